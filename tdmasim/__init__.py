@@ -1,0 +1,64 @@
+"""Plan multi-hop TDMA schedules, execute them packet by packet, and judge the result."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from tdmasim.errors import InputError, InputWarning, SolverError
+
+if TYPE_CHECKING:
+    from tdmasim.experiments.checking import check
+    from tdmasim.experiments.load_curve import load_curve
+    from tdmasim.experiments.outside import load_schedule
+    from tdmasim.experiments.result import Result, load_result
+    from tdmasim.experiments.running import simulate
+    from tdmasim.formats.plan_file import load_plan
+    from tdmasim.formats.scenario_file import build_scenario, load_scenario
+    from tdmasim.model.plan import Plan
+    from tdmasim.model.scenario import Scenario
+    from tdmasim.planning.planner import plan
+
+# Loaded on first use: the solvers and pandas take seconds to import, and `--help` needs none of them.
+_HOMES = {
+    "Plan": "model.plan",
+    "Result": "experiments.result",
+    "Scenario": "model.scenario",
+    "build_scenario": "formats.scenario_file",
+    "check": "experiments.checking",
+    "load_curve": "experiments.load_curve",
+    "load_plan": "formats.plan_file",
+    "load_result": "experiments.result",
+    "load_scenario": "formats.scenario_file",
+    "load_schedule": "experiments.outside",
+    "plan": "planning.planner",
+    "simulate": "experiments.running",
+}
+
+__all__ = [
+    "InputError",
+    "InputWarning",
+    "Plan",
+    "Result",
+    "Scenario",
+    "SolverError",
+    "build_scenario",
+    "check",
+    "load_curve",
+    "load_plan",
+    "load_result",
+    "load_scenario",
+    "load_schedule",
+    "plan",
+    "simulate",
+]
+
+
+def __getattr__(name: str) -> Any:
+    if name == "__version__":
+        return import_module("importlib.metadata").version("tdmasim")
+    if name not in _HOMES:
+        raise AttributeError(f"module 'tdmasim' has no attribute {name!r}")
+    return getattr(import_module(f"tdmasim.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return list(__all__)

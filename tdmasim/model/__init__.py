@@ -1,0 +1,1 @@
+"""Radios, networks, flows, schedulable sets, plans and frames: plain data and rules."""

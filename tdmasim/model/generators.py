@@ -1,0 +1,49 @@
+"""Positions made from a few numbers and a seed. Nodes are named n0, n1, ..."""
+
+import math
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse import csgraph
+
+from tdmasim.errors import InputError
+from tdmasim.model.elements import Node
+from tdmasim.model.geometry import connecting_range, pairs_within
+from tdmasim.model.streams import Stream, stream
+from tdmasim.phrases import rounded_up
+
+_MOST_DRAWS = 5000
+_MOST_NODES_DRAWN = 1_000_000
+
+
+def random_nodes(count: int, width_m: float, height_m: float, connected_at_m: float, seed: int) -> list[Node]:
+    """Uniform in a rectangle, drawn again until the range connects them."""
+    generator = stream(seed, Stream.POSITIONS)
+    draws = min(_MOST_DRAWS, _MOST_NODES_DRAWN // count)
+    for _ in range(draws):
+        positions = generator.random((count, 2)) * (width_m, height_m)
+        pairs = pairs_within(positions, connected_at_m).astype(np.int32)
+        graph = sparse.csr_array((np.ones(len(pairs)), tuple(pairs.T)), shape=(count, count))
+        if csgraph.connected_components(graph, directed=False, return_labels=False) == 1:
+            return _named(positions)
+    raise InputError(
+        f"topology: none of {draws:,} random networks of {count} nodes in {width_m:g} m × {height_m:g} m was connected "
+        f"at {connected_at_m:g} m. Raise radio.range_m (the last one needed "
+        f"{rounded_up(connecting_range(positions), 3):g}) or topology.count, or shrink the area."
+    )
+
+
+def grid_nodes(count: int, columns: int, spacing_m: float) -> list[Node]:
+    """Row by row. A chain is a grid of one row."""
+    row, column = np.divmod(np.arange(count), columns)
+    return _named(np.column_stack([column, row]) * spacing_m)
+
+
+def star_nodes(count: int, radius_m: float) -> list[Node]:
+    """n0 at the centre, and the others evenly round it."""
+    bearings = 2 * math.pi * np.arange(count - 1) / (count - 1)
+    return _named(np.vstack([(0, 0), radius_m * np.column_stack([np.cos(bearings), np.sin(bearings)])]))
+
+
+def _named(positions: np.ndarray) -> list[Node]:
+    return [Node(id=f"n{i}", x=x, y=y) for i, (x, y) in enumerate(positions.tolist())]

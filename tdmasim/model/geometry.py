@@ -1,0 +1,40 @@
+"""Distances between positions, and the ranges that connect them."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from tdmasim.model import limits
+from tdmasim.model.elements import Node
+
+EDGE = 1e-9  # Range and beam limits are inclusive by this much, since lattices put nodes exactly on them.
+
+
+def positions_of(nodes: Sequence[Node]) -> np.ndarray:
+    return np.array([(node.x, node.y, node.z) for node in nodes], dtype=float).reshape(-1, 3)
+
+
+def pairs_within(positions: np.ndarray, range_m: float) -> np.ndarray:
+    """Each pair of indices (i < j) no farther apart than the range."""
+    tree, reach_m = KDTree(positions), range_m * (1 + EDGE)
+    links = tree.count_neighbors(tree, reach_m) - len(positions)
+    limits.enforce(links, limits.LINKS, "links", "Lower radio.range_m, or list the links.")
+    return tree.query_pairs(reach_m, output_type="ndarray")
+
+
+def connecting_range(positions: np.ndarray, between: tuple[int, int] | None = None) -> float:
+    """The least range that connects all the nodes, or just the two in `between`.
+
+    Prim's algorithm, a row of distances at a time: a library's spanning tree needs all n² of them at once.
+    """
+    waiting = np.arange(len(positions))
+    nearest = np.full(len(positions), np.inf)
+    newest, longest = between[0] if between else 0, 0.0
+    while len(waiting) > 1 and not (between and waiting[newest] == between[1]):
+        offsets = positions[waiting] - positions[waiting[newest]]
+        nearest = np.delete(np.minimum(nearest, np.einsum("ij,ij->i", offsets, offsets)), newest)
+        waiting = np.delete(waiting, newest)
+        newest = int(nearest.argmin())
+        longest = max(longest, float(nearest[newest]))
+    return float(np.sqrt(longest))

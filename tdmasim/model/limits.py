@@ -1,0 +1,21 @@
+"""Sizes past which input is refused, before it can take the machine's memory or days of its time."""
+
+from tdmasim.errors import InputError
+
+FILE_BYTES = 100_000_000
+NODES = 20_000
+LINKS = 1_000_000
+FLOWS = 20_000
+FRAME_SLOTS = 1_000_000
+FRAME_ENTRIES = 20_000_000  # Links, summed over a frame's distinct slots or an imported table's rows.
+REACHED_NODES = 200_000_000  # Nodes reached, summed over all links' beams.
+SIMULATED_SLOTS = 1_000_000_000
+PACKET_HOPS = 5_000_000_000
+QUEUED_PACKETS = 20_000_000
+SWEEP_POINTS = 100_000
+
+
+def enforce(size: float, limit: int, what: str, remedy: str) -> None:
+    if not size <= limit:
+        shown = f"{size:,.0f}" if size < 1e15 else f"{size:.2g}"
+        raise InputError(f"{shown} {what} is more than the limit of {limit:,}. {remedy}")

@@ -1,0 +1,38 @@
+"""Numbers and lists as they appear in messages."""
+
+import difflib
+import math
+from collections.abc import Iterable
+
+
+def rate(bps: float) -> str:
+    for unit, size in (("Gbit/s", 1e9), ("Mbit/s", 1e6), ("kbit/s", 1e3)):
+        if bps >= size:
+            return f"{bps / size:.2f} {unit}"
+    return f"{bps:.3g} bit/s" if bps < 100 else f"{bps:.0f} bit/s"
+
+
+def count(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
+def some(items: Iterable[object], most: int = 5) -> str:
+    """The first few items, and how many are left."""
+    names = [str(item) for item in items]
+    shown = ", ".join(names[:most])
+    return shown if len(names) <= most else f"{shown} and {len(names) - most:,} more"
+
+
+def suggestion(word: str, known: Iterable[str]) -> str:
+    """' Did you mean ...?' for the nearest known word, or nothing."""
+    folded = {name.casefold(): name for name in known}
+    near = difflib.get_close_matches(word.casefold(), folded, n=1)
+    return f" Did you mean {folded[near[0]]!r}?" if near else ""
+
+
+def rounded_up(value: float, digits: int = 4) -> float:
+    """A short figure that is still enough when the user types it in."""
+    if value <= 0:
+        return 0.0
+    places = digits - 1 - math.floor(math.log10(value))
+    return round(math.ceil(value * 10.0**places - 1e-7) / 10.0**places, places)

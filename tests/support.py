@@ -1,0 +1,35 @@
+"""Where the tests' inputs are, and small scenarios that many tests share."""
+
+from pathlib import Path
+
+import pytest
+
+import tdmasim
+
+ROOT = Path(__file__).parent.parent
+CASES = ROOT / "tests" / "cases"
+EDGE_BPS = 10e6  # A link as long as the range, with the default radio: 1 MHz × 10 bit/s/Hz.
+
+
+def outside_file(*parts):
+    """A file that belongs to others and is not in the repository. The test is skipped without it."""
+    path = ROOT.parent.joinpath("shared", *parts)
+    if not path.exists():
+        pytest.skip(f"{parts[-1]} is not part of the repository, and is not here")
+    return path
+
+
+def scenario_of(positions, flows, radio=None, **sections):
+    """Nodes as {id: (x, y)} and flows as (source, destination) or dicts, at a range of 100 m."""
+    return tdmasim.build_scenario(
+        {"nodes": [{"id": name, "x": x, "y": y} for name, (x, y) in positions.items()]},
+        radio={"range_m": 100, **(radio or {})},
+        flows=[flow if isinstance(flow, dict) else {"source": flow[0], "destination": flow[1]} for flow in flows],
+        **sections,
+    )
+
+
+def chain(names, flows=None, radio=None, **sections):
+    """One node per letter, 100 m apart, with one flow from end to end unless told otherwise."""
+    positions = {name: (100 * i, 0) for i, name in enumerate(names)}
+    return scenario_of(positions, flows or [(names[0], names[-1])], radio, **sections)
