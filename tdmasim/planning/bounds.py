@@ -1,0 +1,63 @@
+"""Upper bounds on the objective. Each is worked out again from link prices, so no solver's word is taken for it."""
+
+import numpy as np
+from scipy import sparse
+
+from tdmasim.planning.path_lp import PathLp
+from tdmasim.planning.problem import Goal, Problem
+from tdmasim.planning.shortest_paths import ShortestPaths
+
+
+class PriceBound:
+    """For any link prices ≥ 0, the airtime of a schedule is worth no more than the heaviest schedulable set.
+
+    Each bit costs at least its flow's cheapest path, so that weight is a budget that limits the rates.
+    """
+
+    def __init__(self, problem: Problem, prices: np.ndarray, finder: ShortestPaths | None = None) -> None:
+        self._problem = problem
+        self.costs = (finder or ShortestPaths(problem)).distances(prices * problem.airtime_per_rate)
+
+    def given(self, heaviest: float) -> float:
+        """The bound, if no schedulable set weighs more than `heaviest`."""
+        problem = self._problem
+        if problem.fair:
+            cost = float(problem.weights @ self.costs)
+            return min(heaviest / cost if cost > 0 else np.inf, float((problem.demands / problem.weights).min()))
+        total = 0.0
+        for flow in np.argsort(self.costs):
+            cost, demand = float(self.costs[flow]), float(problem.demands[flow])
+            if cost > 0 and demand * cost >= heaviest:
+                return total + heaviest / cost
+            total += demand
+            heaviest -= demand * cost if cost > 0 else 0
+        return total
+
+
+def node_bound(problem: Problem) -> tuple[float, np.ndarray]:
+    """RT-LP with each node's limits on average: out ≤ M, in ≤ K and, under half duplex, out/M + in/K ≤ 1.
+
+    Returns the bound and the link prices that prove it.
+    """
+    network, links = problem.network, np.arange(problem.link_count)
+
+    def share_of(ends: np.ndarray, most: np.ndarray) -> sparse.csr_array:
+        most = np.minimum(most, np.bincount(ends, minlength=len(most)))
+        return sparse.csr_array((1 / most[ends], (ends, links)), shape=(len(most), len(links)))
+
+    out, into = share_of(network.senders, network.beams), share_of(network.receivers, network.decoders)
+    half, each = network.half_duplex, sparse.eye_array(len(links))
+    limits = sparse.vstack([out[~half], into[~half], (out + into)[half], each])
+    lp = PathLp(problem)
+    _, rows = lp.limit_airtime(limits, np.ones(limits.shape[0]))
+    lp.solve(problem.goals[:1])
+    row_prices = np.maximum(lp.duals[rows], 0)
+    prices = row_prices @ limits
+    return PriceBound(problem, prices).given(float(row_prices.sum())), prices
+
+
+def routing_bound(problem: Problem) -> float:
+    """The optimum of RT-LP for the total."""
+    lp = PathLp(problem)
+    lp.set_airtime(np.ones(problem.link_count))
+    return lp.solve([Goal.TOTAL])[0]

@@ -1,0 +1,47 @@
+"""From the planner's indices and units to a plan's names and bit/s."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from tdmasim.model.network import LinkName
+from tdmasim.model.plan import Frame, RoutedFlow, RoutedPath
+from tdmasim.planning.problem import Problem, Routing
+
+
+def routed_flows(problem: Problem, routing: Routing) -> tuple[RoutedFlow, ...]:
+    names = problem.network.links
+    flows = []
+    for flow, rates in zip(problem.scenario.flows, routing, strict=True):
+        paths = tuple(
+            RoutedPath(nodes=(flow.source, *(names[link][1] for link in path)), rate_bps=rate * problem.unit_bps)
+            for path, rate in sorted(rates.items(), key=lambda entry: -entry[1])
+        )
+        rate_bps = sum(path.rate_bps for path in paths)
+        flows.append(
+            RoutedFlow(id=flow.id, source=flow.source, destination=flow.destination, rate_bps=rate_bps, paths=paths)
+        )
+    return tuple(flows)
+
+
+def prediction(problem: Problem, routing: Routing) -> dict[str, Any]:
+    """The fields of a plan that follow from its routing."""
+    flows = routed_flows(problem, routing)
+    return {
+        "scenario": problem.scenario,
+        "objective": problem.scenario.plan.objective,
+        "flows": flows,
+        "throughput_bps": sum(flow.rate_bps for flow in flows),
+        "objective_value": problem.scenario.objective_value(flow.rate_bps for flow in flows),
+    }
+
+
+def frame_of(problem: Problem, sets: Sequence[Sequence[LinkName]], order: Sequence[int], routing: Routing) -> Frame:
+    flows, timing = routed_flows(problem, routing), problem.scenario.frame
+    return Frame(
+        slot_s=timing.slot_s,
+        guard_s=timing.guard_s,
+        throughput_bps=sum(flow.rate_bps for flow in flows),
+        flows=flows,
+        sets=tuple(map(tuple, sets)),
+        slots=tuple(order),
+    )

@@ -1,0 +1,49 @@
+"""From shares of time to whole slots, and from counts of slots to their order."""
+
+import heapq
+
+import numpy as np
+from scipy import sparse
+
+_GOLDEN = (5**0.5 - 1) / 2
+
+
+def largest_remainders(shares: np.ndarray, length: int) -> np.ndarray:
+    """Each set as near to its share as can be."""
+    counts = np.floor(shares * length + 1e-9).astype(int)
+    counts[np.argsort(counts - shares * length, kind="stable")[: length - counts.sum()]] += 1
+    return counts
+
+
+def rounded_ends(shares: np.ndarray, length: int) -> np.ndarray:
+    """Round the times at which sets end. A link in a run of sets, as Fig. 5 makes, is then off by under a slot."""
+    return np.diff(np.round(np.cumsum(shares) * length).astype(int), prepend=0)
+
+
+def least_starving(shares: np.ndarray, length: int, member: sparse.csc_array, need: np.ndarray) -> np.ndarray:
+    """Round every set up, then take slots back where the worst-hit link keeps most of the airtime it needs."""
+    counts = np.ceil(shares * length - 1e-9).astype(int)
+    slots, need = member @ counts, np.maximum(need, 1e-30)
+    links = np.split(member.indices, member.indptr[1:-1])
+
+    def harm(k: int) -> float:
+        return -float(((slots[links[k]] - 1) / need[links[k]]).min(initial=np.inf))
+
+    # Harm only grows as slots go, so a stale entry needs a new look only when it comes to the top.
+    heap = sorted((harm(k), shares[k], k) for k in range(len(counts)) if counts[k])
+    for _ in range(counts.sum() - length):
+        while (now := harm(k := heap[0][2])) > heap[0][0]:
+            heapq.heapreplace(heap, (now, shares[k], k))
+        counts[k] -= 1
+        slots[links[k]] -= 1
+        if not counts[k]:
+            heapq.heappop(heap)
+    return counts
+
+
+def spread(counts: np.ndarray) -> list[int]:
+    """The set of each slot. A set's slots are evenly spaced, and neighbouring sets start far apart."""
+    sets = np.repeat(np.arange(len(counts)), counts)
+    turn = np.arange(len(sets)) - np.repeat(np.cumsum(counts) - counts, counts)
+    phase = (sets * _GOLDEN + 0.5) % 1
+    return sets[np.argsort((turn + phase) / counts[sets], kind="stable")].tolist()

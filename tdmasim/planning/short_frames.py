@@ -1,0 +1,73 @@
+"""Slots for a fixed frame too short for rounding to serve: a path missing one hop carries nothing."""
+
+import heapq
+
+import highspy
+import numpy as np
+from scipy import sparse
+
+from tdmasim.model.schedulable import SchedulableSet
+from tdmasim.planning.path_lp import PathLp
+from tdmasim.planning.problem import Links, Problem, Routing, Supply
+
+
+def best_counts(lp: PathLp, sets: list[Links], length: int) -> np.ndarray | None:
+    """Slots per set from a MILP over the paths in `lp`, which it uses up. A node limit keeps it repeatable."""
+    problem = lp.problem
+    # With the zoom in the matrix, a variable of the model is a count of slots.
+    limits = sparse.csr_array(np.full((1, len(sets)), problem.zoom))
+    columns, _ = lp.add_supply(Supply(problem.incidence(sets) * problem.zoom / length, limits, np.array([length])))
+    lp.aim(problem.goals[0])
+    indices = np.arange(columns.start, columns.stop, dtype=np.int32)
+    lp.highs.changeColsIntegrality(len(sets), indices, np.full(len(sets), highspy.HighsVarType.kInteger))
+    lp.highs.setOptionValue("presolve", "on")
+    lp.highs.setOptionValue("mip_max_nodes", 200)
+    lp.highs.run()
+    solution = lp.highs.getSolution()
+    if not solution.value_valid:
+        return None
+    counts = np.round(solution.col_value[columns]).astype(int)
+    counts[counts.argmax()] += length - counts.sum()
+    return counts
+
+
+def packed_slots(problem: Problem, routing: Routing, length: int) -> list[Links]:
+    """Raise one path at a time, towards its planned rate, giving its hops the first slots that they fit in.
+
+    Under max-min each flow has its main path only and the worst-served goes next. Under sum the cheapest
+    path goes first and takes what it can.
+    """
+    paths = [(path, rate) for flow in routing for path, rate in flow.items()]
+    if problem.fair:
+        paths = [(max(flow, key=flow.__getitem__), sum(flow.values())) for flow in routing if flow]
+    paths.sort(key=lambda entry: problem.airtime_per_rate[list(entry[0])].sum())
+    slots = [SchedulableSet(problem.rules) for _ in range(length)]
+    spare, per_slot = np.zeros(problem.link_count), problem.capacity / length
+    heap = [(0.0, i, 0.0) for i in range(len(paths))]
+    while heap:
+        _, i, served = heapq.heappop(heap)
+        path, rate = paths[i]
+        step = min(rate - served, float(per_slot[list(path)].min()))
+        if problem.fair:  # Small steps, so that the flows of a link share the slots it gets.
+            step = min(step, max(served / 4, rate / 64))
+        short = [link for link in path if spare[link] < step * (1 - 1e-9)]
+        if _place(short, slots):
+            spare[short] += per_slot[short]
+            spare[list(path)] -= step
+            if served + step < rate * (1 - 1e-9):
+                heapq.heappush(heap, ((served + step) / rate if problem.fair else 0.0, i, served + step))
+    return [tuple(sorted(slot.links)) for slot in slots]
+
+
+def _place(links: list[int], slots: list[SchedulableSet]) -> bool:
+    """Give every link one more slot, or none of them."""
+    placed: list[tuple[SchedulableSet, int]] = []
+    for link in links:
+        slot = next((slot for slot in slots if slot.fits(link)), None)
+        if slot is None:
+            for taken, earlier in placed:
+                taken.remove(earlier)
+            return False
+        slot.add(link)
+        placed.append((slot, link))
+    return True

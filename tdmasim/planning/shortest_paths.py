@@ -1,0 +1,58 @@
+"""Every flow's shortest path under given link lengths, with one search per shared end."""
+
+from collections.abc import Iterator
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse import csgraph
+
+from tdmasim.planning.problem import Links, Problem
+
+_ROOTS_AT_ONCE = 256  # A search returns a row of all nodes per root.
+
+
+class ShortestPaths:
+    def __init__(self, problem: Problem, allowed: np.ndarray | None = None) -> None:
+        network = problem.network
+        self._backwards = problem.rooted_at_destinations
+        tails, heads = network.senders, network.receivers
+        roots, self._leaves = problem.sources, problem.destinations
+        if self._backwards:
+            tails, heads, roots, self._leaves = heads, tails, self._leaves, roots
+        self._roots, self._tree_of = np.unique(roots, return_inverse=True)
+        links = np.flatnonzero(problem.usable if allowed is None else problem.usable & allowed)
+        self._links = links = links[np.lexsort((heads[links], tails[links]))]
+        starts = np.searchsorted(tails[links], np.arange(len(network.ids) + 1))
+        layout = np.ones(len(links)), heads[links].astype(np.int32), starts.astype(np.int32)
+        self._graph = sparse.csr_array(layout, shape=(len(network.ids),) * 2)
+        ends = zip(tails[links].tolist(), heads[links].tolist(), strict=True)
+        self._link_between = dict(zip(ends, links.tolist(), strict=True))
+
+    def distances(self, lengths: np.ndarray) -> np.ndarray:
+        """Per flow; infinite where there is no path."""
+        found = np.empty(len(self._leaves))
+        for flows, trees, distance, _ in self._searches(lengths):
+            found[flows] = distance[trees, self._leaves[flows]]
+        return found
+
+    def shorter_than(self, lengths: np.ndarray, limits: np.ndarray | float = np.inf) -> list[tuple[int, Links]]:
+        """(flow, path) for each flow whose shortest path is under its limit."""
+        limits = np.broadcast_to(limits, self._leaves.shape)
+        found = []
+        for flows, trees, distance, before in self._searches(lengths):
+            short = distance[trees, self._leaves[flows]] < limits[flows]
+            for flow, tree in zip(flows[short].tolist(), trees[short], strict=True):
+                node, parents, path = int(self._leaves[flow]), before[tree], []
+                while (parent := int(parents[node])) >= 0:
+                    path.append(self._link_between[parent, node])
+                    node = parent
+                found.append((flow, tuple(path if self._backwards else path[::-1])))
+        return found
+
+    def _searches(self, lengths: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]]:
+        self._graph.data[:] = lengths[self._links]  # Stored zeros stay links, of no length.
+        for first in range(0, len(self._roots), _ROOTS_AT_ONCE):
+            roots = self._roots[first : first + _ROOTS_AT_ONCE]
+            distance, before = csgraph.dijkstra(self._graph, indices=roots, return_predecessors=True)
+            flows = np.flatnonzero((self._tree_of >= first) & (self._tree_of < first + _ROOTS_AT_ONCE))
+            yield flows, self._tree_of[flows] - first, distance, before
