@@ -11,7 +11,7 @@ FRAME_ENTRIES = 20_000_000  # Links, summed over a frame's distinct slots or an 
 REACHED_NODES = 200_000_000  # Nodes reached, summed over all links' beams.
 SIMULATED_SLOTS = 1_000_000_000
 PACKET_HOPS = 5_000_000_000
-QUEUED_PACKETS = 20_000_000
+QUEUED_PACKETS = 10_000_000
 SWEEP_POINTS = 100_000
 
 

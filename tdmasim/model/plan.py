@@ -2,10 +2,10 @@
 
 import math
 import os
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import cached_property
 from itertools import pairwise
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 import numpy as np
 from pydantic import Field, model_validator
@@ -16,7 +16,7 @@ from tdmasim.model import limits
 from tdmasim.model.network import LinkName
 from tdmasim.model.scenario import Scenario, require_node
 from tdmasim.model.settings import Objective
-from tdmasim.model.validation import Checked, NotNegative, Positive
+from tdmasim.model.validation import Checked, NotNegative, Positive, blaming
 
 CLOSED_GAP = 1e-5  # A gap this small is the solvers' rounding, and counts as none.
 
@@ -156,6 +156,23 @@ class Plan(Checked):
     def active_degree(self) -> float:
         """Links active per node, averaged over time."""
         return sum(s.share * len(s.links) for s in self.sets) / len(self.scenario.topology.nodes)
+
+    def with_settings(self, overrides: Mapping[str, Any]) -> "Plan":
+        """The same frame and routes under other settings, such as {"simulation.load": 0.5}. Nothing is planned again."""
+        if not overrides:
+            return self
+        for key in overrides:
+            if key.startswith(("plan.", "traffic.")) or key == "frame.slots":
+                raise InputError(f"{key} cannot change a plan that is already made. Plan the scenario again with it.")
+        old, new = self.scenario, self.scenario.with_settings(overrides)
+        timing = {key: getattr(new.frame, key) for key in ("slot_s", "guard_s") if f"frame.{key}" in overrides}
+        warnings = self.warnings
+        if (new.radio, new.topology) != (old.radio, old.topology) or not np.array_equal(new.usable_bps, old.usable_bps):
+            warnings += (f"The frame and its rates were planned before {', '.join(overrides)} changed.",)
+        with blaming(f"the plan does not fit {', '.join(overrides)}"):
+            frame = Frame.model_validate({key: getattr(self.frame, key) for key in Frame.model_fields} | timing)
+            fields = {key: getattr(self, key) for key in Plan.model_fields}
+            return Plan.model_validate(fields | {"scenario": new, "frame": frame, "warnings": warnings})
 
     def save(self, path: str | os.PathLike[str]) -> None:
         write_file(path, self.model_dump_json(exclude_none=True) + "\n")

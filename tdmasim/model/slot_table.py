@@ -1,6 +1,7 @@
 """A schedule from outside, as read: who sends in which slot, before any routing."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 
 
 @dataclass(frozen=True)
@@ -11,6 +12,8 @@ class SlotTable:
     """
 
     slots: tuple[tuple[tuple[str, str | None], ...], ...]
+    # (slot, sender) → the nodes that the file says cannot receive from it then, for senders with no receiver.
+    not_listening: Mapping[tuple[int, str], frozenset[str]] = field(default_factory=dict)
     slot_s: float | None = None
     guard_s: float | None = None
     warnings: tuple[str, ...] = ()

@@ -1,0 +1,123 @@
+"""Execute a plan's frame and judge it."""
+
+import math
+import os
+import time
+from collections.abc import Callable, Mapping
+from contextlib import nullcontext
+
+from tdmasim import phrases
+from tdmasim.errors import InputError
+from tdmasim.experiments.checking import routes_fail, unrouted_flows
+from tdmasim.experiments.result import Reason, Result
+from tdmasim.experiments.tally import Tally, half_width
+from tdmasim.experiments.verdict import judge_rates
+from tdmasim.experiments.versions import versions
+from tdmasim.formats.csv_output import streamed_csv
+from tdmasim.model.plan import Plan
+from tdmasim.model.validation import blaming
+from tdmasim.simulation.engine import Run
+from tdmasim.simulation.packets import Event, Watcher
+from tdmasim.simulation.sizing import Sizing
+from tdmasim.simulation.sources import TrafficSource
+from tdmasim.simulation.violations import find_violations
+
+_CAUSE_OF_RULE = {"decoders": "collision"}
+
+
+def simulate(
+    plan: Plan,
+    *,
+    trace: str | os.PathLike[str] | None = None,
+    on_event: Watcher | None = None,
+    sources: Mapping[str, TrafficSource] | None = None,
+    progress: Callable[[str], None] | None = None,
+) -> Result:
+    """Execute the frame packet by packet, with the scenario's [simulation] settings, and judge what arrives.
+
+    `trace` names a CSV file for every packet's events, and `on_event` is called with each; both follow the first
+    replication. `sources` maps flow ids to functions that take a random generator and yield creation times in
+    seconds.
+    """
+    sources, ids = sources or {}, [flow.id for flow in plan.flows]
+    for name in set(sources).difference(ids):
+        raise InputError(f"sources: there is no flow {name!r}. The flows are {phrases.some(map(repr, ids))}.")
+    with blaming(plan.scenario.name):
+        sizing = Sizing(plan)
+    count, runs = plan.scenario.simulation.replications, []
+
+    def report(done: float) -> None:
+        if progress:
+            progress(f"Simulating: {(len(runs) + done) / count:.0%}")
+
+    started = time.perf_counter()
+    with streamed_csv(trace, Event._fields) if trace else nullcontext() as write_row:
+        watcher = (
+            (lambda event: (write_row(event), on_event(event))) if write_row and on_event else write_row or on_event
+        )
+        runs.append(Run(sizing, 0, sources, watcher).execute(report))
+    while len(runs) < count:
+        runs.append(Run(sizing, len(runs), sources, None).execute(report))
+    return _judged(plan, Tally(sizing, runs), sources, time.perf_counter() - started)
+
+
+def _judged(plan: Plan, tally: Tally, sources: Mapping[str, TrafficSource], wall_s: float) -> Result:
+    scenario, sizing, slot_s = plan.scenario, tally.sizing, plan.frame.slot_s
+    violations = find_violations(scenario.network, plan.frame)
+    reasons = [
+        Reason(cause=_CAUSE_OF_RULE.get(v.rule, v.rule), message=v.message, slot=v.slots[0], node=v.node)
+        for v in violations
+    ]
+    warnings = [*scenario.warnings, *plan.warnings]
+    unrouted = unrouted_flows(plan)
+    if routes_fail(plan, unrouted):
+        reasons += [Reason(cause="no_route", message=u.message, flow=u.flow, node=u.stops_at) for u in unrouted]
+    elif unrouted:
+        stops = phrases.some((f"{u.flow} (stops at node {u.stops_at})" for u in unrouted), 20)
+        warnings.append(f"The slots give no route to {phrases.count(len(unrouted), 'flow')}: {stops}.")
+    rates = judge_rates(tally, sources)
+    reasons += rates.reasons
+    late = [f for f in scenario.simulation.failures if f.at_s >= sizing.duration * slot_s]
+    if late:
+        warnings.append(
+            f"The run ends before {phrases.count(len(late), 'failure')} would begin. Raise simulation.duration_s."
+        )
+
+    flows = tally.flows().assign(judged=rates.judged, allowance_bps=rates.allowance_bps)
+    measured = flows["measured_bps"]
+    return Result(
+        verdict="fail" if reasons else "pass",
+        predicted_bps=plan.throughput_bps,
+        frame_bps=plan.frame.throughput_bps,
+        offered_bps=flows["offered_bps"].sum(),
+        measured_bps=measured.sum(),
+        measured_ci_bps=_known(half_width(tally.delivered_by_run.sum(axis=1)) * tally.bps_per_packet * len(tally.runs)),
+        delay_mean_s=_known(tally.all_delays.mean * slot_s),
+        delay_p99_s=_known(tally.all_delays.percentile(99) * slot_s),
+        fairness=measured.sum() ** 2 / (len(measured) * (measured**2).sum()) if measured.any() else None,
+        method=plan.method,
+        objective=plan.objective,
+        objective_value=plan.objective_value,
+        upper_bound=plan.upper_bound,
+        frame_slots=sizing.frame_slots,
+        load=scenario.simulation.load,
+        duration_s=sizing.duration * slot_s,
+        warmup_s=sizing.warmup * slot_s,
+        replications=len(tally.runs),
+        reasons=tuple(reasons),
+        violations=tuple(violations),
+        warnings=(*warnings, *rates.warnings),
+        packets=tally.packets(),
+        shortfall_bps=tally.shortfall_bps(),
+        flows=flows,
+        links=tally.links(),
+        timeline=tally.timeline(),
+        packet_hops=sum(run.packet_hops for run in tally.runs),
+        simulation_wall_s=wall_s,
+        seed=scenario.seed,
+        versions=versions(),
+    )
+
+
+def _known(value: float) -> float | None:
+    return None if math.isnan(value) else value

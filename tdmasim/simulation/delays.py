@@ -1,0 +1,61 @@
+"""A summary of a flow's delays whose size does not grow with the number of packets."""
+
+import math
+from collections import Counter
+
+import numpy as np
+
+_GROWTH = 1.01  # Each bucket ends 1% above the last, so its middle is within 0.5% of all that is in it.
+
+
+class DelaySummary:
+    """Delays in slots. The mean, the extremes and the jitter are exact; percentiles are within 0.5%."""
+
+    def __init__(self) -> None:
+        self.count = 0
+        self.least, self.most = math.inf, 0.0
+        self._sum = self._steps_sum = 0.0
+        self._steps = 0
+        self._last: list[float] = []
+        self._buckets: Counter[int] = Counter()
+
+    def add(self, delays: list[float]) -> None:
+        """Take in delays, in the order of arrival."""
+        if not delays:
+            return
+        values = np.array(delays)
+        steps = np.abs(np.diff(np.concatenate([self._last, values])))
+        self._last = delays[-1:]
+        self.count += len(delays)
+        self._sum += float(values.sum())
+        self._steps += len(steps)
+        self._steps_sum += float(steps.sum())
+        self.least, self.most = min(self.least, float(values.min())), max(self.most, float(values.max()))
+        buckets, counts = np.unique(np.floor(np.log(values) / math.log(_GROWTH)).astype(int), return_counts=True)
+        self._buckets.update(dict(zip(buckets.tolist(), counts.tolist(), strict=True)))
+
+    def merge(self, other: "DelaySummary") -> None:
+        self.count += other.count
+        self._sum += other._sum
+        self._steps += other._steps
+        self._steps_sum += other._steps_sum
+        self.least, self.most = min(self.least, other.least), max(self.most, other.most)
+        self._buckets.update(other._buckets)
+
+    @property
+    def mean(self) -> float:
+        return self._sum / self.count if self.count else math.nan
+
+    @property
+    def jitter(self) -> float:
+        """The mean absolute difference between the delays of successive arrivals."""
+        return self._steps_sum / self._steps if self._steps else math.nan
+
+    def percentile(self, percent: float) -> float:
+        """The least delay that this share of the packets did not exceed."""
+        left = math.ceil(self.count * percent / 100 - 1e-9)
+        for bucket in sorted(self._buckets):
+            left -= self._buckets[bucket]
+            if left <= 0:
+                return min(max(_GROWTH ** (bucket + 0.5), self.least), self.most)
+        return math.nan

@@ -1,0 +1,34 @@
+"""What one run counted."""
+
+from collections import Counter
+from dataclasses import dataclass
+
+import numpy as np
+
+from tdmasim.model.network import LinkName
+from tdmasim.simulation.delays import DelaySummary
+from tdmasim.simulation.packets import Cause
+
+
+@dataclass(frozen=True)
+class Counts:
+    """Running totals at one moment, per flow or per link."""
+
+    generated: np.ndarray
+    delivered: np.ndarray
+    queued: np.ndarray
+    drops: list[Counter[tuple[Cause, str]]]
+    sent: dict[LinkName, float]  # In packets, with fractions for a packet that is half sent.
+
+
+@dataclass(frozen=True)
+class Measurements:
+    at_warmup: Counts
+    at_end: Counts
+    delays: list[DelaySummary]  # Of the packets delivered after the warm-up.
+    first_drops: list[dict[tuple[Cause, str], int]]
+    peak_queues: dict[LinkName, int]
+    link_drops: dict[LinkName, int]
+    packet_hops: int
+    bin_edges: list[int]  # In slots, from 0 to the end.
+    delivered_by_bin: np.ndarray  # A row per bin and a column per flow.

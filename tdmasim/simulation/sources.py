@@ -1,0 +1,115 @@
+"""When each flow's packets are created, and which of its paths each takes. Times are in slots."""
+
+import heapq
+import itertools
+import math
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from numbers import Real
+
+import numpy as np
+
+from tdmasim.errors import InputError
+from tdmasim.model.elements import Arrivals
+from tdmasim.model.plan import Plan
+
+TrafficSource = Callable[[np.random.Generator], Iterable[float]]  # Yields creation times in seconds, in order.
+
+_GOLDEN = (5**0.5 - 1) / 2
+_BLOCK = 256
+
+
+@dataclass(frozen=True)
+class Offer:
+    """What a flow's source puts in."""
+
+    rate: float  # Packets per slot, on average, from start to stop.
+    arrivals: Arrivals
+    on: float
+    off: float
+    start: float
+    stop: float
+
+    @property
+    def dispersion(self) -> float:
+        """The variance of a long count of packets, over its mean."""
+        if self.arrivals == "on-off":
+            return 2 * self.rate * self.off**2 / (self.on + self.off)
+        return 1.0 if self.arrivals == "poisson" else 0.0
+
+    def expected(self, since: float, until: float) -> float:
+        return self.rate * max(0.0, min(until, self.stop) - max(since, self.start))
+
+    def times(self, flow: int, generator: np.random.Generator) -> Iterator[float]:
+        if self.rate == 0:
+            return iter(())
+        if self.arrivals == "cbr":
+            # Slow flows start some whole slots apart, or all of them would send in step.
+            first = self.start + math.floor(flow * _GOLDEN % 1 / self.rate)
+            endless: Iterator[float] = (first + k / self.rate for k in itertools.count())
+        else:
+            endless = self._poisson(generator) if self.arrivals == "poisson" else self._on_off(generator)
+        return endless if self.stop == math.inf else itertools.takewhile((self.stop - 1e-9).__gt__, endless)
+
+    def _poisson(self, generator: np.random.Generator) -> Iterator[float]:
+        now = self.start
+        while True:
+            block = (now + np.cumsum(generator.exponential(1 / self.rate, _BLOCK))).tolist()
+            yield from block
+            now = block[-1]
+
+    def _on_off(self, generator: np.random.Generator) -> Iterator[float]:
+        """Exponential bursts and pauses. The packet clock runs only in bursts, so the mean rate is exact."""
+        duty = self.on / (self.on + self.off)
+        interval = duty / self.rate
+        now = self.start + (0.0 if generator.random() < duty else generator.exponential(self.off))
+        due = generator.random() * interval
+        while True:
+            burst = generator.exponential(self.on)
+            while due < burst:
+                yield now + due
+                due += interval
+            due -= burst
+            now += burst + generator.exponential(self.off)
+
+
+def offers(plan: Plan) -> list[Offer]:
+    settings, slot_s = plan.scenario.simulation, plan.frame.slot_s
+    found = []
+    for flow, routed in zip(plan.scenario.flows, plan.frame.flows, strict=True):
+        bps = settings.load * routed.rate_bps if flow.offered_bps is None else flow.offered_bps
+        found.append(
+            Offer(
+                rate=bps * slot_s / (8 * settings.packet_bytes),
+                arrivals=flow.arrivals or settings.arrivals,
+                on=(flow.on_s or settings.on_s) / slot_s,
+                off=(flow.off_s or settings.off_s) / slot_s,
+                start=flow.start_s / slot_s,
+                stop=(flow.stop_s or math.inf) / slot_s,
+            )
+        )
+    return found
+
+
+def supplied_times(flow: str, times_s: Iterable[float], slot_s: float) -> Iterator[float]:
+    """A script's own creation times, checked as they come."""
+    last = 0.0
+    for time_s in times_s:
+        if not isinstance(time_s, Real) or not last <= float(time_s) < math.inf:
+            raise InputError(
+                f"sources[{flow!r}]: got {time_s!r} after {last!r}. Yield times in seconds from 0, that never go back."
+            )
+        last = float(time_s)
+        yield last / slot_s
+
+
+def dealt(rates: Sequence[float]) -> Iterator[int]:
+    """Indices without end, each as often as its rate says and as evenly as can be."""
+    if len(rates) == 1:
+        yield from itertools.repeat(0)
+    intervals = [sum(rates) / rate for rate in rates]
+    turns = sorted((interval / 2, i) for i, interval in enumerate(intervals))
+    while True:
+        due, i = turns[0]
+        heapq.heapreplace(turns, (due + intervals[i], i))
+        yield i
