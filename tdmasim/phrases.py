@@ -12,6 +12,10 @@ def rate(bps: float) -> str:
     return f"{bps:.3g} bit/s" if bps < 100 else f"{bps:.0f} bit/s"
 
 
+def objective(value: float, is_a_share: bool) -> str:
+    return f"{value:.1%} of demand" if is_a_share else rate(value)
+
+
 def count(number: int, noun: str) -> str:
     return f"{number:,} {noun}{'' if number == 1 else 's'}"
 

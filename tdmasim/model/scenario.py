@@ -89,6 +89,11 @@ class Scenario(Checked):
         """What `max-min` divides each flow's rate by."""
         return [flow.weight or flow.demand_bps or 1.0 for flow in self.flows]
 
+    @property
+    def objective_is_a_share(self) -> bool:
+        """Whether the objective is the share of every demand that is met, and not a rate."""
+        return self.plan.objective == "max-min" and all(f.demand_bps and not f.weight for f in self.flows)
+
     def objective_value(self, rates_bps: Iterable[float]) -> float:
         if self.plan.objective == "sum":
             return float(sum(rates_bps))

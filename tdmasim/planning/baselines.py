@@ -1,11 +1,10 @@
 """What a simpler planner would do. Both keep one fewest-hop route per flow."""
 
 import numpy as np
-from scipy import sparse
 
 from tdmasim.planning.greedy import greedy_sets
 from tdmasim.planning.path_lp import PathLp
-from tdmasim.planning.problem import Links, Problem, Schedule, Supply
+from tdmasim.planning.problem import Links, Problem, Schedule
 from tdmasim.planning.shortest_paths import ShortestPaths
 
 
@@ -31,6 +30,6 @@ def shortest_path(problem: Problem, routes: list[Links]) -> Schedule:
     utilisation = problem.utilisation([{route: w} for route, w in zip(routes, problem.weights, strict=True)])
     sets, _ = greedy_sets(problem.rules, utilisation)
     lp = PathLp(problem, routes=routes)
-    columns, _ = lp.add_supply(Supply(problem.incidence(sets), sparse.csr_array(np.ones((1, len(sets)))), np.ones(1)))
+    columns = lp.add_sets(sets, lp.add_time_row())
     lp.solve(problem.goals)
     return Schedule.cleaned(problem, sets, lp.values[columns], lp.routing, lp.first_prices)

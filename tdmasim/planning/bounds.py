@@ -33,6 +33,12 @@ class PriceBound:
             heaviest -= demand * cost if cost > 0 else 0
         return total
 
+    def marginal_cost(self, total: float) -> float:
+        """Under sum, the cost of the flow that would complete this total, cheapest first."""
+        order = np.argsort(self.costs)
+        last = np.searchsorted(np.cumsum(self._problem.demands[order]), total * (1 + 1e-6))
+        return np.inf if self._problem.fair or last == len(order) else float(self.costs[order[last]])
+
 
 def node_bound(problem: Problem) -> tuple[float, np.ndarray]:
     """RT-LP with each node's limits on average: out ≤ M, in ≤ K and, under half duplex, out/M + in/K ≤ 1.

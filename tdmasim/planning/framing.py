@@ -53,11 +53,11 @@ class Framer:
         counts = np.ceil(shares * (sure - len(shares))).astype(int)
         return self.filled(self._schedule.sets, counts + rounding.largest_remainders(shares, sure - counts.sum()))
 
-    def best_of_length(self, length: int) -> Slots:
+    def best_of_length(self, length: int, deadline: float = math.inf) -> Slots:
         problem, sets = self._problem, self._schedule.sets
         tried = [(self._score(sets, counts), sets, counts) for counts in self._roundings(length)]
         if max(score for score, *_ in tried)[0] < KEPT * self._objective and len(sets) <= _MOST_MILP_SETS:
-            counts = best_counts(self._new_lp(), sets, length)
+            counts = best_counts(self._new_lp(), sets, length, deadline)
             if counts is not None:
                 tried.append((self._score(sets, counts), sets, counts))
         if max(score for score, *_ in tried)[0] < 0.9 * self._objective and length <= _MOST_PACKED_SLOTS:

@@ -73,6 +73,15 @@ class PathLp:
         offers = sparse.diags_array(-self.problem.capacity) @ supply.offers
         return self._add_columns(sparse.vstack([offers, gap, supply.limits])), rows
 
+    def add_time_row(self) -> int:
+        """A row that holds the shares of sets to 1 in all."""
+        return self._add_rows(np.array([-_INF]), np.array([self.problem.zoom])).start
+
+    def add_sets(self, sets: Sequence[Links], time_row: int) -> slice:
+        offers = sparse.diags_array(-self.problem.capacity) @ self.problem.incidence(sets)
+        gap = sparse.csr_array((time_row - self._links, len(sets)))
+        return self._add_columns(sparse.vstack([offers, gap, np.ones((1, len(sets)))]))
+
     def limit_airtime(self, limits: sparse.sparray, budget: np.ndarray) -> tuple[slice, slice]:
         """Let the links have any airtime u with `limits @ u ≤ budget`. Returns as `add_supply` does."""
         columns, rows = self.add_supply(Supply(sparse.eye_array(self._links), limits, budget))

@@ -15,6 +15,8 @@ from tdmasim.planning.framing import KEPT, Framer, Slots
 from tdmasim.planning.problem import Problem
 from tdmasim.planning.publishing import frame_of, prediction
 
+_FRAMING_SHARE = 0.03  # Of a time limit, kept back from the search for building the frame.
+
 
 def plan(
     scenario: Scenario,
@@ -41,12 +43,15 @@ def plan(
     scenario = scenario.with_settings({key: value for key, value in given.items() if value is not None})
     say = progress or (lambda _: None)
     problem, method = Problem(scenario), scenario.plan.method
+    if method == "colgen":
+        from tdmasim.planning.colgen.control import compilation
+
+        compilation()
     say("Bounds")
-    bound, _ = node_bound(problem)
+    bound, prices = node_bound(problem)
     routing_bound_bps = routing_bound(problem) * problem.unit_bps
 
     routes = steps = search = None
-    deadline = math.inf
     if method in ("jrs", "colgen"):
         from tdmasim.planning.jrs import jrs  # cvxpy takes seconds to import.
 
@@ -54,17 +59,26 @@ def plan(
     else:
         routes = baselines.fewest_hop_routes(problem)
         schedule = (baselines.round_robin if method == "round-robin" else baselines.shortest_path)(problem, routes)
-    reached = problem.objective(schedule.routing)
-    if not 0 < reached <= bound * (1 + CLOSED_GAP) < math.inf:
-        raise SolverError(
-            f"the LPs gave an objective of {reached:g} against a bound of {bound:g}, which cannot be right. "
-            "Capacities, demands or weights are probably too far apart for the solver."
-        )
+    _require_sense(problem.objective(schedule.routing), bound)
+
+    deadline, warnings = math.inf, []
+    if method == "colgen":
+        from tdmasim.planning.colgen.control import Clock
+        from tdmasim.planning.colgen.improve import improve
+
+        deadline = started + scenario.plan.time_limit_s
+        clock = Clock(deadline - _FRAMING_SHARE * scenario.plan.time_limit_s)
+        with clock.catching_ctrl_c():
+            schedule, bound, search = improve(problem, schedule, (bound, prices), started, clock, say)
+        _require_sense(problem.objective(schedule.routing), bound)
+        deadline = min(deadline, time.monotonic() + 2) if clock.interrupted else deadline
+        if search.stop_reason == "time-limit" and not compilation()[1].done():
+            warnings.append("The first run compiles the search, which took up the time limit. The next will get further.")
 
     say("Building the frame")
     bottlenecks = find_bottlenecks(problem, schedule)
     if scenario.frame.slots:
-        slots = Framer(problem, schedule, routes).best_of_length(scenario.frame.slots)
+        slots = Framer(problem, schedule, routes).best_of_length(scenario.frame.slots, deadline)
     elif method == "round-robin":
         slots = Slots(schedule.sets, list(range(len(schedule.sets))), schedule.routing)
     else:
@@ -85,9 +99,17 @@ def plan(
         steps=steps,
         search=search,
         bottlenecks=bottlenecks,
-        warnings=_frame_loss(scenario, frame, predicted["throughput_bps"], predicted["objective_value"]),
+        warnings=(*warnings, *_frame_loss(scenario, frame, predicted["throughput_bps"], predicted["objective_value"])),
         planning_s=time.monotonic() - started,
     )
+
+
+def _require_sense(reached: float, bound: float) -> None:
+    if not 0 < reached <= bound * (1 + CLOSED_GAP) < math.inf:
+        raise SolverError(
+            f"the LPs gave an objective of {reached:g} against a bound of {bound:g}, which cannot be right. "
+            "Capacities, demands or weights are probably too far apart for the solver."
+        )
 
 
 def _frame_loss(scenario: Scenario, frame: Frame, total_bps: float, objective_value: float) -> tuple[str, ...]:

@@ -1,6 +1,7 @@
 """Slots for a fixed frame too short for rounding to serve: a path missing one hop carries nothing."""
 
 import heapq
+import time
 
 import highspy
 import numpy as np
@@ -11,7 +12,7 @@ from tdmasim.planning.path_lp import PathLp
 from tdmasim.planning.problem import Links, Problem, Routing, Supply
 
 
-def best_counts(lp: PathLp, sets: list[Links], length: int) -> np.ndarray | None:
+def best_counts(lp: PathLp, sets: list[Links], length: int, deadline: float) -> np.ndarray | None:
     """Slots per set from a MILP over the paths in `lp`, which it uses up. A node limit keeps it repeatable."""
     problem = lp.problem
     # With the zoom in the matrix, a variable of the model is a count of slots.
@@ -22,6 +23,7 @@ def best_counts(lp: PathLp, sets: list[Links], length: int) -> np.ndarray | None
     lp.highs.changeColsIntegrality(len(sets), indices, np.full(len(sets), highspy.HighsVarType.kInteger))
     lp.highs.setOptionValue("presolve", "on")
     lp.highs.setOptionValue("mip_max_nodes", 200)
+    lp.highs.setOptionValue("time_limit", max(deadline - time.monotonic(), 0.5))
     lp.highs.run()
     solution = lp.highs.getSolution()
     if not solution.value_valid:

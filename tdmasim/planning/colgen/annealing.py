@@ -1,0 +1,166 @@
+"""Heavy schedulable sets by simulated annealing: force a link in, and drop the lightest links in its way."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from tdmasim.planning.colgen.compiled import helper, kernel
+from tdmasim.planning.problem import Links, Problem
+
+# Columns of the table of nodes.
+_BEAMS, _DECODERS, _HALF, _SENDING, _RECEIVING, _HEARD, _OUT_AT, _HEARD_AT = range(8)
+# Columns of the table of links.
+_SENDER, _RECEIVER, _REACH_FROM, _REACH_TO, _ACTIVE = range(5)
+_NOISE = 10_007  # Random numbers drawn at once, and used round and round.
+
+
+class Annealer:
+    def __init__(self, problem: Problem) -> None:
+        network, reach = problem.network, problem.rules.reach
+        count = len(network.ids)
+        # Each node has two stretches of one array: the active links that it sends on, and those that reach it.
+        room = np.concatenate([np.bincount(network.senders, minlength=count), np.bincount(reach.indices, minlength=count)])
+        self._room = int(room.sum())
+        starts = (np.cumsum(room) - room).reshape(2, count)
+        limits = network.beams, network.decoders, network.half_duplex
+        self._nodes = np.column_stack([*limits, np.zeros((count, 3)), *starts]).astype(np.int32)
+        ends = network.senders, network.receivers, reach.indptr[:-1], reach.indptr[1:]
+        self._links = np.column_stack([*ends, np.zeros(problem.link_count)]).astype(np.int32)
+        self._reached = reach.indices.astype(np.int32)
+
+    def improve(self, starts: Sequence[Links], weights: np.ndarray, sweeps: int, heat: float, seed: int) -> list[Links]:
+        """From each start, the heaviest set met while cooling from `heat`, a share of a typical member's weight.
+
+        A sweep tries each link that has a weight. Safe to call from several threads.
+        """
+        nodes, links, lists = self._nodes.copy(), self._links.copy(), np.zeros(self._room, np.int32)
+        members, best = np.zeros((2, len(links)), np.int32)
+        generator = np.random.default_rng(seed)
+        priced, noise = np.flatnonzero(weights > 0).astype(np.int32), generator.exponential(size=_NOISE)
+        found = []
+        for start in starts:
+            first, order = np.array(start, np.int32), generator.permutation(priced)
+            degrees = heat * float(weights[first].mean() if start else weights.max())
+            size = _anneal(nodes, links, self._reached, lists, weights, order, first, sweeps, degrees, noise, members, best)
+            found.append(tuple(members[:size].tolist()))
+        return found
+
+
+@helper
+def _switch(nodes: np.ndarray, links: np.ndarray, reached: np.ndarray, lists: np.ndarray, link: int) -> None:
+    """Add the link if it is out, and take it out if it is in."""
+    step = 1 - 2 * links[link, _ACTIVE]
+    links[link, _ACTIVE] += step
+    nodes[links[link, _RECEIVER], _RECEIVING] += step
+    first = links[link, _REACH_FROM]
+    for k in range(first - 1, links[link, _REACH_TO]):
+        if k < first:
+            node, size, place = links[link, _SENDER], _SENDING, _OUT_AT
+        else:
+            node, size, place = reached[k], _HEARD, _HEARD_AT
+        at = nodes[node, place]
+        end = at + nodes[node, size]
+        if step > 0:
+            lists[end] = link
+        else:
+            while lists[at] != link:
+                at += 1
+            lists[at] = lists[end - 1]
+        nodes[node, size] += step
+
+
+@helper
+def _in_the_way(
+    nodes: np.ndarray, links: np.ndarray, reached: np.ndarray, lists: np.ndarray, weights: np.ndarray, link: int,
+    budget: float, victims: np.ndarray,
+) -> int:  # fmt: skip
+    """Fill `victims` with links whose removal lets `link` in, and return how many; -1 if they outweigh `budget`.
+
+    Nothing is changed, since most moves are refused. While this runs, victims are marked with 2 in _ACTIVE.
+    """
+    sender, receiver = links[link, _SENDER], links[link, _RECEIVER]
+    count, first = 0, links[link, _REACH_FROM]
+    # Four checks of the link's two ends, then one for each node that its beam reaches.
+    for k in range(first - 4, links[link, _REACH_TO]):
+        check, incoming_only = k - first, False
+        if check == -4:
+            node, at, size, keep = sender, nodes[sender, _OUT_AT], nodes[sender, _SENDING], nodes[sender, _BEAMS] - 1
+        elif check == -3:
+            node, at, size, keep = receiver, nodes[receiver, _OUT_AT], nodes[receiver, _SENDING] * nodes[receiver, _HALF], 0
+        elif check == -2:
+            if not (nodes[sender, _HALF] and nodes[sender, _RECEIVING]):
+                continue
+            node, at, size, keep, incoming_only = sender, nodes[sender, _HEARD_AT], nodes[sender, _HEARD], 0, True
+        else:
+            node = receiver if check == -1 else reached[k]
+            if check >= 0 and (node == receiver or nodes[node, _RECEIVING] == 0):
+                continue
+            at, size, keep = nodes[node, _HEARD_AT], nodes[node, _HEARD], nodes[node, _DECODERS] - 1
+        while size > keep and budget >= 0:
+            left, incoming, lightest = 0, 0, -1
+            for i in range(at, at + size):
+                other = lists[i]
+                if links[other, _ACTIVE] == 1 and (not incoming_only or links[other, _RECEIVER] == node):
+                    left += 1
+                    incoming += links[other, _RECEIVER] == node
+                    if lightest < 0 or weights[other] < weights[lightest]:
+                        lightest = other
+            if left <= keep or (check >= 0 and incoming == 0):
+                break
+            links[lightest, _ACTIVE] = 2
+            victims[count] = lightest
+            count += 1
+            budget -= weights[lightest]
+            if left - 1 <= keep:
+                break
+        if budget < 0:
+            break
+    for i in range(count):
+        links[victims[i], _ACTIVE] = 1
+    return count if budget >= 0 else -1
+
+
+@kernel
+def _anneal(
+    nodes: np.ndarray, links: np.ndarray, reached: np.ndarray, lists: np.ndarray, weights: np.ndarray,
+    order: np.ndarray, start: np.ndarray, sweeps: int, degrees: float, noise: np.ndarray, victims: np.ndarray,
+    best: np.ndarray,
+) -> int:  # fmt: skip
+    """Leaves the set at the front of `victims`, and returns its size."""
+    drawn = 0
+    weight, best_weight = 0.0, -1.0
+    for link in start:
+        _switch(nodes, links, reached, lists, link)
+        weight += weights[link]
+    for sweep in range(sweeps + 1):
+        if sweep == sweeps and best_weight > weight:  # Go back to the best set, and finish with one greedy sweep.
+            for link in range(len(links)):
+                if links[link, _ACTIVE] != best[link]:
+                    _switch(nodes, links, reached, lists, link)
+        temperature = degrees * (1 - 0.8 * sweep / sweeps) if sweep < sweeps else 0.0
+        for link in order:
+            if links[link, _ACTIVE]:
+                continue
+            drawn = drawn + 1 if drawn + 1 < len(noise) else 0
+            budget = weights[link] * (1 - 1e-9) + temperature * noise[drawn]
+            count = _in_the_way(nodes, links, reached, lists, weights, link, budget, victims)
+            if count < 0:
+                continue
+            gain = weights[link]
+            for i in range(count):
+                gain -= weights[victims[i]]
+            if gain < 0 and weight > best_weight and 4 * sweep >= sweeps:
+                best_weight = weight
+                for other in range(len(links)):
+                    best[other] = links[other, _ACTIVE]
+            for i in range(count):
+                _switch(nodes, links, reached, lists, victims[i])
+            _switch(nodes, links, reached, lists, link)
+            weight += gain
+    size = 0
+    for link in range(len(links)):
+        if links[link, _ACTIVE]:
+            _switch(nodes, links, reached, lists, link)
+            victims[size] = link
+            size += 1
+    return size

@@ -1,0 +1,117 @@
+"""Improve a schedule by column generation until it is proven optimal or told to stop."""
+
+import dataclasses
+import math
+import time
+from collections.abc import Callable
+from contextlib import nullcontext, suppress
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from tdmasim import phrases
+from tdmasim.model.plan import CLOSED_GAP, Search, SearchPoint, StopReason, gap
+from tdmasim.planning.colgen.control import Clock, compilation, proving_beside
+from tdmasim.planning.colgen.prover import Prover
+from tdmasim.planning.colgen.search import ColumnSearch
+from tdmasim.planning.colgen.vertex_master import VertexMaster
+from tdmasim.planning.path_lp import Stopped
+from tdmasim.planning.problem import Goal, Problem, Schedule, rates
+
+_PIVOTS_PER_ROUND = 30_000  # With an iteration limit the prover takes turns with the search, so that runs repeat.
+_TOTAL_ROUNDS = 200
+
+
+def improve(
+    problem: Problem,
+    start: Schedule,
+    first_bound: tuple[float, np.ndarray],
+    started: float,
+    clock: Clock,
+    progress: Callable[[str], None],
+) -> tuple[Schedule, float, Search]:
+    """Returns the best schedule, the bound and how it went. `first_bound` comes with the prices that prove it."""
+    settings = problem.scenario.plan
+    in_turns = settings.max_iterations is not None
+    search = ColumnSearch(problem, start, first_bound[1], clock)
+    prover = Prover(problem, first_bound[0], math.inf if in_turns else clock.deadline)
+    history: list[SearchPoint] = []
+    iteration = 0
+
+    def record() -> None:
+        point = SearchPoint(
+            iteration=iteration,
+            elapsed_s=time.monotonic() - started,
+            throughput_bps=rates(search.best.routing).sum() * problem.unit_bps,
+            objective_value=search.value * problem.objective_unit,
+            upper_bound=max(prover.bound, search.value) * problem.objective_unit,
+        )
+        if not history or (point.objective_value, point.upper_bound) != (history[-1].objective_value, history[-1].upper_bound):
+            history.append(point)
+        progress(_describe(problem, point))
+
+    def finished() -> StopReason | None:
+        left = gap(search.value, prover.bound)
+        if left <= max(CLOSED_GAP, settings.gap_tolerance):
+            return "optimal" if left <= CLOSED_GAP else "gap-tolerance"
+        return "iteration-limit" if iteration == settings.max_iterations else None
+
+    # A second thread in the linear algebra would only fight the prover for its core.
+    with threadpool_limits(1), nullcontext() if in_turns else proving_beside(prover):
+        try:
+            record()
+            while not finished():
+                clock.check()
+                clock.wait_for(compilation()[in_turns])
+                search.step([prover.found.popleft() for _ in range(len(prover.found))])
+                prover.quote = search.quote
+                for _ in range(10 * in_turns):
+                    clock.check()
+                    prover.work(_PIVOTS_PER_ROUND // 10)
+                iteration += 1
+                clock.reserve_s = 3 * search.catch_up_s  # For the last plan, and for its frame.
+                record()
+            if problem.fair and finished() != "iteration-limit":
+                progress("Raising the total, with the smallest rate held")
+                clock.wait_for(compilation()[0])
+                search.raise_total(_TOTAL_ROUNDS)
+        except KeyboardInterrupt:
+            clock.interrupted = True
+        except Stopped:
+            pass
+    reason = finished() or ("interrupted" if clock.interrupted else "time-limit")
+    with suppress(Stopped):
+        search.catch_up(clock.grace())
+    if search.best is not start:
+        search.best = _polished(problem, search, clock.grace())
+        search.value = problem.objective(search.best.routing)
+    if gap(search.value, prover.bound) <= CLOSED_GAP:
+        reason = "optimal"
+    with suppress(KeyboardInterrupt):
+        record()
+    return search.best, prover.bound, Search(stop_reason=reason, iterations=iteration, history=tuple(history))
+
+
+def _polished(problem: Problem, search: ColumnSearch, clock: Clock) -> Schedule:
+    """Meet the later goals over the best schedule's own sets, on the least airtime."""
+    best = search.best
+    master = VertexMaster(problem, best, clock.should_stop, only_its_links=True)
+    with suppress(Stopped):
+        master.lp.solve([*problem.goals, Goal.AIRTIME])
+        best = master.schedule(best.prices)
+    # The search's best prices say more about what is scarce than one vertex's do.
+    if search.quote is not None and search.hoped_gap < 0.1:
+        prices = search.quote.prices * problem.objective(best.routing) / search.quote.heaviest
+        best = dataclasses.replace(best, prices=prices) if not np.isfinite(problem.demands).any() else best
+    return best
+
+
+def _describe(problem: Problem, point: SearchPoint) -> str:
+    def shown(value: float) -> str:
+        return phrases.objective(value, problem.scenario.objective_is_a_share)
+
+    smallest = f", smallest {shown(point.objective_value)}" if problem.fair else ""
+    return (
+        f"Column generation, round {point.iteration}: {phrases.rate(point.throughput_bps)}{smallest}, "
+        f"bound {shown(point.upper_bound)}, gap {point.gap:.2%}"
+    )

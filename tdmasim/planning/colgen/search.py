@@ -1,0 +1,178 @@
+"""One round of column generation at a time: prices from a master, heavy sets from annealing, and a new plan."""
+
+import dataclasses
+import time
+from collections.abc import Iterable
+
+import numpy as np
+
+from tdmasim.model.plan import CLOSED_GAP
+from tdmasim.planning.bounds import PriceBound
+from tdmasim.planning.colgen.annealing import Annealer
+from tdmasim.planning.colgen.central_master import CentralMaster
+from tdmasim.planning.colgen.control import Clock
+from tdmasim.planning.colgen.pricing import Quote, trimmed
+from tdmasim.planning.colgen.vertex_master import VertexMaster
+from tdmasim.planning.path_lp import WORTH_ADDING
+from tdmasim.planning.problem import Goal, Links, Problem, Schedule
+from tdmasim.planning.shortest_paths import ShortestPaths
+
+import os
+_CHAINS = int(os.environ.get("CH",50))
+_SWEEPS = int(os.environ.get("SW",30))
+_HEAT = float(os.environ.get("HT",0.15))
+_CENTRAL_MEMORY = float(os.environ.get("CM",0.5))  # The part of the last round's prices that is kept, to stop them swinging.
+_ACC=float(os.environ.get("AC",0.3))
+_VERTEX_MEMORY = 0.8
+_ROUNDS_PER_PLAN = 10
+_PATIENCE = 12  # Rounds without progress, after which the other master gets a turn.
+_MOST_COLUMNS = 3000
+
+
+class ColumnSearch:
+    """`best` is always a valid schedule, and never gets worse. Any step may raise `Stopped`."""
+
+    def __init__(self, problem: Problem, start: Schedule, prices: np.ndarray, clock: Clock) -> None:
+        self.best, self.value = start, problem.objective(start.routing)
+        self.quote: Quote | None = None
+        self.catch_up_s = 0.0  # How long the last `catch_up` took.
+        self._problem, self._clock = problem, clock
+        self._annealer, self._finder = Annealer(problem), ShortestPaths(problem)
+        self._vertex = VertexMaster(problem, start, clock.should_stop)
+        self._central = CentralMaster(problem, start) if CentralMaster.suits(problem) else None
+        self._centred = self._central is not None
+        self._prices = prices
+        self._generator = np.random.default_rng(problem.scenario.seed)
+        self._rounds = self._idle_rounds = 0
+        self._reached = self.value
+
+    @property
+    def hoped_gap(self) -> float:
+        """How far the plan is from what the best prices would prove, if no heavier set exists."""
+        return 1 - self._reached / self.quote.hope if self.quote else 1.0
+
+    def step(self, found_elsewhere: Iterable[Links]) -> None:
+        self._rounds += 1
+        self._share(list(found_elsewhere))
+        gap = self.hoped_gap
+        if not (self._centred and self._central_round()):
+            self._vertex_round()
+        self._idle_rounds = 0 if self.hoped_gap < 0.99 * gap else self._idle_rounds + 1
+        if self._idle_rounds >= _PATIENCE and self._central is not None and gap < 0.003:
+            self.catch_up(self._clock)
+            self._centred, self._idle_rounds = not self._centred, 0
+
+    def raise_total(self, rounds: int) -> None:
+        """Under max-min, with the smallest rate held: more sets, for the total."""
+        lp = self._vertex.lp
+        lp.solve([Goal.SMALLEST])
+        lp.hold()
+        lp.aim(Goal.TOTAL)
+        misses, prices = 0, self.best.prices
+        for _ in range(rounds):
+            lp.run()
+            self.best = self._vertex.schedule(prices)
+            paths, gains = lp.add_better_paths(), self._gainful(self._anneal(self._vertex.shares, lp.prices))
+            misses = 0 if self._vertex.add(gains) or paths else misses + 1
+            if misses == 3:
+                return
+
+    def _central_round(self) -> bool:
+        central, problem = self._central, self._problem
+        assert central is not None
+        if not central.solve(float(np.clip(_ACC * self.hoped_gap, 1e-7, 0.1)), self._clock.should_stop):
+            self._clock.check()
+            return False
+        self._reached = max(central.value, self.value)
+        mixed = _CENTRAL_MEMORY * self._prices + (1 - _CENTRAL_MEMORY) * central.prices
+        self._prices = self._trimmed(mixed)
+        found = self._anneal(central.shares, self._prices)
+        found = self._annealer.improve(found, mixed, 0, 0, 0)  # Fill up with the links that trimming made free.
+        central.add(found)
+        self._offer(self._prices, central.sets)
+        if self._rounds % _ROUNDS_PER_PLAN == 0 or self.hoped_gap < self._problem.scenario.plan.gap_tolerance + CLOSED_GAP:
+            self.catch_up(self._clock)
+        return True
+
+    def catch_up(self, clock: Clock) -> None:
+        """Make `best` as good as the centred master's pool allows.
+
+        Simplex is slow over the whole pool, so an exact centred solution first picks the few columns that matter.
+        """
+        central, started = self._central, time.monotonic()
+        if central is None or not self._centred or self._reached <= self.value * (1 + 1e-7):
+            return
+        if central.solve(1e-8, clock.should_stop):
+            self._vertex = VertexMaster(self._problem, self.best, clock.should_stop)
+            self._vertex.add(central.in_use)
+            self._vertex.lp.add_routing(central.routing())
+            self._plan()
+            self._vertex.lp.should_stop = self._clock.should_stop
+        self.catch_up_s = time.monotonic() - started
+
+    def _vertex_round(self) -> None:
+        self._plan()
+        vertex, problem = self._vertex, self._problem
+        lp, exact = vertex.lp, vertex.lp.prices
+        self._prices = _VERTEX_MEMORY * self._prices + (1 - _VERTEX_MEMORY) * exact
+        new_paths = lp.add_better_paths()
+        lp.add_paths(self._finder.shorter_than(self._prices * problem.airtime_per_rate))
+        found = self._anneal(vertex.shares, self._prices)
+        self._offer(self._prices, found)
+        gains = self._gainful(self._annealer.improve(found, (exact + self._prices) / 2, 0, 0, 0))
+        if not gains and not new_paths:  # The smoothed prices missed. Only the exact ones can show that all is done.
+            found = self._anneal(vertex.shares, exact)
+            self._offer(self._trimmed(exact) if self._central else exact, found + list(vertex.shares))
+            gains = self._gainful(found)
+        self._share(gains)
+
+    def _plan(self) -> None:
+        if len(self._vertex.columns) > _MOST_COLUMNS + 4 * len(self.best.sets) and self._vertex.lp.values.size:
+            self._vertex.lp.run()
+            self._vertex = VertexMaster(self._problem, self._vertex.schedule(self.best.prices), self._clock.should_stop)
+        lp = self._vertex.lp
+        lp.run()
+        if lp.value > self.value * (1 + 1e-9):
+            schedule = self._vertex.schedule(lp.prices)
+            if (value := self._problem.objective(schedule.routing)) > self.value:
+                self.best, self.value, self._reached = schedule, value, max(self._reached, value)
+
+    def _anneal(self, shares: dict[Links, float], prices: np.ndarray) -> list[Links]:
+        sets, odds = list(shares), np.array(list(shares.values()))
+        found: list[Links] = []
+        for batch in np.split(self._generator.choice(len(sets), _CHAINS, p=odds / odds.sum()), 5):
+            self._clock.check()
+            seed = int(self._generator.integers(2**62))
+            found += self._annealer.improve([sets[i] for i in batch], prices, _SWEEPS, _HEAT, seed)
+        return found
+
+    def _gainful(self, sets: list[Links]) -> list[Links]:
+        weights = self._vertex.lp.prices @ self._problem.incidence(sets)
+        enough = self._vertex.time_price * (1 + WORTH_ADDING)
+        return [links for links, weight in zip(sets, weights, strict=True) if weight > enough]
+
+    def _share(self, sets: list[Links]) -> None:
+        self._vertex.add(sets)
+        if self._central is not None:
+            self._central.add(sets)
+        self._reweigh(sets)
+
+    def _reweigh(self, sets: list[Links]) -> None:
+        if self.quote and (weight := self._heaviest(self.quote.prices, sets)) > self.quote.heaviest:
+            self.quote = dataclasses.replace(self.quote, heaviest=weight)
+
+    def _offer(self, prices: np.ndarray, sets: list[Links]) -> None:
+        """Keep the prices that promise the lowest bound."""
+        self._reweigh(sets)
+        heaviest = self._heaviest(prices, sets + self.best.sets)
+        quote = Quote(prices, PriceBound(self._problem, prices, self._finder), heaviest)
+        if heaviest > 0 and quote.hope < (self.quote.hope if self.quote else np.inf):
+            self.quote = quote
+
+    def _heaviest(self, prices: np.ndarray, sets: list[Links]) -> float:
+        return float((prices @ self._problem.incidence(sets)).max(initial=0))
+
+    def _trimmed(self, prices: np.ndarray) -> np.ndarray:
+        # Under sum, a flow that costs more than the last one served is no better for costing more still.
+        enough = PriceBound(self._problem, prices, self._finder).marginal_cost(self._reached)
+        return trimmed(self._problem, prices, enough)

@@ -1,0 +1,91 @@
+"""Flow per link and commodity: its conservation, and the way back from it to paths."""
+
+from collections import defaultdict
+
+import numpy as np
+from scipy import sparse
+
+from tdmasim.planning.problem import Links, Problem, Routing
+
+
+class Commodities:
+    """Flows with one destination are one commodity, or flows with one source if that makes fewer.
+
+    In that case every link is turned round here, so that a commodity always runs from its flows' leaves to one
+    root. An arc is a link as used by one commodity.
+    """
+
+    def __init__(self, problem: Problem, support: np.ndarray | Routing) -> None:
+        """`support` is a mask of the links that all flows may use, or paths that say it flow by flow."""
+        self._problem = problem
+        tails, heads = problem.network.senders, problem.network.receivers
+        self._leaves, roots = problem.sources, problem.destinations
+        if not problem.rooted_at_destinations:
+            tails, heads, self._leaves, roots = heads, tails, roots, self._leaves
+        self._roots, self._of_flow = np.unique(roots, return_inverse=True)
+        if isinstance(support, np.ndarray):
+            commodity, link = np.nonzero(support & (tails != self._roots[:, None]))
+        else:
+            pairs = {(c, k) for c, paths in zip(self._of_flow, support, strict=True) for path in paths for k in path}
+            commodity, link = np.array(sorted(pairs)).T
+        self.count, self.links, self._of_arc = len(self._roots), link, commodity
+        self._tails, self._heads = tails[link], heads[link]
+
+    @staticmethod
+    def count_in(problem: Problem) -> int:
+        return len(np.unique(problem.destinations if problem.rooted_at_destinations else problem.sources))
+
+    def balance(self) -> tuple[sparse.csr_array, sparse.csr_array]:
+        """Matrices for what leaves less what enters, by arc, and for what starts, by flow.
+
+        Each has a row per commodity and node. A root's row is empty, since it follows from the others.
+        """
+        nodes, arcs = len(self._problem.network.ids), np.arange(len(self.links))
+        inner = self._heads != self._roots[self._of_arc]
+        rows = np.append(self._of_arc * nodes + self._tails, (self._of_arc * nodes + self._heads)[inner])
+        signs = np.repeat([1.0, -1.0], [len(arcs), inner.sum()])
+        leaving = sparse.csr_array((signs, (rows, np.append(arcs, arcs[inner]))), shape=(self.count * nodes, len(arcs)))
+        flows = np.arange(len(self._leaves))
+        starts = np.ones(len(flows)), (self._of_flow * nodes + self._leaves, flows)
+        return leaving, sparse.csr_array(starts, shape=(self.count * nodes, len(flows)))
+
+    def load(self) -> sparse.csr_array:
+        """The matrix that adds up each link's arcs."""
+        layout = np.ones(len(self.links)), (self.links, np.arange(len(self.links)))
+        return sparse.csr_array(layout, shape=(self._problem.link_count, len(self.links)))
+
+    def paths(self, amounts: np.ndarray, rates: np.ndarray, crumb: float) -> Routing:
+        """The arcs' amounts as paths without cycles. Amounts up to `crumb` are taken for rounding."""
+        left: list[float] = amounts.tolist()
+        heads, leaving = self._heads.tolist(), defaultdict(list)
+        for arc in np.flatnonzero(amounts > crumb).tolist():
+            leaving[int(self._of_arc[arc]), int(self._tails[arc])].append(arc)
+        routing: Routing = []
+        for leaf, commodity, rate in zip(self._leaves.tolist(), self._of_flow.tolist(), rates.tolist(), strict=True):
+            paths: dict[Links, float] = defaultdict(float)
+            arcs: list[int] = []
+            while rate > crumb:
+                nodes = [leaf, *(heads[arc] for arc in arcs)]
+                onward = max(leaving[commodity, nodes[-1]], key=left.__getitem__, default=None)
+                if nodes[-1] == self._roots[commodity]:
+                    links, amount = self.links[arcs].tolist(), _take(left, arcs, rate)
+                    paths[tuple(links if self._problem.rooted_at_destinations else links[::-1])] += amount
+                    rate, arcs = rate - amount, []
+                elif nodes[-1] in nodes[:-1]:  # A cycle, which carries nothing anywhere.
+                    _take(left, arcs[nodes.index(nodes[-1]) :], np.inf)
+                    arcs = []
+                elif onward is not None and left[onward] > crumb:
+                    arcs.append(onward)
+                elif arcs:  # A dead end, which only rounding makes.
+                    left[arcs.pop()] = 0.0
+                else:
+                    break
+            routing.append(dict(paths))
+        return routing
+
+
+def _take(left: list[float], arcs: list[int], most: float) -> float:
+    amount = min(most, *(left[arc] for arc in arcs))
+    for arc in arcs:
+        left[arc] -= amount
+    return amount
