@@ -11,6 +11,9 @@ from tdmasim.planning.problem import Links, Problem
 _BEAMS, _DECODERS, _HALF, _SENDING, _RECEIVING, _HEARD, _OUT_AT, _HEARD_AT = range(8)
 # Columns of the table of links.
 _SENDER, _RECEIVER, _REACH_FROM, _REACH_TO, _ACTIVE = range(5)
+import os
+_SHAKE=float(os.environ.get('SH',.5))
+_KICK=float(os.environ.get('KI',2))
 _NOISE = 10_007  # Random numbers drawn at once, and used round and round.
 
 
@@ -39,10 +42,19 @@ class Annealer:
         priced, noise = np.flatnonzero(weights > 0).astype(np.int32), generator.exponential(size=_NOISE)
         found = []
         for start in starts:
-            first, order = np.array(start, np.int32), generator.permutation(priced)
-            degrees = heat * float(weights[first].mean() if start else weights.max())
-            size = _anneal(nodes, links, self._reached, lists, weights, order, first, sweeps, degrees, noise, members, best)
-            found.append(tuple(members[:size].tolist()))
+            chosen, order = np.array(start, np.int32), generator.permutation(priced)
+            stages = [(weights, sweeps)]
+            if sweeps and len(priced):
+                # Cooling alone seldom moves the few heaviest links, or changes who receives. So first overrate
+                # one link and shake the nodes' worth, then settle under the true weights.
+                shaken = weights * np.exp(generator.normal(0, _SHAKE * generator.random(), len(nodes)))[links[:, _RECEIVER]]
+                shaken[generator.choice(len(weights), p=weights / weights.sum())] += _KICK*weights.max()
+                stages = [(shaken, sweeps // 3), (weights, sweeps - sweeps // 3)]
+            for worth, length in stages:
+                degrees = heat * float(weights[chosen].mean() if len(chosen) else weights.max())
+                size = _anneal(nodes, links, self._reached, lists, worth, order, chosen, length, degrees, noise, members, best)
+                chosen = members[:size].copy()
+            found.append(tuple(chosen.tolist()))
         return found
 
 

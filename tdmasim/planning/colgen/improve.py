@@ -64,7 +64,7 @@ def improve(
                 clock.check()
                 clock.wait_for(compilation()[in_turns])
                 search.step([prover.found.popleft() for _ in range(len(prover.found))])
-                prover.quote = search.quote
+                prover.quotes = [quote for quote in (search.quote, search.latest) if quote]
                 for _ in range(10 * in_turns):
                     clock.check()
                     prover.work(_PIVOTS_PER_ROUND // 10)

@@ -43,7 +43,7 @@ def centre(
     full.sort_indices()
     turned, cost = full.T, np.append(gains, np.zeros(rows))
     normal = _NormalEquations(full, *blocks)
-    x, y, z = np.full(rows + columns, 3 / columns), np.full(rows, 0.3), np.ones(rows + columns)
+    x, y, z = np.full(rows + columns, 0.3), np.zeros(rows), np.ones(rows + columns)
     for _ in range(_MOST_STEPS):
         primal_miss, dual_miss = budget - full @ x, cost + z - turned @ y
         if x @ z < accuracy * (cost @ x) and np.abs(dual_miss).max() < accuracy:

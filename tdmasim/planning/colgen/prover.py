@@ -4,6 +4,8 @@ import math
 import time
 from collections import deque
 
+import numpy as np
+
 from tdmasim.model.schedulable import SchedulableSet
 from tdmasim.planning.colgen.pricing import Quote
 from tdmasim.planning.colgen.tree import Tree
@@ -16,17 +18,17 @@ _STEP_PER_DOUBLING = 0.045  # Lowering the threshold by this share about doubles
 class Prover:
     """A pass proves nothing until it ends, so each is sized from the last to end in good time.
 
-    One thread may set `quote` and read `bound` and `found` while another calls `work`.
+    One thread may set `quotes` and read `bound` and `found` while another calls `work`.
     """
 
     def __init__(self, problem: Problem, bound: float, deadline: float) -> None:
-        self.quote: Quote | None = None
+        self.quotes: list[Quote] = []  # The most promising first.
         self.bound = bound
         self.found: deque[Links] = deque()  # Sets heavier than their quote knew of.
         self._problem, self._deadline = problem, deadline
         self._margin = 1.0  # How far above the heaviest known set the next threshold is.
         self._pass: tuple[Tree, Quote, float] | None = None
-        self._settled: Quote | None = None
+        self._settled: deque[np.ndarray] = deque(maxlen=50)  # Prices whose heaviest set is known.
         self._pivots = 0
 
     def work(self, pivots: int) -> bool:
@@ -50,10 +52,10 @@ class Prover:
         return True
 
     def _begin(self) -> bool:
-        quote = self.quote
-        if quote is None or quote.hope >= self.bound * (1 - 2e-6) or not Tree.suits(self._problem, quote.prices):
-            return False
-        if self._settled is not None and quote.prices is self._settled.prices:
+        # Once passes are exact, one at any prices is worth making: it finds the sets that annealing misses.
+        quotes = self.quotes if self._margin == 0 else [q for q in self.quotes if q.hope < self.bound]
+        quote = next((q for q in quotes if not any(q.prices is prices for prices in self._settled)), None)
+        if quote is None or not Tree.suits(self._problem, quote.prices):
             return False
         threshold = quote.heaviest * (1 + self._margin + 5e-7)
         self._pass = Tree(self._problem, quote.prices, threshold), quote, time.monotonic()
@@ -62,7 +64,7 @@ class Prover:
     def _end(self, tree: Tree, quote: Quote, started: float) -> None:
         self._pass = None
         if self._margin == 0:
-            self._settled = quote
+            self._settled.append(quote.prices)
         now = time.monotonic()
         in_time = 0.6 * max(self._deadline - now, 0.01) * tree.pivots / max(now - started, 1e-6)
         doublings = min(math.log2(min(self._affordable(self._pivots), in_time) / tree.pivots), 4)

@@ -18,11 +18,11 @@ from tdmasim.planning.problem import Goal, Links, Problem, Schedule
 from tdmasim.planning.shortest_paths import ShortestPaths
 
 import os
-_CHAINS = int(os.environ.get("CH",50))
-_SWEEPS = int(os.environ.get("SW",30))
-_HEAT = float(os.environ.get("HT",0.15))
+_CHAINS = int(os.environ.get("CH",100))
+_SWEEPS = int(os.environ.get("SW",12))
+_HEAT = float(os.environ.get("HT",0.08))
 _CENTRAL_MEMORY = float(os.environ.get("CM",0.5))  # The part of the last round's prices that is kept, to stop them swinging.
-_ACC=float(os.environ.get("AC",0.3))
+_ACC=float(os.environ.get("AC",0.6))
 _VERTEX_MEMORY = 0.8
 _ROUNDS_PER_PLAN = 10
 _PATIENCE = 12  # Rounds without progress, after which the other master gets a turn.
@@ -35,6 +35,7 @@ class ColumnSearch:
     def __init__(self, problem: Problem, start: Schedule, prices: np.ndarray, clock: Clock) -> None:
         self.best, self.value = start, problem.objective(start.routing)
         self.quote: Quote | None = None
+        self.latest: Quote | None = None
         self.catch_up_s = 0.0  # How long the last `catch_up` took.
         self._problem, self._clock = problem, clock
         self._annealer, self._finder = Annealer(problem), ShortestPaths(problem)
@@ -44,6 +45,7 @@ class ColumnSearch:
         self._prices = prices
         self._generator = np.random.default_rng(problem.scenario.seed)
         self._rounds = self._idle_rounds = 0
+        self._leads: list[Links] = []  # Sets from the prover. They lie where annealing has not looked, so it starts there too.
         self._reached = self.value
 
     @property
@@ -53,7 +55,8 @@ class ColumnSearch:
 
     def step(self, found_elsewhere: Iterable[Links]) -> None:
         self._rounds += 1
-        self._share(list(found_elsewhere))
+        self._leads = list(found_elsewhere)
+        self._share(self._leads)
         gap = self.hoped_gap
         if not (self._centred and self._central_round()):
             self._vertex_round()
@@ -140,10 +143,12 @@ class ColumnSearch:
     def _anneal(self, shares: dict[Links, float], prices: np.ndarray) -> list[Links]:
         sets, odds = list(shares), np.array(list(shares.values()))
         found: list[Links] = []
-        for batch in np.split(self._generator.choice(len(sets), _CHAINS, p=odds / odds.sum()), 5):
+        starts = [sets[i] for i in self._generator.choice(len(sets), _CHAINS, p=odds / odds.sum())]
+        starts += self._leads[-10:] * 3
+        for first in range(0, len(starts), 20):
             self._clock.check()
             seed = int(self._generator.integers(2**62))
-            found += self._annealer.improve([sets[i] for i in batch], prices, _SWEEPS, _HEAT, seed)
+            found += self._annealer.improve(starts[first : first + 20], prices, _SWEEPS, _HEAT, seed)
         return found
 
     def _gainful(self, sets: list[Links]) -> list[Links]:
@@ -166,6 +171,7 @@ class ColumnSearch:
         self._reweigh(sets)
         heaviest = self._heaviest(prices, sets + self.best.sets)
         quote = Quote(prices, PriceBound(self._problem, prices, self._finder), heaviest)
+        self.latest = quote if heaviest > 0 else self.latest
         if heaviest > 0 and quote.hope < (self.quote.hope if self.quote else np.inf):
             self.quote = quote
 
