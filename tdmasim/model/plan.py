@@ -18,7 +18,7 @@ from tdmasim.model.scenario import Scenario, require_node
 from tdmasim.model.settings import Objective
 from tdmasim.model.validation import Checked, NotNegative, Positive, blaming
 
-CLOSED_GAP = 1e-5  # A gap this small is the solvers' rounding, and counts as none.
+CLOSED_GAP = 1e-4  # A gap this small counts as none, as it does by default for MILP solvers.
 
 Amount = Annotated[float, Field(ge=0)]
 StopReason = Literal["optimal", "gap-tolerance", "time-limit", "iteration-limit", "interrupted"]

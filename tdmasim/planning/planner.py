@@ -6,7 +6,7 @@ from collections.abc import Callable
 
 from tdmasim import phrases
 from tdmasim.errors import SolverError
-from tdmasim.model.plan import CLOSED_GAP, Frame, Plan, SharedSet
+from tdmasim.model.plan import Frame, Plan, SharedSet
 from tdmasim.model.scenario import Scenario
 from tdmasim.planning import baselines
 from tdmasim.planning.bottlenecks import find_bottlenecks
@@ -73,7 +73,9 @@ def plan(
         _require_sense(problem.objective(schedule.routing), bound)
         deadline = min(deadline, time.monotonic() + 2) if clock.interrupted else deadline
         if search.stop_reason == "time-limit" and not compilation()[1].done():
-            warnings.append("The first run compiles the search, which took up the time limit. The next will get further.")
+            warnings.append(
+                "The first run compiles the search, which took up the time limit. The next will get further."
+            )
 
     say("Building the frame")
     bottlenecks = find_bottlenecks(problem, schedule)
@@ -105,7 +107,7 @@ def plan(
 
 
 def _require_sense(reached: float, bound: float) -> None:
-    if not 0 < reached <= bound * (1 + CLOSED_GAP) < math.inf:
+    if not 0 < reached <= bound * (1 + 1e-5) < math.inf:
         raise SolverError(
             f"the LPs gave an objective of {reached:g} against a bound of {bound:g}, which cannot be right. "
             "Capacities, demands or weights are probably too far apart for the solver."

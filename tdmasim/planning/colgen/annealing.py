@@ -11,9 +11,7 @@ from tdmasim.planning.problem import Links, Problem
 _BEAMS, _DECODERS, _HALF, _SENDING, _RECEIVING, _HEARD, _OUT_AT, _HEARD_AT = range(8)
 # Columns of the table of links.
 _SENDER, _RECEIVER, _REACH_FROM, _REACH_TO, _ACTIVE = range(5)
-import os
-_SHAKE=float(os.environ.get('SH',.5))
-_KICK=float(os.environ.get('KI',2))
+_SHAKE = 0.5  # The most that a node's worth is shaken by, as a standard deviation of its logarithm.
 _NOISE = 10_007  # Random numbers drawn at once, and used round and round.
 
 
@@ -22,7 +20,9 @@ class Annealer:
         network, reach = problem.network, problem.rules.reach
         count = len(network.ids)
         # Each node has two stretches of one array: the active links that it sends on, and those that reach it.
-        room = np.concatenate([np.bincount(network.senders, minlength=count), np.bincount(reach.indices, minlength=count)])
+        room = np.concatenate(
+            [np.bincount(network.senders, minlength=count), np.bincount(reach.indices, minlength=count)]
+        )
         self._room = int(room.sum())
         starts = (np.cumsum(room) - room).reshape(2, count)
         limits = network.beams, network.decoders, network.half_duplex
@@ -47,12 +47,16 @@ class Annealer:
             if sweeps and len(priced):
                 # Cooling alone seldom moves the few heaviest links, or changes who receives. So first overrate
                 # one link and shake the nodes' worth, then settle under the true weights.
-                shaken = weights * np.exp(generator.normal(0, _SHAKE * generator.random(), len(nodes)))[links[:, _RECEIVER]]
-                shaken[generator.choice(len(weights), p=weights / weights.sum())] += _KICK*weights.max()
+                shaken = (
+                    weights * np.exp(generator.normal(0, _SHAKE * generator.random(), len(nodes)))[links[:, _RECEIVER]]
+                )
+                shaken[generator.choice(len(weights), p=weights / weights.sum())] += 2 * weights.max()
                 stages = [(shaken, sweeps // 3), (weights, sweeps - sweeps // 3)]
             for worth, length in stages:
                 degrees = heat * float(weights[chosen].mean() if len(chosen) else weights.max())
-                size = _anneal(nodes, links, self._reached, lists, worth, order, chosen, length, degrees, noise, members, best)
+                size = _anneal(
+                    nodes, links, self._reached, lists, worth, order, chosen, length, degrees, noise, members, best
+                )
                 chosen = members[:size].copy()
             found.append(tuple(chosen.tolist()))
         return found
@@ -98,7 +102,12 @@ def _in_the_way(
         if check == -4:
             node, at, size, keep = sender, nodes[sender, _OUT_AT], nodes[sender, _SENDING], nodes[sender, _BEAMS] - 1
         elif check == -3:
-            node, at, size, keep = receiver, nodes[receiver, _OUT_AT], nodes[receiver, _SENDING] * nodes[receiver, _HALF], 0
+            node, at, size, keep = (
+                receiver,
+                nodes[receiver, _OUT_AT],
+                nodes[receiver, _SENDING] * nodes[receiver, _HALF],
+                0,
+            )
         elif check == -2:
             if not (nodes[sender, _HALF] and nodes[sender, _RECEIVING]):
                 continue

@@ -9,12 +9,11 @@ from tdmasim.planning.colgen.interior_point import centre
 from tdmasim.planning.commodities import Commodities
 from tdmasim.planning.problem import Links, Problem, Routing, Schedule
 
-import os
 # The solver is dense, so past these sizes a network is left to the simplex master.
 _MOST_ROWS = 1800
 _MOST_BALANCES = 3000
 _MOST_NODES = 300
-_POOL_PER_LINK = float(os.environ.get('PL',2.0))
+_SPARE_SETS = 1200  # Kept beyond one per link. With too few, the prices keep returning to ones already refuted.
 _IN_USE = 1e-2  # Value over reduced cost, which goes to 0 or to infinity as the solution gets exact.
 
 
@@ -75,7 +74,7 @@ class CentralMaster:
         self.shares = dict(zip(sets, found.values[-len(sets) :].tolist(), strict=True))
         promise = (found.values / found.reduced_costs)[-len(sets) - problem.link_count :]
         alone, promise = promise[: problem.link_count], promise[problem.link_count :]
-        self.sets = [sets[i] for i in np.argsort(-promise)[: int(_POOL_PER_LINK * problem.link_count) + 200]]
+        self.sets = [sets[i] for i in np.argsort(-promise)[: problem.link_count + _SPARE_SETS]]
         self.in_use = self.sets[: np.count_nonzero(promise > _IN_USE)]
         self.in_use += [(link,) for link in np.flatnonzero((alone > _IN_USE) & problem.usable).tolist()]
         return True

@@ -33,7 +33,12 @@ class Clock:
 
     def grace(self) -> "Clock":
         """A little more time, to tidy up in."""
-        return Clock(max(time.monotonic() + 0.5, min(time.monotonic() + self.reserve_s, self.deadline) if self.interrupted else self.deadline))
+        return Clock(
+            max(
+                time.monotonic() + 0.5,
+                min(time.monotonic() + self.reserve_s, self.deadline) if self.interrupted else self.deadline,
+            )
+        )
 
     def check(self) -> None:
         if self.should_stop():

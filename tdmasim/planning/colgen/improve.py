@@ -46,7 +46,10 @@ def improve(
             objective_value=search.value * problem.objective_unit,
             upper_bound=max(prover.bound, search.value) * problem.objective_unit,
         )
-        if not history or (point.objective_value, point.upper_bound) != (history[-1].objective_value, history[-1].upper_bound):
+        if not history or (point.objective_value, point.upper_bound) != (
+            history[-1].objective_value,
+            history[-1].upper_bound,
+        ):
             history.append(point)
         progress(_describe(problem, point))
 
@@ -64,6 +67,7 @@ def improve(
                 clock.check()
                 clock.wait_for(compilation()[in_turns])
                 search.step([prover.found.popleft() for _ in range(len(prover.found))])
+                prover.reached = search.reached
                 prover.quotes = [quote for quote in (search.quote, search.latest) if quote]
                 for _ in range(10 * in_turns):
                     clock.check()

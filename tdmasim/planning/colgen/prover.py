@@ -6,6 +6,7 @@ from collections import deque
 
 import numpy as np
 
+from tdmasim.model.plan import CLOSED_GAP
 from tdmasim.model.schedulable import SchedulableSet
 from tdmasim.planning.colgen.pricing import Quote
 from tdmasim.planning.colgen.tree import Tree
@@ -18,17 +19,18 @@ _STEP_PER_DOUBLING = 0.045  # Lowering the threshold by this share about doubles
 class Prover:
     """A pass proves nothing until it ends, so each is sized from the last to end in good time.
 
-    One thread may set `quotes` and read `bound` and `found` while another calls `work`.
+    One thread may set `quotes` and `reached`, and read `bound` and `found` while another calls `work`.
     """
 
     def __init__(self, problem: Problem, bound: float, deadline: float) -> None:
         self.quotes: list[Quote] = []  # The most promising first.
+        self.reached = 0.0  # The objective that the search has got to.
         self.bound = bound
         self.found: deque[Links] = deque()  # Sets heavier than their quote knew of.
         self._problem, self._deadline = problem, deadline
         self._margin = 1.0  # How far above the heaviest known set the next threshold is.
         self._pass: tuple[Tree, Quote, float] | None = None
-        self._settled: deque[np.ndarray] = deque(maxlen=50)  # Prices whose heaviest set is known.
+        self._settled: deque[tuple[np.ndarray, float]] = deque(maxlen=200)  # The prices and margins of past passes.
         self._pivots = 0
 
     def work(self, pivots: int) -> bool:
@@ -47,30 +49,44 @@ class Prover:
             if tree.proven is not None:
                 self.bound = min(self.bound, quote.bound.given(tree.proven))
                 self._end(tree, quote, started)
-            elif tree.pivots > 8 * self._affordable(self._pivots - tree.pivots):  # Misjudged: step back.
-                self._margin, self._pass = (1 + self._margin) * (1 + 2 * _STEP_PER_DOUBLING) - 1, None
+            elif tree.pivots > 4 * self._affordable(self._pivots - tree.pivots):  # Misjudged: step back.
+                self._pass = None
+                self._shift(-2)
         return True
 
     def _begin(self) -> bool:
-        # Once passes are exact, one at any prices is worth making: it finds the sets that annealing misses.
-        quotes = self.quotes if self._margin == 0 else [q for q in self.quotes if q.hope < self.bound]
-        quote = next((q for q in quotes if not any(q.prices is prices for prices in self._settled)), None)
-        if quote is None or not Tree.suits(self._problem, quote.prices):
-            return False
-        threshold = quote.heaviest * (1 + self._margin + 5e-7)
-        self._pass = Tree(self._problem, quote.prices, threshold), quote, time.monotonic()
-        return True
+        # Once passes are tight, one at any prices is worth making: it finds the sets that annealing misses.
+        quotes = [quote for quote in self.quotes if self._margin < 0.01 or quote.hope < self.bound]
+        for quote in quotes:
+            # Going much closer than the plan is to the quote's hope would cost more than it tells.
+            margin = max(
+                self._margin, (1 - self.reached / quote.hope) / 10 if quote.hope < self.bound else 0.003, CLOSED_GAP / 4
+            )
+            done = [earlier for prices, earlier in self._settled if prices is quote.prices]
+            if margin < 0.9 * min(done, default=math.inf) and Tree.suits(self._problem, quote.prices):
+                self._margin = min(margin, 1.0)
+                self._pass = (
+                    Tree(
+                        self._problem, quote.prices, quote.heaviest * (1 + margin), quote.heaviest * min(margin, 0.002)
+                    ),
+                    quote,
+                    time.monotonic(),
+                )
+                return True
+        return False
 
     def _end(self, tree: Tree, quote: Quote, started: float) -> None:
         self._pass = None
-        if self._margin == 0:
-            self._settled.append(quote.prices)
+        self._settled.append((quote.prices, self._margin))
         now = time.monotonic()
         in_time = 0.6 * max(self._deadline - now, 0.01) * tree.pivots / max(now - started, 1e-6)
-        doublings = min(math.log2(min(self._affordable(self._pivots), in_time) / tree.pivots), 4)
-        self._margin = (1 + self._margin) * (1 - _STEP_PER_DOUBLING) ** doublings - 1
-        if self._margin < 0.005:
-            self._margin = 0.0
+        self._shift(min(math.log2(min(self._affordable(self._pivots), in_time) / tree.pivots), 4))
+
+    def _shift(self, doublings: float) -> None:
+        """Move the margin to where a pass should take 2**doublings as much work. Near 0, ties make that steeper."""
+        by_share = (1 + self._margin) * (1 - _STEP_PER_DOUBLING) ** doublings - 1
+        by_ratio = self._margin / 2.5**doublings
+        self._margin = max(by_share, by_ratio) if doublings > 0 else min(by_share, by_ratio)
 
     @staticmethod
     def _affordable(so_far: int) -> float:

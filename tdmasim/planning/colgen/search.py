@@ -17,13 +17,9 @@ from tdmasim.planning.path_lp import WORTH_ADDING
 from tdmasim.planning.problem import Goal, Links, Problem, Schedule
 from tdmasim.planning.shortest_paths import ShortestPaths
 
-import os
-_CHAINS = int(os.environ.get("CH",100))
-_SWEEPS = int(os.environ.get("SW",12))
-_HEAT = float(os.environ.get("HT",0.08))
-_CENTRAL_MEMORY = float(os.environ.get("CM",0.5))  # The part of the last round's prices that is kept, to stop them swinging.
-_ACC=float(os.environ.get("AC",0.6))
-_VERTEX_MEMORY = 0.8
+_CHAINS, _SWEEPS, _HEAT = 50, 25, 0.08
+# The part of the last round's prices that is kept, to stop them swinging.
+_CENTRAL_MEMORY, _CLOSING_MEMORY, _VERTEX_MEMORY = 0.5, 0.25, 0.8
 _ROUNDS_PER_PLAN = 10
 _PATIENCE = 12  # Rounds without progress, after which the other master gets a turn.
 _MOST_COLUMNS = 3000
@@ -45,13 +41,15 @@ class ColumnSearch:
         self._prices = prices
         self._generator = np.random.default_rng(problem.scenario.seed)
         self._rounds = self._idle_rounds = 0
-        self._leads: list[Links] = []  # Sets from the prover. They lie where annealing has not looked, so it starts there too.
-        self._reached = self.value
+        self._leads: list[
+            Links
+        ] = []  # Sets from the prover. They lie where annealing has not looked, so it starts there too.
+        self.reached = self.value
 
     @property
     def hoped_gap(self) -> float:
         """How far the plan is from what the best prices would prove, if no heavier set exists."""
-        return 1 - self._reached / self.quote.hope if self.quote else 1.0
+        return 1 - self.reached / self.quote.hope if self.quote else 1.0
 
     def step(self, found_elsewhere: Iterable[Links]) -> None:
         self._rounds += 1
@@ -83,17 +81,23 @@ class ColumnSearch:
     def _central_round(self) -> bool:
         central, problem = self._central, self._problem
         assert central is not None
-        if not central.solve(float(np.clip(_ACC * self.hoped_gap, 1e-7, 0.1)), self._clock.should_stop):
+        # Near the end, links that are free must come out free: small prices on them make ties that swamp the prover.
+        gap = max(self.hoped_gap, 0)
+        accuracy = float(np.clip(gap * min(0.6, 100 * gap), 1e-7, 0.1))
+        if not central.solve(accuracy, self._clock.should_stop):
             self._clock.check()
             return False
-        self._reached = max(central.value, self.value)
-        mixed = _CENTRAL_MEMORY * self._prices + (1 - _CENTRAL_MEMORY) * central.prices
+        self.reached = max(central.value, self.value)
+        memory = _CLOSING_MEMORY if gap < 0.01 else _CENTRAL_MEMORY
+        mixed = memory * self._prices + (1 - memory) * central.prices
         self._prices = self._trimmed(mixed)
         found = self._anneal(central.shares, self._prices)
         found = self._annealer.improve(found, mixed, 0, 0, 0)  # Fill up with the links that trimming made free.
         central.add(found)
         self._offer(self._prices, central.sets)
-        if self._rounds % _ROUNDS_PER_PLAN == 0 or self.hoped_gap < self._problem.scenario.plan.gap_tolerance + CLOSED_GAP:
+        if self._rounds % _ROUNDS_PER_PLAN == 0 or self.hoped_gap < max(
+            problem.scenario.plan.gap_tolerance, CLOSED_GAP
+        ):
             self.catch_up(self._clock)
         return True
 
@@ -103,7 +107,7 @@ class ColumnSearch:
         Simplex is slow over the whole pool, so an exact centred solution first picks the few columns that matter.
         """
         central, started = self._central, time.monotonic()
-        if central is None or not self._centred or self._reached <= self.value * (1 + 1e-7):
+        if central is None or not self._centred or self.reached <= self.value * (1 + 1e-7):
             return
         if central.solve(1e-8, clock.should_stop):
             self._vertex = VertexMaster(self._problem, self.best, clock.should_stop)
@@ -138,7 +142,7 @@ class ColumnSearch:
         if lp.value > self.value * (1 + 1e-9):
             schedule = self._vertex.schedule(lp.prices)
             if (value := self._problem.objective(schedule.routing)) > self.value:
-                self.best, self.value, self._reached = schedule, value, max(self._reached, value)
+                self.best, self.value, self.reached = schedule, value, max(self.reached, value)
 
     def _anneal(self, shares: dict[Links, float], prices: np.ndarray) -> list[Links]:
         sets, odds = list(shares), np.array(list(shares.values()))
@@ -180,5 +184,5 @@ class ColumnSearch:
 
     def _trimmed(self, prices: np.ndarray) -> np.ndarray:
         # Under sum, a flow that costs more than the last one served is no better for costing more still.
-        enough = PriceBound(self._problem, prices, self._finder).marginal_cost(self._reached)
+        enough = PriceBound(self._problem, prices, self._finder).marginal_cost(self.reached)
         return trimmed(self._problem, prices, enough)

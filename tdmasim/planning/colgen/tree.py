@@ -36,10 +36,12 @@ _LEVEL, _PIVOTS, _THRESHOLD, _PROVEN = range(4)
 class Tree:
     """Proves that no set is heavier than a threshold, or finds those that are. It can be paused and resumed."""
 
-    def __init__(self, problem: Problem, weights: np.ndarray, threshold: float) -> None:
+    def __init__(self, problem: Problem, weights: np.ndarray, threshold: float, slack: float = 0.0) -> None:
+        """The proof may overshoot by `slack`, to be rid of the lightest links."""
         network = problem.network
-        # Links of no weight are left out, and nearly weightless ones are all counted as being in the set.
-        negligible = weights <= 1e-9 * threshold
+        # The lightest links are left out of the search, and all counted as being in the set.
+        lightest_first, negligible = np.argsort(weights)[:-1], np.zeros(len(weights), bool)
+        negligible[lightest_first[np.cumsum(weights[lightest_first]) <= slack]] = True
         self._links = links = np.flatnonzero(~negligible)
         self._left_out = float(weights[negligible].sum())
         nodes, ends = np.unique([network.senders[links], network.receivers[links]], return_inverse=True)
@@ -367,7 +369,9 @@ def _search(
                 for k in range(rows):
                     layouts[below, i, k] = layout[i, k]
             layouts[below, _INFO, _BRANCH], layouts[below, _INFO, _TRIED] = -1, 0
-            _descend(model, ends, reach, inverses[below], states[below], layouts[below], work, info[_BRANCH], info[_TRIED])
+            _descend(
+                model, ends, reach, inverses[below], states[below], layouts[below], work, info[_BRANCH], info[_TRIED]
+            )
             info[_TRIED] += 1
             status[_LEVEL] = below
     return False

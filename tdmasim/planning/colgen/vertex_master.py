@@ -9,7 +9,9 @@ from tdmasim.planning.problem import Links, Problem, Schedule
 
 
 class VertexMaster:
-    def __init__(self, problem: Problem, start: Schedule, should_stop: Callable[[], bool], only_its_links: bool = False) -> None:
+    def __init__(
+        self, problem: Problem, start: Schedule, should_stop: Callable[[], bool], only_its_links: bool = False
+    ) -> None:
         self._problem = problem
         self.lp = PathLp(problem, problem.incidence(start.sets).sum(axis=1) > 0 if only_its_links else None)
         self.lp.should_stop = should_stop
