@@ -5,9 +5,15 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from tdmasim.errors import InputError, warn
+from pydantic import ValidationError
+
+from tdmasim.errors import warn
+from tdmasim.formats.flows_file import read_flows
+from tdmasim.formats.records import as_id
 from tdmasim.formats.toml_file import read_toml
-from tdmasim.model.elements import Flow, Radio
+from tdmasim.formats.topology_file import sites_in_memory
+from tdmasim.formats.topology_section import beside, read_sites, resolve_topology
+from tdmasim.model.elements import Flow
 from tdmasim.model.network import Network
 from tdmasim.model.scenario import Scenario, Topology
 from tdmasim.model.settings import overridden
@@ -18,55 +24,75 @@ from tdmasim.model.validation import blaming
 
 def load_scenario(path: str | os.PathLike[str], overrides: Mapping[str, Any] | None = None) -> Scenario:
     """Read a scenario file. `overrides` sets dotted keys, such as {"radio.beams": 3}, before anything is drawn."""
-    data = read_toml(path)
+    warnings: list[str] = []
+    data = read_toml(path, warnings)
     with blaming(path):
         spec = ScenarioSpec.model_validate(overridden(data, overrides or {}))
-        scenario = resolve(spec, Path(path).parent, Path(path).name)
+        scenario = resolve(spec, Path(path).parent, Path(path).name, warnings)
     warn(scenario.warnings)
     return scenario
 
 
 def build_scenario(topology: Any, **sections: Any) -> Scenario:
-    """Build a scenario from the sections of a scenario file, given as dicts and lists."""
+    """Build a scenario from the sections of a scenario file, given as dicts and lists.
+
+    `topology` may also be a networkx graph with positions, a DataFrame of positions, or {id: (x, y)}. A flow may be
+    a (source, destination) pair.
+    """
+    warnings: list[str] = []
+    if not isinstance(topology, Mapping) or topology.keys().isdisjoint(("nodes", "file", "generator")):
+        with blaming("topology"):
+            sites = sites_in_memory(topology, warnings)
+        topology = {"nodes": sites.nodes, "links": sites.links, "directed": True}
+    elif any(isinstance(value, os.PathLike) for value in topology.values()):
+        topology = {
+            key: os.fspath(value) if isinstance(value, os.PathLike) else value for key, value in topology.items()
+        }
+    if isinstance(sections.get("flows"), list | tuple):
+        sections["flows"] = [
+            {"source": as_id(flow[0]), "destination": as_id(flow[1])}
+            if isinstance(flow, list | tuple) and len(flow) == 2
+            else flow
+            for flow in sections["flows"]
+        ]
     with blaming(""):
-        scenario = resolve(ScenarioSpec.model_validate({"topology": topology, **sections}), Path(), "")
+        scenario = resolve(ScenarioSpec.model_validate({"topology": topology, **sections}), Path(), "", warnings)
     warn(scenario.warnings)
     return scenario
 
 
-def resolve(spec: ScenarioSpec, folder: Path, name: str) -> Scenario:
+def resolve(spec: ScenarioSpec, folder: Path, name: str, warnings: list[str]) -> Scenario:
     """Read the files, and make the draws, that `spec` asks for. Its paths are relative to `folder`."""
-    warnings: list[str] = []
-    topology, radio = _topology(spec)
-    flows = _flows(spec, Network(topology.nodes, radio, topology.links), warnings)
-    return Scenario(
-        name=name,
-        seed=spec.seed,
-        topology=topology,
-        radio=radio,
-        flows=_named(flows),
-        plan=spec.plan,
-        frame=spec.frame,
-        simulation=spec.simulation,
-        warnings=tuple(warnings),
-    )
+    sites = read_sites(spec.topology, spec.radio, spec.seed, folder, warnings)
+    sites, radio, network = resolve_topology(sites, spec.radio, spec.topology.largest_component, warnings)
+    flows = _flows(spec, network, folder, warnings)
+    try:
+        return Scenario(
+            name=name,
+            seed=spec.seed,
+            topology=Topology(nodes=tuple(sites.nodes), links=None if sites.links is None else tuple(sites.links)),
+            radio=radio,
+            flows=_named(flows),
+            plan=spec.plan,
+            frame=spec.frame,
+            simulation=spec.simulation,
+            warnings=tuple(warnings),
+        )
+    except ValidationError:
+        warn(warnings)  # What was left out may be why a flow has no node or no path.
+        raise
 
 
-def _topology(spec: ScenarioSpec) -> tuple[Topology, Radio]:
-    if spec.radio.range_m is None:
-        raise InputError("radio.range_m: this is missing. Add it, or list the links.")
-    nodes = spec.topology.generate(spec.radio.range_m, spec.seed) if spec.topology.generator else spec.topology.nodes
-    return Topology(nodes=tuple(nodes or ())), spec.radio
-
-
-def _flows(spec: ScenarioSpec, network: Network, warnings: list[str]) -> list[Flow]:
+def _flows(spec: ScenarioSpec, network: Network, folder: Path, warnings: list[str]) -> list[Flow]:
     traffic = spec.traffic
     if traffic is None:
         return list(spec.flows or ())
-    if traffic.random_flows:
-        flows = random_flows(network, traffic.random_flows, spec.seed, warnings)
+    if traffic.file is not None:
+        flows = read_flows(beside(folder, traffic.file), network, warnings)
+    elif traffic.to_sink is not None:
+        flows = flows_to_sink(network, traffic.to_sink, warnings)
     else:
-        flows = flows_to_sink(network, traffic.to_sink or "", warnings)
+        flows = random_flows(network, traffic.random_flows or 0, spec.seed, warnings)
     return [flow.model_copy(update={"demand_bps": flow.demand_bps or traffic.demand_bps}) for flow in flows]
 
 

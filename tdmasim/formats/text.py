@@ -1,22 +1,79 @@
 """The one place where users' files are opened and decoded."""
 
+import codecs
 import os
+import re
+from contextlib import suppress
 from pathlib import Path
 
 from tdmasim.errors import InputError
 from tdmasim.model import limits
+from tdmasim.model.validation import blaming
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+)
+_LEGACY = ["cp1250", "cp1251", "cp1253", "cp1255", "cp1256", "koi8_r", "cp932", "gb18030", "big5", "cp949"]
 
 
 def read_bytes(path: str | os.PathLike[str]) -> bytes:
     try:
         with Path(path).open("rb") as file:
-            content = file.read(limits.FILE_BYTES + 1)
-    except OSError as error:
-        raise InputError(f"{path}: cannot read it ({error.strerror}). Check the path.") from None
-    if len(content) > limits.FILE_BYTES:
-        raise InputError(f"{path}: the file is larger than the limit of {limits.FILE_BYTES:,} bytes. Use a part of it.")
+            size = os.fstat(file.fileno()).st_size
+            content = file.read(limits.FILE_BYTES + 1) if size <= limits.FILE_BYTES else b""
+    except (OSError, ValueError) as error:
+        raise InputError(f"{path}: cannot read it ({getattr(error, 'strerror', error)}). Check the path.") from None
+    with blaming(path):
+        limits.enforce(max(size, len(content)), limits.FILE_BYTES, "bytes", "Use a part of the file.")
     return content
 
 
-def read_text(path: str | os.PathLike[str]) -> str:
-    return read_bytes(path).decode("utf-8-sig")
+def read_text(path: str | os.PathLike[str], warnings: list[str] | None = None) -> str:
+    content = read_bytes(path)
+    with blaming(path):
+        return decode(content, Path(path).name, [] if warnings is None else warnings)
+
+
+def decode(content: bytes, name: str, warnings: list[str]) -> str:
+    """Text with plain line ends. An encoding that the file does not mark, UTF-8 aside, is guessed with a warning."""
+    encoding = next((encoding for mark, encoding in _MARKS if content.startswith(mark)), None)
+    head = content[:2000]
+    if encoding is None and head.count(0) > len(head) / 4:
+        encoding = "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
+    try:
+        text = content.decode(encoding or "utf-8")
+    except UnicodeError:
+        if encoding:
+            raise InputError(
+                f"it looks like {encoding} text, but is damaged or not text. Save it again as UTF-8."
+            ) from None
+        text = _decode_legacy(content, name, warnings)
+    if "\0" in text:
+        raise InputError("this is not a text file. Save it as CSV, JSON or another format that tdmasim reads.")
+    return text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
+
+
+def _decode_legacy(content: bytes, name: str, warnings: list[str]) -> str:
+    declared = re.match(rb"""\s*<\?xml[^>]*encoding=["']([\w-]+)""", content)
+    if declared:
+        with suppress(LookupError, ValueError):
+            return content.decode(declared[1].decode())
+    # In Western text an accented letter seldom follows another. Detectors do badly on a few such letters.
+    runs = re.findall(rb"[\x80-\xff]+", content)
+    encoding = "cp1252"
+    if sum(len(run) > 2 for run in runs) > len(runs) / 4 or re.search(rb"[\x81\x8d\x8f\x90\x9d]", content):
+        from charset_normalizer import from_bytes
+
+        words = b" ".join(re.findall(rb"[A-Za-z]*[\x80-\xff][\x40-\xff]*", content[:1_000_000]))
+        best = from_bytes(words, cp_isolation=_LEGACY).best()
+        encoding = best.encoding if best else encoding
+    try:
+        text = content.decode(encoding)
+    except UnicodeError:
+        encoding, text = "latin-1", content.decode("latin-1")
+    warnings.append(f"{name} is not UTF-8, and was read as {encoding}. If names look wrong, save it as UTF-8.")
+    return text

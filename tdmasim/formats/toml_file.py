@@ -1,17 +1,25 @@
 """TOML files, for scenarios and sweeps."""
 
 import os
+import re
 import tomllib
+from pathlib import Path
 from typing import Any
 
 from tdmasim.errors import InputError
 from tdmasim.formats.text import read_text
 
 
-def read_toml(path: str | os.PathLike[str]) -> dict[str, Any]:
-    text = read_text(path)
+def read_toml(path: str | os.PathLike[str], warnings: list[str]) -> dict[str, Any]:
+    text = read_text(path, warnings)
     try:
         return tomllib.loads(text)
     except (ValueError, RecursionError) as error:
-        hint = "Write paths with / or in 'single quotes'." if "\\" in text else "Correct that line."
+        hint = "Correct that line."
+        if Path(path).suffix.lower() != ".toml":
+            hint = "If it holds a network, make a scenario for it with `tdmasim init --from FILE`."
+        elif re.search("[“”‘’]", text):
+            hint = 'Use straight "quotes".'
+        elif "\\" in text:
+            hint = "Write paths with / or in 'single quotes'."
         raise InputError(f"{path}: not valid TOML: {error}. {hint}") from None

@@ -1,6 +1,6 @@
 """Distances between positions, and the ranges that connect them."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 from scipy.spatial import KDTree
@@ -24,17 +24,24 @@ def pairs_within(positions: np.ndarray, range_m: float) -> np.ndarray:
 
 
 def connecting_range(positions: np.ndarray, between: tuple[int, int] | None = None) -> float:
-    """The least range that connects all the nodes, or just the two in `between`.
+    """The least range that connects all the nodes, or just the two in `between`."""
+    longest = 0.0
+    for node, length in spanning_lengths(positions, between[0] if between else 0):
+        longest = max(longest, length)
+        if between and node == between[1]:
+            break
+    return longest
+
+
+def spanning_lengths(positions: np.ndarray, start: int) -> Iterator[tuple[int, float]]:
+    """Each node as it joins the minimum spanning tree, with the length of the edge that joins it.
 
     Prim's algorithm, a row of distances at a time: a library's spanning tree needs all n² of them at once.
     """
-    waiting = np.arange(len(positions))
-    nearest = np.full(len(positions), np.inf)
-    newest, longest = between[0] if between else 0, 0.0
-    while len(waiting) > 1 and not (between and waiting[newest] == between[1]):
+    waiting, nearest, newest = np.arange(len(positions)), np.full(len(positions), np.inf), start
+    while len(waiting) > 1:
         offsets = positions[waiting] - positions[waiting[newest]]
         nearest = np.delete(np.minimum(nearest, np.einsum("ij,ij->i", offsets, offsets)), newest)
         waiting = np.delete(waiting, newest)
         newest = int(nearest.argmin())
-        longest = max(longest, float(nearest[newest]))
-    return float(np.sqrt(longest))
+        yield int(waiting[newest]), float(np.sqrt(nearest[newest]))

@@ -3,7 +3,7 @@
 import math
 from typing import Annotated, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import BeforeValidator, Field, model_validator
 
 from tdmasim.model import limits
 from tdmasim.model.elements import Flow, ListedLink, Node, Radio
@@ -25,7 +25,7 @@ _GENERATOR_KEYS = {
 class TopologySpec(Checked):
     nodes: tuple[Node, ...] | None = None
     file: str | None = None
-    coordinates: Coordinates | None = None
+    coordinates: Annotated[Coordinates | None, BeforeValidator(lambda v: "metres" if v == "meters" else v)] = None
     generator: Literal["random", "grid", "chain", "star"] | None = None
     count: Annotated[NodeCount, Field(ge=2)] | None = None
     width_m: Positive | None = None

@@ -1,0 +1,92 @@
+"""JSON networks. One tolerant search for lists of nodes and links serves every dialect but GeoJSON."""
+
+import json
+from collections.abc import Mapping
+from typing import Any
+
+from tdmasim.errors import InputError
+from tdmasim.formats.geojson import geojson_document
+from tdmasim.formats.records import Document, Records, as_id
+from tdmasim.model import limits
+
+_NODE_LISTS = ("sites", "nodes", "vertices", "devices", "routers", "stations", "sensors", "positions", "flows", "items")
+_LINK_LISTS = ("links", "edges", "connections")
+
+
+def json_document(text: str) -> Document:
+    data = _parsed(text)
+    if isinstance(data, list) and data and isinstance(data[0], dict) and data[0].get("type") == "Feature":
+        data = {"features": data}
+    holder = _holder(data, 3)
+    if holder is None:
+        lists = (
+            [v for v in data.values() if isinstance(v, list) and v and isinstance(v[0], dict)]
+            if isinstance(data, dict)
+            else []
+        )
+        return Document("JSON records", as_records(lists[0] if len(lists) == 1 else data, ""))
+    if "features" in holder:
+        return geojson_document(holder)
+    node_key = next((key for key in _NODE_LISTS if holder.get(key)), "nodes")
+    link_key = next((key for key in _LINK_LISTS if holder.get(key)), None)
+    document = Document("JSON nodes and links", as_records(holder.get(node_key) or [], node_key))
+    document.directed = holder.get("directed") is True
+    if link_key:
+        document.links = as_records(holder[link_key], link_key)
+    if node_key == "sites" and isinstance(holder.get("nodes"), list):  # Terragraph: links join radios, at sites.
+        radios = [radio for radio in holder["nodes"] if isinstance(radio, dict)]
+        document.aliases = {as_id(radio.get("name")): as_id(radio.get("site_name")) for radio in radios}
+    return document
+
+
+def as_records(items: Any, name: str) -> Records:
+    """From a list of records or of rows, or from a mapping of ids to records or to positions."""
+    if not isinstance(items, list | tuple | Mapping):
+        raise InputError(f"{name or 'the content'} must be a list of records.")
+    limits.enforce(len(items), limits.LINKS, "records", "Use a part of the file.")
+    records = Records()
+    if isinstance(items, Mapping):
+        for key, item in items.items():
+            records.add(
+                f"{name}[{key!r}]", {"id": key} | dict(item) if isinstance(item, Mapping) else {"id": key, "pos": item}
+            )
+        return records
+    records.named = not (items and isinstance(items[0], list | tuple))
+    for i, item in enumerate(items):
+        if not isinstance(item, Mapping if records.named else list | tuple):
+            raise InputError(
+                f"{name}[{i}]: got {str(item)[:40]!r}, but it must be a record like the first, with keys and values."
+            )
+        records.add(f"{name}[{i}]", item if records.named else {str(k): cell for k, cell in enumerate(item, 1)})
+    return records
+
+
+def _parsed(text: str) -> Any:
+    try:
+        try:
+            return json.loads(text)
+        except json.JSONDecodeError as error:
+            if error.msg != "Extra data":
+                raise
+            try:
+                return [json.loads(line) for line in text.split("\n") if line.strip()]  # One record to a line.
+            except ValueError:
+                raise error from None
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"not valid JSON: {error}. Correct it there.") from None
+
+
+def _holder(data: Any, depth: int) -> dict[str, Any] | None:
+    """The object that has the lists, with its keys in lower case. Services wrap it in other objects."""
+    if not isinstance(data, dict):
+        return None
+    folded = {key.casefold(): value for key, value in data.items()}
+    if any(isinstance(folded.get(key), list | dict) for key in (*_NODE_LISTS, *_LINK_LISTS, "features")):
+        return folded
+    if isinstance(folded.get("collection"), list):  # NetJSON's NetworkCollection.
+        if len(folded["collection"]) != 1:
+            raise InputError(
+                f"it holds a collection of {len(folded['collection'])} networks. Save one to a file of its own."
+            )
+        return _holder(folded["collection"][0], depth - 1) if depth else None
+    return next(filter(None, (_holder(value, depth - 1) for value in data.values() if depth)), None)

@@ -1,0 +1,170 @@
+"""Where a file puts its nodes, and whether it means metres or degrees."""
+
+import re
+from collections.abc import Sequence
+
+import numpy as np
+
+from tdmasim.errors import InputError
+from tdmasim.formats.projection import project
+from tdmasim.formats.records import Numbers, Records, is_blank
+from tdmasim.formats.vocabulary import NESTING, Column
+from tdmasim.model.specification import Coordinates
+from tdmasim.phrases import count, some
+
+Columns = dict[str, list[Column]]
+_ASK = "Set topology.coordinates, or --coordinates, to"
+_ANGLE = re.compile(
+    r"([NSEW-]?)\s*(\d+(?:[.,]\d+)?)\s*°?\s*(?:(\d+(?:[.,]\d+)?)\s*['′’]\s*)?(?:(\d+(?:[.,]\d+)?)\s*(?:\"|″|”|'')\s*)?([NSEW]?)"
+)
+
+
+def has_positions(columns: Columns) -> bool:
+    pairs = ({"x", "y"}, {"lat", "lon"}, {"pair"}, {"latlon"}, {"lonlat"})
+    return any(roles <= columns.keys() for roles in pairs)
+
+
+def read_positions(
+    records: Records, columns: Columns, ids: Sequence[str], coordinates: Coordinates | None, warnings: list[str]
+) -> tuple[np.ndarray, bool]:
+    """x, y and z in metres for each row, NaN where it has none; and whether they were given in degrees."""
+    roles = ("x", "y", "z", "lat", "lon")
+    numbers = Numbers(records, [column for role in roles for column in columns.get(role, ())], warnings)
+    values, stated = _horizontal(records, columns, numbers, coordinates, warnings)
+    if "z" in columns:
+        heights = [c for c in columns["z"] if c.rank == columns["z"][0].rank]
+        values[:, 2] = np.where(np.isnan(values[:, 2]), _column(records, heights, numbers), values[:, 2])
+        if len(heights) < len(columns["z"]):
+            others = some(column.name for column in columns["z"] if column not in heights)
+            warnings.append(f"Heights were read from {heights[0].name}, and not from {others}.")
+    values[np.isnan(values[:, :2]).any(axis=1)] = np.nan
+    placed = ~np.isnan(values[:, 0])
+    if not placed.any():
+        return values, False
+
+    meaning = stated or _settle(values[placed], coordinates)
+    if meaning == "metres":
+        if stated and coordinates is None and _look_like_degrees(values[placed]):
+            warnings.append(
+                f"x and y were read as metres, but they look like degrees. If they are: {_ASK.lower()} lonlat or latlon."
+            )
+        if (np.abs(np.nan_to_num(values)) > 1e9).any():
+            raise InputError(
+                f"{records.places[np.nanargmax(np.abs(values)) // 3]}: the position is over 1e9 m away. Correct it."
+            )
+    else:
+        values[:, :2] = values[:, 1::-1] if meaning == "latlon" else values[:, :2]
+        for row in np.flatnonzero((np.abs(values[:, 0]) > 360) | (np.abs(values[:, 1]) > 90)):
+            raise InputError(
+                f"{records.places[row]}: longitude {values[row, 0]:g} and latitude {values[row, 1]:g} are not on Earth. "
+                f"Check that they are not swapped. If they are metres: {_ASK.lower()} metres."
+            )
+        if np.abs(np.median(values[placed, :2], axis=0)).max() > 1:  # Then 0°, 0° stands for "not known".
+            placed &= (values[:, :2] != 0).any(axis=1)
+            values[~placed] = np.nan
+        values[placed, :2] = project([ids[i] for i in np.flatnonzero(placed)], values[placed, :2], warnings)
+    _fill_heights(values, placed, meaning != "metres", warnings)
+    return values, meaning != "metres"
+
+
+def _horizontal(
+    records: Records, columns: Columns, numbers: Numbers, coordinates: Coordinates | None, warnings: list[str]
+) -> tuple[np.ndarray, Coordinates | None]:
+    """The first two values of each row, with a height if it comes with them; and what the file says they are."""
+
+    def both(first: str, second: str) -> np.ndarray:
+        found = [_column(records, columns[role], numbers, angle=role in ("lat", "lon")) for role in (first, second)]
+        return np.column_stack([*found, np.full(len(records.rows), np.nan)])
+
+    planar = {"x", "y"} <= columns.keys()
+    if not (planar and coordinates == "metres"):
+        # Names that say which is which outrank the option, unless it says that they are not degrees at all.
+        as_degrees: Coordinates = "metres" if coordinates == "metres" else "lonlat"
+        geographic = None
+        if "lonlat" in columns:
+            geographic = _pairs(records, columns["lonlat"], numbers)
+        elif {"lat", "lon"} <= columns.keys():
+            geographic = both("lon", "lat")
+        elif "latlon" in columns:
+            geographic = _pairs(records, columns["latlon"], numbers)[:, [1, 0, 2]]
+        if geographic is not None and not (planar and np.isnan(geographic).all()):
+            if planar:
+                warnings.append(f"Latitude and longitude were used, and not x and y. For those: {_ASK.lower()} metres.")
+            return geographic, as_degrees
+    if planar and not records.named:
+        return both("x", "y"), None
+    if planar:
+        return both("x", "y"), coordinates or ("lonlat" if columns["x"][0].in_degrees else "metres")
+    column = columns["pair"][0]
+    is_geometry = column.name.casefold().endswith(f"geometry{NESTING}coordinates")
+    stated: Coordinates | None = (
+        "lonlat" if is_geometry else "metres" if column.unit and not column.in_degrees else None
+    )
+    return _pairs(records, columns["pair"], numbers), stated and (coordinates or stated)
+
+
+def _settle(values: np.ndarray, coordinates: Coordinates | None) -> Coordinates:
+    first, second = np.abs(values[:, :2]).max(axis=0)
+    if coordinates is None and max(first, second) <= 180 and min(first, second) <= 90:
+        raise InputError(
+            f"the file does not say what its positions are, and ({values[0, 0]:g}, {values[0, 1]:g}) could be metres or "
+            f"degrees. {_ASK} metres, lonlat (longitude first) or latlon."
+        )
+    return coordinates or "metres"
+
+
+def _look_like_degrees(values: np.ndarray) -> bool:
+    """Within the Earth's range, and bunched far from the origin or given to finer than a millimetre."""
+    extent, span = np.abs(values[:, :2]).max(axis=0), np.ptp(values[:, :2], axis=0).max()
+    if extent.max() > 180 or extent.min() > 90:
+        return False
+    off_origin = np.abs(values[:, :2]).min(axis=0).max()
+    fine = np.abs(values[:, :2] - values[:, :2].round(3)).max() > 1e-9
+    return bool(off_origin > 2 and (span < 1 or (fine and span < off_origin)))
+
+
+def _column(records: Records, columns: list[Column], numbers: Numbers, angle: bool = False) -> np.ndarray:
+    values = np.full(len(records.rows), np.nan)
+    for row, cells in enumerate(records.rows):
+        column = next((column for column in columns if not is_blank(cells.get(column.name))), None)
+        if column is None:
+            continue
+        cell = cells[column.name]
+        written = (
+            _ANGLE.fullmatch(cell.strip()) if angle and isinstance(cell, str) and re.search("[°NSEW]", cell) else None
+        )
+        if written:
+            parts = [float(part.replace(",", ".")) if part else 0.0 for part in written.groups()[1:4]]
+            values[row] = (parts[0] + parts[1] / 60 + parts[2] / 3600) * (
+                -1 if set(written[1] + written[5]) & set("SW-") else 1
+            )
+        else:
+            values[row] = (numbers.read(row, column) or 0.0) * column.scale
+    return values
+
+
+def _pairs(records: Records, columns: list[Column], numbers: Numbers) -> np.ndarray:
+    """Positions given in one cell: a list, or text such as "3, 4" or "POINT (3 4)"."""
+    values = np.full((len(records.rows), 3), np.nan)
+    for row, cells in enumerate(records.rows):
+        column = next((column for column in columns if not is_blank(cells.get(column.name))), None)
+        if column is None:
+            continue
+        parts = cells[column.name]
+        if isinstance(parts, str):
+            parts = re.split(r"\s*[,;]\s*|\s+", re.sub(r"(?i)^\s*point\s*z?|[()\[\]!]", "", parts).strip())
+        if not isinstance(parts, list | tuple | np.ndarray) or len(parts) not in (0, 2, 3):
+            raise records.complaint(row, column, "but a position is two or three numbers.")
+        for axis, part in enumerate(parts):
+            if not is_blank(part):
+                values[row, axis] = (numbers.read(row, column, part) or 0.0) * column.scale
+    return values
+
+
+def _fill_heights(values: np.ndarray, placed: np.ndarray, geographic: bool, warnings: list[str]) -> None:
+    missing = placed & np.isnan(values[:, 2])
+    known = values[placed & ~missing, 2]
+    # Altitudes count from the sea, where a node without one is unlikely to be.
+    values[missing, 2] = height = float(np.median(known)) if geographic and known.size else 0.0
+    if missing.any() and known.size:
+        warnings.append(f"The file gives no height for {count(int(missing.sum()), 'node')}; {height:g} m was used.")
