@@ -7,33 +7,42 @@ from tdmasim.errors import InputError, InputWarning, SolverError
 
 if TYPE_CHECKING:
     from tdmasim.experiments.checking import check
-    from tdmasim.experiments.load_curve import load_curve
     from tdmasim.experiments.outside import load_schedule
     from tdmasim.experiments.result import Result, load_result
     from tdmasim.experiments.running import simulate
     from tdmasim.formats.plan_file import load_plan
     from tdmasim.formats.scenario_file import build_scenario, load_scenario
+    from tdmasim.formats.schedule_file import export
     from tdmasim.model.plan import Plan
     from tdmasim.model.scenario import Scenario
     from tdmasim.planning.planner import plan
+    from tdmasim.reporting.run_page import write_report
+    from tdmasim.reporting.studies import compare, load_curve, sweep
+    from tdmasim.simulation.packets import Event
 
 # Loaded on first use: the solvers and pandas take seconds to import, and `--help` needs none of them.
 _HOMES = {
+    "Event": "simulation.packets",
     "Plan": "model.plan",
     "Result": "experiments.result",
     "Scenario": "model.scenario",
     "build_scenario": "formats.scenario_file",
     "check": "experiments.checking",
-    "load_curve": "experiments.load_curve",
+    "compare": "reporting.studies",
+    "export": "formats.schedule_file",
+    "load_curve": "reporting.studies",
     "load_plan": "formats.plan_file",
     "load_result": "experiments.result",
     "load_scenario": "formats.scenario_file",
     "load_schedule": "experiments.outside",
     "plan": "planning.planner",
     "simulate": "experiments.running",
+    "sweep": "reporting.studies",
+    "write_report": "reporting.run_page",
 }
 
 __all__ = [
+    "Event",
     "InputError",
     "InputWarning",
     "Plan",
@@ -42,6 +51,8 @@ __all__ = [
     "SolverError",
     "build_scenario",
     "check",
+    "compare",
+    "export",
     "load_curve",
     "load_plan",
     "load_result",
@@ -49,6 +60,8 @@ __all__ = [
     "load_schedule",
     "plan",
     "simulate",
+    "sweep",
+    "write_report",
 ]
 
 

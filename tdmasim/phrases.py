@@ -5,11 +5,15 @@ import math
 from collections.abc import Iterable
 
 
+def rate_unit(bps: float) -> tuple[str, float]:
+    """The unit that suits a rate, and its size in bit/s."""
+    units = (("Gbit/s", 1e9), ("Mbit/s", 1e6), ("kbit/s", 1e3))
+    return next((unit for unit in units if bps >= unit[1]), ("bit/s", 1.0))
+
+
 def rate(bps: float) -> str:
-    for unit, size in (("Gbit/s", 1e9), ("Mbit/s", 1e6), ("kbit/s", 1e3)):
-        if bps >= size:
-            return f"{bps / size:.2f} {unit}"
-    return f"{bps:.3g} bit/s" if bps < 100 else f"{bps:.0f} bit/s"
+    unit, size = rate_unit(bps)
+    return f"{bps / size:.2f} {unit}" if bps >= 1 else f"{bps:.2g} {unit}"
 
 
 def objective(value: float, is_a_share: bool) -> str:

@@ -12,14 +12,7 @@ LOADS = (0.1, 0.3, 0.5, 0.7, 0.8, 0.9, 0.95, 1.0, 1.1, 1.25, 1.5, 2.0)
 _MEASURES = ("offered_bps", "measured_bps", "measured_ci_bps", "delay_mean_s", "delay_p99_s")
 
 
-def load_curve(
-    plan: Plan, loads: Iterable[float] = LOADS, *, progress: Callable[[str], None] | None = None
-) -> pd.DataFrame:
-    """Simulate a plan at each load, as a multiple of its frame rates, and return a row per load.
-
-    A load is `saturated` when queues, by overflowing or by growing, keep back more of the offered traffic than
-    `simulation.tolerance`.
-    """
+def simulate_loads(plan: Plan, loads: Iterable[float], progress: Callable[[str], None] | None) -> pd.DataFrame:
     plans = {float(load): plan.with_settings({"simulation.load": load}) for load in loads}
     if not plans:
         raise InputError("loads: the list is empty. Give at least one load.")

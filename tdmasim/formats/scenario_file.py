@@ -61,17 +61,23 @@ def build_scenario(topology: Any, **sections: Any) -> Scenario:
     return scenario
 
 
-def resolve(spec: ScenarioSpec, folder: Path, name: str, warnings: list[str]) -> Scenario:
-    """Read the files, and make the draws, that `spec` asks for. Its paths are relative to `folder`."""
-    sites = read_sites(spec.topology, spec.radio, spec.seed, folder, warnings)
-    sites, radio, network = resolve_topology(sites, spec.radio, spec.topology.largest_component, warnings)
+def resolve(
+    spec: ScenarioSpec, folder: Path, name: str, warnings: list[str], drawn_at_m: float | None = None
+) -> Scenario:
+    """Read the files, and make the draws, that `spec` asks for. Its paths are relative to `folder`.
+
+    With `drawn_at_m`, nodes and flows are those that the scenario would have at that range.
+    """
+    radio = spec.radio.model_copy(update={"range_m": drawn_at_m}) if drawn_at_m else spec.radio
+    sites = read_sites(spec.topology, radio, spec.seed, folder, warnings)
+    sites, radio, network = resolve_topology(sites, radio, spec.topology.largest_component, warnings)
     flows = _flows(spec, network, folder, warnings)
     try:
         return Scenario(
             name=name,
             seed=spec.seed,
             topology=Topology(nodes=tuple(sites.nodes), links=None if sites.links is None else tuple(sites.links)),
-            radio=radio,
+            radio=spec.radio if drawn_at_m else radio,
             flows=_named(flows),
             plan=spec.plan,
             frame=spec.frame,

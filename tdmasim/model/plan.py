@@ -153,6 +153,11 @@ class Plan(Checked):
         return self.method != "outside" and self.gap <= CLOSED_GAP
 
     @property
+    def starved_flows(self) -> list[str]:
+        """The flows that the frame gives nothing."""
+        return [flow.id for flow in self.frame.flows if flow.rate_bps == 0]
+
+    @property
     def active_degree(self) -> float:
         """Links active per node, averaged over time."""
         return sum(s.share * len(s.links) for s in self.sets) / len(self.scenario.topology.nodes)

@@ -87,7 +87,7 @@ class SimulationSettings(Checked):
 
 
 def overridden(data: Mapping[str, Any], overrides: Mapping[str, Any]) -> dict[str, Any]:
-    """A copy of `data` with dotted keys set: "radio.beams", or "flows.0.weight" for an item of a list."""
+    """A copy of `data` with dotted keys set: "radio.beams", or "flows.0.weight" for a list's item. None unsets."""
     result = dict(data)
     for key, value in overrides.items():
         result = _with(result, key.replace("[", ".").replace("]", "").split("."), value, key)
@@ -105,4 +105,6 @@ def _with(holder: Any, parts: list[str], value: Any, key: str) -> Any:
     if holder is not None and not isinstance(holder, Mapping):
         raise InputError(f"cannot set {key}: the key before {head!r} holds a value, not a table. Leave {head!r} out.")
     table = dict(holder or {})
+    if value is None and not rest:
+        return {name: item for name, item in table.items() if name != head}
     return table | {head: _with(table.get(head), rest, value, key)}

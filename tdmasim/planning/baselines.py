@@ -32,4 +32,4 @@ def shortest_path(problem: Problem, routes: list[Links]) -> Schedule:
     lp = PathLp(problem, routes=routes)
     columns = lp.add_sets(sets, lp.add_time_row())
     lp.solve(problem.goals)
-    return Schedule.cleaned(problem, sets, lp.values[columns], lp.routing, lp.first_prices)
+    return Schedule.cleaned(problem, sets, lp.values[columns], lp.routing, lp.first_prices, lean=False)

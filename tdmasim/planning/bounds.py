@@ -52,14 +52,14 @@ def node_bound(problem: Problem) -> tuple[float, np.ndarray]:
         return sparse.csr_array((1 / most[ends], (ends, links)), shape=(len(most), len(links)))
 
     out, into = share_of(network.senders, network.beams), share_of(network.receivers, network.decoders)
-    half, each = network.half_duplex, sparse.eye_array(len(links))
-    limits = sparse.vstack([out[~half], into[~half], (out + into)[half], each])
-    lp = PathLp(problem)
-    _, rows = lp.limit_airtime(limits, np.ones(limits.shape[0]))
+    half = network.half_duplex
+    limits = sparse.vstack([out[~half], into[~half], (out + into)[half]], format="csr")
+    lp = PathLp(problem, limits=limits)
+    lp.set_airtime(np.ones(len(links)))
     lp.solve(problem.goals[:1])
-    row_prices = np.maximum(lp.duals[rows], 0)
-    prices = row_prices @ limits
-    return PriceBound(problem, prices).given(float(row_prices.sum())), prices
+    node_prices = np.maximum(lp.duals[lp.limit_rows], 0)
+    prices = lp.prices + node_prices @ limits
+    return PriceBound(problem, prices).given(float(lp.prices.sum() + node_prices.sum())), prices
 
 
 def routing_bound(problem: Problem) -> float:

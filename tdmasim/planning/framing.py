@@ -3,14 +3,15 @@
 import math
 import time
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
 
 from tdmasim.model import limits
 from tdmasim.planning import rounding
-from tdmasim.planning.path_lp import PathLp
+from tdmasim.planning.path_lp import PathLp, Stopped
 from tdmasim.planning.problem import Goal, Links, Problem, Routing, Schedule, rates
 from tdmasim.planning.short_frames import best_counts, packed_slots
 
@@ -27,52 +28,77 @@ class Slots:
     routing: Routing
 
 
+def _passing(deadline: float) -> Callable[[], bool] | None:
+    return None if deadline == math.inf else lambda: time.monotonic() > deadline
+
+
 class Framer:
-    def __init__(self, problem: Problem, schedule: Schedule, routes: Sequence[Links] | None = None) -> None:
-        self._problem, self._schedule, self._routes = problem, schedule, routes
+    def __init__(
+        self, problem: Problem, schedule: Schedule, routes: Sequence[Links] | None = None, deadline: float = math.inf
+    ) -> None:
+        """With a `deadline`, the search takes half of the time left and the last routing stops at it."""
+        self._problem, self._schedule, self._routes, self._deadline = problem, schedule, routes, deadline
+        self._search_deadline = (time.monotonic() + deadline) / 2
         self._member = problem.incidence(schedule.sets)
         self._need = problem.utilisation(schedule.routing)
         self._objective = problem.objective(schedule.routing)
         self._total = float(rates(schedule.routing).sum())
-        self._lp = self._new_lp()
+        self._lp, self._accepted = self._new_lp(), schedule.routing
         self._ceilings: list[tuple[float, np.ndarray]] = []
 
-    def shortest(self, deadline: float = math.inf) -> Slots:
-        """The first frame found that keeps 99%, trying lengths upwards. Past the deadline, one that is sure to."""
+    def shortest(self) -> Slots:
+        """The shortest frame found that keeps 99%. Out of time, one that is sure to."""
         shares = self._schedule.shares
         sure = min(math.ceil(len(shares) / (1 - KEPT)) + len(shares), limits.FRAME_SLOTS)
-        # Each try costs an LP, so large plans take longer strides.
+        # Each try costs an LP. Long strides find a frame soon, and short ones then look for a shorter. Large plans
+        # make do with the first, and with the plan's own paths.
         large = self._member.nnz > 20_000
-        length, stride = (len(shares), 1.3) if large else (1, 1.04)
-        while length < sure and time.monotonic() < deadline:
-            for counts in self._roundings(length):
-                if self._keeps_enough(counts):
-                    return self.filled(self._schedule.sets, counts)
-            length = max(length + 1, int(length * stride))
+        self._lp.generates_paths = not large
+        found = None
+        with suppress(Stopped):
+            found = self._first_enough(len(shares), sure, 1.4)
+            if not large:
+                shorter = self._first_enough(1, sure if found is None else int(found.sum()), 1.04)
+                found = found if shorter is None else shorter
+        if found is not None:
+            return self._filled(self._schedule.sets, found)
         # Rounding up within sure − len(shares) slots leaves every set over 99% of its share.
         counts = np.ceil(shares * (sure - len(shares))).astype(int)
-        return self.filled(self._schedule.sets, counts + rounding.largest_remainders(shares, sure - counts.sum()))
+        return self._filled(self._schedule.sets, counts + rounding.largest_remainders(shares, sure - counts.sum()))
 
-    def best_of_length(self, length: int, deadline: float = math.inf) -> Slots:
-        problem, sets = self._problem, self._schedule.sets
-        tried = [(self._score(sets, counts), sets, counts) for counts in self._roundings(length)]
-        if max(score for score, *_ in tried)[0] < KEPT * self._objective and len(sets) <= _MOST_MILP_SETS:
-            counts = best_counts(self._new_lp(), sets, length, deadline)
-            if counts is not None:
+    def best_of_length(self, length: int) -> Slots:
+        problem, sets, roundings = self._problem, self._schedule.sets, list(self._roundings(length))
+        tried = [([-1.0], sets, roundings[0])]
+        with suppress(Stopped):
+            for counts in roundings:
                 tried.append((self._score(sets, counts), sets, counts))
-        if max(score for score, *_ in tried)[0] < 0.9 * self._objective and length <= _MOST_PACKED_SLOTS:
-            packed = Counter(packed_slots(problem, self._schedule.routing, length))
-            counts = np.array(list(packed.values()))
-            tried.append((self._score(list(packed), counts), list(packed), counts))
-        return self.filled(*max(tried, key=lambda entry: entry[0])[1:])
+            if max(score for score, *_ in tried)[0] < KEPT * self._objective and len(sets) <= _MOST_MILP_SETS:
+                lp = self._new_lp()
+                lp.add_paths(self._lp.paths)
+                exact = best_counts(lp, sets, length, (time.monotonic() + self._search_deadline) / 2)
+                if exact is not None:
+                    tried.append((self._score(sets, exact), sets, exact))
+            if max(score for score, *_ in tried)[0] < 0.9 * self._objective and length <= _MOST_PACKED_SLOTS:
+                packed = Counter(packed_slots(problem, self._schedule.routing, length))
+                counts = np.array(list(packed.values()))
+                tried.append((self._score(list(packed), counts), list(packed), counts))
+        return self._filled(*max(tried, key=lambda entry: entry[0])[1:])
 
-    def filled(self, sets: list[Links], counts: np.ndarray) -> Slots:
+    def _filled(self, sets: list[Links], counts: np.ndarray) -> Slots:
         """Route over the slots, and leave out the links that then carry nothing."""
-        airtime = self._problem.incidence(sets) @ counts / counts.sum()
-        self._lp.set_airtime(airtime)
-        self._lp.solve([*self._problem.goals, Goal.AIRTIME])
-        routing = self._problem.fitted(self._lp.routing, airtime)
-        busy = self._problem.utilisation(routing) > 0
+        problem, lp = self._problem, self._lp
+        airtime = problem.incidence(sets) @ counts / counts.sum()
+        lp.generates_paths, lp.should_stop = True, _passing(self._deadline)
+        lp.set_airtime(airtime)
+        try:
+            lp.solve([*problem.goals, Goal.AIRTIME])
+            routing = problem.fitted(lp.routing, airtime)
+        except Stopped:  # Any routing can be cut down to fit. Take the one that then keeps most.
+            options = [problem.fitted(known, airtime) for known in (lp.routing, self._accepted, self._schedule.routing)]
+            routing = max(
+                options, key=lambda r: min(problem.objective(r) / self._objective, rates(r).sum() / self._total)
+            )
+        busy = problem.utilisation(routing) > 0
         merged: Counter[Links] = Counter()
         for links, count in zip(sets, counts.tolist(), strict=True):
             merged[tuple(link for link in links if busy[link])] += count
@@ -82,7 +108,16 @@ class Framer:
     def _new_lp(self) -> PathLp:
         lp = PathLp(self._problem, self._member.sum(axis=1) > 0, self._routes)
         lp.add_routing(self._schedule.routing)
+        lp.should_stop = _passing(self._search_deadline)
         return lp
+
+    def _first_enough(self, length: int, below: int, stride: float) -> np.ndarray | None:
+        while length < below:
+            for counts in self._roundings(length):
+                if self._keeps_enough(counts):
+                    return counts
+            length = max(length + 1, int(length * stride))
+        return None
 
     def _roundings(self, length: int) -> Iterator[np.ndarray]:
         shares = self._schedule.shares
@@ -105,5 +140,8 @@ class Framer:
             slope = self._lp.prices @ self._member
             self._ceilings.append((reached - slope @ shares, slope))
             return False
-        total = self._lp.solve(self._problem.goals)[-1]
-        return enough * self._total <= total <= _MOST_TOTAL * self._total
+        total = self._lp.solve(self._problem.goals)[-1] if self._problem.fair else reached
+        if total < enough * self._total or (self._problem.fair and total > _MOST_TOTAL * self._total):
+            return False
+        self._accepted = self._lp.routing
+        return True

@@ -4,7 +4,7 @@
               flow n     f_n − Σ rates of its paths = 0
               fair n     weight_n × t − f_n ≤ 0
               total      Σ f_n, free until it is held
-              ...        the limits of a supply
+              ...        limits on utilisation, and those of a supply
     columns   f_n up to its demand, t, then supplies and paths in the order added
 
 Paths come from shortest paths on the duals, so the model stays small however many links and flows there are.
@@ -33,9 +33,16 @@ class Stopped(Exception):
 
 class PathLp:
     def __init__(
-        self, problem: Problem, allowed: np.ndarray | None = None, routes: Sequence[Links] | None = None
+        self,
+        problem: Problem,
+        allowed: np.ndarray | None = None,
+        routes: Sequence[Links] | None = None,
+        limits: sparse.csr_array | None = None,
     ) -> None:
-        """`allowed` masks the links that new paths may use. With `routes`, each flow has that one path only."""
+        """`allowed` masks the links that new paths may use. With `routes`, each flow has that one path only.
+
+        With `limits`, the links' utilisations u must also keep `limits @ u ≤ 1`.
+        """
         self.problem = problem
         self.should_stop: Callable[[], bool] | None = None
         self.highs = highs = highspy.Highs()
@@ -50,11 +57,14 @@ class PathLp:
         rate_columns = sparse.vstack([sparse.csr_array((links, flows)), each, -each, np.ones((1, flows))])
         self._add_columns(rate_columns, upper=problem.demands * problem.zoom)
         self._add_columns(np.concatenate([np.zeros(links + flows), problem.weights])[:, None])
+        self._limits = sparse.csr_array((0, links)) if limits is None else limits * problem.airtime_per_rate
+        count = self._limits.shape[0]
+        self.limit_rows = self._add_rows(np.full(count, -_INF), np.full(count, problem.zoom))
+        self.generates_paths = routes is None
         self._paths: dict[tuple[int, Links], int] = {}
         self._goal = Goal.TOTAL
         self._held: dict[Goal, float] = {}
         self._strategy = _PRIMAL
-        self._airtime_limits: tuple[slice, sparse.sparray] | None = None
         self.values = self.duals = np.zeros(0)
         self._finder = None if routes is not None else ShortestPaths(problem, allowed)
         self.add_paths(self._finder.shorter_than(problem.airtime_per_rate) if self._finder else enumerate(routes or ()))
@@ -82,20 +92,13 @@ class PathLp:
         gap = sparse.csr_array((time_row - self._links, len(sets)))
         return self._add_columns(sparse.vstack([offers, gap, np.ones((1, len(sets)))]))
 
-    def limit_airtime(self, limits: sparse.sparray, budget: np.ndarray) -> tuple[slice, slice]:
-        """Let the links have any airtime u with `limits @ u ≤ budget`. Returns as `add_supply` does."""
-        columns, rows = self.add_supply(Supply(sparse.eye_array(self._links), limits, budget))
-        self._airtime_limits = rows, limits
-        return columns, rows
-
     def add_paths(self, paths: Iterable[tuple[int, Links]]) -> int:
         new = [entry for entry in dict.fromkeys(paths) if entry not in self._paths]
         if new:
-            entries = [(*path, self._links + flow) for flow, path in new]
-            rows, ends = np.concatenate(entries).astype(np.int32), np.cumsum([len(e) for e in entries])
-            values = np.ones(len(rows))
-            values[ends - 1] = -1
-            matrix = sparse.csc_array((values, rows, np.append(0, ends)), shape=(self._total_row, len(new)))
+            hops = self.problem.incidence([path for _, path in new])
+            layout = np.full(len(new), -1.0), [flow for flow, _ in new], np.arange(len(new) + 1)
+            of_flows = sparse.csc_array(layout, shape=(2 * self._flows + 1, len(new)))
+            matrix = sparse.vstack([hops, of_flows, sparse.csc_array(self._limits @ hops)], format="csc")
             costs = self._airtimes(new) if self._goal is Goal.AIRTIME else None
             self._paths.update(zip(new, range(self._add_columns(matrix, costs).start, 2**31), strict=False))
         return len(new)
@@ -155,15 +158,11 @@ class PathLp:
 
     def add_better_paths(self) -> int:
         """Add the paths that would improve the last solution, and return how many."""
-        if self._finder is None:
+        if self._finder is None or not self.generates_paths:
             return 0
         airtime = self.problem.airtime_per_rate
         lengths = np.maximum(self.duals[: self._links], 0)
-        if self._airtime_limits is not None:
-            # An unused link's own dual is 0, though using it would draw on its limits. Charging what those cost
-            # is as optimal a dual, and saves hundreds of rounds of paths that only look free.
-            rows, limits = self._airtime_limits
-            lengths = (np.maximum(self.duals[rows], 0) @ limits) * airtime
+        lengths += np.maximum(self.duals[self.limit_rows], 0) @ self._limits
         if self._goal is Goal.AIRTIME:
             lengths = lengths + airtime
         worth = self.duals[self._links : self._links + self._flows] * (1 - WORTH_ADDING) - 1e-10
@@ -173,6 +172,10 @@ class PathLp:
         return self.add_paths(self._finder.shorter_than(lengths + toll, worth)) or self.add_paths(
             self._finder.shorter_than(lengths, worth)
         )
+
+    @property
+    def paths(self) -> list[tuple[int, Links]]:
+        return list(self._paths)
 
     @property
     def prices(self) -> np.ndarray:

@@ -3,6 +3,7 @@
 import math
 import time
 from collections.abc import Callable
+from contextlib import ExitStack
 
 from tdmasim import phrases
 from tdmasim.errors import SolverError
@@ -14,8 +15,6 @@ from tdmasim.planning.bounds import node_bound, routing_bound
 from tdmasim.planning.framing import KEPT, Framer, Slots
 from tdmasim.planning.problem import Problem
 from tdmasim.planning.publishing import frame_of, prediction
-
-_FRAMING_SHARE = 0.03  # Of a time limit, kept back from the search for building the frame.
 
 
 def plan(
@@ -61,30 +60,31 @@ def plan(
         schedule = (baselines.round_robin if method == "round-robin" else baselines.shortest_path)(problem, routes)
     _require_sense(problem.objective(schedule.routing), bound)
 
-    deadline, warnings = math.inf, []
-    if method == "colgen":
-        from tdmasim.planning.colgen.control import Clock
-        from tdmasim.planning.colgen.improve import improve
+    warnings: list[str] = []
+    with ExitStack() as stack:
+        deadline = math.inf
+        if method == "colgen":
+            from tdmasim.planning.colgen.control import Clock
+            from tdmasim.planning.colgen.improve import improve
 
-        deadline = started + scenario.plan.time_limit_s
-        clock = Clock(deadline - _FRAMING_SHARE * scenario.plan.time_limit_s)
-        with clock.catching_ctrl_c():
-            schedule, bound, search = improve(problem, schedule, (bound, prices), started, clock, say)
-        _require_sense(problem.objective(schedule.routing), bound)
-        deadline = min(deadline, time.monotonic() + 2) if clock.interrupted else deadline
-        if search.stop_reason == "time-limit" and not compilation()[1].done():
-            warnings.append(
-                "The first run compiles the search, which took up the time limit. The next will get further."
-            )
+            clock, start = Clock.for_time_limit(started, scenario.plan.time_limit_s), schedule
+            stack.enter_context(clock.catching_ctrl_c())
+            schedule, bound, search = improve(problem, start, (bound, prices), started, clock, say)
+            _require_sense(problem.objective(schedule.routing), bound)
+            deadline = math.inf if schedule is start else clock.frame_deadline()
+            if search.stop_reason == "time-limit" and not compilation()[1].done():
+                warnings.append(
+                    "The first run compiles the search, which used up the time limit. The next gets further."
+                )
 
-    say("Building the frame")
-    bottlenecks = find_bottlenecks(problem, schedule)
-    if scenario.frame.slots:
-        slots = Framer(problem, schedule, routes).best_of_length(scenario.frame.slots, deadline)
-    elif method == "round-robin":
-        slots = Slots(schedule.sets, list(range(len(schedule.sets))), schedule.routing)
-    else:
-        slots = Framer(problem, schedule, routes).shortest(deadline)
+        say("Building the frame")
+        bottlenecks = find_bottlenecks(problem, schedule)
+        if scenario.frame.slots:
+            slots = Framer(problem, schedule, routes, deadline).best_of_length(scenario.frame.slots)
+        elif method == "round-robin":
+            slots = Slots(schedule.sets, list(range(len(schedule.sets))), schedule.routing)
+        else:
+            slots = Framer(problem, schedule, routes, deadline).shortest()
 
     names, predicted = problem.network.links, prediction(problem, schedule.routing)
     frame = frame_of(problem, [[names[k] for k in links] for links in slots.sets], slots.order, slots.routing)

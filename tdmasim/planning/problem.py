@@ -116,13 +116,15 @@ class Schedule:
 
     @staticmethod
     def cleaned(
-        problem: Problem, sets: Sequence[Links], shares: np.ndarray, routing: Routing, prices: np.ndarray
+        problem: Problem, sets: Sequence[Links], shares: np.ndarray, routing: Routing, prices: np.ndarray, lean: bool
     ) -> "Schedule":
-        """From a solver's answer. Sets keep only the links that carry something, and use up all of the time."""
+        """From a solver's answer, with sets that use up all of the time. `lean` drops the links that carry nothing."""
         busy = problem.utilisation(problem.fitted(routing, np.ones(problem.link_count))) > 0
         merged: dict[Links, float] = {}
         for links, share in zip(sets, shares, strict=True):
-            if share > 1e-10 / problem.zoom and (kept := tuple(sorted(link for link in links if busy[link]))):
+            if share > 1e-10 / problem.zoom and (
+                kept := tuple(sorted(link for link in links if busy[link] or not lean))
+            ):
                 merged[kept] = merged.get(kept, 0.0) + float(share)
         merged = merged or {(): 1.0}
         shares = np.array(list(merged.values())) / sum(merged.values())

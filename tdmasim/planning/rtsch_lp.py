@@ -41,4 +41,4 @@ def solve_rtsch_lp(problem: Problem, sets: list[Links], start: Routing) -> Sched
         shares >= 0,  # (20)
     )
     prices = own_prices if prices is None else prices
-    return Schedule.cleaned(problem, sets, shares.value / problem.zoom, flows.routing(), prices)
+    return Schedule.cleaned(problem, sets, shares.value / problem.zoom, flows.routing(), prices, lean=False)

@@ -23,7 +23,7 @@ def best_counts(lp: PathLp, sets: list[Links], length: int, deadline: float) -> 
     lp.highs.changeColsIntegrality(len(sets), indices, np.full(len(sets), highspy.HighsVarType.kInteger))
     lp.highs.setOptionValue("presolve", "on")
     lp.highs.setOptionValue("mip_max_nodes", 200)
-    lp.highs.setOptionValue("time_limit", max(deadline - time.monotonic(), 0.5))
+    lp.highs.setOptionValue("time_limit", max(deadline - time.monotonic(), 0.1))
     lp.highs.run()
     solution = lp.highs.getSolution()
     if not solution.value_valid:

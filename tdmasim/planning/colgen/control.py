@@ -6,6 +6,7 @@ import time
 from collections.abc import Iterator
 from concurrent.futures import Future, ThreadPoolExecutor, wait
 from contextlib import contextmanager
+from dataclasses import dataclass
 from functools import cache
 
 import numpy as np
@@ -22,23 +23,32 @@ from tdmasim.planning.problem import Problem
 _PIVOTS_AT_ONCE = 4000
 
 
+@dataclass
 class Clock:
-    def __init__(self, deadline: float) -> None:
-        self.deadline = deadline
-        self.reserve_s = 0.0
-        self.interrupted = False
+    """The search stops `reserve_s` before the deadline, to leave time for the last plan and its frame."""
+
+    deadline: float
+    overtime_s: float = 0.0  # How far past the deadline that last work may go.
+    reserve_s: float = 0.0
+    most_reserve_s: float = 0.0
+    interrupted: bool = False
+
+    @staticmethod
+    def for_time_limit(started: float, limit_s: float) -> "Clock":
+        """Half of the 10% or 2 s by which a time limit may be missed is planned for, and half is margin."""
+        return Clock(started + limit_s, max(0.05 * limit_s, 1.0), most_reserve_s=0.3 * limit_s)
 
     def should_stop(self) -> bool:
-        return self.interrupted or time.monotonic() >= self.deadline - self.reserve_s
+        return self.interrupted or time.monotonic() >= self.deadline - min(self.reserve_s, self.most_reserve_s)
 
-    def grace(self) -> "Clock":
-        """A little more time, to tidy up in."""
-        return Clock(
-            max(
-                time.monotonic() + 0.5,
-                min(time.monotonic() + self.reserve_s, self.deadline) if self.interrupted else self.deadline,
-            )
-        )
+    def frame_deadline(self) -> float:
+        now = time.monotonic()
+        end = self.deadline + self.overtime_s
+        return max(min(end, now + 1 + self.reserve_s) if self.interrupted else end, now + 0.3)
+
+    def tidying(self) -> "Clock":
+        """For a step between the search and the frame: half of the time that is left."""
+        return Clock((time.monotonic() + self.frame_deadline()) / 2)
 
     def check(self) -> None:
         if self.should_stop():

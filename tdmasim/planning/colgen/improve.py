@@ -73,7 +73,7 @@ def improve(
                     clock.check()
                     prover.work(_PIVOTS_PER_ROUND // 10)
                 iteration += 1
-                clock.reserve_s = 3 * search.catch_up_s  # For the last plan, and for its frame.
+                clock.reserve_s = search.finishing_s
                 record()
             if problem.fair and finished() != "iteration-limit":
                 progress("Raising the total, with the smallest rate held")
@@ -85,9 +85,9 @@ def improve(
             pass
     reason = finished() or ("interrupted" if clock.interrupted else "time-limit")
     with suppress(Stopped):
-        search.catch_up(clock.grace())
+        search.catch_up(clock.tidying())
     if search.best is not start:
-        search.best = _polished(problem, search, clock.grace())
+        search.best = _polished(problem, search, clock.tidying())
         search.value = problem.objective(search.best.routing)
     if gap(search.value, prover.bound) <= CLOSED_GAP:
         reason = "optimal"
@@ -100,13 +100,17 @@ def _polished(problem: Problem, search: ColumnSearch, clock: Clock) -> Schedule:
     """Meet the later goals over the best schedule's own sets, on the least airtime."""
     best = search.best
     master = VertexMaster(problem, best, clock.should_stop, only_its_links=True)
+    # With time for only some of it, the answer so far will do, if it is no worse.
     with suppress(Stopped):
         master.lp.solve([*problem.goals, Goal.AIRTIME])
-        best = master.schedule(best.prices)
+    if master.lp.values.size and problem.objective((tidy := master.schedule(best.prices)).routing) >= search.value * (
+        1 - 1e-6
+    ):
+        no_less = rates(tidy.routing).sum() >= rates(best.routing).sum() * (1 - 1e-6)
+        best = tidy if no_less or problem.objective(tidy.routing) > search.value * (1 + 1e-6) else best
     # The search's best prices say more about what is scarce than one vertex's do.
-    if search.quote is not None and search.hoped_gap < 0.1:
-        prices = search.quote.prices * problem.objective(best.routing) / search.quote.heaviest
-        best = dataclasses.replace(best, prices=prices) if not np.isfinite(problem.demands).any() else best
+    if search.quote is not None and search.hoped_gap < 0.1 and not np.isfinite(problem.demands).any():
+        best = dataclasses.replace(best, prices=search.quote.prices * search.value / search.quote.heaviest)
     return best
 
 

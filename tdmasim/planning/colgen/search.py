@@ -32,7 +32,7 @@ class ColumnSearch:
         self.best, self.value = start, problem.objective(start.routing)
         self.quote: Quote | None = None
         self.latest: Quote | None = None
-        self.catch_up_s = 0.0  # How long the last `catch_up` took.
+        self.finishing_s = 0.0  # About how long the last plan and its frame will take, judging by the LPs so far.
         self._problem, self._clock = problem, clock
         self._annealer, self._finder = Annealer(problem), ShortestPaths(problem)
         self._vertex = VertexMaster(problem, start, clock.should_stop)
@@ -115,10 +115,12 @@ class ColumnSearch:
             self._vertex.lp.add_routing(central.routing())
             self._plan()
             self._vertex.lp.should_stop = self._clock.should_stop
-        self.catch_up_s = time.monotonic() - started
+        self.finishing_s = 3 * (time.monotonic() - started)
 
     def _vertex_round(self) -> None:
+        started = time.monotonic()
         self._plan()
+        self.finishing_s = max(self.finishing_s, 10 * (time.monotonic() - started))
         vertex, problem = self._vertex, self._problem
         lp, exact = vertex.lp, vertex.lp.prices
         self._prices = _VERTEX_MEMORY * self._prices + (1 - _VERTEX_MEMORY) * exact

@@ -40,4 +40,6 @@ class VertexMaster:
 
     def schedule(self, prices: np.ndarray) -> Schedule:
         shares = self.shares
-        return Schedule.cleaned(self._problem, list(shares), np.array(list(shares.values())), self.lp.routing, prices)
+        return Schedule.cleaned(
+            self._problem, list(shares), np.array(list(shares.values())), self.lp.routing, prices, lean=True
+        )

@@ -1,0 +1,52 @@
+"""The commands for getting started, and for looking at a file."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from tdmasim.cli import options as opt
+from tdmasim.cli.terminal import terminal
+
+
+def init(
+    file: Annotated[Path, typer.Argument(metavar="[FILE]", help="Never overwritten.")] = Path("scenario.toml"),
+    source: Annotated[Path | None, typer.Option("--from", metavar="FILE", help="Use the network in this file.")] = None,
+    links: opt.Links = None,
+    coordinates: opt.Coordinates = None,
+    json: opt.Json = False,
+) -> None:
+    """Write a commented starter scenario."""
+    from tdmasim.formats.starter import write_starter
+
+    write_starter(file, source, links, coordinates)
+    terminal.wrote(file, json)
+    terminal.say(*[] if json else [f"Next: tdmasim run {file} --out out"])
+
+
+def inspect(
+    file: Annotated[Path, typer.Argument(help="A scenario, or a file of nodes.", show_default=False)],
+    links: opt.Links = None,
+    coordinates: opt.Coordinates = None,
+    draw: Annotated[
+        Path | None, typer.Option(metavar="IMAGE", help="Draw the network in a .png, .svg or .pdf file.")
+    ] = None,
+    settings: opt.Set = None,
+    json: opt.Json = False,
+) -> None:
+    """Say what was read from a scenario or a topology file."""
+    from tdmasim.cli.summaries import show_inspection
+    from tdmasim.formats import inspection
+
+    given = {"topology.coordinates": coordinates, "topology.links_file": links and str(links.absolute())}
+    found = inspection.inspect(file, opt.overrides(settings) | {key: value for key, value in given.items() if value})
+    terminal.warn(found.warnings)
+    if draw:
+        from tdmasim.reporting.maps import draw_topology
+
+        draw_topology(found.positions, found.link_names, draw)
+    if json:
+        terminal.json(found.model_dump_json())
+    else:
+        show_inspection(found)
+        terminal.say(*[f"Wrote {draw}"] if draw else [])

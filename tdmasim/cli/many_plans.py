@@ -1,0 +1,137 @@
+"""The commands that make a table of runs."""
+
+import json as json_module
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+import tdmasim
+from tdmasim.cli import options as opt
+from tdmasim.cli.one_plan import given_plan
+from tdmasim.cli.terminal import terminal
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+def compare(
+    scenario: opt.ScenarioFile,
+    out: opt.Out = None,
+    methods: Annotated[
+        list[str] | None,
+        typer.Option("--method", "--methods", metavar="NAMES", help="Repeat it, or use commas. By default, all four."),
+    ] = None,
+    schedules: Annotated[
+        list[Path] | None, typer.Option("--schedule", metavar="FILE", help="An outside schedule to add.")
+    ] = None,
+    plans: Annotated[list[Path] | None, typer.Option("--plan", metavar="PLAN", help="A saved plan to add.")] = None,
+    objective: opt.Objective = None,
+    time_limit: opt.TimeLimit = None,
+    settings: opt.Set = None,
+    figures: opt.Figures = "svg",
+    json: opt.Json = False,
+) -> None:
+    """Run several methods side by side."""
+    from tdmasim.reporting import studies, wording
+
+    loaded = tdmasim.load_scenario(scenario, opt.overrides(settings, None, objective, time_limit))
+    names = (
+        [name.strip() for entry in methods for name in entry.split(",") if name.strip()] if methods else studies.METHODS
+    )
+    with terminal.progress() as progress:
+        table = tdmasim.compare(
+            loaded,
+            names,
+            schedules=schedules or (),
+            plans=plans or (),
+            out=out,
+            figure_format=figures,
+            progress=progress,
+        )
+    if not json:
+        terminal.table(wording.comparison_table(table))
+        terminal.say(
+            f"Each gap is in the objective ({loaded.plan.objective}), to the lowest bound that any method proved."
+        )
+    _finish(table, out, json)
+
+
+def sweep(
+    file: Annotated[Path, typer.Argument(metavar="SWEEP", help="A sweep file.", show_default=False)],
+    out: Annotated[
+        Path, typer.Option("--out", "-o", metavar="DIR", help="Keep the points, results.csv and report.html here.")
+    ],
+    workers: Annotated[
+        int | None, typer.Option("--workers", "-j", metavar="N", help="Local processes. By default, one per core.")
+    ] = None,
+    scheduler: Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask scheduler.")] = None,
+    settings: opt.Set = None,
+    figures: opt.Figures = "svg",
+    json: opt.Json = False,
+) -> None:
+    """Run a grid of settings over seeds. Run it again to carry on."""
+    from tdmasim.reporting import wording
+
+    with terminal.progress() as progress:
+        table = tdmasim.sweep(
+            file,
+            out,
+            overrides=opt.overrides(settings),
+            workers=workers,
+            scheduler=scheduler,
+            figure_format=figures,
+            progress=progress,
+        )
+    if not json:
+        terminal.say(wording.sweep_outcome(table))
+        terminal.items(list(table["error"].dropna().unique()), 5)
+    _finish(table, out, json)
+
+
+def load_curve(
+    file: Annotated[Path, typer.Argument(metavar="PLAN", help="A plan file, or a scenario.", show_default=False)],
+    schedule: opt.Schedule = None,
+    loads: Annotated[
+        str | None, typer.Option(metavar="LIST", help="Multiples of the frame rates, as in 0.5,1,2.")
+    ] = None,
+    out: opt.Out = None,
+    method: opt.Method = None,
+    objective: opt.Objective = None,
+    time_limit: opt.TimeLimit = None,
+    settings: opt.Set = None,
+    figures: opt.Figures = "svg",
+    json: opt.Json = False,
+) -> None:
+    """Measure throughput and delay against offered load."""
+    from tdmasim.experiments.load_curve import LOADS
+    from tdmasim.reporting import wording
+
+    try:
+        levels = [float(load) for load in loads.split(",")] if loads else LOADS
+    except ValueError:
+        raise tdmasim.InputError(
+            f"--loads: got {loads!r}, but it must be numbers with commas, as in 0.5,1,2."
+        ) from None
+    overrides = opt.overrides(settings, method, objective, time_limit)
+    with terminal.progress() as progress:
+        if file.suffix.lower() == ".toml" and not schedule:
+            plan = tdmasim.plan(tdmasim.load_scenario(file, overrides), progress=progress)
+        else:
+            plan = given_plan(file, schedule, overrides)
+        table = tdmasim.load_curve(plan, levels, out=out, figure_format=figures, progress=progress)
+    if not json:
+        terminal.table(wording.load_table(table))
+        terminal.say(wording.saturation(table))
+    _finish(table, out, json)
+
+
+def _finish(table: "pd.DataFrame", out: Path | None, json: bool) -> None:
+    from tdmasim.experiments.result import records
+
+    if json:
+        terminal.json(json_module.dumps({"rows": records(table)}))
+    elif out:
+        terminal.say(f"Wrote {out / 'report.html'}")
+    failed = (table["verdict"] == "fail").any() or ("error" in table and table["error"].notna().any())
+    raise typer.Exit(1 if failed else 0)

@@ -1,0 +1,152 @@
+"""The commands that work on one plan. Docstrings are the help, and imports wait so that it comes at once."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+import tdmasim
+from tdmasim.cli import options as opt
+from tdmasim.cli.terminal import terminal
+
+if TYPE_CHECKING:
+    from tdmasim.model.plan import Plan
+
+
+def run(
+    scenario: opt.ScenarioFile,
+    out: opt.Out = None,
+    method: opt.Method = None,
+    objective: opt.Objective = None,
+    time_limit: opt.TimeLimit = None,
+    settings: opt.Set = None,
+    trace: opt.Trace = None,
+    figures: opt.Figures = "svg",
+    json: opt.Json = False,
+) -> None:
+    """Plan a scenario, simulate the plan and judge it."""
+    loaded = tdmasim.load_scenario(scenario, opt.overrides(settings, method, objective, time_limit))
+    _prepare(out, figures, trace, scenario)
+    with terminal.progress() as progress:
+        made = tdmasim.plan(loaded, progress=progress)
+    if out:
+        made.save(out / "plan.json")  # Whatever becomes of the simulation, the planning is not lost.
+    _execute(made, out, trace, figures, json)
+
+
+def plan(
+    scenario: opt.ScenarioFile,
+    output: Annotated[
+        Path | None, typer.Option("--output", "--out", "-o", metavar="PLAN", help="Save the plan here.")
+    ] = None,
+    method: opt.Method = None,
+    objective: opt.Objective = None,
+    time_limit: opt.TimeLimit = None,
+    settings: opt.Set = None,
+    json: opt.Json = False,
+) -> None:
+    """Plan a scenario, without simulating it."""
+    from tdmasim.cli.summaries import show_plan
+
+    opt.require_apart(output, scenario)
+    loaded = tdmasim.load_scenario(scenario, opt.overrides(settings, method, objective, time_limit))
+    with terminal.progress() as progress:
+        made = tdmasim.plan(loaded, progress=progress)
+    if output:
+        made.save(output)
+    terminal.warn(made.warnings)
+    if json:
+        terminal.json(made.model_dump_json(exclude_none=True))
+    else:
+        show_plan(made)
+        terminal.say(f"Wrote {output}" if output else "Add -o plan.json to keep the plan.")
+
+
+def simulate(
+    file: opt.PlanOrScenario,
+    schedule: opt.Schedule = None,
+    out: opt.Out = None,
+    objective: opt.Objective = None,
+    settings: opt.Set = None,
+    trace: opt.Trace = None,
+    figures: opt.Figures = "svg",
+    json: opt.Json = False,
+) -> None:
+    """Execute a frame, ours or anyone's, and judge it."""
+    loaded = given_plan(file, schedule, opt.overrides(settings, objective=objective))
+    if out and not schedule and settings:
+        opt.require_apart(out / "plan.json", file)
+    _prepare(out, figures, trace, file, schedule)
+    _execute(loaded, out, trace, figures, json)
+
+
+def check(
+    file: opt.PlanOrScenario,
+    schedule: opt.Schedule = None,
+    objective: opt.Objective = None,
+    settings: opt.Set = None,
+    json: opt.Json = False,
+) -> None:
+    """List every rule that a frame breaks, without simulating."""
+    from tdmasim.cli.summaries import show_findings
+
+    loaded = given_plan(file, schedule, opt.overrides(settings, objective=objective))
+    findings = tdmasim.check(loaded)
+    terminal.warn(loaded.warnings)
+    if json:
+        terminal.json(findings.model_dump_json())
+    else:
+        show_findings(loaded, findings)
+    raise typer.Exit(0 if findings.valid else 1)
+
+
+def export(
+    file: opt.PlanOrScenario,
+    output: Annotated[Path, typer.Option("--output", "--out", "-o", metavar="FILE", help="The file to write.")],
+    format: Annotated[
+        str | None, typer.Option(metavar="NAME", help="csv or emane. By default, emane for .xml.")
+    ] = None,
+    schedule: opt.Schedule = None,
+    settings: opt.Set = None,
+    json: opt.Json = False,
+) -> None:
+    """Write a frame for other tools."""
+    opt.require_apart(output, file, schedule)
+    tdmasim.export(given_plan(file, schedule, opt.overrides(settings)), output, format)
+    terminal.wrote(output, json)
+
+
+def given_plan(file: Path, schedule: Path | None, overrides: dict[str, Any]) -> "Plan":
+    if schedule:
+        return tdmasim.load_schedule(tdmasim.load_scenario(file, overrides), schedule)
+    if file.suffix.lower() == ".toml":
+        raise tdmasim.InputError(
+            f"{file}: this is a scenario, not a plan. Add --schedule FILE, or use `tdmasim run` or `tdmasim plan`."
+        )
+    return tdmasim.load_plan(file).with_settings(overrides)
+
+
+def _prepare(out: Path | None, figures: str, trace: Path | None, *inputs: Path | None) -> None:
+    from tdmasim.reporting.folder import prepare_folder
+
+    opt.require_apart(trace, *inputs)
+    if out:
+        prepare_folder(out, figures, for_run=True)
+
+
+def _execute(plan: "Plan", out: Path | None, trace: Path | None, figures: str, json: bool) -> None:
+    from tdmasim.cli.summaries import show_plan, show_result
+
+    with terminal.progress() as progress:
+        result = tdmasim.simulate(plan, trace=trace, progress=progress)
+        if out:
+            progress("Writing the report")
+            tdmasim.write_report(plan, result, out, figure_format=figures)
+    terminal.warn(result.warnings)
+    if json:
+        terminal.json(result.model_dump_json())
+    else:
+        show_plan(plan)
+        show_result(result)
+        terminal.say(*[f"Wrote {out / 'report.html'}"] if out else [])
+    raise typer.Exit(0 if result.verdict == "pass" else 1)

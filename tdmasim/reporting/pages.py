@@ -1,0 +1,63 @@
+"""Single-file pages, with each figure and its data saved beside them."""
+
+import base64
+import json
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import Any
+
+import jinja2
+
+from tdmasim import phrases
+from tdmasim.atomic import write_file
+from tdmasim.experiments.versions import versions
+from tdmasim.formats.csv_output import write_csv
+from tdmasim.model.scenario import Scenario
+from tdmasim.reporting.charts import Chart, rendered
+
+_TEMPLATES = jinja2.Environment(
+    loader=jinja2.PackageLoader("tdmasim.reporting"),
+    autoescape=True,
+    undefined=jinja2.StrictUndefined,
+    trim_blocks=True,
+    lstrip_blocks=True,
+)
+_TEMPLATES.globals["count"] = phrases.count
+_TEMPLATES.policies["json.dumps_kwargs"] = {"separators": (",", ":")}
+
+
+def write_page(folder: Path, template: str, charts: Iterable[Chart | None], figure_format: str, **context: Any) -> Path:
+    """Call inside `styled`. Figures go into the page as images, so nothing in them can run."""
+    shown = {}
+    for chart in filter(None, charts):
+        svg = rendered(chart.figure, "svg")
+        saved = svg if figure_format == "svg" else rendered(chart.figure, figure_format)
+        write_file(folder / "figures" / f"{chart.name}.{figure_format}", saved)
+        write_csv(folder / "figures" / f"{chart.name}.csv", chart.data)
+        shown[chart.name] = {"title": chart.title, "caption": chart.caption, "svg": base64.b64encode(svg).decode()}
+    page = _TEMPLATES.get_template(template).render({"versions": versions(), "charts": shown} | context)
+    write_file(folder / "report.html", page)
+    return folder / "report.html"
+
+
+def settings_of(scenario: Scenario) -> dict[str, str]:
+    network = scenario.network
+    sizes = {"nodes": len(network.ids), "directed links": len(network.senders), "flows": len(scenario.flows)}
+    return flattened(sizes | scenario.model_dump(exclude_none=True, exclude={"name", "topology", "flows", "warnings"}))
+
+
+def flattened(settings: Mapping[str, Any], prefix: str = "") -> dict[str, str]:
+    flat = {}
+    for key, value in settings.items():
+        if isinstance(value, Mapping):
+            flat |= flattened(value, f"{prefix}{key}.")
+        elif value != ():
+            text = (
+                f"{value:.10g}"
+                if isinstance(value, float)
+                else value
+                if isinstance(value, str)
+                else json.dumps(value, default=str)
+            )
+            flat[prefix + key] = text if len(text) < 500 else f"{len(value):,} entries"
+    return flat
