@@ -40,7 +40,7 @@ def funnel(plan: Plan, result: Result) -> Chart:
     )
     for group in axes.containers:
         axes.bar_label(group, fmt="%.2f", padding=3)  # type: ignore[arg-type]
-    axes.set(xlabel=xlabel, ylabel="", xlim=(0, 1.17 * max(values) / size))
+    axes.set(xlabel=xlabel, ylabel="", xlim=(0, 1.22 * max(values) / size))
     caption = "No valid schedule beats the bound. The frame has whole slots. Measured is what arrived."
     return Chart("throughput", "From the bound to the measurement", caption, figure, data)
 

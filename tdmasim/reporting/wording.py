@@ -38,8 +38,8 @@ def about_plan(plan: Plan) -> list[str]:
     lines = []
     what = "Predicted" if plan.objective == "sum" else "The predicted smallest rate is"
     proof = f"proven bound {objective(plan, plan.upper_bound)}"
-    if plan.objective_value > plan.upper_bound:
-        proof = f"above the {proof}, so these slots cannot be valid"
+    if plan.method == "outside":
+        proof = f"that takes the slots on trust. No valid schedule exceeds {objective(plan, plan.upper_bound)}"
     else:
         proof = f"optimal ({proof})" if plan.optimal else f"{proof}, gap {plan.gap:.2%}"
     lines.append(f"{what} {objective(plan, plan.objective_value)}; {proof}.")
@@ -56,7 +56,7 @@ def about_plan(plan: Plan) -> list[str]:
         lines.append("The method colgen may carry more, and proves a tighter bound.")
     kept = (
         f", and keeps {plan.frame.throughput_bps / plan.throughput_bps:.1%} of the predicted total"
-        if plan.throughput_bps
+        if plan.throughput_bps and plan.method != "outside"
         else ""
     )
     lines.append(

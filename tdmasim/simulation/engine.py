@@ -1,7 +1,7 @@
 """The SimPy processes that execute a frame.
 
-SimPy's clock counts ticks, four to a slot, so that the phases of a slot keep their order and no time is a float.
-A slot costs three events at most, however many packets move in it.
+SimPy's clock counts ticks, three to a slot, so that the phases of a slot keep their order and no time is a float.
+A slot costs two events, however many packets move in it.
 """
 
 import heapq
@@ -9,7 +9,7 @@ import itertools
 import math
 import random
 from collections.abc import Callable, Generator, Iterator, Mapping
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import simpy
@@ -23,11 +23,11 @@ from tdmasim.simulation.measurements import Counts, Measurements
 from tdmasim.simulation.medium import Medium
 from tdmasim.simulation.nodes import Link, Node
 from tdmasim.simulation.packets import Cause, FlowRecord, Packet, Watcher
-from tdmasim.simulation.sizing import Sizing, whole_slots
+from tdmasim.simulation.sizing import ON_THE_BOUNDARY, Sizing, whole_slots
 from tdmasim.simulation.sources import TrafficSource, dealt, supplied_times
 
-_TICKS = 4
-_HOUSEKEEPING, _SOURCES, _SENDERS, _DECODERS = range(_TICKS)
+_TICKS = 3
+_HOUSEKEEPING, _SOURCES, _AIR = range(_TICKS)
 _BINS = 100
 
 Process = Generator[simpy.Event, None, None]
@@ -37,6 +37,19 @@ class _Slot(NamedTuple):
     beams: list[Link]
     deaf: list[Link]  # Beams whose receiver is not listening.
     contested: list[tuple[Node, list[Link]]]  # Receivers that too many beams reach, if all of those have packets.
+
+
+def _losses(
+    on_air: list[tuple[Link, list[Packet]]], deaf: list[Link], contested: list[tuple[Node, list[Link]]]
+) -> dict[Link, Cause]:
+    """The beams that their receivers do not decode, given which beams really have something to send."""
+    active = {link for link, _ in on_air}
+    lost: dict[Link, Cause] = {}
+    for node, beams in contested:
+        if len(active.intersection(beams)) > node.decoders:
+            lost.update((link, "collision") for link in beams if link.receiver is node)
+    lost.update((link, "half_duplex") for link in deaf)
+    return lost
 
 
 class Run:
@@ -59,8 +72,8 @@ class Run:
                 link.onward[number] = onward
         self._set_error_rates()
         medium = Medium(network)
-        self._slots = [self._slot(medium, links) for links in sizing.plan.frame.sets]
-        self._on_air: list[tuple[Link, list[Packet]]] = []
+        slots = [self._slot(medium, links) for links in sizing.plan.frame.sets]
+        self._frame = [slots[number] for number in sizing.plan.frame.slots]
         self._forwarding = Forwarding(
             sizing.plan.frame.slot_s, scenario.simulation.retry_limit, len(self._flows), watcher
         )
@@ -76,7 +89,7 @@ class Run:
         env.process(self._sample(edges[:-1], delivered, progress))
         for failure in self._scenario.simulation.failures:
             env.process(self._fail(failure))
-        for process in (self._sources(), self._senders(), self._decoders()):
+        for process in (self._sources(), self._air()):
             env.process(process)
         env.run(until=sizing.duration * _TICKS)
 
@@ -97,54 +110,42 @@ class Run:
 
     def _sources(self) -> Process:
         """Each packet joins its first queue in the first slot that starts at or after its creation."""
-        due: list[tuple[float, int]] = []
-        feeds = []
-        routes: list[list[int]] = [[] for _ in self._flows]
+        first_hops: list[list[tuple[int, Link | None]]] = [[] for _ in self._flows]
         for number, route in enumerate(self._sizing.routes):
-            routes[route.flow].append(number)
-        for i, flow in enumerate(self._flows):
-            times = self._times(i)
-            entries = [(n, self._links[self._sizing.routes[n].links[0]]) for n in routes[i]]
-            choices = dealt([self._sizing.routes[n].rate for n in routes[i]]) if entries else itertools.repeat(0)
-            feeds.append((flow, times, entries or [(-1, None)], choices, self._nodes[self._scenario.flows[i].source]))
-            heapq.heappush(due, (next(times, math.inf), i))
-        admit, env = self._forwarding.admit, self._env
-        while due[0][0] < self._sizing.duration:
-            slot = whole_slots(due[0][0])
-            yield env.timeout(slot * _TICKS + _SOURCES - env.now)
-            while due[0][0] - 1e-6 <= slot:
-                created, i = due[0]
-                flow, times, entries, choices, node = feeds[i]  # type: ignore[assignment]
-                number, link = entries[next(choices)]
+            first_hops[route.flow].append((number, self._links[route.links[0]]))
+        due = []
+        for i, (flow, hops) in enumerate(zip(self._flows, first_hops, strict=True)):
+            paths = dealt(hops or [(-1, None)], [self._sizing.routes[number].rate for number, _ in hops])
+            times, node = self._times(i), self._nodes[self._scenario.flows[i].source]
+            due.append([next(times, math.inf), i, flow, times, paths, node])
+        heapq.heapify(due)
+        admit, timeout, end, now = self._forwarding.admit, self._env.timeout, self._sizing.duration, 0
+        feed: list[Any] = due[0]
+        while feed[0] < end:
+            slot = whole_slots(feed[0])
+            tick = slot * _TICKS + _SOURCES
+            yield timeout(tick - now)
+            now = tick
+            while feed[0] - ON_THE_BOUNDARY <= slot:
+                created, _, flow, times, paths, node = feed
+                number, link = next(paths)
                 admit(Packet(flow, flow.generated, number, created), node, link, slot)
-                heapq.heapreplace(due, (next(times, math.inf), i))
+                feed[0] = next(times, math.inf)
+                heapq.heapreplace(due, feed)
+                feed = due[0]
 
-    def _senders(self) -> Process:
-        """Each node sends on its first M links. A beam with nothing to send stays silent."""
-        timeout, on_air, forwarding = self._env.timeout, self._on_air, self._forwarding
-        yield timeout(_SENDERS)
-        for slot, (beams, _, _) in self._frame():
+    def _air(self) -> Process:
+        """Senders, then the medium, then decoders. Nothing can come between them, so they share an event."""
+        timeout, forwarding, receive = self._env.timeout, self._forwarding, self._forwarding.receive
+        yield timeout(_AIR)
+        for slot, (beams, deaf, contested) in enumerate(itertools.cycle(self._frame)):
+            on_air = []
             for link in beams:
-                if link.queue:
-                    link.on_air_in = slot
+                if link.queue:  # A beam with nothing to send stays silent.
                     on_air.append((link, link.send()))
             if forwarding.watcher:
                 forwarding.announce(on_air, slot)
-            yield timeout(_TICKS)
-
-    def _decoders(self) -> Process:
-        """The medium settles which beams are lost, then the receivers take in the rest."""
-        timeout, on_air, receive = self._env.timeout, self._on_air, self._forwarding.receive
-        yield timeout(_DECODERS)
-        for slot, (_, deaf, contested) in self._frame():
-            lost: dict[Link, Cause] = {}
-            for node, beams in contested:
-                if sum(link.on_air_in == slot for link in beams) > node.decoders:
-                    lost.update((link, "collision") for link in beams if link.receiver is node)
-            for link in deaf:
-                lost[link] = "half_duplex"
-            receive(on_air, lost, slot)
-            on_air.clear()
+            receive(on_air, _losses(on_air, deaf, contested) if deaf or contested else None, slot)
             yield timeout(_TICKS)
 
     def _fail(self, failure: Failure) -> Process:
@@ -189,9 +190,6 @@ class Run:
             drops=[flow.drops.copy() for flow in self._flows],
             sent={name: link.completed + link.head_sent for name, link in self._links.items()},
         )
-
-    def _frame(self) -> Iterator[tuple[int, _Slot]]:
-        return enumerate(itertools.cycle([self._slots[number] for number in self._sizing.plan.frame.slots]))
 
     def _slot(self, medium: Medium, links: tuple[LinkName, ...]) -> _Slot:
         picture, routed = medium.picture(links), self._links

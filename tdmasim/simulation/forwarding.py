@@ -28,12 +28,12 @@ class Forwarding:
             link.dropped += 1
             self._drop(packet, "queue_full", slot, slot, node, link.receiver)
 
-    def receive(self, on_air: list[tuple[Link, list[Packet]]], lost: dict[Link, Cause], slot: int) -> None:
+    def receive(self, on_air: list[tuple[Link, list[Packet]]], lost: dict[Link, Cause] | None, slot: int) -> None:
         """End a slot: whatever was decoded is delivered, or joins its next queue."""
         end, watcher, held = slot + 1, self.watcher, self._delays_held
         for link, batch in on_air:
             if lost or link.may_fail or link.spoiled:
-                batch = self._decoded(link, batch, lost.get(link), slot)
+                batch = self._decoded(link, batch, lost.get(link) if lost else None, slot)
             onward = link.onward
             for packet in batch:
                 next_link = onward[packet.route]

@@ -2,6 +2,7 @@
 
 from collections import deque
 from collections.abc import Callable
+from itertools import repeat, starmap
 
 from tdmasim.simulation.packets import Cause, Packet
 
@@ -22,7 +23,7 @@ class Link:
     """A first-in, first-out queue and the beam that empties it. Amounts are in packets."""
 
     __slots__ = (
-        "completed", "draw", "dropped", "error_rate", "faults", "head_sent", "limit", "may_fail", "on_air_in",
+        "completed", "draw", "dropped", "error_rate", "faults", "head_sent", "limit", "may_fail",
         "onward", "peak", "per_slot", "queue", "receiver", "sender", "spoiled",
     )  # fmt: skip
 
@@ -33,7 +34,6 @@ class Link:
         self.onward: dict[int, Link | None] = {}  # Per route, the receiver's next link; None at the destination.
         self.head_sent = 0.0  # The part of the first packet that has gone already.
         self.spoiled: Cause | None = None  # Why a piece of it was lost.
-        self.on_air_in = -1
         self.may_fail = False
         self.faults = 0
         self.error_rate = 0.0
@@ -50,17 +50,15 @@ class Link:
         room = self.head_sent + self.per_slot
         whole = int(room + _ROUNDING)
         if waiting <= whole:
-            batch = list(queue)
-            queue.clear()
-            self.head_sent = 0.0
-            self.completed += waiting
-            return batch
-        self.head_sent = room - whole
+            whole, self.head_sent = waiting, 0.0
+        else:
+            self.head_sent = room - whole
         self.completed += whole
-        if whole == 1:
+        if whole == 1:  # Spelt out, because a loop over so few takes longer than all the rest of a slot.
             return [queue.popleft()]
-        take = queue.popleft
-        return [take() for _ in range(whole)]
+        if whole == 2:
+            return [queue.popleft(), queue.popleft()]
+        return list(starmap(queue.popleft, repeat((), whole)))
 
     @property
     def mid_packet(self) -> bool:

@@ -13,6 +13,7 @@ from tdmasim.model.network import LinkName
 from tdmasim.model.plan import Plan
 from tdmasim.simulation.sources import Offer, offers
 
+ON_THE_BOUNDARY = 1e-6  # In slots.
 _WANTED_SLOTS = 2000
 _WANTED_PACKETS = 1000  # From the slowest flow, so that the window's edges cut well under 1% of it.
 _WANTED_RANDOM_PACKETS = 40_000  # Times its dispersion: a standard error of 0.5%.
@@ -127,7 +128,7 @@ class Sizing:
 
 def whole_slots(slots: float) -> int:
     """The first slot that starts at or after a time, forgiving the rounding in a time that is on a boundary."""
-    return math.ceil(slots - 1e-6)
+    return math.ceil(slots - ON_THE_BOUNDARY)
 
 
 def _slots_wanted(offer: Offer) -> float:

@@ -6,6 +6,7 @@ import math
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from numbers import Real
+from typing import TypeVar
 
 import numpy as np
 
@@ -15,6 +16,7 @@ from tdmasim.model.plan import Plan
 
 TrafficSource = Callable[[np.random.Generator], Iterable[float]]  # Yields creation times in seconds, in order.
 
+T = TypeVar("T")
 _GOLDEN = (5**0.5 - 1) / 2
 _BLOCK = 256
 
@@ -103,13 +105,15 @@ def supplied_times(flow: str, times_s: Iterable[float], slot_s: float) -> Iterat
         yield last / slot_s
 
 
-def dealt(rates: Sequence[float]) -> Iterator[int]:
-    """Indices without end, each as often as its rate says and as evenly as can be."""
-    if len(rates) == 1:
-        yield from itertools.repeat(0)
+def dealt(choices: Sequence[T], rates: Sequence[float]) -> Iterator[T]:
+    """Choices without end, each as often as its rate says and as evenly as can be."""
+    return itertools.repeat(choices[0]) if len(choices) == 1 else _in_turn(choices, rates)
+
+
+def _in_turn(choices: Sequence[T], rates: Sequence[float]) -> Iterator[T]:
     intervals = [sum(rates) / rate for rate in rates]
     turns = sorted((interval / 2, i) for i, interval in enumerate(intervals))
     while True:
         due, i = turns[0]
         heapq.heapreplace(turns, (due + intervals[i], i))
-        yield i
+        yield choices[i]
