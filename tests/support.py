@@ -1,5 +1,8 @@
 """Where the tests' inputs are, and small scenarios that many tests share."""
 
+import csv
+import subprocess
+import sys
 from pathlib import Path
 
 import pytest
@@ -33,3 +36,35 @@ def chain(names, flows=None, radio=None, **sections):
     """One node per letter, 100 m apart, with one flow from end to end unless told otherwise."""
     positions = {name: (100 * i, 0) for i, name in enumerate(names)}
     return scenario_of(positions, flows or [(names[0], names[-1])], radio, **sections)
+
+
+def expected(kind):
+    with (CASES / kind / "expected.csv").open() as file:
+        return list(csv.DictReader(file))
+
+
+def cases(kind):
+    return pytest.mark.parametrize("case", expected(kind), ids=lambda case: case["case"])
+
+
+def with_slots(scenario, rows, folder):
+    """The plan for a slot table given as "0ab 1bc": a slot, a sender and a receiver each."""
+    path = folder / "slots.csv"
+    path.write_text("slot,sender,receiver\n" + "".join(f"{row[:-2]},{row[-2]},{row[-1]}\n" for row in rows.split()))
+    return tdmasim.load_schedule(scenario, path)
+
+
+def adds_up(result):
+    packets = result.packets
+    return packets["generated"] == packets["delivered"] + packets["in_flight"] + sum(packets["dropped"].values())
+
+
+def command(*arguments, cwd=None):
+    """Run tdmasim as a user would."""
+    return subprocess.run(
+        [sys.executable, "-m", "tdmasim", *map(str, arguments)],
+        cwd=cwd,
+        capture_output=True,
+        encoding="utf-8",
+        check=False,
+    )

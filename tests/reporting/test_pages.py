@@ -1,0 +1,126 @@
+"""The pages, in a real browser."""
+
+import contextlib
+import os
+import shutil
+
+import pandas as pd
+import pytest
+
+import tdmasim
+from tdmasim.reporting.study_charts import summarised
+from tests.support import chain, scenario_of
+
+HOSTILE = '</script><img src=x onerror="document.title=1">$\\oops$'
+
+
+@pytest.fixture(scope="module")
+def browser():
+    path = next(
+        filter(
+            None,
+            map(shutil.which, [os.environ.get("TDMASIM_BROWSER", "chromium"), "chromium-browser", "google-chrome"]),
+        ),
+        None,
+    )
+    if path is None:
+        assert not os.environ.get("CI"), "CI must install a browser"
+        pytest.skip("no Chromium on PATH or in TDMASIM_BROWSER, so the pages were not tested in a browser")
+    quiet = ["--disable-background-networking", "--disable-component-update", "--disable-sync", "--disable-quic"]
+    with pytest.importorskip("playwright.sync_api").sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=path, args=quiet)
+
+
+@contextlib.contextmanager
+def opened(browser, folder):
+    """On a phone's screen. Checks that the page stands alone, fits and raises no error."""
+    page, trouble, address = (
+        browser.new_page(viewport={"width": 390, "height": 800}),
+        [],
+        (folder / "report.html").as_uri(),
+    )
+    page.on("console", lambda message: trouble.append(message.text))
+    page.on("pageerror", lambda error: trouble.append(str(error)))
+    page.on(
+        "request",
+        lambda request: request.url == address or request.url.startswith("data:") or trouble.append(request.url),
+    )
+    page.goto(address)
+    yield page
+    assert page.evaluate("document.images.length > 0 && [...document.images].every(image => image.naturalWidth > 0)")
+    assert page.evaluate("document.documentElement.scrollWidth") <= 390
+    assert trouble == []
+    page.close()
+
+
+def report(plan, folder, **options):
+    tdmasim.write_report(plan, tdmasim.simulate(plan), folder, **options)
+    return folder
+
+
+def test_the_player_steps_plays_and_marks_collisions(browser, tmp_path):
+    (tmp_path / "s.csv").write_text("slot,sender,receiver\n0,a,b\n1,c,d\n2,a,b\n2,c,d\n")
+    plan = tdmasim.load_schedule(chain("abcd", ["ab", "cd"]), tmp_path / "s.csv")
+    with opened(browser, report(plan, tmp_path)) as page:
+        assert "Fail" in page.inner_text(".verdict")
+        assert page.inner_text("#beams").split() == ["a→b", "1/1", "decoded"]
+        page.click("#next")
+        assert page.inner_text("#beams").split()[0] == "c→d"
+        page.click("#next-fault")
+        assert page.inner_text("#beams .lost").split() == ["a→b", "2/1", "collision"]
+        assert (page.locator("#map .sector").count(), page.locator("#map .cross").count()) == (2, 1)
+        page.click("#play")
+        page.locator("#position", has_text="Slot 0").wait_for()
+
+
+def test_a_node_named_with_markup_shows_as_text(browser, tmp_path):
+    flows = [{"id": "=cmd()", "source": HOSTILE, "destination": "日本\x01"}]
+    plan = tdmasim.plan(scenario_of({HOSTILE: (0, 0), "日本\x01": (100, 0)}, flows))
+    with opened(browser, report(plan, tmp_path)) as page:
+        assert HOSTILE in page.inner_text("#beams")
+        assert HOSTILE in page.inner_text("table.total")
+        assert page.locator("img[src=x]").count() == 0
+    assert pd.read_csv(tmp_path / "flows.csv")["id"][0] == "'=cmd()"
+
+
+def test_the_player_at_250_nodes_and_5000_slots(browser, tmp_path):
+    topology, radio = {"generator": "grid", "rows": 10, "columns": 25}, {"range_m": 100, "beamwidth_deg": 60}
+    scenario = tdmasim.build_scenario(
+        topology, radio=radio, traffic={"to_sink": "n0"}, frame={"slots": 5000}, simulation={"duration_s": 10}
+    )
+    with opened(browser, report(tdmasim.plan(scenario, objective="max-min"), tmp_path)) as page:
+        page.click("#previous")
+        assert page.inner_text("#position").startswith("Slot 4999")
+        assert page.locator("#map .node").count() == 250
+        assert page.locator("#map *").count() < 1500
+    assert (tmp_path / "report.html").stat().st_size < 3e6
+
+
+def test_the_pages_of_a_comparison_a_load_curve_and_a_sweep(browser, tmp_path):
+    tdmasim.compare(chain("abc"), ["jrs", "round-robin"], out=tmp_path / "compare")
+    tdmasim.load_curve(tdmasim.plan(chain("abc")), [0.5, 2], out=tmp_path / "load")
+    (tmp_path / "s.toml").write_text(
+        '[topology]\ngenerator = "chain"\ncount = 4\n[radio]\nrange_m = 9\n[traffic]\nrandom_flows = 2'
+    )
+    (tmp_path / "w.toml").write_text(
+        'scenario = "s.toml"\nseeds = 2\n[grid]\nradio.decoders = [1, 2]\nradio.duplex = ["half", "full"]'
+    )
+    tdmasim.sweep(tmp_path / "w.toml", tmp_path / "sweep", workers=1)
+    for folder, text in (("compare", "round-robin"), ("load", "saturated from load 2"), ("sweep", "8 points: 8 pass")):
+        with opened(browser, tmp_path / folder) as page:
+            assert text in page.inner_text("main")
+            assert f"tdmasim {tdmasim.__version__}" in page.inner_text("footer")
+
+
+def test_each_figure_is_saved_with_its_data_and_stale_ones_go(tmp_path):
+    report(tdmasim.plan(chain("abc", simulation={"load": 2})), tmp_path, figure_format="pdf")
+    figures = tmp_path / "figures"
+    assert {path.stem for path in figures.glob("*.pdf")} == {path.stem for path in figures.glob("*.csv")}
+    assert (figures / "drops.pdf").read_bytes().startswith(b"%PDF")
+    report(tdmasim.plan(chain("abc")), tmp_path)
+    assert not list(figures.glob("drops.*"))
+
+
+def test_intervals_over_seeds_are_students():
+    row = summarised(pd.DataFrame({"k": 1, "value": [1.0, 2.0, 3.0]}), ["k"], "value").iloc[0]
+    assert (row["mean"], row["ci95"]) == pytest.approx((2, 4.303 / 3**0.5), rel=1e-3)

@@ -1,0 +1,86 @@
+"""The examples, the docs and the layout."""
+
+import ast
+import re
+import subprocess
+import sys
+
+import pytest
+
+import tdmasim
+from tdmasim.model.specification import ScenarioSpec
+from tests.support import ROOT
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+MAY_IMPORT = {
+    "model": set(),
+    "planning": {"model"},
+    "simulation": {"model"},
+    "formats": {"model"},
+    "experiments": {"model", "planning", "simulation", "formats"},
+    "reporting": {"model", "simulation", "formats", "experiments"},
+}
+
+
+def python(*arguments):
+    return subprocess.run(
+        [sys.executable, *map(str, arguments)], cwd=ROOT, capture_output=True, encoding="utf-8", check=True
+    ).stdout
+
+
+@pytest.mark.parametrize("path", sorted((ROOT / "scenarios").glob("*.toml")), ids=lambda path: path.name)
+def test_example_scenarios(path):
+    if "sweep" in path.name:
+        assert set(tdmasim.sweep(path)["verdict"]) == {"pass"}
+    else:
+        assert tdmasim.simulate(tdmasim.plan(tdmasim.load_scenario(path))).verdict == "pass"
+
+
+def test_example_script():
+    assert "Lost, by second: {2: " in python("scenarios/relay_failure.py")
+
+
+@pytest.mark.parametrize(
+    "page", [page for page in PAGES if "```python" in page.read_text("utf-8")], ids=lambda page: page.name
+)
+def test_the_python_in_the_docs_runs(page, tmp_path, monkeypatch, capsys):
+    (tmp_path / "scenarios").symlink_to(ROOT / "scenarios")
+    monkeypatch.chdir(tmp_path)
+    exec("\n".join(re.findall(r"```python\n(.*?)```", page.read_text("utf-8"), re.DOTALL)), {})
+    assert "pass" in capsys.readouterr().out
+
+
+def test_links_in_the_docs_lead_somewhere():
+    targets = [
+        (page, target) for page in PAGES for target in re.findall(r"\]\((?!http)([^)#]+)", page.read_text("utf-8"))
+    ]
+    assert targets
+    assert [target for page, target in targets if not (page.parent / target).exists()] == []
+
+
+def test_the_reference_has_every_scenario_key():
+    def keys(schema):
+        return {key for part in (schema, *schema["$defs"].values()) for key in part.get("properties", ())}
+
+    reference = (ROOT / "docs" / "scenarios.md").read_text("utf-8")
+    assert [
+        key for key in keys(ScenarioSpec.model_json_schema()) if not re.search(rf"[`\[.]{key}[`\]]", reference)
+    ] == []
+
+
+def test_the_papers_study_in_quick_mode(tmp_path):
+    assert "88 of 88 simulated plans pass" in python("analysis/paper_study.py", "--quick", "--out", tmp_path)
+    assert {f"fig7{panel}-jrs.svg" for panel in "abcdef"} < {path.name for path in tmp_path.iterdir()}
+
+
+@pytest.mark.parametrize("layer", MAY_IMPORT)
+def test_imports_point_one_way_and_the_simulator_has_its_own_geometry(layer):
+    trees = [ast.parse(path.read_text("utf-8")) for path in (ROOT / "tdmasim" / layer).rglob("*.py")]
+    modules = {node.module for tree in trees for node in ast.walk(tree) if isinstance(node, ast.ImportFrom)}
+    layers = {module.split(".")[1] for module in modules if module.startswith("tdmasim.")} & {*MAY_IMPORT, "cli"}
+    assert layers <= MAY_IMPORT[layer] | {layer}
+    assert layer != "simulation" or "tdmasim.model.schedulable" not in modules
+
+
+def test_every_public_name_resolves():
+    assert [name for name in tdmasim.__all__ if not callable(getattr(tdmasim, name))] == []
