@@ -5,6 +5,7 @@ python analysis/benchmark_simulator.py        (needs the extra: pip install '.[b
 
 import time
 import tracemalloc
+from itertools import pairwise
 from pathlib import Path
 
 import simpy
@@ -25,7 +26,7 @@ def ns_py_chain(duration_s: float = 10) -> float:
     source = DistPacketGenerator(env, "source", lambda: 0.0008, lambda: 1000, flow_id=0)
     sink = PacketSink(env, rec_arrivals=False, rec_waits=False)
     stages = [source, *(Port(env, rate=10e6) for _ in range(HOPS)), sink]
-    for stage, following in zip(stages, stages[1:], strict=False):
+    for stage, following in pairwise(stages):
         stage.out = following
     started = time.perf_counter()
     env.run(until=duration_s)

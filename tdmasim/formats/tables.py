@@ -110,7 +110,7 @@ def _names(cells: Sequence[object], delimiter: str = "") -> list[str]:
 
 def _header_at(rows: Sequence[Row], is_header: IsHeader) -> int | None:
     """The last in the first run of rows that could be one, since a title may mention the columns."""
-    looks = [len(cells) <= _MOST_COLUMNS and is_header(_names(cells)) for _, cells in rows]
+    looks = [1 < len(cells) <= _MOST_COLUMNS and is_header(_names(cells)) for _, cells in rows]
     if True not in looks:
         return None
     at = looks.index(True)

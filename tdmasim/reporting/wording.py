@@ -130,12 +130,9 @@ def _figure(spec: str, size: float = 1.0) -> Callable[[Any], str]:
 
 
 def _table(
-    data: "pd.DataFrame", names: Mapping[str, str], numbers: Mapping[str, tuple[str, Callable[[Any], str]]]
+    data: list[dict[Any, Any]], names: Mapping[str, str], numbers: Mapping[str, tuple[str, Callable[[Any], str]]]
 ) -> TextTable:
-    rows = [
-        [str(row[key]) for key in names] + [show(row[key]) for key, (_, show) in numbers.items()]
-        for row in data.to_dict("records")
-    ]
+    rows = [[str(row[key]) for key in names] + [show(row[key]) for key, (_, show) in numbers.items()] for row in data]
     return TextTable([*names.values(), *(header for header, _ in numbers.values())], rows, len(names))
 
 
@@ -151,10 +148,12 @@ _DELAYS = {"delay_mean_s": ("Mean delay (ms)", _MS), "delay_p99_s": ("p99 delay 
 def flow_table(result: "Result", brief: bool) -> TextTable:
     """The last row is the total."""
     flows = result.flows.assign(ends=result.flows["source"] + "→" + result.flows["destination"])
-    flows.loc[len(flows)] = {key: getattr(result, key, None) for key in flows.columns} | {"id": "Total", "ends": ""}
-    rates = _rates(flows[:-1], "predicted", "frame", *([] if brief else ["offered"]), "measured")
+    rates = _rates(flows, "predicted", "frame", *([] if brief else ["offered"]), "measured")
+    total = {key: getattr(result, key, None) for key in flows.columns} | {"id": "Total", "ends": ""}
     more = {"delivery_ratio": ("Delivered", _figure(".1%")), "jitter_s": ("Jitter (ms)", _MS)}
-    return _table(flows, {"id": "Flow", "ends": "Ends"}, rates | _DELAYS | ({} if brief else more))
+    return _table(
+        [*flows.to_dict("records"), total], {"id": "Flow", "ends": "Ends"}, rates | _DELAYS | ({} if brief else more)
+    )
 
 
 def comparison_table(table: "pd.DataFrame") -> TextTable:
@@ -165,14 +164,14 @@ def comparison_table(table: "pd.DataFrame") -> TextTable:
         "frame_slots": ("Slots", _figure(",.0f")),
         "planning_s": ("Planning (s)", _figure(".1f")),
     }
-    return _table(table, {"method": "Method", "verdict": "Verdict"}, numbers)
+    return _table(table.to_dict("records"), {"method": "Method", "verdict": "Verdict"}, numbers)
 
 
 def load_table(table: "pd.DataFrame") -> TextTable:
     numbers = (
         _rates(table, "offered", "measured") | _DELAYS | {"saturated": ("Saturated", lambda s: "yes" if s else "no")}
     )
-    return _table(table, {"load": "Load", "verdict": "Verdict"}, numbers)
+    return _table(table.to_dict("records"), {"load": "Load", "verdict": "Verdict"}, numbers)
 
 
 def saturation(table: "pd.DataFrame") -> str:

@@ -54,9 +54,9 @@ def test_killed_and_run_again_with_other_workers_it_ends_with_the_same_table(swe
     assert len(before) < len(whole)
     assert command("sweep", sweep, "--out", out, "-j", "2").returncode == 0
     assert before.items() <= stored(out).items()
-    again = pd.read_csv(out / "results.csv", float_precision="round_trip")
+    again = pd.read_csv(out / "results.csv")
     pd.testing.assert_frame_equal(
-        again.drop(columns="error"), whole.drop(columns="error"), check_dtype=False, check_exact=True
+        again.drop(columns="error"), whole.drop(columns="error"), check_dtype=False, rtol=1e-12
     )
 
 

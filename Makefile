@@ -1,0 +1,25 @@
+# Both targets set up .venv first. Choose the interpreter with: make test PYTHON=python3.12
+PYTHON ?= python3
+VENV ?= .venv
+
+.PHONY: demo test lint
+
+demo: $(VENV)/.installed
+	$(VENV)/bin/tdmasim run scenarios/paper.toml --out out
+
+test: $(VENV)/.installed-for-tests
+	$(VENV)/bin/pytest -n auto --maxprocesses 4
+
+lint: $(VENV)/.installed-for-tests
+	$(VENV)/bin/ruff check .
+	$(VENV)/bin/ruff format --check .
+	$(VENV)/bin/mypy
+
+$(VENV)/.installed: pyproject.toml
+	$(PYTHON) -m venv $(VENV)
+	$(VENV)/bin/python -m pip install --quiet -e .
+	touch $@
+
+$(VENV)/.installed-for-tests: $(VENV)/.installed
+	$(VENV)/bin/python -m pip install --quiet -e '.[test,lint]'
+	touch $@
