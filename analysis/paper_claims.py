@@ -64,9 +64,8 @@ def claims(table: pd.DataFrame) -> str:
         row = {"Claim": claim, "Measure": what, "Holds within": f"{low:g} to {high:g}"}
         for method, name in (("jrs", "JRS"), ("colgen", "Column generation")):
             values = measure(curves(method))
-            row[name] = (
-                f"{values.mean():.2f} ± {half_width(values):.2f}: {'holds' if low <= values.mean() <= high else '**no**'}"
-            )
+            holds = "holds" if low <= values.mean() <= high else "**no**"
+            row[name] = f"{values.mean():.2f} ± {half_width(values):.2f}: {holds}"
         rows.append(row)
 
     near = table[table["R"] == 200]
@@ -76,7 +75,8 @@ def claims(table: pd.DataFrame) -> str:
     far = curves("jrs", 400)
     return (
         f"{markdown_table(rows)}\n"
-        f"- At R = 400 m, JRS peaks at {_top(far('HD')).mean():.3f} for HD and {_top(far('M = 2')).mean():.3f} for M = 2.\n"
+        f"- At R = 400 m, JRS peaks at {_top(far('HD')).mean():.3f} for HD and "
+        f"{_top(far('M = 2')).mean():.3f} for M = 2.\n"
         f"- Column generation carries {gain.mean():.2f} times as much as JRS on average, from {gain.min():.2f} to "
         f"{gain.max():.2f}. Its gap is {gaps.mean():.1%} on average and {gaps.max():.1%} at most.\n"
         f"- {(near['verdict'] == 'pass').sum():,} of {len(near):,} simulated plans pass, with measured throughput from "

@@ -67,7 +67,8 @@ def compare_plans(
         warnings += [f"{name}: {warning}" for warning in result.warnings if warning not in scenario.warnings]
         if not _same_problem(plan.scenario, scenario):
             warnings.append(
-                f"{name} has other radios, timing, demands or objective than the scenario, so its gap is to its own bound."
+                f"{name} has other radios, timing, demands or objective than the scenario, "
+                "so its gap is to its own bound."
             )
     table = pd.DataFrame(rows).astype(dict.fromkeys(("fairness", "delay_mean_s", "delay_p99_s"), float))
     return Comparison(scenario, table, results, warnings)

@@ -18,7 +18,7 @@ def simulate_loads(plan: Plan, loads: Iterable[float], progress: Callable[[str],
         raise InputError("loads: the list is empty. Give at least one load.")
     if all(flow.offered_bps is not None for flow in plan.scenario.flows):
         raise InputError("every flow has a fixed offered_bps, so the load changes nothing. Remove it from some.")
-    rows = []
+    rows: list[dict[str, object]] = []
     for load in sorted(plans):
         if progress:
             progress(f"Simulating load {load:g} ({len(rows) + 1} of {len(plans)})")

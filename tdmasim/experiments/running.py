@@ -17,6 +17,7 @@ from tdmasim.formats.csv_output import streamed_csv
 from tdmasim.model.plan import Plan
 from tdmasim.model.validation import blaming
 from tdmasim.simulation.engine import Run
+from tdmasim.simulation.measurements import Measurements
 from tdmasim.simulation.packets import Event, Watcher
 from tdmasim.simulation.sizing import Sizing
 from tdmasim.simulation.sources import TrafficSource
@@ -44,7 +45,7 @@ def simulate(
         raise InputError(f"sources: there is no flow {name!r}. The flows are {phrases.some(map(repr, ids))}.")
     with blaming(plan.scenario.name):
         sizing = Sizing(plan)
-    count, runs = plan.scenario.simulation.replications, []
+    count, runs = plan.scenario.simulation.replications, list[Measurements]()
 
     def report(done: float) -> None:
         if progress:

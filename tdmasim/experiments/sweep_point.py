@@ -26,9 +26,7 @@ def run_point(task: str) -> Outcome:
 
     wanted = json.loads(task)
     if wanted["tdmasim"] != versions()["tdmasim"]:
-        return {
-            "error": f"the worker has tdmasim {versions()['tdmasim']}, not {wanted['tdmasim']}. Install the same version."
-        }
+        return {"error": f"the worker has tdmasim {versions()['tdmasim']}, not {wanted['tdmasim']}. Make them match."}
     try:
         with _ONE_AT_A_TIME:
             planned = plan(Scenario.model_validate(wanted["scenario"]))

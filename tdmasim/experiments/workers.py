@@ -18,7 +18,7 @@ _DIED = "the worker process died on this point, perhaps for lack of memory."
 
 
 def on_local_cores(work: Work, tasks: Mapping[str, str], workers: int | None) -> Iterator[tuple[str, Outcome]]:
-    """A worker that dies takes the pool with it. The tasks that were under way then run alone, to find the one at fault."""
+    """A worker that dies takes the pool with it. The tasks under way then run alone, to find the one at fault."""
     import loky
 
     waiting, suspects = deque(tasks), deque[str]()

@@ -51,7 +51,8 @@ def emane_table(text: str, scenario: Scenario, warnings: list[str]) -> SlotTable
         alike[tuple(which)].append(slot)
 
     slots: list[tuple[tuple[str, str | None], ...]] = [()] * (frames * per_frame)
-    not_listening, unheard, mixed = {}, [], []
+    not_listening: dict[tuple[int, str], frozenset[str]] = {}
+    unheard, mixed = [], []
     for group, members in alike.items():
         doing = _actions([entries[i] for i in group], members[0], per_frame)
         senders = {node: entry for node, entry in doing.items() if entry.action == "tx"}
@@ -162,7 +163,8 @@ def _node_names(text: str, entries: list[Entry], scenario: Scenario, warnings: l
         }
     if used[-1] > len(ids):
         raise InputError(
-            f"it uses node {used[-1]}, but the scenario has {len(ids)} nodes. Add nodes, or give them EMANE's numbers as ids."
+            f"it uses node {used[-1]}, but the scenario has {len(ids)} nodes. "
+            "Add nodes, or give them EMANE's numbers as ids."
         )
     warnings.append(f"EMANE's nodes 1, 2, ... were taken as the scenario's in order: {phrases.some(ids, 3)}.")
     return dict(enumerate(ids, 1))

@@ -26,7 +26,10 @@ def account(
     if len(frequencies) > 1:
         effect = "No slot has senders on two of them, so that changes nothing beyond who is tuned in."
         if mixed:
-            effect = f"Senders on different frequencies in slot {phrases.some(mixed)} are taken to interfere, so collisions there may not be real."
+            effect = (
+                f"Senders on different frequencies in slot {phrases.some(mixed)} are taken to interfere, "
+                "so collisions there may not be real."
+            )
         listed = phrases.some(f"{hz / 1e9:g} GHz" for hz in frequencies)
         yield f"The file uses more than one frequency ({listed}), and the model has one channel. {effect}"
     for key, effect in (("power", "all senders have the scenario's range"), ("class", "every slot serves all traffic")):
@@ -50,9 +53,12 @@ def account(
     named = {names[node] for entry in entries for node in entry.nodes}
     absent = [name for name in network.ids if name not in named]
     if absent:
-        yield f"No slot names {phrases.some(absent)}. They are taken to listen, though EMANE gives such nodes no schedule."
+        yield f"No slot names {phrases.some(absent)}. They are taken to listen, though in EMANE they would not."
     busy = any(len(entry.nodes) > 1 for entry in sending) or len({s for e in sending for s in e.slots}) < sum(
         len(e.slots) for e in sending
     )
     if busy and (network.decoders.max() > 1 or not network.half_duplex.all()):
-        yield "EMANE's radios are half duplex with one decoder, and the scenario's are not. Set duplex = \"half\" and decoders = 1 to match."
+        yield (
+            "EMANE's radios are half duplex with one decoder, and the scenario's are not. "
+            'Set duplex = "half" and decoders = 1 to match.'
+        )

@@ -25,7 +25,7 @@ def geojson_document(collection: Mapping[str, Any]) -> Document:
         try:
             geometry = feature.get("geometry") or {}
             properties = dict(feature.get("properties") or {})
-            shape, at = geometry.get("type"), geometry.get("coordinates")
+            shape, at = geometry.get("type"), geometry.get("coordinates") or []
             if shape == "MultiPoint" and len(at) == 1:
                 shape, at = "Point", at[0]
             if shape in ("LineString", "MultiLineString"):

@@ -37,7 +37,7 @@ class Inspection(Checked):
 
 
 def inspect(path: str | os.PathLike[str], overrides: dict[str, Any] | None = None) -> Inspection:
-    """Read a scenario or a topology file. `overrides` sets scenario keys, such as {"topology.coordinates": "metres"}."""
+    """Read a scenario or a topology file. `overrides` sets scenario keys, such as topology.coordinates."""
     warnings: list[str] = []
     is_scenario = _is_scenario(path)
     data = read_toml(path, warnings) if is_scenario else {"topology": {"file": os.fspath(path)}}

@@ -57,7 +57,7 @@ def as_records(items: Any, name: str) -> Records:
             raise InputError(
                 f"{name}[{i}]: got {str(item)[:40]!r}, but it must be a record like the first, with keys and values."
             )
-        records.add(f"{name}[{i}]", item if records.named else {str(k): cell for k, cell in enumerate(item, 1)})
+        records.add(f"{name}[{i}]", item if isinstance(item, Mapping) else dict(enumerate(item, 1)))
     return records
 
 

@@ -54,7 +54,7 @@ def read_links(
     dropped: dict[str, list[str]] = {}
     for place, (source, target), bps, cable in zip(records.places, ends, capacities, cables, strict=True):
         faults = {
-            "of a cable or a tunnel, not a radio": cable,
+            "cable or tunnel, not radio": cable,
             "to a node that is unknown or has no position": not known.issuperset((source, target)),
             "from a node to itself": source == target,
             "with a capacity of 0": bps == 0,
@@ -66,7 +66,9 @@ def read_links(
             continue
         with blaming(place):
             kept[source, target] = ListedLink(source=source, target=target, capacity_bps=bps)
-    warnings += [f"Left out {count(len(links), 'link')} {fault}: {some(links, 3)}." for fault, links in dropped.items()]
+    warnings += [
+        f"Left out {count(len(links), 'link')} ({fault}): {some(links, 3)}." for fault, links in dropped.items()
+    ]
     return list(kept.values()) if directed else both_ways(list(kept.values()))
 
 

@@ -52,7 +52,7 @@ def read_nodes(records: Records, coordinates: Coordinates | None, warnings: list
 
     own = {role: columns[role][0] for role in ("beams", "decoders", "beamwidth_deg", "duplex") if role in columns}
     numbers = Numbers(records, list(own.values()), warnings)
-    nodes, seen = [], {}
+    nodes, seen = [], dict[str, str]()
     for row in np.flatnonzero(placed).tolist():
         if not ids[row]:
             raise InputError(f"{records.places[row]}: this node has no id. Give it one.")
@@ -90,7 +90,7 @@ def _ids(records: Records, columns: Columns, warnings: list[str]) -> tuple[list[
         return [str(row) for row in range(len(records.rows))], {}
     sure = options[0][0].rank < _SURE_ID_RANKS and NESTING not in options[0][0].name
     ids = options[0][1] if sure else next((texts for _, texts in options if _identifies(texts)), options[0][1])
-    aliases = {}
+    aliases: dict[str, str] = {}
     for _, texts in reversed(options):
         times = Counter(texts)
         aliases |= {text: name for text, name in zip(texts, ids, strict=True) if text and times[text] == 1}
@@ -105,8 +105,8 @@ def _guess_columns(records: Records, warnings: list[str]) -> Columns:
     """For a table without a header: an id if there is one, then x, y and perhaps z."""
     add_header = "Add a header such as id,x,y or name,latitude,longitude."
     if not any(map(readings, records.rows[0].values())):
-        names = some(map(as_id, records.rows[0].values()), 12)
-        raise InputError(f"{records.places[0]}: there are no positions among the columns ({names}). {add_header}")
+        header = some(map(as_id, records.rows[0].values()), 12)
+        raise InputError(f"{records.places[0]}: there are no positions among the columns ({header}). {add_header}")
 
     def is_numeric(name: str) -> bool:
         cells = [cell for cell in records.cells(name) if not is_blank(cell)]

@@ -46,7 +46,8 @@ def read_positions(
     if meaning == "metres":
         if stated and coordinates is None and _look_like_degrees(values[placed]):
             warnings.append(
-                f"x and y were read as metres, but they look like degrees. If they are: {_ASK.lower()} lonlat or latlon."
+                f"x and y were read as metres, but they look like degrees. "
+                f"If they are: {_ASK.lower()} lonlat or latlon."
             )
         if (np.abs(np.nan_to_num(values)) > 1e9).any():
             raise InputError(
@@ -56,13 +57,14 @@ def read_positions(
         values[:, :2] = values[:, 1::-1] if meaning == "latlon" else values[:, :2]
         for row in np.flatnonzero((np.abs(values[:, 0]) > 360) | (np.abs(values[:, 1]) > 90)):
             raise InputError(
-                f"{records.places[row]}: longitude {values[row, 0]:g} and latitude {values[row, 1]:g} are not on Earth. "
+                f"{records.places[row]}: longitude {values[row, 0]:g} and latitude {values[row, 1]:g} "
+                "are not on Earth. "
                 f"Check that they are not swapped. If they are metres: {_ASK.lower()} metres."
             )
         if np.abs(np.median(values[placed, :2], axis=0)).max() > 1:  # Then 0°, 0° stands for "not known".
             placed &= (values[:, :2] != 0).any(axis=1)
             values[~placed] = np.nan
-        values[placed, :2] = project([ids[i] for i in np.flatnonzero(placed)], values[placed, :2], warnings)
+        values[placed, :2] = project([ids[i] for i in np.flatnonzero(placed).tolist()], values[placed, :2], warnings)
     _fill_heights(values, placed, meaning != "metres", warnings)
     return values, meaning != "metres"
 
@@ -107,7 +109,8 @@ def _settle(values: np.ndarray, coordinates: Coordinates | None) -> Coordinates:
     first, second = np.abs(values[:, :2]).max(axis=0)
     if coordinates is None and max(first, second) <= 180 and min(first, second) <= 90:
         raise InputError(
-            f"the file does not say what its positions are, and ({values[0, 0]:g}, {values[0, 1]:g}) could be metres or "
+            f"the file does not say what its positions are, "
+            f"and ({values[0, 0]:g}, {values[0, 1]:g}) could be metres or "
             f"degrees. {_ASK} metres, lonlat (longitude first) or latlon."
         )
     return coordinates or "metres"

@@ -5,6 +5,7 @@ import re
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from numbers import Real
+from typing import Any
 
 from tdmasim.errors import InputError
 from tdmasim.formats.csv_output import from_text
@@ -25,7 +26,7 @@ class Records:
     def names(self) -> list[str]:
         return list(dict.fromkeys(name for row in self.rows for name in row))
 
-    def add(self, place: str, row: Mapping[object, object]) -> None:
+    def add(self, place: str, row: Mapping[Any, object]) -> None:
         self.rows.append(_flat(row, ""))
         self.places.append(place)
 
@@ -55,7 +56,7 @@ class Document:
     aliases: dict[str, str] = field(default_factory=dict)  # Other names that links may use for a node.
 
 
-def _flat(row: Mapping[object, object], prefix: str) -> dict[str, object]:
+def _flat(row: Mapping[Any, object], prefix: str) -> dict[str, object]:
     flat: dict[str, object] = {}
     for key, value in row.items():
         if not isinstance(value, Mapping):

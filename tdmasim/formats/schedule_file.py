@@ -39,7 +39,8 @@ def export(plan: Plan, path: str | os.PathLike[str], format: str | None = None) 
         if plan.scenario.network.beamwidth_deg.min() < 360:
             warn(
                 [
-                    "The frame relies on directional beams, which an EMANE schedule does not carry. Set up its antennas to match."
+                    "The frame relies on directional beams, which an EMANE schedule does not carry. "
+                    "Set up its antennas to match."
                 ]
             )
     else:

@@ -67,7 +67,8 @@ def slot_table(records: Records, scenario: Scenario, warnings: list[str]) -> Slo
     length = scenario.frame.slots or max(slots) + 1
     if length <= max(slots):
         raise InputError(
-            f"it uses slot {max(slots)}, but frame.slots is {length} and slots count from 0. Raise or remove frame.slots."
+            f"it uses slot {max(slots)}, but frame.slots is {length} and slots count from 0. "
+            "Raise or remove frame.slots."
         )
     if min(slots) > 0:
         warnings.append(f"Slots count from 0, and the table starts at {min(slots)}: the slots before that are idle.")

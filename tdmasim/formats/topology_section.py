@@ -67,7 +67,8 @@ def resolve_topology(
     if sites.links is not None and len(sites.links) > len(network.senders):
         long = [f"{k.source}→{k.target}" for k in sites.links if (k.source, k.target) not in network.link_index]
         warnings.append(
-            f"Left out {count(len(long), 'directed link')} longer than the range of {radio.range_m:g} m: {some(long, 3)}."
+            f"Left out {count(len(long), 'directed link')} longer than "
+            f"the range of {radio.range_m:g} m: {some(long, 3)}."
         )
     components, labels = csgraph.connected_components(network.graph(), connection="weak")
     if not largest_component or components == 1:

@@ -163,7 +163,7 @@ class Plan(Checked):
         return sum(s.share * len(s.links) for s in self.sets) / len(self.scenario.topology.nodes)
 
     def with_settings(self, overrides: Mapping[str, Any]) -> "Plan":
-        """The same frame and routes under other settings, such as {"simulation.load": 0.5}. Nothing is planned again."""
+        """The same frame and routes under other settings, such as {"simulation.load": 0.5}."""
         if not overrides:
             return self
         for key in overrides:

@@ -1,5 +1,7 @@
 """What limits a schedule: the node resources that keep priced links out of its sets, and the dearest links."""
 
+from typing import Final
+
 import numpy as np
 from scipy import sparse
 
@@ -7,7 +9,7 @@ from tdmasim.model.plan import Bottlenecks, LinkPrice, NodeLimit
 from tdmasim.planning.problem import Problem, Schedule
 
 _LISTED = 20
-_RESOURCES = ("beams", "decoders", "duplex")
+_RESOURCES: Final = ("beams", "decoders", "duplex")
 
 
 def find_bottlenecks(problem: Problem, schedule: Schedule) -> Bottlenecks:

@@ -65,7 +65,7 @@ class PathLp:
         self._goal = Goal.TOTAL
         self._held: dict[Goal, float] = {}
         self._strategy = _PRIMAL
-        self.values = self.duals = np.zeros(0)
+        self.values = self.duals = self.first_prices = np.zeros(0)
         self._finder = None if routes is not None else ShortestPaths(problem, allowed)
         self.add_paths(self._finder.shorter_than(problem.airtime_per_rate) if self._finder else enumerate(routes or ()))
 
@@ -73,7 +73,7 @@ class PathLp:
         """Give each link this share of time, beside whatever a supply hands out."""
         upper = airtime * self.problem.capacity * self.problem.zoom
         rows = np.arange(self._links, dtype=np.int32)
-        self.highs.changeRowsBounds(self._links, rows, np.full(self._links, -_INF), upper)
+        self.highs.changeRowsBounds(self._links, rows, np.full(self._links, -_INF), upper)  # type: ignore[attr-defined]
         self._strategy = _DUAL
 
     def add_supply(self, supply: Supply) -> tuple[slice, slice]:
@@ -107,9 +107,9 @@ class PathLp:
         self.add_paths((flow, path) for flow, paths in enumerate(routing) for path in paths)
 
     def solve(self, goals: Sequence[Goal]) -> list[float]:
-        """Meet the goals in turn, over all paths. Leaves the first goal's duals in `first_duals`."""
+        """Meet the goals in turn, over all paths. Leaves the first goal's prices in `first_prices`."""
         self.release()
-        reached = []
+        reached: list[float] = []
         for goal in goals:
             if reached:
                 self.hold()
@@ -118,7 +118,7 @@ class PathLp:
             while self.add_better_paths():
                 self.run()
             if not reached:
-                self.first_duals, self.first_prices = self.duals, self.prices
+                self.first_prices = self.prices
             reached.append(self.value)
         return reached
 

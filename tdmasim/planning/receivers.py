@@ -54,7 +54,8 @@ def with_receivers(problem: Problem, table: SlotTable) -> tuple[list[Slot], list
         slots.append(tuple(dict.fromkeys(links)))
 
     notes = [
-        f"The file names no receiver for {count(len(options), 'transmission')}. Receivers were chosen by an LP over each "
+        f"The file names no receiver for {count(len(options), 'transmission')}. "
+        "Receivers were chosen by an LP over each "
         f"sender's airtime, over {count(repeats, 'repeat')} of the frame ({count(len(slots), 'slot')}), which keeps "
         f"{kept:.1%} of that LP's optimum."
     ]

@@ -46,7 +46,7 @@ class Chart:
 @contextmanager
 def styled() -> Iterator[None]:
     """Draw and save inside this. It leaves a script's own matplotlib settings as they were."""
-    with matplotlib.rc_context(_STYLE), warnings.catch_warnings():  # type: ignore[arg-type]
+    with matplotlib.rc_context(_STYLE), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing|constrained_layout not applied")
         warnings.filterwarnings("ignore", module="seaborn")
         yield

@@ -5,6 +5,7 @@ from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from itertools import pairwise
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -38,7 +39,9 @@ def _base(
     x, y = np.array(list(at.values())).T
     sns.scatterplot(x=x, y=y, s=16 if len(at) <= 100 else 7, color="#333333", linewidth=0, zorder=4, ax=axes)
     for name in at if len(at) <= _MOST_LABELS else ():
-        axes.annotate(label(name, 9), at[name], xytext=(3, 3), textcoords="offset points", fontsize=6.5, zorder=6)
+        axes.annotate(
+            label(name, 9), tuple(at[name]), xytext=(3, 3), textcoords="offset points", fontsize=6.5, zorder=6
+        )
     axes.set(xlabel=f"x, east ({unit})", ylabel=f"y, north ({unit})")
     axes.set_aspect("equal", adjustable="datalim")
     axes.grid(False)
@@ -88,7 +91,13 @@ def route_map(plan: Plan) -> Chart:
     for resource, marker in _RINGS.items():
         limited = np.array([positions[n.node] for n in plan.bottlenecks.nodes[:5] if n.resource == resource]) / metres
         if limited.size:
-            ring = {"marker": marker, "markersize": 11, "fillstyle": "none", "color": "black", "linestyle": ""}
+            ring: dict[str, Any] = {
+                "marker": marker,
+                "markersize": 11,
+                "fillstyle": "none",
+                "color": "black",
+                "linestyle": "",
+            }
             handles += axes.plot(
                 *limited.T, label=f"short of {resource}".replace("short of duplex", "half duplex"), zorder=5, **ring
             )

@@ -9,7 +9,7 @@ import itertools
 import math
 import random
 from collections.abc import Callable, Generator, Iterator, Mapping
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 import simpy
@@ -97,7 +97,7 @@ class Run:
             flow.summarise()
         at_end = self._counts()
         return Measurements(
-            at_warmup=warmup.value,
+            at_warmup=cast(Counts, warmup.value),
             at_end=at_end,
             delays=[flow.delays for flow in self._flows],
             first_drops=[flow.first_drop for flow in self._flows],

@@ -123,7 +123,8 @@ OTHER_FILES = {
     "slots": (b"slot,sender,receiver\n0,a,b\n1,b,c\n", lambda path: tdmasim.load_schedule(chain("abc"), path).flows),
     "emane": (
         b'<emane-tdma-schedule><structure frames="1" slots="2" slotduration="1000" slotoverhead="0" bandwidth="1M"/>'
-        b'<multiframe frequency="2G" datarate="1M"><frame index="0"><slot index="0" nodes="1"><tx destination="2"/></slot>'
+        b'<multiframe frequency="2G" datarate="1M"><frame index="0">'
+        b'<slot index="0" nodes="1"><tx destination="2"/></slot>'
         b'<slot index="1" nodes="2:3"/></frame></multiframe></emane-tdma-schedule>',
         lambda path: tdmasim.load_schedule(chain("abc"), path).flows,
     ),
@@ -207,7 +208,8 @@ def test_degrees_and_metres_are_never_mixed_up_silently(read):
         ('id,x,y\na,"1,300.5","1,000"\nb,2,3\n', {"a": (1300.5, 1000), "b": (2, 3)}),
         ("# id x (km) y (km)\na 1 2\nb  3   4\n", {"a": (1000, 2000), "b": (3000, 4000)}),
         (
-            '$node_(0) set X_ 1\n$node_(0) set Y_ 2\n$ns_ at 1 "$node_(0) set X_ 9"\n$node_(1) set X_ 3\n$node_(1) set Y_ 4',
+            '$node_(0) set X_ 1\n$node_(0) set Y_ 2\n$ns_ at 1 "$node_(0) set X_ 9"\n'
+            "$node_(1) set X_ 3\n$node_(1) set Y_ 4",
             {"0": (1, 2), "1": (3, 4)},
         ),
     ],
@@ -242,11 +244,11 @@ def test_messy_links_are_left_out_and_counted(read):
         "From,To,Capacity (Mbit/s)\na,b,5\nb,a,7\na,b,5\nb,b,5\nb,z,5\nb,d,5\nb,c,\n"
     )
     found = read("id,x,y\na,0,0\nb,100,0\nc,200,0\nd,,\n", **{"topology.links_file": str(read.folder / "links.csv")})
-    assert [" ".join(warning.split()[2:5]) for warning in found.warnings] == [
-        "1 node without",
-        "1 link repeated:",
-        "1 link from",
-        "2 links to",
+    assert [warning.split(":")[0].removeprefix("Left out ") for warning in found.warnings] == [
+        "1 node without a position",
+        "1 link (repeated)",
+        "1 link (from a node to itself)",
+        "2 links (to a node that is unknown or has no position)",
     ]
     scenario = tdmasim.build_scenario(
         {"file": read.folder / "network", "links_file": read.folder / "links.csv"}, flows=[("a", "c")]
