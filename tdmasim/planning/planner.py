@@ -67,11 +67,12 @@ def plan(
             from tdmasim.planning.colgen.control import Clock
             from tdmasim.planning.colgen.improve import improve
 
-            clock, start = Clock.for_time_limit(started, scenario.plan.time_limit_s), schedule
+            clock = Clock.for_time_limit(started, scenario.plan.time_limit_s)
+            in_time = not clock.should_stop()  # If not, the plan is JRS's, and gets the frame that JRS would.
             stack.enter_context(clock.catching_ctrl_c())
-            schedule, bound, search = improve(problem, start, (bound, prices), started, clock, say)
+            schedule, bound, search = improve(problem, schedule, (bound, prices), started, clock, say)
             _require_sense(problem.objective(schedule.routing), bound)
-            deadline = math.inf if schedule is start else clock.frame_deadline()
+            deadline = clock.frame_deadline() if in_time else math.inf
             if search.stop_reason == "time-limit" and not compilation()[1].done():
                 warnings.append(
                     "The first run compiles the search, which used up the time limit. The next gets further."

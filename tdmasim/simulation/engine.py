@@ -74,6 +74,7 @@ class Run:
         medium = Medium(network)
         slots = [self._slot(medium, links) for links in sizing.plan.frame.sets]
         self._frame = [slots[number] for number in sizing.plan.frame.slots]
+        self._last_created = self._next_created = 0  # The slots in which the sources did and will add a packet.
         self._forwarding = Forwarding(
             sizing.plan.frame.slot_s, scenario.simulation.retry_limit, len(self._flows), watcher
         )
@@ -122,10 +123,10 @@ class Run:
         admit, timeout, end, now = self._forwarding.admit, self._env.timeout, self._sizing.duration, 0
         feed: list[Any] = due[0]
         while feed[0] < end:
-            slot = whole_slots(feed[0])
+            slot = self._next_created = whole_slots(feed[0])
             tick = slot * _TICKS + _SOURCES
             yield timeout(tick - now)
-            now = tick
+            now, self._last_created = tick, slot
             while feed[0] - ON_THE_BOUNDARY <= slot:
                 created, _, flow, times, paths, node = feed
                 number, link = next(paths)
@@ -133,20 +134,30 @@ class Run:
                 feed[0] = next(times, math.inf)
                 heapq.heapreplace(due, feed)
                 feed = due[0]
+        self._next_created = end
 
     def _air(self) -> Process:
         """Senders, then the medium, then decoders. Nothing can come between them, so they share an event."""
         timeout, forwarding, receive = self._env.timeout, self._forwarding, self._forwarding.receive
+        frame, length, slot, last_busy = self._frame, len(self._frame), 0, 0
         yield timeout(_AIR)
-        for slot, (beams, deaf, contested) in enumerate(itertools.cycle(self._frame)):
+        while True:
+            beams, deaf, contested = frame[slot % length]
             on_air = []
             for link in beams:
                 if link.queue:  # A beam with nothing to send stays silent.
                     on_air.append((link, link.send()))
-            if forwarding.watcher:
-                forwarding.announce(on_air, slot)
-            receive(on_air, _losses(on_air, deaf, contested) if deaf or contested else None, slot)
-            yield timeout(_TICKS)
+            step = 1
+            if on_air:
+                if forwarding.watcher:
+                    forwarding.announce(on_air, slot)
+                receive(on_air, _losses(on_air, deaf, contested) if deaf or contested else None, slot)
+                last_busy = slot
+            elif slot - max(last_busy, self._last_created) >= length:
+                # After a whole silent frame nothing moves until the next packet, so sparse traffic is cheap.
+                step = max(self._next_created - slot, 1)
+            slot += step
+            yield timeout(step * _TICKS)
 
     def _fail(self, failure: Failure) -> Process:
         slot_s = self._sizing.plan.frame.slot_s

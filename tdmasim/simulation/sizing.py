@@ -102,10 +102,13 @@ class Sizing:
         warmup = settled if warmup is None else warmup
         wanted = max([_WANTED_SLOTS, *(_slots_wanted(offer) for offer in self.offers if offer.rate > 0)])
         busy_links = sum(len(slots) for link, slots in self.slots_of.items() if link in self.per_slot) / frame
-        affordable = _AFFORDABLE_WORK / (self._hops_per_slot() + busy_links + 3)
+        # Slots in which no packet is under way are skipped.
+        awake = min(1.0, sum(offer.rate for offer in self.offers) * (self.latency.max() + frame))
+        affordable = _AFFORDABLE_WORK / (self._hops_per_slot() + awake * (busy_links + 3) or 1)
+        affordable = min(affordable, limits.SIMULATED_SLOTS / settings.replications / 2)
         events = [t / slot_s for failure in settings.failures for t in (failure.at_s, failure.recover_s or 0)]
         events += [t for offer in self.offers for t in (offer.start, offer.stop) if t < math.inf]
-        window = max(min(wanted, affordable), 4 * self.latency.max(), 1.5 * max(events), 1)
+        window = max(min(wanted, affordable), 2 * self.latency.max(), 1.5 * max(events), 1)
         return warmup, warmup + math.ceil(window / frame) * frame
 
     def _hops_per_slot(self) -> float:

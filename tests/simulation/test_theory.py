@@ -79,6 +79,12 @@ def test_a_seed_repeats_and_each_component_has_its_own_stream():
     assert lossy.packets["generated"] == first.packets["generated"]
 
 
+def test_a_sensor_that_sends_a_packet_a_minute_is_run_long_enough_to_judge():
+    result = run("abcd", flow={"demand_bps": 8000 / 60})
+    assert (result.verdict, result.flows["judged"][0]) == ("pass", True)
+    assert (result.measured_bps, result.delay_mean_s) == pytest.approx((8000 / 60, 0.003), rel=0.005)
+
+
 def test_a_flow_at_a_fixed_rate_between_a_start_and_a_stop():
     result = run(flow={"offered_bps": 8e5, "start_s": 1, "stop_s": 3}, load=0.1, duration_s=4)
     assert (result.verdict, result.packets["delivered"]) == ("pass", 200)

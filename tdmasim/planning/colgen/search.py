@@ -22,6 +22,8 @@ _CHAINS, _SWEEPS, _HEAT = 50, 25, 0.08
 _CENTRAL_MEMORY, _CLOSING_MEMORY, _VERTEX_MEMORY = 0.5, 0.25, 0.8
 _ROUNDS_PER_PLAN = 10
 _PATIENCE = 12  # Rounds without progress, after which the other master gets a turn.
+# Where a centred round takes a second or more, simplex rounds come first, so that a short time limit gains something.
+_QUICK_ROUNDS, _SLOW_CENTRE_LINKS = 6, 1000
 _MOST_COLUMNS = 3000
 
 
@@ -56,7 +58,8 @@ class ColumnSearch:
         self._leads = list(found_elsewhere)
         self._share(self._leads)
         gap = self.hoped_gap
-        if not (self._centred and self._central_round()):
+        quick_start = self._rounds <= _QUICK_ROUNDS and self._problem.link_count > _SLOW_CENTRE_LINKS
+        if quick_start or not (self._centred and self._central_round()):
             self._vertex_round()
         self._idle_rounds = 0 if self.hoped_gap < 0.99 * gap else self._idle_rounds + 1
         if self._idle_rounds >= _PATIENCE and self._central is not None and gap < 0.003:
@@ -84,9 +87,11 @@ class ColumnSearch:
         # Near the end, links that are free must come out free: small prices on them make ties that swamp the prover.
         gap = max(self.hoped_gap, 0)
         accuracy = float(np.clip(gap * min(0.6, 100 * gap), 1e-7, 0.1))
+        started = time.monotonic()
         if not central.solve(accuracy, self._clock.should_stop):
             self._clock.check()
             return False
+        self.finishing_s = max(self.finishing_s, 4 * (time.monotonic() - started))
         self.reached = max(central.value, self.value)
         memory = _CLOSING_MEMORY if gap < 0.01 else _CENTRAL_MEMORY
         mixed = memory * self._prices + (1 - memory) * central.prices
