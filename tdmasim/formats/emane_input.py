@@ -1,5 +1,6 @@
 """EMANE's TDMA schedule XML, read as a slot table."""
 
+import re
 from collections import defaultdict
 from collections.abc import Iterator
 from xml.etree.ElementTree import Element
@@ -74,6 +75,8 @@ def emane_table(text: str, scenario: Scenario, warnings: list[str]) -> SlotTable
         warnings.append(
             f"Left out transmissions whose destination is idle or on another frequency: {phrases.some(unheard)}."
         )
+    if re.search(r"<slot\b[^<>]*(?<!/)>\s*(<[^<>]*/>\s*)?<!--", text):
+        warnings.append("A comment inside a <slot> was passed over, but EMANE would make that slot idle. Move it out.")
     warnings += account(structure, entries, names, scenario, sorted(mixed))
     return SlotTable(tuple(slots), not_listening, slot_us / 1e6, guard_us / 1e6, tuple(warnings))
 

@@ -6,6 +6,7 @@ FILE_BYTES = 100_000_000
 NODES = 20_000
 LINKS = 1_000_000
 FLOWS = 20_000
+ROUTE_HOPS = 5_000_000  # Summed over one path of each flow.
 FRAME_SLOTS = 1_000_000
 FRAME_ENTRIES = 5_000_000  # Transmissions in an outside schedule.
 REACHED_NODES = 200_000_000  # Nodes reached, summed over all links' beams.

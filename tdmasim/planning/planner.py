@@ -61,6 +61,8 @@ def plan(
     _require_sense(problem.objective(schedule.routing), bound)
 
     warnings: list[str] = []
+    if not problem.fair and any(flow.weight for flow in scenario.flows):
+        warnings.append("The flows' weights play no part in the objective sum. They count under max-min.")
     with ExitStack() as stack:
         deadline = math.inf
         if method == "colgen":

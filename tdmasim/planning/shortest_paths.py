@@ -6,6 +6,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse import csgraph
 
+from tdmasim.model import limits
 from tdmasim.planning.problem import Links, Problem
 
 _ROOTS_AT_ONCE = 256  # A search returns a row of all nodes per root.
@@ -35,17 +36,21 @@ class ShortestPaths:
             found[flows] = distance[trees, self._leaves[flows]]
         return found
 
-    def shorter_than(self, lengths: np.ndarray, limits: np.ndarray | float = np.inf) -> list[tuple[int, Links]]:
+    def shorter_than(self, lengths: np.ndarray, most: np.ndarray | float = np.inf) -> list[tuple[int, Links]]:
         """(flow, path) for each flow whose shortest path is under its limit."""
-        limits = np.broadcast_to(limits, self._leaves.shape)
-        found = []
+        most = np.broadcast_to(most, self._leaves.shape)
+        found, hops = [], 0
         for flows, trees, distance, before in self._searches(lengths):
-            short = distance[trees, self._leaves[flows]] < limits[flows]
+            short = distance[trees, self._leaves[flows]] < most[flows]
             for flow, tree in zip(flows[short].tolist(), trees[short], strict=True):
                 node, parents, path = int(self._leaves[flow]), before[tree], []
                 while (parent := int(parents[node])) >= 0:
                     path.append(self._link_between[parent, node])
                     node = parent
+                hops += len(path)
+                limits.enforce(
+                    hops, limits.ROUTE_HOPS, "hops on the flows' routes", "Use fewer flows, or a longer range."
+                )
                 found.append((flow, tuple(path if self._backwards else path[::-1])))
         return found
 

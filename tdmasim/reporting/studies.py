@@ -39,6 +39,7 @@ def compare(
     methods = [methods] if isinstance(methods, str) else methods
     found = compare_plans(scenario, methods, schedules, plans, progress or _quiet)
     warn(warning for warning in found.warnings if warning not in scenario.warnings)
+    warn(f"{name} fails: {result.reasons[0].message}" for name, result in found.results.items() if result.reasons)
     if folder:
         from tdmasim.reporting import pages, study_charts
 

@@ -98,6 +98,14 @@ def test_a_node_that_is_idle_or_tuned_elsewhere_receives_nothing(deaf, tx, tmp_p
     assert plan.throughput_bps == 0
 
 
+def test_a_comment_that_would_make_emane_idle_a_slot_is_pointed_out(tmp_path):
+    inside, outside = '<slot index="0" nodes="1"><!-- a --></slot>', '<slot index="0" nodes="1"/><!-- a -->'
+    assert ["comment" in " ".join(emane(chain("ab"), slots, tmp_path).warnings) for slots in (inside, outside)] == [
+        True,
+        False,
+    ]
+
+
 def test_a_second_frequency_is_never_ignored_silently(tmp_path):
     slots = (
         '<slot index="0" nodes="1"><tx destination="2"/></slot><slot index="0" nodes="4"><rx frequency="5G"/></slot>'

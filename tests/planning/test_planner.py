@@ -40,6 +40,10 @@ def test_max_min_shares_by_weight(method):
     assert plan.objective_value == pytest.approx(EDGE_BPS / 8)
 
 
+def test_weights_under_sum_are_not_ignored_silently():
+    assert "max-min" in tdmasim.plan(into_hub("weight", [1, 2, 5])).warnings[0]
+
+
 def test_max_min_with_demands_is_the_share_of_each_that_is_met():
     plan = tdmasim.plan(into_hub("demand_bps", [4e6, 6e6, 10e6]), objective="max-min")
     assert (plan.objective_value, plan.upper_bound) == pytest.approx((0.5, 0.5))
