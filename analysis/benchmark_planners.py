@@ -1,11 +1,10 @@
-"""Column generation against known values, and how the planners scale. Run it on an otherwise idle machine.
+"""Column generation against known values, and how the planners scale. Run it on an otherwise idle Linux machine.
 
 python analysis/benchmark_planners.py [small] [paper-size] [scale]
 """
 
 import csv
 import math
-import resource
 import statistics
 import sys
 from concurrent.futures import ProcessPoolExecutor
@@ -81,7 +80,9 @@ def one_size(nodes: int, method: str) -> tuple[tdmasim.Plan, float]:
         traffic={"random_flows": nodes // 10},
     )
     plan = tdmasim.plan(scenario, method, time_limit_s=120 if nodes == 500 else 30)
-    return plan, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (1e6 if sys.platform == "darwin" else 1e3)
+    # Linux's own high-water mark, since getrusage's carries over from the parent process.
+    peak_kb = next(line.split()[1] for line in Path("/proc/self/status").read_text().splitlines() if "VmHWM" in line)
+    return plan, int(peak_kb) / 1000
 
 
 def scale() -> None:

@@ -30,7 +30,8 @@ def on_local_cores(work: Work, tasks: Mapping[str, str], workers: int | None) ->
         running: dict[Future[Outcome], str] = {}
         try:
             while queue or running:
-                while queue and len(running) < size:
+                # One task more than there are workers, so that none waits for the next.
+                while queue and len(running) < size + (queue is waiting):
                     future = pool.submit(work, tasks[queue[0]])
                     running[future] = queue.popleft()
                 for future in wait(running, return_when=FIRST_COMPLETED).done:

@@ -1,6 +1,7 @@
 """Positions made from a few numbers and a seed. Nodes are named n0, n1, ..."""
 
 import math
+from functools import lru_cache
 
 import numpy as np
 from scipy import sparse
@@ -18,6 +19,11 @@ _MOST_NODES_DRAWN = 1_000_000
 
 def random_nodes(count: int, width_m: float, height_m: float, connected_at_m: float, seed: int) -> list[Node]:
     """Uniform in a rectangle, drawn again until the range connects them."""
+    return _named(_connected_positions(count, width_m, height_m, connected_at_m, seed))
+
+
+@lru_cache(maxsize=256)  # A sweep asks for each seed's network at every point of its grid.
+def _connected_positions(count: int, width_m: float, height_m: float, connected_at_m: float, seed: int) -> np.ndarray:
     generator = stream(seed, Stream.POSITIONS)
     draws = min(_MOST_DRAWS, _MOST_NODES_DRAWN // count)
     for _ in range(draws):
@@ -25,7 +31,7 @@ def random_nodes(count: int, width_m: float, height_m: float, connected_at_m: fl
         pairs = pairs_within(positions, connected_at_m).astype(np.int32)
         graph = sparse.csr_array((np.ones(len(pairs)), tuple(pairs.T)), shape=(count, count))
         if csgraph.connected_components(graph, directed=False, return_labels=False) == 1:
-            return _named(positions)
+            return positions
     raise InputError(
         f"topology: none of {draws:,} random networks of {count} nodes in {width_m:g} m × {height_m:g} m was connected "
         f"at {connected_at_m:g} m. Raise radio.range_m (the last one needed "

@@ -5,7 +5,6 @@ A slot costs two events, however many packets move in it.
 """
 
 import heapq
-import itertools
 import math
 import random
 from collections.abc import Callable, Generator, Iterator, Mapping

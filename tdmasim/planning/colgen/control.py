@@ -21,6 +21,7 @@ from tdmasim.planning.path_lp import Stopped
 from tdmasim.planning.problem import Problem
 
 _PIVOTS_AT_ONCE = 4000
+_OVERTIME_S = 0.8  # How far past the time limit the frame's LPs may go.
 
 
 @dataclass
@@ -28,22 +29,20 @@ class Clock:
     """The search stops `reserve_s` before the deadline, to leave time for the last plan and its frame."""
 
     deadline: float
-    overtime_s: float = 0.0  # How far past the deadline that last work may go.
     reserve_s: float = 0.0
     most_reserve_s: float = 0.0
     interrupted: bool = False
 
     @staticmethod
     def for_time_limit(started: float, limit_s: float) -> "Clock":
-        """Half of the 10% or 2 s by which a time limit may be missed is planned for, and half is margin."""
-        return Clock(started + limit_s, max(0.05 * limit_s, 1.0), most_reserve_s=0.3 * limit_s)
+        return Clock(started + limit_s, most_reserve_s=0.3 * limit_s)
 
     def should_stop(self) -> bool:
         return self.interrupted or time.monotonic() >= self.deadline - min(self.reserve_s, self.most_reserve_s)
 
     def frame_deadline(self) -> float:
         now = time.monotonic()
-        end = self.deadline + self.overtime_s
+        end = self.deadline + _OVERTIME_S
         return max(min(end, now + 1 + self.reserve_s) if self.interrupted else end, now + 0.3)
 
     def tidying(self) -> "Clock":
