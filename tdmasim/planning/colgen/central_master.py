@@ -6,13 +6,15 @@ import numpy as np
 from scipy import sparse
 
 from tdmasim.planning.colgen.interior_point import centre
+from tdmasim.planning.colgen.tree import MOST_NODES
 from tdmasim.planning.commodities import Commodities
 from tdmasim.planning.problem import Links, Problem, Routing, Schedule
 
-# The solver is dense, so past these sizes a network is left to the simplex master.
-_MOST_ROWS = 1800
+# The solver is dense, so past these sizes a network is left to the simplex master. Centred prices are worth more of
+# its time where there are few enough nodes for branch and bound to prove something with them.
+_MOST_ROWS, _MOST_ROWS_WITH_PROOF = 1000, 1800
 _MOST_BALANCES = 3000
-_MOST_NODES = 300
+_MOST_PAIRED_NODES = 300  # Trimming prices keeps a distance for every pair of nodes.
 _SPARE_SETS = 1200  # Kept beyond one per link. With too few, the prices keep returning to ones already refuted.
 _IN_USE = 1e-2  # Value over reduced cost, which goes to 0 or to infinity as the solution gets exact.
 
@@ -53,8 +55,10 @@ class CentralMaster:
     @staticmethod
     def suits(problem: Problem) -> bool:
         nodes = len(problem.network.ids)
-        few_rows = problem.link_count + len(problem.sources) <= _MOST_ROWS
-        return few_rows and nodes <= _MOST_NODES and Commodities.count_in(problem) * nodes <= _MOST_BALANCES
+        few_rows = problem.link_count + len(problem.sources) <= (
+            _MOST_ROWS_WITH_PROOF if nodes <= MOST_NODES else _MOST_ROWS
+        )
+        return few_rows and nodes <= _MOST_PAIRED_NODES and Commodities.count_in(problem) * nodes <= _MOST_BALANCES
 
     def add(self, sets: Iterable[Links]) -> None:
         self.sets = list(dict.fromkeys([*self.sets, *sets]))

@@ -22,8 +22,8 @@ _CHAINS, _SWEEPS, _HEAT = 50, 25, 0.08
 _CENTRAL_MEMORY, _CLOSING_MEMORY, _VERTEX_MEMORY = 0.5, 0.25, 0.8
 _ROUNDS_PER_PLAN = 10
 _PATIENCE = 12  # Rounds without progress, after which the other master gets a turn.
-# Where a centred round takes a second or more, simplex rounds come first, so that a short time limit gains something.
-_QUICK_ROUNDS, _SLOW_CENTRE_LINKS = 6, 1000
+# Where centred rounds are slow, simplex rounds come first, so that a short time limit gains something.
+_QUICK_ROUNDS, _SLOW_CENTRE_LINKS = 12, 400
 _MOST_COLUMNS = 3000
 
 
