@@ -1,5 +1,6 @@
 """From records to nodes."""
 
+import dataclasses
 from collections import Counter
 from dataclasses import dataclass
 
@@ -15,6 +16,7 @@ from tdmasim.model.specification import Coordinates
 from tdmasim.model.validation import blaming
 from tdmasim.phrases import count, some
 
+_SUMMARIES = ("total", "totals", "sum", "average", "grand total")
 _SURE_ID_RANKS = 8  # Names up to "identifier". A repeat in such a column is a mistake, not a reason to try another.
 
 
@@ -36,6 +38,12 @@ def is_node_header(names: list[str]) -> bool:
 def read_nodes(records: Records, coordinates: Coordinates | None, warnings: list[str]) -> ReadNodes:
     if not records.rows:
         raise InputError("there are no nodes in it. Check that it is the right file.")
+    if (
+        any(as_id(cell).casefold().rstrip(":") in _SUMMARIES for cell in list(records.rows[-1].values())[:1])
+        and len(records.rows) > 2
+    ):
+        warnings.append(f"Left out {records.places[-1]}, which sums the table up and is not a node.")
+        records = dataclasses.replace(records, rows=records.rows[:-1], places=records.places[:-1])
     columns = NODES.find(records.names) if records.named else _guess_columns(records, warnings)
     if not has_positions(columns):
         raise InputError(

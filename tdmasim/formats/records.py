@@ -2,6 +2,7 @@
 
 import math
 import re
+import unicodedata
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from numbers import Real
@@ -69,7 +70,7 @@ def _flat(row: Mapping[Any, object], prefix: str) -> dict[str, object]:
 def as_id(cell: object) -> str:
     """Ids stay text: 007 is not 7, and NA is a name."""
     if isinstance(cell, str):
-        return from_text(cell.strip()).encode(errors="replace").decode()
+        return unicodedata.normalize("NFC", from_text(cell.strip())).encode(errors="replace").decode()
     if isinstance(cell, float):
         return "" if math.isnan(cell) else str(int(cell)) if cell.is_integer() else repr(float(cell))
     return "" if cell is None else str(tuple(cell) if isinstance(cell, list) else cell)

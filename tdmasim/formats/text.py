@@ -62,14 +62,20 @@ def _decode_legacy(content: bytes, name: str, warnings: list[str]) -> str:
     if declared:
         with suppress(LookupError, ValueError):
             return content.decode(declared[1].decode())
-    # In Western text an accented letter seldom follows another. Detectors do badly on a few such letters.
-    runs = re.findall(rb"[\x80-\xff]+", content)
+    mended = content.decode(errors="replace")
+    if len(re.findall(r"[\xa0-\u017f]", mended)) > 2 * mended.count("\ufffd"):
+        line = mended.count("\n", 0, mended.index("\ufffd")) + 1
+        raise InputError(
+            f"line {line}: this is not UTF-8, though the rest of the file is. Type that line's accents again."
+        )
+    # In Western text, few of a word's letters have accents. Detectors do badly on a few such letters.
+    words = re.findall(rb"[A-Za-z]*[\x80-\xff][\x40-\xff]*", content[:1_000_000])
+    foreign = sum(len(word) > 3 and 2 * sum(byte > 127 for byte in word) >= len(word) for word in words)
     encoding = "cp1252"
-    if sum(len(run) > 2 for run in runs) > len(runs) / 4 or re.search(rb"[\x81\x8d\x8f\x90\x9d]", content):
+    if foreign > len(words) / 2 or re.search(rb"[\x81\x8d\x8f\x90\x9d]", content):
         from charset_normalizer import from_bytes
 
-        words = b" ".join(re.findall(rb"[A-Za-z]*[\x80-\xff][\x40-\xff]*", content[:1_000_000]))
-        best = from_bytes(words, cp_isolation=_LEGACY).best()
+        best = from_bytes(b" ".join(words), cp_isolation=_LEGACY).best()
         encoding = best.encoding if best else encoding
     try:
         text = content.decode(encoding)

@@ -1,6 +1,7 @@
 """The base of every checked object, and pydantic's errors turned into one message."""
 
 import reprlib
+import unicodedata
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from numbers import Integral
@@ -20,6 +21,8 @@ def _not_a_truth_value(value: Any) -> Any:
 
 
 def _as_text(value: Any) -> Any:
+    if isinstance(value, str):  # An accent may be saved as one character or as two.
+        return unicodedata.normalize("NFC", value)
     return str(value) if isinstance(value, Integral) and not isinstance(value, bool) else value
 
 

@@ -206,6 +206,8 @@ def test_degrees_and_metres_are_never_mixed_up_silently(read):
         ("300,5 10,5\n400,5 20,5\n", {"0": (300.5, 10.5), "1": (400.5, 20.5)}),
         ("sep=;\nid;x;y\na;1.300,5;1.000\nb;2;3\n", {"a": (1300.5, 1000), "b": (2, 3)}),
         ('id,x,y\na,"1,300.5","1,000"\nb,2,3\n', {"a": (1300.5, 1000), "b": (2, 3)}),
+        ("id,x,y\nCafe\u0301,1,2\nb,3,4\nTotal,4,6\n", {"Café": (1, 2), "b": (3, 4)}),
+        ("id,x,y\nМосква,1,2\nНовгород,3,4\n".encode("cp1251"), {"Москва": (1, 2), "Новгород": (3, 4)}),
         ("# id x (km) y (km)\na 1 2\nb  3   4\n", {"a": (1000, 2000), "b": (3000, 4000)}),
         (
             '$node_(0) set X_ 1\n$node_(0) set Y_ 2\n$ns_ at 1 "$node_(0) set X_ 9"\n'
@@ -230,9 +232,10 @@ def test_tables_without_a_header_and_with_other_numbers(read, text, positions):
         ("id,p,q\na,1,2\nb,3,4\n", "no positions among"),
         ("100 0 0\n300 0 0\n700 5 0\n", "id, x, y or x, y, z"),
         ('<?xml version="1.0"?><!DOCTYPE g [<!ENTITY e "x">]><graphml>&e;</graphml>', "entities"),
+        ("id,x,y\néàü,1,2\n".encode() + b"\xe9,3,4\n", "line 3: this is not UTF-8"),
         ("[" * 100_000, "not valid JSON"),
     ],
-    ids=lambda value: value[:30],
+    ids=lambda value: repr(value[:30]),
 )
 def test_what_cannot_be_read_for_sure_is_refused(read, text, message):
     with pytest.raises(tdmasim.InputError, match=f"network: .*{message}"):
