@@ -11,7 +11,7 @@ from tdmasim.reporting.study_charts import interval_lines, summarised
 
 LABELS = {
     "share": "Throughput (× RT-LP's optimum)",
-    "share_of_400": "Throughput (× RT-LP's optimum at R = 400 m)",
+    "share_of_400": "Throughput (× RT-LP at 400 m)",
     "active_degree": "Active degree (links per node)",
 }
 # Panel: its title, its rows, what tells its lines apart, and what it measures.

@@ -4,7 +4,7 @@ import numpy as np
 
 from tdmasim.planning.greedy import greedy_sets
 from tdmasim.planning.path_lp import PathLp
-from tdmasim.planning.problem import Links, Problem, Schedule
+from tdmasim.planning.problem import Goal, Links, Problem, Schedule
 from tdmasim.planning.shortest_paths import ShortestPaths
 
 
@@ -31,5 +31,5 @@ def shortest_path(problem: Problem, routes: list[Links]) -> Schedule:
     sets, _ = greedy_sets(problem.rules, utilisation)
     lp = PathLp(problem, routes=routes)
     columns = lp.add_sets(sets, lp.add_time_row())
-    lp.solve(problem.goals)
+    lp.solve([*problem.goals, Goal.AIRTIME])  # As the frame will, so that both settle ties alike.
     return Schedule.cleaned(problem, sets, lp.values[columns], lp.routing, lp.first_prices, lean=False)

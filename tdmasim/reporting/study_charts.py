@@ -84,7 +84,7 @@ def interval_lines(
             part["mean"] / size,
             part["ci95"].fillna(0) / size,
             fmt="none",
-            color=palette[i],
+            color=look["color"],
             capsize=2,
             linewidth=0.9,
         )
