@@ -31,6 +31,11 @@ def some(items: Iterable[object], most: int = 5) -> str:
     return shown if len(names) <= most else f"{shown} and {len(names) - most:,} more"
 
 
+def printable(text: str) -> str:
+    """Names come from users' files, and must not be able to steer a terminal or break a figure."""
+    return "".join(c if c.isprintable() else "?" for c in text)
+
+
 def suggestion(word: str, known: Iterable[str]) -> str:
     """' Did you mean ...?' for the nearest known word, or nothing."""
     folded = {name.casefold(): name for name in known}

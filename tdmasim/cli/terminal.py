@@ -11,15 +11,12 @@ from typing import TYPE_CHECKING
 from rich.console import Console
 from rich.text import Text
 
+from tdmasim.phrases import printable
+
 if TYPE_CHECKING:
     from tdmasim.reporting.wording import TextTable
 
 _LOGGED_EVERY_S = 5
-
-
-def _plain(text: str) -> str:
-    """Names come from users' files, and must not be able to steer the terminal."""
-    return "".join(c if c.isprintable() else "?" for c in text)
 
 
 class Terminal:
@@ -29,11 +26,11 @@ class Terminal:
 
     def say(self, *lines: str, style: str = "") -> None:
         for line in lines:
-            self._out.print(Text(_plain(line), style), soft_wrap=True)
+            self._out.print(Text(printable(line), style), soft_wrap=True)
 
     def verdict(self, good: bool, word: str, rest: str) -> None:
         self._out.print(
-            Text.assemble((word, "bold green" if good else "bold red"), f"  {_plain(rest)}"), soft_wrap=True
+            Text.assemble((word, "bold green" if good else "bold red"), f"  {printable(rest)}"), soft_wrap=True
         )
 
     def items(self, lines: list[str], most: int) -> None:
@@ -54,7 +51,7 @@ class Terminal:
             drawn.add_column(header, justify="left" if i < table.text_columns else "right", no_wrap=True)
         for row in table.rows:
             drawn.add_row(
-                *(Text(_plain(cell)) for cell in row), style="bold" if total and row is table.rows[-1] else ""
+                *(Text(printable(cell)) for cell in row), style="bold" if total and row is table.rows[-1] else ""
             )
         # A narrow terminal may wrap the lines, but must not cut digits off.
         Console(highlight=False, width=max(self._out.width, needed)).print(drawn)
@@ -73,17 +70,17 @@ class Terminal:
         for message in messages:
             if message not in self._warned:
                 self._warned.add(message)
-                self._errors.print(Text.assemble(("warning: ", "yellow"), _plain(message)), soft_wrap=True)
+                self._errors.print(Text.assemble(("warning: ", "yellow"), printable(message)), soft_wrap=True)
 
     def error(self, message: str) -> None:
-        self._errors.print(Text.assemble(("error: ", "bold red"), _plain(message)), soft_wrap=True)
+        self._errors.print(Text.assemble(("error: ", "bold red"), printable(message)), soft_wrap=True)
 
     @contextmanager
     def progress(self) -> Iterator[Callable[[str], None]]:
         """A spinner on a terminal. In a log, a line every few seconds."""
         if self._errors.is_terminal:
             with self._errors.status("Starting") as status:
-                yield lambda message: status.update(Text(_plain(message)))
+                yield lambda message: status.update(Text(printable(message)))
             return
         due = time.monotonic() + 2
 
@@ -91,7 +88,7 @@ class Terminal:
             nonlocal due
             if time.monotonic() >= due:
                 due = time.monotonic() + _LOGGED_EVERY_S
-                self._errors.print(Text(_plain(message)), soft_wrap=True)
+                self._errors.print(Text(printable(message)), soft_wrap=True)
 
         yield log
 

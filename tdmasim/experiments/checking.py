@@ -67,9 +67,9 @@ def unrouted_flows(plan: Plan) -> list[Unrouted]:
 
 def _slot_counts(plan: Plan) -> Counter[LinkName]:
     counts: Counter[LinkName] = Counter()
-    for links, slots in zip(plan.frame.sets, plan.frame.slots_of_sets, strict=True):
+    for links, slots in plan.frame.used_sets:
         counts.update(dict.fromkeys(links, len(slots)))
-    return +counts
+    return counts
 
 
 def _overbooked(plan: Plan) -> list[Violation]:

@@ -1,5 +1,6 @@
 """Several plans for one scenario, side by side."""
 
+import itertools
 import math
 import os
 from collections.abc import Callable, Sequence
@@ -24,7 +25,6 @@ File = str | os.PathLike[str]
 
 @dataclass(frozen=True)
 class Comparison:
-    scenario: Scenario
     table: pd.DataFrame
     results: dict[str, Result]
     warnings: list[str]
@@ -49,9 +49,8 @@ def compare_plans(
         raise InputError("there is nothing to compare. Give methods, schedules or plans.")
     plans = {name: make_plan(variant, progress=_prefixed(name, progress)) for name, variant in variants.items()}
     for name, plan in given:
-        plans[next(n for i in range(1, len(given) + 2) if (n := name if i == 1 else f"{name} ({i})") not in plans)] = (
-            plan
-        )
+        numbered = (f"{name} ({i})" for i in itertools.count(2))
+        plans[next(free for free in itertools.chain([name], numbered) if free not in plans)] = plan
 
     results, rows, warnings = {}, [], list(scenario.warnings)
     for name, plan in plans.items():
@@ -71,7 +70,7 @@ def compare_plans(
                 "so its gap is to its own bound."
             )
     table = pd.DataFrame(rows).astype(dict.fromkeys(("fairness", "delay_mean_s", "delay_p99_s"), float))
-    return Comparison(scenario, table, results, warnings)
+    return Comparison(table, results, warnings)
 
 
 def _prefixed(name: str, progress: Callable[[str], None]) -> Callable[[str], None]:
@@ -86,9 +85,9 @@ def _under_same_traffic(scenario: Scenario, plan: Plan, name: str) -> Plan:
         raise InputError(
             f"{name}: this plan is for other nodes or flows than the scenario's. Plan this scenario, or leave it out."
         )
-    flows = [flow.model_copy(update={"id": own.id}) for flow, own in zip(scenario.flows, plan.flows, strict=True)]
     if not _same_problem(plan.scenario, scenario):
         return plan
+    flows = [flow.model_copy(update={"id": own.id}) for flow, own in zip(scenario.flows, plan.flows, strict=True)]
     return plan.with_settings({"seed": scenario.seed, "simulation": scenario.simulation, "flows": flows})
 
 

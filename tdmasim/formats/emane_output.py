@@ -63,14 +63,12 @@ def _refuse_inexpressible(plan: Plan) -> None:
     """In EMANE a node sends at most once in a slot, does not listen while it does, and locks onto one signal."""
     network, reach = plan.scenario.network, reach_matrix(plan.scenario.network)
     found: dict[str, str] = {}
-    for links, slots in zip(plan.frame.sets, plan.frame.slots_of_sets, strict=True):
-        for sender, receiver in (link for link in links if slots and link not in network.link_index):
+    for links, slots in plan.frame.used_sets:
+        for sender, receiver in (link for link in links if link not in network.link_index):
             raise InputError(f"slot {slots[0]} uses {sender}→{receiver}, which is not a link. Remove it.")
-        sending = Counter(sender for sender, _ in links if slots)
-        heard = np.bincount(
-            reach[[network.link_index[link] for link in links if slots]].indices, minlength=len(network.ids)
-        )
-        for sender, receiver in links if slots else ():
+        sending = Counter(sender for sender, _ in links)
+        heard = np.bincount(reach[[network.link_index[link] for link in links]].indices, minlength=len(network.ids))
+        for sender, receiver in links:
             if sending[sender] > 1:
                 found.setdefault("beams", f"in slot {slots[0]} node {sender} sends {sending[sender]} beams")
             if heard[network.index[receiver]] > 1:

@@ -17,8 +17,7 @@ from tdmasim.phrases import count, some
 
 
 def _is_header(names: list[str]) -> bool:
-    columns = FLOWS.find(names)
-    return {"source", "destination"} <= columns.keys() and (len(columns) > 2 or len(columns["source"][0].name) > 1)
+    return FLOWS.names_ends(names, "source", "destination")
 
 
 def read_flows(path: str | os.PathLike[str], network: Network, warnings: list[str]) -> list[Flow]:

@@ -21,9 +21,7 @@ _TERRAGRAPH_CABLE = "2"
 
 
 def is_link_header(names: list[str]) -> bool:
-    """Single letters are too likely to be nodes' names, unless more of the row is a header's."""
-    columns = LINKS.find(names)
-    return {"source", "target"} <= columns.keys() and (len(columns) > 2 or len(columns["source"][0].name) > 1)
+    return LINKS.names_ends(names, "source", "target")
 
 
 def read_links(

@@ -70,8 +70,10 @@ def resolve_topology(
             f"Left out {count(len(long), 'directed link')} longer than "
             f"the range of {radio.range_m:g} m: {some(long, 3)}."
         )
+    if not largest_component:
+        return sites, radio, network
     components, labels = csgraph.connected_components(network.graph(), connection="weak")
-    if not largest_component or components == 1:
+    if components == 1:
         return sites, radio, network
     inside = labels == np.bincount(labels).argmax()
     gone = [name for name, kept in zip(network.ids, inside, strict=True) if not kept]

@@ -49,6 +49,11 @@ class Vocabulary:
             columns.sort(key=lambda column: (column.rank, column.name.count(NESTING)))
         return found
 
+    def names_ends(self, names: Iterable[str], first: str, second: str) -> bool:
+        """Whether a row is a header with both roles. Single letters may be nodes' names, so they need a third role."""
+        columns = self.find(names)
+        return {first, second} <= columns.keys() and (len(columns) > 2 or len(columns[first][0].name) > 1)
+
 
 NESTING = " › "
 

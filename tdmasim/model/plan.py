@@ -2,6 +2,7 @@
 
 import math
 import os
+from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from functools import cached_property
 from itertools import pairwise
@@ -53,12 +54,21 @@ class Frame(Checked):
     slots: tuple[int, ...]
 
     @cached_property
-    def slots_of_sets(self) -> list[list[int]]:
-        """For each set, the slots in which it is active."""
+    def used_sets(self) -> list[tuple[tuple[LinkName, ...], list[int]]]:
+        """Each set that has a slot, with the slots in which it is active."""
         found: list[list[int]] = [[] for _ in self.sets]
         for slot, number in enumerate(self.slots):
             found[number].append(slot)
-        return found
+        return [(links, slots) for links, slots in zip(self.sets, found, strict=True) if slots]
+
+    def slots_of_links(self) -> dict[LinkName, np.ndarray]:
+        """For each link that has a slot, its slots in order."""
+        found = defaultdict(list)
+        for links, slots in self.used_sets:
+            own = np.array(slots)
+            for link in links:
+                found[link].append(own)
+        return {link: np.sort(np.concatenate(groups)) for link, groups in found.items()}
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:

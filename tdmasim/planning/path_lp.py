@@ -76,21 +76,17 @@ class PathLp:
         self.highs.changeRowsBounds(self._links, rows, np.full(self._links, -_INF), upper)  # type: ignore[attr-defined]
         self._strategy = _DUAL
 
-    def add_supply(self, supply: Supply) -> tuple[slice, slice]:
-        """Returns where its columns are in `values`, and its rows in `duals`."""
+    def add_supply(self, supply: Supply) -> slice:
+        """Returns where its columns are in `values`."""
         rows = self._add_rows(np.full(len(supply.budget), -_INF), supply.budget * self.problem.zoom)
-        gap = sparse.csr_array((rows.start - self._links, supply.offers.shape[1]))
-        offers = sparse.diags_array(-self.problem.capacity) @ supply.offers
-        return self._add_columns(sparse.vstack([offers, gap, supply.limits])), rows
+        return self._add_offers(supply.offers, supply.limits, rows.start)
 
     def add_time_row(self) -> int:
         """A row that holds the shares of sets to 1 in all."""
         return self._add_rows(np.array([-_INF]), np.array([self.problem.zoom])).start
 
     def add_sets(self, sets: Sequence[Links], time_row: int) -> slice:
-        offers = sparse.diags_array(-self.problem.capacity) @ self.problem.incidence(sets)
-        gap = sparse.csr_array((time_row - self._links, len(sets)))
-        return self._add_columns(sparse.vstack([offers, gap, np.ones((1, len(sets)))]))
+        return self._add_offers(self.problem.incidence(sets), np.ones((1, len(sets))), time_row)
 
     def add_paths(self, paths: Iterable[tuple[int, Links]]) -> int:
         new = [entry for entry in dict.fromkeys(paths) if entry not in self._paths]
@@ -208,6 +204,11 @@ class PathLp:
 
     def _airtimes(self, paths: Sequence[tuple[int, Links]]) -> np.ndarray:
         return self.problem.airtime_per_rate @ self.problem.incidence([path for _, path in paths])
+
+    def _add_offers(self, offers: sparse.sparray, limits: sparse.sparray | np.ndarray, first_row: int) -> slice:
+        """Columns that give links airtime, and draw on the rows from `first_row`."""
+        gap = sparse.csr_array((first_row - self._links, offers.shape[1]))
+        return self._add_columns(sparse.vstack([sparse.diags_array(-self.problem.capacity) @ offers, gap, limits]))
 
     def _add_rows(self, lower: np.ndarray, upper: np.ndarray) -> slice:
         first, none = self.highs.getNumRow(), np.zeros(0, np.int32)

@@ -90,7 +90,7 @@ def _quotas(problem: Problem, table: SlotTable, turns: Counter[Links]) -> tuple[
     allowed = (fixed > 0) | (offers.sum(axis=1) > 0)
     lp = PathLp(problem, allowed)
     lp.set_airtime(fixed)
-    columns, _ = lp.add_supply(Supply(offers, per_sender, np.array(list(turns.values())) / length))
+    columns = lp.add_supply(Supply(offers, per_sender, np.array(list(turns.values())) / length))
     best = np.array(lp.solve([*problem.goals, Goal.AIRTIME])[:-1])
     routing = problem.fitted(lp.routing, np.ones(problem.link_count) + fixed)
     wanted = lp.values[columns] * (offers.T @ (problem.utilisation(routing) > 0))

@@ -17,7 +17,7 @@ def best_counts(lp: PathLp, sets: list[Links], length: int, deadline: float) -> 
     problem = lp.problem
     # With the zoom in the matrix, a variable of the model is a count of slots.
     limits = sparse.csr_array(np.full((1, len(sets)), problem.zoom))
-    columns, _ = lp.add_supply(Supply(problem.incidence(sets) * problem.zoom / length, limits, np.array([length])))
+    columns = lp.add_supply(Supply(problem.incidence(sets) * problem.zoom / length, limits, np.array([length])))
     lp.aim(problem.goals[0])
     indices = np.arange(columns.start, columns.stop, dtype=np.int32)
     lp.highs.changeColsIntegrality(len(sets), indices, np.full(len(sets), highspy.HighsVarType.kInteger))

@@ -13,6 +13,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
+from tdmasim.phrases import printable
+
 # Okabe and Ito's colours, which stay apart for colour-blind readers.
 BLUE, ORANGE, GREEN, RED, PINK, SKY, GREY = "#0072B2", "#E69F00", "#009E73", "#D55E00", "#CC79A7", "#56B4E9", "#8A8A8A"
 PALETTE = [BLUE, ORANGE, GREEN, RED, PINK, SKY, "#000000", "#B8A800"]
@@ -52,9 +54,9 @@ def styled() -> Iterator[None]:
         yield
 
 
-def canvas(height: float = 3.3, width: float = 5.2) -> tuple[Figure, Axes]:
+def canvas(height: float = 3.3) -> tuple[Figure, Axes]:
     """Small enough that its text is still readable at a phone's width."""
-    figure = Figure(figsize=(width, height), layout="constrained")
+    figure = Figure(figsize=(5.2, height), layout="constrained")
     return figure, figure.subplots()
 
 
@@ -67,12 +69,12 @@ def rendered(figure: Figure, format: str) -> bytes:
 
 def label(name: object, most: int = 18) -> str:
     """A user's name, short enough for an axis. Long ids tend to differ at their ends."""
-    text = "".join(c if c.isprintable() else "?" for c in str(name))
+    text = printable(str(name))
     return text if len(text) <= most else f"{text[: most // 3]}…{text[-(most - most // 3 - 1) :]}"
 
 
-def legend_above(axes: Axes, title: str | None = None, columns: int = 3) -> None:
-    sns.move_legend(axes, "lower center", bbox_to_anchor=(0.5, 1), ncols=columns, title=title, columnspacing=1.2)
+def legend_above(axes: Axes) -> None:
+    sns.move_legend(axes, "lower center", bbox_to_anchor=(0.5, 1), ncols=3, title=None, columnspacing=1.2)
 
 
 def bars(names: list[str], values: pd.DataFrame, xlabel: str, ylabel: str, whole: bool = False) -> Figure:

@@ -8,7 +8,6 @@ from typing import Any
 
 import jinja2
 
-from tdmasim import phrases
 from tdmasim.atomic import write_file
 from tdmasim.experiments.versions import versions
 from tdmasim.formats.csv_output import write_csv
@@ -22,7 +21,6 @@ _TEMPLATES = jinja2.Environment(
     trim_blocks=True,
     lstrip_blocks=True,
 )
-_TEMPLATES.globals["count"] = phrases.count
 _TEMPLATES.policies["json.dumps_kwargs"] = {"separators": (",", ":")}
 
 

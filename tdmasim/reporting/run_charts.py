@@ -110,10 +110,7 @@ def drops(result: Result) -> Chart | None:
 
 def frame_chart(plan: Plan) -> Chart | None:
     frame = plan.frame
-    busy: dict[tuple[str, str], list[int]] = {}
-    for links, slots in zip(frame.sets, frame.slots_of_sets, strict=True):
-        for link in links if slots else ():
-            busy.setdefault(link, []).extend(slots)
+    busy = frame.slots_of_links()
     if not busy:
         return None
     shown = sorted(busy, key=lambda link: -len(busy[link]))[:_MOST_FRAME_ROWS]

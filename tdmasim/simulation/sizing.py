@@ -42,7 +42,7 @@ class Sizing:
             if path.rate_bps > 0
         ]
         self.frame_rates = np.bincount([r.flow for r in self.routes], [r.rate for r in self.routes], len(self.offers))
-        self.slots_of = _slots_of_links(plan)
+        self.slots_of = plan.frame.slots_of_links()
         self.per_slot = {link: self._packets_per_slot(link) for route in self.routes for link in route.links}
         self.latency, self.queue_limits = self._latencies_and_queues()
         self.warmup, self.duration = self._run_length()
@@ -136,11 +136,3 @@ def whole_slots(slots: float) -> int:
 
 def _slots_wanted(offer: Offer) -> float:
     return max(_WANTED_PACKETS, _WANTED_RANDOM_PACKETS * offer.dispersion) / offer.rate
-
-
-def _slots_of_links(plan: Plan) -> dict[LinkName, np.ndarray]:
-    found = defaultdict(list)
-    for links, slots in zip(plan.frame.sets, map(np.array, plan.frame.slots_of_sets), strict=True):
-        for link in links if slots.size else ():
-            found[link].append(slots)
-    return {link: np.sort(np.concatenate(groups)) for link, groups in found.items()}

@@ -31,8 +31,8 @@ class Violation(Checked):
 def find_violations(network: Network, frame: Frame) -> list[Violation]:
     medium = Medium(network)
     found: dict[tuple[Rule, str, tuple[LinkName, ...]], list[list[int]]] = defaultdict(list)
-    for links, slots in zip(frame.sets, frame.slots_of_sets, strict=True):
-        for rule, node, beams in _broken(network, medium, links) if slots else ():
+    for links, slots in frame.used_sets:
+        for rule, node, beams in _broken(network, medium, links):
             found[rule, node, tuple(beams)].append(slots)
     violations = []
     for (rule, node, named), groups in found.items():

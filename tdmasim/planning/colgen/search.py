@@ -43,9 +43,8 @@ class ColumnSearch:
         self._prices = prices
         self._generator = np.random.default_rng(problem.scenario.seed)
         self._rounds = self._idle_rounds = 0
-        self._leads: list[
-            Links
-        ] = []  # Sets from the prover. They lie where annealing has not looked, so it starts there too.
+        # Sets from the prover. They lie where annealing has not looked, so it starts there too.
+        self._leads: list[Links] = []
         self.reached = self.value
 
     @property
