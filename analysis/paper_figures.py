@@ -5,7 +5,7 @@ from pathlib import Path
 import pandas as pd
 
 from tdmasim.atomic import write_file
-from tdmasim.formats.csv_output import write_csv
+from tdmasim.formats.tables.csv_output import write_csv
 from tdmasim.reporting.charts import PALETTE, canvas, rendered, styled
 from tdmasim.reporting.study_charts import interval_lines, summarised
 

@@ -17,8 +17,8 @@ from paper_figures import draw_panels
 from tdmasim.atomic import write_file
 from tdmasim.cli.terminal import terminal
 from tdmasim.experiments.sweeping import run_sweep
-from tdmasim.formats.csv_output import write_csv
-from tdmasim.formats.sweep_file import load_sweep
+from tdmasim.formats.own.sweep_file import load_sweep
+from tdmasim.formats.tables.csv_output import write_csv
 
 SCENARIO = Path(__file__).resolve().parent.parent / "scenarios" / "paper.toml"
 DECODERS = [1, 2, 3, 5, 8, 11, 15]

@@ -10,9 +10,9 @@ if TYPE_CHECKING:
     from tdmasim.experiments.outside import load_schedule
     from tdmasim.experiments.result import Result, load_result
     from tdmasim.experiments.running import simulate
-    from tdmasim.formats.plan_file import load_plan
-    from tdmasim.formats.scenario_file import build_scenario, load_scenario
-    from tdmasim.formats.schedule_file import export
+    from tdmasim.formats.own.plan_file import load_plan
+    from tdmasim.formats.own.scenario_file import build_scenario, load_scenario
+    from tdmasim.formats.schedules.schedule_file import export
     from tdmasim.model.plan import Plan
     from tdmasim.model.scenario import Scenario
     from tdmasim.planning.planner import plan
@@ -26,14 +26,14 @@ _HOMES = {
     "Plan": "model.plan",
     "Result": "experiments.result",
     "Scenario": "model.scenario",
-    "build_scenario": "formats.scenario_file",
+    "build_scenario": "formats.own.scenario_file",
     "check": "experiments.checking",
     "compare": "reporting.studies",
-    "export": "formats.schedule_file",
+    "export": "formats.schedules.schedule_file",
     "load_curve": "reporting.studies",
-    "load_plan": "formats.plan_file",
+    "load_plan": "formats.own.plan_file",
     "load_result": "experiments.result",
-    "load_scenario": "formats.scenario_file",
+    "load_scenario": "formats.own.scenario_file",
     "load_schedule": "experiments.outside",
     "plan": "planning.planner",
     "simulate": "experiments.running",

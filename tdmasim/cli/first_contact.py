@@ -17,7 +17,7 @@ def init(
     json: opt.Json = False,
 ) -> None:
     """Write a commented starter scenario."""
-    from tdmasim.formats.starter import write_starter
+    from tdmasim.formats.own.starter import write_starter
 
     write_starter(file, source, links, coordinates)
     terminal.wrote(file, json)

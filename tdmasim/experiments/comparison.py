@@ -15,7 +15,7 @@ from tdmasim.experiments.measures import measures
 from tdmasim.experiments.outside import load_schedule
 from tdmasim.experiments.result import Result
 from tdmasim.experiments.running import simulate
-from tdmasim.formats.plan_file import load_plan
+from tdmasim.formats.own.plan_file import load_plan
 from tdmasim.model.plan import Plan, gap
 from tdmasim.model.scenario import Scenario
 from tdmasim.planning.planner import plan as make_plan

@@ -3,7 +3,7 @@
 import os
 
 from tdmasim.errors import warn
-from tdmasim.formats.schedule_file import read_schedule
+from tdmasim.formats.schedules.schedule_file import read_schedule
 from tdmasim.model.plan import Plan
 from tdmasim.model.scenario import Scenario
 from tdmasim.model.validation import blaming

@@ -10,7 +10,7 @@ from pydantic import ConfigDict, PlainSerializer, PlainValidator
 from typing_extensions import TypedDict
 
 from tdmasim.atomic import write_file
-from tdmasim.formats.versioned import read_versioned
+from tdmasim.formats.own.versioned import read_versioned
 from tdmasim.model.validation import Checked, blaming
 from tdmasim.simulation.violations import Violation
 

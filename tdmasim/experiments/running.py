@@ -13,7 +13,7 @@ from tdmasim.experiments.result import Reason, Result
 from tdmasim.experiments.tally import Tally, half_width
 from tdmasim.experiments.verdict import judge_rates
 from tdmasim.experiments.versions import versions
-from tdmasim.formats.csv_output import streamed_csv
+from tdmasim.formats.tables.csv_output import streamed_csv
 from tdmasim.model.plan import Plan
 from tdmasim.model.validation import blaming
 from tdmasim.simulation.engine import Run

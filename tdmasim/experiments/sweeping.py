@@ -15,7 +15,7 @@ from tdmasim.errors import InputError, warn
 from tdmasim.experiments.measures import COLUMNS
 from tdmasim.experiments.sweep_point import Outcome, run_point, task_for
 from tdmasim.experiments.workers import on_cluster, on_local_cores
-from tdmasim.formats.sweep_file import Sweep
+from tdmasim.formats.own.sweep_file import Sweep
 
 _TIMINGS = ("planning_s", "simulation_wall_s")
 

@@ -9,11 +9,11 @@ from pydantic import Field
 from scipy.sparse import csgraph
 
 from tdmasim.errors import InputError
-from tdmasim.formats.scenario_file import resolve
-from tdmasim.formats.tables import is_workbook
+from tdmasim.formats.networks.topology_section import read_sites, resolve_topology
+from tdmasim.formats.own.scenario_file import resolve
+from tdmasim.formats.own.toml_file import read_toml
+from tdmasim.formats.tables.reader import is_workbook
 from tdmasim.formats.text import decode, read_bytes
-from tdmasim.formats.toml_file import read_toml
-from tdmasim.formats.topology_section import read_sites, resolve_topology
 from tdmasim.model.geometry import connecting_range, positions_of
 from tdmasim.model.network import LinkName
 from tdmasim.model.settings import overridden

@@ -10,7 +10,7 @@ import jinja2
 
 from tdmasim.atomic import write_file
 from tdmasim.experiments.versions import versions
-from tdmasim.formats.csv_output import write_csv
+from tdmasim.formats.tables.csv_output import write_csv
 from tdmasim.model.scenario import Scenario
 from tdmasim.reporting.charts import Chart, rendered
 

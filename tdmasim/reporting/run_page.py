@@ -4,7 +4,7 @@ import os
 from pathlib import Path
 
 from tdmasim.experiments.result import Result
-from tdmasim.formats.csv_output import write_csv
+from tdmasim.formats.tables.csv_output import write_csv
 from tdmasim.model.plan import Plan
 from tdmasim.reporting import run_charts, wording
 from tdmasim.reporting.charts import styled

@@ -11,8 +11,8 @@ from tdmasim.errors import warn
 from tdmasim.experiments.comparison import compare_plans
 from tdmasim.experiments.load_curve import LOADS, simulate_loads
 from tdmasim.experiments.sweeping import run_sweep
-from tdmasim.formats.csv_output import write_csv
-from tdmasim.formats.sweep_file import load_sweep
+from tdmasim.formats.own.sweep_file import load_sweep
+from tdmasim.formats.tables.csv_output import write_csv
 from tdmasim.model.plan import Plan
 from tdmasim.model.scenario import Scenario
 from tdmasim.model.settings import Method

@@ -8,7 +8,7 @@ import pytest
 
 import tdmasim
 from tdmasim.experiments.workers import on_local_cores
-from tdmasim.formats.sweep_file import load_sweep
+from tdmasim.formats.own.sweep_file import load_sweep
 from tests.support import EDGE_BPS, command
 
 STAR = '[topology]\nfile = "star.csv"\n[radio]\nrange_m = 100\n[traffic]\nto_sink = "h"\n[simulation]\nduration_s = 8\n'

@@ -7,13 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from tdmasim.formats.documents import read_document
-from tdmasim.formats.graph_files import graph_document
-from tdmasim.formats.json_files import as_records
-from tdmasim.formats.link_records import is_link_header, read_links
-from tdmasim.formats.node_records import is_node_header, read_nodes
-from tdmasim.formats.records import Document
-from tdmasim.formats.vocabulary import NODES
+from tdmasim.formats.networks.documents import read_document
+from tdmasim.formats.networks.graph_files import graph_document
+from tdmasim.formats.networks.json_files import as_records
+from tdmasim.formats.networks.link_records import is_link_header, read_links
+from tdmasim.formats.networks.node_records import is_node_header, read_nodes
+from tdmasim.formats.tables.records import Document
+from tdmasim.formats.tables.vocabulary import NODES
 from tdmasim.model import limits
 from tdmasim.model.elements import ListedLink, Node
 from tdmasim.model.specification import Coordinates

@@ -4,10 +4,10 @@ import os
 from typing import Any
 
 from tdmasim.errors import InputError
-from tdmasim.formats.documents import read_document
-from tdmasim.formats.rates import read_rates
-from tdmasim.formats.records import Numbers
-from tdmasim.formats.vocabulary import FLOWS, Column
+from tdmasim.formats.networks.documents import read_document
+from tdmasim.formats.tables.rates import read_rates
+from tdmasim.formats.tables.records import Numbers
+from tdmasim.formats.tables.vocabulary import FLOWS, Column
 from tdmasim.model import limits
 from tdmasim.model.elements import Flow
 from tdmasim.model.network import Network

@@ -3,10 +3,10 @@
 from collections.abc import Mapping, Sequence
 
 from tdmasim.errors import InputError
-from tdmasim.formats.geojson import ROW_OF_SOURCE, ROW_OF_TARGET
-from tdmasim.formats.rates import read_rates
-from tdmasim.formats.records import Records, as_id
-from tdmasim.formats.vocabulary import LINKS, Column, split_name
+from tdmasim.formats.networks.geojson import ROW_OF_SOURCE, ROW_OF_TARGET
+from tdmasim.formats.tables.rates import read_rates
+from tdmasim.formats.tables.records import Records, as_id
+from tdmasim.formats.tables.vocabulary import LINKS, Column, split_name
 from tdmasim.model.elements import ListedLink
 from tdmasim.model.validation import blaming
 from tdmasim.phrases import count, some

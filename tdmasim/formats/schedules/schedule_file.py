@@ -5,11 +5,11 @@ from pathlib import Path
 
 from tdmasim.atomic import write_file
 from tdmasim.errors import InputError, warn
-from tdmasim.formats.documents import read_document
-from tdmasim.formats.emane_input import emane_table
-from tdmasim.formats.emane_output import emane_xml
-from tdmasim.formats.slot_csv import is_slot_header, slot_table, write_slot_csv
-from tdmasim.formats.tables import is_workbook
+from tdmasim.formats.networks.documents import read_document
+from tdmasim.formats.schedules.emane_input import emane_table
+from tdmasim.formats.schedules.emane_output import emane_xml
+from tdmasim.formats.schedules.slot_csv import is_slot_header, slot_table, write_slot_csv
+from tdmasim.formats.tables.reader import is_workbook
 from tdmasim.formats.text import decode, read_bytes
 from tdmasim.model import limits
 from tdmasim.model.plan import Plan

@@ -6,9 +6,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from tdmasim.errors import InputError
-from tdmasim.formats.projection import project
-from tdmasim.formats.records import Numbers, Records, is_blank
-from tdmasim.formats.vocabulary import NESTING, Column
+from tdmasim.formats.networks.projection import project
+from tdmasim.formats.tables.records import Numbers, Records, is_blank
+from tdmasim.formats.tables.vocabulary import NESTING, Column
 from tdmasim.model.specification import Coordinates
 from tdmasim.phrases import count, some
 

@@ -5,17 +5,18 @@ import re
 from pathlib import Path
 
 from tdmasim.errors import InputError
-from tdmasim.formats import graph_files, json_files, tables
-from tdmasim.formats.records import Document, Records
+from tdmasim.formats.networks import graph_files, json_files
+from tdmasim.formats.tables import reader
+from tdmasim.formats.tables.records import Document, Records
 from tdmasim.formats.text import decode, read_bytes
 
 
 def read_document(
-    path: str | os.PathLike[str], is_header: tables.IsHeader, most_rows: int, warnings: list[str]
+    path: str | os.PathLike[str], is_header: reader.IsHeader, most_rows: int, warnings: list[str]
 ) -> Document:
     content = read_bytes(path)
-    if tables.is_workbook(content):
-        return Document("xlsx workbook", tables.workbook_table(content, is_header, most_rows))
+    if reader.is_workbook(content):
+        return Document("xlsx workbook", reader.workbook_table(content, is_header, most_rows))
     text = decode(content, Path(path).name, warnings)
     start = text.lstrip()[:2000]
     if not start:
@@ -28,7 +29,7 @@ def read_document(
         return graph_files.gml(text)
     if re.search(r"\$\w+\(\d+\)[ \t]+set[ \t]+X_", text):
         return _ns2(text, warnings)
-    return Document("table", tables.text_table(text, is_header, most_rows))
+    return Document("table", reader.text_table(text, is_header, most_rows))
 
 
 def _ns2(text: str, warnings: list[str]) -> Document:

@@ -7,9 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from tdmasim.errors import InputError
-from tdmasim.formats.positions import Columns, has_positions, read_positions
-from tdmasim.formats.records import Numbers, Records, as_id, is_blank, readings
-from tdmasim.formats.vocabulary import NESTING, NODES, Column
+from tdmasim.formats.networks.positions import Columns, has_positions, read_positions
+from tdmasim.formats.tables.records import Numbers, Records, as_id, is_blank, readings
+from tdmasim.formats.tables.vocabulary import NESTING, NODES, Column
 from tdmasim.model import limits
 from tdmasim.model.elements import Node
 from tdmasim.model.specification import Coordinates

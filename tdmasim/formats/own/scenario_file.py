@@ -8,11 +8,11 @@ from typing import Any
 from pydantic import ValidationError
 
 from tdmasim.errors import warn
-from tdmasim.formats.flows_file import read_flows
-from tdmasim.formats.records import as_id
-from tdmasim.formats.toml_file import read_toml
-from tdmasim.formats.topology_file import sites_in_memory
-from tdmasim.formats.topology_section import beside, read_sites, resolve_topology
+from tdmasim.formats.networks.flows_file import read_flows
+from tdmasim.formats.networks.topology_file import sites_in_memory
+from tdmasim.formats.networks.topology_section import beside, read_sites, resolve_topology
+from tdmasim.formats.own.toml_file import read_toml
+from tdmasim.formats.tables.records import as_id
 from tdmasim.model.elements import Flow
 from tdmasim.model.network import Network
 from tdmasim.model.scenario import Scenario, Topology

@@ -11,9 +11,9 @@ from typing import Any
 from pydantic import Field
 
 from tdmasim.errors import InputError
-from tdmasim.formats.scenario_file import resolve
-from tdmasim.formats.toml_file import read_toml
-from tdmasim.formats.topology_section import beside
+from tdmasim.formats.networks.topology_section import beside
+from tdmasim.formats.own.scenario_file import resolve
+from tdmasim.formats.own.toml_file import read_toml
 from tdmasim.model import limits
 from tdmasim.model.scenario import Scenario
 from tdmasim.model.settings import overridden

@@ -6,7 +6,7 @@ from xml.etree.ElementTree import Element
 import numpy as np
 
 from tdmasim import phrases
-from tdmasim.formats.emane_syntax import INHERITED, Entry, number
+from tdmasim.formats.schedules.emane_syntax import INHERITED, Entry, number
 from tdmasim.model.scenario import Scenario
 
 

@@ -3,7 +3,7 @@
 import os
 
 from tdmasim.errors import InputError
-from tdmasim.formats.versioned import read_versioned
+from tdmasim.formats.own.versioned import read_versioned
 from tdmasim.model.plan import Plan
 from tdmasim.model.validation import blaming
 

@@ -2,8 +2,8 @@
 
 import re
 
-from tdmasim.formats.records import Numbers, Records
-from tdmasim.formats.vocabulary import BPS, Column, split_name
+from tdmasim.formats.tables.records import Numbers, Records
+from tdmasim.formats.tables.vocabulary import BPS, Column, split_name
 
 _SURELY_BPS = 10_000  # A bare number under this is as likely to mean kbit/s or Mbit/s.
 

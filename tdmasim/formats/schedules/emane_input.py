@@ -7,9 +7,9 @@ from xml.etree.ElementTree import Element
 
 from tdmasim import phrases
 from tdmasim.errors import InputError
-from tdmasim.formats.emane_notes import account
-from tdmasim.formats.emane_syntax import INHERITED, MOST_COUNT, Entry, ids_in_comment, indices, number
 from tdmasim.formats.safe_xml import local_name, parse_xml
+from tdmasim.formats.schedules.emane_notes import account
+from tdmasim.formats.schedules.emane_syntax import INHERITED, MOST_COUNT, Entry, ids_in_comment, indices, number
 from tdmasim.model import limits
 from tdmasim.model.scenario import Scenario, require_node
 from tdmasim.model.slot_table import SlotTable

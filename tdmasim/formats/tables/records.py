@@ -9,8 +9,8 @@ from numbers import Real
 from typing import Any
 
 from tdmasim.errors import InputError
-from tdmasim.formats.csv_output import from_text
-from tdmasim.formats.vocabulary import NESTING, Column
+from tdmasim.formats.tables.csv_output import from_text
+from tdmasim.formats.tables.vocabulary import NESTING, Column
 
 _NOTHING = {"", "na", "n/a", "#n/a", "nan", "null", "none", "nil", "-", "--", "–", "—", "?", "unknown", "<na>"}
 _DEEPEST = 4

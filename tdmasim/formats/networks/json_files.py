@@ -5,8 +5,8 @@ from collections.abc import Mapping
 from typing import Any
 
 from tdmasim.errors import InputError
-from tdmasim.formats.geojson import geojson_document
-from tdmasim.formats.records import Document, Records, as_id
+from tdmasim.formats.networks.geojson import geojson_document
+from tdmasim.formats.tables.records import Document, Records, as_id
 from tdmasim.model import limits
 
 _NODE_LISTS = ("sites", "nodes", "vertices", "devices", "routers", "stations", "sensors", "positions", "flows", "items")

@@ -9,8 +9,8 @@ import numpy as np
 
 from tdmasim.atomic import write_file
 from tdmasim.errors import InputError, warn
-from tdmasim.formats.scenario_file import resolve
-from tdmasim.formats.topology_section import read_sites
+from tdmasim.formats.networks.topology_section import read_sites
+from tdmasim.formats.own.scenario_file import resolve
 from tdmasim.model.elements import Radio
 from tdmasim.model.geometry import positions_of, spanning_lengths
 from tdmasim.model.specification import ScenarioSpec, TopologySpec

@@ -8,8 +8,8 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from tdmasim.errors import InputError
-from tdmasim.formats.records import Document, Records, readings
-from tdmasim.formats.vocabulary import LINKS
+from tdmasim.formats.tables.records import Document, Records, readings
+from tdmasim.formats.tables.vocabulary import LINKS
 
 ROW_OF_SOURCE, ROW_OF_TARGET = "row of source", "row of target"  # Keys of a link whose ends are known by position.
 _SNAP_DEGREES = 2e-5  # About 2 m: a line drawn by hand ends near its point, not on it.

@@ -7,8 +7,8 @@ from contextlib import contextmanager
 from typing import TYPE_CHECKING
 
 from tdmasim.errors import InputError
-from tdmasim.formats.records import Document, Records, as_id
 from tdmasim.formats.safe_xml import local_name, parse_xml, undeclared
+from tdmasim.formats.tables.records import Document, Records, as_id
 from tdmasim.model import limits
 
 if TYPE_CHECKING:

@@ -9,8 +9,8 @@ import numpy as np
 from scipy.sparse import csgraph
 
 from tdmasim.errors import InputError
-from tdmasim.formats.link_records import both_ways
-from tdmasim.formats.topology_file import Sites, read_links_file, read_topology
+from tdmasim.formats.networks.link_records import both_ways
+from tdmasim.formats.networks.topology_file import Sites, read_links_file, read_topology
 from tdmasim.model.elements import Radio
 from tdmasim.model.network import Network
 from tdmasim.model.scenario import Topology

@@ -11,7 +11,7 @@ from itertools import chain, islice
 from typing import Any
 
 from tdmasim.errors import InputError
-from tdmasim.formats.records import Records, as_id, readings
+from tdmasim.formats.tables.records import Records, as_id, readings
 from tdmasim.model import limits
 from tdmasim.phrases import some
 

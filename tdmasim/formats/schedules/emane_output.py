@@ -6,7 +6,7 @@ from xml.etree.ElementTree import Element, SubElement, indent, tostring
 import numpy as np
 
 from tdmasim.errors import InputError
-from tdmasim.formats.emane_syntax import MOST_COUNT, id_comment, ranges
+from tdmasim.formats.schedules.emane_syntax import MOST_COUNT, id_comment, ranges
 from tdmasim.model.plan import Plan
 from tdmasim.model.schedulable import reach_matrix
 

@@ -1,0 +1,1 @@
+"""Users' nodes, links and flows."""

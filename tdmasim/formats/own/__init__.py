@@ -1,0 +1,1 @@
+"""tdmasim's own files: scenarios, plans and sweeps."""
