@@ -7,7 +7,7 @@ from tdmasim.formats.schedules.schedule_file import read_schedule
 from tdmasim.model.plan import Plan
 from tdmasim.model.scenario import Scenario
 from tdmasim.model.validation import blaming
-from tdmasim.planning.given_slots import plan_for_slots
+from tdmasim.planning.outside.given_slots import plan_for_slots
 
 
 def load_schedule(scenario: Scenario, path: str | os.PathLike[str]) -> Plan:

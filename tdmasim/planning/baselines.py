@@ -2,10 +2,27 @@
 
 import numpy as np
 
-from tdmasim.planning.greedy import greedy_sets
-from tdmasim.planning.path_lp import PathLp
+from tdmasim.model.plan import Plan
+from tdmasim.planning.finishing import Draft
+from tdmasim.planning.frames.framing import Slots
+from tdmasim.planning.job import Job
+from tdmasim.planning.jrs.greedy import greedy_sets
+from tdmasim.planning.lp.path_lp import PathLp
+from tdmasim.planning.lp.shortest_paths import ShortestPaths
 from tdmasim.planning.problem import Goal, Links, Problem, Schedule
-from tdmasim.planning.shortest_paths import ShortestPaths
+
+
+def plan_by_round_robin(job: Job) -> Plan:
+    draft = Draft(job)
+    routes = fewest_hop_routes(draft.problem)
+    schedule = round_robin(draft.problem, routes)
+    return draft.finish(schedule, routes, Slots(schedule.sets, list(range(len(schedule.sets))), schedule.routing))
+
+
+def plan_by_shortest_path(job: Job) -> Plan:
+    draft = Draft(job)
+    routes = fewest_hop_routes(draft.problem)
+    return draft.finish(shortest_path(draft.problem, routes), routes)
 
 
 def fewest_hop_routes(problem: Problem) -> list[Links]:

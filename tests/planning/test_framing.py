@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import tdmasim
-from tdmasim.planning.rounding import spread
+from tdmasim.planning.frames.rounding import spread
 from tests.oracle import Oracle
 from tests.support import CASES, EDGE_BPS, chain, scenario_of
 

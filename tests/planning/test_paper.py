@@ -9,9 +9,9 @@ from hypothesis import strategies as st
 
 import tdmasim
 from tdmasim.model.schedulable import SchedulableSet, SetRules
-from tdmasim.planning.greedy import greedy_sets
+from tdmasim.planning.jrs.greedy import greedy_sets
+from tdmasim.planning.jrs.rtsch_lp import solve_rtsch_lp
 from tdmasim.planning.problem import Problem
-from tdmasim.planning.rtsch_lp import solve_rtsch_lp
 from tests.support import EDGE_BPS, chain
 
 # Three parallel links, each as long as the range would have to be for 10 Mbit/s, and all within range of each other.

@@ -7,7 +7,7 @@ from scipy import sparse
 
 from tdmasim.planning.colgen.interior_point import centre
 from tdmasim.planning.colgen.tree import MOST_NODES
-from tdmasim.planning.commodities import Commodities
+from tdmasim.planning.lp.commodities import Commodities
 from tdmasim.planning.problem import Links, Problem, Routing, Schedule
 
 # The solver is dense, so past these sizes a network is left to the simplex master. Centred prices are worth more of

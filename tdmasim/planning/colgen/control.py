@@ -17,7 +17,7 @@ from tdmasim.planning.colgen.annealing import Annealer
 from tdmasim.planning.colgen.interior_point import centre
 from tdmasim.planning.colgen.prover import Prover
 from tdmasim.planning.colgen.tree import Tree
-from tdmasim.planning.path_lp import Stopped
+from tdmasim.planning.lp.path_lp import Stopped
 from tdmasim.planning.problem import Problem
 
 _PIVOTS_AT_ONCE = 4000

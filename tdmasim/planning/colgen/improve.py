@@ -15,7 +15,7 @@ from tdmasim.planning.colgen.control import Clock, compilation, proving_beside
 from tdmasim.planning.colgen.prover import Prover
 from tdmasim.planning.colgen.search import ColumnSearch
 from tdmasim.planning.colgen.vertex_master import VertexMaster
-from tdmasim.planning.path_lp import Stopped
+from tdmasim.planning.lp.path_lp import Stopped
 from tdmasim.planning.problem import Goal, Problem, Schedule, rates
 
 _PIVOTS_PER_ROUND = 30_000  # With an iteration limit the prover takes turns with the search, so that runs repeat.

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse import csgraph
 
-from tdmasim.planning.bounds import PriceBound
+from tdmasim.planning.lp.bounds import PriceBound
 from tdmasim.planning.problem import Problem
 
 

@@ -7,15 +7,15 @@ from collections.abc import Iterable
 import numpy as np
 
 from tdmasim.model.plan import CLOSED_GAP
-from tdmasim.planning.bounds import PriceBound
 from tdmasim.planning.colgen.annealing import Annealer
 from tdmasim.planning.colgen.central_master import CentralMaster
 from tdmasim.planning.colgen.control import Clock
 from tdmasim.planning.colgen.pricing import Quote, trimmed
 from tdmasim.planning.colgen.vertex_master import VertexMaster
-from tdmasim.planning.path_lp import WORTH_ADDING
+from tdmasim.planning.lp.bounds import PriceBound
+from tdmasim.planning.lp.path_lp import WORTH_ADDING
+from tdmasim.planning.lp.shortest_paths import ShortestPaths
 from tdmasim.planning.problem import Goal, Links, Problem, Schedule
-from tdmasim.planning.shortest_paths import ShortestPaths
 
 _CHAINS, _SWEEPS, _HEAT = 50, 25, 0.08
 # The part of the last round's prices that is kept, to stop them swinging.

@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterable
 
 import numpy as np
 
-from tdmasim.planning.path_lp import PathLp
+from tdmasim.planning.lp.path_lp import PathLp
 from tdmasim.planning.problem import Links, Problem, Schedule
 
 

@@ -8,11 +8,11 @@ import numpy as np
 from tdmasim.model.plan import Plan, SharedSet
 from tdmasim.model.scenario import Scenario
 from tdmasim.model.slot_table import SlotTable
-from tdmasim.planning.bounds import node_bound, routing_bound
-from tdmasim.planning.path_lp import PathLp
+from tdmasim.planning.lp.bounds import node_bound, routing_bound
+from tdmasim.planning.lp.path_lp import PathLp
+from tdmasim.planning.outside.receivers import named_airtime, with_receivers
 from tdmasim.planning.problem import Goal, Problem
 from tdmasim.planning.publishing import frame_of, prediction
-from tdmasim.planning.receivers import named_airtime, with_receivers
 
 
 def plan_for_slots(scenario: Scenario, table: SlotTable) -> Plan:

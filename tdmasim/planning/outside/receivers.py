@@ -11,9 +11,9 @@ from tdmasim.model.network import LinkName
 from tdmasim.model.schedulable import SchedulableSet
 from tdmasim.model.slot_table import SlotTable
 from tdmasim.phrases import count, some
-from tdmasim.planning import rounding
-from tdmasim.planning.framing import KEPT
-from tdmasim.planning.path_lp import PathLp
+from tdmasim.planning.frames import rounding
+from tdmasim.planning.frames.framing import KEPT
+from tdmasim.planning.lp.path_lp import PathLp
 from tdmasim.planning.problem import Goal, Links, Problem, Supply
 
 Slot = tuple[LinkName, ...]

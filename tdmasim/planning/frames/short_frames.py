@@ -8,7 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from tdmasim.model.schedulable import SchedulableSet
-from tdmasim.planning.path_lp import PathLp
+from tdmasim.planning.lp.path_lp import PathLp
 from tdmasim.planning.problem import Links, Problem, Routing, Supply
 
 

@@ -17,8 +17,8 @@ import numpy as np
 from scipy import sparse
 
 from tdmasim.errors import SolverError
+from tdmasim.planning.lp.shortest_paths import ShortestPaths
 from tdmasim.planning.problem import HOLD_SLACKS, Goal, Links, Problem, Routing, Supply
-from tdmasim.planning.shortest_paths import ShortestPaths
 
 _INF = highspy.kHighsInf
 _Status = highspy.HighsModelStatus

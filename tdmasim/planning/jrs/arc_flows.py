@@ -7,7 +7,7 @@ import cvxpy as cp
 import numpy as np
 
 from tdmasim.errors import SolverError
-from tdmasim.planning.commodities import Commodities
+from tdmasim.planning.lp.commodities import Commodities
 from tdmasim.planning.problem import HOLD_SLACKS, Goal, Problem, Routing
 
 # Past this many variables the LP is stated only on the links of paths generated for it beforehand.

@@ -4,8 +4,8 @@ import cvxpy as cp
 import numpy as np
 from scipy import sparse
 
-from tdmasim.planning.arc_flows import ArcFlows, is_large
-from tdmasim.planning.path_lp import PathLp
+from tdmasim.planning.jrs.arc_flows import ArcFlows, is_large
+from tdmasim.planning.lp.path_lp import PathLp
 from tdmasim.planning.problem import Goal, Links, Problem, Routing, Schedule, Supply
 
 

@@ -2,11 +2,19 @@
 
 from collections.abc import Callable
 
-from tdmasim.model.plan import JrsSteps
-from tdmasim.planning.greedy import greedy_sets
+from tdmasim.model.plan import JrsSteps, Plan
+from tdmasim.planning.finishing import Draft
+from tdmasim.planning.job import Job
+from tdmasim.planning.jrs.greedy import greedy_sets
+from tdmasim.planning.jrs.rt_lp import solve_rt_lp
+from tdmasim.planning.jrs.rtsch_lp import solve_rtsch_lp
 from tdmasim.planning.problem import Problem, Schedule, rates
-from tdmasim.planning.rt_lp import solve_rt_lp
-from tdmasim.planning.rtsch_lp import solve_rtsch_lp
+
+
+def plan_by_jrs(job: Job) -> Plan:
+    draft = Draft(job)
+    schedule, steps = jrs(draft.problem, job.say)
+    return draft.finish(schedule, steps=steps)
 
 
 def jrs(problem: Problem, progress: Callable[[str], None]) -> tuple[Schedule, JrsSteps]:

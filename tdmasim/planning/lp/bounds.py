@@ -3,9 +3,9 @@
 import numpy as np
 from scipy import sparse
 
-from tdmasim.planning.path_lp import PathLp
+from tdmasim.planning.lp.path_lp import PathLp
+from tdmasim.planning.lp.shortest_paths import ShortestPaths
 from tdmasim.planning.problem import Goal, Problem
-from tdmasim.planning.shortest_paths import ShortestPaths
 
 
 class PriceBound:

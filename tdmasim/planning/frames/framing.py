@@ -10,10 +10,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from tdmasim.model import limits
-from tdmasim.planning import rounding
-from tdmasim.planning.path_lp import PathLp, Stopped
+from tdmasim.planning.frames import rounding
+from tdmasim.planning.frames.short_frames import best_counts, packed_slots
+from tdmasim.planning.lp.path_lp import PathLp, Stopped
 from tdmasim.planning.problem import Goal, Links, Problem, Routing, Schedule, rates
-from tdmasim.planning.short_frames import best_counts, packed_slots
 
 KEPT = 0.99  # The part of the predicted total, and of the objective, that a frame keeps.
 _MOST_TOTAL = 1.01  # Under max-min a frame could trade the smallest rate for a total unlike the plan's.

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from tdmasim.planning.arc_flows import ArcFlows, is_large
-from tdmasim.planning.path_lp import PathLp
+from tdmasim.planning.jrs.arc_flows import ArcFlows, is_large
+from tdmasim.planning.lp.path_lp import PathLp
 from tdmasim.planning.problem import Goal, Problem, Routing
 
 

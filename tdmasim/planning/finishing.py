@@ -1,0 +1,86 @@
+"""What the methods that share out time have in common: the bounds before them, and the frame after."""
+
+import math
+import time
+from collections.abc import Sequence
+from typing import Any
+
+from tdmasim import phrases
+from tdmasim.errors import SolverError
+from tdmasim.model.plan import Frame, Plan, SharedSet
+from tdmasim.model.scenario import Scenario
+from tdmasim.planning.bottlenecks import find_bottlenecks
+from tdmasim.planning.frames.framing import KEPT, Framer, Slots
+from tdmasim.planning.job import Job
+from tdmasim.planning.lp.bounds import node_bound, routing_bound
+from tdmasim.planning.problem import Links, Problem, Schedule
+from tdmasim.planning.publishing import frame_of, prediction
+
+
+class Draft:
+    """A plan in the making. A method may lower `bound` and add `warnings` before it finishes."""
+
+    def __init__(self, job: Job) -> None:
+        self.job, self.problem = job, Problem(job.scenario)
+        job.say("Bounds")
+        self.bound, self.prices = node_bound(self.problem)
+        self._routing_bound = routing_bound(self.problem)
+        self.warnings: list[str] = []
+        if not self.problem.fair and any(flow.weight for flow in job.scenario.flows):
+            self.warnings.append("The flows' weights play no part in the objective sum. They count under max-min.")
+
+    def require_sense(self, schedule: Schedule) -> None:
+        reached = self.problem.objective(schedule.routing)
+        if not 0 < reached <= self.bound * (1 + 1e-5) < math.inf:
+            raise SolverError(
+                f"the LPs gave an objective of {reached:g} against a bound of {self.bound:g}, which cannot be right. "
+                "Capacities, demands or weights are probably too far apart for the solver."
+            )
+
+    def finish(
+        self,
+        schedule: Schedule,
+        routes: Sequence[Links] | None = None,
+        slots: Slots | None = None,
+        deadline: float = math.inf,
+        **fields: Any,
+    ) -> Plan:
+        """`routes` are kept in the frame. `slots` is the method's own frame, unless the scenario fixes a length."""
+        problem, scenario = self.problem, self.job.scenario
+        self.require_sense(schedule)
+        self.job.say("Building the frame")
+        bottlenecks = find_bottlenecks(problem, schedule)
+        if scenario.frame.slots:
+            slots = Framer(problem, schedule, routes, deadline).best_of_length(scenario.frame.slots)
+        elif slots is None:
+            slots = Framer(problem, schedule, routes, deadline).shortest()
+
+        names, predicted = problem.network.links, prediction(problem, schedule.routing)
+        frame = frame_of(problem, [[names[k] for k in links] for links in slots.sets], slots.order, slots.routing)
+        loss = _frame_loss(scenario, frame, predicted["throughput_bps"], predicted["objective_value"])
+        return Plan(
+            **predicted,
+            **fields,
+            method=scenario.plan.method,
+            upper_bound=max(self.bound * problem.objective_unit, predicted["objective_value"]),
+            routing_bound_bps=self._routing_bound * problem.unit_bps,
+            sets=tuple(
+                SharedSet(share=share, links=tuple(names[k] for k in links))
+                for links, share in zip(schedule.sets, schedule.shares.tolist(), strict=True)
+            ),
+            frame=frame,
+            bottlenecks=bottlenecks,
+            warnings=(*self.warnings, *loss),
+            planning_s=time.monotonic() - self.job.started,
+        )
+
+
+def _frame_loss(scenario: Scenario, frame: Frame, total_bps: float, objective_value: float) -> tuple[str, ...]:
+    total_kept = frame.throughput_bps / total_bps
+    objective_kept = scenario.objective_value(flow.rate_bps for flow in frame.flows) / objective_value
+    if min(total_kept, objective_kept) >= KEPT:
+        return ()
+    smallest = f" and {objective_kept:.1%} of the smallest rate" if scenario.plan.objective == "max-min" else ""
+    remedy = " Raise frame.slots, or leave it out, to lose less." if scenario.frame.slots else ""
+    length = phrases.count(len(frame.slots), "slot")
+    return (f"The frame of {length} keeps {total_kept:.1%} of the predicted total{smallest}.{remedy}",)

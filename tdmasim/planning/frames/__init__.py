@@ -1,0 +1,1 @@
+"""From shares of time to whole slots."""

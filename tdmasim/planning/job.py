@@ -1,0 +1,13 @@
+"""What every planning method is given."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from tdmasim.model.scenario import Scenario
+
+
+@dataclass(frozen=True)
+class Job:
+    scenario: Scenario
+    started: float  # By time.monotonic(). The time limit counts from here.
+    say: Callable[[str], None]

@@ -1,0 +1,1 @@
+"""The routing LP over paths, and the bounds that its prices prove."""

@@ -1,0 +1,1 @@
+"""Plans for slots that someone else chose."""
