@@ -46,7 +46,7 @@ def inspect(path: str | os.PathLike[str], overrides: dict[str, Any] | None = Non
         spec = ScenarioSpec.model_validate(overridden(data, overrides or {}))
         sites, radio, network = read_sites(spec.topology, spec.radio, spec.seed, folder, warnings), spec.radio, None
         if radio.range_m is not None or sites.links:
-            sites, radio, network = resolve_topology(sites, radio, spec.topology.largest_component, warnings)
+            sites, radio, network = resolve_topology(sites, radio, spec.phy, spec.topology.largest_component, warnings)
     flows = None
     if network is not None and (spec.flows or spec.traffic):
         try:

@@ -12,7 +12,10 @@ EDGE = 1e-9  # Range and beam limits are inclusive by this much, since lattices 
 
 
 def positions_of(nodes: Sequence[Node]) -> np.ndarray:
-    return np.array([(node.x, node.y, node.z) for node in nodes], dtype=float).reshape(-1, 3)
+    """Nodes without positions are all at the origin."""
+    return np.array([(0, 0, 0) if node.x is None else (node.x, node.y, node.z) for node in nodes], dtype=float).reshape(
+        -1, 3
+    )
 
 
 def pairs_within(positions: np.ndarray, range_m: float) -> np.ndarray:

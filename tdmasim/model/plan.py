@@ -2,81 +2,39 @@
 
 import math
 import os
-from collections import defaultdict
 from collections.abc import Mapping, Sequence
-from functools import cached_property
 from itertools import pairwise
-from typing import Annotated, Any, Literal, Self
+from typing import Any, Literal, Self
 
 import numpy as np
-from pydantic import Field, model_validator
+from pydantic import SerializationInfo, SerializerFunctionWrapHandler, model_serializer, model_validator
 
 from tdmasim.atomic import write_file
 from tdmasim.errors import InputError
-from tdmasim.model import limits
+from tdmasim.model.elements import ends
+from tdmasim.model.frame import Amount, Channel, Frame, RoutedFlow
 from tdmasim.model.network import LinkName
 from tdmasim.model.scenario import Scenario, require_node
 from tdmasim.model.settings import Objective
-from tdmasim.model.validation import Checked, NotNegative, Positive, blaming
+from tdmasim.model.validation import Checked, Positive, blaming
 
 CLOSED_GAP = 1e-4  # A gap this small counts as none, as it does by default for MILP solvers.
 
-Amount = Annotated[float, Field(ge=0)]
 StopReason = Literal["optimal", "gap-tolerance", "time-limit", "iteration-limit", "interrupted"]
 
 
-class RoutedPath(Checked):
-    nodes: tuple[str, ...]
-    rate_bps: Amount
-
-
-class RoutedFlow(Checked):
-    id: str
-    source: str
-    destination: str
-    rate_bps: Amount
-    paths: tuple[RoutedPath, ...]
-
-
 class SharedSet(Checked):
+    """Without rates and channels, the links run at their capacity on channel 0."""
+
     share: Amount
     links: tuple[LinkName, ...]
-
-
-class Frame(Checked):
-    """Whole slots, repeated for ever. `slots` holds an index into `sets` for each slot."""
-
-    slot_s: Positive
-    guard_s: NotNegative
-    throughput_bps: Amount
-    flows: tuple[RoutedFlow, ...]
-    sets: tuple[tuple[LinkName, ...], ...]
-    slots: tuple[int, ...]
-
-    @cached_property
-    def used_sets(self) -> list[tuple[tuple[LinkName, ...], list[int]]]:
-        """Each set that has a slot, with the slots in which it is active."""
-        found: list[list[int]] = [[] for _ in self.sets]
-        for slot, number in enumerate(self.slots):
-            found[number].append(slot)
-        return [(links, slots) for links, slots in zip(self.sets, found, strict=True) if slots]
-
-    def slots_of_links(self) -> dict[LinkName, np.ndarray]:
-        """For each link that has a slot, its slots in order."""
-        found = defaultdict(list)
-        for links, slots in self.used_sets:
-            own = np.array(slots)
-            for link in links:
-                found[link].append(own)
-        return {link: np.sort(np.concatenate(groups)) for link, groups in found.items()}
+    rates_bps: tuple[Positive, ...] | None = None  # On the air, before guard time.
+    channels: tuple[Channel, ...] | None = None
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
-        limits.enforce(len(self.slots), limits.FRAME_SLOTS, "slots", "Use a shorter frame.")
-        if not self.slots or min(self.slots) < 0 or max(self.slots) >= len(self.sets):
-            raise ValueError(f"slots must list at least one index into sets, from 0 to {len(self.sets) - 1}.")
-        if self.guard_s >= self.slot_s:
-            raise ValueError("guard_s must be less than slot_s.")
+        if any(own is not None and len(own) != len(self.links) for own in (self.rates_bps, self.channels)):
+            raise ValueError("rates_bps and channels must have one entry for each link.")
         return self
 
 
@@ -124,24 +82,36 @@ class LinkPrice(Checked):
     price: Amount  # The rise in the objective per unit of extra airtime, at the margin.
 
 
+class Interferer(Checked):
+    """A beam whose interference lowers the rates of valuable links, or keeps them out of its sets."""
+
+    link: LinkName
+    victim: LinkName  # The link that it costs most.
+    importance: Amount  # Its part of all the value lost to interference; a plan's add up to at most 1.
+
+
 class Bottlenecks(Checked):
     """Most important first."""
 
     nodes: tuple[NodeLimit, ...] = ()
     links: tuple[LinkPrice, ...] = ()
+    interferers: tuple[Interferer, ...] = ()
 
 
 class Plan(Checked):
     """Complete in itself: it holds the scenario, so it runs without the files that it came from."""
 
     format: Literal["tdmasim-plan"] = "tdmasim-plan"
-    version: Literal[1] = 1
+    version: Literal[2] = 2
     method: str  # A planning method, or "outside" for a schedule read from a file.
     objective: Objective
     throughput_bps: Amount
     objective_value: Amount
     upper_bound: Amount
     routing_bound_bps: Amount
+    headroom: Amount | None = None  # How many times over all the demands fit.
+    headroom_bound: Amount | None = None
+    headroom_limits: Bottlenecks | None = None  # What stops the demands from growing further.
     planning_s: Amount = 0.0
     steps: JrsSteps | None = None
     search: Search | None = None
@@ -177,17 +147,29 @@ class Plan(Checked):
         if not overrides:
             return self
         for key in overrides:
-            if key.startswith(("plan.", "traffic.")) or key == "frame.slots":
+            if key.startswith(("plan.", "traffic.")) or key in ("frame.slots", "frame.lean"):
                 raise InputError(f"{key} cannot change a plan that is already made. Plan the scenario again with it.")
         old, new = self.scenario, self.scenario.with_settings(overrides)
-        timing = {key: getattr(new.frame, key) for key in ("slot_s", "guard_s") if f"frame.{key}" in overrides}
-        warnings = self.warnings
-        if (new.radio, new.topology) != (old.radio, old.topology) or not np.array_equal(new.usable_bps, old.usable_bps):
-            warnings += (f"The frame and its rates were planned before {', '.join(overrides)} changed.",)
-        with blaming(f"the plan does not fit {', '.join(overrides)}"):
-            frame = Frame.model_validate({key: getattr(self.frame, key) for key in Frame.model_fields} | timing)
-            fields = {key: getattr(self, key) for key in Plan.model_fields}
-            return Plan.model_validate(fields | {"scenario": new, "frame": frame, "warnings": warnings})
+        changes: dict[str, Any] = {
+            key: getattr(new.frame, key) for key in ("slot_s", "guard_s") if f"frame.{key}" in overrides
+        }
+        fields: dict[str, Any] = {key: getattr(self, key) for key in Plan.model_fields}
+        physics = [(of.radio, of.phy, of.topology, of.usable_bps.tolist()) for of in (old, new)]
+        if physics[0] != physics[1]:
+            fields["warnings"] += (f"The frame and its rates were planned before {', '.join(overrides)} changed.",)
+        if physics[0] != physics[1] or old.demands_bps != new.demands_bps:
+            fields |= dict.fromkeys(("headroom", "headroom_bound", "headroom_limits"))
+        if new.radio.interference == "sinr" and self.frame.rates_bps is None:  # It keeps the rates that it had.
+            capacity = dict(zip(old.network.links, old.network.capacity_bps.tolist(), strict=True))
+            if all(link in capacity for links in self.frame.sets for link in links):
+                changes["rates_bps"] = [[capacity[link] for link in links] for links in self.frame.sets]
+        try:
+            with blaming(f"the plan does not fit {', '.join(overrides)}"):
+                frame = Frame.model_validate({key: getattr(self.frame, key) for key in Frame.model_fields} | changes)
+                return Plan.model_validate(fields | {"scenario": new, "frame": frame})
+        except InputError as error:
+            rerouting = " With --adapt-rates it keeps its slots and is routed again." * (physics[0] != physics[1])
+            raise InputError(f"{error}{rerouting}") from None
 
     def save(self, path: str | os.PathLike[str]) -> None:
         write_file(path, self.model_dump_json(exclude_none=True) + "\n")
@@ -200,12 +182,23 @@ class Plan(Checked):
 
     __str__ = __repr__
 
+    @model_serializer(mode="wrap")
+    def _with_null_headroom(self, handler: SerializerFunctionWrapHandler, info: SerializationInfo) -> Any:
+        """Files leave out what is None, but these two are always there to be read."""
+        data = handler(self)
+        for key in ("headroom", "headroom_bound") if info.include is None and info.exclude is None else ():
+            data.setdefault(key, None)
+        return data
+
     @model_validator(mode="after")
     def _consistent(self) -> Self:
         self._check_routing("flows", self.flows, self.throughput_bps)
         self._check_routing("frame.flows", self.frame.flows, self.frame.throughput_bps)
         self._check_sets("sets", [shared.links for shared in self.sets])
         self._check_sets("frame.sets", self.frame.sets)
+        ids = {None, *(flow.id for flow in self.flows)}
+        for name in {name for names in self.frame.cell_flows or () for name in names} - ids:
+            raise InputError(f"frame.cell_flows: there is no flow {name!r}.")
         if self.objective != self.scenario.plan.objective:
             raise ValueError("objective must be the same as scenario.plan.objective.")
         return self
@@ -218,7 +211,8 @@ class Plan(Checked):
         for i, flow in enumerate(flows):
             for path in flow.paths:
                 nodes = path.nodes
-                if nodes[:1] + nodes[-1:] != (flow.source, flow.destination) or len(set(nodes)) < len(nodes):
+                joins = nodes and nodes[0] in ends(flow.source) and nodes[-1] in ends(flow.destination)
+                if not joins or len(set(nodes)) < len(nodes):
                     raise InputError(f"{key}[{i}]: path {list(nodes)} must join the flow's ends without a loop.")
                 for hop in pairwise(nodes):
                     if hop not in self.scenario.network.link_index:

@@ -1,20 +1,22 @@
 """A scenario with everything spelt out: no file, generator or random draw is left to resolve."""
 
-from collections import Counter
 from collections.abc import Iterable, Mapping
 from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
-from pydantic import model_validator
-from scipy.sparse import csgraph
+from pydantic import Field, model_validator
 
 from tdmasim.errors import InputError
 from tdmasim.model import limits
-from tdmasim.model.elements import Flow, ListedLink, Node, Radio
-from tdmasim.model.geometry import connecting_range
-from tdmasim.model.network import Network, reachable
+from tdmasim.model.connectivity import require_links, require_paths
+from tdmasim.model.defaults import defaults_of, left_out
+from tdmasim.model.elements import Flow, Radio
+from tdmasim.model.network import Network
+from tdmasim.model.phy import Antenna, Phy
+from tdmasim.model.radio_checks import radio_notes
 from tdmasim.model.settings import (
+    Energy,
     Failure,
     FrameSettings,
     LinkErrors,
@@ -23,29 +25,9 @@ from tdmasim.model.settings import (
     SimulationSettings,
     overridden,
 )
-from tdmasim.model.validation import Checked, blaming
-from tdmasim.phrases import count, rounded_up, some, suggestion
-
-
-class Topology(Checked):
-    nodes: tuple[Node, ...]
-    links: tuple[ListedLink, ...] | None = None  # One entry per direction.
-
-    @model_validator(mode="after")
-    def _consistent(self) -> Self:
-        limits.enforce(len(self.nodes), limits.NODES, "nodes", "Plan a part of the network.")
-        limits.enforce(len(self.links or ()), limits.LINKS, "links", "Plan a part of the network.")
-        if len(self.nodes) < 2:
-            raise ValueError(f"there is {count(len(self.nodes), 'node')}, but a network needs at least 2.")
-        ids = [node.id for node in self.nodes]
-        _refuse_repeats(ids, "node id")
-        pairs = [(link.source, link.target) for link in self.links or ()]
-        _refuse_repeats(pairs, "link")
-        known = set(ids)
-        for pair in pairs:
-            if pair[0] == pair[1] or not known.issuperset(pair):
-                raise ValueError(f"link {pair} must join two different nodes of the topology.")
-        return self
+from tdmasim.model.topology import Topology
+from tdmasim.model.validation import Checked, blaming, refuse_repeats
+from tdmasim.phrases import count, rate, some, suggestion
 
 
 class Scenario(Checked):
@@ -57,103 +39,170 @@ class Scenario(Checked):
     name: str = ""
     seed: Seed = 1
     topology: Topology
-    radio: Radio
+    radio: Radio = Radio()
+    phy: Phy | None = None
+    antennas: dict[str, Antenna] = Field(default_factory=dict)  # By the names that `phy` and the nodes use.
     flows: tuple[Flow, ...]
     plan: PlanSettings = PlanSettings()
     frame: FrameSettings = FrameSettings()
     simulation: SimulationSettings = SimulationSettings()
+    energy: Energy | None = None
     warnings: tuple[str, ...] = ()
+    # The keys that the user left out and whose defaults depend on other keys, so that they can follow a change.
+    defaults: tuple[str, ...] = ()
 
     def with_settings(self, overrides: Mapping[str, Any]) -> "Scenario":
         """A copy with dotted keys changed, such as {"radio.beams": 3}. Positions and flows are not drawn again."""
         if not overrides:
             return self
+        data = overridden(self.model_dump(exclude_none=True), dict.fromkeys((*self.defaults, "defaults")))
+        notes = self._notes()
+        data["warnings"] = [warning for warning in self.warnings if warning not in notes]
         with blaming(self.name):
-            return Scenario.model_validate(overridden(self.model_dump(exclude_none=True), overrides))
+            data = overridden(data, overrides)
+            named = data["phy"].get("loss_file") if isinstance(data.get("phy"), Mapping) else None
+            if self.phy and self.phy.loss_file not in (None, named) and not isinstance(data.get("phy"), Phy):
+                data = overridden(data, {"topology.losses": None})
+            return Scenario.model_validate(data)
+
+    def states(self, key: str) -> bool:
+        """Whether the user gave one of the keys whose defaults depend on others, such as "radio.channels"."""
+        return key not in self.defaults
 
     @cached_property
     def network(self) -> Network:
-        return Network(self.topology.nodes, self.radio, self.topology.links)
+        return Network(self.topology, self.radio, self.phy, self.antennas)
+
+    @property
+    def whole_packets(self) -> bool:
+        """Whether a slot carries whole packets only."""
+        return not self.simulation.fragment or self.frame.packets_per_slot is not None
+
+    def payload_bps(self, rates_bps: np.ndarray) -> np.ndarray:
+        """What rates on the air carry in every slot: less the guard time, and in whole packets if need be."""
+        slot_bits = rates_bps * (self.frame.slot_s - self.frame.guard_s)
+        if self.whole_packets:
+            packet_bits = 8 * self.simulation.packet_bytes
+            packets = np.minimum(np.floor(slot_bits / packet_bits + 1e-9), self.frame.packets_per_slot or np.inf)
+            slot_bits = packets * packet_bits
+        return slot_bits / self.frame.slot_s
 
     @cached_property
     def usable_bps(self) -> np.ndarray:
-        """What each link offers when it has every slot: less the guard time, and in whole packets if need be."""
-        slot_bits = self.network.capacity_bps * (self.frame.slot_s - self.frame.guard_s)
-        if not self.simulation.fragment:
-            packet_bits = 8 * self.simulation.packet_bytes
-            slot_bits = np.floor(slot_bits / packet_bits + 1e-9) * packet_bits
-        return slot_bits / self.frame.slot_s
+        """What each link delivers when it has every slot to itself."""
+        return self.payload_bps(self.network.capacity_bps) * self.network.delivery_ratio
+
+    @property
+    def demands_bps(self) -> list[float | None]:
+        """A periodic flow's demand is one packet in each period."""
+        bits = 8 * self.simulation.packet_bytes
+        return [bits / flow.period_s if flow.period_s else flow.demand_bps for flow in self.flows]
 
     @property
     def weights(self) -> list[float]:
         """What `max-min` divides each flow's rate by."""
-        return [flow.weight or flow.demand_bps or 1.0 for flow in self.flows]
+        return [flow.weight or demand or 1.0 for flow, demand in zip(self.flows, self.demands_bps, strict=True)]
+
+    @property
+    def gateways(self) -> list[str]:
+        """The nodes that flows name in a list, as any of several ends."""
+        lists = {end for flow in self.flows for end in (flow.source, flow.destination) if not isinstance(end, str)}
+        named = {name for end in lists for name in end}
+        return [name for name in self.network.ids if name in named]
 
     @property
     def objective_is_a_share(self) -> bool:
         """Whether the objective is the share of every demand that is met, and not a rate."""
-        return self.plan.objective == "max-min" and all(f.demand_bps and not f.weight for f in self.flows)
+        return self.plan.objective == "max-min" and all(self.demands_bps) and not any(f.weight for f in self.flows)
 
     def objective_value(self, rates_bps: Iterable[float]) -> float:
+        """For `sum` and `max-min`. The objective `deadline` does not follow from rates."""
+        assert self.plan.objective != "deadline"
         if self.plan.objective == "sum":
             return float(sum(rates_bps))
         return float(min(bps / weight for bps, weight in zip(rates_bps, self.weights, strict=True)))
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
-        if self.radio.range_m is None:
-            raise ValueError("radio.range_m: this is missing. Add it.")
+        if "network" in self.__dict__:  # pydantic asks again whenever a plan takes this scenario in.
+            return self
+        self._fill_in_defaults()
+        require_links(self.network)
         self._check_flows()
-        self._check_paths()
+        self._check_method()
+        require_paths(self)
         self._check_faults()
+        self.__dict__["warnings"] = tuple(dict.fromkeys((*self.warnings, *self._notes())))
         return self
+
+    def _fill_in_defaults(self) -> None:
+        filled = set(self.defaults)
+        for name, defaults in defaults_of(self.topology, self.radio, self.phy, self.plan, self.frame).items():
+            missing = left_out(getattr(self, name), defaults)
+            self.__dict__[name] = getattr(self, name).model_copy(update=missing)
+            filled.update(f"{name}.{key}" for key in missing)
+        self.__dict__["defaults"] = tuple(sorted(filled))
+
+    def _notes(self) -> list[str]:
+        notes = list(radio_notes(self.topology, self.radio, self.phy, self.states))
+        short = self.network.short_links
+        if dead := [f"{a}→{b}" for (a, b), bps in short.items() if not bps]:
+            notes.append(f"Left out {count(len(dead), 'listed link')} too weak for any rate, even alone: {some(dead)}.")
+        if slow := [f"{a}→{b} ({rate(bps)})" for (a, b), bps in short.items() if bps]:
+            notes.append(
+                f"The SNR of {count(len(slow), 'listed link')} does not carry the listed capacity, even alone, and the "
+                f"lower rate was used: {some(slow)}."
+            )
+        if self.frame.packets_per_slot and self.simulation.fragment:
+            notes.append("simulation.fragment has no effect beside frame.packets_per_slot, which counts whole packets.")
+        if self.plan.method != "deadline" and self.plan.reliability != PlanSettings().reliability:
+            notes.append("plan.reliability has no effect unless plan.method is 'deadline'.")
+        return notes
 
     def _check_flows(self) -> None:
         limits.enforce(len(self.flows), limits.FLOWS, "flows", "Merge or drop some.")
         if not self.flows:
             raise InputError("there are no flows. Add [[flows]], or a [traffic] section.")
-        _refuse_repeats([flow.id for flow in self.flows], "flow id")
+        refuse_repeats([flow.id for flow in self.flows], "flow id")
         for i, flow in enumerate(self.flows):
-            require_node(self.network, flow.source, f"flows[{i}].source")
-            require_node(self.network, flow.destination, f"flows[{i}].destination")
-        without = [flow.id for flow in self.flows if flow.demand_bps is None]
+            for key, names in (("source", flow.sources), ("destination", flow.destinations)):
+                for name in names:
+                    require_node(self.network, name, f"flows[{i}].{key}")
+        without = [flow.id for flow, demand in zip(self.flows, self.demands_bps, strict=True) if demand is None]
         if self.plan.objective == "max-min" and 0 < len(without) < len(self.flows):
             raise InputError(
                 f"flows: under max-min, give demand_bps to all flows or none. It is missing from {some(without)}."
             )
 
-    def _check_paths(self) -> None:
-        network = self.network
-        graph = network.graph(self.usable_bps > 0)
-        _, component = csgraph.connected_components(graph, connection="strong")
-        for i, flow in enumerate(self.flows):
-            source, destination = network.index[flow.source], network.index[flow.destination]
-            if component[source] != component[destination] and destination not in reachable(graph, source):
-                raise InputError(
-                    f"flows[{i}]: flow {flow.id} has no path from {flow.source!r} to {flow.destination!r}"
-                    + self._why_no_path(source, destination)
-                )
-
-    def _why_no_path(self, source: int, destination: int) -> str:
-        network = self.network
-        if destination in reachable(network.graph(), source):
-            return (
-                f": it needs links on which no {self.simulation.packet_bytes}-byte packet fits in a slot. "
-                "Raise frame.slot_s, lower simulation.packet_bytes or frame.guard_s, or set simulation.fragment = true."
+    def _check_method(self) -> None:
+        method, objective = self.plan.method, self.plan.objective
+        if method == "deadline" != objective:
+            raise InputError(
+                f"plan.objective: the method deadline has its own objective, the smallest deadline/worst delay, so it "
+                f"cannot maximise {objective!r}. Leave the objective out, or choose another method."
             )
-        needed_m = rounded_up(connecting_range(network.positions, (source, destination)))
-        if self.topology.links is None:
-            return f" at a range of {network.range_m:g} m. A radio.range_m of {needed_m:g} would connect it."
-        return (
-            f" over the listed links within {network.range_m:g} m. List links that join them, or use "
-            f"topology.use_links = false with a radio.range_m of {needed_m:g}."
-        )
+        if objective == "deadline" != method:
+            raise InputError(
+                f"plan.objective: {method} plans rates and not single packets, so it cannot have the objective "
+                "'deadline'. Use the method deadline, or the objective 'sum' or 'max-min'."
+            )
+        if method == "deadline" and (steady := [flow.id for flow in self.flows if flow.period_s is None]):
+            raise InputError(
+                f"flows: the method deadline plans periodic flows, and period_s is missing from {some(steady)}. "
+                "Add it, or choose another method."
+            )
 
     def _check_faults(self) -> None:
+        if self.simulation.fading_db and self.radio.interference != "sinr":
+            raise InputError(
+                f"simulation.fading_db: fading changes the SINR, which {self.radio.interference!r} does not work out. "
+                "Set radio.interference to 'sinr', or leave the fading out."
+            )
         faults: dict[str, tuple[Failure | LinkErrors, ...]] = {
             "failures": self.simulation.failures,
             "link_errors": self.simulation.link_errors,
         }
+        known = {*self.network.links, *(self.topology.down or ())} if any(faults.values()) else set()
         for key, entries in faults.items():
             for i, entry in enumerate(entries):
                 place = f"simulation.{key}[{i}]"
@@ -161,7 +210,7 @@ class Scenario(Checked):
                     require_node(self.network, entry.node, f"{place}.node")
                 for node in entry.link or ():
                     require_node(self.network, node, f"{place}.link")
-                if entry.link and not any(link in self.network.link_index for link in directions(entry)):
+                if entry.link and known.isdisjoint(directions(entry)):
                     raise InputError(f"{place}.link: there is no link {list(entry.link)}. Name two nodes with a link.")
 
 
@@ -177,9 +226,3 @@ def require_node(network: Network, name: str, place: str) -> int:
         hint = suggestion(name, network.ids) or f" The nodes are {some(map(repr, network.ids))}."
         raise InputError(f"{place}: there is no node {name!r}.{hint}")
     return network.index[name]
-
-
-def _refuse_repeats(items: Iterable[object], what: str) -> None:
-    repeated = [repr(item) for item, times in Counter(items).items() if times > 1]
-    if repeated:
-        raise InputError(f"{what} {some(repeated)} is repeated. Each must be unique.")

@@ -1,4 +1,4 @@
-"""The [plan], [frame] and [simulation] sections of a scenario."""
+"""The [plan], [frame], [simulation] and [energy] sections of a scenario."""
 
 from collections.abc import Mapping
 from typing import Annotated, Any, Literal, Self
@@ -10,8 +10,8 @@ from tdmasim.model import limits
 from tdmasim.model.elements import Arrivals
 from tdmasim.model.validation import Checked, Count, Id, NotNegative, Number, Positive, Whole
 
-Method = Literal["jrs", "colgen", "round-robin", "shortest-path"]
-Objective = Literal["sum", "max-min"]
+Method = Literal["jrs", "colgen", "round-robin", "shortest-path", "deadline"]
+Objective = Literal["sum", "max-min", "deadline"]
 Fraction = Annotated[Number, Field(ge=0, lt=1)]
 Probability = Annotated[Number, Field(ge=0, le=1)]
 Seed = Annotated[Whole, Field(ge=0)]
@@ -23,12 +23,15 @@ class PlanSettings(Checked):
     time_limit_s: Positive = 60.0
     gap_tolerance: Fraction = 0.0
     max_iterations: Annotated[Whole, Field(ge=0)] | None = None
+    reliability: Annotated[Number, Field(gt=0, lt=1)] = 0.999
 
 
 class FrameSettings(Checked):
     slot_s: Positive = 0.001
     guard_s: NotNegative = 0.0
     slots: Annotated[Whole, Field(ge=1, le=limits.FRAME_SLOTS)] | None = None
+    packets_per_slot: Count | None = None
+    lean: bool = False
 
     @model_validator(mode="after")
     def _guard_fits(self) -> Self:
@@ -72,6 +75,7 @@ class SimulationSettings(Checked):
     off_s: Positive = 0.05
     packet_error_rate: Probability = 0.0
     retry_limit: Annotated[Whole, Field(ge=0)] = 0
+    fading_db: Annotated[Number, Field(ge=0, le=50)] = 0.0
     link_errors: tuple[LinkErrors, ...] = ()
     failures: tuple[Failure, ...] = ()
     replications: Annotated[Whole, Field(ge=1, le=1000)] = 1
@@ -84,6 +88,13 @@ class SimulationSettings(Checked):
                 "which covers all of the run."
             )
         return self
+
+
+class Energy(Checked):
+    tx_w: NotNegative
+    rx_w: NotNegative
+    sleep_w: NotNegative = 0.0
+    battery_j: Positive | None = None
 
 
 def overridden(data: Mapping[str, Any], overrides: Mapping[str, Any]) -> dict[str, Any]:

@@ -8,7 +8,8 @@ from pydantic import BeforeValidator, Field, model_validator
 from tdmasim.model import limits
 from tdmasim.model.elements import Flow, ListedLink, Node, Radio
 from tdmasim.model.generators import grid_nodes, random_nodes, star_nodes
-from tdmasim.model.settings import FrameSettings, PlanSettings, Seed, SimulationSettings
+from tdmasim.model.phy import Phy
+from tdmasim.model.settings import Energy, FrameSettings, PlanSettings, Seed, SimulationSettings
 from tdmasim.model.validation import Checked, Id, Positive, Whole
 
 Coordinates = Literal["metres", "lonlat", "latlon"]
@@ -89,11 +90,13 @@ class ScenarioSpec(Checked):
     seed: Seed = 1
     topology: TopologySpec
     radio: Radio = Radio()
+    phy: Phy | None = None
     flows: tuple[Flow, ...] | None = None
     traffic: TrafficSpec | None = None
     plan: PlanSettings = PlanSettings()
     frame: FrameSettings = FrameSettings()
     simulation: SimulationSettings = SimulationSettings()
+    energy: Energy | None = None
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:

@@ -2,7 +2,8 @@
 
 import reprlib
 import unicodedata
-from collections.abc import Iterator, Mapping
+from collections import Counter
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from numbers import Integral
 from typing import Annotated, Any
@@ -11,7 +12,7 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationEr
 from pydantic_core import ErrorDetails
 
 from tdmasim.errors import InputError
-from tdmasim.phrases import suggestion
+from tdmasim.phrases import some, suggestion
 
 
 def _not_a_truth_value(value: Any) -> Any:
@@ -44,11 +45,31 @@ class Checked(BaseModel):
     def _refuse_unknown_keys(cls, data: Any) -> Any:
         if isinstance(data, Mapping):
             known = cls.model_fields
-            for key in data:
+            for key, value in data.items():
                 if key not in known:
-                    hint = suggestion(str(key), known) or f" The keys here are {', '.join(known)}."
-                    raise ValueError(f"unknown key {key!r}.{hint}")
+                    hint = cls._hint(str(key), value) or suggestion(str(key), known)
+                    raise ValueError(f"unknown key {key!r}.{hint or ' The keys here are ' + ', '.join(known) + '.'}")
         return data
+
+    @classmethod
+    def _hint(cls, key: str, value: Any) -> str:
+        """What to say of an unknown key, if there is more to say than the nearest known one."""
+        return ""
+
+
+def checked_list(kind: type[Checked], rows: Iterable[Any]) -> tuple[Checked, ...]:
+    """For a key that takes such a list or something else, where pydantic would report the errors of both."""
+    checked = []
+    for i, row in enumerate(rows):
+        with blaming(f"row {i + 1}"):
+            checked.append(kind.model_validate(row))
+    return tuple(checked)
+
+
+def refuse_repeats(items: Iterable[object], what: str) -> None:
+    repeated = [repr(item) for item, times in Counter(items).items() if times > 1]
+    if repeated:
+        raise InputError(f"{what} {some(repeated)} is repeated. Each must be unique.")
 
 
 @contextmanager

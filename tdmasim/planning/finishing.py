@@ -7,7 +7,8 @@ from typing import Any
 
 from tdmasim import phrases
 from tdmasim.errors import SolverError
-from tdmasim.model.plan import Frame, Plan, SharedSet
+from tdmasim.model.frame import Frame
+from tdmasim.model.plan import Plan, SharedSet
 from tdmasim.model.scenario import Scenario
 from tdmasim.planning.bottlenecks import find_bottlenecks
 from tdmasim.planning.frames.framing import KEPT, Framer, Slots

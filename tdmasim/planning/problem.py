@@ -10,7 +10,8 @@ import numpy as np
 from scipy import sparse
 
 from tdmasim.model.scenario import Scenario
-from tdmasim.model.schedulable import SetRules
+from tdmasim.planning.interference.base import Interference
+from tdmasim.planning.interference.models import interference_of
 
 Links = tuple[int, ...]  # A path in order, or a schedulable set, as indices of the network's links.
 Routing = list[dict[Links, float]]  # For each flow, the rate of each of its paths.
@@ -40,7 +41,7 @@ class Problem:
         self.airtime_per_rate = 1 / np.where(self.usable, self.capacity, np.inf)
         self.sources = np.array([network.index[flow.source] for flow in scenario.flows])
         self.destinations = np.array([network.index[flow.destination] for flow in scenario.flows])
-        self.demands = np.array([flow.demand_bps or np.inf for flow in scenario.flows]) / self.unit_bps
+        self.demands = np.array([demand or np.inf for demand in scenario.demands_bps]) / self.unit_bps
         self.fair = scenario.plan.objective == "max-min"
         weights = np.array(scenario.weights) if self.fair else np.ones(len(scenario.flows))
         self.weights = weights / weights.max()
@@ -56,8 +57,8 @@ class Problem:
         return len(self.capacity)
 
     @cached_property
-    def rules(self) -> SetRules:
-        return SetRules(self.network)
+    def rules(self) -> Interference:
+        return interference_of(self.network)
 
     @cached_property
     def rooted_at_destinations(self) -> bool:

@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 from typing import Any
 
+from tdmasim.model.frame import Frame, RoutedFlow, RoutedPath
 from tdmasim.model.network import LinkName
-from tdmasim.model.plan import Frame, RoutedFlow, RoutedPath
 from tdmasim.planning.problem import Problem, Routing
 
 

@@ -21,7 +21,7 @@ from tdmasim.reporting.folder import prepare_folder
 
 File = str | os.PathLike[str]
 Progress = Callable[[str], None]
-METHODS: tuple[str, ...] = get_args(Method)
+METHODS: tuple[str, ...] = tuple(method for method in get_args(Method) if method != "deadline")
 
 
 def compare(

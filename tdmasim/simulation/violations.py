@@ -7,8 +7,8 @@ from collections.abc import Iterator
 from itertools import islice
 from typing import Literal
 
+from tdmasim.model.frame import Frame
 from tdmasim.model.network import LinkName, Network
-from tdmasim.model.plan import Frame
 from tdmasim.model.validation import Checked
 from tdmasim.phrases import count, some
 from tdmasim.simulation.medium import Medium

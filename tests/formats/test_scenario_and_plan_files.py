@@ -94,7 +94,8 @@ def kept(saved, read):
 def test_files_of_format_version_1_open_whole(name, load):
     """These files stand for what users have saved. Never write them again."""
     path = ROOT / "tests" / "formats" / "version-1" / f"{name}.json"
-    assert kept(json.loads(path.read_bytes()), json.loads(load(path).model_dump_json()))
+    saved = {key: value for key, value in json.loads(path.read_bytes()).items() if key != "version"}
+    assert kept(saved, json.loads(load(path).model_dump_json()))
 
 
 @pytest.mark.parametrize(
@@ -102,7 +103,7 @@ def test_files_of_format_version_1_open_whole(name, load):
     [
         (lambda text: text[: len(text) // 2], "damaged"),
         (lambda text: "[]", "not a tdmasim-plan file"),
-        (lambda text: text.replace('"version":1', '"version":2'), "Upgrade tdmasim"),
+        (lambda text: text.replace('"version":2', '"version":3'), "Upgrade tdmasim"),
         (lambda text: text.replace('"slots":[0', '"slots":[7'), "index into sets"),
         (lambda text: text.replace('"sets":[[["a"', '"sets":[[["z"'), "no node 'z'"),
         (lambda text: text.replace('"nodes":["a","b","c"]', '"nodes":["a","c"]'), "not a link"),

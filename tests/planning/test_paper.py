@@ -8,7 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import tdmasim
-from tdmasim.model.schedulable import SchedulableSet, SetRules
+from tdmasim.planning.interference.protocol import Protocol
 from tdmasim.planning.jrs.greedy import greedy_sets
 from tdmasim.planning.jrs.rtsch_lp import solve_rtsch_lp
 from tdmasim.planning.problem import Problem
@@ -34,7 +34,7 @@ def three_links(demand_bps=None, **radio):
 def schedulable_vectors(scenario):
     found = set()
     for vector in itertools.product((0, 1), repeat=3):
-        built = SchedulableSet(SetRules(scenario.network))
+        built = Protocol(scenario.network).open_slot()
         for link in np.flatnonzero(vector):
             if built.fits(link):
                 built.add(link)
@@ -51,12 +51,12 @@ def test_example_1_narrow_beams_add_the_vertex_with_all_three_links():
 
 
 def test_example_2_half_the_time_with_all_three_does_what_six_sets_did():
-    rules = SetRules(three_links(decoders=2, beamwidth_deg=20).network)
+    rules = Protocol(three_links(decoders=2, beamwidth_deg=20).network)
     assert greedy_sets(rules, np.full(3, 0.5)) == ([(0, 1, 2)], [0.5])
 
 
 def test_example_2_one_link_at_a_time_needs_a_set_each_and_leaves_a_quarter_idle():
-    assert greedy_sets(SetRules(three_links().network), np.full(3, 0.25)) == ([(0,), (1,), (2,)], [0.25] * 3)
+    assert greedy_sets(Protocol(three_links().network), np.full(3, 0.25)) == ([(0,), (1,), (2,)], [0.25] * 3)
 
 
 def test_proposition_2_the_lp_keeps_at_most_one_set_more_than_there_are_links():
@@ -77,7 +77,7 @@ def test_proposition_3_the_period_is_within_twice_the_optimum(utilisations, deco
     links = [(f"n{i}", "n0" if to_centre else f"n{i - 1}") for i in range(1, count + 1)]
     needed = np.zeros(len(network.links))
     needed[[network.link_index[link] for link in links]] = utilisations
-    sets, times = greedy_sets(SetRules(network), needed)
+    sets, times = greedy_sets(Protocol(network), needed)
     assert sum(times) <= 2 * max(max(utilisations), sum(utilisations) / decoders)
     assert min(times) > 0
     assert len(sets) <= count

@@ -74,7 +74,7 @@ def both_ways(links: list[ListedLink]) -> list[ListedLink]:
     """A link works in both directions. One listed the other way round as well keeps its own capacity."""
     listed = {(link.source, link.target) for link in links}
     turned = (link for link in links if (link.target, link.source) not in listed)
-    return links + [ListedLink(source=k.target, target=k.source, capacity_bps=k.capacity_bps) for k in turned]
+    return links + [k.model_copy(update={"source": k.target, "target": k.source}) for k in turned]
 
 
 def _ends(

@@ -11,14 +11,16 @@ from scipy.sparse import csgraph
 from tdmasim.errors import InputError
 from tdmasim.formats.networks.link_records import both_ways
 from tdmasim.formats.networks.topology_file import Sites, read_links_file, read_topology
+from tdmasim.model.connectivity import require_links
 from tdmasim.model.elements import Radio
+from tdmasim.model.geometry import positions_of
 from tdmasim.model.network import Network
-from tdmasim.model.scenario import Topology
+from tdmasim.model.phy import Phy
+from tdmasim.model.radio_checks import NO_RANGE
 from tdmasim.model.specification import TopologySpec
+from tdmasim.model.topology import Topology
 from tdmasim.model.validation import blaming
 from tdmasim.phrases import count, some
-
-NO_RANGE = "radio.range_m: this is missing. Add it under [radio], or list the links."
 
 
 def beside(folder: Path, name: str) -> Path:
@@ -43,29 +45,31 @@ def read_sites(spec: TopologySpec, radio: Radio, seed: int, folder: Path, warnin
     elif spec.use_links and spec.links is not None:
         sites.links = list(spec.links) if spec.directed else both_ways(list(spec.links))
     with blaming("topology"):
-        Topology(nodes=tuple(sites.nodes), links=None if sites.links is None else tuple(sites.links))
+        topology_of(sites)
     return sites
 
 
-def with_range(sites: Sites, radio: Radio) -> Radio:
-    """Where links are listed, the range defaults to the longest."""
-    if radio.range_m is not None or not sites.links:
+def topology_of(sites: Sites) -> Topology:
+    return Topology(nodes=tuple(sites.nodes), links=None if sites.links is None else tuple(sites.links))
+
+
+def with_range(sites: Sites, radio: Radio, phy: Phy | None) -> Radio:
+    """Where links are listed, the paper's law takes the longest for its range. A link budget needs none."""
+    if radio.range_m is not None or not sites.links or phy or sites.nodes[0].x is None:
         return radio
-    at = {node.id: (node.x, node.y, node.z) for node in sites.nodes}
+    at = dict(zip((node.id for node in sites.nodes), positions_of(sites.nodes).tolist(), strict=True))
     longest = max(math.dist(at[link.source], at[link.target]) for link in sites.links)
     return radio.model_copy(update={"range_m": longest or radio.min_distance_m})
 
 
 def resolve_topology(
-    sites: Sites, radio: Radio, largest_component: bool, warnings: list[str]
+    sites: Sites, radio: Radio, phy: Phy | None, largest_component: bool, warnings: list[str]
 ) -> tuple[Sites, Radio, Network]:
-    """`radio` must have a range, or `sites` links."""
-    given, radio = radio, with_range(sites, radio)
-    if radio.range_m is None:
-        raise InputError(NO_RANGE)
-    network = Network(sites.nodes, radio, sites.links)
-    if sites.links is not None and len(sites.links) > len(network.senders):
-        long = [f"{k.source}→{k.target}" for k in sites.links if (k.source, k.target) not in network.link_index]
+    given, radio = radio, with_range(sites, radio, phy)
+    network = Network(topology_of(sites), radio, phy)
+    require_links(network)
+    pairs = ((link.source, link.target) for link in sites.links or ())
+    if long := [f"{a}→{b}" for a, b in pairs if (a, b) not in network.link_index and (a, b) not in network.short_links]:
         warnings.append(
             f"Left out {count(len(long), 'directed link')} longer than "
             f"the range of {radio.range_m:g} m: {some(long, 3)}."
@@ -85,5 +89,5 @@ def resolve_topology(
         k for k in sites.links if inside[network.index[k.source]] and inside[network.index[k.target]]
     ]
     sites = dataclasses.replace(sites, nodes=nodes, links=links)
-    radio = with_range(sites, given) if links else radio
-    return sites, radio, Network(nodes, radio, links)
+    radio = with_range(sites, given, phy) if links else radio
+    return sites, radio, Network(topology_of(sites), radio, phy)

@@ -10,12 +10,12 @@ from pydantic import ValidationError
 from tdmasim.errors import warn
 from tdmasim.formats.networks.flows_file import read_flows
 from tdmasim.formats.networks.topology_file import sites_in_memory
-from tdmasim.formats.networks.topology_section import beside, read_sites, resolve_topology
+from tdmasim.formats.networks.topology_section import beside, read_sites, resolve_topology, topology_of
 from tdmasim.formats.own.toml_file import read_toml
 from tdmasim.formats.tables.records import as_id
 from tdmasim.model.elements import Flow
 from tdmasim.model.network import Network
-from tdmasim.model.scenario import Scenario, Topology
+from tdmasim.model.scenario import Scenario
 from tdmasim.model.settings import overridden
 from tdmasim.model.specification import ScenarioSpec
 from tdmasim.model.traffic import flows_to_sink, random_flows
@@ -70,13 +70,15 @@ def resolve(
     """
     radio = spec.radio.model_copy(update={"range_m": drawn_at_m}) if drawn_at_m else spec.radio
     sites = read_sites(spec.topology, radio, spec.seed, folder, warnings)
-    sites, radio, network = resolve_topology(sites, radio, spec.topology.largest_component, warnings)
+    sites, radio, network = resolve_topology(sites, radio, spec.phy, spec.topology.largest_component, warnings)
     flows = _flows(spec, network, folder, warnings)
     try:
         return Scenario(
             name=name,
             seed=spec.seed,
-            topology=Topology(nodes=tuple(sites.nodes), links=None if sites.links is None else tuple(sites.links)),
+            topology=topology_of(sites),
+            phy=spec.phy,
+            energy=spec.energy,
             radio=spec.radio if drawn_at_m else radio,
             flows=_named(flows),
             plan=spec.plan,

@@ -7,7 +7,6 @@ from collections import deque
 import numpy as np
 
 from tdmasim.model.plan import CLOSED_GAP
-from tdmasim.model.schedulable import SchedulableSet
 from tdmasim.planning.colgen.pricing import Quote
 from tdmasim.planning.colgen.tree import Tree
 from tdmasim.planning.problem import Links, Problem
@@ -93,7 +92,7 @@ class Prover:
         return max(so_far / 2, _SMALL_PASS)
 
     def _is_schedulable(self, links: Links) -> bool:
-        built = SchedulableSet(self._problem.rules)
+        built = self._problem.rules.open_slot()
         for link in links:
             if not built.fits(link):
                 return False

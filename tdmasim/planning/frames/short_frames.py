@@ -7,7 +7,7 @@ import highspy
 import numpy as np
 from scipy import sparse
 
-from tdmasim.model.schedulable import SchedulableSet
+from tdmasim.planning.interference.base import OpenSlot
 from tdmasim.planning.lp.path_lp import PathLp
 from tdmasim.planning.problem import Links, Problem, Routing, Supply
 
@@ -43,7 +43,7 @@ def packed_slots(problem: Problem, routing: Routing, length: int) -> list[Links]
     if problem.fair:
         paths = [(max(flow, key=flow.__getitem__), sum(flow.values())) for flow in routing if flow]
     paths.sort(key=lambda entry: problem.airtime_per_rate[list(entry[0])].sum())
-    slots = [SchedulableSet(problem.rules) for _ in range(length)]
+    slots = [problem.rules.open_slot() for _ in range(length)]
     spare, per_slot = np.zeros(problem.link_count), problem.capacity / length
     heap = [(0.0, i, 0.0) for i in range(len(paths))]
     while heap:
@@ -61,9 +61,9 @@ def packed_slots(problem: Problem, routing: Routing, length: int) -> list[Links]
     return [tuple(sorted(slot.links)) for slot in slots]
 
 
-def _place(links: list[int], slots: list[SchedulableSet]) -> bool:
+def _place(links: list[int], slots: list[OpenSlot]) -> bool:
     """Give every link one more slot, or none of them."""
-    placed: list[tuple[SchedulableSet, int]] = []
+    placed: list[tuple[OpenSlot, int]] = []
     for link in links:
         slot = next((slot for slot in slots if slot.fits(link)), None)
         if slot is None:

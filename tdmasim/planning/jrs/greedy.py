@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from tdmasim.model.schedulable import SchedulableSet, SetRules
+from tdmasim.planning.interference.base import Interference
 from tdmasim.planning.problem import Links
 
 
-def greedy_sets(rules: SetRules, utilisation: np.ndarray) -> tuple[list[Links], list[float]]:
+def greedy_sets(rules: Interference, utilisation: np.ndarray) -> tuple[list[Links], list[float]]:
     """Maximal schedulable sets, and the time τ_k of each, that give every link its utilisation.
 
     The paper leaves the order of the links open. Here the busiest go first, and ties by their ends.
@@ -15,7 +15,7 @@ def greedy_sets(rules: SetRules, utilisation: np.ndarray) -> tuple[list[Links], 
     rank = np.round(utilisation[used] / utilisation.max(), 9)  # So that a solver's rounding breaks no tie.
     waiting = used[np.argsort(-rank, kind="stable")].tolist()
     residual = {link: float(utilisation[link]) for link in waiting}  # Line 3
-    active = SchedulableSet(rules)
+    active = rules.open_slot()
     sets, times = [], []
     while waiting or active.links:  # Line 5
         for link in waiting:  # Lines 8 to 11

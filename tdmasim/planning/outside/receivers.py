@@ -8,7 +8,6 @@ from scipy import sparse
 
 from tdmasim.model import limits
 from tdmasim.model.network import LinkName
-from tdmasim.model.schedulable import SchedulableSet
 from tdmasim.model.slot_table import SlotTable
 from tdmasim.phrases import count, some
 from tdmasim.planning.frames import rounding
@@ -117,7 +116,7 @@ def _whole(need: np.ndarray, slots: int) -> np.ndarray:
 
 def _harmless(problem: Problem, busy: list[int], idle: dict[str, Links]) -> dict[str, int]:
     """A sender with nothing to send still holds its slot, as scheduled. It aims where it breaks no rule, if it can."""
-    active = SchedulableSet(problem.rules)
+    active = problem.rules.open_slot()
     for link in set(busy):
         active.add(link)
     chosen = {}

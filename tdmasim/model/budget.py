@@ -1,0 +1,150 @@
+"""Received power and the rate that it carries. This is the planner's signal model; the simulator has its own.
+
+Powers are ratios to the noise. Nodes go by index, in arrays that broadcast against each other.
+"""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+
+import numpy as np
+from scipy import sparse
+
+from tdmasim.model.elements import Radio
+from tdmasim.model.geometry import EDGE, positions_of
+from tdmasim.model.phy import Antenna, Phy
+from tdmasim.model.topology import Topology
+
+_LIGHT_M_S = 299_792_458
+_THERMAL_DBM_HZ = -174
+_MOST_DB = 2000  # So that no sum of powers overflows.
+
+
+class RateCurve:
+    """The rate chosen at an SINR. `steps` has a table's SINRs, margin included, and their rates, both rising."""
+
+    def __init__(self, radio: Radio, phy: Phy | None) -> None:
+        self.bandwidth_hz, self.most_bps = radio.bandwidth_hz, radio.max_rate_bps or math.inf
+        self.margin = 10 ** (phy.margin_db / 10) if phy else 1.0
+        steps: list[tuple[float, float]] = []
+        for row in sorted((phy.rate_table if phy else None) or (), key=lambda row: (row.sinr_db, -row.rate_bps)):
+            if not steps or row.rate_bps > steps[-1][1]:
+                steps.append((10 ** (row.sinr_db / 10) * self.margin * (1 - 1e-10), row.rate_bps))
+        self.steps = np.array(steps).reshape(-1, 2).T
+
+    def __call__(self, sinr: np.ndarray) -> np.ndarray:
+        if not self.steps.size:
+            return np.minimum(self.bandwidth_hz * np.log1p(sinr / self.margin) / math.log(2), self.most_bps)
+        return np.minimum(np.append(0, self.steps[1])[np.searchsorted(self.steps[0], sinr, "right")], self.most_bps)
+
+
+class Budget(ABC):
+    def __init__(self, topology: Topology, radio: Radio, phy: Phy | None) -> None:
+        self.rate_bps = RateCurve(radio, phy)
+        self.beamwidth_deg = np.array([node.beamwidth_deg or radio.beamwidth_deg for node in topology.nodes])
+        self._radio, self._positions = radio, positions_of(topology.nodes)
+
+    def snr(self, senders: np.ndarray, receivers: np.ndarray) -> np.ndarray:
+        return self.power(senders, receivers, receivers) * self.pickup(receivers, senders, senders)
+
+    @abstractmethod
+    def power(self, senders: np.ndarray, aims: np.ndarray, at: np.ndarray) -> np.ndarray:
+        """Of a beam, where an antenna of 0 dBi would receive it. A node's own beams count for nothing."""
+
+    @abstractmethod
+    def pickup(self, receivers: np.ndarray, aims: np.ndarray, towards: np.ndarray) -> np.ndarray:
+        """A receiving antenna's gain, as a ratio."""
+
+    def _distance_m(self, a: np.ndarray, b: np.ndarray) -> np.ndarray:
+        return np.maximum(np.linalg.norm(self._positions[a] - self._positions[b], axis=-1), self._radio.min_distance_m)
+
+    def _clockwise_deg(self, nodes: np.ndarray, aims: np.ndarray, others: np.ndarray) -> np.ndarray:
+        """From −180 to 180. Straight up there is no bearing, which counts as on the aim."""
+        spots = self._positions[:, 0] + 1j * self._positions[:, 1]
+        aim, other = spots[aims] - spots[nodes], spots[others] - spots[nodes]
+        return np.where((np.abs(aim) <= EDGE) | (np.abs(other) <= EDGE), 0.0, np.angle(aim * other.conj(), deg=True))
+
+
+class PaperBudget(Budget):
+    """Eqs. (3) and (4) inside the lobe, at any distance, and nothing outside it. Receivers are omnidirectional."""
+
+    def power(self, senders: np.ndarray, aims: np.ndarray, at: np.ndarray) -> np.ndarray:
+        inside = np.abs(self._clockwise_deg(senders, aims, at)) <= self.beamwidth_deg[senders] / 2 + math.degrees(EDGE)
+        return np.exp2(np.minimum(self._log2_snr(senders, at), _MOST_DB / 3)) * (inside & (senders != at))
+
+    def pickup(self, receivers: np.ndarray, aims: np.ndarray, towards: np.ndarray) -> np.ndarray:
+        return np.ones(np.broadcast_shapes(receivers.shape, aims.shape, towards.shape))
+
+    def capacity_bps(self, senders: np.ndarray, receivers: np.ndarray) -> np.ndarray:
+        """In logarithms, so that no ratio overflows."""
+        return self._radio.bandwidth_hz * np.logaddexp2(0, self._log2_snr(senders, receivers))
+
+    def _log2_snr(self, a: np.ndarray, b: np.ndarray) -> np.ndarray:
+        radio = self._radio
+        assert radio.range_m is not None
+        closeness = np.log2(radio.range_m / self._distance_m(a, b))
+        return np.log2(np.expm1(radio.edge_efficiency * np.log(2))) + radio.path_loss_exponent * closeness
+
+
+class RealBudget(Budget):
+    """Transmit power plus both gains, less the loss and the noise."""
+
+    def __init__(self, topology: Topology, radio: Radio, phy: Phy, antennas: Mapping[str, Antenna]) -> None:
+        super().__init__(topology, radio, phy)
+        nodes, self._phy = topology.nodes, phy
+        noise_dbm = _THERMAL_DBM_HZ + 10 * math.log10(radio.bandwidth_hz) + phy.noise_figure_db
+        self._over_noise_db = np.array([phy.power_dbm(node) for node in nodes]) - noise_dbm
+        self._peak_dbi = np.array([phy.peak_dbi(node, antennas) for node in nodes])
+        names = [phy.antenna_name(node) for node in nodes]
+        self._patterns = [(antennas[name], np.array([own == name for own in names])) for name in set(names) if name]
+        for antenna, users in self._patterns:
+            self.beamwidth_deg[users] = _half_power_width_deg(antenna)
+        self._measured = None
+        if topology.losses is not None:
+            index = {node.id: i for i, node in enumerate(nodes)}
+            ends = np.array([(index[k.source], index[k.target]) for k in topology.losses], np.int32).reshape(-1, 2)
+            gains = np.array([10 ** (-k.loss_db / 10) for k in topology.losses])
+            self._measured = sparse.csr_array((gains, tuple(ends.T)), shape=(len(nodes),) * 2)
+
+    def power(self, senders: np.ndarray, aims: np.ndarray, at: np.ndarray) -> np.ndarray:
+        sent_db = self._over_noise_db[senders] + self._gain_dbi(senders, aims, at)
+        if self._measured is None:
+            heights = self._positions[:, 2]
+            sent_db = sent_db - self._loss_db(self._distance_m(senders, at), heights[senders] * heights[at])
+            return 10 ** (np.minimum(sent_db, _MOST_DB) / 10) * (senders != at)
+        rows, columns = np.broadcast_arrays(senders, at)
+        gains = self._measured[rows.ravel(), columns.ravel()] if rows.size else np.zeros(0)
+        return 10 ** (sent_db / 10) * np.asarray(gains).reshape(rows.shape)
+
+    def pickup(self, receivers: np.ndarray, aims: np.ndarray, towards: np.ndarray) -> np.ndarray:
+        return 10 ** (self._gain_dbi(receivers, aims, towards) * (self._phy.receive == "aimed") / 10)
+
+    def farthest_m(self) -> float:
+        """A distance past which the best radios have no rate from the table."""
+        gains_db = self._peak_dbi.max() * (1 + (self._phy.receive == "aimed"))
+        spare_db = self._over_noise_db.max() + gains_db - 10 * math.log10(self.rate_bps.steps[0, 0])
+        distances = np.geomspace(1e-3, 1e10, 3000)
+        closes = self._loss_db(distances, self._positions[:, 2].max() ** 2) <= spare_db
+        return float(distances[min(closes.sum(), len(distances) - 1)])
+
+    def _loss_db(self, metres: np.ndarray, heights_product: np.ndarray) -> np.ndarray:
+        phy, decades = self._phy, np.log10(metres)
+        exponent = self._radio.path_loss_exponent if phy.path_loss == "log-distance" else 2
+        loss_db = 20 * math.log10(4 * math.pi * phy.frequency_hz / _LIGHT_M_S) + 10 * exponent * decades
+        if phy.path_loss == "two-ray":
+            loss_db = np.maximum(loss_db, 40 * decades - 20 * np.log10(heights_product))
+        return loss_db + phy.absorption_db_per_km * metres / 1000
+
+    def _gain_dbi(self, nodes: np.ndarray, aims: np.ndarray, others: np.ndarray) -> np.ndarray:
+        angles, width = self._clockwise_deg(nodes, aims, others), self.beamwidth_deg[nodes]
+        gains = self._peak_dbi[nodes] - np.minimum(12 * (angles / width) ** 2, self._phy.side_lobe_db) * (width < 360)
+        for antenna, users in self._patterns:
+            gains = np.where(users[nodes], np.interp(angles, antenna.angles_deg, antenna.gains_dbi, period=360), gains)
+        return gains
+
+
+def _half_power_width_deg(antenna: Antenna) -> float:
+    """The β that stands for a measured pattern under the protocol model: all that is within 3 dB of its peak."""
+    angles = np.arange(-1800, 1801) / 10
+    strong = np.interp(angles, antenna.angles_deg, antenna.gains_dbi, period=360) >= antenna.peak_dbi - 3
+    return float(max(2 * np.abs(angles[strong]).max(initial=0), 0.1))

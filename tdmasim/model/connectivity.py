@@ -1,0 +1,99 @@
+"""Why a flow has no path, and what would give it one."""
+
+import math
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse import csgraph
+
+from tdmasim.errors import InputError
+from tdmasim.model.budget import RealBudget
+from tdmasim.model.geometry import connecting_range
+from tdmasim.model.network import Network, reachable
+from tdmasim.phrases import rounded_up
+
+if TYPE_CHECKING:
+    from tdmasim.model.scenario import Scenario
+
+_MORE_SIGNAL = "Raise phy.tx_power_dbm by that much, or gain_dbi; or lower phy.margin_db, or add a slower rate."
+
+
+def joins(graph: sparse.csr_array, sources: Sequence[int], destinations: Sequence[int]) -> bool:
+    return any(np.isin(destinations, reachable(graph, source)).any() for source in sources)
+
+
+def require_links(network: Network) -> None:
+    """Refuse a link budget that closes no link."""
+    budget = network.budget
+    if len(network.senders) or not isinstance(budget, RealBudget) or not budget.rate_bps.steps.size:
+        return
+    everyone = np.arange(len(network.ids))
+    rows = (budget.snr(np.array(sender), everyone) for sender in everyone)
+    snr, sender, receiver = max((row.max(), i, int(row.argmax())) for i, row in enumerate(rows))
+    needed = budget.rate_bps.steps[0, 0]
+    if 0 < snr < needed:
+        raise InputError(
+            f"phy: the link budget closes no link. The best pair, {network.ids[sender]}→{network.ids[receiver]}, has "
+            f"an SNR of {10 * math.log10(snr):.1f} dB, and the slowest rate needs {10 * math.log10(needed):.1f} dB "
+            f"with the margin: {_short_db(snr, needed)} dB more. {_MORE_SIGNAL}"
+        )
+
+
+def require_paths(scenario: "Scenario") -> None:
+    network = scenario.network
+    graph = network.graph(scenario.usable_bps > 0)
+    _, component = csgraph.connected_components(graph, connection="strong")
+    for i, flow in enumerate(scenario.flows):
+        sources, destinations = ([network.index[name] for name in ends] for ends in (flow.sources, flow.destinations))
+        if set(component[sources]).isdisjoint(component[destinations]) and not joins(graph, sources, destinations):
+            first, last = (" or ".join(map(repr, ends)) for ends in (flow.sources, flow.destinations))
+            raise InputError(
+                f"flows[{i}]: flow {flow.id} has no path from {first} to {last}{_why(scenario, sources, destinations)}"
+            )
+
+
+def _why(scenario: "Scenario", sources: list[int], destinations: list[int]) -> str:
+    network, range_m, listed = scenario.network, scenario.radio.range_m, scenario.topology.links is not None
+    if joins(network.graph(), sources, destinations):
+        fragments = "" if scenario.frame.packets_per_slot else ", or set simulation.fragment = true"
+        return (
+            f": it needs links on which no {scenario.simulation.packet_bytes}-byte packet fits in a slot. "
+            f"Raise frame.slot_s, or lower simulation.packet_bytes or frame.guard_s{fragments}."
+        )
+    if isinstance(network.budget, RealBudget):
+        snr, steps = _best_weakest_snr(scenario, sources, destinations), network.budget.rate_bps.steps
+        if steps.size and 0 < snr < steps[0, 0]:
+            return (
+                f": its best route has a hop that is {_short_db(snr, steps[0, 0])} dB short of a rate. {_MORE_SIGNAL}"
+            )
+        if scenario.topology.losses is not None and (snr == 0 or range_m is None):
+            return " over the pairs with a measured loss. Add the losses of pairs that join them."
+    if range_m is None or not network.has_positions:
+        return " over the listed links. List links that join them."
+    needed_m = rounded_up(min(connecting_range(network.positions, (a, b)) for a in sources for b in destinations))
+    if not listed:
+        return f" at a range of {range_m:g} m. A radio.range_m of {needed_m:g} would connect it."
+    return (
+        f" over the listed links within {range_m:g} m. List links that join them, or use "
+        f"topology.use_links = false with a radio.range_m of {needed_m:g}."
+    )
+
+
+def _best_weakest_snr(scenario: "Scenario", sources: list[int], destinations: list[int]) -> float:
+    """Of the route whose weakest hop is strongest, over the listed links if there are any."""
+    network = scenario.network
+    assert network.budget is not None
+    everyone = np.arange(len(network.ids))
+    best, done = np.where(np.isin(everyone, sources), np.inf, 0.0), np.zeros(len(everyone), bool)
+    while (node := int(np.where(done, -1, best).argmax())) not in destinations and best[node] > 0:
+        done[node], snr = True, network.budget.snr(np.array(node), everyone)
+        if scenario.topology.links is not None:
+            snr = snr * np.isin(everyone, network.neighbours[network.neighbours[:, 0] == node, 1])
+        best = np.maximum(best, np.minimum(snr, best[node]))
+    return float(best[node])
+
+
+def _short_db(snr: float, needed: float) -> str:
+    return f"{math.ceil(100 * math.log10(needed / snr)) / 10:g}"

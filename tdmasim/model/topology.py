@@ -1,0 +1,46 @@
+"""Nodes, and what is known of the paths between them."""
+
+from typing import Self
+
+from pydantic import model_validator
+
+from tdmasim.model import limits
+from tdmasim.model.elements import ListedLink, MeasuredLoss, Node
+from tdmasim.model.validation import Checked, Id, refuse_repeats
+from tdmasim.phrases import count, some
+
+
+class Topology(Checked):
+    nodes: tuple[Node, ...]
+    links: tuple[ListedLink, ...] | None = None  # One entry per direction.
+    losses: tuple[MeasuredLoss, ...] | None = None  # One entry per direction. Other pairs hear nothing of each other.
+    altitudes: bool | None = None  # True if z counts from the sea, and not from the ground.
+    # Directed links that are down. They carry nothing, and leave the range and everyone's reach as they were.
+    down: tuple[tuple[Id, Id], ...] | None = None
+
+    @property
+    def has_positions(self) -> bool:
+        return self.nodes[0].x is not None
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        limits.enforce(len(self.nodes), limits.NODES, "nodes", "Plan a part of the network.")
+        if len(self.nodes) < 2:
+            raise ValueError(f"there is {count(len(self.nodes), 'node')}, but a network needs at least 2.")
+        ids = [node.id for node in self.nodes]
+        refuse_repeats(ids, "node id")
+        unplaced = [node.id for node in self.nodes if node.x is None]
+        if 0 < len(unplaced) < len(ids):
+            raise ValueError(f"x and y are missing from {some(unplaced)}. Give positions to all nodes, or to none.")
+        known = set(ids)
+        for what, pairs in (
+            ("link", [(link.source, link.target) for link in self.links or ()]),
+            ("loss", [(loss.source, loss.target) for loss in self.losses or ()]),
+            ("link that is down", self.down or ()),
+        ):
+            limits.enforce(len(pairs), limits.LINKS, "links", "Plan a part of the network.")
+            refuse_repeats(pairs, what)
+            for pair in pairs:
+                if pair[0] == pair[1] or not known.issuperset(pair):
+                    raise ValueError(f"{what} {pair} must join two different nodes of the topology.")
+        return self

@@ -1,0 +1,67 @@
+"""The protocol model, Eqs. (1), (2), (5) and (6): at most K beams reach a receiver, on the channels that it uses."""
+
+from collections import defaultdict
+
+import numpy as np
+
+from tdmasim.model.network import Network
+from tdmasim.model.schedulable import reach_matrix
+from tdmasim.planning.interference.base import Interference, OpenSlot
+
+
+class Protocol(Interference):
+    """Also stands for `neighbours`, which differs only in whom a beam reaches."""
+
+    rates_vary = False
+
+    def __init__(self, network: Network) -> None:
+        super().__init__(network)
+        self.reach = reach_matrix(network)
+        self._reached: dict[int, list[int]] = {}
+
+    def open_slot(self) -> OpenSlot:
+        return _CountingSlot(self)
+
+    def rates_bps(self, links: np.ndarray, channels: np.ndarray) -> np.ndarray:
+        return self.network.capacity_bps[links]
+
+    def reached(self, link: int) -> list[int]:
+        if link not in self._reached:
+            self._reached[link] = self.reach.indices[self.reach.indptr[link] : self.reach.indptr[link + 1]].tolist()
+        return self._reached[link]
+
+
+class _CountingSlot(OpenSlot):
+    """Keeps counters per node, so that testing one more link does not go through the others."""
+
+    _model: Protocol
+
+    def __init__(self, model: Protocol) -> None:
+        super().__init__(model)
+        # By channel, then node: the beams that reach it, and the links that it receives.
+        self._heard: dict[int, dict[int, int]] = defaultdict(lambda: defaultdict(int))
+        self._tuned: dict[int, dict[int, int]] = defaultdict(dict)
+        self._load: dict[int, int] = defaultdict(int)  # The beams that reach a node on the channels that it uses.
+
+    def fits(self, link: int, channel: int = 0) -> bool:
+        if not self.has_radios_for(link):
+            return False
+        decoders, load, tuned = self._model.decoders, self._load, self._tuned[channel]
+        receiver = self._model.receivers[link]
+        if receiver not in tuned and load[receiver] + self._heard[channel][receiver] >= decoders[receiver]:
+            return False
+        return not any(node in tuned and load[node] >= decoders[node] for node in self._model.reached(link))
+
+    def _count(self, link: int, channel: int, step: int) -> None:
+        super()._count(link, channel, step)
+        heard, tuned, receiver = self._heard[channel], self._tuned[channel], self._model.receivers[link]
+        for node in self._model.reached(link):
+            heard[node] += step
+            if node in tuned:
+                self._load[node] += step
+        if receiver not in tuned:
+            self._load[receiver] += heard[receiver]
+        tuned[receiver] = tuned.get(receiver, 0) + step
+        if not tuned[receiver]:
+            self._load[receiver] -= heard[receiver]
+            del tuned[receiver]

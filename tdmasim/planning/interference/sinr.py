@@ -1,0 +1,94 @@
+"""Summed interference: every beam on a link's channel lowers its rate, but those that its receiver cancels."""
+
+import numpy as np
+
+from tdmasim.model import limits
+from tdmasim.model.network import Network
+from tdmasim.planning.interference.base import Interference, OpenSlot
+
+_ROWS_AT_ONCE = 256
+
+
+class Sinr(Interference):
+    """Beam k reaches the receiver of link l with `power[k, receiver of l] × pickup[l, sender of k]` times the noise.
+
+    A receiver is rid of the `cancelled` strongest beams, and of those for itself that have an earlier `turn`.
+    """
+
+    rates_vary = True
+
+    def __init__(self, network: Network) -> None:
+        super().__init__(network)
+        budget, senders, receivers = network.budget, network.senders, network.receivers
+        assert budget is not None
+        nodes, links = np.arange(len(network.ids)), np.arange(len(senders))
+        limits.enforce(
+            len(links) * len(nodes),
+            limits.SIGNALS,
+            "links × nodes under sinr",
+            "Lower radio.range_m, or list the links.",
+        )
+        self.power, self.pickup = np.empty((2, len(links), len(nodes)))
+        for first in range(0, len(links), _ROWS_AT_ONCE):
+            rows = slice(first, first + _ROWS_AT_ONCE)
+            self.power[rows] = budget.power(senders[rows, None], receivers[rows, None], nodes)
+            self.pickup[rows] = budget.pickup(receivers[rows, None], senders[rows, None], nodes)
+        self.signal = self.power[links, receivers] * self.pickup[links, senders]
+        self.curve = budget.rate_bps
+        self.cancelled = np.minimum(network.decoders[receivers] - 1, len(links)) * (network.cancellation == "ideal")
+        self.turn = np.zeros(len(links), np.int64)
+        if network.cancellation == "successive":  # Strongest first, and ties in node order.
+            self.turn[np.lexsort((senders, -np.round(10 * np.log10(self.signal), 6)))] = links
+
+    def open_slot(self) -> "SummingSlot":
+        return SummingSlot(self)
+
+    def rates_bps(self, links: np.ndarray, channels: np.ndarray) -> np.ndarray:
+        return self.rate_bps(links, self.left(links, self.between(links, links) * (channels[:, None] == channels))[0])
+
+    def rate_bps(self, links: np.ndarray, interference: np.ndarray) -> np.ndarray:
+        return np.minimum(self.curve(self.signal[links] / (1 + interference)), self.network.capacity_bps[links])
+
+    def between(self, beams: np.ndarray, victims: np.ndarray) -> np.ndarray:
+        """A row per beam and a column per link that it disturbs, if they are on one channel."""
+        senders, receivers, beams = self.network.senders, self.network.receivers, beams[:, None]
+        earlier = (receivers[beams] == receivers[victims]) & (self.turn[beams] < self.turn[victims])
+        heard = self.power[beams, receivers[victims]] * self.pickup[victims, senders[beams]]
+        return np.where(earlier | (beams == victims), 0.0, heard)
+
+    def left(self, victims: np.ndarray, heard: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Per column of `heard`: what is not cancelled, and the most that one more beam could add to that."""
+        cancelled = np.minimum(self.cancelled[victims], len(heard) + 1)
+        if not cancelled.any():
+            return heard.sum(axis=0), np.full(len(victims), np.inf)
+        ranked = np.vstack([np.full(len(victims), np.inf), -np.sort(-heard, axis=0), np.zeros(len(victims))])
+        kept = np.arange(len(heard))[:, None] >= cancelled
+        return (ranked[1:-1] * kept).sum(axis=0), ranked[cancelled, np.arange(len(victims))]
+
+
+class SummingSlot(OpenSlot):
+    _model: Sinr
+
+    def __init__(self, model: Sinr) -> None:
+        super().__init__(model)
+        self._known: dict[int, tuple[np.ndarray, np.ndarray, np.ndarray]] = {}
+
+    def fits(self, link: int, channel: int = 0) -> bool:
+        if not self.has_radios_for(link):
+            return False
+        _, own, others = self.rates_with(np.array([link]), channel)
+        return bool(own[0] > 0 and others.all())
+
+    def rates_with(self, candidates: np.ndarray, channel: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The channel's links; each candidate's rate if it alone joined them; and a row of their rates then."""
+        model = self._model
+        if channel not in self._known:
+            members = np.array([link for link, own in self.links.items() if own == channel], dtype=int)
+            self._known[channel] = members, *model.left(members, model.between(members, members))
+        members, left, most_added = self._known[channel]
+        own = model.rate_bps(candidates, model.left(candidates, model.between(members, candidates))[0])
+        return members, own, model.rate_bps(members, left + np.minimum(model.between(candidates, members), most_added))
+
+    def _count(self, link: int, channel: int, step: int) -> None:
+        super()._count(link, channel, step)
+        self._known.pop(channel, None)
