@@ -14,7 +14,7 @@ from rich.text import Text
 from tdmasim.phrases import printable
 
 if TYPE_CHECKING:
-    from tdmasim.reporting.wording import TextTable
+    from tdmasim.reporting.tables import TextTable
 
 _LOGGED_EVERY_S = 5
 

@@ -1,13 +1,11 @@
 """Sentences and tables that the terminal and the pages share. Nothing here draws, so it is quick to import."""
 
-import math
 from collections import Counter
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from tdmasim import phrases
 from tdmasim.model.plan import Plan
+from tdmasim.reporting.tables import DELAYS, MS, TextTable, figure, rate_columns, text_table
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -21,13 +19,6 @@ _STOPS = {
     "iteration-limit": "it reached its iteration limit",
     "interrupted": "it was interrupted",
 }
-
-
-@dataclass(frozen=True)
-class TextTable:
-    headers: list[str]
-    rows: list[list[str]]
-    text_columns: int  # The first few hold names, and the rest numbers.
 
 
 def objective(plan: Plan, value: float) -> str:
@@ -125,53 +116,35 @@ def verdict_line(result: "Result") -> str:
     return "No slot breaks a rule, and every flow delivered what the frame promised it."
 
 
-def _figure(spec: str, size: float = 1.0) -> Callable[[Any], str]:
-    return lambda value: "–" if value is None or math.isnan(value) else format(value / size, spec)
-
-
-def _table(
-    data: list[dict[Any, Any]], names: Mapping[str, str], numbers: Mapping[str, tuple[str, Callable[[Any], str]]]
-) -> TextTable:
-    rows = [[str(row[key]) for key in names] + [show(row[key]) for key, (_, show) in numbers.items()] for row in data]
-    return TextTable([*names.values(), *(header for header, _ in numbers.values())], rows, len(names))
-
-
-def _rates(data: "pd.DataFrame", *names: str) -> dict[str, tuple[str, Callable[[Any], str]]]:
-    unit, size = phrases.rate_unit(max(data[f"{name}_bps"].median() or data[f"{name}_bps"].max() for name in names))
-    return {f"{name}_bps": (f"{name.capitalize()} ({unit})", _figure(",.3f", size)) for name in names}
-
-
-_MS = _figure(",.1f", 1e-3)
-_DELAYS = {"delay_mean_s": ("Mean delay (ms)", _MS), "delay_p99_s": ("p99 delay (ms)", _MS)}
-
-
 def flow_table(result: "Result", brief: bool) -> TextTable:
     """The last row is the total."""
     flows = result.flows.assign(ends=result.flows["source"] + "→" + result.flows["destination"])
-    rates = _rates(flows, "predicted", "frame", *([] if brief else ["offered"]), "measured")
+    rates = rate_columns(flows, "predicted", "frame", *([] if brief else ["offered"]), "measured")
     total = {key: getattr(result, key, None) for key in flows.columns} | {"id": "Total", "ends": ""}
-    more = {"delivery_ratio": ("Delivered", _figure(".1%")), "jitter_s": ("Jitter (ms)", _MS)}
-    return _table(
-        [*flows.to_dict("records"), total], {"id": "Flow", "ends": "Ends"}, rates | _DELAYS | ({} if brief else more)
+    more = {"delivery_ratio": ("Delivered", figure(".1%")), "jitter_s": ("Jitter (ms)", MS)}
+    return text_table(
+        [*flows.to_dict("records"), total], {"id": "Flow", "ends": "Ends"}, rates | DELAYS | ({} if brief else more)
     )
 
 
 def comparison_table(table: "pd.DataFrame") -> TextTable:
-    numbers = _rates(table, "predicted", "frame", "measured") | {
-        "gap": ("Gap", _figure(".1%")),
-        "fairness": ("Fairness", _figure(".2f")),
-        "delay_mean_s": _DELAYS["delay_mean_s"],
-        "frame_slots": ("Slots", _figure(",.0f")),
-        "planning_s": ("Planning (s)", _figure(".1f")),
+    numbers = rate_columns(table, "predicted", "frame", "measured") | {
+        "gap": ("Gap", figure(".1%")),
+        "fairness": ("Fairness", figure(".2f")),
+        "delay_mean_s": DELAYS["delay_mean_s"],
+        "frame_slots": ("Slots", figure(",.0f")),
+        "planning_s": ("Planning (s)", figure(".1f")),
     }
-    return _table(table.to_dict("records"), {"method": "Method", "verdict": "Verdict"}, numbers)
+    return text_table(table.to_dict("records"), {"method": "Method", "verdict": "Verdict"}, numbers)
 
 
 def load_table(table: "pd.DataFrame") -> TextTable:
     numbers = (
-        _rates(table, "offered", "measured") | _DELAYS | {"saturated": ("Saturated", lambda s: "yes" if s else "no")}
+        rate_columns(table, "offered", "measured")
+        | DELAYS
+        | {"saturated": ("Saturated", lambda s: "yes" if s else "no")}
     )
-    return _table(table.to_dict("records"), {"load": "Load", "verdict": "Verdict"}, numbers)
+    return text_table(table.to_dict("records"), {"load": "Load", "verdict": "Verdict"}, numbers)
 
 
 def saturation(table: "pd.DataFrame") -> str:

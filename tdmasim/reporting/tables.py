@@ -1,0 +1,69 @@
+"""Tables of finished text, which the terminal and the pages both show. Nothing here draws."""
+
+import dataclasses
+import math
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
+from typing import TYPE_CHECKING, Any
+
+from tdmasim import phrases
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+MOST_ROWS = 20  # In the terminal and in figures.
+
+Column = tuple[str, Callable[[Any], str]]  # A header, and what writes a value.
+
+
+@dataclasses.dataclass(frozen=True)
+class TextTable:
+    headers: list[str]
+    rows: list[list[str]]
+    text_columns: int  # The first few hold names, and the rest numbers.
+    minor: frozenset[int] = frozenset()  # The columns that a phone shows only on request.
+    total: list[str] | None = None
+    note: str = ""
+
+    def worst(self, order: Sequence[int], noun: str, rest: str) -> "TextTable":
+        """If it is long, only the first rows of `order`, with a note that ends by saying where the rest are."""
+        if len(self.rows) <= MOST_ROWS:
+            return self
+        note = f"These are the {MOST_ROWS} worst of {phrases.count(len(self.rows), noun)}. {rest}"
+        return dataclasses.replace(self, rows=[self.rows[i] for i in order[:MOST_ROWS]], note=note)
+
+
+def figure(spec: str, size: float = 1.0) -> Callable[[Any], str]:
+    """Writes a number in units of `size`, and a dash for none."""
+    return lambda value: "–" if value is None or math.isnan(value) else format(value / size, spec)
+
+
+MS = figure(",.1f", 1e-3)
+DELAYS: dict[str, Column] = {"delay_mean_s": ("Mean delay (ms)", MS), "delay_p99_s": ("p99 delay (ms)", MS)}
+
+
+def rate_columns(data: "pd.DataFrame", *names: str) -> dict[str, Column]:
+    """For the columns NAME_bps, in one unit."""
+    columns = [data[f"{name}_bps"].astype(float).dropna() for name in names]
+    unit, size = phrases.rate_unit(max((bps.median() or bps.max() for bps in columns if len(bps)), default=0))
+    return {f"{name}_bps": (f"{name.capitalize()} ({unit})", figure(",.3f", size)) for name in names}
+
+
+def text_table(
+    data: Iterable[Mapping[Any, Any]],
+    names: Mapping[str, str],
+    numbers: Mapping[str, Column],
+    minor: Collection[str] = (),
+    total: Mapping[Any, Any] | None = None,
+) -> TextTable:
+    """`names`, `numbers` and `minor` go by the keys of the rows in `data`."""
+
+    def cells(row: Mapping[Any, Any]) -> list[str]:
+        return [str(row[key]) for key in names] + [show(row[key]) for key, (_, show) in numbers.items()]
+
+    return TextTable(
+        [*names.values(), *(header for header, _ in numbers.values())],
+        [cells(row) for row in data],
+        len(names),
+        frozenset(i for i, key in enumerate((*names, *numbers)) if key in minor),
+        None if total is None else cells(total),
+    )
