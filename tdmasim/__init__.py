@@ -17,8 +17,8 @@ if TYPE_CHECKING:
     from tdmasim.model.scenario import Scenario
     from tdmasim.planning.planner import plan
     from tdmasim.reporting.run_page import write_report
-    from tdmasim.reporting.studies import compare, load_curve, sweep
     from tdmasim.simulation.packets import Event
+    from tdmasim.studies import compare, load_curve, sweep
 
 # Loaded on first use: the solvers and pandas take seconds to import, and `--help` needs none of them.
 _HOMES = {
@@ -28,16 +28,16 @@ _HOMES = {
     "Scenario": "model.scenario",
     "build_scenario": "formats.own.scenario_file",
     "check": "experiments.checking",
-    "compare": "reporting.studies",
+    "compare": "studies",
     "export": "formats.schedules.schedule_file",
-    "load_curve": "reporting.studies",
+    "load_curve": "studies",
     "load_plan": "formats.own.plan_file",
     "load_result": "experiments.result",
     "load_scenario": "formats.own.scenario_file",
     "load_schedule": "experiments.outside",
     "plan": "planning.planner",
     "simulate": "experiments.running",
-    "sweep": "reporting.studies",
+    "sweep": "studies",
     "write_report": "reporting.run_page",
 }
 

@@ -33,7 +33,8 @@ def compare(
     json: opt.Json = False,
 ) -> None:
     """Run several methods side by side."""
-    from tdmasim.reporting import studies, wording
+    from tdmasim import studies
+    from tdmasim.reporting import wording
 
     loaded = tdmasim.load_scenario(scenario, opt.overrides(settings, None, objective, time_limit))
     names = (
