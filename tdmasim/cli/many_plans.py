@@ -34,7 +34,7 @@ def compare(
 ) -> None:
     """Run several methods side by side."""
     from tdmasim import studies
-    from tdmasim.reporting import wording
+    from tdmasim.reporting import study_wording
 
     loaded = tdmasim.load_scenario(scenario, opt.overrides(settings, None, objective, time_limit))
     names = (
@@ -51,7 +51,7 @@ def compare(
             progress=progress,
         )
     if not json:
-        terminal.table(wording.comparison_table(table))
+        terminal.table(study_wording.comparison_table(table))
         terminal.say(
             f"Each gap is in the objective ({loaded.plan.objective}), to the lowest bound that any method proved."
         )
@@ -72,7 +72,7 @@ def sweep(
     json: opt.Json = False,
 ) -> None:
     """Run a grid of settings over seeds. Run it again to carry on."""
-    from tdmasim.reporting import wording
+    from tdmasim.reporting import study_wording
 
     with terminal.progress() as progress:
         table = tdmasim.sweep(
@@ -85,7 +85,7 @@ def sweep(
             progress=progress,
         )
     if not json:
-        terminal.say(wording.sweep_outcome(table))
+        terminal.say(study_wording.sweep_outcome(table))
         terminal.items(list(table["error"].dropna().unique()), 5)
     _finish(table, out, json)
 
@@ -106,7 +106,7 @@ def load_curve(
 ) -> None:
     """Measure throughput and delay against offered load."""
     from tdmasim.experiments.load_curve import LOADS
-    from tdmasim.reporting import wording
+    from tdmasim.reporting import study_wording
 
     try:
         levels = [float(load) for load in loads.split(",")] if loads else LOADS
@@ -122,8 +122,8 @@ def load_curve(
             plan = given_plan(file, schedule, overrides)
         table = tdmasim.load_curve(plan, levels, out=out, figure_format=figures, progress=progress)
     if not json:
-        terminal.table(wording.load_table(table))
-        terminal.say(wording.saturation(table))
+        terminal.table(study_wording.load_table(table))
+        terminal.say(study_wording.saturation(table))
     _finish(table, out, json)
 
 

@@ -11,7 +11,7 @@ from tdmasim.formats.own.sweep_file import Sweep
 from tdmasim.formats.tables.csv_output import write_csv
 from tdmasim.model.plan import Plan
 from tdmasim.model.scenario import Scenario
-from tdmasim.reporting import pages, study_charts, wording
+from tdmasim.reporting import pages, study_charts, study_wording
 from tdmasim.reporting.charts import Chart, styled
 
 
@@ -23,7 +23,7 @@ def write_comparison(folder: Path, scenario: Scenario, found: Comparison, figure
         figure_format,
         title=f"{scenario.name or 'Scenario'}: methods compared",
         lead=f"The objective is {scenario.plan.objective}. Each gap is to the lowest bound that any method proved.",
-        table=wording.comparison_table(found.table),
+        table=study_wording.comparison_table(found.table),
         problems=[
             f"{name}: {reason.message}" for name, result in found.results.items() for reason in result.reasons[:3]
         ],
@@ -42,7 +42,7 @@ def write_sweep(folder: Path, grid: Sweep, table: pd.DataFrame, timings: pd.Data
         study_charts.sweep_charts(table, list(grid.grid)),
         figure_format,
         title=f"{grid.name}: sweep",
-        lead=wording.sweep_outcome(table),
+        lead=study_wording.sweep_outcome(table),
         table=None,
         problems=[
             f"{', '.join(f'{key} = {row[key]}' for key in (*grid.grid, 'seed'))}: {row['error']}"
@@ -60,8 +60,8 @@ def write_load_curve(folder: Path, plan: Plan, table: pd.DataFrame, figure_forma
         study_charts.load_charts(table),
         figure_format,
         title=f"{plan.scenario.name or 'Scenario'}: load curve",
-        lead=wording.saturation(table),
-        table=wording.load_table(table),
+        lead=study_wording.saturation(table),
+        table=study_wording.load_table(table),
         problems=[],
         warnings=[*plan.scenario.warnings, *plan.warnings],
         settings={key: value for key, value in pages.settings_of(plan.scenario).items() if key != "simulation.load"},
