@@ -1,0 +1,1 @@
+"""What users have measured: antenna patterns, and losses between nodes."""

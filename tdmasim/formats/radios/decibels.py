@@ -1,0 +1,52 @@
+"""What the tables of patterns and of losses have in common: how they are opened, and cells in dB."""
+
+import math
+import os
+import re
+from collections.abc import Callable, Sequence
+from pathlib import Path
+
+from tdmasim.errors import InputError
+from tdmasim.formats.tables import reader
+from tdmasim.formats.tables.records import Numbers, Records
+from tdmasim.formats.tables.vocabulary import Column
+from tdmasim.formats.text import decode, read_bytes
+
+UNIT_WORDS = "in db dbi dbd dbm dbw mw w d b bi bd bm bw"  # Names split at capitals, so dBm is two words.
+_UNIT = re.compile(r"(?i)(?<=\d)\s*(db[mid]?|°|deg)$")
+_INFINITE = re.compile(r"(?i)([+\-−]?)(inf|infinity|∞)")
+
+
+def sole_table(
+    path: str | os.PathLike[str],
+    is_header: reader.IsHeader,
+    most_rows: int,
+    is_other: Callable[[str], bool],
+    warnings: list[str],
+) -> Records | str:
+    """The file's table, or its text where `is_other` recognises a format that is not one."""
+    content = read_bytes(path)
+    if reader.is_workbook(content):
+        return reader.workbook_table(content, is_header, most_rows)
+    text = decode(content, Path(path).name, warnings)
+    if not text.strip():
+        raise InputError("the file is empty. Check that it is the right one.")
+    return text if is_other(text) else reader.text_table(text, is_header, most_rows)
+
+
+def has_unit(text: str, unit: str) -> bool:
+    return bool(re.search(rf"(?i)(?<![a-z]){unit}(?![a-z])|(?-i:[a-z](?=[A-Z])){unit}$", text))
+
+
+def levels(records: Records, columns: Sequence[Column | str], warnings: list[str]) -> list[list[float | None]]:
+    """A list for each column, with None for a blank. A cell may be infinite, or end in its unit."""
+    numbers = Numbers(records, columns, warnings)
+
+    def level(row: int, column: Column | str, cell: object) -> float | None:
+        if isinstance(cell, float) and math.isinf(cell):
+            return cell
+        if isinstance(cell, str) and (infinite := _INFINITE.fullmatch(cell.strip().lstrip("'"))):
+            return math.inf if infinite[1] in ("", "+") else -math.inf
+        return numbers.read(row, column, _UNIT.sub("", cell.strip()) if isinstance(cell, str) else None)
+
+    return [[level(row, column, cell) for row, cell in enumerate(records.cells(column))] for column in columns]
