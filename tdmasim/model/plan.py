@@ -11,12 +11,14 @@ from pydantic import SerializationInfo, SerializerFunctionWrapHandler, model_ser
 
 from tdmasim.atomic import write_file
 from tdmasim.errors import InputError
-from tdmasim.model.elements import ends
+from tdmasim.model.display import html_summary
+from tdmasim.model.elements import end_name, ends
 from tdmasim.model.frame import Amount, Channel, Frame, RoutedFlow
 from tdmasim.model.network import LinkName
 from tdmasim.model.scenario import Scenario, require_node
 from tdmasim.model.settings import Objective
 from tdmasim.model.validation import Checked, Positive, blaming
+from tdmasim.phrases import count, objective, rate
 
 CLOSED_GAP = 1e-4  # A gap this small counts as none, as it does by default for MILP solvers.
 
@@ -181,6 +183,28 @@ class Plan(Checked):
         )
 
     __str__ = __repr__
+
+    def _repr_html_(self) -> str:
+        name = {"sum": "Total", "max-min": "Smallest rate", "deadline": "Smallest deadline/worst delay"}[self.objective]
+
+        def shown(value: float) -> str:
+            return (
+                f"{value:.3g}" if self.objective == "deadline" else objective(value, self.scenario.objective_is_a_share)
+            )
+
+        facts = {
+            name: shown(self.objective_value),
+            "Its proven bound": shown(self.upper_bound),
+            "Gap": f"{self.gap:.2%}",
+            "Headroom": None if self.headroom is None else f"{self.headroom:.3g} times the demand",
+            "Frame": f"{count(len(self.frame.slots), 'slot')}, carrying {rate(self.frame.throughput_bps)} in all",
+        }
+        rows = (
+            (flow.id, end_name(flow.source), end_name(flow.destination), rate(flow.rate_bps), rate(framed.rate_bps))
+            for flow, framed in zip(self.flows, self.frame.flows, strict=True)
+        )
+        headers = "Flow", "Source", "Destination", "Predicted", "Frame"
+        return html_summary(f"Plan: {self.method}, {self.objective}", facts, headers, rows)
 
     @model_serializer(mode="wrap")
     def _with_null_headroom(self, handler: SerializerFunctionWrapHandler, info: SerializationInfo) -> Any:

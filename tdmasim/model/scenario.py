@@ -11,7 +11,8 @@ from tdmasim.errors import InputError
 from tdmasim.model import limits
 from tdmasim.model.connectivity import require_links, require_paths
 from tdmasim.model.defaults import defaults_of, left_out
-from tdmasim.model.elements import Flow, Radio
+from tdmasim.model.display import html_summary
+from tdmasim.model.elements import Flow, Radio, end_name
 from tdmasim.model.network import Network
 from tdmasim.model.phy import Antenna, Phy
 from tdmasim.model.radio_checks import radio_notes
@@ -121,6 +122,34 @@ class Scenario(Checked):
         if self.plan.objective == "sum":
             return float(sum(rates_bps))
         return float(min(bps / weight for bps, weight in zip(rates_bps, self.weights, strict=True)))
+
+    def __repr__(self) -> str:
+        named = f" {self.name}" if self.name else ""
+        return (
+            f"<Scenario{named}: {self._size()}; {self.radio.interference}, {self.plan.method}, {self.plan.objective}>"
+        )
+
+    __str__ = __repr__
+
+    def _size(self) -> str:
+        sizes = (len(self.topology.nodes), "node"), (len(self.network.senders), "link"), (len(self.flows), "flow")
+        return ", ".join(count(*size) for size in sizes)
+
+    def _repr_html_(self) -> str:
+        radio = self.radio
+        facts = {
+            "Network": self._size(),
+            "Radios": f"M = {radio.beams}, K = {radio.decoders}, β = {radio.beamwidth_deg:g}°, {radio.duplex} duplex",
+            "Interference": f"{radio.interference}, on {count(radio.channels, 'channel')}",
+            "Range": radio.range_m and f"{radio.range_m:g} m",
+            "Link budget": self.phy and f"{self.phy.tx_power_dbm:g} dBm at {self.phy.frequency_hz / 1e9:g} GHz",
+            "Plan": f"{self.plan.method}, {self.plan.objective}",
+        }
+        rows = (
+            (flow.id, end_name(flow.source), end_name(flow.destination), rate(demand) if demand else "–")
+            for flow, demand in zip(self.flows, self.demands_bps, strict=True)
+        )
+        return html_summary(f"Scenario {self.name}", facts, ("Flow", "Source", "Destination", "Demand"), rows)
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:

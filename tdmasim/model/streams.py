@@ -12,6 +12,7 @@ class Stream(IntEnum):
     FLOWS = 2
     ARRIVALS = 3
     PACKET_ERRORS = 4
+    FADING = 5
 
 
 def stream(seed: int, component: Stream, *which: int) -> np.random.Generator:

@@ -14,6 +14,7 @@ _METHODS = {
     "colgen": ("colgen.method", "plan_by_colgen"),
     "round-robin": ("baselines", "plan_by_round_robin"),
     "shortest-path": ("baselines", "plan_by_shortest_path"),
+    "deadline": ("deadline.method", "plan_by_deadline"),
 }
 
 
