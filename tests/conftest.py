@@ -1,5 +1,7 @@
 from hypothesis import HealthCheck, settings
 
+from tests.browser import browser  # noqa: F401
+
 settings.register_profile(
     "seeded", derandomize=True, deadline=None, max_examples=30, database=None, suppress_health_check=list(HealthCheck)
 )

@@ -28,8 +28,8 @@ def show_result(result: "Result") -> None:
     table = wording.flow_table(result, brief=True)
     if len(table.rows) > _MOST_FLOWS + 2:
         more = [f"{len(table.rows) - _MOST_FLOWS - 1:,} more"] + [""] * (len(table.headers) - 1)
-        table = dataclasses.replace(table, rows=[*table.rows[:_MOST_FLOWS], more, table.rows[-1]])
-    terminal.table(table, total=True)
+        table = dataclasses.replace(table, rows=[*table.rows[:_MOST_FLOWS], more])
+    terminal.table(table)
     terminal.say(*wording.about_run(result))
     terminal.verdict(result.verdict == "pass", f"Verdict: {result.verdict}.", wording.verdict_line(result))
     terminal.items([reason.message for reason in result.reasons], 12)

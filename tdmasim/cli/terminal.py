@@ -1,22 +1,22 @@
 """Text out. Results go to standard output; errors, warnings and progress to standard error."""
 
 import json
+import os
 import sys
 import time
-from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 from rich.console import Console
 from rich.text import Text
 
+from tdmasim.cli import fitting
 from tdmasim.phrases import printable
-
-if TYPE_CHECKING:
-    from tdmasim.reporting.tables import TextTable
+from tdmasim.reporting.tables import TextTable
 
 _LOGGED_EVERY_S = 5
+_LEAST_WIDTH = 30
 
 
 class Terminal:
@@ -26,35 +26,31 @@ class Terminal:
 
     def say(self, *lines: str, style: str = "") -> None:
         for line in lines:
-            self._out.print(Text(printable(line), style), soft_wrap=True)
+            _write(self._out, line, style)
+
+    def facts(self, facts: Iterable[tuple[str, str]]) -> None:
+        """Names on the left, and their values lined up."""
+        pairs = list(facts)
+        indent = max((len(name) for name, _ in pairs), default=0) + 2
+        for name, value in pairs:
+            _write(self._out, f"{name:<{indent}}{value}", indent=min(indent, _LEAST_WIDTH - 10))
 
     def verdict(self, good: bool, word: str, rest: str) -> None:
-        self._out.print(
-            Text.assemble((word, "bold green" if good else "bold red"), f"  {printable(rest)}"), soft_wrap=True
-        )
+        _write(self._out, f"{word}  {rest}", "bold green" if good else "bold red", len(word))
+
+    def command(self, words: Sequence[str]) -> None:
+        for line in fitting.command_lines(words, _line_width(self._out)):
+            self._out.print(Text(line), soft_wrap=True)
 
     def items(self, lines: list[str], most: int) -> None:
-        self.say(*(f"  - {line}" for line in lines[:most]))
-        if len(lines) > most:
-            self.say(f"  - and {len(lines) - most:,} more, which --json lists.")
+        more = [f"and {len(lines) - most:,} more, which --json lists."] * (len(lines) > most)
+        for line in lines[:most] + more:
+            _write(self._out, f"  - {line}", indent=4)
 
-    def table(self, table: "TextTable", total: bool = False) -> None:
-        from rich import box
-        from rich.cells import cell_len
-        from rich.table import Table
-
-        drawn = Table(box=box.SIMPLE_HEAD, pad_edge=False, collapse_padding=True)
-        needed = 2
-        for i, header in enumerate(table.headers):
-            header = header.replace(" (", "\n(")
-            needed += 2 + max(cell_len(text) for text in (*header.split("\n"), *(row[i] for row in table.rows)))
-            drawn.add_column(header, justify="left" if i < table.text_columns else "right", no_wrap=True)
-        for row in table.rows:
-            drawn.add_row(
-                *(Text(printable(cell)) for cell in row), style="bold" if total and row is table.rows[-1] else ""
-            )
-        # A narrow terminal may wrap the lines, but must not cut digits off.
-        Console(highlight=False, width=max(self._out.width, needed)).print(drawn)
+    def table(self, table: TextTable) -> None:
+        for line, bold in fitting.table_lines(table, _width(self._out)):
+            self._out.print(Text(line, "bold" * bold), soft_wrap=True)
+        self.say(*filter(None, [table.note]), "")
 
     def json(self, text: str) -> None:
         sys.stdout.flush()
@@ -70,10 +66,10 @@ class Terminal:
         for message in messages:
             if message not in self._warned:
                 self._warned.add(message)
-                self._errors.print(Text.assemble(("warning: ", "yellow"), printable(message)), soft_wrap=True)
+                _write(self._errors, f"warning: {message}", "yellow", len("warning:"))
 
     def error(self, message: str) -> None:
-        self._errors.print(Text.assemble(("error: ", "bold red"), printable(message)), soft_wrap=True)
+        _write(self._errors, f"error: {message}", "bold red", len("error:"))
 
     @contextmanager
     def progress(self) -> Iterator[Callable[[str], None]]:
@@ -88,9 +84,30 @@ class Terminal:
             nonlocal due
             if time.monotonic() >= due:
                 due = time.monotonic() + _LOGGED_EVERY_S
-                self._errors.print(Text(printable(message)), soft_wrap=True)
+                _write(self._errors, message)
 
         yield log
+
+
+def _width(console: Console) -> int:
+    """The terminal's width, or COLUMNS if that is less. With neither, 80."""
+    stated = os.environ.get("COLUMNS", "")
+    widths = [int(stated)] if stated.isdecimal() else []
+    with suppress(OSError, ValueError, AttributeError):  # Not a terminal.
+        widths.append(os.get_terminal_size(console.file.fileno()).columns)
+    return max(min(filter(None, widths), default=80), _LEAST_WIDTH)
+
+
+def _line_width(console: Console) -> int:
+    """A pipe without COLUMNS gets each sentence whole, for grep and for logs."""
+    return _width(console) if console.is_terminal or os.environ.get("COLUMNS") else sys.maxsize
+
+
+def _write(console: Console, line: str, style: str = "", styled: int | None = None, indent: int = 2) -> None:
+    """The style is for the first `styled` characters, or for all."""
+    text = Text("\n".join(fitting.wrapped(printable(line), _line_width(console), indent)))
+    text.stylize(style, 0, styled)
+    console.print(text, soft_wrap=True)
 
 
 terminal = Terminal()

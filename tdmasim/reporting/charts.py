@@ -5,30 +5,61 @@ import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
+from typing import Any
 
 import matplotlib
+import numpy as np
 import pandas as pd
 import seaborn as sns
+from matplotlib import font_manager
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.text import Text
 from matplotlib.ticker import MaxNLocator
+from matplotlib.transforms import blended_transform_factory
 
-from tdmasim.phrases import printable
+from tdmasim.reporting.names import short_names
 
-# Okabe and Ito's colours, which stay apart for colour-blind readers.
+WIDTH_IN = 85 / 25.4  # One column of a journal. Figures are made at this size, so their type is as large as stated.
+SMALL_PT = 6.5  # For names on a map. Nothing is smaller.
+
+# Okabe and Ito's colours, which stay apart for colour-blind readers. In greyscale, markers and dashes tell lines apart.
 BLUE, ORANGE, GREEN, RED, PINK, SKY, GREY = "#0072B2", "#E69F00", "#009E73", "#D55E00", "#CC79A7", "#56B4E9", "#8A8A8A"
+INK = "#222222"
 PALETTE = [BLUE, ORANGE, GREEN, RED, PINK, SKY, "#000000", "#B8A800"]
 MARKERS = "osD^vPX*"
+DASHES: list[Any] = ["-", (0, (4, 1.2)), (0, (1, 1)), (0, (4, 1, 1, 1)), (0, (2, 2)), (0, (7, 1.5, 1, 1, 1, 1.5))]
+SHADES = ["#FFFFFF", "#F5C96B", "#3D94C6", "#0B3550"]  # For areas: each is darker than the last.
+
+# For names in scripts that matplotlib's own font lacks: what Linux, macOS and Windows usually have.
+_OTHER_SCRIPTS = (
+    "Noto Sans CJK JP", "Noto Sans CJK SC", "Source Han Sans", "WenQuanYi Zen Hei", "Noto Sans Devanagari",
+    "Noto Sans Bengali", "Noto Sans Tamil", "Noto Sans Thai", "Noto Sans Ethiopic", "Arial Unicode MS",
+    "Microsoft YaHei", "Yu Gothic", "Malgun Gothic", "Nirmala UI", "Leelawadee UI", "Ebrima",
+)  # fmt: skip
+_INSTALLED = set(font_manager.get_font_names())
 
 _STYLE = {
     **sns.axes_style("whitegrid"),
-    "font.family": "sans-serif",
+    "font.family": ["DejaVu Sans", *(name for name in _OTHER_SCRIPTS if name in _INSTALLED), "sans-serif"],
     "font.sans-serif": ["DejaVu Sans", "Verdana", "sans-serif"],
-    "font.size": 10,
-    "legend.frameon": False,
-    "legend.fontsize": 9,
-    "grid.color": "#E6E6E6",
+    "font.size": 7,
+    "axes.titlesize": 7.5,
+    "axes.labelsize": 7.5,
+    "axes.linewidth": 0.6,
+    "axes.edgecolor": "#B0B0B0",
     "axes.formatter.useoffset": False,
+    "xtick.major.pad": 1,
+    "ytick.major.pad": 1,
+    "lines.linewidth": 1.2,
+    "lines.markersize": 4,
+    "patch.linewidth": 0.4,
+    "legend.frameon": False,
+    "legend.fontsize": 7,
+    "legend.columnspacing": 1,
+    "legend.handletextpad": 0.5,
+    "grid.color": "#E6E6E6",
+    "grid.linewidth": 0.5,
     "text.parse_math": False,  # Users' names are text, dollar signs and all.
     "svg.fonttype": "none",
     "svg.hashsalt": "tdmasim",
@@ -54,51 +85,54 @@ def styled() -> Iterator[None]:
         yield
 
 
-def canvas(height: float = 3.3) -> tuple[Figure, Axes]:
-    """Small enough that its text is still readable at a phone's width."""
-    figure = Figure(figsize=(5.2, height), layout="constrained")
+def canvas(height: float = 2.2) -> tuple[Figure, Axes]:
+    """One column wide, and `height` inches high."""
+    figure = Figure(figsize=(WIDTH_IN, height), layout="constrained")
     return figure, figure.subplots()
 
 
 def rendered(figure: Figure, format: str) -> bytes:
     file = io.BytesIO()
     undated = {"svg": {"Date": None}, "pdf": {"CreationDate": None}}.get(format)
-    figure.savefig(file, format=format, dpi=150, metadata=undated)
+    # Journals ask for Type 42 fonts, but matplotlib embeds most CJK fonts that way so that readers show blanks.
+    with matplotlib.rc_context({"pdf.fonttype": 3} if format == "pdf" and _needs_other_fonts(figure) else {}):
+        figure.savefig(file, format=format, dpi=300, metadata=undated)
     return file.getvalue()
 
 
+def _needs_other_fonts(figure: Figure) -> bool:
+    own = font_manager.get_font(font_manager.findfont("DejaVu Sans")).get_charmap()
+    return any(ord(c) not in own for text in figure.findobj(Text) for c in text.get_text() if c != "\n")
+
+
 def label(name: object, most: int = 18) -> str:
-    """A user's name, short enough for an axis. Long ids tend to differ at their ends."""
-    text = printable(str(name))
-    return text if len(text) <= most else f"{text[: most // 3]}…{text[-(most - most // 3 - 1) :]}"
+    """One name, short enough for an axis. For several, `short_names` keeps them apart."""
+    return short_names([str(name)], most)[str(name)]
 
 
 def legend_above(axes: Axes) -> None:
-    sns.move_legend(axes, "lower center", bbox_to_anchor=(0.5, 1), ncols=3, title=None, columnspacing=1.2)
+    """Centred on the figure, since long names may push the axes aside."""
+    across = blended_transform_factory(axes.figure.transSubfigure, axes.transAxes)
+    count = len(axes.get_legend().get_texts())  # type: ignore[union-attr]
+    columns = 2 if count == 4 else 3
+    sns.move_legend(
+        axes, "lower center", bbox_to_anchor=(0.5, 1), bbox_transform=across, ncols=columns, title=None, borderpad=0
+    )
 
 
 def bars(names: list[str], values: pd.DataFrame, xlabel: str, ylabel: str, whole: bool = False) -> Figure:
-    """A row of bars per name, with a bar per column. Rows go by position, as shortened names may be alike."""
-    figure, axes = canvas(1.2 + len(names) * (0.14 + 0.09 * values.shape[1]))
-    long = values.reset_index(drop=True).rename_axis("row").reset_index().melt("row", var_name="series")
-    several = values.shape[1] > 1
-    palette = PALETTE[: values.shape[1]]
-    sns.barplot(
-        long,
-        x="value",
-        y="row",
-        hue="series",
-        orient="h",
-        palette=palette,
-        saturation=1,
-        errorbar=None,
-        legend=several,
-        ax=axes,
-    )
-    axes.set(xlabel=xlabel, ylabel=ylabel, xlim=(0, None))
+    """A row of bars per name, with a bar for each of up to four columns."""
+    series = values.shape[1]
+    figure, axes = canvas(0.65 + 0.2 * (series > 1) + 0.12 * (series > 3) + len(names) * (0.1 + 0.05 * series))
+    shades = {1: [BLUE], 2: SHADES[1::2]}.get(series, SHADES[-series:])
+    for i, (column, shade) in enumerate(zip(values, shades, strict=True)):
+        rows = np.arange(len(names)) + 0.8 * ((i + 0.5) / series - 0.5)
+        axes.barh(rows, values[column].astype(float), 0.8 / series, color=shade, edgecolor=INK, label=column)
+    axes.set(xlabel=xlabel, ylabel=ylabel, xlim=(0, None), ylim=(len(names) - 0.45, -0.55))
     axes.set_yticks(range(len(names)), names)
-    if whole:
-        axes.xaxis.set_major_locator(MaxNLocator(6, integer=True))
-    if several:
+    axes.grid(False, axis="y")
+    axes.xaxis.set_major_locator(MaxNLocator(4, integer=whole, steps=[1, 2, 2.5, 5, 10]))
+    if series > 1:
+        axes.legend()
         legend_above(axes)
     return figure

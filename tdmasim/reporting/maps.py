@@ -1,107 +1,120 @@
-"""The network drawn to scale."""
+"""Maps of a network, of its flows and of a plan's routes."""
 
 import os
-from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Mapping, Sequence
 from itertools import pairwise
 from pathlib import Path
-from typing import Any
 
-import numpy as np
 import pandas as pd
-import seaborn as sns
-from matplotlib.axes import Axes
-from matplotlib.collections import LineCollection
-from matplotlib.figure import Figure
-from matplotlib.lines import Line2D
+from rich.cells import cell_len
 
 from tdmasim.atomic import write_file
 from tdmasim.errors import InputError
+from tdmasim.model.elements import Flow, end_name, ends
+from tdmasim.model.frame import RoutedFlow
 from tdmasim.model.network import LinkName
 from tdmasim.model.plan import Plan
-from tdmasim.reporting.charts import BLUE, PALETTE, Chart, canvas, label, rendered, styled
+from tdmasim.phrases import printable
+from tdmasim.reporting.base_map import BaseMap
+from tdmasim.reporting.charts import DASHES, INK, PALETTE, SHADES, Chart, rendered, styled
+from tdmasim.reporting.layout import layout_from, layout_of
+from tdmasim.reporting.names import short_names
 
-_MOST_LABELS = 60
-_MOST_VECTOR_LINKS = 5000
-_RINGS = {"beams": "^", "decoders": "s", "duplex": "D"}
-
-
-def _base(
-    positions: Mapping[str, Sequence[float]], links: Sequence[LinkName], shade: str
-) -> tuple[Figure, Axes, float]:
-    """Nodes and links. Also returns the metres in a unit of the axes."""
-    span = np.ptp(np.array(list(positions.values())), axis=0)
-    unit, metres = ("km", 1000.0) if span.max() > 20_000 else ("m", 1.0)
-    figure, axes = canvas(float(np.clip(4.6 * span[1] / (span[0] or 1), 1.6, 4.8)) + 1.1)
-    at = {name: np.array(xy) / metres for name, xy in positions.items()}
-    lines = [(at[a], at[b]) for a, b in dict.fromkeys(tuple(sorted(link)) for link in links)]
-    axes.add_collection(LineCollection(lines, colors=shade, linewidths=0.6, rasterized=len(lines) > _MOST_VECTOR_LINKS))
-    x, y = np.array(list(at.values())).T
-    sns.scatterplot(x=x, y=y, s=16 if len(at) <= 100 else 7, color="#333333", linewidth=0, zorder=4, ax=axes)
-    for name in at if len(at) <= _MOST_LABELS else ():
-        axes.annotate(
-            label(name, 9), tuple(at[name]), xytext=(3, 3), textcoords="offset points", fontsize=6.5, zorder=6
-        )
-    axes.set(xlabel=f"x, east ({unit})", ylabel=f"y, north ({unit})")
-    axes.set_aspect("equal", adjustable="datalim")
-    axes.grid(False)
-    return figure, axes, metres
+LINK_SHADE = "#8DB8D6"  # Where the links are what a map shows.
+_LIMITS_MARKED = 5
 
 
 def draw_topology(
-    positions: Mapping[str, Sequence[float]], links: Sequence[LinkName], path: str | os.PathLike[str]
+    positions: Mapping[str, Sequence[float] | None],
+    links: Sequence[LinkName],
+    path: str | os.PathLike[str],
+    gateways: Sequence[str] = (),
 ) -> None:
+    """`positions` names every node, with None for each if they have none."""
     format = Path(path).suffix.lower().lstrip(".")
     if format not in ("png", "svg", "pdf"):
         raise InputError(f"{path}: a drawing's name must end in .png, .svg or .pdf.")
     with styled():
-        write_file(path, rendered(_base(positions, links, "#7FB3D5")[0], format))
+        drawn = BaseMap(layout_from(positions, links), shade=LINK_SHADE)
+        mark_ends(drawn, (), gateways)
+        write_file(path, rendered(drawn.finish(), format))
+
+
+def roles(flows: Iterable[Flow | RoutedFlow], gateways: Iterable[str]) -> dict[str, str]:
+    """What each node at the end of a flow is."""
+    found: dict[str, str] = {}
+    for flow in flows:
+        for role, end in (("source", flow.source), ("sink", flow.destination)):
+            found |= {name: role if found.get(name, role) == role else "source and sink" for name in ends(end)}
+    return found | dict.fromkeys(gateways, "gateway")
+
+
+def mark_ends(drawn: BaseMap, flows: Iterable[Flow | RoutedFlow], gateways: Iterable[str]) -> None:
+    found = roles(flows, gateways)
+    looks = {
+        "source": ("^", "white", 5.5),
+        "sink": ("s", INK, 4.5),
+        "source and sink": ("D", "white", 4),
+        "gateway": ("*", SHADES[1], 11),
+    }
+    for role, look in looks.items():
+        drawn.mark([name for name in found if found[name] == role], role, *look)
+
+
+def link_loads(flows: Iterable[RoutedFlow]) -> dict[LinkName, float]:
+    loads: dict[LinkName, float] = defaultdict(float)
+    for path in (path for flow in flows for path in flow.paths if path.rate_bps > 0):
+        for link in pairwise(path.nodes):
+            loads[link] += path.rate_bps
+    return loads
+
+
+def limiting_nodes(plan: Plan) -> list[str]:
+    limits = plan.headroom_limits or plan.bottlenecks
+    return list(dict.fromkeys(limit.node for limit in limits.nodes))[:_LIMITS_MARKED]
+
+
+def draw_routes(drawn: BaseMap, plan: Plan, flows: Sequence[RoutedFlow]) -> None:
+    """A few flows each get their own line. More are added up."""
+    served = [flow for flow in flows if flow.rate_bps > 0]
+    names = short_names((flow.id for flow in served), 22)
+    with_ends = {f.id: printable(f"{f.id}: {end_name(f.source)}→{end_name(f.destination)}") for f in served}
+    if all(cell_len(name) <= 24 for name in with_ends.values()):
+        names = with_ends
+    groups = {names[flow.id]: link_loads([flow]) for flow in served}
+    if len(served) > len(DASHES):
+        groups = {"routes": link_loads(served)}
+    heaviest = max((bps for loads in groups.values() for bps in loads.values()), default=1)
+    sharing = Counter(frozenset(link) for loads in groups.values() for link in loads)
+    lanes: Counter[frozenset[str]] = Counter()
+    for (name, loads), colour, dashes in zip(groups.items(), PALETTE, DASHES, strict=False):
+        aside = []
+        for a, b in loads:  # Lines between the same two nodes run side by side.
+            pair = frozenset((a, b))
+            aside.append((lanes[pair] - (sharing[pair] - 1) / 2) * (1 if a < b else -1))
+            lanes[pair] += 1
+        drawn.arrows(list(loads), colour, [0.6 + 1.4 * bps / heaviest for bps in loads.values()], dashes, aside)
+        drawn.key(name, color=colour, linestyle=dashes, linewidth=1.5)
+    end_nodes = roles(flows, ())
+    mark_ends(drawn, flows, [name for name in plan.scenario.gateways if name in end_nodes])
+    limits = limiting_nodes(plan) if len(flows) == len(plan.flows) else []
+    drawn.mark(limits, "bottleneck", "o", size_pt=10)
+    busy = Counter(name for loads in groups.values() for link in loads for name in link)
+    many_ends = len(end_nodes) > 30
+    drawn.finish([*plan.scenario.gateways, *limits, *(() if many_ends else end_nodes), *dict(busy.most_common())])
 
 
 def route_map(plan: Plan) -> Chart:
-    network = plan.scenario.network
-    positions = dict(zip(network.ids, network.positions[:, :2].tolist(), strict=True))
-    figure, axes, metres = _base(positions, network.links, "#E0E0E0")
-    served = [flow for flow in plan.frame.flows if flow.rate_bps > 0]
-    by_flow = len(served) <= len(PALETTE)
-    loads: dict[tuple[int, LinkName], float] = defaultdict(float)
-    rows = []
-    for i, flow in enumerate(served):
-        for path in flow.paths:
-            for a, b in pairwise(path.nodes):
-                loads[i * by_flow, (a, b)] += path.rate_bps
-                rows.append((flow.id, a, b, *positions[a], *positions[b], path.rate_bps))
-    heaviest = max(loads.values(), default=1)
-    order = sorted(loads, key=lambda key: -loads[key])
-    lines = [np.array([positions[a], positions[b]]) / metres for _, (a, b) in order]
-    widths = [0.7 + 3.8 * loads[key] / heaviest for key in order]
-    axes.add_collection(
-        LineCollection(
-            lines, colors=[PALETTE[i] for i, _ in order], linewidths=widths, alpha=0.8, capstyle="round", zorder=2
-        )
-    )
-
-    handles = [Line2D([], [], color=BLUE, linewidth=3, label="routes")]
-    if by_flow:
-        names = [f"{label(f.id, 8)}: {label(f.source, 7)}→{label(f.destination, 7)}" for f in served]
-        handles = [
-            Line2D([], [], color=colour, linewidth=3, label=f" {name}")
-            for colour, name in zip(PALETTE, names, strict=False)
-        ]
-    for resource, marker in _RINGS.items():
-        limited = np.array([positions[n.node] for n in plan.bottlenecks.nodes[:5] if n.resource == resource]) / metres
-        if limited.size:
-            ring: dict[str, Any] = {
-                "marker": marker,
-                "markersize": 11,
-                "fillstyle": "none",
-                "color": "black",
-                "linestyle": "",
-            }
-            handles += axes.plot(
-                *limited.T, label=f"short of {resource}".replace("short of duplex", "half duplex"), zorder=5, **ring
-            )
-    figure.legend(handles=handles, loc="outside lower center", ncols=3, fontsize=8, columnspacing=1)
+    drawn = BaseMap(layout_of(plan.scenario.network))
+    draw_routes(drawn, plan, plan.frame.flows)
+    at = drawn.layout.at if drawn.layout.to_scale else dict.fromkeys(drawn.layout.at, (None, None))
+    rows = [
+        (flow.id, a, b, *at[a], *at[b], path.rate_bps)
+        for flow in plan.frame.flows
+        for path in flow.paths
+        for a, b in pairwise(path.nodes)
+    ]
     columns = ["flow", "sender", "receiver", "sender_x_m", "sender_y_m", "receiver_x_m", "receiver_y_m", "rate_bps"]
-    caption = "The frame's routes; wider lines carry more. Outlines mark the five limits that matter most."
-    return Chart("network", "Network and routes", caption, figure, pd.DataFrame(rows, columns=columns))
+    caption = f"The frame's routes; wider lines carry more. {drawn.layout.note}"
+    return Chart("network", "Network and routes", caption, drawn.figure, pd.DataFrame(rows, columns=columns))

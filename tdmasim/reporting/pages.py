@@ -12,7 +12,10 @@ from tdmasim.atomic import write_file
 from tdmasim.experiments.versions import versions
 from tdmasim.formats.tables.csv_output import write_csv
 from tdmasim.model.scenario import Scenario
+from tdmasim.phrases import count, rate
 from tdmasim.reporting.charts import Chart, rendered
+from tdmasim.reporting.glossary import Glossary, terms_in
+from tdmasim.reporting.names import in_reading_order
 
 _TEMPLATES = jinja2.Environment(
     loader=jinja2.PackageLoader("tdmasim.reporting"),
@@ -20,7 +23,9 @@ _TEMPLATES = jinja2.Environment(
     undefined=jinja2.StrictUndefined,
     trim_blocks=True,
     lstrip_blocks=True,
+    finalize=lambda value: in_reading_order(value) if type(value) is str else value,
 )
+_TEMPLATES.globals["terms_in"] = terms_in
 _TEMPLATES.policies["json.dumps_kwargs"] = {"separators": (",", ":")}
 
 
@@ -33,7 +38,8 @@ def write_page(folder: Path, template: str, charts: Iterable[Chart | None], figu
         write_file(folder / "figures" / f"{chart.name}.{figure_format}", saved)
         write_csv(folder / "figures" / f"{chart.name}.csv", chart.data)
         shown[chart.name] = {"title": chart.title, "caption": chart.caption, "svg": base64.b64encode(svg).decode()}
-    page = _TEMPLATES.get_template(template).render({"versions": versions(), "charts": shown} | context)
+    shared = {"versions": versions(), "charts": shown, "glossary": Glossary()}
+    page = _TEMPLATES.get_template(template).render(shared | context)
     write_file(folder / "report.html", page)
     return folder / "report.html"
 
@@ -41,7 +47,16 @@ def write_page(folder: Path, template: str, charts: Iterable[Chart | None], figu
 def settings_of(scenario: Scenario) -> dict[str, str]:
     network = scenario.network
     sizes = {"nodes": len(network.ids), "directed links": len(network.senders), "flows": len(scenario.flows)}
-    return flattened(sizes | scenario.model_dump(exclude_none=True, exclude={"name", "topology", "flows", "warnings"}))
+    antennas = {
+        name: f"peak {antenna.peak_dbi:.4g} dBi, {count(len(antenna.angles_deg), 'angle')}"
+        for name, antenna in scenario.antennas.items()
+    }
+    settings = scenario.model_dump(exclude_none=True, exclude={"name", "topology", "flows", "warnings", "defaults"})
+    if scenario.phy and not isinstance(scenario.phy.rates, str):
+        settings["phy"]["rates"] = ", ".join(
+            f"{rate(row.rate_bps)} at {row.sinr_db:g} dB" for row in scenario.phy.rates
+        )
+    return flattened(sizes | settings | {"antennas": antennas})
 
 
 def flattened(settings: Mapping[str, Any], prefix: str = "") -> dict[str, str]:

@@ -29,7 +29,7 @@ def funnel(plan: Plan, result: Result) -> Chart:
     values = [plan.upper_bound, plan.objective_value, of(result.flows["frame_bps"]), of(result.flows["measured_bps"])]
     data = pd.DataFrame({"stage": ["Proven bound", "Predicted", "Frame", "Measured"], "objective": values})
     xlabel, size = _objective_axis(plan, max(values))
-    figure, axes = canvas(2.3)
+    figure, axes = canvas(1.5)
     sns.barplot(
         x=data["objective"] / size,
         y=data["stage"],

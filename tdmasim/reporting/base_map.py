@@ -1,0 +1,169 @@
+"""What every map is drawn on: nodes, links and names, and the marks, colours and arrows that go over them."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib import colormaps
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.cm import ScalarMappable
+from matplotlib.collections import LineCollection
+from matplotlib.colors import ListedColormap, Normalize, to_rgb
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.ticker import FuncFormatter, MaxNLocator
+from matplotlib.transforms import ScaledTranslation
+from rich.cells import cell_len
+
+from tdmasim.model.network import LinkName
+from tdmasim.reporting.charts import INK, SMALL_PT, WIDTH_IN
+from tdmasim.reporting.layout import Layout
+from tdmasim.reporting.map_labels import MapLabels
+from tdmasim.reporting.names import in_reading_order, short_names
+
+_MOST_VECTOR_LINKS = 5000
+_LIGHT_TO_DARK = ListedColormap(colormaps["magma_r"](np.linspace(0.08, 0.85, 64)))  # In greyscale too.
+
+
+def _height_in(layout: Layout) -> float:
+    """For a map one column wide with its axis and no legend."""
+    east, north = np.ptp(layout.points, axis=0)
+    return float(np.clip(2.8 * north / (east or north or 1), 1.0, 3.2)) + 0.45
+
+
+class BaseMap:
+    """Make one inside `styled`, add to it, and call `finish`. Unless it is on an Axes, it sizes its figure."""
+
+    def __init__(self, layout: Layout, on: Axes | Figure | None = None, shade: str = "#D5D5D5") -> None:
+        self.layout, self._own = layout, not isinstance(on, Axes)
+        if not isinstance(on, Axes):
+            figure = on or Figure(layout="constrained")
+            figure.set_size_inches(WIDTH_IN, _height_in(layout))
+            on = figure.subplots()
+        self.axes = axes = on
+        self._dot_pt = 3.0 if len(layout.at) <= 100 else 1.8
+        self._radii_pt = dict.fromkeys(layout.at, self._dot_pt / 2)
+        self._keys: list[Artist] = []
+        self._heads = np.zeros((0, 2))
+        lines = [(layout.at[a], layout.at[b]) for a, b in layout.pairs]
+        many = len(lines) > _MOST_VECTOR_LINKS
+        axes.add_collection(LineCollection(lines, colors=shade, linewidths=0.45, rasterized=many, zorder=1))
+        x, y = layout.points.T
+        axes.scatter(x, y, s=self._dot_pt**2, color=INK, linewidth=0, zorder=4)
+        self._frame_it()
+
+    @property
+    def figure(self) -> Figure:
+        return self.axes.figure.figure
+
+    def mark(self, nodes: Iterable[str], label: str, marker: str, fill: str = "none", size_pt: float = 8) -> None:
+        """A symbol on each node, and a key in the legend. Without a fill it goes round other symbols."""
+        if names := list(nodes):
+            look: dict[str, Any] = {"marker": marker, "markerfacecolor": fill, "markeredgewidth": 0.6, "color": INK}
+            crowded = self._dot_pt / 4 if len(names) > 30 else 1
+            points = np.array([self.layout.at[name] for name in names]).T
+            self.axes.plot(*points, linestyle="", markersize=size_pt * crowded, zorder=5, **look)
+            self.key(label, linestyle="", markersize=min(size_pt, 7), **look)
+            self._grow(names, size_pt * crowded)
+
+    def key(self, label: str, **look: Any) -> None:
+        self._keys.append(Line2D([], [], label=in_reading_order(label), **look))
+
+    def colour_nodes(self, values: Mapping[str, float], label: str) -> None:
+        """Higher values are darker. Nodes without a finite value stay plain."""
+        known = {name: value for name, value in values.items() if np.isfinite(value)}
+        if known:
+            size_pt, (x, y) = 2 * self._dot_pt, np.array([self.layout.at[name] for name in known]).T
+            colours = self._scale(list(known.values()), label)
+            self.axes.scatter(x, y, s=size_pt**2, c=colours, edgecolors=INK, linewidth=0.4, zorder=4.5)
+            self._grow(known, size_pt)
+
+    def colour_links(self, values: Mapping[LinkName, float], label: str) -> None:
+        """Higher values are darker, and on top. Links without a finite value stay plain."""
+        known = sorted((link for link in values if np.isfinite(values[link])), key=values.__getitem__)
+        if known:
+            lines = [(self.layout.at[a], self.layout.at[b]) for a, b in known]
+            colours = self._scale([values[link] for link in known], label)
+            self.axes.add_collection(LineCollection(lines, colors=colours, linewidths=0.7 * self._dot_pt, zorder=2))
+
+    def arrows(
+        self,
+        links: Sequence[LinkName],
+        colour: str,
+        widths_pt: Sequence[float] | float = 1.2,
+        dashes: Any = "-",
+        aside: Sequence[float] | float = 0,
+    ) -> None:
+        """Each link, with a head past its middle. `aside` moves it to its right, in about the width of a line."""
+        if not links:
+            return
+        starts, ends = (np.array([self.layout.at[link[end]] for link in links]) for end in (0, 1))
+        ways = (ends - starts) / np.maximum(np.linalg.norm(ends - starts, axis=1, keepdims=True), 1e-12)
+        shift = ways[:, ::-1] * (1, -1) * np.reshape(aside, (-1, 1)) * np.ptp(self.layout.points, axis=0).max() / 110
+        lines = np.stack([starts + shift, ends + shift], axis=1)
+        self.axes.add_collection(
+            LineCollection(list(lines), colors=colour, linewidths=widths_pt, linestyles=[dashes], zorder=2)
+        )
+        heads, head_in = starts + shift + 0.6 * (ends - starts), (2.6 + self._dot_pt) / 72
+        shape: dict[str, Any] = {"width": head_in / 5, "headwidth": 4.6, "headlength": 5, "headaxislength": 4.4}
+        place: dict[str, Any] = {"angles": "xy", "pivot": "mid", "units": "inches", "scale_units": "inches"}
+        look: dict[str, Any] = {"color": 0.6 * np.array(to_rgb(colour)), "edgecolor": "white", "linewidth": 0.2}
+        self.axes.quiver(*heads.T, *ways.T, scale=1 / head_in, zorder=2.5, **shape, **place, **look)
+        self._heads = np.vstack([self._heads, heads])
+
+    def finish(self, first: Iterable[str] = ()) -> Figure:
+        """Adds the legend and the names. Where not all fit, those in `first` win, then the marked nodes."""
+        index = {name: i for i, name in enumerate(self.layout.at)}
+        names = short_names(index, 24 if len(index) <= 12 else 16)
+        order = dict.fromkeys((*first, *sorted(index, key=lambda name: -self._radii_pt[name])))
+        radii_pt = np.array(list(self._radii_pt.values()))
+        MapLabels(self.axes, {index[name]: names[name] for name in order}, self.layout.points, radii_pt, self._heads)
+        if self._keys:
+            self._legend()
+        return self.figure
+
+    def _frame_it(self) -> None:
+        axes, points = self.axes, self.layout.points
+        span = float(np.ptp(points, axis=0).max()) or 1.0
+        axes.update_datalim([points.min(axis=0) - 0.03 * span, points.max(axis=0) + 0.03 * span])
+        axes.set_aspect("equal", adjustable="datalim")
+        axes.grid(False)
+        if not self.layout.to_scale:
+            axes.set(xticks=[], yticks=[])
+            axes.set_xlabel(self.layout.note, fontsize=SMALL_PT)
+            return
+        unit, metres = ("km", 1000) if span > 20_000 else ("m", 1)
+        axes.set(xlabel=f"x, east ({unit})", ylabel=f"y, north ({unit})")
+        for axis in (axes.xaxis, axes.yaxis):
+            axis.set_major_locator(MaxNLocator(4 if np.abs(points).max() / metres > 1e5 else 6, steps=[1, 2, 5, 10]))
+            axis.set_major_formatter(FuncFormatter(lambda value, _: f"{round(value / metres, 9) + 0:.10g}"))
+
+    def _grow(self, names: Iterable[str], size_pt: float) -> None:
+        self._radii_pt |= {name: max(self._radii_pt[name], size_pt / 2) for name in names}
+
+    def _scale(self, values: list[float], label: str) -> np.ndarray:
+        low, high = min(0, *values), max(0, *values)
+        scale = ScalarMappable(Normalize(low, high if high > low else 1), _LIGHT_TO_DARK)
+        self.figure.colorbar(scale, ax=self.axes, location="top", label=label, aspect=35, pad=0.02)
+        self._make_room(0.45)
+        return scale.to_rgba(np.array(values))
+
+    def _legend(self) -> None:
+        longest = max(cell_len(str(key.get_label())) for key in self._keys)
+        columns = 1 if longest > 25 else 2 if longest > 15 else 3
+        drop = ScaledTranslation(0, -0.36 if self.layout.to_scale else -0.2, self.figure.dpi_scale_trans)
+        self.axes.legend(
+            handles=self._keys,
+            loc="upper center",
+            bbox_to_anchor=(0.46 if self.layout.to_scale else 0.5, 0),
+            bbox_transform=self.axes.transAxes + drop,
+            ncols=columns,
+            fontsize=SMALL_PT,
+            borderpad=0,
+        )
+        self._make_room(0.14 * -(-len(self._keys) // columns))
+
+    def _make_room(self, inches: float) -> None:
+        if self._own:
+            self.figure.set_figheight(self.figure.get_figheight() + inches)

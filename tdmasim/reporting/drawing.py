@@ -1,0 +1,60 @@
+"""`draw`: a map for a notebook, a script or a paper."""
+
+from numbers import Integral
+
+from matplotlib import pyplot
+from matplotlib.axes import Axes
+
+from tdmasim.errors import InputError
+from tdmasim.model.plan import Plan
+from tdmasim.model.scenario import Scenario
+from tdmasim.phrases import some, suggestion
+from tdmasim.reporting.base_map import BaseMap
+from tdmasim.reporting.charts import styled
+from tdmasim.reporting.layout import layout_of
+from tdmasim.reporting.maps import LINK_SHADE, draw_routes, mark_ends
+
+_SCREEN_DPI = 200  # The figure is one column wide, which is small on a screen.
+
+
+def draw(
+    plan_or_scenario: Plan | Scenario, slot: int | None = None, ax: Axes | None = None, *, flow: str | None = None
+) -> Axes:
+    """Draw a plan's routes, one slot of its frame, or a scenario's network. Returns the matplotlib Axes.
+
+    `flow` shows that flow alone. Without `ax` it makes a pyplot figure, which a notebook shows and `pyplot.show` opens.
+    """
+    given = plan_or_scenario
+    if not isinstance(given, Plan | Scenario):
+        raise InputError(f"draw: got a {type(given).__name__}, but it takes a plan or a scenario.")
+    if ax is not None and not isinstance(ax, Axes):
+        raise InputError(f"ax: got a {type(ax).__name__}, but it must be one matplotlib Axes.")
+    scenario = given.scenario if isinstance(given, Plan) else given
+    ids = [own.id for own in scenario.flows]
+    if flow is not None and flow not in ids:
+        raise InputError(f"flow: there is no flow {flow!r}.{suggestion(str(flow), ids) or f' They are {some(ids)}.'}")
+    if slot is not None:
+        _check_slot(given, slot, flow)
+    with styled():
+        figure = None if ax else pyplot.figure(dpi=_SCREEN_DPI, layout="constrained")
+        drawn = BaseMap(layout_of(scenario.network), ax or figure, *[LINK_SHADE] * isinstance(given, Scenario))
+        if isinstance(given, Scenario):
+            mark_ends(drawn, [own for own in given.flows if flow in (None, own.id)], given.gateways)
+            drawn.finish()
+        elif slot is None:
+            draw_routes(drawn, given, [own for own in given.frame.flows if flow in (None, own.id)])
+        else:
+            drawn.arrows(given.frame.sets[given.frame.slots[slot]], "C0")
+            drawn.finish()
+    return drawn.axes
+
+
+def _check_slot(given: Plan | Scenario, slot: object, flow: str | None) -> None:
+    if isinstance(given, Scenario):
+        raise InputError("slot: a scenario has no slots yet. Draw a plan, such as tdmasim.plan(scenario).")
+    slots = len(given.frame.slots)
+    if not isinstance(slot, Integral) or isinstance(slot, bool) or not 0 <= int(slot) < slots:
+        hint = " Give the axes as ax=." * isinstance(slot, Axes)
+        raise InputError(f"slot: got {slot!r}, but it must be a whole number from 0 to {slots - 1}.{hint}")
+    if flow is not None:
+        raise InputError("draw: a slot is shown with all of its links. Give slot or flow, not both.")

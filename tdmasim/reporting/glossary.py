@@ -1,0 +1,63 @@
+"""The field's words, and ours, explained for the pages on which they appear."""
+
+import re
+
+# Each term, the pattern that finds it in a text, and its meaning.
+_TERMS = (
+    ("Verdict", "verdict", "whether the schedule does what it claims: it breaks no rule, and delivers its rates."),
+    ("Service", "service", "whether every flow gets what was asked for: some rate, its demand, and its deadline."),
+    ("Objective", "objective|max-min", "what the plan maximises. sum is the total rate; max-min is the smallest rate, "
+     "or share of demand; deadline is the smallest deadline ÷ worst delay."),
+    ("Bound", "bound", "a proven ceiling on the objective. No valid schedule does better, though none may reach it."),
+    ("Gap", "gaps?", "how far the plan is below the bound, as a share of the bound. At 0% the plan is optimal."),
+    ("Predicted", "predicted", "what the plan gives if time can be divided as finely as it likes."),
+    ("Frame", "frames?", "the cycle of whole slots that repeats for ever. A frame rate is what those slots carry."),
+    ("Slot", "slots?", "the unit of time in which a set of links sends together."),
+    ("Cell", "cells?", "one link's turn to send: a slot and a channel."),
+    ("Offered", "offered", "the traffic that the sources made in the simulation."),
+    ("Measured", "measured", "what reached its destination in the packet simulation, after the warm-up."),
+    ("Warm-up", "warm-up", "the start of the simulation, while queues fill. It is left out of rates and delays."),
+    ("Load", r"load \d|offered load", "the traffic offered, as a multiple of the frame rates."),
+    ("Saturated", "saturated?", "queues overflow or keep growing, so more traffic is offered than arrives."),
+    ("Demand met", "demand met", "a flow's frame rate as a share of its demand."),
+    ("Headroom", "headroom", "the factor by which all demands could grow together. Below 1, they do not all fit."),
+    ("Fairness", "fairness", "Jain's index of the measured rates: 1 if all are equal, 1/n if one of n has it all."),
+    ("p99", "p99|99th", "the delay that 99 packets in 100 stay within."),
+    ("Jitter", "jitter", "how much the delay varies from one packet to the next."),
+    ("Worst delay", "worst delay", "the planned delay that no packet exceeds in a run without losses."),
+    ("Missed", "missed", "the share of packets that arrived after their deadline, or never."),
+    ("Airtime", "airtime", "the share of the frame's slots in which a link may send."),
+    ("Utilisation", "utilisation", "the share of a link's own slots' capacity that it used."),
+    ("Gateway", "gateways?", "one of several nodes, any of which may be a flow's end."),
+    ("Beams (M)", r"beams \(M\)|out of beams", "how many links a node can send on at once."),
+    ("Decoders (K)", "decoders?", "how many signals a node can take in at once."),
+    ("β", "β", "the width of a beam, in degrees."),
+    ("Half duplex", "half duplex", "a node cannot send and receive in the same slot."),
+    ("Importance", "importance", "a limit's part of all that such limits cost the plan."),
+    ("Time used up", "time used up", "the share of time in which the node has none of that resource left."),
+    ("Dearest links", "dearest", "those on which more airtime would raise the objective most."),
+    ("SNR", "snr", "a link's signal over the noise, when it sends alone."),
+    ("SINR", "sinr", "a link's signal over the noise and the other beams together. It decides the rate."),
+    ("Duty cycle", "duty cycle", "the share of slots in which a node's radio is on."),
+    ("JRS", "jrs", "the joint routing and scheduling scheme of Crichigno and others: route (RT-LP), schedule greedily "
+     "in a period τ, then route and share time again (RTSCH-LP)."),
+    ("colgen", "colgen|column generation", "column generation, the method that searches on towards the optimum."),
+)  # fmt: skip
+
+
+def terms_in(text: str) -> dict[str, str]:
+    """The terms that a text uses, with their meanings."""
+    return {term: meaning for term, pattern, meaning in _TERMS if re.search(rf"\b(?:{pattern})\b", text, re.IGNORECASE)}
+
+
+class Glossary:
+    """For one page, which explains each term where it first appears."""
+
+    def __init__(self) -> None:
+        self._explained: set[str] = set()
+
+    def new_in(self, html: str) -> dict[str, str]:
+        text = re.sub("<[^>]*>", " ", str(html))
+        new = {term: meaning for term, meaning in terms_in(text).items() if term not in self._explained}
+        self._explained.update(new)
+        return new

@@ -1,0 +1,41 @@
+"""Headroom in plain words. Figures are rounded to the safe side: a plan's down, and a bound up."""
+
+import math
+
+from tdmasim.model.plan import CLOSED_GAP, Plan, gap
+
+_SOLVER_NOISE = 1e-6
+
+
+def headroom_words(factor: float) -> str:
+    """Such as "demand can grow 1.8 times", or "only 75% of it fits"."""
+    shown = _rounded(factor, up=False)
+    if shown > 1:
+        return f"demand can grow {shown:,.12g} times"
+    if shown == 1:
+        return "demand just fits, with no room to grow"
+    return f"only {shown * 100:.3g}% of it fits" if shown else "some demand gets nothing at all"
+
+
+def about_headroom(plan: Plan) -> list[str]:
+    if plan.headroom is None:
+        return []
+    words = headroom_words(plan.headroom)
+    line = f"Headroom: {'demand is too high, and ' * words.startswith('only')}{words}."
+    if plan.headroom_bound is None:
+        return [line]
+    if plan.method != "outside" and gap(plan.headroom, plan.headroom_bound) <= CLOSED_GAP:
+        return [f"{line} No schedule does better (proven)."]
+    bound = _rounded(plan.headroom_bound, up=True)
+    most = f"{bound:,.12g} times the demand" if bound > 1 else f"{bound * 100:.3g}% of it"
+    return [f"{line} No valid schedule carries more than {most} (proven bound)."]
+
+
+def _rounded(value: float, up: bool) -> float:
+    """To three figures."""
+    if value <= 0:
+        return 0.0
+    places = 2 - math.floor(math.log10(value))
+    scaled = value * 10.0**places
+    whole = math.ceil(scaled * (1 - _SOLVER_NOISE)) if up else math.floor(scaled * (1 + _SOLVER_NOISE))
+    return round(whole / 10.0**places, places)
