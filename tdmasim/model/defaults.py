@@ -23,6 +23,9 @@ def defaults_of(
         "plan": {
             "method": "deadline" if plan.objective == "deadline" else "jrs",
             "objective": "deadline" if plan.method == "deadline" else "sum",
+            # These two depend on the command: what-if plans many times over, and chooses its own.
+            "time_limit_s": PlanSettings().time_limit_s,
+            "gap_tolerance": PlanSettings().gap_tolerance,
         },
         "simulation": {
             "fragment": frame.packets_per_slot is None,

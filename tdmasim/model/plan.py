@@ -22,7 +22,7 @@ from tdmasim.phrases import count, objective, rate
 
 CLOSED_GAP = 1e-4  # A gap this small counts as none, as it does by default for MILP solvers.
 
-StopReason = Literal["optimal", "gap-tolerance", "time-limit", "iteration-limit", "interrupted"]
+StopReason = Literal["optimal", "gap-tolerance", "time-limit", "iteration-limit", "interrupted", "exhausted"]
 
 
 class SharedSet(Checked):

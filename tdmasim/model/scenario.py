@@ -64,7 +64,10 @@ class Scenario(Checked):
             named = data["phy"].get("loss_file") if isinstance(data.get("phy"), Mapping) else None
             if self.phy and self.phy.loss_file not in (None, named) and not isinstance(data.get("phy"), Phy):
                 data = overridden(data, {"topology.losses": None})
-            return Scenario.model_validate(data)
+            changed = Scenario.model_validate(data)
+        if recipe := self.__dict__.get("recipe"):  # How it was read, so that a sweep can draw it again.
+            changed.__dict__["recipe"] = (*recipe, dict(overrides))
+        return changed
 
     def states(self, key: str) -> bool:
         """Whether the user gave one of the keys whose defaults depend on others, such as "radio.channels"."""

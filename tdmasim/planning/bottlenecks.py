@@ -1,11 +1,12 @@
-"""What limits a schedule: the node resources that keep priced links out of its sets, and the dearest links."""
+"""What limits a schedule: the node resources and the beams that cost priced links most, and the dearest links."""
 
+from collections import Counter, defaultdict
 from typing import Final
 
 import numpy as np
 from scipy import sparse
 
-from tdmasim.model.plan import Bottlenecks, LinkPrice, NodeLimit
+from tdmasim.model.plan import Bottlenecks, Interferer, LinkPrice, NodeLimit
 from tdmasim.planning.problem import Problem, Schedule
 
 _LISTED = 20
@@ -16,41 +17,34 @@ def find_bottlenecks(problem: Problem, schedule: Schedule) -> Bottlenecks:
     """A link missing from a set shares its price equally among the resources that keep it out.
 
     A resource's importance is the largest such share in each set, since one more beam or decoder lets in
-    about one more link, averaged over time.
+    about one more link, averaged over time. The other links share what they lose of their price, by running
+    slower than they would alone, among the beams that disturb them.
     """
     network, nodes = problem.network, len(problem.network.ids)
     priced = np.flatnonzero(
         (schedule.prices > 1e-9 * schedule.prices.max()) & (problem.utilisation(schedule.routing) > 0)
     )
-    senders, receivers = network.senders[priced], network.receivers[priced]
-    link, node = sparse.coo_array(problem.rules.reach[priced]).coords
-    importance, exhausted = np.zeros((3, nodes)), np.zeros((3, nodes))
-    stray = np.zeros(nodes)
-    for links, share in zip(schedule.sets, schedule.shares, strict=True):
-        members = list(links)
-        sending = np.bincount(network.senders[members], minlength=nodes)
-        receiving = np.bincount(network.receivers[members], minlength=nodes)
-        heard = np.bincount(problem.rules.reach[members].indices, minlength=nodes)
-        no_beam, no_decoder = sending >= network.beams, heard >= network.decoders
-        busy = network.half_duplex & (sending + receiving > 0)
-        exhausted += share * np.array([no_beam, no_decoder & (receiving > 0), busy])
-        stray += share * (no_decoder & (receiving > 0)) * (1 - receiving / np.maximum(heard, 1))
-        everyone = np.arange(len(priced))
-        reasons = [  # (resource, link, node, whether that node keeps that link out)
-            (0, everyone, senders, no_beam[senders]),
-            (1, link, node, no_decoder[node] & ((receiving[node] > 0) | (node == receivers[link]))),
-            (2, everyone, senders, network.half_duplex[senders] & (receiving[senders] > 0)),
-            (2, everyone, receivers, network.half_duplex[receivers] & (sending[receivers] > 0)),
-        ]
-        blockers = sum(np.bincount(which[blocks], minlength=len(priced)) for _, which, _, blocks in reasons)
-        stake = schedule.prices[priced] * ~np.isin(priced, members) / np.maximum(blockers, 1)
+    importance, exhausted, stray = np.zeros((3, nodes)), np.zeros((3, nodes)), np.zeros(nodes)
+    harm: dict[int, Counter[int]] = defaultdict(Counter)
+    for cells, share in zip(schedule.sets, schedule.shares, strict=True):
+        members, channels = problem.split(cells)
+        used_up, foreign, reasons = _obstacles(problem, members, channels, priced)
+        exhausted += share * used_up
+        stray += share * used_up[1] * foreign
+        blockers = sum(np.bincount(which, minlength=len(priced)) for _, which, _ in reasons)
+        absent = ~np.isin(priced, members)
+        stake = schedule.prices[priced] * absent / np.maximum(blockers, 1)
         largest = np.zeros((3, nodes))
-        for resource, which, where, blocks in reasons:
-            np.maximum.at(largest[resource], where[blocks], stake[which[blocks]])
+        for resource, which, where in reasons:
+            np.maximum.at(largest[resource], where, stake[which])
         importance += share * largest
+        victims = priced[~absent | (blockers == 0)]
+        for beam, victim, lost in problem.rules.harm(members, channels, victims, problem.speeds):
+            harm[beam][victim] += share * lost * schedule.prices[victim]
 
     top = np.unravel_index(np.argsort(-importance, axis=None, kind="stable")[:_LISTED], importance.shape)
     dearest = priced[np.argsort(-schedule.prices[priced], kind="stable")[:_LISTED]]
+    all_harm = sum(costs.total() for costs in harm.values())
     return Bottlenecks(
         nodes=tuple(
             NodeLimit(
@@ -66,4 +60,48 @@ def find_bottlenecks(problem: Problem, schedule: Schedule) -> Bottlenecks:
         links=tuple(
             LinkPrice(link=network.links[k], price=schedule.prices[k] * problem.objective_unit) for k in dearest
         ),
+        interferers=tuple(
+            Interferer(
+                link=network.links[beam],
+                victim=network.links[costs.most_common(1)[0][0]],
+                importance=costs.total() / all_harm,
+            )
+            for beam, costs in sorted(harm.items(), key=lambda entry: -entry[1].total())[:_LISTED]
+        ),
+    )
+
+
+def _obstacles(
+    problem: Problem, members: np.ndarray, channels: np.ndarray, priced: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, list[tuple[int, np.ndarray, np.ndarray]]]:
+    """In one set: the resources that are used up, and the share of each node's beams heard that are for others.
+
+    Then what keeps priced links out: a resource, their places in `priced`, and the nodes that lack it.
+    """
+    network, nodes, reach = problem.network, len(problem.network.ids), problem.rules.reach
+    senders, receivers = network.senders[priced], network.receivers[priced]
+    sending = np.bincount(network.senders[members], minlength=nodes)
+    receiving = np.bincount(network.receivers[members], minlength=nodes)
+    heard, tuned = np.zeros((2, min(network.channels, channels.max(initial=0) + 2), nodes), int)
+    beam, node = sparse.coo_array(reach[members]).coords
+    np.add.at(heard, (channels[beam], node), 1)
+    tuned[channels, network.receivers[members]] = 1
+    load = (heard * tuned).sum(axis=0)
+
+    link, node = sparse.coo_array(reach[priced]).coords
+    full = (load + heard * (1 - tuned) >= network.decoders)[:, node] & (
+        (tuned[:, node] > 0) | (node == receivers[link])
+    )
+    clearest = np.argmin([np.bincount(link[row], minlength=len(priced)) for row in full], axis=0)
+    no_beam, half, everyone = sending >= network.beams, network.half_duplex, np.arange(len(priced))
+    reasons = [
+        (0, everyone, senders, no_beam[senders]),
+        (1, link, node, full[clearest[link], np.arange(len(link))]),
+        (2, everyone, senders, half[senders] & (receiving[senders] > 0)),
+        (2, everyone, receivers, half[receivers] & (sending[receivers] > 0)),
+    ]
+    return (
+        np.array([no_beam, load >= network.decoders, half & (sending + receiving > 0)]),
+        1 - receiving / np.maximum(load, 1),
+        [(resource, which[blocks], where[blocks]) for resource, which, where, blocks in reasons],
     )

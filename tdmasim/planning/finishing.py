@@ -3,6 +3,8 @@
 import math
 import time
 from collections.abc import Sequence
+from contextlib import suppress
+from functools import cached_property
 from typing import Any
 
 from tdmasim import phrases
@@ -11,24 +13,31 @@ from tdmasim.model.frame import Frame
 from tdmasim.model.plan import Plan, SharedSet
 from tdmasim.model.scenario import Scenario
 from tdmasim.planning.bottlenecks import find_bottlenecks
+from tdmasim.planning.clock import Stopped
 from tdmasim.planning.frames.framing import KEPT, Framer, Slots
+from tdmasim.planning.headroom import Headroom, meets_demands, with_even_spare
 from tdmasim.planning.job import Job
 from tdmasim.planning.lp.bounds import node_bound, routing_bound
 from tdmasim.planning.problem import Links, Problem, Schedule
-from tdmasim.planning.publishing import frame_of, prediction
+from tdmasim.planning.publishing import frame_of_cells, named_set, prediction
 
 
 class Draft:
-    """A plan in the making. A method may lower `bound` and add `warnings` before it finishes."""
+    """A plan in the making. A method may lower `bound`, set `headroom` and add `warnings` before it finishes."""
 
     def __init__(self, job: Job) -> None:
         self.job, self.problem = job, Problem(job.scenario)
         job.say("Bounds")
         self.bound, self.prices = node_bound(self.problem)
-        self._routing_bound = routing_bound(self.problem)
+        self.headroom: Headroom | None = None
         self.warnings: list[str] = []
         if not self.problem.fair and any(flow.weight for flow in job.scenario.flows):
             self.warnings.append("The flows' weights play no part in the objective sum. They count under max-min.")
+
+    @cached_property
+    def routing_bound(self) -> float:
+        """A method that has solved RT-LP for the total may set this."""
+        return routing_bound(self.problem)
 
     def require_sense(self, schedule: Schedule) -> None:
         reached = self.problem.objective(schedule.routing)
@@ -49,6 +58,14 @@ class Draft:
         """`routes` are kept in the frame. `slots` is the method's own frame, unless the scenario fixes a length."""
         problem, scenario = self.problem, self.job.scenario
         self.require_sense(schedule)
+        if self.headroom:
+            fields |= self.headroom.fields(problem)
+            if meets_demands(problem, self.headroom.schedule):
+                with suppress(Stopped):
+                    halfway = (time.monotonic() + deadline) / 2
+                    schedule = with_even_spare(
+                        problem, self.headroom.schedule, routes, lambda: time.monotonic() > halfway
+                    )
         self.job.say("Building the frame")
         bottlenecks = find_bottlenecks(problem, schedule)
         if scenario.frame.slots:
@@ -56,18 +73,18 @@ class Draft:
         elif slots is None:
             slots = Framer(problem, schedule, routes, deadline).shortest()
 
-        names, predicted = problem.network.links, prediction(problem, schedule.routing)
-        frame = frame_of(problem, [[names[k] for k in links] for links in slots.sets], slots.order, slots.routing)
+        predicted = prediction(problem, schedule.routing)
+        frame = frame_of_cells(problem, slots.sets, slots.order, slots.routing)
         loss = _frame_loss(scenario, frame, predicted["throughput_bps"], predicted["objective_value"])
         return Plan(
             **predicted,
             **fields,
             method=scenario.plan.method,
             upper_bound=max(self.bound * problem.objective_unit, predicted["objective_value"]),
-            routing_bound_bps=self._routing_bound * problem.unit_bps,
+            routing_bound_bps=self.routing_bound * problem.unit_bps,
             sets=tuple(
-                SharedSet(share=share, links=tuple(names[k] for k in links))
-                for links, share in zip(schedule.sets, schedule.shares.tolist(), strict=True)
+                SharedSet(share=share, **named_set(problem, cells))
+                for cells, share in zip(schedule.sets, schedule.shares.tolist(), strict=True)
             ),
             frame=frame,
             bottlenecks=bottlenecks,

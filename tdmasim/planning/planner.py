@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Callable
+from concurrent.futures import wait
 from importlib import import_module
 
 from tdmasim.model.plan import Plan
@@ -41,6 +42,18 @@ def plan(
         "plan.max_iterations": max_iterations,
     }
     scenario = scenario.with_settings({key: value for key, value in given.items() if value is not None})
-    module, name = _METHODS[scenario.plan.method]
-    run: Callable[[Job], Plan] = getattr(import_module(f"tdmasim.planning.{module}"), name)
-    return run(Job(scenario, started, progress or (lambda _: None)))
+    return _run(Job(scenario, started, progress or (lambda _: None)))
+
+
+def plan_from(scenario: Scenario, start: Plan | None, progress: Callable[[str], None] | None = None) -> Plan:
+    """For many plans of much the same network: colgen starts from `start`, and its clock after it has compiled."""
+    if scenario.plan.method == "colgen":
+        import_module("tdmasim.planning.jrs.scheme")
+        wait(import_module("tdmasim.planning.colgen.control").kernels_for(scenario.network))
+    return _run(Job(scenario, time.monotonic(), progress or (lambda _: None), start))
+
+
+def _run(job: Job) -> Plan:
+    module, name = _METHODS[job.scenario.plan.method]
+    method: Callable[[Job], Plan] = getattr(import_module(f"tdmasim.planning.{module}"), name)
+    return method(job)

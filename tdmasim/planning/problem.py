@@ -1,6 +1,7 @@
 """A scenario as the arrays that the LPs work on, and the forms that their answers take."""
 
-from collections.abc import Sequence
+import copy
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from enum import Enum, auto
 from functools import cached_property
@@ -10,10 +11,12 @@ import numpy as np
 from scipy import sparse
 
 from tdmasim.model.scenario import Scenario
+from tdmasim.planning.ends import FlowGraph
 from tdmasim.planning.interference.base import Interference
 from tdmasim.planning.interference.models import interference_of
 
-Links = tuple[int, ...]  # A path in order, or a schedulable set, as indices of the network's links.
+Links = tuple[int, ...]  # A path in order, as indices of the network's links.
+Cells = tuple[int, ...]  # A schedulable set, in rising order. A cell is link + channel × the number of links.
 Routing = list[dict[Links, float]]  # For each flow, the rate of each of its paths.
 
 
@@ -27,6 +30,7 @@ class Goal(Enum):
 
 # How much of a held goal may be given up, in turn, when rounding makes the exact value infeasible.
 HOLD_SLACKS = (0.0, 1e-10, 1e-8, 1e-6)
+_OFFERS_KEPT = 20_000
 
 
 class Problem:
@@ -34,16 +38,22 @@ class Problem:
 
     def __init__(self, scenario: Scenario) -> None:
         self.scenario = scenario
-        self.network = network = scenario.network
+        self.network = scenario.network
         self.usable = scenario.usable_bps > 0
         self.unit_bps = float(np.median(scenario.usable_bps[self.usable]))
         self.capacity = scenario.usable_bps / self.unit_bps
         self.airtime_per_rate = 1 / np.where(self.usable, self.capacity, np.inf)
-        self.sources = np.array([network.index[flow.source] for flow in scenario.flows])
-        self.destinations = np.array([network.index[flow.destination] for flow in scenario.flows])
-        self.demands = np.array([demand or np.inf for demand in scenario.demands_bps]) / self.unit_bps
-        self.fair = scenario.plan.objective == "max-min"
-        weights = np.array(scenario.weights) if self.fair else np.ones(len(scenario.flows))
+        self.graph = FlowGraph(scenario, self.usable)
+        self.sources, self.destinations = self.graph.sources, self.graph.destinations
+        self.has_demands = all(scenario.demands_bps)
+        self._offers: dict[Cells, tuple[np.ndarray, np.ndarray]] = {}
+        fair = scenario.plan.objective == "max-min"
+        demands_bps = np.array([demand or np.inf for demand in scenario.demands_bps])
+        self._aim(demands_bps, np.array(scenario.weights) if fair else None)
+
+    def _aim(self, demands_bps: np.ndarray, weights: np.ndarray | None) -> None:
+        self.demands, self.fair = demands_bps / self.unit_bps, weights is not None
+        weights = np.ones(len(demands_bps)) if weights is None else weights
         self.weights = weights / weights.max()
         self.objective_unit = self.unit_bps / float(weights.max())
         self.goals = [Goal.SMALLEST, Goal.TOTAL] if self.fair else [Goal.TOTAL]
@@ -60,19 +70,65 @@ class Problem:
     def rules(self) -> Interference:
         return interference_of(self.network)
 
+    def by_demand(self, capped: bool) -> "Problem":
+        """The same network, where the objective is the multiple of its demand that every flow gets."""
+        other, demands_bps = copy.copy(self), np.array(self.scenario.demands_bps)
+        other.rules = self.rules
+        other._aim(demands_bps if capped else np.full(len(demands_bps), np.inf), demands_bps)
+        other.goals = [Goal.SMALLEST]
+        return other
+
     @cached_property
-    def rooted_at_destinations(self) -> bool:
-        """Flows that share an end share one commodity and one shortest-path tree. Which end has fewer?"""
-        return len(set(self.destinations.tolist())) <= len(set(self.sources.tolist()))
+    def growth(self) -> "Problem":
+        """The problem whose objective is the headroom."""
+        return self.by_demand(capped=False)
 
     def objective(self, routing: Routing) -> float:
         return float((rates(routing) / self.weights).min() if self.fair else rates(routing).sum())
 
     def incidence(self, groups: Sequence[Links]) -> sparse.csc_array:
-        """A row per link, and a column per path or set."""
+        """A row per link, and a column per path."""
         rows = np.fromiter(chain.from_iterable(groups), np.int32)
         starts = np.cumsum([0, *map(len, groups)]).astype(np.int32)
         return sparse.csc_array((np.ones(len(rows)), rows, starts), shape=(self.link_count, len(groups)))
+
+    def cells_of(self, channel_of: Mapping[int, int]) -> Cells:
+        return tuple(sorted(link + channel * self.link_count for link, channel in channel_of.items()))
+
+    def split(self, cells: Cells) -> tuple[np.ndarray, np.ndarray]:
+        """A set's links, and their channels."""
+        channels, links = np.divmod(np.array(cells, dtype=np.int64), self.link_count)
+        return links, channels
+
+    def only(self, cells: Cells, kept: np.ndarray) -> Cells:
+        """The part of a set that is on the links of a mask."""
+        count = self.link_count
+        return tuple(cell for cell in cells if kept[cell % count])
+
+    def speeds(self, links: np.ndarray, rates_bps: np.ndarray) -> np.ndarray:
+        """What links carry at these rates on the air, as a part of what they carry alone."""
+        delivered = self.scenario.payload_bps(rates_bps) * self.network.delivery_ratio[links]
+        return delivered * self.airtime_per_rate[links] / self.unit_bps
+
+    def offer(self, cells: Cells) -> tuple[np.ndarray, np.ndarray]:
+        """A set's links, and their speeds in it."""
+        if not self.rules.rates_vary:
+            return self.split(cells)[0], np.ones(len(cells))
+        if (known := self._offers.get(cells)) is None:
+            if len(self._offers) > _OFFERS_KEPT:
+                self._offers.clear()
+            links, channels = self.split(cells)
+            known = self._offers[cells] = links, self.speeds(links, self.rules.rates_bps(links, channels))
+        return known
+
+    def offers(self, sets: Sequence[Cells]) -> sparse.csc_array:
+        """A row per link and a column per set: the airtime, at full capacity, that a unit of the set's time gives."""
+        rows = np.fromiter(chain.from_iterable(sets), np.int64) % self.link_count
+        speeds = np.ones(len(rows))
+        if self.rules.rates_vary and len(rows):
+            speeds = np.concatenate([self.offer(cells)[1] for cells in sets])
+        layout = speeds, rows.astype(np.int32), np.cumsum([0, *map(len, sets)]).astype(np.int32)
+        return sparse.csc_array(layout, shape=(self.link_count, len(sets)))
 
     def utilisation(self, routing: Routing) -> np.ndarray:
         paths = [path for flow in routing for path in flow]
@@ -110,24 +166,22 @@ class Supply:
 class Schedule:
     """Sets with their shares of time, and a routing that they carry."""
 
-    sets: list[Links]
+    sets: list[Cells]
     shares: np.ndarray
     routing: Routing
     prices: np.ndarray  # Per link: what a unit of airtime is worth to the objective.
 
     @staticmethod
     def cleaned(
-        problem: Problem, sets: Sequence[Links], shares: np.ndarray, routing: Routing, prices: np.ndarray, lean: bool
+        problem: Problem, sets: Sequence[Cells], shares: np.ndarray, routing: Routing, prices: np.ndarray, lean: bool
     ) -> "Schedule":
         """From a solver's answer, with sets that use up all of the time. `lean` drops the links that carry nothing."""
         busy = problem.utilisation(problem.fitted(routing, np.ones(problem.link_count))) > 0
-        merged: dict[Links, float] = {}
-        for links, share in zip(sets, shares, strict=True):
-            if share > 1e-10 / problem.zoom and (
-                kept := tuple(sorted(link for link in links if busy[link] or not lean))
-            ):
+        merged: dict[Cells, float] = {}
+        for cells, share in zip(sets, shares, strict=True):
+            if share > 1e-10 / problem.zoom and (kept := problem.only(cells, busy) if lean else cells):
                 merged[kept] = merged.get(kept, 0.0) + float(share)
         merged = merged or {(): 1.0}
         shares = np.array(list(merged.values())) / sum(merged.values())
-        airtime = problem.incidence(list(merged)) @ shares
+        airtime = problem.offers(list(merged)) @ shares
         return Schedule(list(merged), shares, problem.fitted(routing, airtime), prices)

@@ -5,7 +5,7 @@ from typing import Any
 
 from tdmasim.model.frame import Frame, RoutedFlow, RoutedPath
 from tdmasim.model.network import LinkName
-from tdmasim.planning.problem import Problem, Routing
+from tdmasim.planning.problem import Cells, Problem, Routing
 
 
 def routed_flows(problem: Problem, routing: Routing) -> tuple[RoutedFlow, ...]:
@@ -13,7 +13,7 @@ def routed_flows(problem: Problem, routing: Routing) -> tuple[RoutedFlow, ...]:
     flows = []
     for flow, rates in zip(problem.scenario.flows, routing, strict=True):
         paths = tuple(
-            RoutedPath(nodes=(flow.source, *(names[link][1] for link in path)), rate_bps=rate * problem.unit_bps)
+            RoutedPath(nodes=(names[path[0]][0], *(names[link][1] for link in path)), rate_bps=rate * problem.unit_bps)
             for path, rate in sorted(rates.items(), key=lambda entry: -entry[1])
         )
         rate_bps = sum(path.rate_bps for path in paths)
@@ -35,7 +35,10 @@ def prediction(problem: Problem, routing: Routing) -> dict[str, Any]:
     }
 
 
-def frame_of(problem: Problem, sets: Sequence[Sequence[LinkName]], order: Sequence[int], routing: Routing) -> Frame:
+def frame_of(
+    problem: Problem, sets: Sequence[Sequence[LinkName]], order: Sequence[int], routing: Routing, **lists: Any
+) -> Frame:
+    """`lists` are the frame's optional ones, such as rates_bps."""
     flows, timing = routed_flows(problem, routing), problem.scenario.frame
     return Frame(
         slot_s=timing.slot_s,
@@ -44,4 +47,21 @@ def frame_of(problem: Problem, sets: Sequence[Sequence[LinkName]], order: Sequen
         flows=flows,
         sets=tuple(map(tuple, sets)),
         slots=tuple(order),
+        **lists,
     )
+
+
+def named_set(problem: Problem, cells: Cells) -> dict[str, Any]:
+    """A set's links, and their rates and channels where the scenario has a choice of those."""
+    links, channels = problem.split(cells)
+    return {
+        "links": tuple(problem.network.links[link] for link in links),
+        "rates_bps": tuple(problem.rules.rates_bps(links, channels).tolist()) if problem.rules.rates_vary else None,
+        "channels": tuple(channels.tolist()) if problem.network.channels > 1 else None,
+    }
+
+
+def frame_of_cells(problem: Problem, sets: Sequence[Cells], order: Sequence[int], routing: Routing) -> Frame:
+    named = [named_set(problem, cells) for cells in sets]
+    lists = {key: [entry[key] for entry in named] for key in ("rates_bps", "channels") if named[0][key] is not None}
+    return frame_of(problem, [entry["links"] for entry in named], order, routing, **lists)

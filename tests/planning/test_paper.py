@@ -51,12 +51,12 @@ def test_example_1_narrow_beams_add_the_vertex_with_all_three_links():
 
 
 def test_example_2_half_the_time_with_all_three_does_what_six_sets_did():
-    rules = Protocol(three_links(decoders=2, beamwidth_deg=20).network)
-    assert greedy_sets(rules, np.full(3, 0.5)) == ([(0, 1, 2)], [0.5])
+    problem = Problem(three_links(decoders=2, beamwidth_deg=20))
+    assert greedy_sets(problem, np.full(3, 0.5)) == ([(0, 1, 2)], [0.5])
 
 
 def test_example_2_one_link_at_a_time_needs_a_set_each_and_leaves_a_quarter_idle():
-    assert greedy_sets(Protocol(three_links().network), np.full(3, 0.25)) == ([(0,), (1,), (2,)], [0.25] * 3)
+    assert greedy_sets(Problem(three_links()), np.full(3, 0.25)) == ([(0,), (1,), (2,)], [0.25] * 3)
 
 
 def test_proposition_2_the_lp_keeps_at_most_one_set_more_than_there_are_links():
@@ -73,11 +73,12 @@ def test_proposition_3_the_period_is_within_twice_the_optimum(utilisations, deco
     count = len(utilisations)
     topology = {"generator": "star", "count": count + 1, "spacing_m": 50}
     radio = {"range_m": 100, "decoders": decoders, "beams": decoders}
-    network = tdmasim.build_scenario(topology, radio=radio, traffic={"to_sink": "n0"}).network
+    problem = Problem(tdmasim.build_scenario(topology, radio=radio, traffic={"to_sink": "n0"}))
+    network = problem.network
     links = [(f"n{i}", "n0" if to_centre else f"n{i - 1}") for i in range(1, count + 1)]
     needed = np.zeros(len(network.links))
     needed[[network.link_index[link] for link in links]] = utilisations
-    sets, times = greedy_sets(Protocol(network), needed)
+    sets, times = greedy_sets(problem, needed)
     assert sum(times) <= 2 * max(max(utilisations), sum(utilisations) / decoders)
     assert min(times) > 0
     assert len(sets) <= count

@@ -4,14 +4,15 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from tdmasim.planning.colgen.compiled import helper, kernel
-from tdmasim.planning.problem import Links, Problem
+from tdmasim.compiled import helper, kernel
+from tdmasim.planning.problem import Cells, Problem
 
-# Columns of the table of nodes.
-_BEAMS, _DECODERS, _HALF, _SENDING, _RECEIVING, _HEARD, _OUT_AT, _HEARD_AT = range(8)
+# Columns of the table of nodes. From _TUNED on there is one per channel, with the links that it receives there.
+_BEAMS, _DECODERS, _HALF, _SENDING, _RECEIVING, _HEARD, _OUT_AT, _HEARD_AT, _TUNED = range(9)
 # Columns of the table of links.
-_SENDER, _RECEIVER, _REACH_FROM, _REACH_TO, _ACTIVE = range(5)
+_SENDER, _RECEIVER, _REACH_FROM, _REACH_TO, _ACTIVE, _CHANNEL = range(6)
 _SHAKE = 0.5  # The most that a node's worth is shaken by, as a standard deviation of its logarithm.
+_CHANNELS_TRIED = 4
 _NOISE = 10_007  # Random numbers drawn at once, and used round and round.
 
 
@@ -26,23 +27,25 @@ class Annealer:
         self._room = int(room.sum())
         starts = (np.cumsum(room) - room).reshape(2, count)
         limits = network.beams, network.decoders, network.half_duplex
-        self._nodes = np.column_stack([*limits, np.zeros((count, 3)), *starts]).astype(np.int32)
+        self._nodes = np.column_stack(
+            [*limits, np.zeros((count, 3)), *starts, np.zeros((count, network.channels))]
+        ).astype(np.int32)
         ends = network.senders, network.receivers, reach.indptr[:-1], reach.indptr[1:]
-        self._links = np.column_stack([*ends, np.zeros(problem.link_count)]).astype(np.int32)
+        self._links = np.column_stack([*ends, np.zeros((problem.link_count, 2))]).astype(np.int32)
         self._reached = reach.indices.astype(np.int32)
 
-    def improve(self, starts: Sequence[Links], weights: np.ndarray, sweeps: int, heat: float, seed: int) -> list[Links]:
+    def improve(self, starts: Sequence[Cells], weights: np.ndarray, sweeps: int, heat: float, seed: int) -> list[Cells]:
         """From each start, the heaviest set met while cooling from `heat`, a share of a typical member's weight.
 
         A sweep tries each link that has a weight. Safe to call from several threads.
         """
         nodes, links, lists = self._nodes.copy(), self._links.copy(), np.zeros(self._room, np.int32)
-        members, best = np.zeros((2, len(links)), np.int32)
+        members, best = np.zeros((2, len(links)), np.int64)
         generator = np.random.default_rng(seed)
         priced, noise = np.flatnonzero(weights > 0).astype(np.int32), generator.exponential(size=_NOISE)
         found = []
         for start in starts:
-            chosen, order = np.array(start, np.int32), generator.permutation(priced)
+            chosen, order = np.array(start, np.int64), generator.permutation(priced)
             stages = [(weights, sweeps)]
             if sweeps and len(priced):
                 # Cooling alone seldom moves the few heaviest links, or changes who receives. So first overrate
@@ -53,21 +56,22 @@ class Annealer:
                 shaken[generator.choice(len(weights), p=weights / weights.sum())] += 2 * weights.max()
                 stages = [(shaken, sweeps // 3), (weights, sweeps - sweeps // 3)]
             for worth, length in stages:
-                degrees = heat * float(weights[chosen].mean() if len(chosen) else weights.max())
+                degrees = heat * float(weights[chosen % len(links)].mean() if len(chosen) else weights.max())
                 size = _anneal(
                     nodes, links, self._reached, lists, worth, order, chosen, length, degrees, noise, members, best
                 )
                 chosen = members[:size].copy()
-            found.append(tuple(chosen.tolist()))
+            found.append(tuple(sorted(chosen.tolist())))
         return found
 
 
 @helper
 def _switch(nodes: np.ndarray, links: np.ndarray, reached: np.ndarray, lists: np.ndarray, link: int) -> None:
-    """Add the link if it is out, and take it out if it is in."""
+    """Add the link, on its _CHANNEL, if it is out, and take it out if it is in."""
     step = 1 - 2 * links[link, _ACTIVE]
     links[link, _ACTIVE] += step
     nodes[links[link, _RECEIVER], _RECEIVING] += step
+    nodes[links[link, _RECEIVER], _TUNED + links[link, _CHANNEL]] += step
     first = links[link, _REACH_FROM]
     for k in range(first - 1, links[link, _REACH_TO]):
         if k < first:
@@ -94,7 +98,7 @@ def _in_the_way(
 
     Nothing is changed, since most moves are refused. While this runs, victims are marked with 2 in _ACTIVE.
     """
-    sender, receiver = links[link, _SENDER], links[link, _RECEIVER]
+    sender, receiver, channel = links[link, _SENDER], links[link, _RECEIVER], links[link, _CHANNEL]
     count, first = 0, links[link, _REACH_FROM]
     # Four checks of the link's two ends, then one for each node that its beam reaches.
     for k in range(first - 4, links[link, _REACH_TO]):
@@ -114,16 +118,19 @@ def _in_the_way(
             node, at, size, keep, incoming_only = sender, nodes[sender, _HEARD_AT], nodes[sender, _HEARD], 0, True
         else:
             node = receiver if check == -1 else reached[k]
-            if check >= 0 and (node == receiver or nodes[node, _RECEIVING] == 0):
+            if check >= 0 and (node == receiver or nodes[node, _TUNED + channel] == 0):
                 continue
             at, size, keep = nodes[node, _HEARD_AT], nodes[node, _HEARD], nodes[node, _DECODERS] - 1
         while size > keep and budget >= 0:
             left, incoming, lightest = 0, 0, -1
             for i in range(at, at + size):
                 other = lists[i]
+                on = links[other, _CHANNEL]
+                if check >= -1 and on != channel and nodes[node, _TUNED + on] == 0:
+                    continue
                 if links[other, _ACTIVE] == 1 and (not incoming_only or links[other, _RECEIVER] == node):
                     left += 1
-                    incoming += links[other, _RECEIVER] == node
+                    incoming += links[other, _RECEIVER] == node and on == channel
                     if lightest < 0 or weights[other] < weights[lightest]:
                         lightest = other
             if left <= keep or (check >= 0 and incoming == 0):
@@ -148,15 +155,20 @@ def _anneal(
     best: np.ndarray,
 ) -> int:  # fmt: skip
     """Leaves the set at the front of `victims`, and returns its size."""
-    drawn = 0
+    drawn, channels = 0, nodes.shape[1] - _TUNED
     weight, best_weight = 0.0, -1.0
-    for link in start:
+    for cell in start:
+        link = cell % len(links)
+        links[link, _CHANNEL] = cell // len(links)
         _switch(nodes, links, reached, lists, link)
         weight += weights[link]
     for sweep in range(sweeps + 1):
         if sweep == sweeps and best_weight > weight:  # Go back to the best set, and finish with one greedy sweep.
             for link in range(len(links)):
-                if links[link, _ACTIVE] != best[link]:
+                if links[link, _ACTIVE] and links[link, _CHANNEL] != best[link]:
+                    _switch(nodes, links, reached, lists, link)
+                if not links[link, _ACTIVE] and best[link] >= 0:
+                    links[link, _CHANNEL] = best[link]
                     _switch(nodes, links, reached, lists, link)
         temperature = degrees * (1 - 0.8 * sweep / sweeps) if sweep < sweeps else 0.0
         for link in order:
@@ -164,7 +176,12 @@ def _anneal(
                 continue
             drawn = drawn + 1 if drawn + 1 < len(noise) else 0
             budget = weights[link] * (1 - 1e-9) + temperature * noise[drawn]
-            count = _in_the_way(nodes, links, reached, lists, weights, link, budget, victims)
+            count, first = -1, int(noise[drawn] * 1e6) % channels if channels > 1 else 0
+            for tried in range(min(channels, _CHANNELS_TRIED)):
+                links[link, _CHANNEL] = (first + tried) % channels
+                count = _in_the_way(nodes, links, reached, lists, weights, link, budget, victims)
+                if count >= 0:
+                    break
             if count < 0:
                 continue
             gain = weights[link]
@@ -173,7 +190,7 @@ def _anneal(
             if gain < 0 and weight > best_weight and 4 * sweep >= sweeps:
                 best_weight = weight
                 for other in range(len(links)):
-                    best[other] = links[other, _ACTIVE]
+                    best[other] = links[other, _CHANNEL] if links[other, _ACTIVE] else -1
             for i in range(count):
                 _switch(nodes, links, reached, lists, victims[i])
             _switch(nodes, links, reached, lists, link)
@@ -182,6 +199,6 @@ def _anneal(
     for link in range(len(links)):
         if links[link, _ACTIVE]:
             _switch(nodes, links, reached, lists, link)
-            victims[size] = link
+            victims[size] = link + links[link, _CHANNEL] * len(links)
             size += 1
     return size

@@ -8,7 +8,7 @@ from scipy import sparse
 from tdmasim.planning.colgen.interior_point import centre
 from tdmasim.planning.colgen.tree import MOST_NODES
 from tdmasim.planning.lp.commodities import Commodities
-from tdmasim.planning.problem import Links, Problem, Routing, Schedule
+from tdmasim.planning.problem import Cells, Problem, Routing, Schedule
 
 # The solver is dense, so past these sizes a network is left to the simplex master. Centred prices are worth more of
 # its time where there are few enough nodes for branch and bound to prove something with them.
@@ -54,22 +54,22 @@ class CentralMaster:
 
     @staticmethod
     def suits(problem: Problem) -> bool:
-        nodes = len(problem.network.ids)
+        nodes = problem.graph.node_count
         few_rows = problem.link_count + len(problem.sources) <= (
             _MOST_ROWS_WITH_PROOF if nodes <= MOST_NODES else _MOST_ROWS
         )
         return few_rows and nodes <= _MOST_PAIRED_NODES and Commodities.count_in(problem) * nodes <= _MOST_BALANCES
 
-    def add(self, sets: Iterable[Links]) -> None:
+    def add(self, sets: Iterable[Cells]) -> None:
         self.sets = list(dict.fromkeys([*self.sets, *sets]))
 
     def solve(self, accuracy: float, should_stop: Callable[[], bool]) -> bool:
         """Sets `value`, `prices`, `shares` and `in_use`, and drops the least promising sets. False if it failed."""
         problem, sets, rows = self._problem, self.sets, self._link_rows
         above, below = (sparse.csc_array((n, len(sets))) for n in (rows.start, len(self._budget) - rows.stop - 1))
-        columns = sparse.vstack([above, -problem.incidence(sets), np.ones((1, len(sets))), below], format="csc")
+        columns = sparse.vstack([above, -problem.offers(sets), np.ones((1, len(sets))), below], format="csc")
         matrix, gains = sparse.hstack([self._fixed, columns], format="csc"), np.append(self._gains, np.zeros(len(sets)))
-        blocks = self._commodities.count, len(problem.network.ids)
+        blocks = self._commodities.count, problem.graph.node_count
         found = centre(matrix, self._budget, gains, blocks, accuracy, should_stop)
         if found is None:
             return False

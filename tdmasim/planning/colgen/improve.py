@@ -11,11 +11,13 @@ from threadpoolctl import threadpool_limits
 
 from tdmasim import phrases
 from tdmasim.model.plan import CLOSED_GAP, Search, SearchPoint, StopReason, gap
-from tdmasim.planning.colgen.control import Clock, compilation, proving_beside
+from tdmasim.planning.clock import Clock, Stopped
+from tdmasim.planning.colgen.control import kernels_for, proving_beside
 from tdmasim.planning.colgen.prover import Prover
 from tdmasim.planning.colgen.search import ColumnSearch
 from tdmasim.planning.colgen.vertex_master import VertexMaster
-from tdmasim.planning.lp.path_lp import Stopped
+from tdmasim.planning.job import Job
+from tdmasim.planning.lp.shares import best_shares
 from tdmasim.planning.problem import Goal, Problem, Schedule, rates
 
 _PIVOTS_PER_ROUND = 30_000  # With an iteration limit the prover takes turns with the search, so that runs repeat.
@@ -25,20 +27,21 @@ _TOTAL_ROUNDS = 200
 def improve(
     problem: Problem,
     start: Schedule,
-    first_bound: tuple[float, np.ndarray],
-    started: float,
+    bound: float,
+    prices: np.ndarray,
+    job: Job,
     clock: Clock,
-    progress: Callable[[str], None],
+    enough: Callable[[float], bool] = lambda _: False,
 ) -> tuple[Schedule, float, Search]:
-    """Returns the best schedule, the bound and how it went. `first_bound` comes with the prices that prove it."""
-    settings = problem.scenario.plan
+    """Returns the best schedule, the bound and how it went. `enough` may end the search early, given its objective."""
+    settings, started, progress, kernels = job.scenario.plan, job.started, job.say, kernels_for(problem.network)
     in_turns = settings.max_iterations is not None
-    search = ColumnSearch(problem, start, first_bound[1], clock)
-    prover = Prover(problem, first_bound[0], math.inf if in_turns else clock.deadline)
+    search = ColumnSearch(problem, start, prices, clock)
+    prover = Prover(problem, bound, math.inf if in_turns else clock.deadline)
     history: list[SearchPoint] = []
     iteration = 0
 
-    def record() -> None:
+    def record(quietly: bool = False) -> None:
         point = SearchPoint(
             iteration=iteration,
             elapsed_s=time.monotonic() - started,
@@ -51,7 +54,8 @@ def improve(
             history[-1].upper_bound,
         ):
             history.append(point)
-        progress(_describe(problem, point))
+        if not quietly:
+            progress(_describe(problem, point))
 
     def finished() -> StopReason | None:
         left = gap(search.value, prover.bound)
@@ -60,12 +64,12 @@ def improve(
         return "iteration-limit" if iteration == settings.max_iterations else None
 
     # A second thread in the linear algebra would only fight the prover for its core.
-    with threadpool_limits(1), nullcontext() if in_turns else proving_beside(prover):
+    with threadpool_limits(1), nullcontext() if in_turns else proving_beside(prover, kernels):
         try:
             record()
-            while not finished():
+            while not finished() and not enough(search.value):
                 clock.check()
-                clock.wait_for(compilation()[in_turns])
+                clock.wait_for(kernels[in_turns])
                 search.step([prover.found.popleft() for _ in range(len(prover.found))])
                 prover.reached = search.reached
                 prover.quotes = [quote for quote in (search.quote, search.latest) if quote]
@@ -75,11 +79,13 @@ def improve(
                 iteration += 1
                 clock.reserve_s = search.finishing_s
                 record()
-            if problem.fair and finished() != "iteration-limit":
+            if len(problem.goals) > 1 and finished() != "iteration-limit":
                 progress("Raising the total, with the smallest rate held")
-                clock.wait_for(compilation()[0])
+                clock.wait_for(kernels[0])
                 search.raise_total(_TOTAL_ROUNDS)
         except KeyboardInterrupt:
+            if clock.interrupted:  # The second Ctrl-C.
+                raise
             clock.interrupted = True
         except Stopped:
             pass
@@ -91,8 +97,7 @@ def improve(
         search.value = problem.objective(search.best.routing)
     if gap(search.value, prover.bound) <= CLOSED_GAP:
         reason = "optimal"
-    with suppress(KeyboardInterrupt):
-        record()
+    record(quietly=True)
     return search.best, prover.bound, Search(stop_reason=reason, iterations=iteration, history=tuple(history))
 
 
@@ -108,6 +113,11 @@ def _polished(problem: Problem, search: ColumnSearch, clock: Clock) -> Schedule:
     ):
         no_less = rates(tidy.routing).sum() >= rates(best.routing).sum() * (1 - 1e-6)
         best = tidy if no_less or problem.objective(tidy.routing) > search.value * (1 + 1e-6) else best
+    if problem.rules.rates_vary:  # The links that are left may have got faster, for the others' leaving.
+        with suppress(Stopped):
+            faster = best_shares(problem, best.sets, best.routing, should_stop=clock.should_stop)
+            if problem.objective(faster.routing) >= problem.objective(best.routing) * (1 - 1e-9):
+                best = dataclasses.replace(faster, prices=best.prices)
     # The search's best prices say more about what is scarce than one vertex's do.
     if search.quote is not None and search.hoped_gap < 0.1 and not np.isfinite(problem.demands).any():
         best = dataclasses.replace(best, prices=search.quote.prices * search.value / search.quote.heaviest)
@@ -115,6 +125,12 @@ def _polished(problem: Problem, search: ColumnSearch, clock: Clock) -> Schedule:
 
 
 def _describe(problem: Problem, point: SearchPoint) -> str:
+    if Goal.TOTAL not in problem.goals:
+        return (
+            f"Column generation, round {point.iteration}: {point.objective_value:.1%} of the demand fits, "
+            f"bound {point.upper_bound:.1%}, gap {point.gap:.2%}"
+        )
+
     def shown(value: float) -> str:
         return phrases.objective(value, problem.scenario.objective_is_a_share)
 

@@ -12,7 +12,7 @@ import numpy as np
 from scipy import sparse
 from scipy.linalg import blas, lapack
 
-from tdmasim.planning.colgen.compiled import kernel
+from tdmasim.compiled import kernel
 
 _MOST_STEPS = 60
 

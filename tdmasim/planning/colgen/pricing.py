@@ -29,12 +29,13 @@ def trimmed(problem: Problem, prices: np.ndarray, enough: float) -> np.ndarray:
     Sets get lighter and paths no cheaper, so the bound that the prices prove can only improve. This keeps the
     distances between all pairs of nodes, so it is for small networks only.
     """
-    network, usable, lengths = problem.network, problem.usable, prices * problem.airtime_per_rate
-    ends = network.senders[usable].astype(np.int32), network.receivers[usable].astype(np.int32)
-    between = csgraph.dijkstra(sparse.csr_array((lengths[usable], ends), shape=(len(network.ids),) * 2))
+    graph, lengths = problem.graph, prices * problem.airtime_per_rate
+    ends = graph.tails[graph.usable].astype(np.int32), graph.heads[graph.usable].astype(np.int32)
+    arcs = sparse.csr_array((graph.padded(lengths, 0.0)[graph.usable], ends), shape=(graph.node_count,) * 2)
+    between = csgraph.dijkstra(arcs)
     costs = np.minimum(between[problem.sources, problem.destinations], enough)
     for link in np.argsort(-lengths * problem.capacity)[: np.count_nonzero(lengths)]:
-        a, b = network.senders[link], network.receivers[link]
+        a, b = graph.tails[link], graph.heads[link]
         needed = max((costs - between[problem.sources, a] - between[b, problem.destinations]).max(), 0.0)
         if needed < lengths[link]:
             lengths[link] = needed

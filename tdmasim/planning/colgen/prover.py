@@ -92,9 +92,4 @@ class Prover:
         return max(so_far / 2, _SMALL_PASS)
 
     def _is_schedulable(self, links: Links) -> bool:
-        built = self._problem.rules.open_slot()
-        for link in links:
-            if not built.fits(link):
-                return False
-            built.add(link)
-        return True
+        return self._problem.rules.schedulable(dict.fromkeys(links, 0))

@@ -7,15 +7,16 @@ from collections.abc import Iterable
 import numpy as np
 
 from tdmasim.model.plan import CLOSED_GAP
+from tdmasim.planning.clock import Clock
 from tdmasim.planning.colgen.annealing import Annealer
 from tdmasim.planning.colgen.central_master import CentralMaster
-from tdmasim.planning.colgen.control import Clock
 from tdmasim.planning.colgen.pricing import Quote, trimmed
+from tdmasim.planning.colgen.summed.annealing import SummedAnnealer
 from tdmasim.planning.colgen.vertex_master import VertexMaster
 from tdmasim.planning.lp.bounds import PriceBound
 from tdmasim.planning.lp.path_lp import WORTH_ADDING
 from tdmasim.planning.lp.shortest_paths import ShortestPaths
-from tdmasim.planning.problem import Goal, Links, Problem, Schedule
+from tdmasim.planning.problem import Cells, Goal, Problem, Schedule
 
 _CHAINS, _SWEEPS, _HEAT = 50, 25, 0.08
 # The part of the last round's prices that is kept, to stop them swinging.
@@ -27,6 +28,10 @@ _QUICK_ROUNDS, _SLOW_CENTRE_LINKS = 12, 400
 _MOST_COLUMNS = 3000
 
 
+def annealer_for(problem: Problem) -> Annealer | SummedAnnealer:
+    return SummedAnnealer(problem) if problem.rules.rates_vary else Annealer(problem)
+
+
 class ColumnSearch:
     """`best` is always a valid schedule, and never gets worse. Any step may raise `Stopped`."""
 
@@ -36,7 +41,10 @@ class ColumnSearch:
         self.latest: Quote | None = None
         self.finishing_s = 0.0  # About how long the last plan and its frame will take, judging by the LPs so far.
         self._problem, self._clock = problem, clock
-        self._annealer, self._finder = Annealer(problem), ShortestPaths(problem)
+        self._annealer, self._finder = (
+            annealer_for(problem),
+            ShortestPaths(problem),
+        )
         self._vertex = VertexMaster(problem, start, clock.should_stop)
         self._central = CentralMaster(problem, start) if CentralMaster.suits(problem) else None
         self._centred = self._central is not None
@@ -44,7 +52,7 @@ class ColumnSearch:
         self._generator = np.random.default_rng(problem.scenario.seed)
         self._rounds = self._idle_rounds = 0
         # Sets from the prover. They lie where annealing has not looked, so it starts there too.
-        self._leads: list[Links] = []
+        self._leads: list[Cells] = []
         self.reached = self.value
 
     @property
@@ -52,7 +60,7 @@ class ColumnSearch:
         """How far the plan is from what the best prices would prove, if no heavier set exists."""
         return 1 - self.reached / self.quote.hope if self.quote else 1.0
 
-    def step(self, found_elsewhere: Iterable[Links]) -> None:
+    def step(self, found_elsewhere: Iterable[Cells]) -> None:
         self._rounds += 1
         self._leads = list(found_elsewhere)
         self._share(self._leads)
@@ -150,9 +158,9 @@ class ColumnSearch:
             if (value := self._problem.objective(schedule.routing)) > self.value:
                 self.best, self.value, self.reached = schedule, value, max(self.reached, value)
 
-    def _anneal(self, shares: dict[Links, float], prices: np.ndarray) -> list[Links]:
+    def _anneal(self, shares: dict[Cells, float], prices: np.ndarray) -> list[Cells]:
         sets, odds = list(shares), np.array(list(shares.values()))
-        found: list[Links] = []
+        found: list[Cells] = []
         starts = [sets[i] for i in self._generator.choice(len(sets), _CHAINS, p=odds / odds.sum())]
         starts += self._leads[-10:] * 3
         for first in range(0, len(starts), 20):
@@ -161,22 +169,22 @@ class ColumnSearch:
             found += self._annealer.improve(starts[first : first + 20], prices, _SWEEPS, _HEAT, seed)
         return found
 
-    def _gainful(self, sets: list[Links]) -> list[Links]:
-        weights = self._vertex.lp.prices @ self._problem.incidence(sets)
+    def _gainful(self, sets: list[Cells]) -> list[Cells]:
+        weights = self._vertex.lp.prices @ self._problem.offers(sets)
         enough = self._vertex.time_price * (1 + WORTH_ADDING)
         return [links for links, weight in zip(sets, weights, strict=True) if weight > enough]
 
-    def _share(self, sets: list[Links]) -> None:
+    def _share(self, sets: list[Cells]) -> None:
         self._vertex.add(sets)
         if self._central is not None:
             self._central.add(sets)
         self._reweigh(sets)
 
-    def _reweigh(self, sets: list[Links]) -> None:
+    def _reweigh(self, sets: list[Cells]) -> None:
         if self.quote and (weight := self._heaviest(self.quote.prices, sets)) > self.quote.heaviest:
             self.quote = dataclasses.replace(self.quote, heaviest=weight)
 
-    def _offer(self, prices: np.ndarray, sets: list[Links]) -> None:
+    def _offer(self, prices: np.ndarray, sets: list[Cells]) -> None:
         """Keep the prices that promise the lowest bound."""
         self._reweigh(sets)
         heaviest = self._heaviest(prices, sets + self.best.sets)
@@ -185,8 +193,8 @@ class ColumnSearch:
         if heaviest > 0 and quote.hope < (self.quote.hope if self.quote else np.inf):
             self.quote = quote
 
-    def _heaviest(self, prices: np.ndarray, sets: list[Links]) -> float:
-        return float((prices @ self._problem.incidence(sets)).max(initial=0))
+    def _heaviest(self, prices: np.ndarray, sets: list[Cells]) -> float:
+        return float((prices @ self._problem.offers(sets)).max(initial=0))
 
     def _trimmed(self, prices: np.ndarray) -> np.ndarray:
         # Under sum, a flow that costs more than the last one served is no better for costing more still.

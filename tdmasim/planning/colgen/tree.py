@@ -13,7 +13,7 @@ for each node that has been made to receive. Each level of the tree has its own 
 
 import numpy as np
 
-from tdmasim.planning.colgen.compiled import helper, kernel
+from tdmasim.compiled import helper, kernel
 from tdmasim.planning.problem import Links, Problem
 
 MOST_NODES = 130  # The state grows as the cube of this.
@@ -47,6 +47,8 @@ class Tree:
         nodes, ends = np.unique([network.senders[links], network.receivers[links]], return_inverse=True)
         self._ends = ends.reshape(2, -1).astype(np.uint32)
         self._reach = np.ascontiguousarray(problem.rules.reach[links][:, nodes].toarray().T, dtype=float)
+        if network.channels > 1:  # As if there were channels enough that no beam met another.
+            self._reach = (self._ends[1] == np.arange(len(nodes))[:, None]).astype(float)
         n, count = len(links), len(nodes)
         beams = np.minimum(network.beams[nodes], np.bincount(self._ends[0], minlength=count))
         decoders = np.minimum(network.decoders[nodes], np.maximum(self._reach.sum(axis=1), 1))

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable
 import numpy as np
 
 from tdmasim.planning.lp.path_lp import PathLp
-from tdmasim.planning.problem import Links, Problem, Schedule
+from tdmasim.planning.problem import Cells, Problem, Schedule
 
 
 class VertexMaster:
@@ -13,15 +13,15 @@ class VertexMaster:
         self, problem: Problem, start: Schedule, should_stop: Callable[[], bool], only_its_links: bool = False
     ) -> None:
         self._problem = problem
-        self.lp = PathLp(problem, problem.incidence(start.sets).sum(axis=1) > 0 if only_its_links else None)
+        self.lp = PathLp(problem, problem.offers(start.sets).sum(axis=1) > 0 if only_its_links else None)
         self.lp.should_stop = should_stop
         self.lp.add_routing(start.routing)
         self._time_row = self.lp.add_time_row()
-        self.columns: dict[Links, int] = {}
+        self.columns: dict[Cells, int] = {}
         self.add(start.sets)
         self.lp.aim(problem.goals[0])
 
-    def add(self, sets: Iterable[Links]) -> int:
+    def add(self, sets: Iterable[Cells]) -> int:
         new = [links for links in dict.fromkeys(sets) if links not in self.columns]
         if new:
             columns = self.lp.add_sets(new, self._time_row)
@@ -34,7 +34,7 @@ class VertexMaster:
         return float(self.lp.duals[self._time_row])
 
     @property
-    def shares(self) -> dict[Links, float]:
+    def shares(self) -> dict[Cells, float]:
         values = self.lp.values.tolist()
         return {links: values[k] for links, k in self.columns.items() if k < len(values) and values[k] > 0}
 

@@ -10,10 +10,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from tdmasim.model import limits
+from tdmasim.planning.clock import Stopped
 from tdmasim.planning.frames import rounding
 from tdmasim.planning.frames.short_frames import best_counts, packed_slots
-from tdmasim.planning.lp.path_lp import PathLp, Stopped
-from tdmasim.planning.problem import Goal, Links, Problem, Routing, Schedule, rates
+from tdmasim.planning.lp.path_lp import PathLp
+from tdmasim.planning.problem import Cells, Goal, Links, Problem, Routing, Schedule, rates
 
 KEPT = 0.99  # The part of the predicted total, and of the objective, that a frame keeps.
 _MOST_TOTAL = 1.01  # Under max-min a frame could trade the smallest rate for a total unlike the plan's.
@@ -23,7 +24,7 @@ _MOST_PACKED_SLOTS = 2000
 
 @dataclass(frozen=True)
 class Slots:
-    sets: list[Links]
+    sets: list[Cells]
     order: list[int]
     routing: Routing
 
@@ -39,7 +40,7 @@ class Framer:
         """With a `deadline`, the search takes half of the time left and the last routing stops at it."""
         self._problem, self._schedule, self._routes, self._deadline = problem, schedule, routes, deadline
         self._search_deadline = (time.monotonic() + deadline) / 2
-        self._member = problem.incidence(schedule.sets)
+        self._member = problem.offers(schedule.sets)
         self._need = problem.utilisation(schedule.routing)
         self._objective = problem.objective(schedule.routing)
         self._total = float(rates(schedule.routing).sum())
@@ -84,10 +85,10 @@ class Framer:
                 tried.append((self._score(list(packed), counts), list(packed), counts))
         return self._filled(*max(tried, key=lambda entry: entry[0])[1:])
 
-    def _filled(self, sets: list[Links], counts: np.ndarray) -> Slots:
+    def _filled(self, sets: list[Cells], counts: np.ndarray) -> Slots:
         """Route over the slots, and leave out the links that then carry nothing."""
         problem, lp = self._problem, self._lp
-        airtime = problem.incidence(sets) @ counts / counts.sum()
+        airtime = problem.offers(sets) @ counts / counts.sum()
         lp.generates_paths, lp.should_stop = True, _passing(self._deadline)
         lp.set_airtime(airtime)
         try:
@@ -99,9 +100,9 @@ class Framer:
                 options, key=lambda r: min(problem.objective(r) / self._objective, rates(r).sum() / self._total)
             )
         busy = problem.utilisation(routing) > 0
-        merged: Counter[Links] = Counter()
-        for links, count in zip(sets, counts.tolist(), strict=True):
-            merged[tuple(link for link in links if busy[link])] += count
+        merged: Counter[Cells] = Counter()
+        for cells, count in zip(sets, counts.tolist(), strict=True):
+            merged[problem.only(cells, busy)] += count
         merged = +merged
         return Slots(list(merged), rounding.spread(np.array(list(merged.values()))), routing)
 
@@ -125,8 +126,8 @@ class Framer:
         yield rounding.largest_remainders(shares, length)
         yield rounding.rounded_ends(shares, length)
 
-    def _score(self, sets: list[Links], counts: np.ndarray) -> list[float]:
-        self._lp.set_airtime(self._problem.incidence(sets) @ counts / counts.sum())
+    def _score(self, sets: list[Cells], counts: np.ndarray) -> list[float]:
+        self._lp.set_airtime(self._problem.offers(sets) @ counts / counts.sum())
         return [round(value, 12) for value in self._lp.solve(self._problem.goals)]
 
     def _keeps_enough(self, counts: np.ndarray) -> bool:

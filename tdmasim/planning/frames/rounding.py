@@ -24,10 +24,10 @@ def least_starving(shares: np.ndarray, length: int, member: sparse.csc_array, ne
     """Round every set up, then take slots back where the worst-hit link keeps most of the airtime it needs."""
     counts = np.ceil(shares * length - 1e-9).astype(int)
     slots, need = member @ counts, np.maximum(need, 1e-30)
-    links = np.split(member.indices, member.indptr[1:-1])
+    links, speeds = (np.split(part, member.indptr[1:-1]) for part in (member.indices, member.data))
 
     def harm(k: int) -> float:
-        return -float(((slots[links[k]] - 1) / need[links[k]]).min(initial=np.inf))
+        return -float(((slots[links[k]] - speeds[k]) / need[links[k]]).min(initial=np.inf))
 
     # Harm only grows as slots go, so a stale entry needs a new look only when it comes to the top.
     heap = sorted((harm(k), shares[k], k) for k in range(len(counts)) if counts[k])
@@ -35,7 +35,7 @@ def least_starving(shares: np.ndarray, length: int, member: sparse.csc_array, ne
         while (now := harm(k := heap[0][2])) > heap[0][0]:
             heapq.heapreplace(heap, (now, shares[k], k))
         counts[k] -= 1
-        slots[links[k]] -= 1
+        slots[links[k]] -= speeds[k]
         if not counts[k]:
             heapq.heappop(heap)
     return counts

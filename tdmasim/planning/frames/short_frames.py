@@ -9,15 +9,15 @@ from scipy import sparse
 
 from tdmasim.planning.interference.base import OpenSlot
 from tdmasim.planning.lp.path_lp import PathLp
-from tdmasim.planning.problem import Links, Problem, Routing, Supply
+from tdmasim.planning.problem import Cells, Problem, Routing, Supply
 
 
-def best_counts(lp: PathLp, sets: list[Links], length: int, deadline: float) -> np.ndarray | None:
+def best_counts(lp: PathLp, sets: list[Cells], length: int, deadline: float) -> np.ndarray | None:
     """Slots per set from a MILP over the paths in `lp`, which it uses up. A node limit keeps it repeatable."""
     problem = lp.problem
     # With the zoom in the matrix, a variable of the model is a count of slots.
     limits = sparse.csr_array(np.full((1, len(sets)), problem.zoom))
-    columns = lp.add_supply(Supply(problem.incidence(sets) * problem.zoom / length, limits, np.array([length])))
+    columns = lp.add_supply(Supply(problem.offers(sets) * problem.zoom / length, limits, np.array([length])))
     lp.aim(problem.goals[0])
     indices = np.arange(columns.start, columns.stop, dtype=np.int32)
     lp.highs.changeColsIntegrality(len(sets), indices, np.full(len(sets), highspy.HighsVarType.kInteger))
@@ -33,7 +33,7 @@ def best_counts(lp: PathLp, sets: list[Links], length: int, deadline: float) -> 
     return counts
 
 
-def packed_slots(problem: Problem, routing: Routing, length: int) -> list[Links]:
+def packed_slots(problem: Problem, routing: Routing, length: int) -> list[Cells]:
     """Raise one path at a time, towards its planned rate, giving its hops the first slots that they fit in.
 
     Under max-min each flow has its main path only and the worst-served goes next. Under sum the cheapest
@@ -53,23 +53,29 @@ def packed_slots(problem: Problem, routing: Routing, length: int) -> list[Links]
         if problem.fair:  # Small steps, so that the flows of a link share the slots it gets.
             step = min(step, max(served / 4, rate / 64))
         short = [link for link in path if spare[link] < step * (1 - 1e-9)]
-        if _place(short, slots):
+        if _place(problem, short, slots):
             spare[short] += per_slot[short]
             spare[list(path)] -= step
             if served + step < rate * (1 - 1e-9):
                 heapq.heappush(heap, ((served + step) / rate if problem.fair else 0.0, i, served + step))
-    return [tuple(sorted(slot.links)) for slot in slots]
+    return [problem.cells_of(slot.links) for slot in slots]
 
 
-def _place(links: list[int], slots: list[OpenSlot]) -> bool:
+def _place(problem: Problem, links: list[int], slots: list[OpenSlot]) -> bool:
     """Give every link one more slot, or none of them."""
     placed: list[tuple[OpenSlot, int]] = []
     for link in links:
-        slot = next((slot for slot in slots if slot.fits(link)), None)
-        if slot is None:
+        best, slot, channel = -np.inf, None, 0
+        for option in slots:  # The first in which it gains most of a slot's worth, else the best.
+            gain, on = option.gain(link, problem.speeds)
+            if gain > best:
+                best, slot, channel = gain, option, on
+            if best > 0.75:
+                break
+        if slot is None or best <= 0:
             for taken, earlier in placed:
                 taken.remove(earlier)
             return False
-        slot.add(link)
+        slot.add(link, channel)
         placed.append((slot, link))
     return True

@@ -2,17 +2,21 @@
 
 from abc import ABC, abstractmethod
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 
 import numpy as np
+from scipy import sparse
 
 from tdmasim.model.network import Network
+
+Speeds = Callable[[np.ndarray, np.ndarray], np.ndarray]  # From links and their rates to parts of their capacities.
 
 
 class Interference(ABC):
     """Links and nodes go by their index in the network, and rates are on the air."""
 
     rates_vary: bool  # Whether a link's rate depends on its set.
+    reach: sparse.csr_array  # A row per link, with a 1 for each node at which its beam takes up a decoder.
 
     def __init__(self, network: Network) -> None:
         self.network = network
@@ -30,6 +34,12 @@ class Interference(ABC):
     @abstractmethod
     def rates_bps(self, links: np.ndarray, channels: np.ndarray) -> np.ndarray:
         """The best rate of each link while all of them send, and 0 where there is none. No other rule is tested."""
+
+    def harm(
+        self, members: np.ndarray, channels: np.ndarray, victims: np.ndarray, speeds: Speeds
+    ) -> Iterable[tuple[int, int, float]]:
+        """(beam, victim, the part of the victim's capacity that it takes) in a set, or if the victim joined it."""
+        return ()
 
     def schedulable(self, channel_of: Mapping[int, int]) -> bool:
         slot = self.open_slot()
@@ -69,8 +79,18 @@ class OpenSlot(ABC):
         """The first channel on which the link fits."""
         if not self.has_radios_for(link):
             return None
-        tried = min(self._model.network.channels, max(self.links.values(), default=-1) + 2)
-        return next((channel for channel in range(tried) if self.fits(link, channel)), None)
+        return next((channel for channel in self._channels() if self.fits(link, channel)), None)
+
+    def fill(self, links: Sequence[int], speeds: Speeds) -> None:
+        """Take in each of these links in turn, if that makes the slot carry more."""
+        for link in links:
+            if (channel := self.channel_for(link)) is not None:
+                self.add(link, channel)
+
+    def gain(self, link: int, speeds: Speeds) -> tuple[float, int]:
+        """By how much the link would raise the sum of the slot's speeds, on which channel. −∞ if it does not fit."""
+        channel = self.channel_for(link)
+        return (-np.inf, 0) if channel is None else (1.0, channel)
 
     def add(self, link: int, channel: int = 0) -> None:
         self.links[link] = channel
@@ -82,6 +102,11 @@ class OpenSlot(ABC):
     def rates_bps(self) -> dict[int, float]:
         links, channels = np.array(list(self.links.items()), dtype=int).reshape(-1, 2).T
         return dict(zip(self.links, self._model.rates_bps(links, channels).tolist(), strict=True))
+
+    def _channels(self) -> range:
+        """Those worth trying: one empty channel is as good as another."""
+        channels = self._model.network.channels
+        return range(channels if channels <= 2 else min(channels, max(self.links.values(), default=-1) + 2))
 
     def _count(self, link: int, channel: int, step: int) -> None:
         self._sending[self._model.senders[link]] += step

@@ -1,10 +1,13 @@
 """Summed interference: every beam on a link's channel lowers its rate, but those that its receiver cancels."""
 
+from collections.abc import Iterable, Sequence
+
 import numpy as np
+from scipy import sparse
 
 from tdmasim.model import limits
 from tdmasim.model.network import Network
-from tdmasim.planning.interference.base import Interference, OpenSlot
+from tdmasim.planning.interference.base import Interference, OpenSlot, Speeds
 
 _ROWS_AT_ONCE = 256
 
@@ -34,6 +37,7 @@ class Sinr(Interference):
             self.power[rows] = budget.power(senders[rows, None], receivers[rows, None], nodes)
             self.pickup[rows] = budget.pickup(receivers[rows, None], senders[rows, None], nodes)
         self.signal = self.power[links, receivers] * self.pickup[links, senders]
+        self.reach = sparse.csr_array((np.ones(len(links), np.int8), (links, receivers)), shape=self.power.shape)
         self.curve = budget.rate_bps
         self.cancelled = np.minimum(network.decoders[receivers] - 1, len(links)) * (network.cancellation == "ideal")
         self.turn = np.zeros(len(links), np.int64)
@@ -45,6 +49,25 @@ class Sinr(Interference):
 
     def rates_bps(self, links: np.ndarray, channels: np.ndarray) -> np.ndarray:
         return self.rate_bps(links, self.left(links, self.between(links, links) * (channels[:, None] == channels))[0])
+
+    def harm(
+        self, members: np.ndarray, channels: np.ndarray, victims: np.ndarray, speeds: Speeds
+    ) -> Iterable[tuple[int, int, float]]:
+        if not len(members) or not len(victims):
+            return ()
+        heard = self.between(members, victims)
+        options = np.arange(min(self.network.channels, channels.max() + 2))
+        on = np.argmin([self.left(victims, heard * (channels == c)[:, None])[0] for c in options], axis=0)
+        row, column = np.nonzero(members[:, None] == victims)
+        on[column] = channels[row]
+        heard *= channels[:, None] == on
+        left, cancelled_from = self.left(victims, heard)
+        lost = 1 - speeds(victims, self.rate_bps(victims, left))
+        # A beam that is cancelled does harm too, by taking the place of the strongest that is not.
+        parts = np.minimum(heard, cancelled_from)
+        parts *= lost / np.maximum(parts.sum(axis=0), 1e-300)
+        row, column = np.nonzero(parts > 1e-3)
+        return zip(members[row].tolist(), victims[column].tolist(), parts[row, column].tolist(), strict=True)
 
     def rate_bps(self, links: np.ndarray, interference: np.ndarray) -> np.ndarray:
         return np.minimum(self.curve(self.signal[links] / (1 + interference)), self.network.capacity_bps[links])
@@ -78,6 +101,28 @@ class SummingSlot(OpenSlot):
             return False
         _, own, others = self.rates_with(np.array([link]), channel)
         return bool(own[0] > 0 and others.all())
+
+    def fill(self, links: Sequence[int], speeds: Speeds) -> None:
+        waiting = np.array([link for link in links if self.has_radios_for(link)], dtype=int)
+        while len(waiting):
+            gains = np.array([self._gains(waiting, channel, speeds) for channel in self._channels()])
+            useful = np.flatnonzero(gains.max(axis=0) > 1e-9)
+            if not len(useful):
+                return
+            self.add(int(waiting[useful[0]]), int(gains[:, useful[0]].argmax()))
+            waiting = np.array([link for link in waiting[useful[1:]].tolist() if self.has_radios_for(link)], dtype=int)
+
+    def gain(self, link: int, speeds: Speeds) -> tuple[float, int]:
+        if not self.has_radios_for(link):
+            return -np.inf, 0
+        gains = [float(self._gains(np.array([link]), channel, speeds)[0]) for channel in self._channels()]
+        return max(gains), gains.index(max(gains))
+
+    def _gains(self, candidates: np.ndarray, channel: int, speeds: Speeds) -> np.ndarray:
+        members, own_bps, others_bps = self.rates_with(candidates, channel)
+        own, others = speeds(candidates, own_bps), speeds(members, others_bps)
+        before = speeds(members, self._model.rate_bps(members, self._known[channel][1])).sum()
+        return np.where((own > 0) & others.all(axis=1), own + others.sum(axis=1) - before, -np.inf)
 
     def rates_with(self, candidates: np.ndarray, channel: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """The channel's links; each candidate's rate if it alone joined them; and a row of their rates then."""

@@ -55,7 +55,7 @@ class ArcFlows:
         measures = {
             Goal.SMALLEST: smallest,
             Goal.TOTAL: cp.sum(self.f),
-            Goal.AIRTIME: -problem.airtime_per_rate[self._commodities.links] @ self.x,
+            Goal.AIRTIME: -problem.graph.padded(problem.airtime_per_rate, 0.0)[self._commodities.links] @ self.x,
         }
         held: list[tuple[cp.Expression, float]] = []
         prices = []

@@ -6,16 +6,17 @@ from scipy import sparse
 
 from tdmasim.planning.jrs.arc_flows import ArcFlows, is_large
 from tdmasim.planning.lp.path_lp import PathLp
-from tdmasim.planning.problem import Goal, Links, Problem, Routing, Schedule, Supply
+from tdmasim.planning.lp.shares import without_idle_beams
+from tdmasim.planning.problem import Cells, Goal, Problem, Routing, Schedule, Supply
 
 
-def solve_rtsch_lp(problem: Problem, sets: list[Links], start: Routing) -> Schedule:
+def solve_rtsch_lp(problem: Problem, sets: list[Cells], start: Routing) -> Schedule:
     """The variables are the times t_k at which the sets end, with λ_k = t_k − t_(k−1), as in section 4.2.
 
     Fig. 5 keeps a link for one unbroken run of sets, so its Σ λ_k is a difference of two times.
     """
     goals = [*problem.goals, Goal.AIRTIME]  # (14)
-    member = problem.incidence(sets)
+    member = problem.offers(sets)
     lengths = (sparse.eye_array(len(sets)) - sparse.eye_array(len(sets), k=-1)).tocsr()
     airtime = (member @ lengths).tocsr()
     scheduled = member.sum(axis=1) > 0
@@ -41,4 +42,5 @@ def solve_rtsch_lp(problem: Problem, sets: list[Links], start: Routing) -> Sched
         shares >= 0,  # (20)
     )
     prices = own_prices if prices is None else prices
-    return Schedule.cleaned(problem, sets, shares.value / problem.zoom, flows.routing(), prices, lean=False)
+    schedule = Schedule.cleaned(problem, sets, shares.value / problem.zoom, flows.routing(), prices, lean=False)
+    return without_idle_beams(problem, schedule)

@@ -1,33 +1,42 @@
 """The paper's joint routing and scheduling scheme (section 5)."""
 
-from collections.abc import Callable
-
 from tdmasim.model.plan import JrsSteps, Plan
 from tdmasim.planning.finishing import Draft
+from tdmasim.planning.headroom import headroom_over, meets_demands
 from tdmasim.planning.job import Job
 from tdmasim.planning.jrs.greedy import greedy_sets
 from tdmasim.planning.jrs.rt_lp import solve_rt_lp
 from tdmasim.planning.jrs.rtsch_lp import solve_rtsch_lp
-from tdmasim.planning.problem import Problem, Schedule, rates
+from tdmasim.planning.problem import Schedule, rates
 
 
 def plan_by_jrs(job: Job) -> Plan:
     draft = Draft(job)
-    schedule, steps = jrs(draft.problem, job.say)
+    schedule, steps = jrs(draft)
     return draft.finish(schedule, steps=steps)
 
 
-def jrs(problem: Problem, progress: Callable[[str], None]) -> tuple[Schedule, JrsSteps]:
-    progress("JRS step 1 of 3: routing")
+def jrs(draft: Draft) -> tuple[Schedule, JrsSteps]:
+    """Also leaves the headroom in the draft."""
+    problem, say = draft.problem, draft.job.say
+    say("JRS step 1 of 3: routing")
     routing = solve_rt_lp(problem)
-    progress("JRS step 2 of 3: schedulable sets")
-    sets, times = greedy_sets(problem.rules, problem.utilisation(routing))
-    progress("JRS step 3 of 3: shares of time")
+    say("JRS step 2 of 3: schedulable sets")
+    sets, times = greedy_sets(problem, problem.utilisation(routing))
+    say("JRS step 3 of 3: shares of time")
     schedule = solve_rtsch_lp(problem, sets, routing)
-    routing_bps = float(rates(routing).sum()) * problem.unit_bps
+    total = float(rates(routing).sum())
+    if not problem.fair:
+        draft.routing_bound = total
+    if problem.has_demands:
+        say("Headroom")
+        if not problem.scenario.objective_is_a_share and not meets_demands(problem, schedule):
+            # Step 1 may have left flows out. The headroom needs sets for them all, in proportion to their demands.
+            sets = greedy_sets(problem, problem.utilisation(solve_rt_lp(problem.by_demand(capped=True))))[0]
+        draft.headroom = headroom_over(problem, [*sets, *schedule.sets])
     return schedule, JrsSteps(
-        routing_bps=routing_bps,
+        routing_bps=total * problem.unit_bps,
         period=sum(times),
-        greedy_bps=routing_bps / max(1.0, sum(times)),
+        greedy_bps=total * problem.unit_bps / max(1.0, sum(times)),
         final_bps=float(rates(schedule.routing).sum()) * problem.unit_bps,
     )

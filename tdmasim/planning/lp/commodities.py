@@ -18,29 +18,35 @@ class Commodities:
     def __init__(self, problem: Problem, support: np.ndarray | Routing) -> None:
         """`support` is a mask of the links that all flows may use, or paths that say it flow by flow."""
         self._problem = problem
-        tails, heads = problem.network.senders, problem.network.receivers
+        graph = problem.graph
+        tails, heads = graph.tails, graph.heads
         self._leaves, roots = problem.sources, problem.destinations
-        if not problem.rooted_at_destinations:
+        if not problem.graph.rooted_at_destinations:
             tails, heads, self._leaves, roots = heads, tails, roots, self._leaves
         self._roots, self._of_flow = np.unique(roots, return_inverse=True)
         if isinstance(support, np.ndarray):
-            commodity, link = np.nonzero(support & (tails != self._roots[:, None]))
+            commodity, link = np.nonzero(graph.padded(support, True) & (tails != self._roots[:, None]))
         else:
-            pairs = {(c, k) for c, paths in zip(self._of_flow, support, strict=True) for path in paths for k in path}
+            pairs = {
+                (self._of_flow[i], k)
+                for i, paths in enumerate(support)
+                for path in paths
+                for k in graph.arcs_of(i, path)
+            }
             commodity, link = np.array(sorted(pairs)).T
         self.count, self.links, self._of_arc = len(self._roots), link, commodity
         self._tails, self._heads = tails[link], heads[link]
 
     @staticmethod
     def count_in(problem: Problem) -> int:
-        return len(np.unique(problem.destinations if problem.rooted_at_destinations else problem.sources))
+        return len(np.unique(problem.destinations if problem.graph.rooted_at_destinations else problem.sources))
 
     def balance(self) -> tuple[sparse.csr_array, sparse.csr_array]:
         """Matrices for what leaves less what enters, by arc, and for what starts, by flow.
 
         Each has a row per commodity and node. A root's row is empty, since it follows from the others.
         """
-        nodes, arcs = len(self._problem.network.ids), np.arange(len(self.links))
+        nodes, arcs = self._problem.graph.node_count, np.arange(len(self.links))
         inner = self._heads != self._roots[self._of_arc]
         rows = np.append(self._of_arc * nodes + self._tails, (self._of_arc * nodes + self._heads)[inner])
         signs = np.repeat([1.0, -1.0], [len(arcs), inner.sum()])
@@ -51,7 +57,8 @@ class Commodities:
 
     def load(self) -> sparse.csr_array:
         """The matrix that adds up each link's arcs."""
-        layout = np.ones(len(self.links)), (self.links, np.arange(len(self.links)))
+        real = np.flatnonzero(self.links < self._problem.link_count)
+        layout = np.ones(len(real)), (self.links[real], real)
         return sparse.csr_array(layout, shape=(self._problem.link_count, len(self.links)))
 
     def paths(self, amounts: np.ndarray, rates: np.ndarray, crumb: float) -> Routing:
@@ -68,8 +75,9 @@ class Commodities:
                 nodes = [leaf, *(heads[arc] for arc in arcs)]
                 onward = max(leaving[commodity, nodes[-1]], key=left.__getitem__, default=None)
                 if nodes[-1] == self._roots[commodity]:
-                    links, amount = self.links[arcs].tolist(), _take(left, arcs, rate)
-                    paths[tuple(links if self._problem.rooted_at_destinations else links[::-1])] += amount
+                    links = [link for link in self.links[arcs].tolist() if link < self._problem.link_count]
+                    amount = _take(left, arcs, rate)
+                    paths[tuple(links if self._problem.graph.rooted_at_destinations else links[::-1])] += amount
                     rate, arcs = rate - amount, []
                 elif nodes[-1] in nodes[:-1]:  # A cycle, which carries nothing anywhere.
                     _take(left, arcs[nodes.index(nodes[-1]) :], np.inf)

@@ -17,18 +17,15 @@ import numpy as np
 from scipy import sparse
 
 from tdmasim.errors import SolverError
+from tdmasim.planning.clock import Stopped
 from tdmasim.planning.lp.shortest_paths import ShortestPaths
-from tdmasim.planning.problem import HOLD_SLACKS, Goal, Links, Problem, Routing, Supply
+from tdmasim.planning.problem import HOLD_SLACKS, Cells, Goal, Links, Problem, Routing, Supply
 
 _INF = highspy.kHighsInf
 _Status = highspy.HighsModelStatus
 _DUAL, _PRIMAL = 1, 4  # HiGHS's numbers for its simplex strategies.
 _PIVOTS_BETWEEN_CHECKS = 500
 WORTH_ADDING = 1e-7  # The least relative gain for which a column is added.
-
-
-class Stopped(Exception):
-    """The caller's `should_stop` ended a solve."""
 
 
 class PathLp:
@@ -85,8 +82,8 @@ class PathLp:
         """A row that holds the shares of sets to 1 in all."""
         return self._add_rows(np.array([-_INF]), np.array([self.problem.zoom])).start
 
-    def add_sets(self, sets: Sequence[Links], time_row: int) -> slice:
-        return self._add_offers(self.problem.incidence(sets), np.ones((1, len(sets))), time_row)
+    def add_sets(self, sets: Sequence[Cells], time_row: int) -> slice:
+        return self._add_offers(self.problem.offers(sets), np.ones((1, len(sets))), time_row)
 
     def add_paths(self, paths: Iterable[tuple[int, Links]]) -> int:
         new = [entry for entry in dict.fromkeys(paths) if entry not in self._paths]

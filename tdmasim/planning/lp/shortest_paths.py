@@ -14,18 +14,18 @@ _ROOTS_AT_ONCE = 256  # A search returns a row of all nodes per root.
 
 class ShortestPaths:
     def __init__(self, problem: Problem, allowed: np.ndarray | None = None) -> None:
-        network = problem.network
-        self._backwards = problem.rooted_at_destinations
-        tails, heads = network.senders, network.receivers
-        roots, self._leaves = problem.sources, problem.destinations
+        self._arcs = graph = problem.graph
+        self._backwards, self._link_count = graph.rooted_at_destinations, problem.link_count
+        tails, heads = graph.tails, graph.heads
+        roots, self._leaves = graph.sources, graph.destinations
         if self._backwards:
             tails, heads, roots, self._leaves = heads, tails, self._leaves, roots
         self._roots, self._tree_of = np.unique(roots, return_inverse=True)
-        links = np.flatnonzero(problem.usable if allowed is None else problem.usable & allowed)
+        links = np.flatnonzero(graph.usable if allowed is None else graph.usable & graph.padded(allowed, True))
         self._links = links = links[np.lexsort((heads[links], tails[links]))]
-        starts = np.searchsorted(tails[links], np.arange(len(network.ids) + 1))
+        starts = np.searchsorted(tails[links], np.arange(graph.node_count + 1))
         layout = np.ones(len(links)), heads[links].astype(np.int32), starts.astype(np.int32)
-        self._graph = sparse.csr_array(layout, shape=(len(network.ids),) * 2)
+        self._graph = sparse.csr_array(layout, shape=(graph.node_count,) * 2)
         ends = zip(tails[links].tolist(), heads[links].tolist(), strict=True)
         self._link_between = dict(zip(ends, links.tolist(), strict=True))
 
@@ -45,7 +45,8 @@ class ShortestPaths:
             for flow, tree in zip(flows[short].tolist(), trees[short], strict=True):
                 node, parents, path = int(self._leaves[flow]), before[tree], []
                 while (parent := int(parents[node])) >= 0:
-                    path.append(self._link_between[parent, node])
+                    if (link := self._link_between[parent, node]) < self._link_count:
+                        path.append(link)
                     node = parent
                 hops += len(path)
                 limits.enforce(
@@ -55,7 +56,7 @@ class ShortestPaths:
         return found
 
     def _searches(self, lengths: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]]:
-        self._graph.data[:] = lengths[self._links]  # Stored zeros stay links, of no length.
+        self._graph.data[:] = self._arcs.padded(lengths, 0.0)[self._links]  # Stored zeros stay links, of no length.
         for first in range(0, len(self._roots), _ROOTS_AT_ONCE):
             roots = self._roots[first : first + _ROOTS_AT_ONCE]
             distance, before = csgraph.dijkstra(self._graph, indices=roots, return_predecessors=True)

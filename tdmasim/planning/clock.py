@@ -1,0 +1,68 @@
+"""When a search must stop: at its time limit, or at Ctrl-C."""
+
+import signal
+import threading
+import time
+from collections.abc import Iterator
+from concurrent.futures import Future, wait
+from contextlib import contextmanager
+from dataclasses import dataclass
+
+_OVERTIME_S = 0.8  # How far past the time limit the frame's LPs may go.
+
+
+class Stopped(Exception):
+    """The caller's `should_stop` ended a piece of work."""
+
+
+@dataclass
+class Clock:
+    """The search stops `reserve_s` before the deadline, to leave time for the last plan and its frame."""
+
+    deadline: float
+    reserve_s: float = 0.0
+    most_reserve_s: float = 0.0
+    interrupted: bool = False
+
+    @staticmethod
+    def for_time_limit(started: float, limit_s: float) -> "Clock":
+        return Clock(started + limit_s, most_reserve_s=0.3 * limit_s)
+
+    def should_stop(self) -> bool:
+        return self.interrupted or time.monotonic() >= self.deadline - min(self.reserve_s, self.most_reserve_s)
+
+    def frame_deadline(self) -> float:
+        now = time.monotonic()
+        end = self.deadline + _OVERTIME_S
+        return max(min(end, now + 1 + self.reserve_s) if self.interrupted else end, now + 0.3)
+
+    def tidying(self) -> "Clock":
+        """For a step between the search and the frame: half of the time that is left."""
+        return Clock((time.monotonic() + self.frame_deadline()) / 2)
+
+    def check(self) -> None:
+        if self.should_stop():
+            raise Stopped
+
+    def wait_for(self, job: Future[None]) -> None:
+        while wait([job], timeout=0.05).not_done:
+            self.check()
+        job.result()
+
+    @contextmanager
+    def catching_ctrl_c(self) -> Iterator[None]:
+        """The first Ctrl-C ends the search at its next safe point. A second one interrupts as usual."""
+        in_main_thread = threading.current_thread() is threading.main_thread()
+        if not in_main_thread or signal.getsignal(signal.SIGINT) is not signal.default_int_handler:
+            yield
+            return
+
+        def on_signal(*_: object) -> None:
+            self.interrupted = True
+            signal.signal(signal.SIGINT, signal.default_int_handler)
+
+        signal.signal(signal.SIGINT, on_signal)
+        try:
+            yield
+        finally:
+            signal.signal(signal.SIGINT, signal.default_int_handler)

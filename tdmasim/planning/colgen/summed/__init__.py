@@ -1,0 +1,1 @@
+"""Heavy sets and proofs where a link's rate depends on its set."""

@@ -1,0 +1,43 @@
+"""The graph that flows are routed on, where "any of these nodes" is one more node."""
+
+import numpy as np
+
+from tdmasim.model.scenario import Scenario
+
+
+class FlowGraph:
+    """The network's nodes and links come first. Each list of sources adds a node with a free arc to each of them, and
+    each list of destinations one with a free arc from each. The two are kept apart, or traffic could pass through.
+    """
+
+    def __init__(self, scenario: Scenario, usable: np.ndarray) -> None:
+        network = scenario.network
+        added: dict[tuple[bool, frozenset[int]], int] = {}
+        self._free: dict[tuple[int, int], int] = {}
+
+        def node_for(names: tuple[str, ...], starts: bool) -> int:
+            members = frozenset(network.index[name] for name in names)
+            if len(members) == 1:
+                return min(members)
+            node = added.setdefault((starts, members), len(network.ids) + len(added))
+            for member in sorted(members):
+                self._free.setdefault((node, member) if starts else (member, node), len(usable) + len(self._free))
+            return node
+
+        self.sources = np.array([node_for(flow.sources, True) for flow in scenario.flows])
+        self.destinations = np.array([node_for(flow.destinations, False) for flow in scenario.flows])
+        self.node_count = len(network.ids) + len(added)
+        tails, heads = np.array(list(self._free), dtype=int).reshape(-1, 2).T
+        self.tails, self.heads = np.append(network.senders, tails), np.append(network.receivers, heads)
+        self.usable = self.padded(usable, True)
+        # Flows that share an end share one commodity and one shortest-path tree. Which end has fewer?
+        self.rooted_at_destinations = len(np.unique(self.destinations)) <= len(np.unique(self.sources))
+
+    def padded(self, per_link: np.ndarray, fill: float | bool) -> np.ndarray:
+        """A value for each arc, with `fill` for the free ones."""
+        return np.append(per_link, np.full(len(self._free), fill))
+
+    def arcs_of(self, flow: int, path: tuple[int, ...]) -> list[int]:
+        """A path's links, and the free arcs at its ends."""
+        ends = (self.sources[flow], self.tails[path[0]]), (self.heads[path[-1]], self.destinations[flow])
+        return [*path, *(self._free[pair] for pair in ends if pair in self._free)]
