@@ -1,5 +1,6 @@
 """What can go wrong, as users meet it."""
 
+import inspect
 import warnings
 from collections.abc import Iterable
 
@@ -17,5 +18,9 @@ class InputWarning(UserWarning):
 
 
 def warn(messages: Iterable[str]) -> None:
+    """From the line of the user's own program that called tdmasim."""
+    level, frame = 1, inspect.currentframe()
+    while frame is not None and frame.f_globals.get("__name__", "").partition(".")[0] == "tdmasim":
+        level, frame = level + 1, frame.f_back
     for message in messages:
-        warnings.warn(message, InputWarning, stacklevel=3)
+        warnings.warn(message, InputWarning, stacklevel=level)

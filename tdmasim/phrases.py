@@ -2,7 +2,10 @@
 
 import difflib
 import math
+import unicodedata
 from collections.abc import Iterable
+
+_JOINERS = "\u200c\u200d"  # Unseen, and part of the spelling in Persian and in Indic scripts.
 
 
 def rate_unit(bps: float) -> tuple[str, float]:
@@ -33,7 +36,7 @@ def some(items: Iterable[object], most: int = 5) -> str:
 
 def printable(text: str) -> str:
     """Names come from users' files, and must not be able to steer a terminal or break a figure."""
-    return "".join(c if c.isprintable() else "?" for c in text)
+    return "".join(c if c.isprintable() or c in _JOINERS or unicodedata.category(c) == "Zs" else "?" for c in text)
 
 
 def suggestion(word: str, known: Iterable[str]) -> str:

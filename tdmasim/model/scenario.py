@@ -48,6 +48,7 @@ class Scenario(Checked):
     frame: FrameSettings = FrameSettings()
     simulation: SimulationSettings = SimulationSettings()
     energy: Energy | None = None
+    columns: dict[str, str] = Field(default_factory=dict)  # What names in users' tables mean, for those read later.
     warnings: tuple[str, ...] = ()
     # The keys that the user left out and whose defaults depend on other keys, so that they can follow a change.
     defaults: tuple[str, ...] = ()
