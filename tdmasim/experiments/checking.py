@@ -1,15 +1,18 @@
 """Everything that can be said against a frame without simulating it."""
 
-from collections import Counter
+from collections import Counter, defaultdict
 from itertools import pairwise
 
 import numpy as np
 from scipy.sparse import csgraph
 
 from tdmasim import phrases
+from tdmasim.model.display import html_summary
+from tdmasim.model.elements import end_name, ends
 from tdmasim.model.network import LinkName, reachable
 from tdmasim.model.plan import Plan
 from tdmasim.model.validation import Checked
+from tdmasim.simulation.supply import Lane, Supply
 from tdmasim.simulation.violations import Violation, find_violations
 
 
@@ -26,10 +29,30 @@ class Findings(Checked):
     violations: tuple[Violation, ...]
     unrouted: tuple[Unrouted, ...]
 
+    def __repr__(self) -> str:
+        rules = Counter(violation.rule for violation in self.violations)
+        which = f" ({', '.join(f'{rule} {n:,}' for rule, n in rules.most_common())})" if rules else ""
+        return (
+            f"<Findings {'valid' if self.valid else 'not valid'}: {phrases.count(len(self.violations), 'violation')}"
+            f"{which}, {phrases.count(len(self.unrouted), 'flow')} without a route>"
+        )
+
+    __str__ = __repr__
+
+    def _repr_html_(self) -> str:
+        facts = {
+            "Valid": "yes" if self.valid else "no",
+            "Violations": len(self.violations),
+            "Flows without a route": len(self.unrouted),
+        }
+        rows: list[tuple[str, str, str]] = [(found.rule, found.node, found.message) for found in self.violations]
+        rows += [("no_route", flow.stops_at, flow.message) for flow in self.unrouted]
+        return html_summary("Check", facts, ("Rule", "Node", "What is wrong"), rows)
+
 
 def check(plan: Plan) -> Findings:
     """List every rule that a plan's frame breaks, and every flow that its slots give no route."""
-    violations = find_violations(plan.scenario.network, plan.frame) + _overbooked(plan)
+    violations = find_violations(plan) + _overbooked(plan)
     unrouted = unrouted_flows(plan)
     return Findings(
         valid=not violations and not routes_fail(plan, unrouted), violations=tuple(violations), unrouted=tuple(unrouted)
@@ -43,50 +66,59 @@ def routes_fail(plan: Plan, unrouted: list[Unrouted]) -> bool:
 def unrouted_flows(plan: Plan) -> list[Unrouted]:
     """Flows with no path over the frame's links. Those that our planner starved on purpose are not among them."""
     network, frame = plan.scenario.network, plan.frame
-    scheduled = [network.link_index[link] for link in _slot_counts(plan) if link in network.link_index]
-    usable = plan.scenario.usable_bps > 0
-    slotted = network.graph(np.array([link for link in scheduled if usable[link]], dtype=int))
-    backwards = network.graph(usable).T
+    if all(flow.rate_bps > 0 for flow in frame.flows):
+        return []
+    supply = Supply(plan)
+    carrying = [link for link, lanes in supply.of_links.items() if any(cells.packets.any() for cells in lanes)]
+    slotted = network.graph(np.array([network.link_index[k] for k in carrying if k in network.link_index], dtype=int))
+    backwards = network.graph(plan.scenario.usable_bps > 0).T
     found = []
     for predicted, flow in zip(plan.flows, frame.flows, strict=True):
         on_purpose = plan.method != "outside" and predicted.rate_bps == 0 and frame.throughput_bps > 0
         if flow.rate_bps > 0 or on_purpose:
             continue
-        destination, reached = network.index[flow.destination], reachable(slotted, network.index[flow.source])
-        if destination not in reached:
-            hops, onward = csgraph.dijkstra(backwards, indices=destination, unweighted=True, return_predecessors=True)
+        destinations = [network.index[name] for name in ends(flow.destination)]
+        reached = np.concatenate([reachable(slotted, network.index[name]) for name in ends(flow.source)])
+        if not np.isin(destinations, reached).any():
+            hops, onward, _ = csgraph.dijkstra(
+                backwards, indices=destinations, unweighted=True, return_predecessors=True, min_only=True
+            )
             last = reached[hops[reached].argmin()]
             stop, following = network.ids[last], network.ids[onward[last]]
             message = (
-                f"flow {flow.id} ({flow.source}→{flow.destination}) has no route: it stops at node {stop}. "
-                f"No slot takes it on from there, as {stop}→{following} would."
+                f"flow {flow.id} ({end_name(flow.source)}→{end_name(flow.destination)}) has no route: it stops at "
+                f"node {stop}. No slot takes it on from there, as {stop}→{following} would."
             )
             found.append(Unrouted(flow=flow.id, stops_at=stop, message=message))
     return found
 
 
-def _slot_counts(plan: Plan) -> Counter[LinkName]:
-    counts: Counter[LinkName] = Counter()
-    for links, slots in plan.frame.used_sets:
-        counts.update(dict.fromkeys(links, len(slots)))
-    return counts
-
-
 def _overbooked(plan: Plan) -> list[Violation]:
     """Links on which the frame's routes claim more than its slots carry, as in a plan that was edited."""
-    scenario, slots = plan.scenario, _slot_counts(plan)
-    claimed: dict[LinkName, float] = {}
+    supply = Supply(plan)
+    claimed: dict[LinkName, dict[Lane, float]] = defaultdict(lambda: defaultdict(float))
     for flow in plan.frame.flows:
         for path in flow.paths:
             for link in pairwise(path.nodes):
-                claimed[link] = claimed.get(link, 0.0) + path.rate_bps
+                claimed[link][supply.lane(link, flow.id)] += path.rate_bps
+    bps_per_packet = 8 * plan.scenario.simulation.packet_bytes / (plan.frame.slot_s * len(plan.frame.slots))
+
+    def room_bps(lane: Lane) -> float:
+        """A packet with cells of its own is dropped once they are used up, so its losses need no room."""
+        cells = supply.cells(lane)
+        ratio = 1.0 if supply.is_packet_by_packet(lane) else supply.delivery_ratio(lane.link)
+        return float(cells.packets.sum()) * bps_per_packet * ratio if cells else 0.0
+
     found = []
-    for link, bps in claimed.items():
-        room_bps = scenario.usable_bps[scenario.network.link_index[link]] * slots[link] / len(plan.frame.slots)
-        if bps > room_bps * (1 + 1e-5):
+    for link, claims in claimed.items():
+        # What a kept cell has to spare is of no use to other flows.
+        kept = {lane: min(bps, room_bps(lane)) for lane, bps in claims.items() if lane.flow is not None}
+        bps, carried_bps = sum(claims.values()), sum(kept.values()) + room_bps(Lane(link, None))
+        if bps > carried_bps * (1 + 1e-5):
+            slots = sum(len(cells.slots) for cells in supply.of_links.get(link, ()))
             message = (
-                f"link {link[0]}→{link[1]} is routed {phrases.rate(bps)}, but carries {phrases.rate(room_bps)} "
-                f"in its {phrases.count(slots[link], 'slot')}."
+                f"link {link[0]}→{link[1]} is routed {phrases.rate(bps)}, but carries {phrases.rate(carried_bps)} "
+                f"{'of that ' if kept else ''}in its {phrases.count(slots, 'slot')}."
             )
             found.append(
                 Violation(rule="capacity", node=link[0], beams=(link,), slots=(), slot_count=0, message=message)

@@ -2,17 +2,37 @@
 
 import math
 import os
+from collections.abc import Callable
 from typing import Annotated, Any, Literal
 
 import numpy as np
 import pandas as pd
-from pydantic import ConfigDict, PlainSerializer, PlainValidator
+from pydantic import ConfigDict, PlainSerializer, PlainValidator, ValidationInfo
 from typing_extensions import TypedDict
 
+from tdmasim import phrases
 from tdmasim.atomic import write_file
 from tdmasim.formats.own.versioned import read_versioned
+from tdmasim.model.display import html_summary
 from tdmasim.model.validation import Checked, blaming
 from tdmasim.simulation.violations import Violation
+
+# Later columns come after earlier ones, which programs may read by position. With [energy], nodes have two more.
+COLUMNS = {
+    "flows": [
+        "id", "source", "destination", "predicted_bps", "frame_bps", "offered_bps", "measured_bps", "measured_ci_bps",
+        "delivery_ratio", "delay_mean_s", "delay_mean_ci_s", "delay_median_s", "delay_p99_s", "delay_max_s", "jitter_s",
+        "delivered", "dropped", "judged", "allowance_bps", "demand_bps", "demand_met", "deadline_s", "worst_delay_s",
+        "deadline_missed",
+    ],
+    "links": [
+        "sender", "receiver", "capacity_bps", "slots", "airtime", "utilisation", "carried_bps", "peak_queue",
+        "queue_packets", "dropped", "snr_db", "sinr_min_db", "rate_min_bps", "rate_mean_bps", "rate_max_bps",
+        "delivery_ratio",
+    ],
+    "nodes": ["id", "tx_share", "rx_share", "duty_cycle"],
+    "gateways": ["id", "flows", "frame_down_bps", "frame_up_bps", "down_bps", "up_bps", "load_bps"],
+}  # fmt: skip
 
 
 def records(table: pd.DataFrame) -> list[dict[str, Any]]:
@@ -23,12 +43,13 @@ def records(table: pd.DataFrame) -> list[dict[str, Any]]:
     ]
 
 
-def _table(rows: Any) -> pd.DataFrame:
-    if isinstance(rows, pd.DataFrame):
-        return rows
-    if not isinstance(rows, list) or not all(isinstance(row, dict) for row in rows):
-        raise ValueError("this must be a list of rows.")
-    return pd.DataFrame([{key: np.nan if value is None else value for key, value in row.items()} for row in rows])
+def _table(rows: Any, info: ValidationInfo) -> pd.DataFrame:
+    """With every column, also where there is no row or the file is older than the column."""
+    if not isinstance(rows, pd.DataFrame):
+        if not isinstance(rows, list) or not all(isinstance(row, dict) for row in rows):
+            raise ValueError("this must be a list of rows.")
+        rows = pd.DataFrame([{key: np.nan if value is None else value for key, value in row.items()} for row in rows])
+    return rows.reindex(columns=list(dict.fromkeys([*COLUMNS[str(info.field_name)], *rows.columns])))
 
 
 Table = Annotated[pd.DataFrame, PlainValidator(_table), PlainSerializer(records)]
@@ -44,7 +65,7 @@ class Packets(TypedDict):
 
 
 class Reason(Checked):
-    """Why the verdict is fail."""
+    """Why the verdict is fail, or the service short."""
 
     cause: str
     message: str
@@ -64,8 +85,9 @@ class Result(Checked):
     model_config = ConfigDict(arbitrary_types_allowed=True)
 
     format: Literal["tdmasim-result"] = "tdmasim-result"
-    version: Literal[1] = 1
+    version: Literal[2] = 2
     verdict: Literal["pass", "fail"]
+    service: Literal["met", "short"] | None = None  # None only in files of version 1, as are nodes and gateways.
     predicted_bps: float
     frame_bps: float
     offered_bps: float
@@ -74,22 +96,30 @@ class Result(Checked):
     delay_mean_s: float | None
     delay_p99_s: float | None
     fairness: float | None  # Jain's index of the flows' measured rates.
+    deadline_missed: float | None = None  # The share of all packets that have a deadline.
+    lifetime_s: float | None = None  # Until the first battery is empty.
+    first_to_die: str | None = None
     method: str
     objective: str
     objective_value: float
     upper_bound: float
+    headroom: float | None = None
+    headroom_bound: float | None = None
     frame_slots: int
     load: float
     duration_s: float
     warmup_s: float
     replications: int
     reasons: tuple[Reason, ...]
+    service_reasons: tuple[Reason, ...] = ()
     violations: tuple[Violation, ...]
     warnings: tuple[str, ...]
     packets: Packets
     shortfall_bps: dict[str, float]  # Offered less measured, by cause of drop, and "queued" for growing queues.
     flows: Table
     links: Table
+    nodes: Table | None = None
+    gateways: Table | None = None
     timeline: Timeline
     packet_hops: int
     simulation_wall_s: float
@@ -106,16 +136,58 @@ class Result(Checked):
         write_file(path, self.model_dump_json() + "\n")
 
     def __repr__(self) -> str:
+        service = f", service {self.service}" if self.service else ""
         return (
-            f"<Result {self.verdict}: predicted {self.predicted_bps:.0f}, frame {self.frame_bps:.0f}, "
+            f"<Result {self.verdict}{service}: predicted {self.predicted_bps:.0f}, frame {self.frame_bps:.0f}, "
             f"measured {self.measured_bps:.0f} bit/s>"
         )
 
     __str__ = __repr__
 
+    def _repr_html_(self) -> str:
+        def first(reasons: tuple[Reason, ...]) -> str:
+            more = f" And {len(reasons) - 1:,} more." if len(reasons) > 1 else ""
+            return f": {reasons[0].message}{more}" if reasons else ""
+
+        def shown(value: float | None, form: Callable[[float], str]) -> str | None:
+            return None if value is None or math.isnan(value) else form(value)
+
+        facts = {
+            "Verdict": self.verdict + first(self.reasons),
+            "Service": self.service and self.service + first(self.service_reasons),
+            "Predicted": phrases.rate(self.predicted_bps),
+            "Frame": phrases.rate(self.frame_bps),
+            "Measured": phrases.rate(self.measured_bps),
+            "Mean delay": shown(self.delay_mean_s, "{:.3g} s".format),
+            "Deadlines missed": shown(self.deadline_missed, "{:.2%}".format),
+            "Headroom": shown(self.headroom, "{:.3g} times the demand".format),
+            "First battery empty": self.lifetime_s
+            and f"{self.first_to_die}, after {self.lifetime_s / 86400:,.4g} days",
+        }
+        forms: dict[str, tuple[str, Callable[[float], str]]] = {
+            "demand_bps": ("Demand", phrases.rate),
+            "demand_met": ("Met", "{:.1%}".format),
+            "frame_bps": ("Frame", phrases.rate),
+            "measured_bps": ("Measured", phrases.rate),
+            "delay_mean_s": ("Mean delay", "{:.3g} s".format),
+            "deadline_missed": ("Deadlines missed", "{:.2%}".format),
+        }
+        forms = {key: form for key, form in forms.items() if self.flows[key].notna().any()}
+        short = self.flows["id"].isin({reason.flow for reason in (*self.reasons, *self.service_reasons)})
+        rows = [
+            [
+                row["id"],
+                row["source"],
+                row["destination"],
+                *(shown(row[k], form) or "" for k, (_, form) in forms.items()),
+            ]
+            for row in records(pd.concat([self.flows[short], self.flows[~short]]))
+        ]
+        return html_summary("Result", facts, ["Flow", "From", "To", *(name for name, _ in forms.values())], rows)
+
 
 def load_result(path: str | os.PathLike[str]) -> Result:
     """Read a result that `Result.save` or `tdmasim run --out` wrote."""
-    data = read_versioned(path, "tdmasim-result", 1, "Make one with `tdmasim run SCENARIO --out DIR`.")
+    data = read_versioned(path, "tdmasim-result", 2, "Make one with `tdmasim run SCENARIO --out DIR`.")
     with blaming(f"{path}: the result is damaged"):
-        return Result.model_validate(data)
+        return Result.model_validate(data | {"version": 2})  # Version 2 only adds keys, and each has a default.

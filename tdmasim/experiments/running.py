@@ -10,6 +10,8 @@ from tdmasim import phrases
 from tdmasim.errors import InputError
 from tdmasim.experiments.checking import routes_fail, unrouted_flows
 from tdmasim.experiments.result import Reason, Result
+from tdmasim.experiments.service import judge_service
+from tdmasim.experiments.tables import flows_table, gateways_table, links_table, nodes_table
 from tdmasim.experiments.tally import Tally, half_width
 from tdmasim.experiments.verdict import judge_rates
 from tdmasim.experiments.versions import versions
@@ -64,7 +66,7 @@ def simulate(
 
 def _judged(plan: Plan, tally: Tally, sources: Mapping[str, TrafficSource], wall_s: float) -> Result:
     scenario, sizing, slot_s = plan.scenario, tally.sizing, plan.frame.slot_s
-    violations = find_violations(scenario.network, plan.frame)
+    violations = find_violations(plan)
     reasons = [
         Reason(cause=_CAUSE_OF_RULE.get(v.rule, v.rule), message=v.message, slot=v.slots[0], node=v.node)
         for v in violations
@@ -84,10 +86,15 @@ def _judged(plan: Plan, tally: Tally, sources: Mapping[str, TrafficSource], wall
             f"The run ends before {phrases.count(len(late), 'failure')} would begin. Raise simulation.duration_s."
         )
 
-    flows = tally.flows().assign(judged=rates.judged, allowance_bps=rates.allowance_bps)
+    service, nodes = judge_service(tally), nodes_table(tally)
+    flows = flows_table(tally).assign(
+        judged=rates.judged, allowance_bps=rates.allowance_bps, demand_met=service.demand_met
+    )
+    mortal = nodes.dropna().sort_values("lifetime_s", kind="stable") if scenario.energy else nodes[:0]
     measured = flows["measured_bps"]
     return Result(
         verdict="fail" if reasons else "pass",
+        service="short" if service.reasons else "met",
         predicted_bps=plan.throughput_bps,
         frame_bps=plan.frame.throughput_bps,
         offered_bps=flows["offered_bps"].sum(),
@@ -96,22 +103,30 @@ def _judged(plan: Plan, tally: Tally, sources: Mapping[str, TrafficSource], wall
         delay_mean_s=_known(tally.all_delays.mean * slot_s),
         delay_p99_s=_known(tally.all_delays.percentile(99) * slot_s),
         fairness=measured.sum() ** 2 / (len(measured) * (measured**2).sum()) if measured.any() else None,
+        deadline_missed=tally.missed.sum() / tally.settled.sum() if tally.settled.any() else None,
+        lifetime_s=mortal["lifetime_s"].iloc[0] if len(mortal) else None,
+        first_to_die=mortal["id"].iloc[0] if len(mortal) else None,
         method=plan.method,
         objective=plan.objective,
         objective_value=plan.objective_value,
         upper_bound=plan.upper_bound,
+        headroom=plan.headroom,
+        headroom_bound=plan.headroom_bound,
         frame_slots=sizing.frame_slots,
         load=scenario.simulation.load,
         duration_s=sizing.duration * slot_s,
         warmup_s=sizing.warmup * slot_s,
         replications=len(tally.runs),
         reasons=tuple(reasons),
+        service_reasons=tuple(service.reasons),
         violations=tuple(violations),
         warnings=(*warnings, *rates.warnings),
         packets=tally.packets(),
         shortfall_bps=tally.shortfall_bps(),
         flows=flows,
-        links=tally.links(),
+        links=links_table(tally),
+        nodes=nodes,
+        gateways=gateways_table(tally),
         timeline=tally.timeline(),
         packet_hops=sum(run.packet_hops for run in tally.runs),
         simulation_wall_s=wall_s,

@@ -4,16 +4,13 @@ import math
 from collections.abc import Collection
 from dataclasses import dataclass, field
 
-import numpy as np
-from scipy import special
-
 from tdmasim import phrases
+from tdmasim.experiments.margins import Margin
 from tdmasim.experiments.result import Reason
 from tdmasim.experiments.tally import Tally
+from tdmasim.model.elements import end_name
+from tdmasim.simulation.packets import ON_THE_BOUNDARY
 from tdmasim.simulation.sizing import Sizing
-
-_FALSE_ALARMS = 1e-4  # The chance that sampling error alone fails a run, over all of its flows.
-_MOST_CUT = 0.05  # The most of a flow's packets that a window which does not suit the frame is forgiven for.
 
 
 @dataclass
@@ -27,30 +24,27 @@ class RateVerdict:
 def judge_rates(tally: Tally, supplied: Collection[str]) -> RateVerdict:
     """`supplied` names the flows whose traffic a script made, for which no rate was promised."""
     sizing, verdict = tally.sizing, RateVerdict()
-    flows, settings, runs = sizing.plan.scenario.flows, sizing.plan.scenario.simulation, len(tally.runs)
+    scenario, flows, runs = sizing.plan.scenario, sizing.plan.scenario.flows, len(tally.runs)
     overloaded = {i for i, offer in enumerate(sizing.offers) if offer.rate > sizing.frame_rates[i] * (1 + 1e-6)}
     scripted = {i for i, flow in enumerate(flows) if flow.id in supplied}
     excused = _with_queue_mates(sizing, overloaded | scripted)
-    deviations = -special.ndtri(_FALSE_ALARMS / 2 / len(flows))
-    random = settings.packet_error_rate > 0 or bool(settings.link_errors) or any(o.dispersion for o in sizing.offers)
-    paths = np.bincount([route.flow for route in sizing.routes], minlength=len(flows))
-    cut_slots = _slots_cut(sizing)
     too_few = []
     for i, (flow, offer) in enumerate(zip(flows, sizing.offers, strict=True)):
         expected = offer.expected(sizing.warmup, sizing.duration) * runs
-        edges = (2 + paths[i]) * runs + min(offer.rate * cut_slots[i] * runs, _MOST_CUT * expected)
-        may_lose = settings.tolerance * expected + edges
-        if random:
-            may_lose += deviations * math.sqrt(settings.tolerance * expected)
-        allowance = may_lose + deviations * math.sqrt(offer.dispersion * expected)
+        # A plan with retries of its own for each packet promises only its reliability.
+        retried = sizing.loss_dispersion[i] and not math.isnan(sizing.promised[i])
+        margin = Margin(tally, i, expected, 1 - scenario.plan.reliability if retried else 0.0)
+        allowance = margin.either_way
         measurable = expected > allowance
         verdict.judged.append(bool(i not in excused and measurable))
         verdict.allowance_bps.append(allowance * tally.bps_per_packet if verdict.judged[-1] else math.nan)
+        if i not in scripted and (late := _too_late(tally, i)):
+            verdict.reasons.append(late)
         if i in excused or offer.rate == 0:
             continue
         # Losses are counted exactly, so the source's own sampling error is no excuse for them.
-        if abs(tally.delivered[i] - expected) > allowance or tally.drops[i].total() > may_lose:
-            verdict.reasons.append(_explain(tally, i, expected))
+        if abs(tally.delivered[i] - expected) > allowance or tally.drops[i].total() > margin.drops:
+            verdict.reasons.append(explain_shortfall(tally, i, expected, "due"))
         elif not measurable:
             too_few.append(flow.id)
 
@@ -80,23 +74,30 @@ def judge_rates(tally: Tally, supplied: Collection[str]) -> RateVerdict:
     return verdict
 
 
+def flow_name(tally: Tally, i: int) -> str:
+    flow = tally.sizing.plan.scenario.flows[i]
+    return f"flow {flow.id} ({end_name(flow.source)}→{end_name(flow.destination)})"
+
+
 def _with_queue_mates(sizing: Sizing, flows: set[int]) -> set[int]:
-    links = {link for route in sizing.routes if route.flow in flows for link in route.links}
-    return flows | {route.flow for route in sizing.routes if not links.isdisjoint(route.links)}
+    lanes = {lane for route in sizing.routes if route.flow in flows for lane in route.lanes}
+    return flows | {route.flow for route in sizing.routes if not lanes.isdisjoint(route.lanes)}
 
 
-def _slots_cut(sizing: Sizing) -> np.ndarray:
-    """How many slots' worth of each flow the window may cut off.
+def _too_late(tally: Tally, i: int) -> Reason | None:
+    """In a run without losses, no packet may take longer than the plan's worst delay."""
+    sizing, slot_s = tally.sizing, tally.sizing.plan.frame.slot_s
+    slowest = max((run.slowest[i] for run in tally.runs if run.lossless), default=0.0)
+    if not slowest > sizing.promised[i] + ON_THE_BOUNDARY:
+        return None
+    message = (
+        f"{flow_name(tally, i)} has a packet that took {slowest * slot_s:g} s or more with no try lost, and the plan's "
+        f"worst delay for it is {sizing.promised[i] * slot_s:g} s."
+    )
+    return Reason(cause="late", message=message, flow=sizing.plan.flows[i].id)
 
-    None, if the queues have settled and the window is whole frames: it then ends as it began.
-    """
-    steady = all(offer.start == 0 and offer.stop == math.inf for offer in sizing.offers)
-    if steady and (sizing.duration - sizing.warmup) % sizing.frame_slots == 0:
-        return np.maximum(sizing.latency - sizing.warmup, 0)
-    return sizing.latency
 
-
-def _explain(tally: Tally, i: int, expected: float) -> Reason:
+def explain_shortfall(tally: Tally, i: int, expected: float, as_what: str) -> Reason:
     sizing, flow = tally.sizing, tally.sizing.plan.scenario.flows[i]
     parts = [
         f"{phrases.count(n, 'packet')} lost to {cause} at node {node}"
@@ -113,10 +114,10 @@ def _explain(tally: Tally, i: int, expected: float) -> Reason:
         slot = next(run.first_drops[i][worst] for run in tally.runs if worst in run.first_drops[i]) % sizing.frame_slots
         parts[0] += f", first in slot {slot} of the frame"
     elif cause == "queued":
-        links = [link for route in sizing.routes if route.flow == i for link in route.links]
+        links = [lane.link for route in sizing.routes if route.flow == i for lane in route.lanes]
         node = max(links, key=tally.runs[0].peak_queues.__getitem__)[0]
         parts.append(f"the longest queue is at node {node}")
     measured, due = (phrases.rate(packets * tally.bps_per_packet) for packets in (tally.delivered[i], expected))
     why = "; ".join(parts) or f"its source offered {phrases.rate(tally.generated[i] * tally.bps_per_packet)}"
-    message = f"flow {flow.id} ({flow.source}→{flow.destination}) delivered {measured} where {due} was due: {why}."
+    message = f"{flow_name(tally, i)} delivered {measured} where {due} was {as_what}: {why}."
     return Reason(cause=cause, message=message, flow=flow.id, slot=slot, node=node)

@@ -6,49 +6,28 @@ A slot costs two events, however many packets move in it.
 
 import heapq
 import math
-import random
 from collections.abc import Callable, Generator, Iterator, Mapping
-from typing import Any, NamedTuple, cast
+from typing import Any, cast
 
 import numpy as np
 import simpy
 
-from tdmasim.model.network import LinkName
 from tdmasim.model.scenario import directions
 from tdmasim.model.settings import Failure
 from tdmasim.model.streams import Stream, stream
 from tdmasim.simulation.forwarding import Forwarding
 from tdmasim.simulation.measurements import Counts, Measurements
-from tdmasim.simulation.medium import Medium
 from tdmasim.simulation.nodes import Link, Node
-from tdmasim.simulation.packets import Cause, FlowRecord, Packet, Watcher
-from tdmasim.simulation.sizing import ON_THE_BOUNDARY, Sizing, whole_slots
+from tdmasim.simulation.packets import ON_THE_BOUNDARY, FlowRecord, Packet, Watcher
+from tdmasim.simulation.sizing import Sizing, whole_slots
 from tdmasim.simulation.sources import TrafficSource, dealt, supplied_times
+from tdmasim.simulation.wiring import Wiring
 
 _TICKS = 3
 _HOUSEKEEPING, _SOURCES, _AIR = range(_TICKS)
 _BINS = 100
 
 Process = Generator[simpy.Event, None, None]
-
-
-class _Slot(NamedTuple):
-    beams: list[Link]
-    deaf: list[Link]  # Beams whose receiver is not listening.
-    contested: list[tuple[Node, list[Link]]]  # Receivers that too many beams reach, if all of those have packets.
-
-
-def _losses(
-    on_air: list[tuple[Link, list[Packet]]], deaf: list[Link], contested: list[tuple[Node, list[Link]]]
-) -> dict[Link, Cause]:
-    """The beams that their receivers do not decode, given which beams really have something to send."""
-    active = {link for link, _ in on_air}
-    lost: dict[Link, Cause] = {}
-    for node, beams in contested:
-        if len(active.intersection(beams)) > node.decoders:
-            lost.update((link, "collision") for link in beams if link.receiver is node)
-    lost.update((link, "half_duplex") for link in deaf)
-    return lost
 
 
 class Run:
@@ -58,25 +37,12 @@ class Run:
         self._sizing, self._replication, self._supplied = sizing, replication, sources
         self._scenario = scenario = sizing.plan.scenario
         self._env = simpy.Environment()
-        self._flows = [FlowRecord(flow.id) for flow in scenario.flows]
-        network = scenario.network
-        self._nodes = {name: Node(name, int(k)) for name, k in zip(network.ids, network.decoders, strict=True)}
-        self._links = {
-            name: Link(self._nodes[name[0]], self._nodes[name[1]], per_slot, sizing.queue_limits[name])
-            for name, per_slot in sizing.per_slot.items()
-        }
-        for number, route in enumerate(sizing.routes):
-            hops = [self._links[name] for name in route.links]
-            for link, onward in zip(hops, [*hops[1:], None], strict=True):
-                link.onward[number] = onward
-        self._set_error_rates()
-        medium = Medium(network)
-        slots = [self._slot(medium, links) for links in sizing.plan.frame.sets]
-        self._frame = [slots[number] for number in sizing.plan.frame.slots]
-        self._last_created = self._next_created = 0  # The slots in which the sources did and will add a packet.
-        self._forwarding = Forwarding(
-            sizing.plan.frame.slot_s, scenario.simulation.retry_limit, len(self._flows), watcher
-        )
+        slot_s = sizing.plan.frame.slot_s
+        self._flows = [FlowRecord(flow.id, (flow.due_s or math.inf) / slot_s) for flow in scenario.flows]
+        self._wiring = Wiring(sizing, replication)
+        self._queues = [link.queue for link in self._wiring.lanes.values()]
+        self._next_created = 0  # The slot in which the sources will next add a packet.
+        self._forwarding = Forwarding(slot_s, len(self._flows), len(sizing.routes), watcher)
 
     def execute(self, progress: Callable[[float], None]) -> Measurements:
         env, sizing = self._env, self._sizing
@@ -95,15 +61,18 @@ class Run:
 
         for flow in self._flows:
             flow.summarise()
-        at_end = self._counts()
+        at_end, links = self._counts(sizing.duration), self._wiring.links
         return Measurements(
             at_warmup=cast(Counts, warmup.value),
             at_end=at_end,
             delays=[flow.delays for flow in self._flows],
+            # A packet that is still queued needs another slot at least.
+            slowest=np.maximum([flow.slowest for flow in self._flows], (at_end.oldest + 1) * (at_end.queued > 0)),
+            lossless=not self._forwarding.lost_tries,
             first_drops=[flow.first_drop for flow in self._flows],
-            peak_queues={name: max(link.peak, len(link.queue)) for name, link in self._links.items()},
-            link_drops={name: link.dropped for name, link in self._links.items()},
-            packet_hops=sum(link.completed for link in self._links.values()),
+            peak_queues={name: max(max(link.peak, len(link.queue)) for link in own) for name, own in links.items()},
+            link_drops={name: sum(link.dropped for link in own) for name, own in links.items()},
+            packet_hops=sum(link.completed for link in self._wiring.lanes.values()),
             bin_edges=edges,
             delivered_by_bin=np.diff([*delivered, at_end.delivered], axis=0),
         )
@@ -112,11 +81,11 @@ class Run:
         """Each packet joins its first queue in the first slot that starts at or after its creation."""
         first_hops: list[list[tuple[int, Link | None]]] = [[] for _ in self._flows]
         for number, route in enumerate(self._sizing.routes):
-            first_hops[route.flow].append((number, self._links[route.links[0]]))
+            first_hops[route.flow].append((number, self._wiring.lanes[route.lanes[0]]))
         due = []
         for i, (flow, hops) in enumerate(zip(self._flows, first_hops, strict=True)):
             paths = dealt(hops or [(-1, None)], [self._sizing.routes[number].rate for number, _ in hops])
-            times, node = self._times(i), self._nodes[self._scenario.flows[i].source]
+            times, node = self._times(i), self._wiring.nodes[self._scenario.flows[i].sources[0]]
             due.append([next(times, math.inf), i, flow, times, paths, node])
         heapq.heapify(due)
         admit, timeout, end, now = self._forwarding.admit, self._env.timeout, self._sizing.duration, 0
@@ -125,11 +94,11 @@ class Run:
             slot = self._next_created = whole_slots(feed[0])
             tick = slot * _TICKS + _SOURCES
             yield timeout(tick - now)
-            now, self._last_created = tick, slot
+            now = tick
             while feed[0] - ON_THE_BOUNDARY <= slot:
                 created, _, flow, times, paths, node = feed
                 number, link = next(paths)
-                admit(Packet(flow, flow.generated, number, created), node, link, slot)
+                admit(Packet(flow, flow.generated, number, created), link.sender if link else node, link, slot)
                 feed[0] = next(times, math.inf)
                 heapq.heapreplace(due, feed)
                 feed = due[0]
@@ -138,33 +107,53 @@ class Run:
     def _air(self) -> Process:
         """Senders, then the medium, then decoders. Nothing can come between them, so they share an event."""
         timeout, forwarding, receive = self._env.timeout, self._forwarding, self._forwarding.receive
-        frame, length, slot, last_busy = self._frame, len(self._frame), 0, 0
+        frame, length, slot = self._wiring.frame, len(self._wiring.frame), 0
         yield timeout(_AIR)
         while True:
-            beams, deaf, contested = frame[slot % length]
-            on_air = []
-            for link in beams:
+            cells, reception = frame[slot % length]
+            on_air, awake = [], None
+            for link, others, amount, listening in cells:
+                if others:
+                    link = min(link, *others, key=_longest_waiting)
                 if link.queue:  # A beam with nothing to send stays silent.
-                    on_air.append((link, link.send()))
+                    on_air.append((link, link.send(amount)))
+                    if link.sender is not awake:  # A node's beams are side by side, and wake it once.
+                        awake = link.sender
+                        awake.sending[listening] += 1
             step = 1
             if on_air:
                 if forwarding.watcher:
                     forwarding.announce(on_air, slot)
-                receive(on_air, _losses(on_air, deaf, contested) if deaf or contested else None, slot)
-                last_busy = slot
-            elif slot - max(last_busy, self._last_created) >= length:
-                # After a whole silent frame nothing moves until the next packet, so sparse traffic is cheap.
-                step = max(self._next_created - slot, 1)
+                receive(on_air, reception(tuple([link.name for link, _ in on_air])) if reception else None, slot)
+            else:
+                step = self._next_chance(slot) - slot
             slot += step
             yield timeout(step * _TICKS)
 
+    def _next_chance(self, slot: int) -> int:
+        """After a silent slot, the next in which anything may be sent. Skipping the rest makes sparse traffic cheap."""
+        frame, gaps, length, created = (
+            self._wiring.frame,
+            self._wiring.gaps,
+            len(self._wiring.frame),
+            self._next_created,
+        )
+        if any(self._queues):
+            ahead, a_frame_on = slot + gaps[slot % length], slot + length
+            while ahead < created and ahead <= a_frame_on:
+                for link, others, _, _ in frame[ahead % length].cells:
+                    if link.queue or others:
+                        return ahead
+                ahead += gaps[ahead % length]
+        return max(created, slot + 1)
+
     def _fail(self, failure: Failure) -> Process:
         slot_s = self._sizing.plan.frame.slot_s
-        node = self._nodes.get(failure.node or "")
-        named = directions(failure)
-        for name, link in self._links.items():
-            link.may_fail |= name in named or link.receiver is node
-        broken: list[Node | Link] = [node] if node else [self._links[name] for name in named if name in self._links]
+        node, named = self._wiring.nodes.get(failure.node or ""), directions(failure)
+        links = self._wiring.lanes.values()
+        for link in links:
+            link.may_fail |= link.name in named or link.receiver is node
+        broken: list[Node | Link] = [node] if node else [link for link in links if link.name in named]
         slot = whole_slots(failure.at_s / slot_s)
         yield self._env.timeout(slot * _TICKS + _HOUSEKEEPING)
         for part in broken:
@@ -180,7 +169,7 @@ class Run:
         yield self._env.timeout(self._sizing.warmup * _TICKS + _HOUSEKEEPING)
         for flow in self._flows:
             flow.forget_delays()
-        return self._counts()
+        return self._counts(self._sizing.warmup)
 
     def _sample(self, slots: list[int], delivered: list[list[int]], progress: Callable[[float], None]) -> Process:
         for slot in slots:
@@ -188,29 +177,22 @@ class Run:
             delivered.append([flow.delivered for flow in self._flows])
             progress(slot / self._sizing.duration)
 
-    def _counts(self) -> Counts:
-        queued = dict.fromkeys(self._flows, 0)
-        for link in self._links.values():
-            for packet in link.queue:  # Counted, not inferred, so that a packet lost without trace would show.
-                queued[packet.flow] += 1
+    def _counts(self, slot: int) -> Counts:
+        ages: dict[FlowRecord, list[float]] = {flow: [] for flow in self._flows}
+        for queue in self._queues:
+            for packet in queue:  # Counted, not inferred, so that a packet lost without trace would show.
+                ages[packet.flow].append(slot - packet.created)
         return Counts(
             generated=np.array([flow.generated for flow in self._flows]),
             delivered=np.array([flow.delivered for flow in self._flows]),
-            queued=np.array(list(queued.values())),
+            queued=np.array([len(own) for own in ages.values()]),
+            late=np.array([flow.late for flow in self._flows]),
+            overdue=np.array([sum(age >= flow.due - ON_THE_BOUNDARY for age in own) for flow, own in ages.items()]),
+            oldest=np.array([max(own, default=0.0) for own in ages.values()]),
+            arrived=np.array(self._forwarding.arrived),
+            sending=np.array([node.sending for node in self._wiring.nodes.values()]),
             drops=[flow.drops.copy() for flow in self._flows],
-            sent={name: link.completed + link.head_sent for name, link in self._links.items()},
-        )
-
-    def _slot(self, medium: Medium, links: tuple[LinkName, ...]) -> _Slot:
-        picture, routed = medium.picture(links), self._links
-        beams = [routed[name] for own in picture.sent.values() for name in own if name in routed]
-        return _Slot(
-            beams,
-            deaf=[link for link in beams if link.receiver.id in picture.deaf],
-            contested=[
-                (self._nodes[node], [routed[name] for name in picture.heard[node] if name in routed])
-                for node in picture.jammed
-            ],
+            sent={name: sum(k.completed + k.head_sent for k in own) for name, own in self._wiring.links.items()},
         )
 
     def _times(self, flow: int) -> Iterator[float]:
@@ -220,12 +202,6 @@ class Run:
             return supplied_times(name, self._supplied[name](generator), self._sizing.plan.frame.slot_s)
         return self._sizing.offers[flow].times(flow, generator)
 
-    def _set_error_rates(self) -> None:
-        scenario = self._scenario
-        own = {name: entry.packet_error_rate for entry in scenario.simulation.link_errors for name in directions(entry)}
-        for name, link in self._links.items():
-            link.error_rate = own.get(name, scenario.simulation.packet_error_rate)
-            if link.error_rate:
-                ends = (scenario.network.index[node] for node in name)
-                seeds = stream(scenario.seed, Stream.PACKET_ERRORS, self._replication, *ends)
-                link.may_fail, link.draw = True, random.Random(seeds.bytes(16)).random  # Quicker, one at a time.
+
+def _longest_waiting(link: Link) -> float:
+    return link.queue[0].created if link.queue else math.inf

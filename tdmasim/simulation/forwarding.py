@@ -1,5 +1,6 @@
 """What nodes do with packets: queue, pass on, deliver, retry or drop. Every packet ends in one count."""
 
+from tdmasim.simulation.media.base import Losses
 from tdmasim.simulation.nodes import Link, Node
 from tdmasim.simulation.packets import Cause, Event, Kind, Packet, Watcher
 
@@ -7,10 +8,11 @@ _DELAYS_HELD = 50_000  # Over all flows, before they go into the summaries.
 
 
 class Forwarding:
-    def __init__(self, slot_s: float, retry_limit: int, flows: int, watcher: Watcher | None) -> None:
+    def __init__(self, slot_s: float, flows: int, routes: int, watcher: Watcher | None) -> None:
         self.watcher = watcher
+        self.arrived = [0] * routes  # The packets that each route has delivered.
+        self.lost_tries = 0
         self._slot_s = slot_s
-        self._retry_limit = retry_limit
         self._delays_held = min(max(_DELAYS_HELD // flows, 64), 1024)
 
     def admit(self, packet: Packet, node: Node, link: Link | None, slot: int) -> None:
@@ -28,12 +30,12 @@ class Forwarding:
             link.dropped += 1
             self._drop(packet, "queue_full", slot, slot, node, link.receiver)
 
-    def receive(self, on_air: list[tuple[Link, list[Packet]]], lost: dict[Link, Cause] | None, slot: int) -> None:
+    def receive(self, on_air: list[tuple[Link, list[Packet]]], lost: Losses | None, slot: int) -> None:
         """End a slot: whatever was decoded is delivered, or joins its next queue."""
-        end, watcher, held = slot + 1, self.watcher, self._delays_held
+        end, watcher, held, arrived = slot + 1, self.watcher, self._delays_held, self.arrived
         for link, batch in on_air:
             if lost or link.may_fail or link.spoiled:
-                batch = self._decoded(link, batch, lost.get(link) if lost else None, slot)
+                batch = self._decoded(link, batch, lost.get(link.name) if lost else None, slot)
             onward = link.onward
             for packet in batch:
                 next_link = onward[packet.route]
@@ -42,6 +44,7 @@ class Forwarding:
                 if next_link is None:
                     flow = packet.flow
                     flow.delivered += 1
+                    arrived[packet.route] += 1
                     flow.recent.append(end - packet.created)
                     if len(flow.recent) >= held:
                         flow.summarise()
@@ -77,7 +80,7 @@ class Forwarding:
             if cause is None:
                 packet.retries = 0
                 decoded.append(packet)
-            elif packet.retries < self._retry_limit:
+            elif packet.retries < link.retry_limit:
                 packet.retries += 1
                 again.append(packet)
                 if self.watcher:
@@ -85,6 +88,7 @@ class Forwarding:
             else:
                 link.dropped += 1
                 self._drop(packet, cause, slot + 1, slot, link.receiver, link.sender)
+        self.lost_tries += len(batch) - len(decoded)
         if link.mid_packet:
             link.spoiled = link.spoiled or slot_loss
         if again:

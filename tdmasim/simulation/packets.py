@@ -1,12 +1,20 @@
 """Packets, the routes that they follow, and the record of what became of each flow's."""
 
+import math
 from collections import Counter
 from collections.abc import Callable
 from typing import Literal, NamedTuple
 
+import numpy as np
+
 from tdmasim.simulation.delays import DelaySummary
 
-Cause = Literal["collision", "half_duplex", "queue_full", "packet_error", "node_failure", "link_failure", "no_route"]
+ON_THE_BOUNDARY = 1e-6  # In slots.
+
+Cause = Literal[
+    "collision", "half_duplex", "sinr", "rate", "channel", "queue_full", "packet_error", "node_failure",
+    "link_failure", "no_route",
+]  # fmt: skip
 Kind = Literal["created", "sent", "received", "retried", "delivered", "dropped"]
 
 
@@ -27,11 +35,14 @@ Watcher = Callable[[Event], object]
 
 
 class FlowRecord:
-    __slots__ = ("delays", "delivered", "drops", "first_drop", "generated", "id", "recent")
+    __slots__ = ("delays", "delivered", "drops", "due", "first_drop", "generated", "id", "late", "recent", "slowest")
 
-    def __init__(self, name: str) -> None:
+    def __init__(self, name: str, due: float) -> None:
         self.id = name
+        self.due = due  # The deadline, in slots.
         self.generated = self.delivered = 0
+        self.late = 0  # Delivered after the deadline.
+        self.slowest = 0.0  # The longest delay, warm-up included.
         self.drops: Counter[tuple[Cause, str]] = Counter()  # By cause and node.
         self.first_drop: dict[tuple[Cause, str], int] = {}  # The slot of the run.
         self.recent: list[float] = []  # Delays not yet in the summary, which takes them faster in bulk.
@@ -39,10 +50,13 @@ class FlowRecord:
 
     def summarise(self) -> None:
         self.delays.add(self.recent)
+        self.slowest = max(self.slowest, self.delays.most)
+        if self.due < math.inf:
+            self.late += int(np.count_nonzero(np.array(self.recent) > self.due + ON_THE_BOUNDARY))
         self.recent.clear()
 
     def forget_delays(self) -> None:
-        self.recent.clear()
+        self.summarise()
         self.delays = DelaySummary()
 
 

@@ -3,19 +3,23 @@
 import math
 from collections import Counter, defaultdict
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import pairwise
 
 import numpy as np
 
 from tdmasim.errors import InputError
 from tdmasim.model import limits
-from tdmasim.model.network import LinkName
+from tdmasim.model.frame import RoutedPath
 from tdmasim.model.plan import Plan
-from tdmasim.simulation.sources import Offer, offers
+from tdmasim.simulation.media.pictures import pictures_of
+from tdmasim.simulation.packets import ON_THE_BOUNDARY
+from tdmasim.simulation.sources import offers
+from tdmasim.simulation.supply import Cells, Lane, Supply
 
-ON_THE_BOUNDARY = 1e-6  # In slots.
 _WANTED_SLOTS = 2000
 _WANTED_PACKETS = 1000  # From the slowest flow, so that the window's edges cut well under 1% of it.
+_WANTED_REPEATED_PACKETS = 100  # Where every frame is like the last.
 _WANTED_RANDOM_PACKETS = 40_000  # Times its dispersion: a standard error of 0.5%.
 _AFFORDABLE_WORK = 3_000_000  # Packet-hops and link-slots, beyond which a run is not lengthened for precision.
 
@@ -23,8 +27,11 @@ _AFFORDABLE_WORK = 3_000_000  # Packet-hops and link-slots, beyond which a run i
 @dataclass(frozen=True)
 class Route:
     flow: int
-    links: tuple[LinkName, ...]
-    rate: float  # Its part of the frame rate, in packets per slot.
+    lanes: tuple[Lane, ...]
+    rate_bps: float  # Its part of the frame rate.
+    rate: float  # The same in packets per slot.
+    tries: float  # Per packet, over all its hops.
+    dispersion: float  # Of what its lossy hops deliver when they are never idle: 1 − p for each.
 
 
 class Sizing:
@@ -33,87 +40,166 @@ class Sizing:
     def __init__(self, plan: Plan) -> None:
         self.plan = plan
         self.offers = offers(plan)
+        self.supply = Supply(plan)
         self.frame_slots = len(plan.frame.slots)
-        packets_per_bps = plan.frame.slot_s / (8 * plan.scenario.simulation.packet_bytes)
         self.routes = [
-            Route(i, tuple(pairwise(path.nodes)), path.rate_bps * packets_per_bps)
-            for i, flow in enumerate(plan.frame.flows)
-            for path in flow.paths
-            if path.rate_bps > 0
+            self._route(i, path) for i, flow in enumerate(plan.frame.flows) for path in flow.paths if path.rate_bps > 0
         ]
         self.frame_rates = np.bincount([r.flow for r in self.routes], [r.rate for r in self.routes], len(self.offers))
-        self.slots_of = plan.frame.slots_of_links()
-        self.per_slot = {link: self._packets_per_slot(link) for route in self.routes for link in route.links}
+        self.paths = np.bincount([route.flow for route in self.routes], minlength=len(self.offers))
+        self.steady = all(offer.start == 0 and offer.stop == math.inf for offer in self.offers)
+        self.cells = {lane: self._cells(lane) for route in self.routes for lane in route.lanes}
+        # The worst delay that the plan promises each flow, or NaN.
+        self.promised = np.array([flow.worst_delay_s for flow in plan.frame.flows], float) / plan.frame.slot_s
+        self.loss_dispersion = self._loss_dispersions()
+        self.retry_limits = self._retry_limits()
         self.latency, self.queue_limits = self._latencies_and_queues()
         self.warmup, self.duration = self._run_length()
         self._refuse_too_much_work()
 
-    def _packets_per_slot(self, link: LinkName) -> float:
-        network, frame, settings = self.plan.scenario.network, self.plan.frame, self.plan.scenario.simulation
-        bits = float(network.capacity_bps[network.link_index[link]]) * (frame.slot_s - frame.guard_s)
-        packets = bits / (8 * settings.packet_bytes)
-        if not settings.fragment and packets < 1 - 1e-9:
-            raise InputError(
-                f"a route uses link {link[0]}→{link[1]}, whose slot holds {bits / 8:.0f} bytes: no "
-                f"{settings.packet_bytes}-byte packet fits. Plan again with these settings, or set simulation.fragment."
-            )
-        return packets if settings.fragment else math.floor(packets + 1e-9)
+    @cached_property
+    def random(self) -> bool:
+        """Whether chance has any part in the run."""
+        settings = self.plan.scenario.simulation
+        faults = settings.packet_error_rate or settings.link_errors or settings.fading_db
+        return bool(faults or self.loss_dispersion.any() or any(offer.dispersion for offer in self.offers))
 
-    def _latencies_and_queues(self) -> tuple[np.ndarray, dict[LinkName, int]]:
-        """Generous estimates, at load 1, of each flow's delay and each link's backlog.
+    def dispersion(self, flow: int) -> float:
+        """The variance of a long count of the flow's deliveries, over its mean."""
+        return self.offers[flow].dispersion + float(self.loss_dispersion[flow])
+
+    def _route(self, flow: int, path: RoutedPath) -> Route:
+        plan, links = self.plan, list(pairwise(path.nodes))
+        ratios = [self.supply.delivery_ratio(link) for link in links]
+        return Route(
+            flow,
+            lanes=tuple(self.supply.lane(link, plan.flows[flow].id) for link in links),
+            rate_bps=path.rate_bps,
+            rate=path.rate_bps * (plan.frame.slot_s / (8 * plan.scenario.simulation.packet_bytes)),
+            tries=sum(1 / ratio for ratio in ratios),
+            dispersion=sum(1 - ratio for ratio in ratios),
+        )
+
+    def _cells(self, lane: Lane) -> Cells:
+        """Those that carry something. A route that has none is sized as if it had one."""
+        cells, frame = self.supply.cells(lane), self.plan.frame
+        if cells is None:
+            rate_bps = pictures_of(self.plan).medium.capacity_bps(lane.link)
+            cells = Cells(np.zeros(1), np.array([self.supply.packets_at(rate_bps)]), np.array([rate_bps]))
+        if not cells.packets.any():
+            scenario, held = self.plan.scenario, cells.rates_bps.max() * (frame.slot_s - frame.guard_s) / 8
+            fragment = "" if scenario.frame.packets_per_slot else ", or set simulation.fragment"
+            raise InputError(
+                f"a route uses link {'→'.join(lane.link)}, whose slot holds {held:.0f} bytes: no "
+                f"{scenario.simulation.packet_bytes}-byte packet fits. Plan again with these settings{fragment}."
+            )
+        return Cells(*(column[cells.packets > 0] for column in cells))
+
+    def _loss_dispersions(self) -> np.ndarray:
+        """Lossy hops make a flow's deliveries as uneven as random traffic does, and those of its queue mates."""
+        worst: dict[Lane, float] = defaultdict(float)
+        for route in self.routes:
+            for lane in route.lanes:
+                worst[lane] = max(worst[lane], route.dispersion)
+        found = np.zeros(len(self.offers))
+        for route in self.routes:
+            found[route.flow] = max(found[route.flow], *(worst[lane] for lane in route.lanes))
+        return found
+
+    def _retry_limits(self) -> dict[Lane, int]:
+        """Unless the user sets a limit, a packet with cells of its own has every try that has a cell, and no more."""
+        scenario = self.plan.scenario
+        found = dict.fromkeys(self.cells, scenario.simulation.retry_limit)
+        if scenario.states("simulation.retry_limit"):
+            return found
+        packets: dict[Lane, float] = defaultdict(float)  # In a frame.
+        for route in self.routes:
+            for lane in filter(self.supply.is_packet_by_packet, route.lanes):
+                share = route.rate / self.frame_rates[route.flow]
+                packets[lane] += share * self.offers[route.flow].rate * self.frame_slots
+        for lane, count in packets.items():
+            tries = len(self.cells[lane].slots) * min(self.cells[lane].packets.min(), 1) / count
+            found[lane] = max(math.floor(tries + 1e-6), 1) - 1
+        return found
+
+    def _latencies_and_queues(self) -> tuple[np.ndarray, dict[Lane, int]]:
+        """Generous estimates, at load 1, of each flow's delay and each queue's backlog.
 
         A packet waits for the link's slots to catch up with their average pace, and behind one packet of every
         other route. What a route was held up by earlier may arrive in a bunch.
         """
-        sharing = Counter(link for route in self.routes for link in route.links)
+        sharing = Counter(lane for route in self.routes for lane in route.lanes)
         wait, backlog = {}, {}
-        for link, per_slot in self.per_slot.items():
-            slots = self.slots_of.get(link, np.zeros(1))
-            spacing = self.frame_slots / len(slots)
-            lag = float(np.ptp(slots - spacing * np.arange(len(slots)))) + spacing + 1
-            wait[link] = lag + sharing[link] * spacing / per_slot
-            backlog[link] = lag * per_slot / spacing
+        for lane, (slots, packets, _) in self.cells.items():
+            per_slot = float(packets.mean() if np.ptp(packets) else packets[0])
+            spacing, sizes = self.frame_slots / len(slots), packets / per_slot
+            lag = float(np.ptp(slots - spacing * (sizes.cumsum() - sizes)) + spacing * sizes.max() + 1)
+            wait[lane] = (lag + sharing[lane] * spacing / per_slot) / self.supply.delivery_ratio(lane.link)
+            backlog[lane] = lag * per_slot / spacing
         latency = np.zeros(len(self.offers))
-        bursts: dict[LinkName, float] = defaultdict(float)
+        bursts: dict[Lane, float] = defaultdict(float)
         for route in self.routes:
             waited = 0.0
-            for link in route.links:
-                backlog[link] += 2 + route.rate * waited
-                waited += wait[link]
+            for lane in route.lanes:
+                backlog[lane] += 2 + route.rate * waited
+                waited += wait[lane]
                 # A queue at load 1 loses about dispersion/(2 × its size) of random traffic.
-                bursts[link] = max(bursts[link], 1000 * self.offers[route.flow].dispersion)
+                bursts[lane] = max(bursts[lane], 1000 * self.dispersion(route.flow))
             latency[route.flow] = max(latency[route.flow], waited)
         fixed, most = self.plan.scenario.simulation.queue_packets, limits.QUEUED_PACKETS // max(len(backlog), 1)
-        return latency, {k: fixed or min(math.ceil(2 * backlog[k] + bursts[k]) + 64, most) for k in backlog}
+        queues = {k: fixed or min(math.ceil(2 * backlog[k] + bursts[k]) + 64, most) for k in backlog}
+        return np.where(np.isnan(self.promised), latency, self.promised), queues
 
     def _run_length(self) -> tuple[int, int]:
         settings, frame, slot_s = self.plan.scenario.simulation, self.frame_slots, self.plan.frame.slot_s
         settled = math.ceil(2 * self.latency.max()) + frame
+        if self._all_promised():
+            settled = math.ceil(self.latency.max() / frame - 1e-9) * frame
         warmup = None if settings.warmup_s is None else whole_slots(settings.warmup_s / slot_s)
         if settings.duration_s is not None:
             duration = whole_slots(settings.duration_s / slot_s)
             if warmup is None:
-                window = duration - min(settled, duration // 2)
-                warmup = duration - (window // frame * frame or window)
+                left = duration - min(settled, duration // 2)
+                cycle = self._cycle(left)
+                warmup = duration - (left // cycle * cycle or left)
             if warmup >= duration:
                 raise InputError("simulation.duration_s leaves no whole slot after the warm-up. Raise it.")
             return warmup, duration
 
         warmup = settled if warmup is None else warmup
-        wanted = max([_WANTED_SLOTS, *(_slots_wanted(offer) for offer in self.offers if offer.rate > 0)])
-        busy_links = sum(len(slots) for link, slots in self.slots_of.items() if link in self.per_slot) / frame
-        # Slots in which no packet is under way are skipped.
-        awake = min(1.0, sum(offer.rate for offer in self.offers) * (self.latency.max() + frame))
-        affordable = _AFFORDABLE_WORK / (self._hops_per_slot() + awake * (busy_links + 3) or 1)
-        affordable = min(affordable, limits.SIMULATED_SLOTS / settings.replications / 2)
         events = [t / slot_s for failure in settings.failures for t in (failure.at_s, failure.recover_s or 0)]
         events += [t for offer in self.offers for t in (offer.start, offer.stop) if t < math.inf]
-        window = max(min(wanted, affordable), 2 * self.latency.max(), 1.5 * max(events), 1)
-        return warmup, warmup + math.ceil(window / frame) * frame
+        window = max(min(self._slots_wanted(), self._slots_affordable()), 2 * self.latency.max(), 1.5 * max(events), 1)
+        cycle = self._cycle(window)
+        return warmup, warmup + math.ceil(window / cycle) * cycle
+
+    def _all_promised(self) -> bool:
+        return bool(self.routes) and not np.isnan(self.promised[self.frame_rates > 0]).any()
+
+    def _cycle(self, longest: float) -> int:
+        """The slots after which the frame and the periodic sources begin together again, or else a frame."""
+        periods = {int(offer.period) for offer in self.offers if offer.period and offer.period.is_integer()}
+        cycle = math.lcm(self.frame_slots, *periods)
+        return cycle if cycle <= longest else self.frame_slots
+
+    def _slots_wanted(self) -> float:
+        least = _WANTED_REPEATED_PACKETS if self._all_promised() and not self.random else _WANTED_PACKETS
+        packets = (max(least, _WANTED_RANDOM_PACKETS * self.dispersion(i)) for i in range(len(self.offers)))
+        return max([_WANTED_SLOTS, *(n / o.rate for n, o in zip(packets, self.offers, strict=True) if o.rate > 0)])
+
+    def _slots_affordable(self) -> float:
+        slots = [cells.slots for lane in self.cells if (cells := self.supply.cells(lane))]
+        busy_links, busy_slots = sum(map(len, slots)) / self.frame_slots, 1.0
+        if slots and any(offer.period for offer in self.offers):  # Their frames may be all but empty.
+            busy_slots = len(np.unique(np.concatenate(slots))) / self.frame_slots
+        # Slots in which no packet is under way are skipped.
+        awake = min(1.0, sum(offer.rate for offer in self.offers) * (self.latency.max() + self.frame_slots))
+        affordable = _AFFORDABLE_WORK / (self._hops_per_slot() + awake * (busy_links + 3 * busy_slots) or 1)
+        return min(affordable, limits.SIMULATED_SLOTS / self.plan.scenario.simulation.replications / 2)
 
     def _hops_per_slot(self) -> float:
         """With creating a packet counted as a hop."""
-        hops = sum(len(r.links) * self.offers[r.flow].rate * r.rate / self.frame_rates[r.flow] for r in self.routes)
+        hops = sum(r.tries * self.offers[r.flow].rate * r.rate / self.frame_rates[r.flow] for r in self.routes)
         return float(hops + sum(offer.rate for offer in self.offers))
 
     def _refuse_too_much_work(self) -> None:
@@ -132,7 +218,3 @@ class Sizing:
 def whole_slots(slots: float) -> int:
     """The first slot that starts at or after a time, forgiving the rounding in a time that is on a boundary."""
     return math.ceil(slots - ON_THE_BOUNDARY)
-
-
-def _slots_wanted(offer: Offer) -> float:
-    return max(_WANTED_PACKETS, _WANTED_RANDOM_PACKETS * offer.dispersion) / offer.rate

@@ -13,6 +13,7 @@ import numpy as np
 from tdmasim.errors import InputError
 from tdmasim.model.elements import Arrivals
 from tdmasim.model.plan import Plan
+from tdmasim.simulation.packets import ON_THE_BOUNDARY
 
 TrafficSource = Callable[[np.random.Generator], Iterable[float]]  # Yields creation times in seconds, in order.
 
@@ -31,6 +32,7 @@ class Offer:
     off: float
     start: float
     stop: float
+    period: float | None = None  # If it makes one packet at each multiple of this, and `arrivals` plays no part.
 
     @property
     def dispersion(self) -> float:
@@ -40,18 +42,30 @@ class Offer:
         return 1.0 if self.arrivals == "poisson" else 0.0
 
     def expected(self, since: float, until: float) -> float:
+        """The packets that join their first queue from slot `since` to before slot `until`."""
+        if self.period:
+            first = max(self._first_from(self.start), self._first_from(since - 1 + 2 * ON_THE_BOUNDARY))
+            return max(0, self._first_from(min(self.stop, until - 1 + 2 * ON_THE_BOUNDARY)) - first)
         return self.rate * max(0.0, min(until, self.stop) - max(since, self.start))
 
     def times(self, flow: int, generator: np.random.Generator) -> Iterator[float]:
         if self.rate == 0:
             return iter(())
-        if self.arrivals == "cbr":
+        endless: Iterator[float]
+        if period := self.period:
+            endless = (k * period for k in itertools.count(self._first_from(self.start)))
+        elif self.arrivals == "cbr":
             # Slow flows start some whole slots apart, or all of them would send in step.
             first = self.start + math.floor(flow * _GOLDEN % 1 / self.rate)
-            endless: Iterator[float] = (first + k / self.rate for k in itertools.count())
+            endless = (first + k / self.rate for k in itertools.count())
         else:
             endless = self._poisson(generator) if self.arrivals == "poisson" else self._on_off(generator)
         return endless if self.stop == math.inf else itertools.takewhile((self.stop - 1e-9).__gt__, endless)
+
+    def _first_from(self, time: float) -> int:
+        """The number of the first period that begins at or after a time."""
+        assert self.period
+        return math.ceil((time - ON_THE_BOUNDARY) / self.period)
 
     def _poisson(self, generator: np.random.Generator) -> Iterator[float]:
         now = self.start
@@ -80,10 +94,12 @@ def offers(plan: Plan) -> list[Offer]:
     found = []
     for flow, routed in zip(plan.scenario.flows, plan.frame.flows, strict=True):
         bps = settings.load * routed.rate_bps if flow.offered_bps is None else flow.offered_bps
+        period = _on_a_boundary(flow.period_s / slot_s) if flow.period_s else None
         found.append(
             Offer(
-                rate=bps * slot_s / (8 * settings.packet_bytes),
-                arrivals=flow.arrivals or settings.arrivals,
+                rate=1 / period if period else bps * slot_s / (8 * settings.packet_bytes),
+                period=period,
+                arrivals="cbr" if period else flow.arrivals or settings.arrivals,
                 on=(flow.on_s or settings.on_s) / slot_s,
                 off=(flow.off_s or settings.off_s) / slot_s,
                 start=flow.start_s / slot_s,
@@ -91,6 +107,11 @@ def offers(plan: Plan) -> list[Offer]:
             )
         )
     return found
+
+
+def _on_a_boundary(slots: float) -> float:
+    """Without the rounding of a division, which would otherwise grow with every period."""
+    return float(round(slots)) if math.isclose(slots, round(slots), rel_tol=1e-9) else slots
 
 
 def supplied_times(flow: str, times_s: Iterable[float], slot_s: float) -> Iterator[float]:

@@ -3,22 +3,27 @@
 import heapq
 import math
 from collections import defaultdict
-from collections.abc import Iterator
 from itertools import islice
-from typing import Literal
+from typing import Any, Literal
 
-from tdmasim.model.frame import Frame
+from tdmasim import phrases
 from tdmasim.model.network import LinkName, Network
+from tdmasim.model.plan import Plan
 from tdmasim.model.validation import Checked
 from tdmasim.phrases import count, some
-from tdmasim.simulation.medium import Medium
+from tdmasim.simulation.media.base import Beam, Fault, Medium, SlotPicture
+from tdmasim.simulation.media.pictures import pictures_of
 
-Rule = Literal["beams", "decoders", "half_duplex", "no_link", "capacity"]
+Rule = Literal[Fault, "capacity"]
+_Breach = tuple[Fault, str, tuple[LinkName, ...]]  # A rule, the node that breaks it, and the beams.
 _SLOTS_LISTED = 100
 
 
 class Violation(Checked):
-    """One node breaking one rule with the same beams, however many slots it does so in."""
+    """One node breaking one rule with the same beams, however many slots it does so in.
+
+    Under the rule `sinr` there is one for each link, and the figures and interferers are of its worst slot.
+    """
 
     rule: Rule
     node: str
@@ -26,40 +31,76 @@ class Violation(Checked):
     slots: tuple[int, ...]  # The first hundred.
     slot_count: int
     message: str
+    sinr_db: float | None = None
+    sinr_needed_db: float | None = None  # None also where no SINR carries the rate.
+    interferers: tuple[LinkName, ...] = ()  # Strongest first.
 
 
-def find_violations(network: Network, frame: Frame) -> list[Violation]:
-    medium = Medium(network)
-    found: dict[tuple[Rule, str, tuple[LinkName, ...]], list[list[int]]] = defaultdict(list)
-    for links, slots in frame.used_sets:
-        for rule, node, beams in _broken(network, medium, links):
-            found[rule, node, tuple(beams)].append(slots)
-    violations = []
-    for (rule, node, named), groups in found.items():
-        first, total = tuple(islice(heapq.merge(*groups), _SLOTS_LISTED)), sum(map(len, groups))
-        where = f"slot {first[0]}" if total == 1 else f"slots {', '.join(map(str, first[:5]))}"
-        where += f" and {total - 5:,} more" if total > 5 else ""
-        message = f"{where}: {_explain(network, rule, node, named)}"
-        violations.append(Violation(rule=rule, node=node, beams=named, slots=first, slot_count=total, message=message))
+def find_violations(plan: Plan) -> list[Violation]:
+    pictures = pictures_of(plan)
+    found: dict[_Breach, list[tuple[Beam, list[int]]]] = defaultdict(list)
+    for picture, slots in pictures.used:
+        breaches = {_breach(picture, beam, fault): beam for beam in picture.beams for fault in beam.faults}
+        for breach, beam in breaches.items():
+            found[breach].append((beam, slots))
+    violations = [_violation(pictures.medium, breach, cases) for breach, cases in found.items()]
     return sorted(violations, key=lambda violation: (violation.slots[0], violation.node, violation.rule))
 
 
-def _broken(
-    network: Network, medium: Medium, links: tuple[LinkName, ...]
-) -> Iterator[tuple[Rule, str, list[LinkName]]]:
-    picture = medium.picture(links)
-    for link in links:
-        if link not in network.link_index:
-            yield "no_link", link[0], [link]
-    for node, extra in picture.silenced.items():
-        yield "beams", node, picture.sent[node] + extra
-    for node in picture.jammed:
-        yield "decoders", node, sorted(picture.heard[node])
-    for node in picture.deaf:
-        yield "half_duplex", node, sorted(link for own in picture.sent.values() for link in own if node in link)
+def _breach(picture: SlotPicture, beam: Beam, rule: Fault) -> _Breach:
+    sender, receiver = beam.link
+    if rule == "beams":
+        return rule, sender, tuple(other.link for other in picture.beams if other.link[0] == sender)
+    if rule == "decoders":
+        return rule, receiver, tuple(sorted(picture.heard[receiver]))
+    if rule == "half_duplex":
+        return rule, receiver, tuple(sorted(other.link for other in picture.sent if receiver in other.link))
+    return rule, receiver if rule == "sinr" else sender, (beam.link,)
 
 
-def _explain(network: Network, rule: Rule, node: str, beams: tuple[LinkName, ...]) -> str:
+def _violation(medium: Medium, breach: _Breach, cases: list[tuple[Beam, list[int]]]) -> Violation:
+    (rule, node, beams), groups = breach, [slots for _, slots in cases]
+    first, total = tuple(islice(heapq.merge(*groups), _SLOTS_LISTED)), sum(map(len, groups))
+    where = f"slot {first[0]}" if total == 1 else f"slots {', '.join(map(str, first[:5]))}"
+    where += f" and {total - 5:,} more" if total > 5 else ""
+    figures: dict[str, Any] = {}
+    if rule == "sinr":
+        beam, slots = max(cases, key=lambda case: _lacking_db(case[0]))
+        what = _too_weak(medium, beam, f" in slot {slots[0]}, its worst" if len(cases) > 1 else "")
+        figures = {"sinr_db": beam.sinr_db, "sinr_needed_db": beam.sinr_needed_db}
+        figures = {key: db for key, db in figures.items() if math.isfinite(db)} | {"interferers": beam.interferers}
+        beams += beam.interferers
+    else:
+        what = _explain(medium, breach, max((beam for beam, _ in cases), key=lambda beam: beam.rate_bps))
+    return Violation(
+        rule=rule, node=node, beams=beams, slots=first, slot_count=total, message=f"{where}: {what}", **figures
+    )
+
+
+def _lacking_db(beam: Beam) -> float:
+    assert beam.sinr_needed_db is not None and beam.sinr_db is not None
+    return beam.sinr_needed_db - beam.sinr_db
+
+
+def _too_weak(medium: Medium, beam: Beam, when: str) -> str:
+    if beam.sinr_needed_db == math.inf:
+        return f"{_too_fast(medium, beam)} No SINR carries that."
+    digits = 1 if _lacking_db(beam) >= 0.2 else min(1 - math.floor(math.log10(max(_lacking_db(beam), 1e-9))), 7)
+    blame = ", ".join(f"{a}→{b}" for a, b in beam.interferers)
+    return (
+        f"link {'→'.join(beam.link)} needs an SINR of {beam.sinr_needed_db:.{digits}f} dB for "
+        f"{phrases.rate(beam.rate_bps)}, and has {beam.sinr_db:.{digits}f} dB{when}. "
+        + (f"The strongest interference is from {blame}." if blame else "Nothing interferes: the signal is too weak.")
+    )
+
+
+def _too_fast(medium: Medium, beam: Beam) -> str:
+    sent, most = phrases.rate(beam.rate_bps), phrases.rate(medium.fastest_bps(beam.link))
+    return f"link {'→'.join(beam.link)} is sent at {sent}, but its top rate is {most}."
+
+
+def _explain(medium: Medium, breach: _Breach, beam: Beam) -> str:
+    (rule, node, beams), network = breach, medium.network
     i, names = network.index[node], [f"{a}→{b}" for a, b in beams]
     if rule == "beams":
         most = int(network.beams[i])
@@ -74,8 +115,27 @@ def _explain(network: Network, rule: Rule, node: str, beams: tuple[LinkName, ...
         )
     if rule == "half_duplex":
         return f"node {node} is half duplex but both sends and receives ({some(names, 8)})."
-    length_m = math.dist(network.positions[i], network.positions[network.index[beams[0][1]]])
-    why = "it is not among the listed links"
-    if length_m > network.range_m:
-        why = f"it is {length_m:g} m long, and the range is {network.range_m:g} m"
-    return f"node {node} has no link {names[0]}: {why}."
+    if rule == "channel":
+        return (
+            f"link {names[0]} is on channel {beam.channel}, counting from 0, but the scenario has "
+            f"{count(network.channels, 'channel')}. Raise radio.channels, or plan again."
+        )
+    if rule == "rate":
+        return _too_fast(medium, beam)
+    return f"node {node} has no link {names[0]}: {_why_no_link(medium, beam.link)}."
+
+
+def _why_no_link(medium: Medium, link: LinkName) -> str:
+    topology, range_m = medium.scenario.topology, medium.scenario.radio.range_m
+    length_m = _length_m(medium.network, link)
+    if link in (topology.down or ()):
+        return "it is down"
+    if range_m and length_m > range_m:
+        return f"it is {length_m:g} m long, and the range is {range_m:g} m"
+    if topology.links is not None and link not in medium.network.short_links:
+        return "it is not among the listed links"
+    return "its signal is too weak for any rate, even alone"
+
+
+def _length_m(network: Network, link: LinkName) -> float:
+    return math.dist(*(network.positions[network.index[node]] for node in link))

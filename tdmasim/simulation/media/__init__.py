@@ -1,0 +1,1 @@
+"""Who hears what in a slot: one class for each interference model."""

@@ -1,0 +1,64 @@
+"""The SINR of each of a slot's beams, after what its receiver cancels."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from tdmasim.model.network import Network
+from tdmasim.simulation.media.base import Beam
+
+_LOUDEST_DB = 2000  # Leaves room for fades and sums below the largest float.
+
+
+def as_ratio(decibels: np.ndarray) -> np.ndarray:
+    return 10 ** (np.minimum(decibels, _LOUDEST_DB) / 10)
+
+
+def as_db(ratio: np.ndarray) -> np.ndarray:
+    with np.errstate(divide="ignore"):
+        return 10 * np.log10(ratio)
+
+
+class Decoders:
+    """The receivers of some beams.
+
+    Powers are ratios to the noise: `power[..., i, j]` is beam j at the antenna that receives beam i, so the diagonal
+    has the wanted signals. Leading axes hold several slots at once. A silent beam has a column of zeros.
+    """
+
+    def __init__(self, network: Network, beams: Sequence[Beam], level_db: np.ndarray, least_db: np.ndarray) -> None:
+        """A beam is decoded if its SINR is at least `least_db`."""
+        self.senders, self.receivers = np.array([[network.index[end] for end in beam.link] for beam in beams]).T
+        channels = np.array([beam.channel for beam in beams])
+        self._others = (channels[:, None] == channels) & ~np.eye(len(beams), dtype=bool)
+        self.power = as_ratio(level_db)
+        self._least = np.where(least_db == np.inf, np.inf, as_ratio(least_db))
+        self._cancellation, self._decoders = network.cancellation, network.decoders[self.receivers]
+
+    def decode(self, power: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Whether each beam is decoded, its SINR, and the powers that are left to interfere with it."""
+        signal, left = np.diagonal(power, axis1=-2, axis2=-1), power * self._others
+        if self._cancellation == "ideal":
+            left = self._without_the_strongest(left)
+        elif self._cancellation == "successive":
+            left = self._without_those_decoded_earlier(signal, left)
+        sinr = signal / (1 + left.sum(axis=-1))
+        return sinr >= self._least, sinr, left
+
+    def _without_the_strongest(self, left: np.ndarray) -> np.ndarray:
+        for cancelled in range(min(int(self._decoders.max()), left.shape[-1]) - 1):
+            strongest = left.argmax(axis=-1)[..., None] == np.arange(left.shape[-1])
+            left = left * ~(strongest & (cancelled < self._decoders - 1)[:, None])
+        return left
+
+    def _without_those_decoded_earlier(self, signal: np.ndarray, heard: np.ndarray) -> np.ndarray:
+        """Strongest first, ties in node order. Each pass settles one more of every receiver's turns."""
+        level = as_db(signal).round(6)  # Equal distances must tie, whatever the rounding in them.
+        mine, theirs = level[..., :, None], level[..., None, :]
+        earlier = (theirs > mine) | ((theirs == mine) & (self.senders < self.senders[:, None]))
+        earlier &= self._others & (self.receivers == self.receivers[:, None])
+        left = heard
+        for _ in range(earlier.sum(axis=-1).max()):
+            decoded = signal / (1 + left.sum(axis=-1)) >= self._least
+            left = heard * ~(earlier & decoded[..., None, :])
+        return left

@@ -1,0 +1,113 @@
+"""How strong each beam is at each receiver, from the scenario's raw data. The planner has its own code for this."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from tdmasim.model.geometry import EDGE
+from tdmasim.model.network import LinkName
+from tdmasim.model.scenario import Scenario
+
+_LIGHT_M_S = 299_792_458
+_THERMAL_NOISE_DBM_HZ = -174
+
+
+def has_signals(scenario: Scenario) -> bool:
+    return scenario.topology.has_positions or scenario.topology.losses is not None
+
+
+class Signals:
+    """Levels are in dB over the noise, and −∞ where nothing arrives. Nodes are numbered in the scenario's order."""
+
+    def __init__(self, scenario: Scenario) -> None:
+        nodes, radio, phy = scenario.topology.nodes, scenario.radio, scenario.phy
+        self._radio, self._phy = radio, phy
+        self._number = {node.id: i for i, node in enumerate(nodes)}
+        self._x, self._y, self._z = np.array([(node.x or 0.0, node.y or 0.0, node.z) for node in nodes]).T
+        self._width_deg = np.array([node.beamwidth_deg or radio.beamwidth_deg for node in nodes])
+        self._measured_db: dict[tuple[int, int], float] | None = None
+        if phy is None:
+            return
+        self.noise_dbm = _THERMAL_NOISE_DBM_HZ + 10 * math.log10(radio.bandwidth_hz) + phy.noise_figure_db
+        self._power_dbm = np.array([phy.power_dbm(node) for node in nodes])
+        self._peak_dbi = np.array([phy.peak_dbi(node, scenario.antennas) for node in nodes])
+        self._antennas = list(scenario.antennas.values())
+        kinds = {name: kind for kind, name in enumerate(scenario.antennas)}
+        self._antenna_of = np.array([kinds.get(phy.antenna_name(node) or "", -1) for node in nodes])
+        if (losses := scenario.topology.losses) is not None:
+            self._measured_db = {(self._number[k.source], self._number[k.target]): k.loss_db for k in losses}
+
+    def alone_db(self, links: Sequence[LinkName]) -> np.ndarray:
+        """Each link's SNR."""
+        senders, receivers = self._ends(links)
+        return self._level_db(senders, receivers, receivers, senders)
+
+    def crossed_db(self, links: Sequence[LinkName]) -> np.ndarray:
+        """Row i has the level of each link's beam at the antenna that receives link i."""
+        senders, receivers = self._ends(links)
+        return self._level_db(*np.broadcast_arrays(senders, receivers, receivers[:, None], senders[:, None]))
+
+    def pattern_db(self, node: str) -> np.ndarray | None:
+        if self._phy is None:
+            return None
+        i = self._number[node]
+        return self._gain_dbi(np.full(360, i), np.arange(360.0)) - self._peak_dbi[i]
+
+    def _ends(self, links: Sequence[LinkName]) -> np.ndarray:
+        return np.array([(self._number[a], self._number[b]) for a, b in links], dtype=int).reshape(-1, 2).T
+
+    def _level_db(self, sender: np.ndarray, aim: np.ndarray, receiver: np.ndarray, wanted: np.ndarray) -> np.ndarray:
+        """`sender` points its antenna at `aim`, and `receiver` points its own at `wanted`."""
+        radio, sent_deg = self._radio, self._off_aim_deg(sender, aim, receiver)
+        if self._phy is None:
+            assert radio.range_m is not None
+            at_range_db = 10 * math.log10(math.expm1(radio.edge_efficiency * math.log(2)))
+            level = at_range_db + 10 * radio.path_loss_exponent * np.log10(
+                radio.range_m / self._apart_m(sender, receiver)
+            )
+            level[np.abs(sent_deg) > self._width_deg[sender] / 2 + math.degrees(EDGE)] = -np.inf
+        else:
+            level = self._power_dbm[sender] + self._gain_dbi(sender, sent_deg) - self._loss_db(sender, receiver)
+            if self._phy.receive == "aimed":
+                level += self._gain_dbi(receiver, self._off_aim_deg(receiver, wanted, sender))
+            level -= self.noise_dbm
+        level[sender == receiver] = -np.inf
+        return level
+
+    def _apart_m(self, a: np.ndarray, b: np.ndarray) -> np.ndarray:
+        squares = sum((axis[a] - axis[b]) ** 2 for axis in (self._x, self._y, self._z))
+        return np.maximum(np.sqrt(squares), self._radio.min_distance_m)
+
+    def _off_aim_deg(self, node: np.ndarray, aim: np.ndarray, other: np.ndarray) -> np.ndarray:
+        """Clockwise seen from above, as on a compass, within ±180. What is straight up or down is on the aim."""
+        bearings, overhead = [], np.zeros(node.shape, bool)
+        for target in (aim, other):
+            east, north = self._x[target] - self._x[node], self._y[target] - self._y[node]
+            bearings.append(np.degrees(np.arctan2(east, north)))
+            overhead |= np.hypot(east, north) <= EDGE
+        return np.where(overhead, 0.0, (bearings[1] - bearings[0] + 180) % 360 - 180)
+
+    def _gain_dbi(self, node: np.ndarray, off_aim_deg: np.ndarray) -> np.ndarray:
+        assert self._phy is not None
+        width = self._width_deg[node]
+        drop_db = np.where(width == 360, 0.0, np.minimum(12 * (off_aim_deg / width) ** 2, self._phy.side_lobe_db))
+        gain, kinds = self._peak_dbi[node] - drop_db, self._antenna_of[node]
+        for kind, antenna in enumerate(self._antennas):
+            if (own := kinds == kind).any():
+                gain[own] = np.interp(off_aim_deg[own], antenna.angles_deg, antenna.gains_dbi, period=360)
+        return gain
+
+    def _loss_db(self, a: np.ndarray, b: np.ndarray) -> np.ndarray:
+        phy = self._phy
+        assert phy is not None
+        if self._measured_db is not None:
+            pairs = zip(a.ravel().tolist(), b.ravel().tolist(), strict=True)
+            return np.array([self._measured_db.get(pair, math.inf) for pair in pairs]).reshape(a.shape)
+        metres, wavelength_m = self._apart_m(a, b), _LIGHT_M_S / phy.frequency_hz
+        loss = 20 * np.log10(4 * math.pi * metres / wavelength_m)
+        if phy.path_loss == "log-distance":
+            loss += 10 * (self._radio.path_loss_exponent - 2) * np.log10(metres)
+        elif phy.path_loss == "two-ray":
+            loss = np.maximum(loss, 20 * np.log10(metres**2 / (self._z[a] * self._z[b])))
+        return loss + phy.absorption_db_per_km * metres / 1000
