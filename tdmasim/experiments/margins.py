@@ -19,12 +19,13 @@ class Margin:
         deviations = -special.ndtri(_FALSE_ALARMS / 2 / len(sizing.offers))
         tolerated = (sizing.plan.scenario.simulation.tolerance + planned_loss) * expected
         self.counted = tolerated + deviations * math.sqrt(tolerated) * sizing.random  # For what no edge can cut.
-        if offer.period and not math.isnan(sizing.promised[flow]):
-            # With cells of its own, a flow has no more under way than its worst delay allows, and no random queue.
-            self.drops = self.either_way = self.counted + math.ceil(sizing.promised[flow] * offer.rate - 1e-9) * runs
+        # A periodic flow has no more packets under way than the periods that its longest delay spans.
+        under_way = math.ceil(sizing.latency[flow] * offer.rate - 1e-9) if offer.period else math.inf
+        if offer.period and not math.isnan(sizing.promised[flow]):  # With cells of its own, it has no random queue.
+            self.drops = self.either_way = self.counted + under_way * runs
             return
         cut = min(offer.rate * _slots_cut(tally, flow) * runs, _MOST_CUT * expected)
-        self.drops = self.counted + (2 + sizing.paths[flow]) * runs + cut
+        self.drops = self.counted + min(2 + sizing.paths[flow], under_way) * runs + cut
         self.either_way = self.drops + deviations * math.sqrt(sizing.dispersion(flow) * expected)
 
 

@@ -52,7 +52,7 @@ class Signals:
         if self._phy is None:
             return None
         i = self._number[node]
-        return self._gain_dbi(np.full(360, i), np.arange(360.0)) - self._peak_dbi[i]
+        return self._gain_dbi(np.full(360, i), (np.arange(360.0) + 180) % 360 - 180) - self._peak_dbi[i]
 
     def _ends(self, links: Sequence[LinkName]) -> np.ndarray:
         return np.array([(self._number[a], self._number[b]) for a, b in links], dtype=int).reshape(-1, 2).T
