@@ -1,38 +1,60 @@
 """Plans, results and findings, to be read at a glance."""
 
-import dataclasses
+from pathlib import Path
 from typing import TYPE_CHECKING
 
 from tdmasim import phrases
 from tdmasim.cli.terminal import terminal
 from tdmasim.model.plan import Plan
-from tdmasim.reporting import wording
+from tdmasim.reporting import advice, run_tables, wording
 
 if TYPE_CHECKING:
     from tdmasim.experiments.checking import Findings
     from tdmasim.experiments.result import Result
     from tdmasim.formats.inspection import Inspection
 
-_MOST_FLOWS = 20
+
+def show_plan(plan: Plan, saved: Path | None = None) -> None:
+    """`saved` is the file that holds this very plan, if any does."""
+    _describe(plan)
+    terminal.say(*wording.about_gateways(plan))
+    _advise(plan, None, saved)
 
 
-def show_plan(plan: Plan) -> None:
+def show_run(plan: Plan, result: "Result", saved: Path | None = None) -> None:
+    _describe(plan)
+    flows = run_tables.flow_table(plan, result, brief=True)
+    terminal.table(flows.worst(range(len(flows.rows)), "flow", "--json and flows.csv have them all."))
+    if gateways := run_tables.gateway_table(result):
+        terminal.table(gateways.worst(range(len(gateways.rows)), "gateway", "--json has them all."))
+    terminal.say(*wording.about_run(result), *wording.about_batteries(result))
+    terminal.verdict(result.verdict == "pass", f"Verdict: {result.verdict}.", wording.verdict_line(result))
+    terminal.items(run_tables.worst_first(result.reasons, result), 12)
+    terminal.verdict(result.service == "met", f"Service: {result.service}.", wording.service_line(result))
+    terminal.items(run_tables.worst_first(result.service_reasons, result), 5)
+    _advise(plan, result, saved)
+
+
+def show_result(result: "Result", plan: Plan | None = None) -> None:
+    terminal.say(*wording.about_run(result))
+    terminal.verdict(result.verdict == "pass", f"Verdict: {result.verdict}.", wording.verdict_line(result))
+
+
+def _describe(plan: Plan) -> None:
     network = plan.scenario.network
     sizes = ((len(network.ids), "node"), (len(network.senders), "link"), (len(plan.flows), "flow"))
     heading = ", ".join(phrases.count(*size) for size in sizes)
-    terminal.say(f"{plan.scenario.name or 'Scenario'}: {heading}; {plan.method}, {plan.objective}", style="bold")
-    terminal.say(*wording.about_plan(plan), *wording.about_limits(plan))
+    terminal.say(f"{plan.scenario.name or 'Scenario'}: {heading}; {wording.method_and_objective(plan)}", style="bold")
+    terminal.say(*wording.about_plan(plan))
 
 
-def show_result(result: "Result") -> None:
-    table = wording.flow_table(result, brief=True)
-    if len(table.rows) > _MOST_FLOWS + 2:
-        more = [f"{len(table.rows) - _MOST_FLOWS - 1:,} more"] + [""] * (len(table.headers) - 1)
-        table = dataclasses.replace(table, rows=[*table.rows[:_MOST_FLOWS], more])
-    terminal.table(table)
-    terminal.say(*wording.about_run(result))
-    terminal.verdict(result.verdict == "pass", f"Verdict: {result.verdict}.", wording.verdict_line(result))
-    terminal.items([reason.message for reason in result.reasons], 12)
+def _advise(plan: Plan, result: "Result | None", saved: Path | None) -> None:
+    terminal.say(*advice.first_steps(plan, result), *advice.about_limits(plan))
+    if idealised := wording.idealised(plan, str(saved) if saved else None):
+        line, command = idealised
+        terminal.say(line)
+        if command:
+            terminal.command(command)
 
 
 def show_findings(plan: Plan, findings: "Findings") -> None:

@@ -18,7 +18,7 @@ from matplotlib.text import Text
 from matplotlib.ticker import MaxNLocator
 from matplotlib.transforms import blended_transform_factory
 
-from tdmasim.reporting.names import short_names
+from tdmasim.reporting.names import in_reading_order, short_names
 
 WIDTH_IN = 85 / 25.4  # One column of a journal. Figures are made at this size, so their type is as large as stated.
 SMALL_PT = 6.5  # For names on a map. Nothing is smaller.
@@ -129,7 +129,7 @@ def bars(names: list[str], values: pd.DataFrame, xlabel: str, ylabel: str, whole
         rows = np.arange(len(names)) + 0.8 * ((i + 0.5) / series - 0.5)
         axes.barh(rows, values[column].astype(float), 0.8 / series, color=shade, edgecolor=INK, label=column)
     axes.set(xlabel=xlabel, ylabel=ylabel, xlim=(0, None), ylim=(len(names) - 0.45, -0.55))
-    axes.set_yticks(range(len(names)), names)
+    axes.set_yticks(range(len(names)), map(in_reading_order, names))
     axes.grid(False, axis="y")
     axes.xaxis.set_major_locator(MaxNLocator(4, integer=whole, steps=[1, 2, 2.5, 5, 10]))
     if series > 1:

@@ -19,12 +19,14 @@ _TERMS = (
     ("Warm-up", "warm-up", "the start of the simulation, while queues fill. It is left out of rates and delays."),
     ("Load", r"load \d|offered load", "the traffic offered, as a multiple of the frame rates."),
     ("Saturated", "saturated?", "queues overflow or keep growing, so more traffic is offered than arrives."),
-    ("Demand met", "demand met", "a flow's frame rate as a share of its demand."),
+    ("Demand met", "demand met", "a flow's frame rate over its demand, less what the run failed to deliver."),
     ("Headroom", "headroom", "the factor by which all demands could grow together. Below 1, they do not all fit."),
     ("Fairness", "fairness", "Jain's index of the measured rates: 1 if all are equal, 1/n if one of n has it all."),
     ("p99", "p99|99th", "the delay that 99 packets in 100 stay within."),
     ("Jitter", "jitter", "how much the delay varies from one packet to the next."),
     ("Worst delay", "worst delay", "the planned delay that no packet exceeds in a run without losses."),
+    ("Longest seen", "longest seen", "the longest delay of any packet that arrived in the simulation."),
+    ("Delivered", "(?-i:Delivered)", "the share of a flow's packets that arrived and were not dropped."),
     ("Missed", "missed", "the share of packets that arrived after their deadline, or never."),
     ("Airtime", "airtime", "the share of the frame's slots in which a link may send."),
     ("Utilisation", "utilisation", "the share of a link's own slots' capacity that it used."),
@@ -57,7 +59,7 @@ class Glossary:
         self._explained: set[str] = set()
 
     def new_in(self, html: str) -> dict[str, str]:
-        text = re.sub("<[^>]*>", " ", str(html))
+        text = re.sub("<code>.*?</code>|<[^>]*>", " ", str(html))
         new = {term: meaning for term, meaning in terms_in(text).items() if term not in self._explained}
         self._explained.update(new)
         return new

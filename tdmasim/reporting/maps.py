@@ -16,6 +16,7 @@ from tdmasim.model.frame import RoutedFlow
 from tdmasim.model.network import LinkName
 from tdmasim.model.plan import Plan
 from tdmasim.phrases import printable
+from tdmasim.reporting.advice import limits_shown
 from tdmasim.reporting.base_map import BaseMap
 from tdmasim.reporting.charts import DASHES, INK, PALETTE, SHADES, Chart, rendered, styled
 from tdmasim.reporting.layout import layout_from, layout_of
@@ -71,8 +72,7 @@ def link_loads(flows: Iterable[RoutedFlow]) -> dict[LinkName, float]:
 
 
 def limiting_nodes(plan: Plan) -> list[str]:
-    limits = plan.headroom_limits or plan.bottlenecks
-    return list(dict.fromkeys(limit.node for limit in limits.nodes))[:_LIMITS_MARKED]
+    return list(dict.fromkeys(limit.node for limit in limits_shown(plan).nodes))[:_LIMITS_MARKED]
 
 
 def draw_routes(drawn: BaseMap, plan: Plan, flows: Sequence[RoutedFlow]) -> None:
@@ -116,5 +116,5 @@ def route_map(plan: Plan) -> Chart:
         for a, b in pairwise(path.nodes)
     ]
     columns = ["flow", "sender", "receiver", "sender_x_m", "sender_y_m", "receiver_x_m", "receiver_y_m", "rate_bps"]
-    caption = f"The frame's routes; wider lines carry more. {drawn.layout.note}"
+    caption = f"The frame's routes; wider lines carry more. {drawn.layout.note}".strip()
     return Chart("network", "Network and routes", caption, drawn.figure, pd.DataFrame(rows, columns=columns))

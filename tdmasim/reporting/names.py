@@ -3,7 +3,7 @@
 import re
 import unicodedata
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from itertools import takewhile
 
 from rich.cells import cell_len
@@ -28,6 +28,11 @@ def short_names(names: Iterable[str], most: int = 18) -> dict[str, str]:
             return short
         most += 2
         short |= {name: _cut(rest[name], most) for name in alike}
+
+
+def link_names(links: Sequence[tuple[str, str]]) -> list[str]:
+    short = short_names((name for link in links for name in link), 11)
+    return [f"{short[a]}→{short[b]}" for a, b in links]
 
 
 def in_reading_order(text: str) -> str:

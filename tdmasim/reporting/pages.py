@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 import jinja2
+from rich.cells import cell_len
 
 from tdmasim.atomic import write_file
 from tdmasim.experiments.versions import versions
@@ -25,7 +26,7 @@ _TEMPLATES = jinja2.Environment(
     lstrip_blocks=True,
     finalize=lambda value: in_reading_order(value) if type(value) is str else value,
 )
-_TEMPLATES.globals["terms_in"] = terms_in
+_TEMPLATES.globals.update(terms_in=terms_in, cell_len=cell_len)
 _TEMPLATES.policies["json.dumps_kwargs"] = {"separators": (",", ":")}
 
 

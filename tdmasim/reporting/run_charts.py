@@ -1,22 +1,22 @@
 """The figures of one run."""
 
-import math
-
-import numpy as np
 import pandas as pd
 import seaborn as sns
-from matplotlib.ticker import MaxNLocator
 
 from tdmasim.experiments.result import Result
 from tdmasim.model.plan import Plan
 from tdmasim.phrases import rate_unit
-from tdmasim.reporting.charts import BLUE, GREY, ORANGE, PALETTE, Chart, bars, canvas, label, legend_above
+from tdmasim.reporting.charts import BLUE, GREY, INK, ORANGE, SHADES, Chart, bars, canvas, legend_above
+from tdmasim.reporting.names import link_names, short_names
+from tdmasim.reporting.tables import MOST_ROWS
+from tdmasim.reporting.wording import span_unit
 
-_MOST_ROWS = 20
-_MOST_FRAME_ROWS, _MOST_FRAME_COLUMNS = 150, 400
+_MOST_BARS = 12
 
 
 def _objective_axis(plan: Plan, largest: float) -> tuple[str, float]:
+    if plan.objective == "deadline":
+        return "Smallest deadline / worst delay", 1.0
     if plan.scenario.objective_is_a_share:
         return "Smallest share of demand met (%)", 0.01
     unit, size = rate_unit(largest)
@@ -24,39 +24,78 @@ def _objective_axis(plan: Plan, largest: float) -> tuple[str, float]:
     return f"Total throughput ({unit})" if plan.objective == "sum" else f"Smallest rate{weighted} ({unit})", size
 
 
+def _names(ids: pd.Series) -> list[str]:
+    return list(short_names(ids).values())
+
+
 def funnel(plan: Plan, result: Result) -> Chart:
-    of = plan.scenario.objective_value
-    values = [plan.upper_bound, plan.objective_value, of(result.flows["frame_bps"]), of(result.flows["measured_bps"])]
-    data = pd.DataFrame({"stage": ["Proven bound", "Predicted", "Frame", "Measured"], "objective": values})
-    xlabel, size = _objective_axis(plan, max(values))
+    flows, stages = result.flows, {"Proven bound": plan.upper_bound, "Predicted": plan.objective_value}
+    if plan.objective == "deadline":
+        cut_off = (flows["delivered"] == 0) & ((flows["dropped"] > 0) | (flows["frame_bps"] == 0))
+        stages["Measured"] = (flows["deadline_s"] / flows["delay_max_s"]).mask(cut_off, 0).min()
+        caption = "From 1 up, every deadline is met. Measured goes by the slowest packets that arrived."
+    else:
+        of = plan.scenario.objective_value
+        stages |= {"Frame": of(flows["frame_bps"]), "Measured": of(flows["measured_bps"])}
+        caption = "No valid schedule beats the bound. The frame has whole slots. Measured is what arrived."
+    data = pd.DataFrame(stages.items(), columns=["stage", "objective"])
+    most = data["objective"].max()
+    xlabel, size = _objective_axis(plan, most)
     figure, axes = canvas(1.5)
-    sns.barplot(
-        x=data["objective"] / size,
-        y=data["stage"],
-        hue=data["stage"],
-        palette=[GREY, *PALETTE[:3]],
-        saturation=1,
-        ax=axes,
+    shades = [*SHADES[: len(stages) - 1], SHADES[-1]]
+    axes.bar_label(
+        axes.barh(data["stage"], data["objective"] / size, color=shades, edgecolor=INK), fmt="%.2f", padding=2
     )
-    for group in axes.containers:
-        axes.bar_label(group, fmt="%.2f", padding=3)  # type: ignore[arg-type]
-    axes.set(xlabel=xlabel, ylabel="", xlim=(0, 1.22 * max(values) / size))
-    caption = "No valid schedule beats the bound. The frame has whole slots. Measured is what arrived."
+    axes.set(xlabel=xlabel, xlim=(0, 1.25 * most / size or 1), ylim=(len(stages) - 0.4, -0.6))
+    axes.grid(False, axis="y")
     return Chart("throughput", "From the bound to the measurement", caption, figure, data)
 
 
 def flow_rates(result: Result) -> Chart:
-    data = result.flows[["id", "predicted_bps", "frame_bps", "measured_bps"]]
+    demands = bool(result.flows["demand_bps"].notna().any())
+    stages = ["Demand"] * demands + ["Predicted", "Frame", "Measured"]
+    data = result.flows[["id", *(f"{stage.lower()}_bps" for stage in stages)]]
     unit, size = rate_unit(data.iloc[:, 1:].max(axis=None))
-    values = data.iloc[:, 1:].set_axis(["Predicted", "Frame", "Measured"], axis=1) / size
-    if len(data) <= _MOST_ROWS:
-        figure = bars([label(name) for name in data["id"]], values, f"Throughput ({unit})", "Flow")
-        return Chart("flows", "Predicted against measured", "Each flow's three rates.", figure, data)
+    values = data.iloc[:, 1:].set_axis(stages, axis=1) / size
+    if len(data) <= MOST_ROWS:
+        figure = bars(_names(data["id"]), values, f"Throughput ({unit})", "Flow")
+        return Chart("flows", "Predicted against measured", "Each flow's rates.", figure, data)
+    wanted = "Demand" if result.flows["demand_bps"].notna().all() else "Predicted"
     figure, axes = canvas()
-    axes.axline((0, 0), slope=1, color=GREY, linewidth=1)
-    sns.scatterplot(values, x="Predicted", y="Measured", color=BLUE, zorder=3, ax=axes)
-    axes.set(xlabel=f"Predicted ({unit})", ylabel=f"Measured ({unit})")
-    return Chart("flows", "Predicted against measured", "A point per flow. On the line, the two agree.", figure, data)
+    axes.axline((0, 0), slope=1, color=GREY, linewidth=0.8)
+    sns.scatterplot(values, x=wanted, y="Measured", color=BLUE, zorder=3, clip_on=False, ax=axes)
+    limits = 0, 1.08 * values[[wanted, "Measured"]].max(axis=None) or 1
+    axes.set(xlabel=f"{wanted} ({unit})", ylabel=f"Measured ({unit})", xlim=limits, ylim=limits)
+    return Chart("flows", f"{wanted} against measured", "A point per flow. On the line, the two agree.", figure, data)
+
+
+def deadlines(result: Result) -> Chart | None:
+    data = result.flows[["id", "deadline_s", "worst_delay_s", "delay_max_s", "deadline_missed"]]
+    used = data[["worst_delay_s", "delay_max_s"]].div(data["deadline_s"], axis=0).dropna(how="all") * 100
+    if used.empty:
+        return None
+    used = used.set_axis(["Worst delay, as planned", "Longest seen"], axis=1).dropna(axis=1, how="all")
+    worst = used.loc[used.max(axis=1).nlargest(_MOST_BARS).index]
+    xlabel = "Delay" if used.shape[1] > 1 else used.columns[0]
+    figure = bars(_names(data["id"][worst.index]), worst, f"{xlabel} (% of the deadline)", "Flow")
+    figure.axes[0].axvline(100, color=INK, linestyle="--", linewidth=0.8)
+    figure.axes[0].set_xlim(0, 1.05 * max(100, worst.max(axis=None)))
+    caption = f"The {len(worst)} tightest of {len(used):,} flows. " * (len(worst) < len(used))
+    return Chart("deadlines", "Deadlines", f"{caption}Past the dashed line, a packet is late.", figure, data)
+
+
+def batteries(result: Result) -> Chart | None:
+    if result.nodes is None or "power_w" not in result.nodes:
+        return None
+    worst = result.nodes.nlargest(_MOST_BARS, "power_w")
+    title, values, xlabel = "Power", worst[["power_w"]] * 1000, "Power (mW)"
+    if result.lifetime_s is not None:
+        unit, size = span_unit(result.lifetime_s)
+        title, values = "Battery life", worst.loc[worst["power_w"] > 0, ["lifetime_s"]] / size
+        xlabel = f"Lifetime ({unit})"
+    figure = bars(_names(worst["id"][values.index]), values, xlabel, "Node")
+    caption = f"The {len(values)} of {len(result.nodes):,} nodes that draw most." * (len(values) < len(result.nodes))
+    return Chart("nodes", title, caption, figure, result.nodes)
 
 
 def delays(result: Result) -> Chart | None:
@@ -64,11 +103,13 @@ def delays(result: Result) -> Chart | None:
     if data.empty:
         return None
     values = data[["delay_mean_s", "delay_p99_s"]].set_axis(["Mean", "99th percentile"], axis=1) * 1000
-    if len(data) <= _MOST_ROWS:
-        figure = bars([label(name) for name in data["id"]], values, "Delay (ms)", "Flow")
+    if len(data) <= MOST_ROWS:
+        figure = bars(_names(data["id"]), values, "Delay (ms)", "Flow")
     else:
         figure, axes = canvas()
-        sns.ecdfplot(values, palette=[BLUE, ORANGE], stat="percent", ax=axes)
+        for name, colour, dashes in zip(values, (BLUE, ORANGE), ("-", "--"), strict=True):
+            sns.ecdfplot(values[name], color=colour, linestyle=dashes, label=name, stat="percent", ax=axes)
+        axes.legend()
         axes.set(xlabel="Delay (ms)", ylabel="Flows at or under it (%)", xlim=(0, None))
         legend_above(axes)
     return Chart("delays", "Delays", "From a packet's creation to the end of the slot that delivers it.", figure, data)
@@ -77,8 +118,10 @@ def delays(result: Result) -> Chart | None:
 def queues(result: Result) -> Chart | None:
     if result.links.empty or not result.links["peak_queue"].any():
         return None
-    data = result.links.nlargest(12, "peak_queue")[["sender", "receiver", "peak_queue", "queue_packets", "utilisation"]]
-    names = [f"{label(a, 9)}→{label(b, 9)}" for a, b in zip(data["sender"], data["receiver"], strict=True)]
+    data = result.links.nlargest(_MOST_BARS, "peak_queue")[
+        ["sender", "receiver", "peak_queue", "queue_packets", "utilisation"]
+    ]
+    names = link_names(list(zip(data["sender"], data["receiver"], strict=True)))
     figure = bars(names, data[["peak_queue"]], "Peak queue (packets)", "Link", whole=True)
     return Chart("queues", "Longest queues", "Over the whole run.", figure, data)
 
@@ -108,44 +151,6 @@ def drops(result: Result) -> Chart | None:
     return Chart("drops", "Drops by cause", "Over the whole run.", figure, data)
 
 
-def frame_chart(plan: Plan) -> Chart | None:
-    frame = plan.frame
-    busy = frame.slots_of_links()
-    if not busy:
-        return None
-    shown = sorted(busy, key=lambda link: -len(busy[link]))[:_MOST_FRAME_ROWS]
-    width = min(len(frame.slots), _MOST_FRAME_COLUMNS)
-    cells = np.array([np.bincount(busy[link], minlength=width)[:width] for link in shown])
-    named = len(shown) <= 25
-    figure, axes = canvas(1.1 + 0.17 * len(shown) if named else 4.4)
-    sns.heatmap(
-        cells,
-        cmap=["white", BLUE],
-        vmin=0,
-        vmax=1,
-        cbar=False,
-        xticklabels=False,
-        yticklabels=False,
-        rasterized=cells.size > 600,
-        linewidths=0.5 * (named and width <= 60),
-        ax=axes,
-    )
-    step = MaxNLocator(8, integer=True).tick_values(0, max(width - 1, 1))
-    ticks = range(0, width, math.ceil(step[1] - step[0]))
-    axes.set_xticks([tick + 0.5 for tick in ticks], map(str, ticks))
-    rows = range(len(shown)) if named else range(0, len(shown), 20)
-    names = [f"{label(shown[i][0], 9)}→{label(shown[i][1], 9)}" if named else str(i + 1) for i in rows]
-    axes.set_yticks([i + 0.5 for i in rows], names, fontsize=8)
-    axes.set(xlabel=f"Slot ({frame.slot_s * 1000:g} ms each)", ylabel="Link" if named else "Link (rank by airtime)")
-    data = pd.DataFrame(
-        [(int(slot), *shown[row]) for slot, row in np.argwhere(cells.T)], columns=["slot", "sender", "receiver"]
-    )
-    caption = (
-        f"When each link is active: {len(shown)} of {len(busy):,} links, and {width} of {len(frame.slots):,} slots."
-    )
-    return Chart("frame", "The frame", caption, figure, data)
-
-
 def search_history(plan: Plan) -> Chart | None:
     if plan.search is None or len(plan.search.history) < 2:
         return None
@@ -160,4 +165,4 @@ def search_history(plan: Plan) -> Chart | None:
         sns.lineplot(x=data["elapsed_s"], y=data[column] / size, errorbar=None, ax=axes, **line)
     axes.set(xlabel="Planning time (s)", ylabel=ylabel, xlim=(0, None), ylim=(0, None))
     legend_above(axes)
-    return Chart("search", "Column generation", "The optimum lies between the lines.", figure, data)
+    return Chart("search", "The search", "The optimum lies between the lines.", figure, data)

@@ -6,49 +6,67 @@ from pathlib import Path
 from tdmasim.experiments.result import Result
 from tdmasim.formats.tables.csv_output import write_csv
 from tdmasim.model.plan import Plan
-from tdmasim.reporting import run_charts, wording
-from tdmasim.reporting.charts import styled
+from tdmasim.reporting import advice, frame_charts, run_charts, run_tables, wording
+from tdmasim.reporting.beams import PATTERN_DEPTH_DB
+from tdmasim.reporting.charts import Chart, styled
 from tdmasim.reporting.folder import prepare_folder
+from tdmasim.reporting.layout import layout_of
 from tdmasim.reporting.maps import route_map
+from tdmasim.reporting.page_data import frame_data, network_data
 from tdmasim.reporting.pages import settings_of, write_page
-from tdmasim.reporting.player import player_data
 
 
 def write_report(plan: Plan, result: Result, folder: str | os.PathLike[str], *, figure_format: str = "svg") -> Path:
-    """Write plan.json, result.json, flows.csv, links.csv, figures/ and report.html. Returns the page's path."""
+    """Write plan.json, result.json, the CSV tables, figures/ and report.html. Returns the page's path."""
     path = prepare_folder(folder, figure_format, for_run=True)
     plan.save(path / "plan.json")
     result.save(path / "result.json")
-    write_csv(path / "flows.csv", result.flows)
-    write_csv(path / "links.csv", result.links)
+    for name, table in {"flows": result.flows, "links": result.links, "nodes": result.nodes}.items():
+        if table is not None:
+            write_csv(path / f"{name}.csv", table)
     with styled():
-        optional = {
-            "frame": run_charts.frame_chart(plan),
-            "delays": run_charts.delays(result),
-            "queues": run_charts.queues(result),
-            "drops": run_charts.drops(result),
-            "search": run_charts.search_history(plan),
-        }
-        for name in (name for name, chart in optional.items() if chart is None):
-            for suffix in ("svg", "pdf", "png", "csv"):  # An earlier run's figure must not pass for this one's.
-                (path / "figures" / f"{name}.{suffix}").unlink(missing_ok=True)
-        charts = [
-            run_charts.funnel(plan, result),
-            route_map(plan),
-            run_charts.flow_rates(result),
-            run_charts.over_time(result),
-        ]
         return write_page(
             path,
             "run.html",
-            [*charts, *optional.values()],
+            _charts(plan, result, path / "figures"),
             figure_format,
-            title=f"{plan.scenario.name or 'Scenario'}: {plan.method}, {plan.objective}",
+            title=f"{plan.scenario.name or 'Scenario'}: {wording.method_and_objective(plan)}",
             plan=plan,
             result=result,
             wording=wording,
+            problems=run_tables.worst_first(result.reasons, result),
+            shortfalls=run_tables.worst_first(result.service_reasons, result),
+            idealised=wording.idealised(plan, "plan.json"),
+            first_steps=advice.first_steps(plan, result),
+            limits=advice.about_limits(plan),
+            limit_tables=run_tables.limit_tables(advice.limits_shown(plan)),
+            flows=run_tables.flow_table(plan, result, brief=False),
+            gateways=run_tables.gateway_table(result),
+            links=run_tables.link_table(result),
+            nodes=run_tables.node_table(result),
             warnings=result.warnings,
             settings=settings_of(plan.scenario),
             versions=result.versions,
-            player=player_data(plan),
+            network=network_data(plan),
+            frame=frame_data(plan, result),
+            layout_note=layout_of(plan.scenario.network).note,
+            pattern_depth_db=PATTERN_DEPTH_DB,
         )
+
+
+def _charts(plan: Plan, result: Result, figures: Path) -> list[Chart | None]:
+    optional = {
+        "frame": frame_charts.frame_chart(plan),
+        "channels": frame_charts.channel_chart(plan),
+        "deadlines": run_charts.deadlines(result),
+        "delays": run_charts.delays(result),
+        "queues": run_charts.queues(result),
+        "drops": run_charts.drops(result),
+        "nodes": run_charts.batteries(result),
+        "search": run_charts.search_history(plan),
+    }
+    for name in (name for name, chart in optional.items() if chart is None):
+        for suffix in ("svg", "pdf", "png", "csv"):  # An earlier run's figure must not pass for this one's.
+            (figures / f"{name}.{suffix}").unlink(missing_ok=True)
+    always = run_charts.funnel(plan, result), route_map(plan), run_charts.flow_rates(result)
+    return [*always, run_charts.over_time(result), *optional.values()]

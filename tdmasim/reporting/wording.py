@@ -1,11 +1,11 @@
-"""Sentences and tables that the terminal and the pages share. Nothing here draws, so it is quick to import."""
+"""What the terminal and the pages say of a plan and its run. Nothing here draws, so it is quick to import."""
 
-from collections import Counter
+import math
 from typing import TYPE_CHECKING
 
 from tdmasim import phrases
 from tdmasim.model.plan import Plan
-from tdmasim.reporting.tables import DELAYS, MS, TextTable, figure, rate_columns, text_table
+from tdmasim.reporting.headroom import about_headroom
 
 if TYPE_CHECKING:
     from tdmasim.experiments.result import Result
@@ -16,22 +16,25 @@ _STOPS = {
     "time-limit": "time ran out",
     "iteration-limit": "it reached its iteration limit",
     "interrupted": "it was interrupted",
+    "exhausted": "it had nothing better left to try",
 }
+_SPANS = (("years", 365.25 * 86400), ("days", 86400), ("hours", 3600), ("minutes", 60), ("seconds", 1))
 
 
 def objective(plan: Plan, value: float) -> str:
+    if plan.objective == "deadline":
+        return f"{value:.4g}"
     return phrases.objective(value, plan.scenario.objective_is_a_share)
 
 
+def method_and_objective(plan: Plan) -> str:
+    return ", ".join(dict.fromkeys((plan.method, plan.objective)))
+
+
 def about_plan(plan: Plan) -> list[str]:
-    lines = []
-    what = "Predicted" if plan.objective == "sum" else "The predicted smallest rate is"
-    proof = f"proven bound {objective(plan, plan.upper_bound)}"
-    if plan.method == "outside":
-        proof = f"that takes the slots on trust. No valid schedule exceeds {objective(plan, plan.upper_bound)}"
-    else:
-        proof = f"optimal ({proof})" if plan.optimal else f"{proof}, gap {plan.gap:.2%}"
-    lines.append(f"{what} {objective(plan, plan.objective_value)}; {proof}.")
+    lines = [_against_the_bound(plan), *about_headroom(plan)]
+    if plan.objective == "deadline":
+        lines.append(_about_deadlines(plan))
     if plan.steps:
         steps = plan.steps
         lines.append(
@@ -39,47 +42,70 @@ def about_plan(plan: Plan) -> list[str]:
             f"F/τ {phrases.rate(steps.greedy_bps)}, RTSCH-LP {phrases.rate(steps.final_bps)}."
         )
     if plan.search:
+        search = "Column generation" if plan.method == "colgen" else "The search"
         rounds = phrases.count(plan.search.iterations, "round")
-        lines.append(f"Column generation stopped after {rounds} because {_STOPS[plan.search.stop_reason]}.")
-    elif plan.method != "outside" and plan.gap > 0.01:
-        lines.append("The method colgen may carry more, and proves a tighter bound.")
-    kept = (
-        f", and keeps {plan.frame.throughput_bps / plan.throughput_bps:.1%} of the predicted total"
-        if plan.throughput_bps and plan.method != "outside"
-        else ""
-    )
-    lines.append(
-        f"The frame has {phrases.count(len(plan.frame.slots), 'slot')} of {plan.frame.slot_s * 1000:g} ms{kept}."
-    )
-    if plan.starved_flows and plan.objective == "sum" and plan.frame.throughput_bps:
-        lines.append(
-            f"{len(plan.starved_flows)} of {len(plan.flows)} flows get nothing ({phrases.some(plan.starved_flows)}). "
-            "The objective sum allows that; max-min serves every flow that has a route."
-        )
-    return lines
+        lines.append(f"{search} stopped after {rounds} because {_STOPS[plan.search.stop_reason]}.")
+    return [*lines, _about_frame(plan)]
 
 
-def about_limits(plan: Plan) -> list[str]:
-    nodes, links = plan.bottlenecks.nodes, plan.bottlenecks.links
-    shares: Counter[str] = Counter()
-    for limit in nodes:
-        shares[limit.resource] += limit.importance  # type: ignore[assignment]
-    lines = []
-    for resource, share in shares.most_common():
-        limited = [limit for limit in nodes if limit.resource == resource]
-        stray = sum(limit.stray * limit.importance for limit in limited) / share
-        advice = {
-            "beams": "more beams (M) would help",
-            "duplex": "full duplex would help",
-            "decoders": "more decoders (K) would help"
-            + (f", or a narrower β: {stray:.0%} of the beams that they hear are for others" if stray > 0.2 else ""),
-        }[resource]
-        if share >= 0.1 * shares.total():
-            problem = "Held up by half duplex" if resource == "duplex" else f"Out of {resource}"
-            lines.append(f"{problem}: {phrases.some((limit.node for limit in limited), 3)}; {advice}.")
-    if links:
-        lines.append(f"Dearest links: {', '.join('→'.join(entry.link) for entry in links[:3])}.")
-    return lines
+def _against_the_bound(plan: Plan) -> str:
+    what = {"sum": "Predicted", "deadline": "The smallest deadline/worst delay is"}.get(plan.objective)
+    claim = f"{what or 'The predicted smallest rate is'} {objective(plan, plan.objective_value)}"
+    bound = objective(plan, plan.upper_bound)
+    if plan.method == "outside":
+        return f"{claim}; that takes the slots on trust. No valid schedule exceeds {bound}."
+    if plan.optimal:
+        return f"{claim}; optimal (proven bound {bound}: no schedule does better)."
+    return f"{claim}; proven bound {bound}, gap {plan.gap:.2%} (the best schedule lies between the two)."
+
+
+def _about_deadlines(plan: Plan) -> str:
+    planned = [(flow, routed.worst_delay_s) for flow, routed in zip(plan.scenario.flows, plan.frame.flows, strict=True)]
+    late = [flow.id for flow, worst in planned if worst is None or worst > (flow.due_s or math.inf) * (1 + 1e-9)]
+    line = "Every deadline is met."
+    if late:
+        line = f"{len(late):,} of {len(planned):,} flows do not meet their deadline ({phrases.some(late, 3)})."
+    if timed := [(worst / flow.due_s, worst, flow.due_s, flow.id) for flow, worst in planned if worst and flow.due_s]:
+        _, worst, due, name = max(timed)
+        line += f" The tightest is {name}, with a worst delay of {_ms(worst)} against {_ms(due)}."
+    return line
+
+
+def _about_frame(plan: Plan) -> str:
+    frame = plan.frame
+    line = f"The frame, which repeats, has {phrases.count(len(frame.slots), 'slot')} of {_ms(frame.slot_s)}"
+    used = [(cells, len(slots)) for cells, slots in frame.used_cells if cells]
+    channels = len({cell.channel for cells, _ in used for cell in cells})
+    line += f" on {channels} channels" * (channels > 1)
+    if plan.throughput_bps and plan.method != "outside" and plan.objective != "deadline":
+        line += f", and keeps {frame.throughput_bps / plan.throughput_bps:.1%} of the predicted total"
+    busy = sum(slots for _, slots in used)
+    if busy < len(frame.slots) or plan.objective == "deadline" or plan.scenario.frame.packets_per_slot:
+        turns = sum(len(cells) * slots for cells, slots in used)
+        line += f". It uses {phrases.count(turns, 'cell')} (a link's turn in a slot) in {busy:,} of those slots"
+    return f"{line}."
+
+
+def about_gateways(plan: Plan) -> list[str]:
+    """What the frame routes through each, busiest first. A run has a table of what was measured instead."""
+    loads = dict.fromkeys(plan.scenario.gateways, 0.0)
+    for path in (path for flow in plan.frame.flows for path in flow.paths):
+        for name in loads.keys() & {path.nodes[0], path.nodes[-1]}:
+            loads[name] += path.rate_bps
+    busiest = [f"{name} {phrases.rate(loads[name])}" for name in sorted(loads, key=lambda name: -loads[name])]
+    return [f"Gateways' loads: {phrases.some(busiest, 8)}."] if loads else []
+
+
+def idealised(plan: Plan, saved: str | None) -> tuple[str, list[str]] | None:
+    """If interference is not summed: a line that says so, and the command that tests the plan, if one can."""
+    scenario = plan.scenario
+    if scenario.radio.interference == "sinr":
+        return None
+    line = f"This plan is idealised: interference is not summed ({scenario.radio.interference} model)."
+    if not scenario.topology.has_positions and scenario.topology.losses is None:
+        return f"{line} Testing that needs the nodes' positions, or measured losses (phy.loss_file).", []
+    command = ["tdmasim", "simulate", saved or "plan.json", "--set", "radio.interference=sinr", "--adapt-rates"]
+    return f"{line} {'Test it:' if saved else 'Save it with --out, and test it:'}", command
 
 
 def about_run(result: "Result") -> list[str]:
@@ -87,7 +113,7 @@ def about_run(result: "Result") -> list[str]:
     dropped = ", ".join(f"{count:,} {cause}" for cause, count in packets["dropped"].items()) or "none"
     times = f"{result.replications} replications of " * (result.replications > 1)
     lines = [
-        f"Simulated {times}{result.duration_s:.4g} s ({result.warmup_s:.3g} s of warm-up) at load {result.load:g}: "
+        f"Simulated {times}{result.duration_s:,.5g} s ({result.warmup_s:,.4g} s of warm-up) at load {result.load:g}: "
         f"{packets['generated']:,} packets, {packets['delivered']:,} delivered, {packets['in_flight']:,} in flight; "
         f"dropped: {dropped}."
     ]
@@ -98,9 +124,26 @@ def about_run(result: "Result") -> list[str]:
     if result.offered_bps - result.measured_bps > 0.005 * result.offered_bps:
         causes = ", ".join(f"{phrases.rate(bps)} {cause}" for cause, bps in result.shortfall_bps.items() if bps > 0)
         lines.append(f"Offered and not delivered: {causes}.")
-    if result.fairness is not None:
-        lines.append(f"Jain's fairness index: {result.fairness:.3f}.")
+    if result.deadline_missed is not None:
+        share = f"{100 * result.deadline_missed:.3g}% of the packets" if result.deadline_missed else "No packet"
+        lines.append(f"{share} missed a deadline.")
+    if result.fairness is not None and len(result.flows) > 1:
+        lines.append(f"Jain's fairness index: {result.fairness:.3f} (1 means equal rates).")
     return lines
+
+
+def about_batteries(result: "Result") -> list[str]:
+    nodes = result.nodes
+    if nodes is None or "power_w" not in nodes:
+        return []
+    hungriest = nodes.loc[nodes["power_w"].idxmax()]
+    if result.first_to_die is not None:
+        hungriest = nodes[nodes["id"] == result.first_to_die].iloc[0]
+    milliwatts, percent = 1000 * hungriest["power_w"], 100 * hungriest["duty_cycle"]
+    use = f"it draws {milliwatts:,.4g} mW, at a duty cycle of {percent:.3g}%"
+    if result.first_to_die is None or result.lifetime_s is None:
+        return [f"Node {hungriest['id']} needs most power: {use}."]
+    return [f"The first battery to die is that of {result.first_to_die}, after {span(result.lifetime_s)}: {use}."]
 
 
 def verdict_line(result: "Result") -> str:
@@ -114,11 +157,31 @@ def verdict_line(result: "Result") -> str:
     return "No slot breaks a rule, and every flow delivered what the frame promised it."
 
 
-def flow_table(result: "Result", brief: bool) -> TextTable:
-    flows = result.flows.assign(ends=result.flows["source"] + "→" + result.flows["destination"])
-    rates = rate_columns(flows, "predicted", "frame", *([] if brief else ["offered"]), "measured")
-    total = {key: getattr(result, key, None) for key in flows.columns} | {"id": "Total", "ends": ""}
-    more = {"delivery_ratio": ("Delivered", figure(".1%")), "jitter_s": ("Jitter (ms)", MS)}
-    return text_table(
-        flows.to_dict("records"), {"id": "Flow", "ends": "Ends"}, rates | DELAYS | ({} if brief else more), total=total
+def service_line(result: "Result") -> str:
+    flows = result.flows
+    if result.service == "met":
+        wishes = {"its demand": "demand_bps", "its deadline": "deadline_s"}
+        kept = "".join(f" and meets {wish}" for wish, column in wishes.items() if flows[column].notna().all())
+        return f"Every flow delivers what it offers{kept.replace('demand and meets', 'demand and')}."
+    short = len({reason.flow for reason in result.service_reasons})
+    line = (
+        f"{short:,} of {phrases.count(len(flows), 'flow')} {'gets' if short == 1 else 'get'} less than was asked for."
     )
+    asked, met = flows["demand_bps"].sum(), (flows["demand_bps"] * flows["demand_met"]).sum()
+    if met < 0.9995 * asked:
+        line += f" Of {phrases.rate(asked)} of demand, {phrases.rate(met)} ({met / asked:.1%}) is met."
+    return line
+
+
+def span_unit(seconds: float) -> tuple[str, float]:
+    """The largest unit of time of which there are two, and its seconds."""
+    return next((unit for unit in _SPANS if seconds >= 2 * unit[1]), _SPANS[-1])
+
+
+def span(seconds: float) -> str:
+    unit, size = span_unit(seconds)
+    return f"{float(f'{seconds / size:.3g}'):,.12g} {unit}"
+
+
+def _ms(seconds: float) -> str:
+    return f"{seconds * 1000:,.8g} ms"

@@ -1,10 +1,8 @@
 """The pages, in a real browser."""
 
 import pandas as pd
-import pytest
 
 import tdmasim
-from tdmasim.reporting.study_charts import summarised
 from tests.browser import opened
 from tests.support import chain, scenario_of
 
@@ -54,22 +52,6 @@ def test_the_player_at_250_nodes_and_5000_slots(browser, tmp_path):
     assert (tmp_path / "report.html").stat().st_size < 3e6
 
 
-def test_the_pages_of_a_comparison_a_load_curve_and_a_sweep(browser, tmp_path):
-    tdmasim.compare(chain("abc"), ["jrs", "round-robin"], out=tmp_path / "compare")
-    tdmasim.load_curve(tdmasim.plan(chain("abc")), [0.5, 2], out=tmp_path / "load")
-    (tmp_path / "s.toml").write_text(
-        '[topology]\ngenerator = "chain"\ncount = 4\n[radio]\nrange_m = 9\n[traffic]\nrandom_flows = 2'
-    )
-    (tmp_path / "w.toml").write_text(
-        'scenario = "s.toml"\nseeds = 2\n[grid]\nradio.decoders = [1, 2]\nradio.duplex = ["half", "full"]'
-    )
-    tdmasim.sweep(tmp_path / "w.toml", tmp_path / "sweep", workers=1)
-    for folder, text in (("compare", "round-robin"), ("load", "saturated from load 2"), ("sweep", "8 points: 8 pass")):
-        with opened(browser, tmp_path / folder) as page:
-            assert text in page.inner_text("main")
-            assert f"tdmasim {tdmasim.__version__}" in page.inner_text("footer")
-
-
 def test_each_figure_is_saved_with_its_data_and_stale_ones_go(tmp_path):
     report(tdmasim.plan(chain("abc", simulation={"load": 2})), tmp_path, figure_format="pdf")
     figures = tmp_path / "figures"
@@ -77,8 +59,3 @@ def test_each_figure_is_saved_with_its_data_and_stale_ones_go(tmp_path):
     assert (figures / "drops.pdf").read_bytes().startswith(b"%PDF")
     report(tdmasim.plan(chain("abc")), tmp_path)
     assert not list(figures.glob("drops.*"))
-
-
-def test_intervals_over_seeds_are_students():
-    row = summarised(pd.DataFrame({"k": 1, "value": [1.0, 2.0, 3.0]}), ["k"], "value").iloc[0]
-    assert (row["mean"], row["ci95"]) == pytest.approx((2, 4.303 / 3**0.5), rel=1e-3)

@@ -1,77 +1,99 @@
-"use strict";
-(() => {
-  const frame = JSON.parse(document.getElementById("frame-data").textContent);
-  const [map, slider, position, rows, play] = ["map", "slot", "position", "beams", "play"].map(
-    (id) => document.getElementById(id));
-  const WIDTH = 520, MARGIN = 34, MOST_NAMES = 60, MOST_LOADS = 70, STEP_MS = 400;
+// The slot player.
+const frame = JSON.parse(byId("frame-data").textContent);
+const setOfSlot = new Array(frame.length);
+for (const set of frame.sets) {
+  set.beams = set.beams.map(([link, channel, heard, fault, bps, flow, sinr, needed, strongest]) => (
+    {link, from: frame.links[link][0], to: frame.links[link][1], channel, heard, fault, bps, flow, sinr, needed, strongest}));
+  for (const slot of set.slots) setOfSlot[slot] = set;
+}
 
-  const extent = (axis) => frame.xy.reduce(
-    ([low, high], at) => [Math.min(low, at[axis]), Math.max(high, at[axis])], [Infinity, -Infinity]);
-  const [west, east] = extent(0), [south, north] = extent(1);
-  const scale = (WIDTH - 2 * MARGIN) / (Math.max(east - west, north - south) || frame.range);
-  const height = Math.max((north - south) * scale + 2 * MARGIN, 200);
-  const points = frame.xy.map(([x, y]) => [
-    WIDTH / 2 + (x - (west + east) / 2) * scale, height / 2 - (y - (south + north) / 2) * scale]);
-  const reach = Math.min(frame.range * scale, 4 * WIDTH);
-  map.setAttribute("viewBox", `0 0 ${WIDTH} ${height}`);
+const player = (() => {
+  const STEP_MS = 500, [slider, rows, play] = ["slot", "beams", "play"].map(byId), summed = frame.model === "sinr";
+  const beamsOf = (slot) => setOfSlot[slot]?.beams ?? [];
+  const decibels = (value) => value?.toFixed(1) ?? "–";
+  const load = (beam) => `${beam.heard}/${frame.decoders[beam.to]}`;
+  const outcome = (beam) => (beam.fault || "decoded") + (/SINR/.test(beam.fault) && beam.needed ? `: needs ${beam.needed} dB` : "");
+  const columns = [
+    ["Link", "link", (beam) => linkName(beam.from, beam.to)],
+    frame.channels.length && ["Channel", "number", (beam) => frame.channels[beam.channel]],
+    !summed && ["Beams heard / K", "number", load],
+    summed && ["SNR (dB)", "number", (beam) => decibels(frame.snr[beam.link])],
+    summed && ["SINR (dB)", "number", (beam) => decibels(beam.sinr)],
+    summed && ["Rate", "number", (beam) => rate(beam.bps)],
+    frame.sets.some((set) => set.beams.some((beam) => beam.flow >= 0)) && ["Kept for", "link", (beam) => network.flows[beam.flow]?.id ?? "any"],
+    ["Outcome", "", outcome],
+  ].filter(Boolean);
+  for (const [header, className] of columns) add(byId("beam-headers"), "th", className, header);
+  const neighbours = network.ids.map(() => []);
+  for (let i = 0; i < frame.neighbours.length; i += 2) neighbours[frame.neighbours[i]].push(frame.neighbours[i + 1]);
+  let chosen = null, timer = null;
 
-  // Names only ever go in as text content, never as markup.
-  function draw(parent, tag, attributes, text) {
-    const element = document.createElementNS(map.namespaceURI, tag);
-    for (const [name, value] of Object.entries(attributes)) element.setAttribute(name, value);
-    if (text !== undefined) element.textContent = text;
-    return parent.appendChild(element);
+  function drawBeam(map, from, to, className) {
+    const [[x, y], [toX, toY]] = [map.points[from], map.points[to]];
+    if (neighbours[from].length) {
+      return draw(map.under, "path", {class: `reach ${className}`, d: neighbours[from].map((node) => `M${x} ${y}L${map.points[node]}`).join("")});
+    }
+    if (!frame.outlines.length) return null;
+    const length = Math.hypot(toX - x, toY - y), reach = frame.range ? frame.range * map.scale / network.metres : length;
+    if (!length) return draw(map.under, "circle", {class: `sector ${className}`, cx: x, cy: y, r: reach});
+    const [east, south] = [(toX - x) * reach / length, (toY - y) * reach / length];
+    const points = frame.outlines[frame.outlineOf[from]].map(([ahead, left]) => (
+      [x + ahead * east + left * south, y + ahead * south - left * east].map((at) => at.toFixed(1))));
+    return draw(map.under, "polygon", {class: `sector ${className}`, points: points.join(" ")});
   }
 
-  const [sectors, nodes, marks] = [0, 1, 2].map(() => draw(map, "g", {}));
-  points.forEach(([x, y], i) => {
-    draw(draw(nodes, "circle", {class: "node", cx: x, cy: y, r: points.length > 100 ? 2 : 3}), "title", {}, frame.ids[i]);
-    if (points.length <= MOST_NAMES) {
-      draw(nodes, "text", {class: "name", x, y: y + 16, "text-anchor": "middle"}, frame.ids[i].slice(-12));
+  const map = new NetworkMap(byId("map"), (map) => {
+    const beams = [...beamsOf(slider.valueAsNumber)].sort((a, b) => !a.fault - !b.fault), names = new Map();
+    const look = (beam) => `${beam.fault ? "lost" : ""} ${chosen && beam !== chosen && beam.link !== chosen.strongest ? "dim" : ""}`;
+    for (const beam of beams) if (beam.fault !== "no beam left") drawBeam(map, beam.from, beam.to, look(beam));
+    if (chosen && frame.aimed) drawBeam(map, chosen.to, chosen.from, "listening");
+    for (const beam of chosen ? [chosen, ...beams] : beams) {
+      if (names.has(beam.to)) continue;
+      const channels = beams.filter((other) => other.to === beam.to).map((other) => frame.channels[other.channel]);
+      const facts = [!summed && load(beam), frame.channels.length && `ch ${[...new Set(channels)]}`].filter(Boolean);
+      names.set(beam.to, inReadingOrder([network.labels[beam.to], facts.join(", ")].filter(Boolean).join(": ")));
+      map.mark(beam.to, beam.fault ? "cross" : "receiver", beam.fault ? 1.3 : map.crowded ? 0.5 : 0.8);
     }
+    for (const beam of beams) {
+      map.arrow(beam.from, beam.to, `beam ${look(beam)}`, map.crowded ? 1.2 : 2);
+      if (!names.has(beam.from)) names.set(beam.from, network.labels[beam.from]);
+    }
+    return names;
   });
 
-  function drawSector(from, to, lost) {
-    const [x, y] = points[from], [toX, toY] = points[to], half = frame.beamwidth[from] * Math.PI / 360;
-    const style = {class: `sector ${lost}`};
-    if (half >= Math.PI || (x === toX && y === toY)) return draw(sectors, "circle", {...style, cx: x, cy: y, r: reach});
-    const aim = Math.atan2(toY - y, toX - x);
-    const edge = (angle) => `${x + reach * Math.cos(angle)} ${y + reach * Math.sin(angle)}`;
-    const arc = `A ${reach} ${reach} 0 ${half > Math.PI / 2 ? 1 : 0} 1 ${edge(aim + half)}`;
-    return draw(sectors, "path", {...style, d: `M ${x} ${y} L ${edge(aim - half)} ${arc} Z`});
+  function choose(beam, row) {
+    setPlaying(false);
+    chosen = beam === chosen ? null : beam;
+    for (const other of rows.rows) other.classList.toggle("chosen", chosen !== null && other === row);
+    const strongest = frame.links[chosen?.strongest];
+    byId("beam-facts").textContent = !chosen ? "" : `${linkName(beam.from, beam.to)} sends at ${rate(beam.bps)}.`
+      + (strongest ? ` Its strongest interferer is ${linkName(...strongest)}.` : "");
+    map.render();
   }
-
-  const faulty = frame.sets.map((beams) => beams.some((beam) => beam[3]));
 
   function show(wanted) {
-    const slot = (wanted + frame.slots.length) % frame.slots.length, beams = frame.sets[frame.slots[slot]];
-    slider.value = slot;
-    position.textContent = `Slot ${slot} of 0–${frame.slots.length - 1}: ${beams.length} link${beams.length === 1 ? "" : "s"}`;
-    for (const layer of [sectors, marks, rows]) layer.replaceChildren();
-    const receivers = new Map();
-    for (const [from, to, heard, fault] of [...beams].sort((a, b) => !a[3] - !b[3])) {
-      const [x1, y1] = points[from], [x2, y2] = points[to], lost = fault ? "lost" : "";
-      const load = `${heard}/${frame.decoders[to]}`;
-      if (fault !== "no beam left") drawSector(from, to, lost);
-      draw(marks, "line", {class: `beam ${lost}`, x1, y1, x2, y2});
-      if (!receivers.has(to)) receivers.set(to, [load, lost]);
-      const row = rows.insertRow();
-      row.className = lost;
-      for (const text of [`${frame.ids[from]}→${frame.ids[to]}`, load, fault || "decoded"]) row.insertCell().textContent = text;
-      row.cells[1].className = "number";
+    const slot = (wanted + frame.length) % frame.length, beams = beamsOf(slot);
+    [slider.value, chosen] = [slot, null];
+    byId("position").textContent = `Slot ${slot} of 0–${frame.length - 1}: ${counted(beams.length, "link")}`;
+    for (const element of [rows, byId("beam-facts")]) element.replaceChildren();
+    for (const beam of [...beams].sort((a, b) => !a.fault - !b.fault)) {
+      const row = Object.assign(add(rows, "tr", beam.fault ? "lost" : ""), {tabIndex: 0});
+      for (const [, className, text] of columns) add(row, "td", className, text(beam));
+      row.onclick = () => choose(beam, row);
+      row.onkeydown = (event) => event.key !== "Enter" || choose(beam, row);
     }
-    for (const [node, [load, lost]] of receivers) {
-      const [x, y] = points[node];
-      draw(marks, "circle", {class: `receiver ${lost}`, cx: x, cy: y, r: 4});
-      if (lost) draw(marks, "path", {class: "cross", d: `M ${x - 8} ${y - 8} l 16 16 m 0 -16 l -16 16`});
-      if (lost || receivers.size <= MOST_LOADS) draw(marks, "text", {x: x + 7, y: y - 7}, load);
-    }
+    map.render();
   }
 
-  let timer = null;
+  function nextWith(wanted) {
+    for (let step = 1; step < frame.length; step += 1) {
+      if (beamsOf((slider.valueAsNumber + step) % frame.length).some(wanted)) return slider.valueAsNumber + step;
+    }
+    return slider.valueAsNumber;
+  }
   function setPlaying(playing) {
     clearInterval(timer);
-    timer = playing ? setInterval(() => show(slider.valueAsNumber + 1), STEP_MS) : null;
+    timer = playing ? setInterval(() => show(nextWith(() => true)), STEP_MS) : null;
     play.textContent = playing ? "Pause" : "Play";
   }
   function jump(slot) {
@@ -79,17 +101,15 @@
     show(slot);
   }
 
-  const nextFault = document.getElementById("next-fault");
-  nextFault.hidden = !frame.slots.some((set) => faulty[set]);
-  nextFault.onclick = () => {
-    let slot = slider.valueAsNumber + 1;
-    while (!faulty[frame.slots[slot % frame.slots.length]]) slot += 1;
-    jump(slot);
-  };
+  byId("next-fault").hidden = !frame.sets.some((set) => set.beams.some((beam) => beam.fault));
+  byId("next-fault").onclick = () => jump(nextWith((beam) => beam.fault));
+  byId("next-busy").hidden = [0, frame.length].includes(frame.sets.reduce((sum, set) => sum + set.slots.length, 0));
+  byId("next-busy").onclick = () => jump(nextWith(() => true));
   play.onclick = () => setPlaying(timer === null);
-  document.getElementById("previous").onclick = () => jump(slider.valueAsNumber - 1);
-  document.getElementById("next").onclick = () => jump(slider.valueAsNumber + 1);
+  byId("previous").onclick = () => jump(slider.valueAsNumber - 1);
+  byId("next").onclick = () => jump(slider.valueAsNumber + 1);
   slider.oninput = () => jump(slider.valueAsNumber);
-  slider.max = frame.slots.length - 1;
+  slider.max = frame.length - 1;
   show(0);
+  return {jump};
 })();

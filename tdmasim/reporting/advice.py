@@ -1,0 +1,116 @@
+"""What holds a plan back, and what to try. Settings come before hardware, since they cost nothing."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+from typing import TYPE_CHECKING
+
+from tdmasim import phrases
+from tdmasim.model.plan import CLOSED_GAP, Bottlenecks, NodeLimit, Plan, gap
+from tdmasim.model.scenario import Scenario
+
+if TYPE_CHECKING:
+    from tdmasim.experiments.result import Result
+
+_WORTH_A_TRY = 0.01  # The gap from which a better method is mentioned although service is met.
+_NAMED = 3
+
+
+def first_steps(plan: Plan, result: "Result | None" = None) -> list[str]:
+    """Other methods and objectives. Without a result, it goes by the frame's rates."""
+    lines = list(_better_search(plan, _falls_short(plan) if result is None else result.service == "short"))
+    if plan.starved_flows and plan.objective == "sum" and plan.frame.throughput_bps:
+        starved = f"{len(plan.starved_flows)} of {len(plan.flows)} flows get nothing"
+        cure = " The objective sum allows that; max-min serves every flow that has a route."
+        lines.append(f"{starved} ({phrases.some(plan.starved_flows)}).{cure * (plan.method != 'outside')}")
+    late = result is not None and any(reason.cause == "deadline" for reason in result.service_reasons)
+    if late and plan.objective != "deadline" and all(flow.period_s for flow in plan.scenario.flows):
+        lines.append("This plan is made for rates. The method deadline plans each packet to arrive in time.")
+    if plan.objective == "deadline" and plan.upper_bound < 1 - 1e-9:
+        lines.append("The bound is below 1, so no schedule meets every deadline on this network with these radios.")
+    return lines
+
+
+def limits_shown(plan: Plan) -> Bottlenecks:
+    """Once every demand is met nothing limits the objective, and what matters is what limits the headroom."""
+    fits = plan.headroom is not None and plan.headroom >= 1 - 1e-6
+    return (plan.headroom_limits if fits or plan.bottlenecks == Bottlenecks() else None) or plan.bottlenecks
+
+
+def about_limits(plan: Plan) -> list[str]:
+    limits = limits_shown(plan)
+    lines = [*_headroom_limits(plan.headroom_limits), *_resources(limits, plan.scenario)]
+    if limits.interferers:
+        worst = ", ".join(f"{'→'.join(one.link)} (on {'→'.join(one.victim)})" for one in limits.interferers[:_NAMED])
+        lines.append(f"Costliest interferers: {worst}; {_against_interference(limits, plan.scenario)} would help.")
+    if limits.links and limits != plan.headroom_limits:
+        lines.append(f"Dearest links, where more airtime would gain most: {_links(limits)}.")
+    return lines
+
+
+def _falls_short(plan: Plan) -> bool:
+    wanted = zip(plan.frame.flows, plan.scenario.demands_bps, strict=True)
+    kept = 1 - plan.scenario.simulation.tolerance
+    return any(flow.rate_bps == 0 or flow.rate_bps < kept * (demand or 0) for flow, demand in wanted)
+
+
+def _better_search(plan: Plan, short: bool) -> Iterator[str]:
+    headroom_gap = gap(plan.headroom or 0, plan.headroom_bound or 0)
+    room = max(plan.gap, headroom_gap)
+    if plan.method in ("colgen", "deadline"):
+        if plan.search and plan.search.stop_reason == "time-limit" and room > (CLOSED_GAP if short else _WORTH_A_TRY):
+            yield f"The bound leaves room: give {plan.method} more time (--time-limit) before changing any hardware."
+    elif short and (plan.gap > CLOSED_GAP or (headroom_gap > CLOSED_GAP and (plan.headroom or 0) < 1)):
+        yield "First try the method colgen (--method colgen): the bound leaves room to carry more with the same radios."
+    elif plan.method != "outside" and room > _WORTH_A_TRY:
+        gain = "carry more" if plan.gap > _WORTH_A_TRY else "find more headroom"
+        yield f"The method colgen may {gain}, and proves a tighter bound."
+
+
+def _headroom_limits(limits: Bottlenecks | None) -> Iterator[str]:
+    if limits is not None and (limits.nodes or limits.links):
+        sites = phrases.some(dict.fromkeys(limit.node for limit in limits.nodes), _NAMED)
+        parts = [f"at {sites}"] * bool(limits.nodes) + [f"on {_links(limits)}"] * bool(limits.links)
+        yield f"The limit on headroom is set {', and '.join(parts)}."
+
+
+def _links(limits: Bottlenecks) -> str:
+    return ", ".join("→".join(entry.link) for entry in limits.links[:_NAMED])
+
+
+def _resources(limits: Bottlenecks, scenario: Scenario) -> Iterator[str]:
+    groups: dict[str, list[NodeLimit]] = defaultdict(list)
+    for limit in limits.nodes:
+        groups[limit.resource].append(limit)
+    shares = {resource: sum(limit.importance for limit in group) for resource, group in groups.items()}
+    for resource in sorted(shares, key=lambda resource: -shares[resource]):
+        if shares[resource] >= 0.1 * sum(shares.values()) > 0:
+            nodes = phrases.some((limit.node for limit in groups[resource]), _NAMED)
+            stray = sum(limit.stray * limit.importance for limit in groups[resource]) / shares[resource]
+            yield {
+                "beams": f"Out of beams: {nodes}; more beams (M) would help.",
+                "duplex": f"Held up by half duplex: {nodes}; full duplex would help.",
+                "decoders": f"Out of decoders: {nodes}; {_for_decoders(stray, scenario)}.",
+            }[resource]
+
+
+def _for_decoders(stray: float, scenario: Scenario) -> str:
+    model = scenario.radio.interference
+    if model == "sinr":  # Here a stray beam takes no decoder, and one more link is one more interferer.
+        return "they receive K links at once, and more decoders (K) would help as far as the SINR allows"
+    if stray <= 0.2:
+        return "more decoders (K) would help"
+    narrower = "narrower antennas" if scenario.antennas else "a narrower β"
+    other = "more channels" if model == "neighbours" else narrower
+    return f"more decoders (K) would help, or {other}: {stray:.0%} of the beams that they hear are for others"
+
+
+def _against_interference(limits: Bottlenecks, scenario: Scenario) -> str:
+    cures = ["more channels"]
+    if scenario.topology.has_positions:
+        cures.append("narrower beams with lower side lobes" if scenario.phy else "a narrower β")
+    shared_receiver = any(one.link[1] == one.victim[1] for one in limits.interferers[:_NAMED])
+    if scenario.radio.cancellation == "ideal":
+        cures.append("more decoders (K)")
+    elif scenario.radio.cancellation == "none" and shared_receiver and scenario.network.decoders.max() > 1:
+        cures.append("successive cancellation")
+    return " or ".join(filter(None, (", ".join(cures[:-1]), cures[-1])))

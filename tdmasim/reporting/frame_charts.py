@@ -1,0 +1,112 @@
+"""The frame as a figure. The page has its own picture, with every link and slot."""
+
+import math
+from collections import Counter
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.collections import PolyCollection
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+from numpy.typing import ArrayLike
+
+from tdmasim.model.plan import Plan
+from tdmasim.phrases import count
+from tdmasim.reporting.charts import BLUE, SHADES, SMALL_PT, Chart, canvas, legend_above
+from tdmasim.reporting.names import in_reading_order, link_names, short_names
+from tdmasim.reporting.page_data import channel_names
+
+_MOST_LINKS, _MOST_ROWS, _MOST_SLOTS = 40, 60, 200
+_MOST_NUMBERED = 16  # Slots: with more, a channel's number does not fit in a cell.
+
+
+def frame_chart(plan: Plan) -> Chart | None:
+    """A row for each link, or if there are many, for each node."""
+    cells, slots = _cells(plan)
+    if cells.empty:
+        return None
+    channels, index = channel_names(plan), plan.scenario.network.index
+    pairs = list(zip(cells["sender"], cells["receiver"], strict=True))
+    links = sorted(set(pairs), key=lambda link: (index[link[0]], index[link[1]]))
+    if len(links) <= _MOST_LINKS:
+        figure, axes = _grid(plan, link_names(links), slots, "Link")
+        rows = [links.index(link) for link in pairs]
+        _fill(axes, cells["slot"], rows, BLUE)
+        if channels and len(slots) <= _MOST_NUMBERED and max(map(len, channels)) <= 2:
+            axes.set_ylabel("Link, with its channel")
+            for slot, row, channel in zip(cells["slot"], rows, cells["channel"], strict=True):
+                axes.text(slot, row, channel, color="white", ha="center", va="center_baseline", fontsize=SMALL_PT)
+        return Chart("frame", "The frame", "When each link sends.", figure, cells)
+    busy = Counter(name for link in pairs for name in link)
+    nodes = sorted((name for name, _ in busy.most_common(_MOST_ROWS)), key=index.__getitem__)
+    ylabel = "Node" + f" (the busiest {len(nodes)} of {len(busy):,})" * (len(nodes) < len(busy))
+    figure, axes = _grid(plan, list(short_names(nodes).values()), slots, ylabel)
+    row_of = {name: i for i, name in enumerate(nodes)}
+    sends, receives = (
+        {(slot, row_of[name]) for slot, name in zip(cells["slot"], cells[end], strict=True) if name in row_of}
+        for end in ("sender", "receiver")
+    )
+    states = {"Receives": receives - sends, "Sends": sends - receives, "Both": sends & receives}
+    for (state, own), shade in zip(states.items(), SHADES[1:], strict=True):
+        if own:
+            places = np.array(sorted(own))
+            _fill(axes, places[:, 0], places[:, 1], shade).set_label(state)
+    axes.legend()
+    legend_above(axes)
+    return Chart("frame", "The frame", "When each node sends and receives.", figure, cells)
+
+
+def channel_chart(plan: Plan) -> Chart | None:
+    cells, slots = _cells(plan)
+    if cells.empty or not channel_names(plan):
+        return None
+    data = cells.groupby(["slot", "channel"], sort=False).size().rename("links").reset_index()
+    used = set(data["channel"])
+    channels = [name for name in channel_names(plan) if name in used or len(channel_names(plan)) <= 16][:_MOST_ROWS]
+    figure, axes = _grid(plan, list(short_names(channels).values()), slots, "Channel")
+    step = max(math.ceil(data["links"].max() / 3), 1)
+    for level, shade in enumerate(SHADES[1:]):
+        own = data[((data["links"] - 1) // step == level) & data["channel"].isin(channels)]
+        if len(own):
+            name = f"{level * step + 1}–{(level + 1) * step} links" if step > 1 else count(level + 1, "link")
+            _fill(axes, own["slot"], [channels.index(channel) for channel in own["channel"]], shade).set_label(name)
+    axes.legend()
+    legend_above(axes)
+    return Chart("channels", "Channels", "How many links send on each channel in each slot.", figure, data)
+
+
+def _cells(plan: Plan) -> tuple[pd.DataFrame, range]:
+    """The slots that fit, from the first in use to the last, and their transmissions."""
+    frame, channels = plan.frame, channel_names(plan)
+    used = [slots for cells, slots in frame.used_cells if cells] or [[0]]
+    first, last = min(slots[0] for slots in used), max(slots[-1] for slots in used)
+    start = 0 if last < _MOST_SLOTS else first
+    slots = range(len(frame.slots)) if len(frame.slots) <= _MOST_NUMBERED else range(start, last + 1)[:_MOST_SLOTS]
+    rows = [
+        (slot, *cell.link, channels[cell.channel] if channels else 0)
+        for slot in slots
+        for cell in frame.cells[frame.slots[slot]]
+    ]
+    return pd.DataFrame(rows, columns=["slot", "sender", "receiver", "channel"]), slots
+
+
+def _grid(plan: Plan, names: list[str], slots: range, ylabel: str) -> tuple[Figure, Axes]:
+    frame = plan.frame
+    figure, axes = canvas(0.85 + 0.115 * max(len(names), 4))
+    part = f"; {len(slots):,} of {len(frame.slots):,}" * (len(slots) < len(frame.slots))
+    axes.set(xlabel=f"Slot ({frame.slot_s * 1000:g} ms each{part})", ylabel=ylabel)
+    axes.set(xlim=(slots[0] - 0.5, slots[-1] + 0.5), ylim=(len(names) - 0.5, -0.5))
+    axes.set_yticks(range(len(names)), map(in_reading_order, names), fontsize=SMALL_PT)
+    axes.xaxis.set_major_locator(MaxNLocator(5, integer=True, min_n_ticks=1, steps=[1, 2, 5, 10]))
+    axes.grid(False, axis="x")
+    return figure, axes
+
+
+def _fill(axes: Axes, slots: ArrayLike, rows: ArrayLike, colour: str) -> PolyCollection:
+    wide = 0.45 if np.ptp(axes.get_xlim()) <= 50 else 0.5
+    corners = np.array([(-wide, -0.42), (wide, -0.42), (wide, 0.42), (-wide, 0.42)])
+    boxes = np.column_stack([slots, rows])[:, None] + corners
+    drawn = PolyCollection(list(boxes), facecolors=colour, linewidths=0, zorder=2, rasterized=len(boxes) > 1000)
+    axes.add_collection(drawn, autolim=False)
+    return drawn

@@ -1,0 +1,148 @@
+"""The tables of one run. Long ones come worst first."""
+
+from collections.abc import Iterable
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from tdmasim.model.elements import end_name, ends
+from tdmasim.model.plan import Bottlenecks, Plan
+from tdmasim.phrases import count
+from tdmasim.reporting.tables import DELAYS, MOST_ROWS, MS, Column, TextTable, figure, rate_columns, text_table
+from tdmasim.reporting.wording import span
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from tdmasim.experiments.result import Reason, Result
+
+_MOST_LIMITS = 8
+_MOST_ENDS = 3
+
+
+def worst_flows(result: "Result") -> list[int]:
+    """Rows of `result.flows`: those that fail or fall short, then by demand met, deadlines, rate and delay."""
+    flows = result.flows
+    demand_met = flows["demand_met"].round(2).fillna((flows["frame_bps"] > 0).astype(float))
+    keys = [
+        ~flows["id"].isin([reason.flow for reason in result.reasons]),
+        ~flows["id"].isin([reason.flow for reason in result.service_reasons]),
+        demand_met,
+        -flows["deadline_missed"].fillna(0),
+        flows["delivery_ratio"].round(2).fillna(1),
+        -(flows["worst_delay_s"].fillna(flows["delay_max_s"]) / flows["deadline_s"]).fillna(0),
+        flows["frame_bps"].where(flows["demand_bps"].isna(), np.inf).astype("float32"),
+        -flows["delay_p99_s"].fillna(0),
+    ]
+    return np.lexsort(keys[::-1]).tolist()
+
+
+def worst_first(reasons: Iterable["Reason"], result: "Result") -> list[str]:
+    """Their messages. Those about no flow, such as broken rules, lead."""
+    rank = {name: i for i, name in enumerate(result.flows["id"].iloc[worst_flows(result)])}
+    return [reason.message for reason in sorted(reasons, key=lambda reason: rank.get(reason.flow, -1))]
+
+
+def ends_of(plan: Plan) -> list[str]:
+    """Of each flow, as "a→b", with "a|b" for any of several."""
+
+    def named(end: str | tuple[str, ...]) -> str:
+        return end_name(end) if len(ends(end)) <= _MOST_ENDS else f"any of {len(ends(end))}"
+
+    return [f"{named(flow.source)}→{named(flow.destination)}" for flow in plan.flows]
+
+
+def flow_table(plan: Plan, result: "Result", brief: bool) -> TextTable:
+    flows = result.flows.assign(ends=ends_of(plan))
+    demands, deadlines = (bool(flows[column].notna().any()) for column in ("demand_bps", "deadline_s"))
+    by_packet = plan.objective == "deadline"
+    rates = ["predicted", "frame"] * (not brief or not by_packet) + ["offered"] * (not brief)
+    numbers = rate_columns(flows, *["demand"] * demands, *rates, "measured")
+    if demands:
+        numbers["demand_met"] = ("Demand met", _share)
+    if deadlines:
+        numbers["deadline_s"] = ("Deadline (ms)", MS)
+        numbers |= {"worst_delay_s": ("Worst delay (ms)", MS)} if flows["worst_delay_s"].notna().any() else {}
+        numbers |= {"delay_max_s": ("Longest seen (ms)", MS), "deadline_missed": ("Missed", _share)}
+    if not (brief and deadlines):
+        numbers |= DELAYS
+    if not brief:
+        numbers |= {"delivery_ratio": ("Delivered", _share), "jitter_s": ("Jitter (ms)", MS)}
+    total = {key: getattr(result, key, None) for key in flows.columns} | {"id": "Total", "ends": ""}
+    if demands:
+        asked = flows["demand_bps"].sum()
+        total |= {"demand_bps": asked, "demand_met": (flows["demand_bps"] * flows["demand_met"]).sum() / asked}
+    main = ["id", "measured_bps", *(["demand_met"] if demands else ["frame_bps"])]
+    main.append("deadline_missed" if deadlines else "demand_bps" if demands else "predicted_bps")
+    rows = flows.iloc[worst_flows(result)] if len(flows) > MOST_ROWS else flows
+    minor = {"ends", *numbers}.difference(main)
+    table = text_table(rows.to_dict("records"), {"id": "Flow", "ends": "Ends"}, numbers, minor, total)
+    return replace(table, note=f"{len(flows):,} flows, the worst first." * (len(flows) > MOST_ROWS))
+
+
+def gateway_table(result: "Result") -> TextTable | None:
+    """Busiest first."""
+    if result.gateways is None or result.gateways.empty:
+        return None
+    gateways = result.gateways.sort_values("load_bps", ascending=False, kind="stable")
+    gateways = gateways.assign(share=gateways["load_bps"] / (gateways["load_bps"].sum() or np.nan))
+    numbers = rate_columns(gateways, "down", "up", "load") | {"share": ("Share", _share)}
+    return text_table(gateways.to_dict("records"), {"id": "Gateway"}, numbers, {"share"})
+
+
+def link_table(result: "Result") -> TextTable:
+    links = result.links.sort_values(["airtime", "utilisation"], ascending=False, kind="stable")
+    links = links.assign(link=[f"{a}→{b}" for a, b in zip(links["sender"], links["receiver"], strict=True)])
+    links = links.assign(rate_bps=links["rate_mean_bps"], slowest_bps=links["rate_min_bps"])
+    varied = bool((links["rate_min_bps"] < links["rate_max_bps"]).any())
+    numbers: dict[str, Column] = {"airtime": ("Airtime", _share), "utilisation": ("Utilisation", _share)}
+    numbers |= rate_columns(links, "carried") | rate_columns(links, "rate", *["slowest"] * varied)
+    numbers |= _present(links, snr_db=("SNR (dB)", figure(".1f")), sinr_min_db=("Lowest SINR (dB)", figure(".1f")))
+    numbers |= {"peak_queue": ("Peak queue", figure(",.0f")), "dropped": ("Dropped", figure(",.0f"))}
+    main = {"airtime", "carried_bps", "sinr_min_db" if "sinr_min_db" in numbers else "rate_bps"}
+    table = text_table(links.to_dict("records"), {"link": "Link"}, numbers, set(numbers) - main)
+    return replace(
+        table, note=f"{count(len(links), 'link')} in use, those with most airtime first. Rate is on the air."
+    )
+
+
+def node_table(result: "Result") -> TextTable | None:
+    if result.nodes is None:
+        return None
+    nodes = result.nodes.sort_values(
+        "power_w" if "power_w" in result.nodes else "duty_cycle", ascending=False, kind="stable"
+    )
+    shares = {"tx_share": "Sending", "rx_share": "Receiving", "duty_cycle": "Duty cycle"}
+    numbers = {key: (header, figure(".2%")) for key, header in shares.items()}
+    lifetime: Column = ("Lifetime", lambda seconds: span(seconds) if np.isfinite(seconds) else "–")
+    numbers |= _present(nodes, power_w=("Power (mW)", figure(",.3f", 1e-3)), lifetime_s=lifetime)
+    minor = {"tx_share", "rx_share"} if "power_w" in numbers else ()
+    table = text_table(nodes.to_dict("records"), {"id": "Node"}, numbers, minor)
+    return replace(table, note=f"{count(len(nodes), 'node')}, the busiest first.")
+
+
+def limit_tables(limits: Bottlenecks) -> list[TextTable]:
+    importance = {"importance": ("Importance", figure(".0%"))}
+    nodes = [limit.model_dump() for limit in limits.nodes[:_MOST_LIMITS]]
+    beams = [
+        {"link": "→".join(one.link), "victim": "→".join(one.victim), "importance": one.importance}
+        for one in limits.interferers[:_MOST_LIMITS]
+    ]
+    tables = [
+        text_table(
+            nodes, {"node": "Node", "resource": "Limit"}, importance | {"exhausted": ("Time used up", figure(".0%"))}
+        ),
+        text_table(beams, {"link": "Interferer", "victim": "Hurts most"}, importance),
+    ]
+    return [table for table in tables if table.rows]
+
+
+def _present(data: "pd.DataFrame", **columns: Column) -> dict[str, Column]:
+    return {key: column for key, column in columns.items() if key in data and data[key].notna().any()}
+
+
+def _share(value: float | None) -> str:
+    """A few lost packets must not be rounded to none."""
+    text = figure(".1%")(value)
+    return "<0.1%" if text == "0.0%" and value else text
