@@ -55,7 +55,7 @@ def table_lines(table: TextTable, width: int) -> Iterator[tuple[str, bool]]:
     headers = [printable(header) for header in table.headers]
     whole = [max(map(cell_len, (*header.split(), "", *(row[i] for row in rows)))) for i, header in enumerate(headers)]
     least = [min(size, _LEAST_FOLDED if i < table.text_columns else width // 2) for i, size in enumerate(whole)]
-    for block in _blocks(least, width):
+    for block in _blocks(table, least, width):
         sizes = {i: least[i] for i in block}
         for _ in range(width - sum(sizes.values()) - _GAP * (len(block) - 1)):
             if cramped := [i for i in block if sizes[i] < whole[i]]:
@@ -67,14 +67,14 @@ def table_lines(table: TextTable, width: int) -> Iterator[tuple[str, bool]]:
             yield from ((line, number == len(table.rows)) for line in _row(row, sizes, table.text_columns))
 
 
-def _blocks(sizes: list[int], width: int) -> list[list[int]]:
-    """The columns of each table. All begin with the first."""
+def _blocks(table: TextTable, sizes: list[int], width: int) -> list[list[int]]:
+    """The columns of each table. All begin with the first, and minor names give way to numbers."""
     blocks = [[0]]
-    for i, size in list(enumerate(sizes))[1:]:
-        if len(blocks[-1]) > 1 and sum(sizes[k] + _GAP for k in blocks[-1]) + size > width:
+    for i in sorted(range(1, len(sizes)), key=lambda i: i < table.text_columns and i in table.minor):
+        if len(blocks[-1]) > 1 and sum(sizes[k] + _GAP for k in blocks[-1]) + sizes[i] > width:
             blocks.append([0])
         blocks[-1].append(i)
-    return blocks
+    return [sorted(block) for block in blocks]
 
 
 def _row(cells: list[str], sizes: dict[int, int], text_columns: int, at_foot: bool = False) -> Iterator[str]:

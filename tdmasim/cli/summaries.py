@@ -24,9 +24,10 @@ def show_plan(plan: Plan, saved: Path | None = None) -> None:
 def show_run(plan: Plan, result: "Result", saved: Path | None = None) -> None:
     _describe(plan)
     flows = run_tables.flow_table(plan, result, brief=True)
-    terminal.table(flows.worst(range(len(flows.rows)), "flow", "--json and flows.csv have them all."))
+    tables = [flows.worst(range(len(flows.rows)), "flow", "--json and flows.csv have them all.")]
     if gateways := run_tables.gateway_table(result):
-        terminal.table(gateways.worst(range(len(gateways.rows)), "gateway", "--json has them all."))
+        tables.append(gateways.worst(range(len(gateways.rows)), "gateway", "--json has them all."))
+    terminal.table(*tables)
     terminal.say(*wording.about_run(result), *wording.about_batteries(result))
     terminal.verdict(result.verdict == "pass", f"Verdict: {result.verdict}.", wording.verdict_line(result))
     terminal.items(run_tables.worst_first(result.reasons, result), 12)

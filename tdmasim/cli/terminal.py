@@ -47,10 +47,12 @@ class Terminal:
         for line in lines[:most] + more:
             _write(self._out, f"  - {line}", indent=4)
 
-    def table(self, table: TextTable) -> None:
-        for line, bold in fitting.table_lines(table, _width(self._out)):
-            self._out.print(Text(line, "bold" * bold), soft_wrap=True)
-        self.say(*filter(None, [table.note]), "")
+    def table(self, *tables: TextTable) -> None:
+        for table in tables:
+            for line, bold in fitting.table_lines(table, _width(self._out)):
+                self._out.print(Text(line, "bold" * bold), soft_wrap=True)
+            self.say(*filter(None, [table.note]))
+        self.say("")
 
     def json(self, text: str) -> None:
         sys.stdout.flush()

@@ -42,7 +42,7 @@ def about_limits(plan: Plan) -> list[str]:
     if limits.interferers:
         worst = ", ".join(f"{'→'.join(one.link)} (on {'→'.join(one.victim)})" for one in limits.interferers[:_NAMED])
         lines.append(f"Costliest interferers: {worst}; {_against_interference(limits, plan.scenario)} would help.")
-    if limits.links and limits != plan.headroom_limits:
+    if limits.links and not (plan.headroom_limits and plan.headroom_limits.links):
         lines.append(f"Dearest links, where more airtime would gain most: {_links(limits)}.")
     return lines
 

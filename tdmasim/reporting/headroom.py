@@ -21,7 +21,8 @@ def about_headroom(plan: Plan) -> list[str]:
     if plan.headroom is None:
         return []
     words = headroom_words(plan.headroom)
-    line = f"Headroom: {'demand is too high, and ' * words.startswith('only')}{words}."
+    timed = any(flow.due_s for flow in plan.scenario.flows)
+    line = f"Headroom{', deadlines aside' * timed}: {'demand is too high, and ' * words.startswith('only')}{words}."
     if plan.headroom_bound is None:
         return [line]
     if plan.method != "outside" and gap(plan.headroom, plan.headroom_bound) <= CLOSED_GAP:

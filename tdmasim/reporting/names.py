@@ -31,7 +31,7 @@ def short_names(names: Iterable[str], most: int = 18) -> dict[str, str]:
 
 
 def link_names(links: Sequence[tuple[str, str]]) -> list[str]:
-    short = short_names((name for link in links for name in link), 11)
+    short = short_names((name for link in links for name in link), 13)
     return [f"{short[a]}→{short[b]}" for a, b in links]
 
 
@@ -55,7 +55,13 @@ def _cut(text: str, most: int) -> str:
         return text
     tail = _fitting(text[::-1], most if text[0] == "…" else most // 2)[::-1]
     head = "" if text[0] == "…" else _fitting(text, most - 1 - cell_len(tail))
-    return f"{head.rstrip()}…{tail.lstrip()}"
+    return f"{_whole_words(head, text).rstrip()}…{_whole_words(tail[::-1], text[::-1])[::-1].lstrip()}"
+
+
+def _whole_words(start: str, text: str) -> str:
+    """A start of `text` without the stump of a word, unless that is much of it."""
+    last = max(text.rfind(mark, 0, len(start) + 1) for mark in _BREAKS)
+    return start[:last] if last >= len(start) / 2 else start
 
 
 def _fitting(text: str, columns: int) -> str:

@@ -45,7 +45,9 @@ def rate_columns(data: "pd.DataFrame", *names: str) -> dict[str, Column]:
     """For the columns NAME_bps, in one unit."""
     columns = [data[f"{name}_bps"].astype(float).dropna() for name in names]
     unit, size = phrases.rate_unit(max((bps.median() or bps.max() for bps in columns if len(bps)), default=0))
-    return {f"{name}_bps": (f"{name.capitalize()} ({unit})", figure(",.3f", size)) for name in names}
+    return {
+        f"{name}_bps": (f"{name.capitalize()} ({unit})", figure(",.3f" if size > 1 else ",.1f", size)) for name in names
+    }
 
 
 def text_table(

@@ -122,17 +122,16 @@ class NetworkMap {
     this.radii[node] = Math.max(this.radii[node], 6 * size);
   }
 
-  // Returns the boxes that names must keep off: it, and the buttons.
+  // Returns the boxes that names must keep off.
   scaleBar() {
-    const buttons = [this.width - 55, 18, 55, 18];
-    if (!network.metres) return [buttons];
+    if (!network.metres) return [];
     const most = 90 * network.metres / this.scale, power = 10 ** Math.floor(Math.log10(most));
     const metres = power * [5, 2, 1].find((step) => step * power <= most), length = 90 * metres / most;
     const text = metres >= 1000 ? `${metres / 1000} km` : `${Number(metres.toPrecision(1))} m`;
     draw(this.svg, "path", {class: "scale", d: `M8 ${this.height - 13}v5h${length}v-5`});
     draw(this.svg, "text", {x: length + 13, y: this.height - 6}, text);
     const half = (length + 16 + NetworkMap.ruler.measureText(text).width) / 2;
-    return [buttons, [half, this.height - 10, half, 11]];
+    return [[half, this.height - 10, half, 11]];
   }
 
   // Earlier names choose first, and one that finds no room is left out. A box is its centre and half its size.

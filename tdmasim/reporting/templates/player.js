@@ -15,7 +15,7 @@ const player = (() => {
   const outcome = (beam) => (beam.fault || "decoded") + (/SINR/.test(beam.fault) && beam.needed ? `: needs ${beam.needed} dB` : "");
   const columns = [
     ["Link", "link", (beam) => linkName(beam.from, beam.to)],
-    frame.channels.length && ["Channel", "number", (beam) => frame.channels[beam.channel]],
+    frame.channels.length && ["Ch.", "number", (beam) => frame.channels[beam.channel]],
     !summed && ["Beams heard / K", "number", load],
     summed && ["SNR (dB)", "number", (beam) => decibels(frame.snr[beam.link])],
     summed && ["SINR (dB)", "number", (beam) => decibels(beam.sinr)],
