@@ -1,0 +1,1 @@
+"""Periodic flows planned packet by packet, with each cell kept for one flow."""

@@ -1,0 +1,156 @@
+"""A lateness that no routes and schedule go below.
+
+Put prices on the links such that no slot's cells cost more than 1. A packet then takes at least its cheapest route's
+cost out of the slots between its creation and its due time. That is a machine with jobs that may be interrupted, and
+earliest deadline first tells exactly whether it copes. A solver only suggests prices: it cannot make the bound false.
+"""
+
+import heapq
+import math
+import time
+
+import numpy as np
+from scipy import optimize, sparse
+
+from tdmasim.planning.clock import Clock
+from tdmasim.planning.deadline.instance import Instance, just_under
+from tdmasim.planning.deadline.resources import cells_by_link, channel_row, radio_rows, urgency
+from tdmasim.planning.deadline.routes import Routes
+from tdmasim.planning.deadline.timetable import Solution
+
+_ROWS_TRIED = 8
+_MOST_PACKETS = 4000  # Leaving packets out can only weaken the bound.
+_LP_ROUNDS = 40
+
+
+class Bound:
+    """`lateness` is infinite once the load is known not to fit."""
+
+    def __init__(self, instance: Instance) -> None:
+        self._instance, self.rows = instance, radio_rows(instance)
+        self.lateness = max(task.lateness(n) for task, n in zip(instance.tasks, instance.fewest.tolist(), strict=True))
+        self._at_once = int(instance.at_once[instance.router.usable].max(initial=1))
+        self._tried: set[bytes] = set()
+
+    @property
+    def objective(self) -> float:
+        return 1 / self.lateness
+
+    def closes(self, objective: float) -> bool:
+        return just_under(self.objective) <= objective
+
+    def try_busiest(self, routes: Routes, late: np.ndarray, reached: float, clock: Clock) -> None:
+        """Price one resource at a time, of those that the routes use most, until the bound is down to `reached`."""
+        instance = self._instance
+        cells = cells_by_link(instance, [own or other for own, other in zip(routes, instance.shortest, strict=True)])
+        for weights in (urgency(instance), np.array(instance.packets), urgency(instance) * (late + 1e-3)):
+            load = cells @ weights
+            for row in np.argsort(-(self.rows @ load), kind="stable")[:_ROWS_TRIED]:
+                if self.closes(reached) or clock.should_stop():
+                    return
+                self._try(self.rows[[row]].toarray()[0])
+            for link in np.argsort(-load, kind="stable")[:_ROWS_TRIED].tolist():
+                if self.closes(reached) or clock.should_stop():
+                    return
+                crowd = channel_row(instance, link, load)
+                if crowd.nnz > instance.network.channels and (crowd @ load)[0] > (self.rows @ load).max() / 2:
+                    self.rows = sparse.vstack([self.rows, crowd], "csr") if self._try(crowd.toarray()[0]) else self.rows
+
+    def try_mixtures(self, solution: Solution, clock: Clock) -> None:
+        """Price several resources together, where flows can go round each one: two sinks, or a cut."""
+        instance = self._instance
+        periods, deadlines = np.array([(task.period, task.deadline) for task in instance.tasks]).T
+        dues = deadlines * (solution.lateness or 1)
+        counts = [np.maximum((end - dues) // periods + 1, 0) for end in np.quantile(dues, [1, 0.5, 0], method="lower")]
+        for weights in {(own / own.max()).tobytes(): own for own in (*counts, 1 / periods)}.values():
+            if not self.closes(solution.objective) and (prices := self._balancing_prices(weights, clock)) is not None:
+                self._try(prices)
+
+    def _balancing_prices(self, packets: np.ndarray, clock: Clock) -> np.ndarray | None:
+        """The duals of the LP that routes those packets for the least load on any resource, over generated routes."""
+        instance, rows, best, prices = self._instance, self.rows, 0.0, None
+        flows = np.flatnonzero(packets).tolist()
+        columns = dict.fromkeys((k, instance.shortest[flow]) for k, flow in enumerate(flows))
+        for _ in range(_LP_ROUNDS):
+            if clock.should_stop():
+                break
+            owners, size = np.array([k for k, _ in columns]), len(columns)
+            loads = rows @ cells_by_link(instance, [route for _, route in columns])
+            lp = optimize.linprog(
+                np.append(np.zeros(size), 1),
+                A_ub=sparse.hstack([loads, sparse.csr_array(-np.ones((rows.shape[0], 1)))]),
+                b_ub=np.zeros(rows.shape[0]),
+                A_eq=sparse.csr_array((np.ones(size), (owners, np.arange(size))), shape=(len(flows), size + 1)),
+                b_eq=packets[flows] / packets.max(),
+                options={"time_limit": max(clock.deadline - time.monotonic(), 0.01)},
+            )
+            if not lp.success or (duals := np.maximum(-lp.ineqlin.marginals, 0)).sum() <= 0:
+                break
+            tried = duals / duals.sum() @ rows
+            routes = instance.router.cheapest(tried + 1e-4 * tried.max() / len(instance.network.ids), flows)
+            reached = np.array([route.cost(tried) if route else 0 for route in routes]) @ packets[flows] / packets.max()
+            if reached > best:
+                best, prices = reached, tried
+            columns.update(dict.fromkeys(enumerate(routes)))
+            if len(columns) == size or best >= lp.fun * (1 - 1e-7):
+                break
+        return prices
+
+    def _try(self, prices: np.ndarray) -> bool:
+        """Raise the bound as far as the prices prove. Returns whether they were new."""
+        if (key := prices.tobytes()) in self._tried:
+            return False
+        self._tried.add(key)
+        instance, router, network = self._instance, self._instance.router, self._instance.network
+        work = router.least(prices)
+        if work @ np.ceil(np.array(instance.packets) / self._at_once) > instance.length * (1 + 1e-9):
+            self.lateness = math.inf
+            return True
+        # A packet needs time to reach the first priced link, and to get home from the last.
+        to_first = router.distances(router.fewest, np.unique(network.senders[prices > 0]), backwards=True).tolist()
+        from_last = router.distances(router.fewest, np.unique(network.receivers[prices > 0]), backwards=False).tolist()
+        jobs = [
+            (
+                flow,
+                own,
+                min(to_first[n] for n in router.sources[flow]),
+                min(from_last[n] for n in router.destinations[flow]),
+            )
+            for flow, own in enumerate(work.tolist())
+            if own > 1e-9
+        ]
+        enough = math.inf
+        trial = self.lateness
+        while self.lateness < just_under(enough):
+            if self._copes(jobs, trial):
+                enough = max(task.lateness(task.allowance(trial)) for task in instance.tasks)
+            else:
+                self.lateness = min(task.lateness(task.allowance(trial) + 1) for task in instance.tasks)
+            trial = max(self.lateness, min(2 * self.lateness, (self.lateness + enough) / 2 * (1 - 1e-9)))
+        return True
+
+    def _copes(self, jobs: list[tuple[int, float, float, float]], lateness: float) -> bool:
+        instance, packets = self._instance, []
+        per_slot = sum(1 / instance.tasks[flow].period for flow, *_ in jobs)
+        horizon = min(3 * instance.length, _MOST_PACKETS / (per_slot or 1))
+        for flow, work, head, tail in jobs:
+            task = instance.tasks[flow]
+            allowance = task.allowance(lateness)
+            # Packets under way together might share their cells, so only those count that cannot.
+            apart = min(math.ceil(allowance / task.period), instance.packets[flow]) if self._at_once > 1 else 1
+            starts = range(0, math.ceil(horizon), task.period * max(apart, 1))
+            packets += [(start + head, start + allowance - tail, work) for start in starts]
+        now = 0.0
+        waiting: list[list[float]] = []
+        for release, due, work in [*sorted(packets), (math.inf, 0, 0)]:
+            while waiting and now < release:
+                spent = min(waiting[0][1], release - now)
+                now, waiting[0][1] = now + spent, waiting[0][1] - spent
+                if now > waiting[0][0] + 1e-6:
+                    return False
+                if waiting[0][1] > 1e-9:
+                    break
+                heapq.heappop(waiting)
+            now = release
+            heapq.heappush(waiting, [due, work])
+        return True

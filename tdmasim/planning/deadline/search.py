@@ -1,0 +1,168 @@
+"""The search: first for the least lateness, then for the fewest cells at that lateness."""
+
+import math
+import time
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from tdmasim import phrases
+from tdmasim.model.plan import Search, SearchPoint, StopReason, gap
+from tdmasim.planning.clock import Clock
+from tdmasim.planning.deadline.bound import Bound
+from tdmasim.planning.deadline.exact import Exact
+from tdmasim.planning.deadline.improving import Improver
+from tdmasim.planning.deadline.instance import Instance, just_under
+from tdmasim.planning.deadline.milp import Unsolved
+from tdmasim.planning.deadline.stages import TooLarge
+from tdmasim.planning.deadline.timetable import Solution
+from tdmasim.planning.job import Job
+
+_BEFORE_EXACT = 40  # Rounds without gain before the integer program has its turn.
+_PATIENCE = 200  # Rounds without gain that end a search which no bound can end.
+_FOR_CELLS = 0.15  # The part of the time limit that is kept for saving cells.
+
+
+@dataclass
+class _Share(Clock):
+    """A part of the time, which also ends when the whole is interrupted."""
+
+    whole: Clock | None = None
+
+    def should_stop(self) -> bool:
+        return super().should_stop() or (self.whole is not None and self.whole.should_stop())
+
+
+class Searcher:
+    def __init__(self, job: Job, instance: Instance, clock: Clock) -> None:
+        self._job, self._instance, self._clock, self._settings = job, instance, clock, job.scenario.plan
+        self.bound, self._exact = Bound(instance), Exact(instance)
+        self._improver = Improver(instance, self.bound, clock)
+        self._rounds = self._last_gain = 0
+        self._history: list[SearchPoint] = []
+        self._exhausted = False
+        began = time.monotonic()
+        self.best = self._improver.first()
+        # No pass is cut short, and publishing the plan takes about as long as a few of them.
+        clock.deadline -= 5 * (time.monotonic() - began)
+
+    def run(self) -> Search:
+        self._note()
+        self._try_busiest()
+        for found in self._tries():
+            self._offer(found)
+            if self._stop_reason():
+                break
+        reason = self._stop_reason() or "time-limit"
+        self._save_cells()
+        self._note()
+        reason = (
+            "optimal"
+            if self.bound.closes(self.best.objective)
+            else "interrupted"
+            if self._clock.interrupted
+            else reason
+        )
+        return Search(stop_reason=reason, iterations=self._rounds, history=tuple(self._history))
+
+    def _tries(self) -> Iterator[Solution]:
+        yield self._improver.thrifty(self.best) if self.best.unserved else self.best
+        yield from self._improver.fresh_starts()
+        self._try_busiest()
+        self.bound.try_mixtures(self.best, self._share(0.3))
+        yield self.best
+        hopeless = math.inf  # The exact model failed at this lateness, and only a lower one makes it smaller.
+        for_cells = self._clock.deadline - _FOR_CELLS * self._settings.time_limit_s
+        while time.monotonic() < for_cells or not self._wasteful():
+            self._rounds += 1
+            aim = math.inf if self.best.unserved else just_under(self.best.lateness)
+            if self._rounds - self._last_gain >= _BEFORE_EXACT and self.bound.objective and aim <= hopeless:
+                hopeless = min(0.9 * aim, 1e300)
+                if found := self._solve_exactly(aim):
+                    hopeless = math.inf
+                yield found or self.best
+            else:
+                yield self._improver.step(self.best, just_under(self.best.lateness))
+
+    def _try_busiest(self) -> None:
+        late = np.array(self.best.overdue(just_under(self.best.lateness))) > 0
+        self.bound.try_busiest(self.best.routes, late, self.best.objective, self._share(0.3))
+
+    def _solve_exactly(self, lateness: float) -> Solution | None:
+        try:
+            found = self._exact.find(lateness, self.bound.rows, self._share(0.5))
+            self._exhausted = found is None
+            if self._exhausted and self._exact.nothing_else(lateness, self.bound.rows, self._share(0.5)):
+                self.bound.lateness = math.inf if self.best.unserved else self.best.lateness
+        except (TooLarge, Unsolved):
+            return None
+        return found
+
+    def _save_cells(self) -> None:
+        self._offer(self._improver.thrifty(self.best))
+        self._last_gain, solvable = self._rounds, not self.best.unserved
+        while self._wasteful() and self._rounds - self._last_gain < _PATIENCE and not self._limit_reached():
+            self._rounds += 1
+            if solvable and self._rounds - self._last_gain >= _BEFORE_EXACT:
+                try:
+                    found = self._exact.find(self.best.lateness, self.bound.rows, self._share(0.3), self.best.cells)
+                except (TooLarge, Unsolved):
+                    solvable = False
+                    continue
+                if found is None:
+                    return
+                self._offer(found)
+                self._last_gain = self._rounds - _BEFORE_EXACT
+            else:
+                self._offer(self._improver.thrifty(self._improver.step(self.best, self.best.lateness)))
+
+    def _wasteful(self) -> bool:
+        """Whether some flow has more cells than it would need alone."""
+        best = self.best
+        return any(route and self._improver.cheaper(flow, route, best) for flow, route in enumerate(best.routes))
+
+    def _offer(self, found: Solution) -> None:
+        if found.rank < self.best.rank:
+            before, self.best = self.best, found
+            if found.rank[:2] < before.rank[:2] or self.bound.closes(found.objective) or self._exhausted:
+                self._last_gain = self._rounds
+            if found.objective > before.objective:
+                self._note()
+
+    def _stop_reason(self) -> StopReason | None:
+        # With flows left out the objective is 0 whatever is done, but more of them may yet be served, and sooner.
+        if not self.best.unserved or self._rounds - self._last_gain >= _PATIENCE:
+            if self.bound.closes(self.best.objective):
+                return "optimal"
+            if gap(self.best.objective, self.bound.objective) <= self._settings.gap_tolerance:
+                return "gap-tolerance"
+            if self._exhausted:
+                return "exhausted"
+        return self._limit_reached()
+
+    def _limit_reached(self) -> StopReason | None:
+        if self._clock.should_stop():
+            return "interrupted" if self._clock.interrupted else "time-limit"
+        most = self._settings.max_iterations
+        return "iteration-limit" if most is not None and self._rounds >= most else None
+
+    def _share(self, part: float) -> Clock:
+        now = time.monotonic()
+        return _Share(now + part * (self._clock.deadline - now), whole=self._clock)
+
+    def _note(self) -> None:
+        best, demands = self.best, self._job.scenario.demands_bps
+        self._history.append(
+            SearchPoint(
+                iteration=self._rounds,
+                elapsed_s=time.monotonic() - self._job.started,
+                throughput_bps=sum(bps or 0 for bps, route in zip(demands, best.routes, strict=True) if route),
+                objective_value=best.objective,
+                upper_bound=self.bound.objective,
+            )
+        )
+        self._job.say(
+            f"Deadline/worst delay {best.objective:.3g}, at most {self.bound.objective:.3g}, "
+            f"in {phrases.count(best.cells, 'cell')}"
+        )
