@@ -84,10 +84,12 @@ def test_plans_and_results_read_back_whole(tmp_path):
     assert "NaN" not in (tmp_path / "result.json").read_text()
 
 
-def kept(saved, read):
+def kept(saved, read, slack=0):
     if isinstance(saved, dict):
-        return all(key in read and kept(value, read[key]) for key, value in saved.items())
-    return len(saved) == len(read) and all(map(kept, saved, read)) if isinstance(saved, list) else saved == read
+        return all(key in read and kept(value, read[key], slack) for key, value in saved.items())
+    if isinstance(saved, list):
+        return len(saved) == len(read) and all(kept(*pair, slack) for pair in zip(saved, read, strict=True))
+    return read == (pytest.approx(saved, rel=slack, abs=0) if isinstance(saved, float) else saved)
 
 
 @pytest.mark.parametrize(("name", "load"), [("plan", tdmasim.load_plan), ("result", tdmasim.load_result)])
@@ -96,6 +98,21 @@ def test_files_of_format_version_1_open_whole(name, load):
     path = ROOT / "tests" / "formats" / "version-1" / f"{name}.json"
     saved = {key: value for key, value in json.loads(path.read_bytes()).items() if key != "version"}
     assert kept(saved, json.loads(load(path).model_dump_json()))
+
+
+def test_a_result_of_version_1_has_null_for_what_it_did_not_measure():
+    result = tdmasim.load_result(ROOT / "tests" / "formats" / "version-1" / "result.json")
+    assert (result.service, result.nodes, result.gateways, result.deadline_missed) == (None,) * 4
+    assert result.flows["demand_met"].isna().all()
+    assert result.links["snr_db"].isna().all()
+    assert "pass" in result._repr_html_()
+
+
+def test_a_plan_of_version_1_runs_to_the_result_that_it_had():
+    folder = ROOT / "tests" / "formats" / "version-1"
+    saved = json.loads((folder / "result.json").read_bytes())
+    result = json.loads(tdmasim.simulate(tdmasim.load_plan(folder / "plan.json")).model_dump_json())
+    assert kept({key: saved[key] for key in saved.keys() - {"version", "versions", "simulation_wall_s"}}, result, 1e-9)
 
 
 @pytest.mark.parametrize(

@@ -19,7 +19,7 @@ Losses = dict[LinkName, Cause]
 Reception = Callable[[tuple[LinkName, ...]], Losses]  # From the beams that really send in a slot to those lost.
 
 SLACK = 1e-6  # A rate is carried if it is to within this part.
-REMEMBERED = 128  # Combinations of sending beams, for each set.
+REMEMBERED = 256  # Combinations of sending beams, for each set.
 
 
 @dataclass(slots=True)

@@ -6,7 +6,7 @@ from tdmasim.model.network import LinkName
 from tdmasim.simulation.media.decoding import Decoders, as_ratio
 
 _POWERS_AHEAD = 4096  # For each set.
-_SLOTS_AHEAD = 64
+_SLOTS_AHEAD = 256
 
 
 class FadingSet:
@@ -17,31 +17,40 @@ class FadingSet:
     """
 
     def __init__(self, links: list[LinkName], decoders: Decoders, fading_db: float, fades: np.random.Generator) -> None:
-        self._links, self._decoders, self._fading_db, self._fades = links, decoders, fading_db, fades
+        self._links, self._decoders, self._fading_db, self._fades = tuple(links), decoders, fading_db, fades
         senders, receivers = decoders.senders, decoders.receivers[:, None]
         low, high = np.minimum(senders, receivers), np.maximum(senders, receivers)
         pairs, pair_of = np.unique(low * (high.max() + 1) + high, return_inverse=True)
         self._pair_of = pair_of.reshape(low.shape)
         self._shape = min(max(_POWERS_AHEAD // low.size, 1), _SLOTS_AHEAD), len(pairs)
-        self._ahead: list[tuple[np.ndarray, list[LinkName]]] = []
+        self._turn = self._shape[0]
+        self._power = np.zeros(0)
+        self._weak: dict[tuple[LinkName, ...], list[list[LinkName]]] = {}  # By the beams that send, for each slot.
 
     def too_weak(self, sending: tuple[LinkName, ...]) -> list[LinkName]:
         """Move on a slot, and give the beams whose SINR does not carry their rate in it."""
-        if not self._ahead:
-            self._draw()
-        power, weak = self._ahead.pop()
+        if self._turn == self._shape[0]:
+            faded = as_ratio(self._fading_db * self._fades.standard_normal(self._shape))
+            self._turn, self._power = 0, self._decoders.power * faded[:, self._pair_of]
+            self._weak.clear()
+        turn, self._turn = self._turn, self._turn + 1
         # Under the same fades, a beam that is decoded when all send is decoded when fewer do.
-        if weak and len(sending) < len(self._links):
-            weak = [link for link in weak if link in sending]
-            if weak:
-                decoded = self._decoders.decode(power * [link in sending for link in self._links])[0]
-                weak = [link for link in weak if not decoded[self._links.index(link)]]
-        return weak
+        at_worst = self._in_every_slot(self._links)[turn]
+        if not at_worst or set(at_worst).isdisjoint(sending):
+            return []
+        if sending in self._weak or 2 ** len(self._links) <= self._shape[0]:  # Few beams soon send the same way again.
+            return self._in_every_slot(sending)[turn]
+        return self._undecoded(sending, self._power[turn : turn + 1])[0]
 
-    def _draw(self) -> None:
-        faded = as_ratio(self._fading_db * self._fades.standard_normal(self._shape))
-        power = self._decoders.power * faded[:, self._pair_of]
-        self._ahead = [(own, []) for own in power]
-        for slot, beam in np.argwhere(~self._decoders.decode(power)[0]).tolist():
-            self._ahead[slot][1].append(self._links[beam])
-        self._ahead.reverse()
+    def _in_every_slot(self, sending: tuple[LinkName, ...]) -> list[list[LinkName]]:
+        if sending not in self._weak:
+            self._weak[sending] = self._undecoded(sending, self._power)
+        return self._weak[sending]
+
+    def _undecoded(self, sending: tuple[LinkName, ...], power: np.ndarray) -> list[list[LinkName]]:
+        active = np.fromiter(map(set(sending).__contains__, self._links), bool)
+        weak: list[list[LinkName]] = [[] for _ in range(len(power))]
+        slots, beams = np.nonzero(active & ~self._decoders.decode(power * active)[0])
+        for slot, beam in zip(slots.tolist(), beams.tolist(), strict=True):
+            weak[slot].append(self._links[beam])
+        return weak

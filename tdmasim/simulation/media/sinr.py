@@ -50,8 +50,8 @@ class SinrMedium(Medium):
         decoders = self._decoders(beams)
 
         def unfaded(sending: tuple[LinkName, ...]) -> list[LinkName]:
-            active = np.array([link in sending for link in links])
-            return [links[i] for i in np.flatnonzero(active & ~decoders.decode(decoders.power * active)[0])]
+            active = np.fromiter(map(set(sending).__contains__, links), bool)
+            return [links[i] for i in np.flatnonzero(active & ~decoders.decode(decoders.power * active)[0]).tolist()]
 
         too_weak = FadingSet(links, decoders, self._fading_db, fades).too_weak if self._fading_db else unfaded
 
