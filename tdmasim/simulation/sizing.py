@@ -21,6 +21,7 @@ _WANTED_SLOTS = 2000
 _WANTED_PACKETS = 1000  # From the slowest flow, so that the window's edges cut well under 1% of it.
 _WANTED_REPEATED_PACKETS = 100  # Where every frame is like the last.
 _WANTED_RANDOM_PACKETS = 40_000  # Times its dispersion: a standard error of 0.5%.
+_LEAST_PERIODS = 4
 _AFFORDABLE_WORK = 3_000_000  # Packet-hops and link-slots, beyond which a run is not lengthened for precision.
 
 
@@ -195,6 +196,9 @@ class Sizing:
         # Slots in which no packet is under way are skipped.
         awake = min(1.0, sum(offer.rate for offer in self.offers) * (self.latency.max() + self.frame_slots))
         affordable = _AFFORDABLE_WORK / (self._hops_per_slot() + awake * (busy_links + 3 * busy_slots) or 1)
+        # Enough of the longest period to judge it is worth more idle slots, which cost far less than packets.
+        judgeable = _LEAST_PERIODS * max(offer.period or 0 for offer in self.offers)
+        affordable = max(affordable, min(judgeable, 10 * affordable, _AFFORDABLE_WORK / (self._hops_per_slot() or 1)))
         return min(affordable, limits.SIMULATED_SLOTS / self.plan.scenario.simulation.replications / 2)
 
     def _hops_per_slot(self) -> float:

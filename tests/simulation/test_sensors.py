@@ -189,3 +189,10 @@ def test_retries_cost_the_sender_one_over_p():
     scenario = sensors("ab", [("a", "b", 0.2)], 0.8, simulation={"duration_s": 1000})
     result = tdmasim.simulate(plan_of(scenario, [["ab"]], [{"ab": 4000}]))
     assert result.nodes["tx_share"][0] == pytest.approx(1 / 20 / 0.8, rel=0.02)
+
+
+def test_an_hourly_flow_beside_one_a_second_is_run_long_enough_to_judge():
+    scenario = sensors("abc", [("a", "c", 1), ("a", "c", 3600)], frame={"slot_s": 0.005, "packets_per_slot": 1})
+    slots = kept({0: "bc", 1: "ab"}, 2) * 50
+    result = tdmasim.simulate(plan_of(scenario, slots, [{"abc": BITS}, {"abc": BITS / 3600}]))
+    assert (result.verdict, result.flows["judged"].all()) == ("pass", True)
