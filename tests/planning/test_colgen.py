@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 import tdmasim
 from tdmasim.planning.colgen.annealing import Annealer
 from tdmasim.planning.colgen.central_master import CentralMaster
-from tdmasim.planning.colgen.tree import Tree
+from tdmasim.planning.colgen.proofs.tree import Tree
 from tdmasim.planning.problem import Problem
 from tests.oracle import Oracle, scenarios
 from tests.support import CASES

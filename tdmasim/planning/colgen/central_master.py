@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from tdmasim.planning.colgen.interior_point import centre
-from tdmasim.planning.colgen.tree import MOST_NODES
+from tdmasim.planning.colgen.proofs.tree import MOST_NODES
 from tdmasim.planning.lp.commodities import Commodities
 from tdmasim.planning.problem import Cells, Problem, Routing, Schedule
 

@@ -12,15 +12,30 @@ from scipy import sparse
 from tdmasim.model.network import Network
 from tdmasim.model.scenario import Scenario
 from tdmasim.planning.colgen.interior_point import centre
-from tdmasim.planning.colgen.prover import Prover
+from tdmasim.planning.colgen.proofs.board import Board
+from tdmasim.planning.colgen.proofs.doll_prover import DollProver
+from tdmasim.planning.colgen.proofs.dolls import DollSearch
+from tdmasim.planning.colgen.proofs.tree import Tree
+from tdmasim.planning.colgen.proofs.tree_prover import TreeProver
 from tdmasim.planning.colgen.search import annealer_for
-from tdmasim.planning.colgen.tree import Tree
 from tdmasim.planning.problem import Problem
 
 _PIVOTS_AT_ONCE = 4000
 
 
+Prover = DollProver | TreeProver
 Kernels = tuple[Future[None], Future[None]]
+
+
+def provers_for(problem: Problem, board: Board) -> list[Prover]:
+    return [kind(problem, board) for kind in _kinds_of_prover(problem)]
+
+
+def _kinds_of_prover(problem: Problem) -> list[type[Prover]]:
+    """With several channels the tree proves what the radios alone allow, which is all there is to prove with many."""
+    if problem.network.channels > 1:
+        return [DollProver, TreeProver]
+    return [DollProver] if problem.rules.rates_vary else [TreeProver]
 
 
 def kernels_for(network: Network) -> Kernels:
@@ -40,7 +55,11 @@ def compilation(interference: str = "protocol", channels: int = 1) -> Kernels:
         centre(sparse.csc_array(np.ones((2, 1))), np.ones(2), np.ones(1), (1, 1), 0.01, lambda: False)
 
     def for_proof() -> None:
-        Tree(problem, np.ones(2), 1.0).advance(1)
+        kinds = _kinds_of_prover(problem)
+        if DollProver in kinds:
+            DollSearch(problem, np.ones(2), np.arange(2)).advance(0)
+        if TreeProver in kinds:
+            Tree(problem, np.ones(2), 1.0).advance(1)
 
     worker = ThreadPoolExecutor(1)
     jobs = worker.submit(for_search), worker.submit(for_proof)
@@ -49,13 +68,13 @@ def compilation(interference: str = "protocol", channels: int = 1) -> Kernels:
 
 
 @contextmanager
-def proving_beside(prover: Prover, kernels: Kernels) -> Iterator[None]:
-    """Keep the prover at work on a second thread."""
+def proving_beside(provers: list[Prover], kernels: Kernels) -> Iterator[None]:
+    """Keep the provers at work on a second thread."""
     over = threading.Event()
 
     def keep_working() -> None:
         while not over.is_set():
-            if not (kernels[1].done() and prover.work(_PIVOTS_AT_ONCE)):
+            if not (kernels[1].done() and sum(prover.work(_PIVOTS_AT_ONCE) for prover in provers)):
                 over.wait(0.005)
 
     with ThreadPoolExecutor(1) as worker:

@@ -12,8 +12,8 @@ from threadpoolctl import threadpool_limits
 from tdmasim import phrases
 from tdmasim.model.plan import CLOSED_GAP, Search, SearchPoint, StopReason, gap
 from tdmasim.planning.clock import Clock, Stopped
-from tdmasim.planning.colgen.control import kernels_for, proving_beside
-from tdmasim.planning.colgen.prover import Prover
+from tdmasim.planning.colgen.control import kernels_for, provers_for, proving_beside
+from tdmasim.planning.colgen.proofs.board import Board
 from tdmasim.planning.colgen.search import ColumnSearch
 from tdmasim.planning.colgen.vertex_master import VertexMaster
 from tdmasim.planning.job import Job
@@ -37,7 +37,8 @@ def improve(
     settings, started, progress, kernels = job.scenario.plan, job.started, job.say, kernels_for(problem.network)
     in_turns = settings.max_iterations is not None
     search = ColumnSearch(problem, start, prices, clock)
-    prover = Prover(problem, bound, math.inf if in_turns else clock.deadline)
+    board = Board(bound, math.inf if in_turns else clock.deadline)
+    provers = provers_for(problem, board)
     history: list[SearchPoint] = []
     iteration = 0
 
@@ -47,7 +48,7 @@ def improve(
             elapsed_s=time.monotonic() - started,
             throughput_bps=rates(search.best.routing).sum() * problem.unit_bps,
             objective_value=search.value * problem.objective_unit,
-            upper_bound=max(prover.bound, search.value) * problem.objective_unit,
+            upper_bound=max(board.bound, search.value) * problem.objective_unit,
         )
         if not history or (point.objective_value, point.upper_bound) != (
             history[-1].objective_value,
@@ -58,22 +59,22 @@ def improve(
             progress(_describe(problem, point))
 
     def finished() -> StopReason | None:
-        left = gap(search.value, prover.bound)
+        left = gap(search.value, board.bound)
         if left <= max(CLOSED_GAP, settings.gap_tolerance):
             return "optimal" if left <= CLOSED_GAP else "gap-tolerance"
         return "iteration-limit" if iteration == settings.max_iterations else None
 
     # A second thread in the linear algebra would only fight the prover for its core.
-    with threadpool_limits(1), nullcontext() if in_turns else proving_beside(prover, kernels):
+    with threadpool_limits(1), nullcontext() if in_turns else proving_beside(provers, kernels):
         try:
             record()
             while not finished() and not enough(search.value):
                 clock.check()
                 clock.wait_for(kernels[in_turns])
-                search.step([prover.found.popleft() for _ in range(len(prover.found))])
-                prover.reached = search.reached
-                prover.quotes = [quote for quote in (search.quote, search.latest) if quote]
-                for _ in range(10 * in_turns):
+                search.step([board.found.popleft() for _ in range(len(board.found))])
+                board.reached = search.reached
+                board.quotes = [quote for quote in (search.quote, search.latest) if quote]
+                for prover in provers * 10 * in_turns:
                     clock.check()
                     prover.work(_PIVOTS_PER_ROUND // 10)
                 iteration += 1
@@ -95,10 +96,10 @@ def improve(
     if search.best is not start:
         search.best = _polished(problem, search, clock.tidying())
         search.value = problem.objective(search.best.routing)
-    if gap(search.value, prover.bound) <= CLOSED_GAP:
+    if gap(search.value, board.bound) <= CLOSED_GAP:
         reason = "optimal"
     record(quietly=True)
-    return search.best, prover.bound, Search(stop_reason=reason, iterations=iteration, history=tuple(history))
+    return search.best, board.bound, Search(stop_reason=reason, iterations=iteration, history=tuple(history))
 
 
 def _polished(problem: Problem, search: ColumnSearch, clock: Clock) -> Schedule:

@@ -11,7 +11,7 @@ from tdmasim.planning.clock import Clock
 from tdmasim.planning.colgen.annealing import Annealer
 from tdmasim.planning.colgen.central_master import CentralMaster
 from tdmasim.planning.colgen.pricing import Quote, trimmed
-from tdmasim.planning.colgen.summed.annealing import SummedAnnealer
+from tdmasim.planning.colgen.summed_annealing import SummedAnnealer
 from tdmasim.planning.colgen.vertex_master import VertexMaster
 from tdmasim.planning.lp.bounds import PriceBound
 from tdmasim.planning.lp.path_lp import WORTH_ADDING

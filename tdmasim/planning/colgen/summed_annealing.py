@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tdmasim.compiled import helper, kernel
-from tdmasim.planning.colgen.summed.worth import Worth, worth_of
+from tdmasim.planning.colgen.worth import Worth, value_at, worth_of
 from tdmasim.planning.interference.sinr import Sinr
 from tdmasim.planning.problem import Cells, Problem
 
@@ -88,19 +88,6 @@ def _heard(radios: _Radios, beam: int, link: int) -> float:
     if radios.receivers[beam] == receiver and (beam == link or radios.turn[beam] < radios.turn[link]):
         return 0.0
     return radios.power[beam, receiver] * radios.pickup[link, radios.senders[beam]]
-
-
-@helper
-def _value(worth: Worth, link: int, interference: float) -> float:
-    if worth.thresholds.size:
-        step = worth.thresholds.size
-        while step and worth.signal[link] < worth.thresholds[step - 1] * (1 + interference):
-            step -= 1
-        amount = worth.amounts[step]
-    else:
-        amount = worth.per_nat * math.log(1 + worth.signal[link] / (1 + interference))
-        amount = math.floor(amount + 1e-9) if worth.whole else amount
-    return worth.scale[link] * min(amount, worth.most[link])
 
 
 @helper
@@ -187,7 +174,7 @@ def _rate_move(radios: _Radios, worth: Worth, state: _State, link: int, channel:
             if power > edge:  # It is cancelled in place of another. The new edge is found if the move is made.
                 power, edge = edge, -1.0
             left += power
-        value = state.value[member] if left == state.left[member] else _value(worth, member, max(left, 0.0))
+        value = state.value[member] if left == state.left[member] else value_at(worth, member, max(left, 0.0))
         state.trial[0, member], state.trial[1, member], state.trial[2, member] = left, edge, value
         gain += value - state.value[member]
     return gain
@@ -212,7 +199,7 @@ def _settle(radios: _Radios, worth: Worth, state: _State, link: int, channel: in
         member = state.members[i]
         if state.edge[member] < 0:
             state.left[member], state.edge[member] = _listen(radios, state, member, state.channel[member])
-            state.value[member] = _value(worth, member, state.left[member])
+            state.value[member] = value_at(worth, member, state.left[member])
 
 
 @helper
@@ -270,7 +257,7 @@ def _anneal(
             hopeless = link >= 0 and worth.scale[link] * worth.most[link] + spare < 0.6 * lost
             if link >= 0 and not hopeless:
                 for attempt in range(3):
-                    own = _value(worth, link, _listen(radios, state, link, channel)[0])
+                    own = value_at(worth, link, _listen(radios, state, link, channel)[0])
                     if attempt == 2 or (own > 0 and (attempt > 0 or whim < 1)):
                         break
                     other = _worst(radios, state, link, channel, own > 0 and whim > 1.7)

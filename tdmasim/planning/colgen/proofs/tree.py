@@ -14,6 +14,7 @@ for each node that has been made to receive. Each level of the tree has its own 
 import numpy as np
 
 from tdmasim.compiled import helper, kernel
+from tdmasim.planning.colgen.proofs.board import worth_searching
 from tdmasim.planning.problem import Links, Problem
 
 MOST_NODES = 130  # The state grows as the cube of this.
@@ -39,11 +40,8 @@ class Tree:
     def __init__(self, problem: Problem, weights: np.ndarray, threshold: float, slack: float = 0.0) -> None:
         """The proof may overshoot by `slack`, to be rid of the lightest links."""
         network = problem.network
-        # The lightest links are left out of the search, and all counted as being in the set.
-        lightest_first, negligible = np.argsort(weights)[:-1], np.zeros(len(weights), bool)
-        negligible[lightest_first[np.cumsum(weights[lightest_first]) <= slack]] = True
-        self._links = links = np.flatnonzero(~negligible)
-        self._left_out = float(weights[negligible].sum())
+        links, self._left_out = worth_searching(weights, slack)
+        self._links = links
         nodes, ends = np.unique([network.senders[links], network.receivers[links]], return_inverse=True)
         self._ends = ends.reshape(2, -1).astype(np.uint32)
         self._reach = np.ascontiguousarray(problem.rules.reach[links][:, nodes].toarray().T, dtype=float)

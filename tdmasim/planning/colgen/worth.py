@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from tdmasim.compiled import helper
 from tdmasim.planning.interference.sinr import Sinr
 from tdmasim.planning.problem import Problem
 
@@ -30,7 +31,9 @@ class Worth(NamedTuple):
 
 def worth_of(problem: Problem, weights: np.ndarray) -> Worth:
     scenario, rules = problem.scenario, problem.rules
-    assert isinstance(rules, Sinr)
+    if not isinstance(rules, Sinr):  # K beams, its own among them, may reach a receiver.
+        decoders = problem.network.decoders[problem.network.receivers].astype(float)
+        return Worth(decoders, weights.astype(float), np.ones(len(weights)), np.ones(1), np.arange(2.0), 0.0, False)
     frame, packet_bits, (thresholds, rates_bps) = (
         scenario.frame,
         8 * scenario.simulation.packet_bytes,
@@ -46,3 +49,24 @@ def worth_of(problem: Problem, weights: np.ndarray) -> Worth:
         per_nat=rules.curve.bandwidth_hz / math.log(2) * (frame.slot_s - frame.guard_s) / packet_bits,
         whole=scenario.whole_packets,
     )
+
+
+def heard_between(problem: Problem, links: np.ndarray) -> np.ndarray:
+    """The interference of each link's beam at each link, in the unit that `Worth` takes."""
+    if isinstance(problem.rules, Sinr):
+        return problem.rules.between(links, links)
+    reaches = problem.rules.reach[links][:, problem.network.receivers[links]].toarray()
+    return np.ascontiguousarray(reaches * (1 - np.eye(len(links))))
+
+
+@helper
+def value_at(worth: Worth, link: int, interference: float) -> float:
+    if worth.thresholds.size:
+        step = worth.thresholds.size
+        while step and worth.signal[link] < worth.thresholds[step - 1] * (1 + interference):
+            step -= 1
+        amount = worth.amounts[step]
+    else:
+        amount = worth.per_nat * math.log1p(worth.signal[link] / (1 + interference))
+        amount = math.floor(amount + 1e-9) if worth.whole else amount
+    return worth.scale[link] * min(amount, worth.most[link])

@@ -8,25 +8,19 @@ import numpy as np
 
 from tdmasim.model.plan import CLOSED_GAP
 from tdmasim.planning.colgen.pricing import Quote
-from tdmasim.planning.colgen.tree import Tree
-from tdmasim.planning.problem import Links, Problem
+from tdmasim.planning.colgen.proofs.board import Board
+from tdmasim.planning.colgen.proofs.tree import Tree
+from tdmasim.planning.problem import Cells, Links, Problem
 
 _SMALL_PASS = 20_000  # Pivots.
 _STEP_PER_DOUBLING = 0.045  # Lowering the threshold by this share about doubles a pass's work.
 
 
-class Prover:
-    """A pass proves nothing until it ends, so each is sized from the last to end in good time.
+class TreeProver:
+    """A pass proves nothing until it ends, so each is sized from the last to end in good time."""
 
-    One thread may set `quotes` and `reached`, and read `bound` and `found` while another calls `work`.
-    """
-
-    def __init__(self, problem: Problem, bound: float, deadline: float) -> None:
-        self.quotes: list[Quote] = []  # The most promising first.
-        self.reached = 0.0  # The objective that the search has got to.
-        self.bound = bound
-        self.found: deque[Links] = deque()  # Sets heavier than their quote knew of.
-        self._problem, self._deadline = problem, deadline
+    def __init__(self, problem: Problem, board: Board) -> None:
+        self._problem, self._board = problem, board
         self._margin = 1.0  # How far above the heaviest known set the next threshold is.
         self._pass: tuple[Tree, Quote, float] | None = None
         self._settled: deque[tuple[np.ndarray, float]] = deque(maxlen=200)  # The prices and margins of past passes.
@@ -43,10 +37,10 @@ class Prover:
             before = tree.pivots
             heavier = tree.advance(until - self._pivots)
             self._pivots += tree.pivots - before
-            if heavier is not None and self._is_schedulable(heavier):
-                self.found.append(heavier)
+            if heavier is not None:
+                self._board.found.append(self._what_fits(heavier, quote))
             if tree.proven is not None:
-                self.bound = min(self.bound, quote.bound.given(tree.proven))
+                self._board.prove(quote, tree.proven)
                 self._end(tree, quote, started)
             elif tree.pivots > 4 * self._affordable(self._pivots - tree.pivots):  # Misjudged: step back.
                 self._pass = None
@@ -55,11 +49,13 @@ class Prover:
 
     def _begin(self) -> bool:
         # Once passes are tight, one at any prices is worth making: it finds the sets that annealing misses.
-        quotes = [quote for quote in self.quotes if self._margin < 0.01 or quote.hope < self.bound]
+        quotes = [quote for quote in self._board.quotes if self._margin < 0.01 or quote.hope < self._board.bound]
         for quote in quotes:
             # Going much closer than the plan is to the quote's hope would cost more than it tells.
             margin = max(
-                self._margin, (1 - self.reached / quote.hope) / 10 if quote.hope < self.bound else 0.003, CLOSED_GAP / 4
+                self._margin,
+                (1 - self._board.reached / quote.hope) / 10 if quote.hope < self._board.bound else 0.003,
+                CLOSED_GAP / 4,
             )
             done = [earlier for prices, earlier in self._settled if prices is quote.prices]
             if margin < 0.9 * min(done, default=math.inf) and Tree.suits(self._problem, quote.prices):
@@ -78,7 +74,7 @@ class Prover:
         self._pass = None
         self._settled.append((quote.prices, self._margin))
         now = time.monotonic()
-        in_time = 0.6 * max(self._deadline - now, 0.01) * tree.pivots / max(now - started, 1e-6)
+        in_time = 0.6 * max(self._board.deadline - now, 0.01) * tree.pivots / max(now - started, 1e-6)
         self._shift(min(math.log2(min(self._affordable(self._pivots), in_time) / tree.pivots), 4))
 
     def _shift(self, doublings: float) -> None:
@@ -91,5 +87,8 @@ class Prover:
     def _affordable(so_far: int) -> float:
         return max(so_far / 2, _SMALL_PASS)
 
-    def _is_schedulable(self, links: Links) -> bool:
-        return self._problem.rules.schedulable(dict.fromkeys(links, 0))
+    def _what_fits(self, links: Links, quote: Quote) -> Cells:
+        """On several channels the tree takes it that no beam meets another, and its set may not fit whole."""
+        slot = self._problem.rules.open_slot()
+        slot.fill(sorted(links, key=lambda link: -quote.prices[link]), self._problem.speeds)
+        return self._problem.cells_of(slot.links)

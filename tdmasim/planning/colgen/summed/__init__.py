@@ -1,1 +1,0 @@
-"""Heavy sets and proofs where a link's rate depends on its set."""
