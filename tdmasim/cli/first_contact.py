@@ -14,18 +14,23 @@ def init(
     source: Annotated[Path | None, typer.Option("--from", metavar="FILE", help="Use the network in this file.")] = None,
     links: opt.Links = None,
     coordinates: opt.Coordinates = None,
+    radio: Annotated[
+        str | None, typer.Option(metavar="NAME", help="A real radio: 802.11a, 802.11ad or 802.15.4 (TSCH).")
+    ] = None,
     json: opt.Json = False,
 ) -> None:
     """Write a commented starter scenario."""
-    from tdmasim.formats.own.starter import write_starter
+    from tdmasim.formats.own.starter.writing import write_starter
 
-    write_starter(file, source, links, coordinates)
+    placeholders = write_starter(file, source, links, coordinates, radio)
     terminal.wrote(file, json)
+    if placeholders and not json:
+        terminal.say(f"These are placeholders, to replace with your own values: {', '.join(placeholders)}.")
     terminal.say(*[] if json else [f"Next: tdmasim run {file} --out out"])
 
 
 def inspect(
-    file: Annotated[Path, typer.Argument(help="A scenario, or a file of nodes.", show_default=False)],
+    file: Annotated[Path, typer.Argument(help="A scenario, or a file of nodes or links.", show_default=False)],
     links: opt.Links = None,
     coordinates: opt.Coordinates = None,
     draw: Annotated[
@@ -35,7 +40,7 @@ def inspect(
     json: opt.Json = False,
 ) -> None:
     """Say what was read from a scenario or a topology file."""
-    from tdmasim.cli.summaries import show_inspection
+    from tdmasim.cli.inspection_text import show_inspection
     from tdmasim.formats import inspection
 
     given = {"topology.coordinates": coordinates, "topology.links_file": links and str(links.absolute())}
@@ -44,7 +49,7 @@ def inspect(
     if draw:
         from tdmasim.reporting.maps import draw_topology
 
-        draw_topology(found.positions, found.link_names, draw)
+        draw_topology({name: found.positions.get(name) for name in found.ids}, found.link_names, draw, found.gateways)
     if json:
         terminal.json(found.model_dump_json())
     else:

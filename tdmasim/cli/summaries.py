@@ -11,7 +11,6 @@ from tdmasim.reporting import advice, run_tables, wording
 if TYPE_CHECKING:
     from tdmasim.experiments.checking import Findings
     from tdmasim.experiments.result import Result
-    from tdmasim.formats.inspection import Inspection
 
 
 def show_plan(plan: Plan, saved: Path | None = None) -> None:
@@ -65,22 +64,3 @@ def show_findings(plan: Plan, findings: "Findings") -> None:
     terminal.verdict(findings.valid, "Valid." if findings.valid else "Not valid.", f"{broken} in {slots}{unrouted}.")
     terminal.items([f"[{violation.rule}] {violation.message}" for violation in findings.violations], 200)
     terminal.items([flow.message for flow in findings.unrouted], 200)
-
-
-def show_inspection(found: "Inspection") -> None:
-    east, north = (max(axis) - min(axis) for axis in zip(*found.positions.values(), strict=True))
-    heights = [found.heights_m.get(name, 0.0) for name in found.positions]
-    links = "none listed, and no range given"
-    if found.links is not None:
-        links = f"{found.links:,} directed" + (f", within {found.range_m:,.6g} m" if found.range_m else "")
-    facts = {
-        "Read as": found.kind,
-        "Nodes": f"{found.nodes:,} ({phrases.some(found.positions, 3)})",
-        "Positions": f"{east:,.1f} m × {north:,.1f} m" + ", from latitude and longitude" * found.geographic,
-        "Heights": f"{min(heights):g} m to {max(heights):g} m" if found.heights_m else None,
-        "Links": links,
-        "Components": found.components,
-        "Flows": found.flows,
-        "Connecting range": f"{phrases.rounded_up(found.connecting_range_m):.10g} m",
-    }
-    terminal.say(*(f"{name:<17} {value}" for name, value in facts.items() if value is not None))

@@ -9,11 +9,13 @@ from pydantic import Field
 from scipy.sparse import csgraph
 
 from tdmasim.errors import InputError
+from tdmasim.formats.archives import is_zip
+from tdmasim.formats.networks.reading import ColumnUse, Reading, checked_mapping
 from tdmasim.formats.networks.topology_section import read_sites, resolve_topology
-from tdmasim.formats.own.scenario_file import resolve
+from tdmasim.formats.networks.traffic_section import has_flows
+from tdmasim.formats.own.scenario_file import scenario_of
 from tdmasim.formats.own.toml_file import read_toml
-from tdmasim.formats.tables.reader import is_workbook
-from tdmasim.formats.text import decode, read_bytes
+from tdmasim.formats.text import decode, read_bytes, reading_once
 from tdmasim.model.geometry import connecting_range, positions_of
 from tdmasim.model.network import LinkName
 from tdmasim.model.settings import overridden
@@ -29,9 +31,15 @@ class Inspection(Checked):
     flows: int | None
     geographic: bool
     range_m: float | None
-    connecting_range_m: float
+    connecting_range_m: float | None  # None without positions.
+    ids: tuple[str, ...]
     positions: dict[str, tuple[float, float]]
     heights_m: dict[str, float]  # Of the nodes that have one.
+    altitudes: bool
+    gateways: tuple[str, ...]
+    losses: int | None  # Directed, and measured.
+    columns: tuple[ColumnUse, ...]
+    unread: tuple[str, ...]  # Those that hold something.
     warnings: tuple[str, ...]
     link_names: tuple[LinkName, ...] = Field(exclude=True, repr=False)
 
@@ -39,33 +47,48 @@ class Inspection(Checked):
 def inspect(path: str | os.PathLike[str], overrides: dict[str, Any] | None = None) -> Inspection:
     """Read a scenario or a topology file. `overrides` sets scenario keys, such as topology.coordinates."""
     warnings: list[str] = []
-    is_scenario = _is_scenario(path)
-    data = read_toml(path, warnings) if is_scenario else {"topology": {"file": os.fspath(path)}}
-    folder = Path(path).parent if is_scenario else Path()
-    with blaming(Path(path)):
-        spec = ScenarioSpec.model_validate(overridden(data, overrides or {}))
-        sites, radio, network = read_sites(spec.topology, spec.radio, spec.seed, folder, warnings), spec.radio, None
-        if radio.range_m is not None or sites.links:
+    with reading_once():
+        is_scenario = _is_scenario(path)
+        data = read_toml(path, warnings) if is_scenario else {"topology": {"file": os.fspath(path)}}
+        with blaming(Path(path)):
+            spec = ScenarioSpec.model_validate(overridden(data, overrides or {}))
+            reading = Reading(Path(path).parent if is_scenario else Path(), checked_mapping(spec.columns), warnings)
+            return _inspected(spec, reading, is_scenario)
+
+
+def _inspected(spec: ScenarioSpec, reading: Reading, is_scenario: bool) -> Inspection:
+    sites, radio, network, scenario = read_sites(spec, reading), spec.radio, None, None
+    warnings, by_budget = reading.warnings, spec.phy and spec.phy.rate_table and sites.has_positions
+    try:
+        if sites.links or sites.losses or by_budget or (radio.range_m is not None and sites.has_positions):
             sites, radio, network = resolve_topology(sites, radio, spec.phy, spec.topology.largest_component, warnings)
-    flows = None
-    if network is not None and (spec.flows or spec.traffic):
-        try:
+        if network is not None and (spec.flows or spec.traffic or (is_scenario and has_flows(spec, sites))):
             with blaming(""):
-                scenario = resolve(spec, folder, Path(path).name, [])
-            flows, warnings = len(scenario.flows), [*warnings, *scenario.warnings]
-        except InputError as error:  # Seeing the network is how a user finds out why.
-            warnings.append(f"The scenario will not run: {error}")
+                scenario = scenario_of(spec, sites, radio, network, reading, "")
+            warnings += scenario.warnings
+    except InputError as error:  # Seeing the network is how a user finds out why.
+        if network is None and spec.phy is None:
+            raise
+        warnings.append(f"The scenario will not run: {error}")
+    reading.close(expect_mapped=not (spec.traffic and spec.traffic.file))
+    ids = [node.id for node in sites.nodes]
     return Inspection(
         kind=f"scenario ({sites.kind})" if is_scenario else sites.kind,
-        nodes=len(sites.nodes),
-        links=len(network.senders) if network else None if sites.links is None else 0,
+        nodes=len(ids),
+        links=len(network.senders) if network else None if sites.links is None else len(sites.links),
         components=csgraph.connected_components(network.graph(), connection="weak")[0] if network else None,
-        flows=flows,
+        flows=len(scenario.flows) if scenario else None,
         geographic=sites.geographic,
         range_m=radio.range_m,
-        connecting_range_m=connecting_range(positions_of(sites.nodes)),
-        positions={node.id: (node.x, node.y) for node in sites.nodes},
+        connecting_range_m=connecting_range(positions_of(sites.nodes)) if sites.has_positions else None,
+        ids=tuple(ids),
+        positions={node.id: (node.x, node.y) for node in sites.nodes if node.x is not None and node.y is not None},
         heights_m={node.id: node.z for node in sites.nodes if node.z},
+        altitudes=sites.altitudes,
+        gateways=tuple((scenario and scenario.gateways) or [name for name in sites.traffic.gateways if name in ids]),
+        losses=len(sites.losses) if sites.losses else len(sites.measured.levels) if sites.measured else None,
+        columns=tuple(reading.columns()),
+        unread=tuple(name for names in reading.unread().values() for name in names),
         warnings=tuple(dict.fromkeys(warnings)),
         link_names=tuple(network.links) if network else (),
     )
@@ -74,7 +97,7 @@ def inspect(path: str | os.PathLike[str], overrides: dict[str, Any] | None = Non
 def _is_scenario(path: str | os.PathLike[str]) -> bool:
     content = read_bytes(path)
     with blaming(path):
-        text = "" if is_workbook(content) else decode(content, "", [])
+        text = "" if is_zip(content) else decode(content, "", [])
         if re.search(r'"format":\s*"tdmasim-', text[:200]):
             raise InputError("this is a plan or a result. Inspect its scenario, or use `tdmasim check` on a plan.")
     return Path(path).suffix.lower() == ".toml" or bool(re.search(r"(?m)^\[topology\]", text))

@@ -26,3 +26,12 @@ def parse_xml(text: str) -> Element:
 
 def local_name(element: Element) -> str:
     return element.tag.rsplit("}", 1)[-1]
+
+
+def children(element: Element, name: str) -> list[Element]:
+    """In any namespace."""
+    return [child for child in element if local_name(child) == name]
+
+
+def child_text(element: Element, name: str) -> str:
+    return next(((child.text or "").strip() for child in children(element, name)), "")

@@ -3,10 +3,13 @@
 import codecs
 import os
 import re
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from contextvars import ContextVar
 from pathlib import Path
 
 from tdmasim.errors import InputError
+from tdmasim.formats.archives import gunzipped
 from tdmasim.model import limits
 from tdmasim.model.validation import blaming
 
@@ -18,9 +21,31 @@ _MARKS = (
     (codecs.BOM_UTF8, "utf-8-sig"),
 )
 _LEGACY = ["cp1250", "cp1251", "cp1253", "cp1255", "cp1256", "koi8_r", "cp932", "gb18030", "big5", "cp949"]
+_KEPT: ContextVar[dict[str, bytes] | None] = ContextVar("kept", default=None)
+
+
+@contextmanager
+def reading_once(kept: dict[str, bytes] | None = None) -> Iterator[None]:
+    """Within this block, no file is opened twice. Blocks that are given the same `kept` share their files."""
+    outer = _KEPT.get()
+    token = _KEPT.set(kept if kept is not None else outer if outer is not None else {})
+    try:
+        yield
+    finally:
+        _KEPT.reset(token)
 
 
 def read_bytes(path: str | os.PathLike[str]) -> bytes:
+    """A gzipped file comes unpacked."""
+    kept, key = _KEPT.get(), os.path.abspath(path)
+    if kept is None:
+        return _content(path)
+    if key not in kept:
+        kept[key] = _content(path)
+    return kept[key]
+
+
+def _content(path: str | os.PathLike[str]) -> bytes:
     try:
         with Path(path).open("rb") as file:
             size = os.fstat(file.fileno()).st_size
@@ -29,7 +54,7 @@ def read_bytes(path: str | os.PathLike[str]) -> bytes:
         raise InputError(f"{path}: cannot read it ({getattr(error, 'strerror', error)}). Check the path.") from None
     with blaming(path):
         limits.enforce(max(size, len(content)), limits.FILE_BYTES, "bytes", "Use a part of the file.")
-    return content
+        return gunzipped(content)
 
 
 def read_text(path: str | os.PathLike[str], warnings: list[str] | None = None) -> str:

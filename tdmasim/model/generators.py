@@ -1,6 +1,7 @@
 """Positions made from a few numbers and a seed. Nodes are named n0, n1, ..."""
 
 import math
+from collections.abc import Mapping
 from functools import lru_cache
 
 import numpy as np
@@ -8,13 +9,28 @@ from scipy import sparse
 from scipy.sparse import csgraph
 
 from tdmasim.errors import InputError
-from tdmasim.model.elements import Node
+from tdmasim.model.budget import RealBudget
+from tdmasim.model.defaults import settled_radio
+from tdmasim.model.elements import Node, Radio
 from tdmasim.model.geometry import connecting_range, pairs_within
+from tdmasim.model.phy import Antenna, Phy
 from tdmasim.model.streams import Stream, stream
+from tdmasim.model.topology import Topology
 from tdmasim.phrases import rounded_up
 
 _MOST_DRAWS = 5000
 _MOST_NODES_DRAWN = 1_000_000
+
+
+def drawing_range_m(radio: Radio, phy: Phy | None, antennas: Mapping[str, Antenna]) -> float | None:
+    """The range, or the distance over which the link budget closes if that is less. None if neither limits a link."""
+    if phy is None or phy.rate_table is None or phy.loss_file:
+        return radio.range_m
+    metres = np.array([float(f"{digits}e{power}") for power in range(-3, 6) for digits in range(10, 100)])
+    line = Topology(nodes=tuple(_named(np.outer(np.append(0, metres), (1, 0)))))
+    budget = RealBudget(line, settled_radio(radio, phy, line), phy, antennas)
+    closing = metres[budget.rate_bps(budget.snr(np.array(0), np.arange(len(metres)) + 1)) > 0]
+    return min(float(closing.max()), radio.range_m or math.inf) if closing.size else radio.range_m or 1.0
 
 
 def random_nodes(count: int, width_m: float, height_m: float, connected_at_m: float, seed: int) -> list[Node]:
@@ -35,7 +51,8 @@ def _connected_positions(count: int, width_m: float, height_m: float, connected_
     raise InputError(
         f"topology: none of {draws:,} random networks of {count} nodes in {width_m:g} m × {height_m:g} m was connected "
         f"at {connected_at_m:g} m. Raise radio.range_m (the last one needed "
-        f"{rounded_up(connecting_range(positions), 3):g}) or topology.count, or shrink the area."
+        f"{rounded_up(connecting_range(positions), 3):g}), any link budget with it, or topology.count, or shrink the "
+        "area."
     )
 
 

@@ -1,20 +1,25 @@
 """A scenario as users write it: nodes may come from a file or a generator, and flows from a rule."""
 
 import math
-from typing import Annotated, Literal, Self
+from collections.abc import Mapping
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import BeforeValidator, Field, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
+from tdmasim.errors import InputError
 from tdmasim.model import limits
-from tdmasim.model.elements import Flow, ListedLink, Node, Radio
+from tdmasim.model.elements import End, Flow, ListedLink, Node, Radio, ends
 from tdmasim.model.generators import grid_nodes, random_nodes, star_nodes
 from tdmasim.model.phy import Phy
+from tdmasim.model.radio_checks import NO_RANGE
 from tdmasim.model.settings import Energy, FrameSettings, PlanSettings, Seed, SimulationSettings
-from tdmasim.model.validation import Checked, Id, Positive, Whole
+from tdmasim.model.validation import Checked, NotNegative, Positive, Whole
 
 Coordinates = Literal["metres", "lonlat", "latlon"]
 NodeCount = Annotated[Whole, Field(ge=1, le=limits.NODES)]
 
+_NODE_SOURCES = ("nodes", "file", "generator")
+_FLOW_RULES = ("random_flows", "to_sink", "file", "gateways")
 _GENERATOR_KEYS = {
     "random": ("count", "width_m", "height_m", "connected_at_m"),
     "grid": ("count", "rows", "columns", "spacing_m"),
@@ -23,8 +28,29 @@ _GENERATOR_KEYS = {
 }
 
 
+class SiteSpec(Node):
+    """A node, with what a table of nodes may say of its traffic."""
+
+    gateway: bool = False
+    down_bps: NotNegative | None = None
+    up_bps: NotNegative | None = None
+
+    def node(self) -> Node:
+        return Node(**{key: getattr(self, key) for key in self.model_fields_set if key in Node.model_fields})
+
+
+def _as_site(value: Any) -> Any:
+    return value.model_dump(exclude_unset=True) if type(value) is Node else value
+
+
+def _as_link(value: Any) -> Any:
+    is_pair = isinstance(value, list | tuple) and len(value) == 2
+    return {"source": value[0], "target": value[1]} if is_pair else value
+
+
 class TopologySpec(Checked):
-    nodes: tuple[Node, ...] | None = None
+    nodes: tuple[Annotated[SiteSpec, BeforeValidator(_as_site)], ...] | None = None
+    altitudes: bool | None = None
     file: str | None = None
     coordinates: Annotated[Coordinates | None, BeforeValidator(lambda v: "metres" if v == "meters" else v)] = None
     generator: Literal["random", "grid", "chain", "star"] | None = None
@@ -35,26 +61,34 @@ class TopologySpec(Checked):
     rows: NodeCount | None = None
     columns: NodeCount | None = None
     spacing_m: Positive | None = None
-    links: tuple[ListedLink, ...] | None = None
+    links: tuple[Annotated[ListedLink, BeforeValidator(_as_link)], ...] | None = None
     links_file: str | None = None
     directed: bool | None = None
     use_links: bool = True
     largest_component: bool = False
 
-    def generate(self, range_m: float, seed: int) -> list[Node]:
+    @property
+    def has_nodes(self) -> bool:
+        """If not, they are those that the links or the losses name."""
+        return any(getattr(self, key) is not None for key in _NODE_SOURCES)
+
+    def generate(self, range_m: float | None, seed: int) -> list[Node]:
+        """`range_m` is how far the radio reaches, if anything says so."""
+        apart_m = self.connected_at_m or self.spacing_m or range_m
+        if apart_m is None:
+            raise InputError(f"{NO_RANGE} A generator takes its distances from it, or from a table in phy.rates.")
         if self.generator == "random":
-            area = self.width_m or 1000, self.height_m or 1000
-            return random_nodes(self.count or 50, *area, self.connected_at_m or range_m, seed)
+            return random_nodes(self.count or 50, self.width_m or 1000, self.height_m or 1000, apart_m, seed)
         count = self.count or (self.rows or 0) * (self.columns or 0)
         limits.enforce(count, limits.NODES, "nodes", "Lower topology.rows or topology.columns.")
         if self.generator == "star":
-            return star_nodes(count, self.spacing_m or range_m)
+            return star_nodes(count, apart_m)
         rows = 1 if self.generator == "chain" else self.rows or math.isqrt(count)
-        return grid_nodes(count, self.columns or math.ceil(count / rows), self.spacing_m or range_m)
+        return grid_nodes(count, self.columns or math.ceil(count / rows), apart_m)
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
-        _require_one(self, ("nodes", "file", "generator"))
+        _refuse_several(self, _NODE_SOURCES)
         if self.links is not None and self.links_file is not None:
             raise ValueError("give links or links_file, not both.")
         if self.coordinates not in (None, "metres") and self.file is None:
@@ -76,19 +110,35 @@ class TopologySpec(Checked):
 
 class TrafficSpec(Checked):
     random_flows: Annotated[Whole, Field(ge=1, le=limits.FLOWS)] | None = None
-    to_sink: Id | None = None
+    to_sink: End | None = None
     file: str | None = None
+    gateways: Annotated[End, AfterValidator(ends)] | None = None
     demand_bps: Positive | None = None
+    down_bps: NotNegative | None = None
+    up_bps: NotNegative | None = None
+    period_s: Positive | None = None
+    deadline_s: Positive | None = None
+
+    @property
+    def rule(self) -> str | None:
+        """The key that makes the flows. Without one, the nodes' own gateways do."""
+        return next((key for key in _FLOW_RULES if getattr(self, key) is not None), None)
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
-        _require_one(self, ("random_flows", "to_sink", "file"))
+        _refuse_several(self, _FLOW_RULES)
+        for key in ("demand_bps", "down_bps", "up_bps"):
+            if getattr(self, key) is not None and self.period_s:
+                raise ValueError(f"period_s makes one packet in each period, so {key} has no meaning. Remove one.")
+            if getattr(self, key) is not None and key != "demand_bps" and self.rule not in (None, "gateways"):
+                raise ValueError(f"{key} goes with gateways, not with {self.rule}. Use demand_bps.")
         return self
 
 
 class ScenarioSpec(Checked):
     seed: Seed = 1
-    topology: TopologySpec
+    topology: TopologySpec = TopologySpec.model_construct()
+    columns: dict[str, str] = Field(default_factory=dict)
     radio: Radio = Radio()
     phy: Phy | None = None
     flows: tuple[Flow, ...] | None = None
@@ -98,14 +148,43 @@ class ScenarioSpec(Checked):
     simulation: SimulationSettings = SimulationSettings()
     energy: Energy | None = None
 
+    @model_validator(mode="before")
+    @classmethod
+    def _gather_columns(cls, data: Any) -> Any:
+        """A mapping may also stand beside the file that it is for. A number of columns is the grid's."""
+        for key in ("topology", "traffic", "phy") if isinstance(data, Mapping) else ():
+            section, gathered = data.get(key), data.get("columns", {})
+            if all(isinstance(part, Mapping) for part in (section, gathered)) and isinstance(
+                section.get("columns"), Mapping
+            ):
+                rest = {name: value for name, value in section.items() if name != "columns"}
+                if twice := [
+                    name for name, meaning in section["columns"].items() if gathered.get(name, meaning) != meaning
+                ]:
+                    raise ValueError(f"{key}.columns: {twice[0]!r} already has another meaning. Keep one of them.")
+                data = {**data, key: rest, "columns": {**gathered, **section["columns"]}}
+        return data
+
     @model_validator(mode="after")
     def _consistent(self) -> Self:
         if self.flows is not None and self.traffic is not None:
             raise ValueError("give [[flows]] or [traffic], not both.")
+        topology = self.topology
+        listed = topology.use_links and (topology.links is not None or topology.links_file is not None)
+        if not (topology.has_nodes or listed or (self.phy and self.phy.loss_file)):
+            raise ValueError(
+                "topology: give exactly one of nodes, file, generator; got none. Without positions, links or "
+                "links_file will do."
+            )
+        if topology.generator and self.phy and self.phy.path_loss == "two-ray" and not self.phy.loss_file:
+            raise ValueError(
+                "phy.path_loss: two-ray needs every antenna's height above the ground, and generated nodes have none. "
+                "List the nodes with z, or use 'free-space' or 'log-distance'."
+            )
         return self
 
 
-def _require_one(section: Checked, keys: tuple[str, ...]) -> None:
+def _refuse_several(section: Checked, keys: tuple[str, ...]) -> None:
     given = [key for key in keys if getattr(section, key) is not None]
-    if len(given) != 1:
-        raise ValueError(f"give exactly one of {', '.join(keys)}; got {' and '.join(given) or 'none'}.")
+    if len(given) > 1:
+        raise ValueError(f"give exactly one of {', '.join(keys)}; got {' and '.join(given)}.")

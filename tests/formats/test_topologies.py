@@ -252,6 +252,7 @@ def test_messy_links_are_left_out_and_counted(read):
         "1 link (repeated)",
         "1 link (from a node to itself)",
         "2 links (to a node that is unknown or has no position)",
+        "The capacity is empty for 1 link, so the radio's rate was used",
     ]
     scenario = tdmasim.build_scenario(
         {"file": read.folder / "network", "links_file": read.folder / "links.csv"}, flows=[("a", "c")]
@@ -294,7 +295,7 @@ def test_sizes_past_the_limits_are_refused(read, tmp_path):
         ("iotlab-lille.json", None, 232, None),
         ("terragraph-sites.csv", None, 6, None),
         ("terragraph-san-jose.json", None, 43, 96),
-        ("netjson-demo.json", None, 55, 50),
+        ("netjson-demo.json", None, 55, 44),  # Three of its 25 links have the status "down".
         ("germany50.json", "lonlat", 50, 176),
         ("topology-zoo-cogentco.graphml", None, 186, 424),
         ("ns3-coordinates.txt", "metres", 27, None),
@@ -309,4 +310,4 @@ def test_public_files(name, coordinates, nodes, links):
 def test_a_public_file_of_links_listed_both_ways():
     links = {"topology.links_file": str(outside_file("real", "terragraph-links.csv"))}
     found = inspect(outside_file("real", "terragraph-sites.csv"), links)
-    assert (found.links, found.warnings) == (16, ())
+    assert (found.links, found.gateways, found.unread, len(found.warnings)) == (16, ("POP5", "POP6"), ("sku",), 1)

@@ -1,56 +1,46 @@
 """Flows from a table or a JSON list."""
 
-import os
+import re
+from collections.abc import Mapping
+from pathlib import Path
 from typing import Any
 
 from tdmasim.errors import InputError
-from tdmasim.formats.networks.documents import read_document
+from tdmasim.formats.networks.reading import Reading
+from tdmasim.formats.tables.ledger import shown
+from tdmasim.formats.tables.meanings import FLOWS
 from tdmasim.formats.tables.rates import read_rates
-from tdmasim.formats.tables.records import Numbers
-from tdmasim.formats.tables.vocabulary import FLOWS, Column
+from tdmasim.formats.tables.records import Column, Numbers, Records, as_id, readings
 from tdmasim.model import limits
 from tdmasim.model.elements import Flow
 from tdmasim.model.network import Network
 from tdmasim.model.scenario import require_node
+from tdmasim.model.specification import TrafficSpec
 from tdmasim.model.validation import blaming
-from tdmasim.phrases import count, some
+from tdmasim.phrases import count, rate, some
+
+_ENDS = ("source", "destination")
+_WHEN_EMPTY = {
+    "weight": "their demand, or else 1",
+    "offered_bps": "simulation.load times their frame rate",
+    "start_s": "the start of the run",
+    "stop_s": "the end of the run",
+    **{key: f"simulation.{key}" for key in ("arrivals", "on_s", "off_s")},
+}
 
 
 def _is_header(names: list[str]) -> bool:
-    return FLOWS.names_ends(names, "source", "destination")
+    return FLOWS.names_ends(names, *_ENDS)
 
 
-def read_flows(path: str | os.PathLike[str], network: Network, warnings: list[str]) -> list[Flow]:
+def read_flows(path: Path, network: Network, traffic: TrafficSpec, reading: Reading) -> list[Flow]:
+    warnings = reading.warnings
     with blaming(path):
-        records = read_document(path, _is_header, limits.FLOWS, warnings).main
-        columns = FLOWS.find(records.names)
-        if not records.named:
-            columns = {
-                role: [Column(name, 0, "")]
-                for role, name in zip(("source", "destination", "demand_bps"), records.names, strict=False)
-            }
-        if not {"source", "destination"} <= columns.keys():
-            raise InputError(
-                f"there are no flows among its fields ({some(records.names, 12)}). Name two source and destination."
-            )
-        unused = set(records.names).difference(found[0].name for found in columns.values())
-        if unused:
-            warnings.append(f"These columns of the flows were not used: {some(sorted(unused))}.")
-
-        values: dict[str, list[Any]] = {}
-        for role, (column, *_) in columns.items():
-            if role in ("id", "source", "destination", "arrivals"):
-                values[role] = [
-                    (text.casefold() if role == "arrivals" else text) or None for text in records.texts([column])
-                ]
-            elif role.endswith("_bps"):
-                values[role] = read_rates(records, column, warnings)
-            else:
-                numbers = Numbers(records, [column], warnings)
-                values[role] = [
-                    (n := numbers.read(row, column)) and n * column.scale for row in range(len(records.rows))
-                ]
-        flows, idle = [], []
+        records = reading.document(path, _is_header, limits.FLOWS).main
+        columns = _columns(records, network)
+        values = {role: _values(records, column, role, network, warnings) for role, column in columns.items()}
+        reading.enter(path.name, "flows", records)
+        flows, idle, empty = [], [], dict[str, list[str]]()
         for row, place in enumerate(records.places):
             fields = {role: cells[row] for role, cells in values.items() if cells[row] is not None}
             if fields.get("demand_bps") == 0:
@@ -58,8 +48,76 @@ def read_flows(path: str | os.PathLike[str], network: Network, warnings: list[st
                 continue
             with blaming(place):
                 flows.append(Flow.model_validate(fields))
-                require_node(network, flows[-1].source, "source")
-                require_node(network, flows[-1].destination, "destination")
-        if idle:
-            warnings.append(f"Left out {count(len(idle), 'flow')} with a demand of 0: {some(idle)}.")
-        return flows
+                for key, names in zip(_ENDS, (flows[-1].sources, flows[-1].destinations), strict=True):
+                    for name in names:
+                        require_node(network, name, key)
+            for role in _left_to_defaults(fields, columns, records.rows[row]):
+                empty.setdefault(role, []).append(place)
+    if idle:
+        warnings.append(f"Left out {count(len(idle), 'flow')} with a demand of 0: {some(idle)}.")
+    for role, places in empty.items():
+        name, default = shown(columns[role].name), _default(role, traffic)
+        warnings.append(f"The flows at {some(places)} have an empty {name}, and got {default}.")
+    return flows
+
+
+def _columns(records: Records, network: Network) -> dict[str, Column]:
+    names = records.names
+    columns = {role: found[0] for role, found in FLOWS.of(records).items()}
+    if not records.named and records.rows:
+        names = [as_id(cell) for cell in records.rows[0].values()]
+        columns = {role: found[0] for role, found in FLOWS.find(names).items()}
+        if not columns or any(name in network.index or readings(name) for name in names):
+            return {role: Column(n, 0, "") for role, n in zip((*_ENDS, "demand_bps"), records.names, strict=False)}
+    if missing := " or ".join(role for role in _ENDS if role not in columns):
+        raise InputError(
+            f"a table of flows has the columns source and destination, and there is no {missing} among these: "
+            f"{some(map(shown, names), 12)}. Rename the column, or map it under [columns]."
+        )
+    return {role: column for role, column in columns.items() if not column.guessed or records.has_numbers(column)}
+
+
+def _values(records: Records, column: Column, role: str, network: Network, warnings: list[str]) -> list[Any]:
+    if role.endswith("_bps"):
+        records.use(column, role.removesuffix("_bps"), "bit/s")
+        return read_rates(records, column, warnings)
+    records.use(column, role.removesuffix("_s"), "s" * role.endswith("_s"))
+    if role in _ENDS:
+        return [_end(cell, network) for cell in records.cells(column)]
+    if role in ("id", "arrivals"):
+        return [(text.casefold() if role == "arrivals" else text) or None for text in records.texts([column])]
+    numbers = Numbers(records, [column], warnings)
+    if role in ("period_s", "deadline_s") and not column.unit and any(map(readings, records.cells(column))):
+        warnings.append(f"The column {shown(column.name)} has no unit, and was read as seconds.")
+    return [numbers.scaled(row, column, "time" * role.endswith("_s")) for row in range(len(records.rows))]
+
+
+def _end(cell: object, network: Network) -> str | tuple[str, ...] | None:
+    """Any of several nodes is a list, or their ids with | ; or , between."""
+    text = as_id(cell)
+    if text in network.index or not text:
+        return text or None
+    if isinstance(cell, list):
+        return tuple(map(as_id, cell))
+    for mark in "|;,":
+        names = [as_id(part).strip("'\"") for part in re.sub(r"^[\[(](.*)[\])]$", r"\1", text).split(mark)]
+        if len(names) > 1 or (mark == "," and names != [text]):
+            return tuple(filter(None, names))
+    return text
+
+
+def _left_to_defaults(fields: Mapping[str, Any], columns: Mapping[str, Column], row: Mapping[str, object]) -> list[str]:
+    """A periodic flow has no use for a demand, nor a steady one for a period."""
+    steady = ("demand_bps", "offered_bps", "arrivals", "on_s", "off_s")
+    needless = ("id", *(steady if "period_s" in fields else ("period_s",) if "demand_bps" in fields else ()))
+    return [role for role, column in columns.items() if column.name in row and role not in (*fields, *needless)]
+
+
+def _default(role: str, traffic: TrafficSpec) -> str:
+    if role in ("demand_bps", "period_s"):
+        if traffic.period_s:
+            return f"a period of {traffic.period_s:g} s"
+        return f"a demand of {rate(traffic.demand_bps)}" if traffic.demand_bps else "no limit on their rate"
+    if role == "deadline_s":
+        return f"{traffic.deadline_s:g} s" if traffic.deadline_s else "their period, or else none"
+    return _WHEN_EMPTY[role]

@@ -1,132 +1,100 @@
 """From records to the radio links between known nodes."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection
 
 from tdmasim.errors import InputError
-from tdmasim.formats.networks.geojson import ROW_OF_SOURCE, ROW_OF_TARGET
-from tdmasim.formats.tables.rates import read_rates
-from tdmasim.formats.tables.records import Records, as_id
-from tdmasim.formats.tables.vocabulary import LINKS, Column, split_name
-from tdmasim.model.elements import ListedLink
+from tdmasim.formats.networks.link_ends import link_columns, named_ends, read_ends
+from tdmasim.formats.networks.link_figures import Figures, means_by_link, read_capacities, read_ratios
+from tdmasim.formats.networks.link_states import read_states
+from tdmasim.formats.networks.sites import Sites
+from tdmasim.formats.tables.records import Records
+from tdmasim.model import limits
+from tdmasim.model.elements import ListedLink, Node
 from tdmasim.model.validation import blaming
 from tdmasim.phrases import count, some
 
-# "other" is what Freifunk calls whatever is neither wifi nor a tunnel.
-_NOT_RADIO = {
-    "cable", "cabled", "copper", "dtd", "eth", "ethernet", "fastd", "fiber", "fibre", "gre", "l2tp", "lan", "openvpn",
-    "optical", "other", "tun", "tunnel", "virtual", "vpn", "vxlan", "wire", "wired", "wireguard",
-}  # fmt: skip
-_RADIO = {"radio", "rf", "wifi", "wireless"}
-_TERRAGRAPH_CABLE = "2"
+Pair = tuple[str, str]
+_DANGLING = "to a node that is unknown or has no position"
+_CARRY_NOTHING = ("with a capacity of 0", "with a delivery ratio of 0")
 
 
-def is_link_header(names: list[str]) -> bool:
-    return LINKS.names_ends(names, "source", "target")
+def sites_of_links(records: Records, kind: str) -> Sites:
+    """The nodes that the links name, without positions."""
+    ends = named_ends(records, link_columns(records, set(), []))
+    return sites_named(kind, [name for pair in ends for name in pair if name])
 
 
-def read_links(
-    records: Records,
-    row_ids: Sequence[str],
-    known: set[str],
-    aliases: Mapping[str, str],
-    directed: bool,
-    warnings: list[str],
-) -> list[ListedLink]:
-    """One entry per direction. `known` has the nodes that were kept, and `row_ids` all that the file listed."""
-    columns = LINKS.find(records.names)
-    if not records.named:
-        columns = {"source": [Column("1", 0, "")], "target": [Column("2", 0, "")]}
-        if len(records.names) > 2:
-            warnings.append(
-                "The links have no header, so only their first two columns were read. Name one capacity_bps to use it."
-            )
-    if not {"source", "target"} <= columns.keys() and ROW_OF_SOURCE not in records.names:
-        raise InputError(
-            f"there are no ends of links among its fields ({some(records.names, 12)}). Name them source and target."
-        )
-    ends = _ends(records, columns, row_ids, aliases)
-    capacities = _capacities(records, columns, warnings)
-    cables = _cables(records, columns)
+def sites_named(kind: str, names: Collection[str]) -> Sites:
+    ids = list(dict.fromkeys(names))
+    limits.enforce(len(ids), limits.NODES, "nodes", "Use a part of the network.")
+    return Sites(kind, [Node(id=name) for name in ids], row_ids=ids)
 
-    kept: dict[tuple[str, str], ListedLink] = {}
+
+def read_links(records: Records, sites: Sites, directed: bool, warnings: list[str]) -> None:
+    """Gives `sites` its links, with one entry per direction."""
+    known = {node.id for node in sites.nodes}
+    columns = link_columns(records, known | sites.aliases.keys(), warnings)
+    ends, states = read_ends(records, columns, sites), read_states(records, columns, warnings)
+    capacities, ratios = read_capacities(records, columns, warnings), read_ratios(records, columns, warnings)
+    rows: Collection[int] = range(len(ends))
+    none: Figures = [None] * len(ends)
+    if (over := [role for role in ("time", "channel") if role in columns]) and ratios and len(set(ends)) < len(ends):
+        for role in over:
+            records.use(columns[role][0], role)
+        warnings.append(f"Each link's figures are its means over {' and '.join(over)}.")
+        ratios, capacities = means_by_link(ends, ratios), capacities and means_by_link(ends, capacities)
+        rows = list({pair: row for row, pair in enumerate(ends)}.values())
+    if "parent" in columns:
+        rows = [row for row in rows if ends[row][1]]
+        sites.root = next(iter(sorted(known.intersection(b for _, b in ends) - {a for a, b in ends if b})), None)
+
+    faults = {row: _fault(ends[row], known, (capacities or none)[row], (ratios or none)[row]) for row in rows}
+    usable = [row for row in rows if not faults[row]]
+    if usable and all(states[row] for row in usable):
+        marks = "; ".join(dict.fromkeys(states[row] for row in usable))
+        warnings.append(f"No link is marked as a working radio link, so all were kept ({marks}).")
+        states = [state * bool(faults.get(row)) for row, state in enumerate(states)]
+    kept: dict[Pair, ListedLink] = {}
     dropped: dict[str, list[str]] = {}
-    for place, (source, target), bps, cable in zip(records.places, ends, capacities, cables, strict=True):
-        faults = {
-            "cable or tunnel, not radio": cable,
-            "to a node that is unknown or has no position": not known.issuperset((source, target)),
-            "from a node to itself": source == target,
-            "with a capacity of 0": bps == 0,
-            "repeated": (source, target) in kept,
-        }
-        fault = next((fault for fault, applies in faults.items() if applies), None)
+    for row in rows:
+        (source, target), fault = ends[row], states[row] or faults[row]
+        if not fault:
+            figures = {"capacity_bps": (capacities or none)[row], "delivery_ratio": (ratios or none)[row]}
+            with blaming(records.places[row]):
+                link = ListedLink(source=source, target=target, **figures)
+            other = kept.setdefault((source, target), link)
+            fault = "" if other is link else "repeated" if other == link else "in parallel with a better one"
+            kept[source, target] = max(other, link, key=_worth)
         if fault:
-            dropped.setdefault(fault, []).append(f"{source}–{target}" if source and target else place)
-            continue
-        with blaming(place):
-            kept[source, target] = ListedLink(source=source, target=target, capacity_bps=bps)
-    warnings += [
-        f"Left out {count(len(links), 'link')} ({fault}): {some(links, 3)}." for fault, links in dropped.items()
-    ]
-    return list(kept.values()) if directed else both_ways(list(kept.values()))
+            dropped.setdefault(fault, []).append(f"{source}–{target}" if source and target else records.places[row])
+    if not kept and (strangers := [name for pair in ends for name in pair if name and name not in sites.row_ids]):
+        raise InputError(
+            f"none of its links joins two of the nodes. It names {some(map(repr, dict.fromkeys(strangers)), 3)}, and "
+            f"the nodes are {some((repr(node.id) for node in sites.nodes), 3)}. Use the same ids for both."
+        )
+    warnings += [f"Left out {count(len(names), 'link')} ({why}): {some(names, 3)}." for why, names in dropped.items()]
+    if ratios and (empty := [f"{a}–{b}" for (a, b), link in kept.items() if link.delivery_ratio is None]):
+        warnings.append(f"The delivery ratio is empty for {count(len(empty), 'link')} ({some(empty)}); 1 was used.")
+    sites.unrated = [pair for pair, link in kept.items() if capacities and link.capacity_bps is None]
+    silent = {ends[row] for row in rows if faults[row] in _CARRY_NOTHING}
+    sites.links = list(kept.values()) if directed else both_ways(list(kept.values()), silent)
 
 
-def both_ways(links: list[ListedLink]) -> list[ListedLink]:
-    """A link works in both directions. One listed the other way round as well keeps its own capacity."""
-    listed = {(link.source, link.target) for link in links}
+def _fault(pair: Pair, known: set[str], bps: float | None, ratio: float | None) -> str:
+    if not known.issuperset(pair):
+        return _DANGLING
+    if pair[0] == pair[1]:
+        return "from a node to itself"
+    return _CARRY_NOTHING[0] if bps == 0 else _CARRY_NOTHING[1] if ratio == 0 else ""
+
+
+def _worth(link: ListedLink) -> tuple[float, float]:
+    """A stated capacity outranks an unknown one."""
+    return (link.capacity_bps or 0) * (link.delivery_ratio or 1), link.delivery_ratio or 0
+
+
+def both_ways(links: list[ListedLink], silent: Collection[Pair] = ()) -> list[ListedLink]:
+    """A link works in both directions. One listed the other way round as well keeps its own figures, even of 0."""
+    listed = {*((link.source, link.target) for link in links), *silent}
     turned = (link for link in links if (link.target, link.source) not in listed)
     return links + [k.model_copy(update={"source": k.target, "target": k.source}) for k in turned]
-
-
-def _ends(
-    records: Records, columns: dict[str, list[Column]], row_ids: Sequence[str], aliases: Mapping[str, str]
-) -> list[tuple[str, str]]:
-    ids = set(row_ids)
-    sides = []
-    for role, row_key in (("source", ROW_OF_SOURCE), ("target", ROW_OF_TARGET)):
-        texts, names = records.texts(columns.get(role, ())), []
-        cells = records.cells(columns[role][0]) if role in columns else []
-        # Some JSON gives a node's place in the list, where its ids are not numbers.
-        by_place = (
-            bool(cells)
-            and not records.delimiter
-            and all(type(cell) is int for cell in cells)
-            and not any(name.isdecimal() for name in ids)
-        )
-        for text, row in zip(texts, records.cells(row_key), strict=True):
-            name = text if text in ids else aliases.get(text, text)
-            row = int(text) if by_place and name not in ids and records.places[0].endswith("]") else row
-            names.append(row_ids[row] if name not in ids and isinstance(row, int) and 0 <= row < len(row_ids) else name)
-        sides.append(names)
-    return list(zip(*sides, strict=True))
-
-
-def _capacities(records: Records, columns: dict[str, list[Column]], warnings: list[str]) -> list[float | None]:
-    unknown: list[float | None] = [None] * len(records.rows)
-    if "capacity" not in columns:
-        return unknown
-    column = next((column for column in columns["capacity"] if column.unit), columns["capacity"][0])
-    try:
-        return read_rates(records, column, warnings)
-    except InputError as error:
-        if column.unit or (column.rank == 0 and records.delimiter):
-            raise
-        warnings.append(f"The links' own capacities were not used. {error}")  # It may be some other measure.
-        return unknown
-
-
-def _cables(records: Records, columns: dict[str, list[Column]]) -> list[bool]:
-    terragraph = "a_node_name" in records.names
-    found = []
-    for row in records.rows:
-        says = {
-            role: [as_id(row.get(c.name)).casefold() for c in columns.get(role, ())]
-            for role in ("medium", "wired", "wireless")
-        }
-        words = {word for text in says["medium"] for word in split_name(text)[0]}
-        found.append(
-            (bool(words & _NOT_RADIO) and not words & _RADIO)
-            or (terragraph and _TERRAGRAPH_CABLE in words)
-            or any(text in ("true", "yes", "1") for text in says["wired"])
-            or any(text in ("false", "no", "0") for text in says["wireless"])
-        )
-    return found

@@ -2,15 +2,15 @@
 
 import re
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from tdmasim.errors import InputError
+from tdmasim.formats.networks.heights import HEIGHT_ROLES, fill_heights, read_heights
 from tdmasim.formats.networks.projection import project
-from tdmasim.formats.tables.records import Numbers, Records, is_blank
-from tdmasim.formats.tables.vocabulary import NESTING, Column
+from tdmasim.formats.tables.records import NESTING, Column, Numbers, Records, is_blank
 from tdmasim.model.specification import Coordinates
-from tdmasim.phrases import count, some
 
 Columns = dict[str, list[Column]]
 _ASK = "Set topology.coordinates, or --coordinates, to"
@@ -20,31 +20,45 @@ _ANGLE = re.compile(
 
 
 def has_positions(columns: Columns) -> bool:
-    pairs = ({"x", "y"}, {"lat", "lon"}, {"pair"}, {"latlon"}, {"lonlat"})
+    pairs = ({"x", "y"}, {"latitude", "longitude"}, {"position"}, {"latlon"}, {"lonlat"})
     return any(roles <= columns.keys() for roles in pairs)
 
 
+class Positions(NamedTuple):
+    metres: np.ndarray  # x, y and z for each row, NaN where it has none.
+    degrees: np.ndarray | None = None  # The longitudes and latitudes that they were projected from.
+    altitudes: bool = False
+
+
 def read_positions(
-    records: Records, columns: Columns, ids: Sequence[str], coordinates: Coordinates | None, warnings: list[str]
-) -> tuple[np.ndarray, bool]:
-    """x, y and z in metres for each row, NaN where it has none; and whether they were given in degrees."""
-    roles = ("x", "y", "z", "lat", "lon")
+    records: Records,
+    columns: Columns,
+    ids: Sequence[str],
+    coordinates: Coordinates | None,
+    above_ground: bool,
+    warnings: list[str],
+) -> Positions:
+    roles = ("x", "y", "latitude", "longitude", *HEIGHT_ROLES)
     numbers = Numbers(records, [column for role in roles for column in columns.get(role, ())], warnings)
-    values, stated = _horizontal(records, columns, numbers, coordinates, warnings)
-    if "z" in columns:
-        heights = [c for c in columns["z"] if c.rank == columns["z"][0].rank]
-        values[:, 2] = np.where(np.isnan(values[:, 2]), _column(records, heights, numbers), values[:, 2])
-        if len(heights) < len(columns["z"]):
-            others = some(column.name for column in columns["z"] if column not in heights)
-            warnings.append(f"Heights were read from {heights[0].name}, and not from {others}.")
+    values, stated, used = _horizontal(records, columns, numbers, coordinates, warnings)
     values[np.isnan(values[:, :2]).any(axis=1)] = np.nan
-    placed = ~np.isnan(values[:, 0])
+    placed, degrees = ~np.isnan(values[:, 0]), None
     if not placed.any():
-        return values, False
+        return Positions(values)
 
     meaning = stated or _settle(values[placed], coordinates)
+    for role in used:
+        for column in columns[role]:
+            if column is columns[role][0] or _stands_in(records, column, columns[role]):
+                records.use(column, _meaning(role, meaning), "m" if meaning == "metres" else "°")
+    third = values[:, 2].copy()
+    values[:, 2], altitudes = read_heights(
+        records, columns, numbers, third, meaning != "metres", above_ground, warnings
+    )
+    values[~placed] = np.nan
     if meaning == "metres":
-        if stated and coordinates is None and _look_like_degrees(values[placed]):
+        said = any(columns[role][0].unit for role in used)
+        if stated and coordinates is None and not said and _look_like_degrees(values[placed]):
             warnings.append(
                 f"x and y were read as metres, but they look like degrees. "
                 f"If they are: {_ASK.lower()} lonlat or latlon."
@@ -64,45 +78,68 @@ def read_positions(
         if np.abs(np.median(values[placed, :2], axis=0)).max() > 1:  # Then 0°, 0° stands for "not known".
             placed &= (values[:, :2] != 0).any(axis=1)
             values[~placed] = np.nan
-        values[placed, :2] = project([ids[i] for i in np.flatnonzero(placed).tolist()], values[placed, :2], warnings)
-    _fill_heights(values, placed, meaning != "metres", warnings)
-    return values, meaning != "metres"
+        degrees = values[:, :2].copy()
+    names = [ids[i] for i in np.flatnonzero(placed).tolist()]
+    if degrees is not None:
+        values[placed, :2] = project(names, degrees[placed], warnings)
+    values[placed, 2] = fill_heights(values[placed, 2], names, degrees is not None, warnings)
+    return Positions(values, degrees, altitudes)
+
+
+def _stands_in(records: Records, column: Column, columns: list[Column]) -> bool:
+    """Whether some row has this column, and none of those before it."""
+    before = columns[: columns.index(column)]
+    return any(
+        not is_blank(row.get(column.name)) and all(is_blank(row.get(other.name)) for other in before)
+        for row in records.rows
+    )
+
+
+def _meaning(role: str, coordinates: Coordinates) -> str:
+    first, second = {"metres": ("x", "y"), "lonlat": ("longitude", "latitude"), "latlon": ("latitude", "longitude")}[
+        coordinates
+    ]
+    by_role = {"x": first, "y": second, "longitude": first, "latitude": second, "latlon": f"{second}, {first}"}
+    return by_role.get(role, f"{first}, {second}")
 
 
 def _horizontal(
     records: Records, columns: Columns, numbers: Numbers, coordinates: Coordinates | None, warnings: list[str]
-) -> tuple[np.ndarray, Coordinates | None]:
-    """The first two values of each row, with a height if it comes with them; and what the file says they are."""
+) -> tuple[np.ndarray, Coordinates | None, tuple[str, ...]]:
+    """The first two values of each row, with any height that comes with them; what they are said to be; their roles."""
 
     def both(first: str, second: str) -> np.ndarray:
-        found = [_column(records, columns[role], numbers, angle=role in ("lat", "lon")) for role in (first, second)]
+        found = [
+            _column(records, columns[role], numbers, angle=role in ("latitude", "longitude"))
+            for role in (first, second)
+        ]
         return np.column_stack([*found, np.full(len(records.rows), np.nan)])
 
     planar = {"x", "y"} <= columns.keys()
     if not (planar and coordinates == "metres"):
         # Names that say which is which outrank the option, unless it says that they are not degrees at all.
         as_degrees: Coordinates = "metres" if coordinates == "metres" else "lonlat"
-        geographic = None
+        geographic, used = None, tuple[str, ...]()
         if "lonlat" in columns:
-            geographic = _pairs(records, columns["lonlat"], numbers)
-        elif {"lat", "lon"} <= columns.keys():
-            geographic = both("lon", "lat")
+            geographic, used = _pairs(records, columns["lonlat"], numbers), ("lonlat",)
+        elif {"latitude", "longitude"} <= columns.keys():
+            geographic, used = both("longitude", "latitude"), ("longitude", "latitude")
         elif "latlon" in columns:
-            geographic = _pairs(records, columns["latlon"], numbers)[:, [1, 0, 2]]
+            geographic, used = _pairs(records, columns["latlon"], numbers)[:, [1, 0, 2]], ("latlon",)
         if geographic is not None and not (planar and np.isnan(geographic).all()):
             if planar:
                 warnings.append(f"Latitude and longitude were used, and not x and y. For those: {_ASK.lower()} metres.")
-            return geographic, as_degrees
+            return geographic, as_degrees, used
     if planar and not records.named:
-        return both("x", "y"), None
+        return both("x", "y"), None, ("x", "y")
     if planar:
-        return both("x", "y"), coordinates or ("lonlat" if columns["x"][0].in_degrees else "metres")
-    column = columns["pair"][0]
+        return both("x", "y"), coordinates or ("lonlat" if columns["x"][0].in_degrees else "metres"), ("x", "y")
+    column = columns["position"][0]
     is_geometry = column.name.casefold().endswith(f"geometry{NESTING}coordinates")
     stated: Coordinates | None = (
         "lonlat" if is_geometry else "metres" if column.unit and not column.in_degrees else None
     )
-    return _pairs(records, columns["pair"], numbers), stated and (coordinates or stated)
+    return _pairs(records, columns["position"], numbers), stated and (coordinates or stated), ("position",)
 
 
 def _settle(values: np.ndarray, coordinates: Coordinates | None) -> Coordinates:
@@ -142,7 +179,7 @@ def _column(records: Records, columns: list[Column], numbers: Numbers, angle: bo
                 -1 if set(written[1] + written[5]) & set("SW-") else 1
             )
         else:
-            values[row] = (numbers.read(row, column) or 0.0) * column.scale
+            values[row] = numbers.scaled(row, column, "angle" if angle else "length")
     return values
 
 
@@ -162,12 +199,3 @@ def _pairs(records: Records, columns: list[Column], numbers: Numbers) -> np.ndar
             if not is_blank(part):
                 values[row, axis] = (numbers.read(row, column, part) or 0.0) * column.scale
     return values
-
-
-def _fill_heights(values: np.ndarray, placed: np.ndarray, geographic: bool, warnings: list[str]) -> None:
-    missing = placed & np.isnan(values[:, 2])
-    known = values[placed & ~missing, 2]
-    # Altitudes count from the sea, where a node without one is unlikely to be.
-    values[missing, 2] = height = float(np.median(known)) if geographic and known.size else 0.0
-    if missing.any() and known.size:
-        warnings.append(f"The file gives no height for {count(int(missing.sum()), 'node')}; {height:g} m was used.")

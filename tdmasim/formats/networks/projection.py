@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from tdmasim.model.elements import Node
 from tdmasim.phrases import count, some
 
 # The projection stretches distances by c/sin(c) at an angle c from its centre: 0.1% at this distance.
@@ -12,12 +13,7 @@ _FIT_WITHIN_M = 490_000
 
 def project(names: Sequence[str], degrees: np.ndarray, warnings: list[str]) -> np.ndarray:
     """Metres east and north of the nodes' median, azimuthal equidistant on WGS 84. Outliers do not move it."""
-    import pyproj
-
-    lon, lat = np.radians(degrees).T
-    x, y, z = np.median([np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)], axis=1)
-    centre = {"lon_0": np.degrees(np.arctan2(y, x)), "lat_0": np.degrees(np.arctan2(z, np.hypot(x, y)))}
-    metres = np.column_stack(pyproj.Proj(proj="aeqd", ellps="WGS84", **centre)(*degrees.T.tolist()))
+    metres = _about(_median(degrees), degrees)
     away = np.hypot(*metres.T)
     far = [i for i in np.argsort(-away) if away[i] > _FIT_WITHIN_M]
     if far:
@@ -28,3 +24,34 @@ def project(names: Sequence[str], degrees: np.ndarray, warnings: list[str]) -> n
             f"({some((names[i] for i in far), 10)}). Correct or remove them, or plan one region at a time."
         )
     return metres
+
+
+def project_beside(nodes: Sequence[Node], degrees: np.ndarray) -> np.ndarray:
+    """In the plane that the nodes were projected to. Its centre follows from their two kinds of position."""
+    from scipy.optimize import least_squares
+
+    nearest = sorted(nodes, key=lambda node: np.hypot(node.x or 0, node.y or 0))[:20]
+    known = np.array([(node.longitude, node.latitude, node.x, node.y) for node in nearest], dtype=float)
+
+    def misfit(centre: np.ndarray) -> np.ndarray:
+        return (_about(centre, known[:, :2]) - known[:, 2:]).ravel()
+
+    start = np.clip(known[0, :2], (-360, -89.9999), (360, 89.9999))
+    return _about(least_squares(misfit, start, bounds=((-720, -90), (720, 90)), xtol=1e-15).x, degrees)
+
+
+def _median(degrees: np.ndarray) -> np.ndarray:
+    x, y, z = np.median(on_unit_sphere(degrees), axis=0)
+    return np.degrees([np.arctan2(y, x), np.arctan2(z, np.hypot(x, y))])
+
+
+def on_unit_sphere(degrees: np.ndarray) -> np.ndarray:
+    lon, lat = np.radians(degrees).reshape(-1, 2).T
+    return np.column_stack([np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)])
+
+
+def _about(centre: np.ndarray, degrees: np.ndarray) -> np.ndarray:
+    import pyproj
+
+    plane = pyproj.Proj(proj="aeqd", ellps="WGS84", lon_0=float(centre[0]), lat_0=float(centre[1]))
+    return np.column_stack(plane(*degrees.T.tolist()))

@@ -1,67 +1,112 @@
 """Networks from users' files, and from graphs and tables in memory."""
 
-import os
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from tdmasim.formats.networks.documents import read_document
-from tdmasim.formats.networks.graph_files import graph_document
-from tdmasim.formats.networks.json_files import as_records
-from tdmasim.formats.networks.link_records import is_link_header, read_links
-from tdmasim.formats.networks.node_records import is_node_header, read_nodes
-from tdmasim.formats.tables.records import Document
-from tdmasim.formats.tables.vocabulary import NODES
+from tdmasim.errors import InputError
+from tdmasim.formats.archives import is_zip
+from tdmasim.formats.networks.dialects.graphs import graph_document
+from tdmasim.formats.networks.dialects.json_lists import as_records
+from tdmasim.formats.networks.link_ends import are_links, link_header_sureness
+from tdmasim.formats.networks.link_records import read_links, sites_named, sites_of_links
+from tdmasim.formats.networks.node_records import position_columns, read_nodes
+from tdmasim.formats.networks.positions import has_positions
+from tdmasim.formats.networks.reading import Reading
+from tdmasim.formats.networks.sites import Sites
+from tdmasim.formats.radios.eel import eel_measurements, is_eel
+from tdmasim.formats.radios.loss_file import is_loss_header, table_measurements
+from tdmasim.formats.radios.measurements import Measurements
+from tdmasim.formats.tables.extra_rows import without_units_and_totals
+from tdmasim.formats.tables.meanings import LINKS, NODES
+from tdmasim.formats.tables.records import Document, Records, readings
+from tdmasim.formats.text import decode, read_bytes
 from tdmasim.model import limits
-from tdmasim.model.elements import ListedLink, Node
 from tdmasim.model.specification import Coordinates
 from tdmasim.model.validation import blaming
 
 
-@dataclass
-class Sites:
-    """Nodes, and the links listed between them if any are."""
+@dataclass(frozen=True)
+class Wanted:
+    """What the rest of the scenario says about how to read its topology."""
 
-    kind: str
-    nodes: list[Node]
-    links: list[ListedLink] | None = None
-    geographic: bool = False
-    aliases: Mapping[str, str] | None = None
+    coordinates: Coordinates | None = None
+    directed: bool | None = None
+    own_links: bool = True
+    joined_elsewhere: bool = False  # Links or losses come from another place, so the nodes need no positions.
+    above_ground: bool = False
+    losses: bool = True  # Whether a table of losses may be read as one.
 
 
-def read_topology(
-    path: str | os.PathLike[str],
-    coordinates: Coordinates | None,
-    directed: bool | None,
-    use_links: bool,
-    warnings: list[str],
-) -> Sites:
+def read_topology(path: Path, wanted: Wanted, reading: Reading) -> Sites:
+    def sureness(names: list[str]) -> int:
+        if positions := position_columns(names):
+            return 3 if any(column.guessed for column in positions) else 6
+        if wanted.joined_elsewhere and "id" in NODES.find(names) and not link_header_sureness(names):
+            return 0 if any(map(readings, names)) else 2
+        return (links := link_header_sureness(names)) and (1 if wanted.joined_elsewhere else 3 + links)
+
     with blaming(path):
-        document = read_document(path, is_node_header, 5 * limits.NODES, warnings)
-        return _sites(document, coordinates, directed, use_links, warnings)
+        content = read_bytes(path)
+        if not is_zip(content) and is_eel(text := decode(content, path.name, [])):
+            return measured_sites(eel_measurements(text, reading.warnings), path.name, wanted, reading)
+        return _sites(reading.document(path, sureness, limits.LINKS), path.name, wanted, reading)
 
 
-def read_links_file(
-    path: str | os.PathLike[str], sites: Sites, directed: bool | None, warnings: list[str]
-) -> list[ListedLink]:
-    ids = [node.id for node in sites.nodes]
+def read_links_file(path: Path, sites: Sites, directed: bool | None, reading: Reading) -> None:
     with blaming(path):
-        document = read_document(path, is_link_header, limits.LINKS, warnings)
-        aliases = {**(sites.aliases or {}), **document.aliases}
-        directed = document.directed if directed is None else directed
-        return read_links(document.links or document.main, ids, set(ids), aliases, directed, warnings)
+        document = reading.document(path, link_header_sureness, limits.LINKS)
+        records = document.links or document.main
+        if not records.rows:
+            raise InputError("there are no links in it. Check that it is the right file.")
+        sites.radios |= document.radios
+        if document.links and document.main.rows and document.kind != sites.kind:
+            sites.row_ids = _own_ids(document) or sites.row_ids
+        read_links(records, sites, document.directed if directed is None else directed, reading.warnings)
+        reading.enter(path.name, "links", records)
+        if not sites.links:
+            raise InputError(f"none of its links can be used. {reading.warnings[-1] if reading.warnings else ''}")
 
 
-def sites_in_memory(source: Any, warnings: list[str]) -> Sites:
-    """From a networkx graph, a DataFrame, {id: position} or a list of positions. Bare pairs are metres."""
+def _own_ids(document: Document) -> list[str]:
+    """Lines that are drawn between a file's own points know those points by their rows."""
+    with suppress(InputError):
+        return read_nodes(document.main, "", "lonlat", [], need_positions=False).row_ids
+    return []
+
+
+def measured_sites(measured: Measurements, file: str, wanted: Wanted, reading: Reading) -> Sites:
+    """The nodes that a file of losses names, at their locations if it has them."""
+    if measured.locations is None:
+        sites = sites_named(measured.kind, measured.ids)
+    else:
+        located = set(map(str, measured.locations.cells("id")))
+        for name in (name for name in measured.ids if name not in located):
+            measured.locations.add(f"node {name}", {"id": name})
+        measured.locations.mapping = reading.mapping
+        sites = read_nodes(measured.locations, measured.kind, wanted.coordinates, reading.warnings)
+        reading.enter(file, "nodes", measured.locations)
+    if measured.table is not None:
+        reading.enter(file, "losses", measured.table)
+    sites.measured = measured if measured.levels else None
+    return sites
+
+
+def sites_in_memory(source: Any, wanted: Wanted, reading: Reading) -> Sites:
+    """From a networkx graph, a DataFrame, {id: position}, or a list of positions or links. Bare pairs are metres."""
     if hasattr(source, "is_directed"):
         document = graph_document(source, "graph")
-    elif hasattr(source, "reset_index"):
-        unnamed = source.index.name is None and "id" not in source.columns
-        table = source.rename_axis("id") if unnamed and source.index.dtype.kind not in "iu" else source
-        document = Document("table", as_records(table.reset_index().astype(object).to_dict("records"), "row "))
+    elif hasattr(source, "reset_index") and hasattr(source, "columns"):
+        numbered = source.index.name is None and source.index.dtype.kind in "iu"
+        names = list(map(str, source.columns))
+        table = source.rename_axis("id") if source.index.name is None and "id" not in names and not numbered else source
+        table = table.reset_index(drop=numbered and ("id" in NODES.find(names) or bool(link_header_sureness(names))))
+        document = Document("table", as_records(table.astype(object).to_dict("records"), "row "))
+        without_units_and_totals(document.main)
     elif isinstance(source, Mapping):
         document = Document("positions", as_records(source, ""))
     else:
@@ -70,17 +115,50 @@ def sites_in_memory(source: Any, warnings: list[str]) -> Sites:
             isinstance(row, list | tuple) and not any(isinstance(cell, str) for cell in row) for row in rows
         )
         document = Document("positions", as_records(dict(enumerate(rows)) if bare else rows, ""))
-    in_degrees = not NODES.find(document.main.names).keys().isdisjoint(("lat", "latlon", "lonlat"))
-    return _sites(document, None if in_degrees else "metres", None, True, warnings)
+    for records in filter(None, (document.main, document.links)):
+        records.mapping = reading.mapping
+    in_degrees = not NODES.of(document.main).keys().isdisjoint(("latitude", "latlon", "lonlat"))
+    coordinates: Coordinates | None = None if in_degrees or _lists_links(document.main, None) else "metres"
+    wanted = Wanted(coordinates, None, True, wanted.joined_elsewhere, wanted.above_ground, losses=False)
+    return _sites(document, f"the {document.kind}", wanted, reading)
 
 
-def _sites(
-    document: Document, coordinates: Coordinates | None, directed: bool | None, use_links: bool, warnings: list[str]
-) -> Sites:
-    read = read_nodes(document.main, coordinates, warnings)
-    aliases = read.aliases | document.aliases
-    sites = Sites(document.kind, read.nodes, None, read.geographic, aliases)
-    if document.links is not None and use_links:
-        directed = document.directed if directed is None else directed
-        sites.links = read_links(document.links, read.row_ids, {n.id for n in read.nodes}, aliases, directed, warnings)
+def _lists_links(records: Records, coordinates: Coordinates | None) -> bool:
+    if not records.named:
+        return coordinates is None and are_links(records)
+    return not has_positions(NODES.of(records)) and are_links(records)
+
+
+def _sites(document: Document, file: str, wanted: Wanted, reading: Reading) -> Sites:
+    nodes, links, warnings = document.main, document.links, reading.warnings
+    a_table_of_nodes = wanted.joined_elsewhere and nodes.named and "id" in NODES.of(nodes)
+    if links is None and not a_table_of_nodes and _lists_links(nodes, wanted.coordinates):
+        nodes, links = Records(), nodes
+        if wanted.losses and _lists_losses(links):
+            return measured_sites(table_measurements(links, warnings), file, wanted, reading)
+        if not links.named and (links.delimiter or links.sheet):
+            warnings.append("The table has no header. Its rows were read as links, from source to target.")
+    if links is not None and not nodes.rows:
+        sites = sites_of_links(links, "list of links" if document.kind in ("table", "positions") else document.kind)
+    else:
+        optional = wanted.joined_elsewhere or links is not None
+        sites = read_nodes(
+            nodes,
+            document.kind,
+            wanted.coordinates,
+            warnings,
+            need_positions=not optional,
+            above_ground=wanted.above_ground,
+        )
+        reading.enter(file, "nodes", nodes)
+    sites.radios, sites.root, sites.range_m = document.radios, document.root, document.range_m
+    if links is not None and wanted.own_links:
+        read_links(links, sites, document.directed if wanted.directed is None else wanted.directed, warnings)
+        reading.enter(file, "links", links)
     return sites
+
+
+def _lists_losses(records: Records) -> bool:
+    """A signal level beside a capacity, a delivery ratio or a parent is a remark on a link."""
+    of_links = {"capacity", "delivery_ratio", "loss_ratio", "parent", "status", "type"} & LINKS.of(records).keys()
+    return records.named and not of_links and is_loss_header(records.names, records.mapping)

@@ -11,7 +11,7 @@ from typing import Any
 from pydantic import Field
 
 from tdmasim.errors import InputError
-from tdmasim.formats.networks.topology_section import beside
+from tdmasim.formats.networks.reading import beside
 from tdmasim.formats.own.scenario_file import resolve
 from tdmasim.formats.own.toml_file import read_toml
 from tdmasim.model import limits

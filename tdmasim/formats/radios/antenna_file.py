@@ -8,8 +8,8 @@ from statistics import fmean
 
 from tdmasim.errors import InputError
 from tdmasim.formats.radios.decibels import UNIT_WORDS, has_unit, levels, sole_table
-from tdmasim.formats.tables.records import Records, readings
-from tdmasim.formats.tables.vocabulary import Column, Vocabulary
+from tdmasim.formats.tables.records import Column, Records, readings
+from tdmasim.formats.tables.vocabulary import Vocabulary
 from tdmasim.model.phy import Antenna
 from tdmasim.model.validation import blaming
 from tdmasim.phrases import some

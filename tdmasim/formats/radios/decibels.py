@@ -3,35 +3,37 @@
 import math
 import os
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 
 from tdmasim.errors import InputError
-from tdmasim.formats.tables import reader
-from tdmasim.formats.tables.records import Numbers, Records
-from tdmasim.formats.tables.vocabulary import Column
+from tdmasim.formats.archives import is_zip
+from tdmasim.formats.tables.opening import table_in
+from tdmasim.formats.tables.reader import IsHeader
+from tdmasim.formats.tables.records import Column, Numbers, Records
 from tdmasim.formats.text import decode, read_bytes
 
-UNIT_WORDS = "in db dbi dbd dbm dbw mw w d b bi bd bm bw"  # Names split at capitals, so dBm is two words.
+UNIT_WORDS = "in db dbi dbd dbm dbw mw w"
 _UNIT = re.compile(r"(?i)(?<=\d)\s*(db[mid]?|°|deg)$")
 _INFINITE = re.compile(r"(?i)([+\-−]?)(inf|infinity|∞)")
 
 
 def sole_table(
     path: str | os.PathLike[str],
-    is_header: reader.IsHeader,
+    is_header: IsHeader,
     most_rows: int,
     is_other: Callable[[str], bool],
     warnings: list[str],
+    mapping: Mapping[str, str] | None = None,
 ) -> Records | str:
     """The file's table, or its text where `is_other` recognises a format that is not one."""
     content = read_bytes(path)
-    if reader.is_workbook(content):
-        return reader.workbook_table(content, is_header, most_rows)
+    if is_zip(content):
+        return table_in(content, is_header, most_rows, warnings, mapping)
     text = decode(content, Path(path).name, warnings)
     if not text.strip():
         raise InputError("the file is empty. Check that it is the right one.")
-    return text if is_other(text) else reader.text_table(text, is_header, most_rows)
+    return text if is_other(text) else table_in(text, is_header, most_rows, warnings, mapping)
 
 
 def has_unit(text: str, unit: str) -> bool:

@@ -3,7 +3,7 @@
 import math
 import os
 from collections import defaultdict
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Mapping
 from datetime import datetime
 from statistics import fmean
 
@@ -11,13 +11,14 @@ from tdmasim.errors import InputError
 from tdmasim.formats.radios.decibels import UNIT_WORDS, has_unit, levels, sole_table
 from tdmasim.formats.radios.eel import eel_measurements, is_eel
 from tdmasim.formats.radios.measurements import Measurements
-from tdmasim.formats.tables.records import Records, as_id, readings
-from tdmasim.formats.tables.vocabulary import LINKS, Column, Vocabulary
+from tdmasim.formats.tables.meanings import LINKS
+from tdmasim.formats.tables.records import Column, Records, as_id, readings
+from tdmasim.formats.tables.vocabulary import Vocabulary, mapped
 from tdmasim.model import limits
 from tdmasim.model.validation import blaming
 from tdmasim.phrases import count, some
 
-_LEVELS = Vocabulary(
+LEVELS = Vocabulary(
     f"{UNIT_WORDS} mean avg average median measured link total utc",
     loss="loss pathloss propagationloss attenuation pl",
     gain="pathgain channelgain gain",
@@ -29,7 +30,12 @@ _LEVELS = Vocabulary(
 Pair = tuple[str, str]
 
 
-def read_measurements(path: str | os.PathLike[str], warnings: list[str], ids: Collection[str] = ()) -> Measurements:
+def read_measurements(
+    path: str | os.PathLike[str],
+    warnings: list[str],
+    ids: Collection[str] = (),
+    mapping: Mapping[str, str] | None = None,
+) -> Measurements:
     """`ids` are the scenario's nodes, by which the header of a matrix is known."""
     known = set(ids)
 
@@ -40,10 +46,12 @@ def read_measurements(path: str | os.PathLike[str], warnings: list[str], ids: Co
         return LINKS.names_ends(names, "source", "target") or is_loss_header(names) or is_matrix_header(names)
 
     with blaming(path):
-        found = sole_table(path, is_header, limits.LINKS, is_eel, warnings)
+        found = sole_table(path, is_header, limits.LINKS, is_eel, warnings, mapping)
         if isinstance(found, str):
             measured = eel_measurements(found, warnings)
-        elif is_loss_header(found.names) or not (_is_square(found) or (found.named and is_matrix_header(found.names))):
+        elif is_loss_header(found.names, mapping) or not (
+            _is_square(found) or (found.named and is_matrix_header(found.names))
+        ):
             measured = table_measurements(found, warnings)
         else:
             measured = _matrix(found, warnings)
@@ -52,21 +60,21 @@ def read_measurements(path: str | os.PathLike[str], warnings: list[str], ids: Co
     return measured
 
 
-def is_loss_header(names: list[str]) -> bool:
-    return _columns(names).keys() >= {"source", "target", "level"}
+def is_loss_header(names: list[str], mapping: Mapping[str, str] | None = None) -> bool:
+    return _columns(names, mapping).keys() >= {"source", "target", "level"}
 
 
-def _columns(names: list[str]) -> dict[str, Column]:
-    found = _LEVELS.find(names)
+def _columns(names: list[str], mapping: Mapping[str, str] | None) -> dict[str, Column]:
+    found = LEVELS.find(names, mapping)
     level = [found[role][0] for role in ("loss", "power", "gain") if role in found][:1]
-    ends = LINKS.find(name for name in names if name not in [column.name for column in level])
+    ends = LINKS.find((name for name in names if name not in [column.name for column in level]), mapping)
     roles = {"source": ends.get("source"), "target": ends.get("target"), "level": level, "time": found.get("time")}
     return {role: columns[0] for role, columns in roles.items() if columns}
 
 
 def table_measurements(records: Records, warnings: list[str]) -> Measurements:
     """From a row for each pair, or for each measurement of a pair."""
-    columns = _columns(records.names)
+    columns = _columns(records.names, records.mapping)
     if not records.named and len(records.names) == 3 and readings(records.rows[0]["3"]):
         columns = {role: Column(str(i), 0, "") for i, role in enumerate(("source", "target", "level"), 1)}
     if not columns.keys() >= {"source", "target", "level"}:
@@ -75,11 +83,12 @@ def table_measurements(records: Records, warnings: list[str]) -> Measurements:
             "A matrix has the nodes' ids along its first row and down its first column. Rename the columns."
         )
     level = columns["level"]
-    if others := [name for name in records.names if name not in [column.name for column in columns.values()]]:
-        warnings.append(f"The losses come from the column {level.name}. These were not read: {some(others)}.")
     pairs = list(zip(records.texts([columns["source"]]), records.texts([columns["target"]]), strict=True))
     [values] = levels(records, [level], warnings)
-    kind = _kind(level.name, values, warnings)
+    kind = _kind((level.rank < 0 and mapped(level.name, records.mapping)) or level.name, values, warnings)
+    for role, column in columns.items():
+        meaning, unit = (kind, "dB") if kind in ("loss", "gain") else ("rx_power", "dBm")
+        records.use(column, *((meaning, unit) if role == "level" else (role,)))
     times = _times(records, columns["time"]) if "time" in columns else [0.0] * len(pairs)
     samples: dict[Pair, dict[float, list[float]]] = defaultdict(lambda: defaultdict(list))
     for row, (pair, value) in enumerate(zip(pairs, values, strict=True)):
@@ -96,7 +105,7 @@ def table_measurements(records: Records, warnings: list[str]) -> Measurements:
         warnings.append(f"The mean in dB was used for pairs that were measured more than once: {some(repeated)}.")
     means = {pair: fmean([db for db in own if math.isfinite(db)] or own) for pair, own in first.items()}
     ids = list(dict.fromkeys(name for pair in pairs for name in pair))
-    return Measurements("table of losses", ids, means, kind not in ("loss", "gain"))
+    return Measurements("table of losses", ids, means, kind not in ("loss", "gain"), table=records)
 
 
 def _times(records: Records, column: Column) -> list[float]:
@@ -113,7 +122,7 @@ def _times(records: Records, column: Column) -> list[float]:
 
 def _kind(name: str, values: Iterable[float | None], warnings: list[str]) -> str:
     """What the numbers are: "loss", "gain", or a received power in "dbm", "dbw", "mw" or "w"."""
-    role = next((role for role in _LEVELS.find([name]) if role != "time"), None)
+    role = next((role for role in LEVELS.find([name]) if role != "time"), None)
     if role == "power":
         return next((unit for unit in ("dbw", "mw", "w") if has_unit(name, unit)), "dbm")
     if role is None:

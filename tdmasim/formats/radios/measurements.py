@@ -20,6 +20,7 @@ class Measurements:
     levels: dict[tuple[str, str], float]  # By sender and receiver: a loss in dB, or a received power in dBm.
     received: bool = False  # Whether the levels are received powers.
     locations: Records | None = None  # With the columns id, latitude, longitude, and altitude or height.
+    table: Records | None = None  # With a row for each pair, if that is where the levels came from.
 
     def losses(
         self,

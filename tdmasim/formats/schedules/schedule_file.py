@@ -5,11 +5,11 @@ from pathlib import Path
 
 from tdmasim.atomic import write_file
 from tdmasim.errors import InputError, warn
-from tdmasim.formats.networks.documents import read_document
+from tdmasim.formats.archives import is_zip
+from tdmasim.formats.networks.documents import document_in
 from tdmasim.formats.schedules.emane_input import emane_table
 from tdmasim.formats.schedules.emane_output import emane_xml
 from tdmasim.formats.schedules.slot_csv import is_slot_header, slot_table, write_slot_csv
-from tdmasim.formats.tables.reader import is_workbook
 from tdmasim.formats.text import decode, read_bytes
 from tdmasim.model import limits
 from tdmasim.model.plan import Plan
@@ -21,12 +21,13 @@ from tdmasim.model.validation import blaming
 def read_schedule(path: str | os.PathLike[str], scenario: Scenario) -> SlotTable:
     content, warnings = read_bytes(path), list[str]()
     with blaming(path):
-        text = "" if is_workbook(content) else decode(content, Path(path).name, [])
+        text = "" if is_zip(content) else decode(content, Path(path).name, [])
         if text.lstrip().startswith("<"):
             return emane_table(text, scenario, warnings)
         if '"tdmasim-plan"' in text[:200]:
             raise InputError("this is a plan, which holds its own scenario. Give it alone, without --schedule.")
-        return slot_table(read_document(path, is_slot_header, limits.FRAME_ENTRIES, warnings).main, scenario, warnings)
+        document = document_in(content, Path(path).name, is_slot_header, limits.FRAME_ENTRIES, warnings)
+        return slot_table(document.main, scenario, warnings)
 
 
 def export(plan: Plan, path: str | os.PathLike[str], format: str | None = None) -> None:

@@ -5,8 +5,8 @@ from collections import defaultdict
 
 from tdmasim.errors import InputError
 from tdmasim.formats.tables.csv_output import streamed_csv
-from tdmasim.formats.tables.records import Numbers, Records
-from tdmasim.formats.tables.vocabulary import SLOTS, Column
+from tdmasim.formats.tables.meanings import SLOTS
+from tdmasim.formats.tables.records import Column, Numbers, Records
 from tdmasim.model import limits
 from tdmasim.model.plan import Plan
 from tdmasim.model.scenario import Scenario, require_node

@@ -1,129 +1,97 @@
 """What the names of users' columns and keys mean, in any letter case and with or without a unit."""
 
-import re
-import unicodedata
-from collections.abc import Iterable
+import dataclasses
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
-from functools import lru_cache
 
-METRES = {"m": 1, "meter": 1, "meters": 1, "metre": 1, "metres": 1, "km": 1e3, "cm": 0.01, "mm": 1e-3}
-METRES |= {"ft": 0.3048, "feet": 0.3048, "foot": 0.3048}
-BPS = {"bps": 1, "kbps": 1e3, "mbps": 1e6, "gbps": 1e9}
-_UNITS = METRES | BPS | {"s": 1, "sec": 1, "seconds": 1, "ms": 1e-3, "deg": 1, "degree": 1, "degrees": 1}
-_DEGREES = {"deg", "degree", "degrees"}
+from tdmasim.formats.tables.records import NESTING, Column, Records
+from tdmasim.formats.tables.units import MEASURES, split_name
+
+IGNORE = "ignore"
+GUESSED_RANK = 1000  # And one less for a keyword among words that leave no doubt.
+# With one of these, a column is about the quantity, and does not hold it.
+_ABOUT = "accuracy acc precision error err std stddev sigma variance delta diff difference offset unit units type "
+_ABOUT += "flag valid ok source method ref reference note notes comment old previous min minimum limit required"
 
 
 @dataclass(frozen=True)
-class Column:
-    name: str
-    rank: int  # Its place among the role's names. The first is the surest.
-    unit: str
+class Role:
+    """Each field is a list of words, between spaces."""
 
-    @property
-    def scale(self) -> float:
-        """To metres, bit/s or seconds."""
-        return _UNITS.get(self.unit, 1)
-
-    @property
-    def in_degrees(self) -> bool:
-        return self.unit in _DEGREES
+    names: str  # Surest first, each with its words run together.
+    measures: str = ""  # What its unit may measure: length, angle, rate, time, ratio, power, gain or frequency.
+    keywords: str = ""  # A name with one of these is a guess at the role. "[rate]" stands for any unit of rate.
+    beside: str = ""  # Words that leave no doubt beside a keyword.
+    never: str = ""  # Words that rule a guess out.
 
 
 class Vocabulary:
-    def __init__(self, filler: str, **roles: str) -> None:
-        """Each role has its names, surest first. `filler` holds words that may stand beside a name."""
+    def __init__(self, filler: str, **roles: str | Role) -> None:
+        """A role given as text has those names, and any unit. `filler` holds words that may stand beside a name."""
         self._filler = set(filler.split())
-        self._roles = {name: (role, rank) for role, names in roles.items() for rank, name in enumerate(names.split())}
+        any_unit = " ".join(set(MEASURES.values()))
+        self.roles = {key: Role(role, any_unit) if isinstance(role, str) else role for key, role in roles.items()}
+        self._names = {"".join(split_name(key)[0]): (key, len(role.names.split())) for key, role in self.roles.items()}
+        for key, role in self.roles.items():
+            self._names |= {name: (key, rank) for rank, name in enumerate(role.names.split())}
 
-    def find(self, names: Iterable[str]) -> dict[str, list[Column]]:
+    def of(self, records: Records) -> dict[str, list[Column]]:
+        """The columns of each role, best first, under the scenario's mapping."""
+        return self.find(records.names, records.mapping)
+
+    def find(self, names: Iterable[str], mapping: Mapping[str, str] | None = None) -> dict[str, list[Column]]:
         """The columns of each role, best first. A nested key, such as location.lat, goes by its last part."""
         found: dict[str, list[Column]] = {}
         for name in names:
-            words, unit = split_name(name.rsplit(NESTING, 1)[-1])
-            plain = "".join(word for word in words if word not in self._filler)
-            whole = "".join(words)
-            meaning = self._roles.get(whole + unit) or self._roles.get(whole) or self._roles.get(plain)
-            if meaning:
-                found.setdefault(meaning[0], []).append(Column(name, meaning[1], unit))
+            meant = mapped(name, mapping or {})
+            if meant == IGNORE:
+                continue
+            last = name.rsplit(NESTING, 1)[-1]
+            if meant and (match := self.match(meant)) and not match[1].guessed:
+                own = split_name(last)[1]
+                own = own if MEASURES.get(own) in self.roles[match[0]].measures.split() else ""
+                found.setdefault(match[0], []).append(Column(name, -1, match[1].unit or own))
+            elif match := self.match(last):
+                found.setdefault(match[0], []).append(dataclasses.replace(match[1], name=name))
         for columns in found.values():
             columns.sort(key=lambda column: (column.rank, column.name.count(NESTING)))
+            columns[1:] = [column for column in columns[1:] if not column.guessed]
         return found
+
+    def match(self, name: str) -> tuple[str, Column] | None:
+        words, unit = split_name(name)
+        whole, plain = "".join(words), [word for word in words if word not in self._filler]
+        if unit and whole + unit in self._names:
+            return self._names[whole + unit][0], Column(name, self._names[whole + unit][1], unit)
+        suited = [key for key, role in self.roles.items() if not unit or MEASURES[unit] in role.measures.split()]
+        for text, doubt in ((whole, 0), ("".join(plain), 0.5)):
+            if text in self._names and self._names[text][0] in suited:
+                return self._names[text][0], Column(name, self._names[text][1] + doubt, unit)
+        for key in suited:
+            role = self.roles[key]
+            keywords = set(role.keywords.split())
+            others = set(words) - keywords - set(role.beside.split())
+            if keywords & {*words, f"[{MEASURES.get(unit)}]"} and others.isdisjoint(f"{_ABOUT} {role.never}".split()):
+                guessed = bool(others - self._filler)
+                return key, Column(name, GUESSED_RANK if guessed else GUESSED_RANK - 1, unit, guessed)
+        return None
 
     def names_ends(self, names: Iterable[str], first: str, second: str) -> bool:
         """Whether a row is a header with both roles. Single letters may be nodes' names, so they need a third role."""
         columns = self.find(names)
-        return {first, second} <= columns.keys() and (len(columns) > 2 or len(columns[first][0].name) > 1)
+        third = columns.keys() - {first, second, "wired", "wireless", "active"}  # Those words are also values.
+        return {first, second} <= columns.keys() and (bool(third) or len(columns[first][0].name) > 1)
 
 
-NESTING = " › "
+def mapped(name: str, mapping: Mapping[str, str]) -> str | None:
+    """What the user says that a column means. The mapping may leave out its unit, and the keys that it is under."""
+    key = mapping_key(name, mapping)
+    return None if key is None else mapping[key]
 
 
-@lru_cache(maxsize=4096)
-def split_name(name: str) -> tuple[tuple[str, ...], str]:
-    """Lower-case words, and the unit among them if there is one."""
-    text = re.sub(
-        r"(?i)(?<![a-z])([kmg]?)(?:bits?|b)(?:/|_per_|p)s(?:ec)?(?![a-z])", r"\1bps", name.replace("°", " deg")
-    )
-    text = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", text)
-    text = "".join(c for c in unicodedata.normalize("NFKD", text.casefold()) if not unicodedata.combining(c))
-    words = re.findall(r"[^\W_]+", text)
-    units = [word for word in words[1:] if word in _UNITS]
-    return tuple(word for i, word in enumerate(words) if not (i and word in _UNITS)), units[0] if units else ""
-
-
-NODES = Vocabulary(
-    "pos position location loc coord coords coordinate coordinates gps geo wgs84 wgs 84 dd decimal site node point "
-    "utm axis in centroid station antenna tower",
-    id="id nodeid siteid moteid sensorid stationid deviceid identifier node name nodename sitename site mote sensor "
-    "station stationname device hostname host label networkaddress address uid uuid eui64 mac macaddr macaddress ip "
-    "code key nr no number index idx",
-    x="x xpos posx xcoord xcoordinate xloc xlocation xm easting east rechtswert",
-    y="y ypos posy ycoord ycoordinate yloc ylocation ym northing north hochwert",
-    z="z zpos posz zcoord zcoordinate zloc zlocation zm altitude alt elevation elev height hohe",
-    lat="latitude lat breitengrad breite latitud",
-    lon="longitude lon lng long langengrad lange longitud",
-    pair="pos position coordinates coords coord location loc xy xyz point geo geometry wkt",
-    latlon="latlon latlng latlong",
-    lonlat="lonlat lnglat longlat",
-    beams="beams",
-    decoders="decoders",
-    beamwidth_deg="beamwidth",
-    duplex="duplex",
-)
-
-_FIRST_END = "source src from sender tx transmitter origin anodename node1 nodea site1 sitea a u start end1"
-_SECOND_END = "target destination dest dst to receiver rx sink znodename node2 nodeb site2 siteb b z v end end2"
-_BESIDE_AN_END = "node site id name link station"
-
-LINKS = Vocabulary(
-    _BESIDE_AN_END + " max",
-    source=_FIRST_END,
-    target=_SECOND_END,
-    capacity="capacity linkspeedraw datarate bitrate rate throughput bandwidth speed",
-    medium="linktype type medium kind technology",
-    wired="vpn wired tunnel cable",
-    wireless="wireless iswireless",
-)
-
-FLOWS = Vocabulary(
-    _BESIDE_AN_END,
-    id="id flowid flow name flowname",
-    source=_FIRST_END.replace(" start", ""),
-    destination=_SECOND_END.replace(" end ", " "),
-    demand_bps="demand rate bitrate bandwidth",
-    offered_bps="offered",
-    weight="weight",
-    arrivals="arrivals",
-    start_s="start",
-    stop_s="stop",
-    on_s="on",
-    off_s="off",
-)
-
-SLOTS = Vocabulary(
-    _BESIDE_AN_END + " index number no nr",
-    slot="slot timeslot slotoffset ts",
-    sender=_FIRST_END,
-    receiver=_SECOND_END,
-    channel="channel channeloffset frequency freq",
-)
+def mapping_key(name: str, mapping: Mapping[str, str]) -> str | None:
+    if name in mapping or not mapping:
+        return name if mapping else None
+    spellings = [split_name(name), split_name(name.rsplit(NESTING, 1)[-1])]
+    spellings += [(words, "") for words, _ in spellings if words]
+    return next((key for spelling in spellings for key in mapping if split_name(key) == spelling != ((), "")), None)

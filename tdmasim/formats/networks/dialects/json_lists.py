@@ -1,19 +1,22 @@
-"""JSON networks. One tolerant search for lists of nodes and links serves every dialect but GeoJSON."""
+"""JSON networks. One tolerant search for lists of nodes and links serves most dialects."""
 
 import json
+import re
 from collections.abc import Mapping
 from typing import Any
 
 from tdmasim.errors import InputError
-from tdmasim.formats.networks.geojson import geojson_document
+from tdmasim.formats.networks.dialects.geojson import geojson_document
+from tdmasim.formats.networks.dialects.tsch_sim import tsch_sim_document
 from tdmasim.formats.tables.records import Document, Records, as_id
 from tdmasim.model import limits
 
 _NODE_LISTS = ("sites", "nodes", "vertices", "devices", "routers", "stations", "sensors", "positions", "flows", "items")
 _LINK_LISTS = ("links", "edges", "connections")
+_OF_THE_FORMAT = ("type", "directed", "multigraph", "features", "crs", "bbox")
 
 
-def json_document(text: str) -> Document:
+def json_document(text: str, warnings: list[str]) -> Document:
     data = _parsed(text)
     if isinstance(data, list) and data and isinstance(data[0], dict) and data[0].get("type") == "Feature":
         data = {"features": data}
@@ -25,18 +28,34 @@ def json_document(text: str) -> Document:
             else []
         )
         return Document("JSON records", as_records(lists[0] if len(lists) == 1 else data, ""))
-    if "features" in holder:
-        return geojson_document(holder)
     node_key = next((key for key in _NODE_LISTS if holder.get(key)), "nodes")
-    link_key = next((key for key in _LINK_LISTS if holder.get(key)), None)
-    document = Document("JSON nodes and links", as_records(holder.get(node_key) or [], node_key))
-    document.directed = holder.get("directed") is True
-    if link_key:
-        document.links = as_records(holder[link_key], link_key)
-    if node_key == "sites" and isinstance(holder.get("nodes"), list):  # Terragraph: links join radios, at sites.
-        radios = [radio for radio in holder["nodes"] if isinstance(radio, dict)]
-        document.aliases = {as_id(radio.get("name")): as_id(radio.get("site_name")) for radio in radios}
+    link_key = next((key for key in _LINK_LISTS if holder.get(key)), "links")
+    read = [*_OF_THE_FORMAT, node_key, link_key]
+    if "features" in holder:
+        document = geojson_document(holder, warnings)
+    elif "node_types" in holder:
+        document = tsch_sim_document(holder, warnings)
+        read += ["node_types", "positions"]
+    else:
+        document = Document("JSON nodes and links", as_records(holder.get(node_key) or [], node_key))
+        document.directed = holder.get("directed") is True
+        if holder.get(link_key):
+            document.links = as_records(holder[link_key], link_key)
+        if node_key == "sites" and isinstance(holder.get("nodes"), list):
+            _add_radios(document, [radio for radio in holder["nodes"] if isinstance(radio, dict)])
+            read.append("nodes")
+    document.passed_over += [as_id(key) for key, value in holder.items() if value and key not in read]
     return document
+
+
+def _add_radios(document: Document, radios: list[dict[str, Any]]) -> None:
+    """Terragraph's links join radios, which stand at sites. A site is a gateway if one of its radios is."""
+    document.radios = {as_id(radio.get("name")): as_id(radio.get("site_name")) for radio in radios}
+    gateways = {as_id(radio.get("site_name")) for radio in radios if radio.get("pop_node") in (True, "true")}
+    for site in document.main.rows if any("pop_node" in radio for radio in radios) else ():
+        site["pop_node"] = as_id(site.get("name")) in gateways
+    keys = dict.fromkeys(key for radio in radios for key in radio if key not in ("name", "site_name", "pop_node"))
+    document.passed_over += [f"nodes.{as_id(key)}" for key in keys]
 
 
 def as_records(items: Any, name: str) -> Records:
@@ -66,9 +85,9 @@ def _parsed(text: str) -> Any:
         try:
             return json.loads(text)
         except json.JSONDecodeError as error:
-            if error.msg != "Extra data":
-                raise
             try:
+                if error.msg != "Extra data":  # Configuration files often have comments.
+                    return json.loads(re.sub(r'("(?:[^"\\]|\\.)*+"?)|//[^\n]*|/\*(?s:.*?)(?:\*/|\Z)', r"\1", text))
                 return [json.loads(line) for line in text.split("\n") if line.strip()]  # One record to a line.
             except ValueError:
                 raise error from None
@@ -81,7 +100,7 @@ def _holder(data: Any, depth: int) -> dict[str, Any] | None:
     if not isinstance(data, dict):
         return None
     folded = {key.casefold(): value for key, value in data.items()}
-    if any(isinstance(folded.get(key), list | dict) for key in (*_NODE_LISTS, *_LINK_LISTS, "features")):
+    if any(isinstance(folded.get(key), list | dict) for key in (*_NODE_LISTS, *_LINK_LISTS, "features", "node_types")):
         return folded
     if isinstance(folded.get("collection"), list):  # NetJSON's NetworkCollection.
         if len(folded["collection"]) != 1:

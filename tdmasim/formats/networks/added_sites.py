@@ -1,0 +1,111 @@
+"""Sites to add to a network that is already resolved."""
+
+import os
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from tdmasim.errors import InputError
+from tdmasim.formats.networks.link_ends import link_header_sureness
+from tdmasim.formats.networks.link_records import read_links, sites_of_links
+from tdmasim.formats.networks.node_records import position_columns, read_nodes
+from tdmasim.formats.networks.projection import project_beside
+from tdmasim.formats.networks.radio_files import rebase_antennas
+from tdmasim.formats.networks.reading import Reading
+from tdmasim.formats.networks.sites import Sites
+from tdmasim.formats.tables.meanings import NODES
+from tdmasim.formats.tables.records import Document, Records
+from tdmasim.model import limits
+from tdmasim.model.elements import ListedLink, Node
+from tdmasim.model.specification import Coordinates
+from tdmasim.model.topology import Topology
+from tdmasim.model.validation import blaming
+
+_SAME_PLACE_M = 2.0
+_FARTHEST_M = 500_000
+
+
+@dataclass(frozen=True)
+class AddedSites:
+    nodes: list[Node]  # Only the new ones, in the network's plane. Their antennas are paths from the working folder.
+    links: list[ListedLink] | None  # Directed. They may name the network's nodes.
+    gateways: list[str]
+    down_bps: dict[str, float]
+    up_bps: dict[str, float]
+
+
+def read_added_sites(
+    path: str | os.PathLike[str], topology: Topology, warnings: list[str], mapping: Mapping[str, str] | None = None
+) -> AddedSites:
+    """For a network without positions, the file lists links. `mapping` is the scenario's [columns]."""
+    path, old = Path(path), {node.id: node for node in topology.nodes}
+    reading = Reading(Path(), mapping or {}, warnings)
+    with blaming(path):
+        if topology.has_positions:
+            document = reading.document(path, lambda names: bool(position_columns(names)), 5 * limits.NODES)
+            sites, links = _placed(document, topology, warnings), document.links
+            reading.enter(path.name, "nodes", document.main)
+        else:
+            document = reading.document(path, link_header_sureness, limits.LINKS)
+            links = document.links or document.main
+            sites = _unplaced(links)
+        rebase_antennas(sites, str(path))
+        new = [node for node in sites.nodes if _is_new(node, old)]
+        if links is not None:
+            sites.nodes, sites.radios = [*old.values(), *new], document.radios
+            sites.row_ids += old
+            read_links(links, sites, document.directed, warnings)
+            reading.enter(path.name, "links", links)
+        if sites.traffic_error:
+            raise sites.traffic_error
+        if not new and not sites.links:
+            raise InputError("it adds no site and no link. Check that it is the right file.")
+    reading.close(expect_mapped=False)
+    return AddedSites(
+        new, sites.links, sites.traffic.gateways, sites.traffic.down_bps or {}, sites.traffic.up_bps or {}
+    )
+
+
+def _unplaced(links: Records) -> Sites:
+    if not links.rows:
+        raise InputError("the network has no positions, so new sites come as a list of their links. Give one.")
+    return sites_of_links(links, "")
+
+
+def _placed(document: Document, topology: Topology, warnings: list[str]) -> Sites:
+    geographic, above_ground = topology.nodes[0].latitude is not None, not topology.altitudes
+    roles = NODES.of(document.main).keys()
+    says_degrees = "x" not in roles and not roles.isdisjoint(("latitude", "latlon", "lonlat"))
+    coordinates: Coordinates = "lonlat" if geographic or says_degrees else "metres"
+    sites = read_nodes(document.main, "", coordinates, warnings, above_ground=above_ground)
+    if sites.geographic != geographic:
+        raise InputError("its positions are degrees, and the network's are metres. Give x and y in the same plane.")
+    if sites.altitudes != bool(topology.altitudes) and all(any(n.z for n in s.nodes) for s in (sites, topology)):
+        kind = "altitudes" if topology.altitudes else "heights above the ground"
+        warnings.append(f"The network has {kind}, and the added sites do not. Check their heights.")
+    if geographic and sites.nodes:
+        degrees = np.array([(node.longitude, node.latitude) for node in sites.nodes])
+        metres = project_beside(topology.nodes, degrees).tolist()
+        if (away_m := min(np.hypot(*at) for at in metres)) > _FARTHEST_M + max(
+            np.hypot(n.x or 0, n.y or 0) for n in topology.nodes
+        ):
+            raise InputError(
+                f"read as degrees, like the network's, its sites are {away_m / 1000:,.0f} km away. Give them in "
+                "columns named latitude and longitude."
+            )
+        sites.nodes = [n.model_copy(update={"x": x, "y": y}) for n, (x, y) in zip(sites.nodes, metres, strict=True)]
+    if not any(node.z for node in sites.nodes) and (usual := float(np.median([node.z for node in topology.nodes]))):
+        sites.nodes = [node.model_copy(update={"z": usual}) for node in sites.nodes]
+        warnings.append(f"The added sites have no heights; the network's median of {usual:g} m was used.")
+    return sites
+
+
+def _is_new(node: Node, old: Mapping[str, Node]) -> bool:
+    if (known := old.get(node.id)) is None:
+        return True
+    away_m = np.hypot((node.x or 0) - (known.x or 0), (node.y or 0) - (known.y or 0))
+    if away_m > _SAME_PLACE_M:
+        raise InputError(f"the network already has a node {node.id!r}, {away_m:,.0f} m from this one. Rename this one.")
+    return False

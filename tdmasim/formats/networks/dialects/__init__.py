@@ -1,0 +1,1 @@
+"""One file format each, from its text to records."""

@@ -1,0 +1,114 @@
+"""What maps have in common: points are sites, and a line joins the sites at its vertices."""
+
+from dataclasses import dataclass, field
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from tdmasim.errors import InputError
+from tdmasim.formats.networks.projection import on_unit_sphere
+from tdmasim.formats.tables.meanings import LINKS, NODES
+from tdmasim.formats.tables.records import NESTING, Document, Records, as_id, readings
+from tdmasim.model import limits
+from tdmasim.phrases import count, some
+
+ROW_OF_SOURCE, ROW_OF_TARGET = "first point", "last point"  # Keys of a link whose ends are known by position.
+GEOMETRY = f"geometry{NESTING}lonlat"
+_EARTH_M = 6_371_000
+_AT_M, _NEAR_M = 2.3, 15.0  # A line drawn by hand ends near its point, not on it.
+
+Position = list[float]  # Longitude, latitude and perhaps a third.
+
+
+@dataclass
+class Feature:
+    place: str
+    properties: dict[str, Any]
+    points: list[Position] = field(default_factory=list)
+    lines: list[list[Position]] = field(default_factory=list)
+    height_key: str = ""  # If given, a point's third coordinate is a height above the ground, and goes under it.
+
+
+def map_document(kind: str, features: list[Feature], warnings: list[str]) -> Document:
+    nodes, points, lines, others = Records(), [], [], []
+    for feature in features:
+        if len(feature.points) == 1:
+            at = feature.points[0]
+            height = {feature.height_key: at[2]} if feature.height_key and len(at) > 2 else {}
+            nodes.add(feature.place, feature.properties | height | {GEOMETRY: at[:2] if height else at})
+            points.append(at)
+        elif feature.lines or _names_its_ends(feature):
+            lines.append(feature)
+        else:
+            name = next((as_id(cell) for key, cell in feature.properties.items() if key.lower() in ("name", "id")), "")
+            others.append(name or feature.place)
+    if not points and not lines:
+        raise InputError("it has no points, so no sites. Mark each site with a point.")
+    limits.enforce(len(points), 5 * limits.NODES, "points", "Use a part of the map.")
+    if others:
+        warnings.append(f"Left out {count(len(others), 'feature')} other than single points and lines: {some(others)}.")
+    return Document(kind, nodes, _links(lines, _Sites(points, nodes), warnings) if lines else None)
+
+
+def _names_its_ends(feature: Feature) -> bool:
+    return {"source", "target"} <= LINKS.find(map(str, feature.properties)).keys()
+
+
+def _in_space(positions: list[Position]) -> np.ndarray:
+    return _EARTH_M * on_unit_sphere(np.array([at[:2] for at in positions]))
+
+
+class _Sites:
+    def __init__(self, points: list[Position], records: Records) -> None:
+        self._tree, self.stretched, self.doubtful = KDTree(_in_space(points)), list[str](), list[str]()
+        found = NODES.find(records.names)
+        keys = [column for role in ("z", "height", "altitude") for column in found.get(role, ())]
+        self._heights = [
+            [*at[2:], *(value * key.scale for key in keys for value in readings(row.get(key.name)).values())]
+            for at, row in zip(points, records.rows, strict=True)
+        ]
+
+    def row_at(self, vertex: Position, within_m: float, place: str) -> int | None:
+        """Of sites on one mast, the one that is nearest in height."""
+        spot = _in_space([vertex])[0]
+        away_m, nearest = self._tree.query(spot)
+        if away_m > within_m:
+            return None
+        rows = sorted(self._tree.query_ball_point(spot, max(away_m + 0.5, 2 * away_m * (away_m > _AT_M))))
+        if len(rows) > 1 and len(vertex) > 2:
+            off = {
+                row: min((abs(z - vertex[2]) for z in self._heights[row] if z), default=abs(vertex[2])) for row in rows
+            }
+            rows = [row for row in rows if off[row] <= min(off.values()) + 0.01] if vertex[2] else rows
+        self.stretched += [place] * bool(away_m > _AT_M)
+        self.doubtful += [place] * (len(rows) > 1 and not 0 <= away_m < 1e-3 < self._tree.query(spot, 2)[0][1])
+        return int(nearest) if nearest in rows else int(rows[0])
+
+
+def _links(features: list[Feature], sites: _Sites, warnings: list[str]) -> Records:
+    """A line joins the nodes at its vertices, in turn. Ends that its properties name come first."""
+    links, named = Records(), set()
+    for feature in features:
+        if by_name := _names_its_ends(feature):
+            named.add(feature.place)
+        if not feature.lines:
+            links.add(feature.place, feature.properties)
+        for line in filter(None, feature.lines):
+            length_m = float(np.linalg.norm(np.diff(_in_space(line), axis=0), axis=1).sum())
+            first, last = (
+                sites.row_at(end, min(max(length_m / 10, _AT_M), _NEAR_M), feature.place) for end in (line[0], line[-1])
+            )
+            between = [] if by_name else [sites.row_at(vertex, _AT_M, feature.place) for vertex in line[1:-1]]
+            stops = [first, *(row for row in between if row not in (None, first, last)), last]
+            for source, target in pairwise(stops):
+                links.add(feature.place, feature.properties | {ROW_OF_SOURCE: source, ROW_OF_TARGET: target})
+    if stretched := [place for place in dict.fromkeys(sites.stretched) if place not in named]:
+        warnings.append(f"Lines that end within {_NEAR_M:g} m of a site were joined to it: {some(stretched, 3)}.")
+    if doubtful := [place for place in dict.fromkeys(sites.doubtful) if place not in named]:
+        warnings.append(
+            f"Several sites stand where these lines end, and the nearest or first was taken: {some(doubtful, 3)}. "
+            "Give the lines heights, or a source and a target."
+        )
+    return links

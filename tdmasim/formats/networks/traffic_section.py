@@ -1,0 +1,77 @@
+"""A scenario's flows: listed, or made by its [traffic] section, or by the columns of its nodes."""
+
+from tdmasim.errors import InputError
+from tdmasim.formats.networks.flows_file import read_flows
+from tdmasim.formats.networks.reading import Reading, beside
+from tdmasim.formats.networks.sites import Sites
+from tdmasim.model.elements import Flow
+from tdmasim.model.network import Network
+from tdmasim.model.specification import ScenarioSpec, TrafficSpec
+from tdmasim.model.traffic import flows_to_sink, gateway_flows, random_flows
+from tdmasim.model.validation import blaming
+from tdmasim.phrases import some
+
+
+def has_flows(spec: ScenarioSpec, sites: Sites) -> bool:
+    return bool(spec.flows or spec.traffic or sites.traffic.gateways)
+
+
+def resolve_flows(spec: ScenarioSpec, sites: Sites, network: Network, reading: Reading) -> tuple[Flow, ...]:
+    traffic, warnings, own = spec.traffic or TrafficSpec(), reading.warnings, sites.traffic
+    if spec.flows is None and traffic.rule in (None, "gateways"):
+        flows = _by_gateways(spec, sites, network, warnings)
+    else:
+        if traffic.file is not None:
+            flows = read_flows(beside(reading.folder, traffic.file), network, traffic, reading)
+        elif traffic.to_sink is not None:
+            flows = flows_to_sink(network, traffic.to_sink, warnings)
+        elif traffic.random_flows is not None:
+            flows = random_flows(network, traffic.random_flows, spec.seed, warnings)
+        else:
+            flows = list(spec.flows or ())
+        if unused := ["gateways"] * bool(own.gateways) + ["rates"] * bool(own.down_bps or own.up_bps):
+            warnings.append(f"The nodes' {' and '.join(unused)} make no flows, since the scenario has others.")
+    return _named([_with_defaults(flow, traffic) for flow in flows] if spec.traffic else flows)
+
+
+def _by_gateways(spec: ScenarioSpec, sites: Sites, network: Network, warnings: list[str]) -> list[Flow]:
+    traffic, own = spec.traffic or TrafficSpec(), sites.traffic
+    marked = [name for name in own.gateways if name in network.index]
+    if not traffic.gateways and not marked:
+        if own.gateways:
+            raise InputError(
+                f"the gateways ({some(own.gateways)}) are outside the largest component. Link them to it, or give "
+                "traffic.gateways."
+            )
+        if spec.traffic is None and not (own.down_bps or own.up_bps):
+            return []
+        raise InputError(
+            "traffic: give exactly one of random_flows, to_sink, file, gateways; got none, and no column of the "
+            "nodes marks a gateway."
+        )
+    if sites.traffic_error and not traffic.period_s:
+        with blaming(spec.topology.file):
+            raise sites.traffic_error
+    if traffic.gateways and marked and set(marked) != set(traffic.gateways):
+        warnings.append(f"traffic.gateways was used, and not the gateways that the nodes' file marks: {some(marked)}.")
+    return gateway_flows(network, traffic.gateways or marked, traffic, own, warnings)
+
+
+def _with_defaults(flow: Flow, traffic: TrafficSpec) -> Flow:
+    defaults = {"deadline_s": flow.deadline_s or traffic.deadline_s}
+    if flow.demand_bps is None and flow.period_s is None:
+        defaults |= {"demand_bps": traffic.demand_bps, "period_s": traffic.period_s}
+    with blaming("traffic"):
+        return Flow.model_validate(flow.model_dump(exclude_unset=True) | {k: v for k, v in defaults.items() if v})
+
+
+def _named(flows: list[Flow]) -> tuple[Flow, ...]:
+    """Flows without an id become f0, f1, ... by position, avoiding the ids that others have."""
+    taken = {flow.id for flow in flows}
+    named = []
+    for i, flow in enumerate(flows):
+        name = f"f{i}"
+        while name in taken:
+            name += "'"
+        named.append(flow if flow.id else flow.model_copy(update={"id": name}))
+    return tuple(named)

@@ -1,0 +1,45 @@
+"""What a starter scenario needs to know of the user's network."""
+
+import math
+from dataclasses import dataclass
+
+import networkx as nx
+import numpy as np
+
+from tdmasim.formats.networks.sites import Sites
+from tdmasim.model.geometry import positions_of, spanning_lengths
+
+_SINK_NAMES = ("sink", "root", "gateway", "gw", "0", "1")
+
+
+@dataclass(frozen=True)
+class Survey:
+    needed_m: float = 0.0  # The longest link that the network cannot do without, or that it lists.
+    strays: bool = False  # Whether a few far-off nodes were left out of that.
+    pairs: int = 10  # That many ordered pairs surely have a path.
+    sink: str = "n0"
+    other: str = "n1"
+
+
+def survey(sites: Sites) -> Survey:
+    ids, positions = [node.id for node in sites.nodes], positions_of(sites.nodes)
+    joined = [(k.source, k.target) for k in sites.links or ()] or list(sites.measured.levels if sites.measured else ())
+    if joined:
+        at = dict(zip(ids, positions.tolist(), strict=True))
+        joined = [(a, b) for a, b in joined if a in at and b in at]
+        needed_m = max((math.dist(at[a], at[b]) for a, b in joined), default=0.0)
+        part = max(nx.connected_components(nx.Graph(joined)), key=len, default=set(ids))
+        usable, strays, pairs = [name for name in ids if name in part], False, len(joined)
+        receivers = {b for _, b in joined}
+        usable.sort(key=lambda name: name not in receivers)
+    else:
+        middle = int(np.linalg.norm(positions - np.median(positions, axis=0), axis=1).argmin())
+        order, lengths = np.array(list(spanning_lengths(positions, middle))).T
+        # A few stray nodes would otherwise set a range at which everyone hears everyone.
+        usual = lengths <= (5 * np.quantile(lengths, 0.9, method="higher") or np.inf)
+        near = {middle, *order[np.cumprod(usual) > 0].astype(int).tolist()}
+        needed_m, strays = float(lengths[usual].max()), not usual.all()
+        usable, pairs = [name for i, name in enumerate(ids) if i in near], 2 * int(usual.sum() // ((~usual).sum() + 1))
+    named = {name.casefold(): name for name in reversed(usable)}
+    sink = sites.root if sites.root in usable else next((named[n] for n in _SINK_NAMES if n in named), usable[0])
+    return Survey(needed_m, strays, pairs, sink, next(name for name in (*usable, *ids) if name != sink))

@@ -1,0 +1,84 @@
+"""The radios that `init --radio` writes."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from tdmasim.errors import InputError
+from tdmasim.model.elements import Radio
+from tdmasim.model.generators import drawing_range_m
+from tdmasim.model.phy import Phy
+
+
+@dataclass(frozen=True)
+class Outfit:
+    tx_power_dbm: float
+    gain_dbi: float
+    beamwidth_deg: float
+
+
+@dataclass(frozen=True)
+class Preset:
+    name: str
+    frequency_hz: str  # As it is written.
+    outfits: Sequence[Outfit]  # The usual one, then those for longer links.
+    area_m: float  # The side of a square that suits 20 such nodes.
+    down_bps: str
+    up_bps: str
+    beams: int = 1
+    noise_figure_db: float = 7
+    margin_db: float = 6
+    absorption_db_per_km: float = 0
+    path_loss_exponent: float | None = None  # Free space without one.
+
+    @property
+    def is_tsch(self) -> bool:
+        return self.name == "802.15.4"
+
+    def reach_m(self, outfit: Outfit) -> float:
+        phy = Phy(
+            frequency_hz=float(self.frequency_hz),
+            tx_power_dbm=outfit.tx_power_dbm,
+            gain_dbi=outfit.gain_dbi,
+            noise_figure_db=self.noise_figure_db,
+            path_loss="log-distance",
+            absorption_db_per_km=self.absorption_db_per_km,
+            margin_db=self.margin_db,
+            rates=self.name,
+        )
+        return drawing_range_m(Radio(path_loss_exponent=self.path_loss_exponent or 2), phy, {}) or 0.0
+
+    def outfit_for(self, length_m: float) -> Outfit:
+        """The first that closes a link so long, else the strongest."""
+        return next((outfit for outfit in self.outfits if self.reach_m(outfit) >= length_m), self.outfits[-1])
+
+
+PRESETS = (
+    Preset("802.11a", "5.8e9", (Outfit(20, 12, 60), Outfit(23, 23, 10), Outfit(27, 30, 5)), 2000, "1e6", "0.25e6"),
+    Preset(
+        "802.11ad",
+        "60.48e9",
+        (Outfit(10, 22, 12), Outfit(10, 30, 5), Outfit(10, 38, 2)),
+        600,
+        "20e6",
+        "5e6",
+        beams=2,
+        absorption_db_per_km=15,
+    ),
+    Preset(
+        "802.15.4",
+        "2.44e9",
+        (Outfit(0, 0, 360), Outfit(10, 2, 360), Outfit(20, 3, 360)),
+        170,
+        "100",
+        "100",
+        noise_figure_db=10,
+        path_loss_exponent=3,
+    ),
+)
+
+
+def preset_named(name: str) -> Preset:
+    for preset in PRESETS:
+        if preset.name == name.strip().lower():
+            return preset
+    raise InputError(f"--radio: got {name!r}, but it must be one of {', '.join(preset.name for preset in PRESETS)}.")

@@ -1,0 +1,164 @@
+"""The columns of tables of nodes, links and flows."""
+
+from tdmasim.formats.tables.vocabulary import Role, Vocabulary
+
+_OF_A_LINK = "from to src dst dest destination target tx rx start end a b 1 2 parent remote peer"
+_NOT_A_PLACE = f"{_OF_A_LINK} max speed velocity vel accel size scale direction dir"
+_A_PLACE = "base mast pole roof building sensor mote device ap center centre local map surveyed"
+_NOT_OURS = f"{_OF_A_LINK} max tree trees clutter obstacle obstruction canopy fresnel image icon label shape angle tilt"
+_ON_A_MAST = "mast pole roof rooftop mount mounting mounted install installation installed radio device sensor ap of"
+_A_RATE = "rate speed demand bandwidth bw capacity throughput traffic required requested plan peak committed cir link"
+_A_COUNT = "number of no nr num n count max simultaneous concurrent per tx rx m k"
+
+NODES = Vocabulary(
+    "pos position location loc coord coords coordinate coordinates gps geo wgs84 wgs 84 dd decimal site node point "
+    "utm axis in centroid station antenna tower",
+    id=Role(
+        "id nodeid siteid moteid sensorid stationid deviceid identifier node name nodename sitename site mote sensor "
+        "station stationname device hostname host label networkaddress address uid uuid eui64 mac macaddr macaddress "
+        "ip code key nr no number index idx"
+    ),
+    x=Role(
+        "x xpos posx xcoord xcoordinate xloc xlocation xm easting east rechtswert",
+        "length angle",
+        "x easting",
+        _A_PLACE,
+        _NOT_A_PLACE,
+    ),
+    y=Role(
+        "y ypos posy ycoord ycoordinate yloc ylocation ym northing north hochwert",
+        "length angle",
+        "y northing",
+        _A_PLACE,
+        _NOT_A_PLACE,
+    ),
+    z=Role("z zpos posz zcoord zcoordinate zloc zlocation zm", "length", "z", _A_PLACE, _NOT_A_PLACE),
+    ground=Role(
+        "groundelevation groundaltitude groundlevel groundheight terrainelevation terrainheight terrain", "length"
+    ),
+    height=Role(
+        "antennaheight height agl altitudeagl elevationagl altitudeaboveground elevationaboveground hohe",
+        "length",
+        "height agl hgt",
+        f"{_ON_A_MAST} building above ground level total",
+        f"{_NOT_OURS} sea asl amsl msl",
+    ),
+    altitude=Role(
+        "altitude alt elevation elev ele",
+        "length",
+        "altitude elevation elev asl amsl msl sea",
+        f"{_ON_A_MAST} base height above mean level",
+        _NOT_OURS,
+    ),
+    latitude=Role("latitude lat breitengrad breite latitud", "angle", "lat latitude", f"{_A_PLACE} n y", _NOT_A_PLACE),
+    longitude=Role(
+        "longitude lon lng long langengrad lange longitud",
+        "angle",
+        "lon lng long longitude",
+        f"{_A_PLACE} e x",
+        f"{_NOT_A_PLACE} name description range term",
+    ),
+    position=Role("pos position coordinates coords coord location loc xy xyz point geo geometry wkt", "length angle"),
+    latlon=Role("latlon latlng latlong latitudelongitude", "angle"),
+    lonlat=Role("lonlat lnglat longlat longitudelatitude", "angle"),
+    beams=Role("beams beamcount", "", "beams", _A_COUNT, "width"),
+    decoders=Role("decoders decodercount", "", "decoders", _A_COUNT),
+    beamwidth_deg=Role(
+        "beamwidth hpbw horizontalbeamwidth azimuthbeamwidth",
+        "angle",
+        "beamwidth hpbw",
+        "horizontal azimuth az h sector 3db",
+        "vertical elevation el v",
+    ),
+    duplex=Role("duplex duplexmode duplexing"),
+    tx_power_dbm=Role(
+        "txpower transmitpower transmitterpower transmissionpower outputpower rfpower txpwr ptx power",
+        "power",
+        "power pwr",
+        "tx transmit output radio rf max conducted level",
+        "rx received receive noise supply consumption draw poe battery solar budget eirp erp sleep idle input",
+    ),
+    gain_dbi=Role("gain antennagain", "gain", "gain", "ant peak max tx", "rx receive lna amplifier"),
+    antenna=Role("antenna antennafile antennapattern pattern patternfile"),
+    gateway=Role("gateway isgateway gw isgw pop ispop popnode sink issink root isroot borderrouter"),
+    role=Role("role sitetype type kind category function class folder"),
+    down_bps=Role("down downlink download downstream dl", "rate", "down downlink download downstream dl", _A_RATE),
+    up_bps=Role("up uplink upload upstream ul", "rate", "up uplink upload upstream ul", _A_RATE),
+)
+
+_FIRST = "source src from sender tx transmitter origin anodename node1 nodea site1 sitea a u start end1"
+_SECOND = "target destination dest dst to receiver rx sink znodename node2 nodeb site2 siteb b z v end end2"
+_FIRST_END, _SECOND_END = Role(_FIRST), Role(_SECOND)
+_BESIDE_AN_END = "node site id name link station mote"
+
+LINKS = Vocabulary(
+    _BESIDE_AN_END + " max",
+    source=Role(_FIRST + " child"),
+    target=Role(_SECOND + " neighbour neighbor peer"),
+    parent=Role("parent preferredparent nexthop"),
+    capacity=Role(
+        "capacity linkspeedraw datarate bitrate phyrate txrate txbitrate rate throughput bandwidth speed bw",
+        "rate",
+        "[rate]",
+        "capacity rate speed throughput bandwidth phy tx rx data bit air radio modulation nominal measured",
+        "traffic load flow demand used usage utilisation utilization offered carried spare free",
+    ),
+    delivery_ratio=Role(
+        "deliveryratio pdr prr packetdeliveryratio packetreceptionratio packetreceptionrate packetdeliveryrate "
+        "deliveryrate deliveryprobability receptionratio delivery successratio successrate successprobability psr "
+        "reliability linkquality",
+        "ratio",
+        "pdr prr",
+        "mean avg average measured ratio",
+        "reverse back",
+    ),
+    loss_ratio=Role(
+        "lossratio per plr packeterrorrate packetloss packetlossrate packetlossratio lossrate losspercent", "ratio"
+    ),
+    time=Role("datetime timestamp time date", "time"),
+    channel=Role("channel"),
+    type=Role("linktype type medium kind technology media connectiontype"),
+    status=Role("status state operstatus operationalstatus folder"),
+    wired=Role("vpn wired iswired tunnel cable fibre fiber"),
+    wireless=Role("wireless iswireless"),
+    active=Role("active isactive enabled inservice"),
+)
+
+FLOWS = Vocabulary(
+    _BESIDE_AN_END,
+    id=Role("id flowid flow name flowname"),
+    source=Role(_FIRST.replace(" start", "") + " sources"),
+    destination=Role(_SECOND.replace(" end ", " ") + " destinations"),
+    offered_bps=Role("offered offeredload offeredrate", "rate"),
+    demand_bps=Role(
+        "demand rate bitrate datarate bandwidth throughput traffic",
+        "rate",
+        "[rate]",
+        _A_RATE + " data bit load",
+        "measured predicted frame offered allowance carried",
+    ),
+    weight=Role("weight"),
+    arrivals=Role("arrivals"),
+    start_s=Role("start starttime", "time"),
+    stop_s=Role("stop stoptime", "time"),
+    on_s=Role("on", "time"),
+    off_s=Role("off", "time"),
+    period_s=Role(
+        "period interval",
+        "time",
+        "period interval",
+        "packet reporting report sampling sample publish update",
+        "slot slots",
+    ),
+    deadline_s=Role("deadline maxlatency maxdelay", "time", "deadline", "relative end to e2e packet", "slot slots"),
+)
+
+SLOTS = Vocabulary(
+    _BESIDE_AN_END + " index number no nr",
+    slot="slot timeslot slotoffset ts",
+    sender=_FIRST_END,
+    receiver=_SECOND_END,
+    channel="channel channeloffset frequency freq",
+    rate_bps=Role("rate datarate bitrate", "rate", "[rate]", "rate phy tx data bit"),
+    flow=Role("flow flowid"),
+)

@@ -1,0 +1,76 @@
+"""The units that users write in the names of columns, and in cells."""
+
+import re
+import unicodedata
+from functools import lru_cache
+
+_PREFIXES = {"": 1.0, "k": 1e3, "m": 1e6, "g": 1e9, "t": 1e12, "ki": 2.0**10, "mi": 2.0**20, "gi": 2.0**30}
+_SPELLINGS: list[tuple[str, str, float, str]] = [  # What is measured, the symbol, its size, and how it is written.
+    ("length", "m", 1, "m meter meters metre metres"),
+    ("length", "km", 1e3, "km"),
+    ("length", "cm", 0.01, "cm"),
+    ("length", "mm", 1e-3, "mm"),
+    ("length", "ft", 0.3048, "ft feet foot"),
+    ("time", "s", 1, "s sec secs second seconds"),
+    ("time", "ms", 1e-3, "ms msec millisecond milliseconds"),
+    ("time", "µs", 1e-6, "us μs usec microseconds"),
+    ("time", "min", 60, "min mins minute minutes"),
+    ("time", "h", 3600, "h hr hour hours"),
+    ("angle", "°", 1, "deg degree degrees"),
+    ("ratio", "%", 0.01, "percent pct percentage"),
+    ("power", "dBm", 1, "dbm"),
+    ("power", "dBW", 1, "dbw"),
+    ("power", "W", 1, "w watt watts"),
+    ("power", "mW", 1e-3, "mw milliwatt milliwatts"),
+    ("gain", "dB", 1, "db"),
+    ("gain", "dBi", 1, "dbi"),
+    ("gain", "dBd", 1, "dbd"),
+]
+for _prefix, _size in _PREFIXES.items():
+    _symbol = _prefix if _prefix == "k" else _prefix.capitalize()
+    _SPELLINGS += [
+        ("rate", f"{_symbol}bit/s", _size, f"{_prefix}bps" + f" {_prefix}bit {_prefix}bits" * bool(_prefix)),
+        ("rate", f"{_symbol}B/s", 8 * _size, f"{_prefix}byteps"),
+        ("frequency", f"{_symbol}Hz", _size, f"{_prefix}hz"),
+    ]
+
+# By a unit's word. A size is in metres, seconds, bit/s, Hz or watts. Decibels have none, and count as 1.
+MEASURES = {word: measure for measure, _, _, words in _SPELLINGS for word in words.split()}
+SYMBOLS = {word: symbol for _, symbol, _, words in _SPELLINGS for word in words.split()}
+SIZES = {word: size for _, _, size, words in _SPELLINGS for word in words.split()}
+
+_PER_SECOND = re.compile(
+    r"(?:(?<![A-Za-z])|(?<=[a-z])(?=[KMG]))(?i:(kilo|mega|giga|[kmg]i?|t|) ?(bits?|bytes?|b)"
+    r"(\s*/\s*|[_ ]per[_ ]|p|(?<=bit)_|(?<=byte)_|(?<=bytes)_)(s)(?:ec(?:ond)?)?(?![a-z]))"
+)
+
+
+def _rate_word(found: re.Match[str]) -> str:
+    prefix, what, per, second = found.groups()
+    in_bytes = what.lower().startswith("byte") or (what == "B" and (second == "s" or "/" in per))  # MBPS is bits.
+    return f" {prefix[:1] if len(prefix) > 2 else prefix}{'byteps' if in_bytes else 'bps'} ".lower()
+
+
+def hides_bits_or_bytes(name: str) -> bool:
+    """In MB/S and mb/s, the letter case that tells bytes from bits has been lost."""
+    return bool(re.search(r"(?<![A-Za-z])([KMG]B/S|[mg]b/s)", name))
+
+
+@lru_cache(maxsize=4096)
+def split_name(name: str) -> tuple[tuple[str, ...], str]:
+    """Lower-case words, and the unit among them if there is one. A name may be nothing but a bit rate's unit."""
+    text = _PER_SECOND.sub(_rate_word, name.replace("°", " deg ").replace("%", " percent "))
+    text = re.sub(r"(?<![a-z])(dB[mWid]?|[kMG]Hz|mW)(?![a-z])", lambda unit: f" {unit[0].lower()} ", text)
+    text = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", text)
+    text = "".join(c for c in unicodedata.normalize("NFKD", text.casefold()) if not unicodedata.combining(c))
+    words = re.findall(r"[^\W_]+", text)
+    units = [i for i, word in enumerate(words) if word in MEASURES and (i or MEASURES[word] in ("rate", "ratio"))]
+    if not units:
+        return tuple(words), ""
+    return tuple(word for i, word in enumerate(words) if i != units[-1]), words[units[-1]]  # Of "min (m)", the last.
+
+
+def unit_of(text: str) -> str:
+    """The unit that the text is, perhaps in brackets, or nothing."""
+    words, unit = split_name(f"value {text}")
+    return unit if words == ("value",) else ""
