@@ -51,11 +51,12 @@ def judge_rates(tally: Tally, supplied: Collection[str]) -> RateVerdict:
     def names(indices: Collection[int]) -> str:
         return phrases.some(flows[i].id for i in sorted(indices))
 
-    if overloaded - scripted:
+    if too_much := overloaded - scripted:
+        # The load plays no part in what a periodic flow offers.
+        what = "The frame falls behind" if all(flows[i].period_s for i in too_much) else "The load is above 1"
         verdict.warnings.append(
-            f"The load is above 1 (offered more than their frame rate: {names(overloaded - scripted)}). Shared queues "
-            f"then change the flows' shares, so the rates of {phrases.count(len(excused), 'flow')} are reported and "
-            "not judged."
+            f"{what} (offered more than their frame rate: {names(too_much)}). Shared queues then change the flows' "
+            f"shares, so the rates of {phrases.count(len(excused), 'flow')} are reported and not judged."
         )
     if scripted:
         verdict.warnings.append(

@@ -100,6 +100,14 @@ def test_files_of_format_version_1_open_whole(name, load):
     assert kept(saved, json.loads(load(path).model_dump_json()))
 
 
+@pytest.mark.parametrize(("kind", "load"), [("plan", tdmasim.load_plan), ("result", tdmasim.load_result)])
+@pytest.mark.parametrize("name", ["sinr", "losses", "deadline", "gateways"])
+def test_files_of_format_version_2_open_whole(name, kind, load):
+    """Never write these again either."""
+    path = ROOT / "tests" / "formats" / "version-2" / f"{name}-{kind}.json"
+    assert kept(json.loads(path.read_bytes()), json.loads(load(path).model_dump_json()))
+
+
 def test_a_result_of_version_1_has_null_for_what_it_did_not_measure():
     result = tdmasim.load_result(ROOT / "tests" / "formats" / "version-1" / "result.json")
     assert (result.service, result.nodes, result.gateways, result.deadline_missed) == (None,) * 4
@@ -108,10 +116,13 @@ def test_a_result_of_version_1_has_null_for_what_it_did_not_measure():
     assert "pass" in result._repr_html_()
 
 
-def test_a_plan_of_version_1_runs_to_the_result_that_it_had():
-    folder = ROOT / "tests" / "formats" / "version-1"
-    saved = json.loads((folder / "result.json").read_bytes())
-    result = json.loads(tdmasim.simulate(tdmasim.load_plan(folder / "plan.json")).model_dump_json())
+@pytest.mark.parametrize(
+    "stem", ["version-1/", "version-2/sinr-", "version-2/losses-", "version-2/deadline-", "version-2/gateways-"]
+)
+def test_a_saved_plan_runs_to_the_result_that_it_had(stem):
+    folder = ROOT / "tests" / "formats"
+    saved = json.loads((folder / f"{stem}result.json").read_bytes())
+    result = json.loads(tdmasim.simulate(tdmasim.load_plan(folder / f"{stem}plan.json")).model_dump_json())
     assert kept({key: saved[key] for key in saved.keys() - {"version", "versions", "simulation_wall_s"}}, result, 1e-9)
 
 
