@@ -2,20 +2,17 @@
 
 import math
 from collections import Counter, defaultdict
-from dataclasses import dataclass
 from functools import cached_property
-from itertools import pairwise
 
 import numpy as np
 
 from tdmasim.errors import InputError
 from tdmasim.model import limits
-from tdmasim.model.frame import RoutedPath
 from tdmasim.model.plan import Plan
-from tdmasim.simulation.media.pictures import pictures_of
 from tdmasim.simulation.packets import ON_THE_BOUNDARY
+from tdmasim.simulation.routes import carrying_cells, loss_dispersions, retry_limits, routes_of
 from tdmasim.simulation.sources import offers
-from tdmasim.simulation.supply import Cells, Lane, Supply
+from tdmasim.simulation.supply import Lane, Supply
 
 _WANTED_SLOTS = 2000
 _WANTED_PACKETS = 1000  # From the slowest flow, so that the window's edges cut well under 1% of it.
@@ -23,16 +20,6 @@ _WANTED_REPEATED_PACKETS = 100  # Where every frame is like the last.
 _WANTED_RANDOM_PACKETS = 40_000  # Times its dispersion: a standard error of 0.5%.
 _LEAST_PERIODS = 4
 _AFFORDABLE_WORK = 3_000_000  # Packet-hops and link-slots, beyond which a run is not lengthened for precision.
-
-
-@dataclass(frozen=True)
-class Route:
-    flow: int
-    lanes: tuple[Lane, ...]
-    rate_bps: float  # Its part of the frame rate.
-    rate: float  # The same in packets per slot.
-    tries: float  # Per packet, over all its hops.
-    dispersion: float  # Of what its lossy hops deliver when they are never idle: 1 − p for each.
 
 
 class Sizing:
@@ -43,17 +30,15 @@ class Sizing:
         self.offers = offers(plan)
         self.supply = Supply(plan)
         self.frame_slots = len(plan.frame.slots)
-        self.routes = [
-            self._route(i, path) for i, flow in enumerate(plan.frame.flows) for path in flow.paths if path.rate_bps > 0
-        ]
+        self.routes = routes_of(plan, self.supply)
         self.frame_rates = np.bincount([r.flow for r in self.routes], [r.rate for r in self.routes], len(self.offers))
         self.paths = np.bincount([route.flow for route in self.routes], minlength=len(self.offers))
         self.steady = all(offer.start == 0 and offer.stop == math.inf for offer in self.offers)
-        self.cells = {lane: self._cells(lane) for route in self.routes for lane in route.lanes}
+        self.cells = {lane: carrying_cells(plan, self.supply, lane) for route in self.routes for lane in route.lanes}
         # The worst delay that the plan promises each flow, or NaN.
         self.promised = np.array([flow.worst_delay_s for flow in plan.frame.flows], float) / plan.frame.slot_s
-        self.loss_dispersion = self._loss_dispersions()
-        self.retry_limits = self._retry_limits()
+        self.loss_dispersion = loss_dispersions(self.routes, len(self.offers))
+        self.retry_limits = retry_limits(plan, self.routes, self.cells)
         self.latency, self.queue_limits = self._latencies_and_queues()
         self.warmup, self.duration = self._run_length()
         self._refuse_too_much_work()
@@ -68,60 +53,6 @@ class Sizing:
     def dispersion(self, flow: int) -> float:
         """The variance of a long count of the flow's deliveries, over its mean."""
         return self.offers[flow].dispersion + float(self.loss_dispersion[flow])
-
-    def _route(self, flow: int, path: RoutedPath) -> Route:
-        plan, links = self.plan, list(pairwise(path.nodes))
-        ratios = [self.supply.delivery_ratio(link) for link in links]
-        return Route(
-            flow,
-            lanes=tuple(self.supply.lane(link, plan.flows[flow].id) for link in links),
-            rate_bps=path.rate_bps,
-            rate=path.rate_bps * (plan.frame.slot_s / (8 * plan.scenario.simulation.packet_bytes)),
-            tries=sum(1 / ratio for ratio in ratios),
-            dispersion=sum(1 - ratio for ratio in ratios),
-        )
-
-    def _cells(self, lane: Lane) -> Cells:
-        """Those that carry something. A route that has none is sized as if it had one."""
-        cells, frame = self.supply.cells(lane), self.plan.frame
-        if cells is None:
-            rate_bps = pictures_of(self.plan).medium.capacity_bps(lane.link)
-            cells = Cells(np.zeros(1), np.array([self.supply.packets_at(rate_bps)]), np.array([rate_bps]))
-        if not cells.packets.any():
-            scenario, held = self.plan.scenario, cells.rates_bps.max() * (frame.slot_s - frame.guard_s) / 8
-            fragment = "" if scenario.frame.packets_per_slot else ", or set simulation.fragment"
-            raise InputError(
-                f"a route uses link {'→'.join(lane.link)}, whose slot holds {held:.0f} bytes: no "
-                f"{scenario.simulation.packet_bytes}-byte packet fits. Plan again with these settings{fragment}."
-            )
-        return Cells(*(column[cells.packets > 0] for column in cells))
-
-    def _loss_dispersions(self) -> np.ndarray:
-        """Lossy hops make a flow's deliveries as uneven as random traffic does, and those of its queue mates."""
-        worst: dict[Lane, float] = defaultdict(float)
-        for route in self.routes:
-            for lane in route.lanes:
-                worst[lane] = max(worst[lane], route.dispersion)
-        found = np.zeros(len(self.offers))
-        for route in self.routes:
-            found[route.flow] = max(found[route.flow], *(worst[lane] for lane in route.lanes))
-        return found
-
-    def _retry_limits(self) -> dict[Lane, int]:
-        """Unless the user sets a limit, a packet with cells of its own has every try that has a cell, and no more."""
-        scenario = self.plan.scenario
-        found = dict.fromkeys(self.cells, scenario.simulation.retry_limit)
-        if scenario.states("simulation.retry_limit"):
-            return found
-        packets: dict[Lane, float] = defaultdict(float)  # In a frame.
-        for route in self.routes:
-            for lane in filter(self.supply.is_packet_by_packet, route.lanes):
-                share = route.rate / self.frame_rates[route.flow]
-                packets[lane] += share * self.offers[route.flow].rate * self.frame_slots
-        for lane, count in packets.items():
-            tries = len(self.cells[lane].slots) * min(self.cells[lane].packets.min(), 1) / count
-            found[lane] = max(math.floor(tries + 1e-6), 1) - 1
-        return found
 
     def _latencies_and_queues(self) -> tuple[np.ndarray, dict[Lane, int]]:
         """Generous estimates, at load 1, of each flow's delay and each queue's backlog.
