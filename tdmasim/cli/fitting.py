@@ -64,6 +64,8 @@ def table_lines(table: TextTable, width: int) -> Iterator[tuple[str, bool]]:
         yield from ((line, True) for line in _row(headers, sizes, table.text_columns, at_foot=True))
         yield "─" * (sum(sizes.values()) + _GAP * (len(block) - 1)), False
         for number, row in enumerate(rows):
+            if number == len(table.rows) and not any(row[i] for i in block[1:]):
+                continue  # No total of these columns.
             yield from ((line, number == len(table.rows)) for line in _row(row, sizes, table.text_columns))
 
 

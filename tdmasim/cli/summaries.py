@@ -22,8 +22,7 @@ def show_plan(plan: Plan, saved: Path | None = None) -> None:
 
 def show_run(plan: Plan, result: "Result", saved: Path | None = None) -> None:
     _describe(plan)
-    flows = run_tables.flow_table(plan, result, brief=True)
-    tables = [flows.worst(range(len(flows.rows)), "flow", "--json and flows.csv have them all.")]
+    tables = [run_tables.flow_summary(plan, result)]
     if gateways := run_tables.gateway_table(result):
         tables.append(gateways.worst(range(len(gateways.rows)), "gateway", "--json has them all."))
     terminal.table(*tables)

@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from tdmasim.experiments.result import Result
 
 _WORTH_A_TRY = 0.01  # The gap from which a better method is mentioned although service is met.
+_MUCH_SPARE = 2  # The headroom from which a lean frame saves much power.
 _NAMED = 3
 
 
@@ -25,6 +26,9 @@ def first_steps(plan: Plan, result: "Result | None" = None) -> list[str]:
     late = result is not None and any(reason.cause == "deadline" for reason in result.service_reasons)
     if late and plan.objective != "deadline" and all(flow.period_s for flow in plan.scenario.flows):
         lines.append("This plan is made for rates. The method deadline plans each packet to arrive in time.")
+    spare = plan.method != "outside" and (plan.headroom or 0) > _MUCH_SPARE and not plan.scenario.frame.lean
+    if spare and plan.scenario.energy and not late:
+        lines.append("Receivers listen in spare slots too: frame.lean = true saves power, at some cost in delay.")
     if plan.objective == "deadline" and plan.upper_bound < 1 - 1e-9:
         lines.append("The bound is below 1, so no schedule meets every deadline on this network with these radios.")
     return lines

@@ -61,7 +61,7 @@ class BaseMap:
         """A symbol on each node, and a key in the legend. Without a fill it goes round other symbols."""
         if names := list(nodes):
             look: dict[str, Any] = {"marker": marker, "markerfacecolor": fill, "markeredgewidth": 0.6, "color": INK}
-            crowded = self._dot_pt / 4 if len(names) > 30 else 1
+            crowded = self._dot_pt / 4 if len(names) > min(30, 3000 / len(self.layout.at)) else 1
             points = np.array([self.layout.at[name] for name in names]).T
             self.axes.plot(*points, linestyle="", markersize=size_pt * crowded, zorder=5, **look)
             self.key(label, linestyle="", markersize=min(size_pt, 7), **look)
@@ -112,10 +112,11 @@ class BaseMap:
         self.axes.quiver(*heads.T, *ways.T, scale=1 / head_in, zorder=2.5, **shape, **place, **look)
         self._heads = np.vstack([self._heads, heads])
 
-    def finish(self, first: Iterable[str] = ()) -> Figure:
-        """Adds the legend and the names. Where not all fit, those in `first` win, then the marked nodes."""
+    def finish(self, first: Iterable[str] = (), notes: Mapping[str, str] | None = None) -> Figure:
+        """Adds the legend, and the names with their `notes`. Where not all fit, `first` win, then marked nodes."""
         index = {name: i for i, name in enumerate(self.layout.at)}
         names = short_names(index, 24 if len(index) <= 12 else 16)
+        names |= {name: in_reading_order(f"{names[name]}: {note}") for name, note in (notes or {}).items()}
         order = dict.fromkeys((*first, *sorted(index, key=lambda name: -self._radii_pt[name])))
         radii_pt = np.array(list(self._radii_pt.values()))
         MapLabels(self.axes, {index[name]: names[name] for name in order}, self.layout.points, radii_pt, self._heads)

@@ -28,6 +28,12 @@ def beam_outlines(plan: Plan) -> tuple[list[np.ndarray], list[int]]:
     return outlines, outline_of
 
 
+def beam_reach_m(plan: Plan) -> float | None:
+    """How far a lobe is drawn. None for antenna patterns, whose tips are drawn at their receivers."""
+    network = plan.scenario.network
+    return None if network.interference == "sinr" and plan.scenario.phy else network.range_m
+
+
 def _lobe(width_deg: float) -> np.ndarray:
     arc = np.exp(1j * np.radians(np.linspace(-width_deg / 2, width_deg / 2, 3 + int(width_deg / 5))))
     return arc if width_deg >= 360 else np.append(arc, 0)

@@ -124,7 +124,7 @@ def bars(names: list[str], values: pd.DataFrame, xlabel: str, ylabel: str, whole
     """A row of bars per name, with a bar for each of up to four columns."""
     series = values.shape[1]
     figure, axes = canvas(0.65 + 0.2 * (series > 1) + 0.12 * (series > 3) + len(names) * (0.1 + 0.05 * series))
-    shades = {1: [BLUE], 2: SHADES[1::2]}.get(series, SHADES[-series:])
+    shades = {1: SHADES[2:3], 2: SHADES[1::2]}.get(series, SHADES[-series:])
     for i, (column, shade) in enumerate(zip(values, shades, strict=True)):
         rows = np.arange(len(names)) + 0.8 * ((i + 0.5) / series - 0.5)
         axes.barh(rows, values[column].astype(float), 0.8 / series, color=shade, edgecolor=INK, label=column)

@@ -13,6 +13,7 @@ from tdmasim.reporting.base_map import BaseMap
 from tdmasim.reporting.charts import styled
 from tdmasim.reporting.layout import layout_of
 from tdmasim.reporting.maps import LINK_SHADE, draw_routes, mark_ends
+from tdmasim.reporting.slot_map import draw_slot
 
 _SCREEN_DPI = 200  # The figure is one column wide, which is small on a screen.
 
@@ -44,8 +45,7 @@ def draw(
         elif slot is None:
             draw_routes(drawn, given, [own for own in given.frame.flows if flow in (None, own.id)])
         else:
-            drawn.arrows(given.frame.sets[given.frame.slots[slot]], "C0")
-            drawn.finish()
+            draw_slot(drawn, given, int(slot))
     return drawn.axes
 
 

@@ -34,7 +34,7 @@ def frame_chart(plan: Plan) -> Chart | None:
         rows = [links.index(link) for link in pairs]
         _fill(axes, cells["slot"], rows, BLUE)
         if channels and len(slots) <= _MOST_NUMBERED and max(map(len, channels)) <= 2:
-            axes.set_ylabel("Link, with its channel")
+            axes.set_ylabel("Link, channel")
             for slot, row, channel in zip(cells["slot"], rows, cells["channel"], strict=True):
                 axes.text(slot, row, channel, color="white", ha="center", va="center_baseline", fontsize=SMALL_PT)
         return Chart("frame", "The frame", "When each link sends.", figure, cells)
@@ -63,8 +63,8 @@ def channel_chart(plan: Plan) -> Chart | None:
         return None
     data = cells.groupby(["slot", "channel"], sort=False).size().rename("links").reset_index()
     used = set(data["channel"])
-    channels = [name for name in channel_names(plan) if name in used or len(channel_names(plan)) <= 16][:_MOST_ROWS]
-    figure, axes = _grid(plan, list(short_names(channels).values()), slots, "Channel")
+    channels = [name for name in channel_names(plan) if name in used][:_MOST_ROWS]
+    figure, axes = _grid(plan, list(short_names(channels).values()), slots, "Channel in use")
     step = max(math.ceil(data["links"].max() / 3), 1)
     for level, shade in enumerate(SHADES[1:]):
         own = data[((data["links"] - 1) // step == level) & data["channel"].isin(channels)]

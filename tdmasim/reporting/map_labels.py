@@ -34,7 +34,7 @@ class MapLabels(Artist):
         """`texts` goes by index into the points `nodes`. Names keep off the points `arrows` where they can."""
         super().__init__()
         self._map, self._nodes, self._radii_pt, self._arrows = axes, nodes, radii_pt, arrows
-        halo = {"boxstyle": "square,pad=0", "facecolor": "white", "alpha": 0.8, "linewidth": 0}
+        halo = {"boxstyle": "square,pad=0", "facecolor": "white", "alpha": 0.7, "linewidth": 0}
         look: dict[str, Any] = {"ha": "center", "va": "center", "fontsize": SMALL_PT, "color": INK, "bbox": halo}
         self._texts = {
             node: axes.annotate(text, nodes[node], (0, 0), textcoords="offset points", zorder=6, **look)
@@ -63,7 +63,7 @@ class MapLabels(Artist):
             )
             text.set_visible(bool(free.any()))
             if free.any():
-                hides = 20 * (clear <= 0) + 4 * (_distances(places, half, arrows) < 1.5).any(axis=1)
+                hides = 20 * (clear <= 0) + 10 * (_distances(places, half, arrows) < 1.5).any(axis=1)
                 best = np.where(free, np.minimum(clear, 5) - _STEPS_PT - hides, -np.inf).argmax()
                 text.set_position(tuple(places[best] - nodes[node]))
                 taken = np.vstack([taken, [*places[best], *half]])

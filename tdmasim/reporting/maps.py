@@ -100,9 +100,10 @@ def draw_routes(drawn: BaseMap, plan: Plan, flows: Sequence[RoutedFlow]) -> None
     mark_ends(drawn, flows, [name for name in plan.scenario.gateways if name in end_nodes])
     limits = limiting_nodes(plan) if len(flows) == len(plan.flows) else []
     drawn.mark(limits, "bottleneck", "o", size_pt=10)
-    busy = Counter(name for loads in groups.values() for link in loads for name in link)
+    total = link_loads(served)
+    busy = [name for link in sorted(total, key=lambda link: -total[link]) for name in link]
     many_ends = len(end_nodes) > 30
-    drawn.finish([*plan.scenario.gateways, *limits, *(() if many_ends else end_nodes), *dict(busy.most_common())])
+    drawn.finish([*plan.scenario.gateways, *limits, *(() if many_ends else end_nodes), *busy])
 
 
 def route_map(plan: Plan) -> Chart:

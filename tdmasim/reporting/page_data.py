@@ -8,7 +8,7 @@ import numpy as np
 from tdmasim.experiments.result import Result
 from tdmasim.model.elements import ends
 from tdmasim.model.plan import Plan
-from tdmasim.reporting.beams import beam_outlines
+from tdmasim.reporting.beams import beam_outlines, beam_reach_m
 from tdmasim.reporting.layout import layout_of
 from tdmasim.reporting.maps import limiting_nodes, link_loads
 from tdmasim.reporting.names import short_names
@@ -94,7 +94,7 @@ def frame_data(plan: Plan, result: Result) -> dict[str, Any]:
         "decoders": network.decoders.tolist(),
         "outlines": [np.round(outline, 3).tolist() for outline in outlines],
         "outlineOf": outline_of,
-        "range": None if summed and plan.scenario.phy else network.range_m,
+        "range": beam_reach_m(plan),
         "aimed": bool(summed and plan.scenario.phy and plan.scenario.phy.receive == "aimed"),
         "neighbours": network.neighbours.ravel().tolist() if network.interference == "neighbours" else [],
     }

@@ -19,6 +19,10 @@ if TYPE_CHECKING:
 
 _MOST_LIMITS = 8
 _MOST_ENDS = 3
+_FIRST_ON_A_PHONE = (
+    "measured_bps", "demand_met", "demand_bps", "frame_bps", "predicted_bps", "deadline_missed", "deadline_s",
+    "delay_max_s",
+)  # fmt: skip
 
 
 def worst_flows(result: "Result") -> list[int]:
@@ -53,32 +57,43 @@ def ends_of(plan: Plan) -> list[str]:
     return [f"{named(flow.source)}→{named(flow.destination)}" for flow in plan.flows]
 
 
-def flow_table(plan: Plan, result: "Result", brief: bool) -> TextTable:
+def flow_summary(plan: Plan, result: "Result") -> TextTable:
+    """For the terminal, with the columns that matter most."""
+    rates = _rates(result, *["predicted", "frame"] * (plan.objective != "deadline"))
+    table = _flow_table(plan, result, rates | (_deadlines(result) or DELAYS))
+    return table.worst(range(len(table.rows)), "flow", "--json and flows.csv have them all.")
+
+
+def flow_tables(plan: Plan, result: "Result") -> list[TextTable]:
+    """For the page. With deadlines, the delays are too many columns to stand beside the rates."""
+    rates = _rates(result, "predicted", "frame", "offered") | {"delivery_ratio": ("Delivered", _share)}
+    delays = DELAYS | {"jitter_s": ("Jitter (ms)", MS)}
+    groups = [rates, deadlines | delays] if (deadlines := _deadlines(result)) else [rates | delays]
+    return [_flow_table(plan, result, numbers) for numbers in groups]
+
+
+def _rates(result: "Result", *stages: str) -> dict[str, Column]:
+    demands = bool(result.flows["demand_bps"].notna().any())
+    rates = rate_columns(result.flows, *["demand"] * demands, *stages, "measured")
+    return rates | _present(result.flows, demand_met=("Demand met", _share))
+
+
+def _deadlines(result: "Result") -> dict[str, Column]:
+    planned = _present(result.flows, deadline_s=("Deadline (ms)", MS), worst_delay_s=("Worst delay (ms)", MS))
+    seen: dict[str, Column] = {"delay_max_s": ("Longest seen (ms)", MS), "deadline_missed": ("Missed", _share)}
+    return planned | seen if planned else {}
+
+
+def _flow_table(plan: Plan, result: "Result", numbers: dict[str, Column]) -> TextTable:
     flows = result.flows.assign(ends=ends_of(plan))
-    demands, deadlines = (bool(flows[column].notna().any()) for column in ("demand_bps", "deadline_s"))
-    by_packet = plan.objective == "deadline"
-    rates = ["predicted", "frame"] * (not brief or not by_packet) + ["offered"] * (not brief)
-    numbers = rate_columns(flows, *["demand"] * demands, *rates, "measured")
-    if demands:
-        numbers["demand_met"] = ("Demand met", _share)
-    if deadlines:
-        numbers["deadline_s"] = ("Deadline (ms)", MS)
-        numbers |= {"worst_delay_s": ("Worst delay (ms)", MS)} if flows["worst_delay_s"].notna().any() else {}
-        numbers |= {"delay_max_s": ("Longest seen (ms)", MS), "deadline_missed": ("Missed", _share)}
-    if not (brief and deadlines):
-        numbers |= DELAYS
-    if not brief:
-        numbers |= {"delivery_ratio": ("Delivered", _share), "jitter_s": ("Jitter (ms)", MS)}
     total = {key: getattr(result, key, None) for key in flows.columns} | {"id": "Total", "ends": ""}
-    if demands:
-        asked = flows["demand_bps"].sum()
+    if asked := flows["demand_bps"].sum():
         total |= {"demand_bps": asked, "demand_met": (flows["demand_bps"] * flows["demand_met"]).sum() / asked}
-    main = ["id", "measured_bps", *(["demand_met"] if demands else ["frame_bps"])]
-    main.append("deadline_missed" if deadlines else "demand_bps" if demands else "predicted_bps")
-    rows = flows.iloc[worst_flows(result)] if len(flows) > MOST_ROWS else flows
-    minor = {"ends", *numbers}.difference(main)
-    table = text_table(rows.to_dict("records"), {"id": "Flow", "ends": "Ends"}, numbers, minor, total)
-    return replace(table, note=f"{len(flows):,} flows, the worst first." * (len(flows) > MOST_ROWS))
+    long = len(flows) > MOST_ROWS
+    rows = (flows.iloc[worst_flows(result)] if long else flows).to_dict("records")
+    minor = {"ends", *numbers}.difference([key for key in _FIRST_ON_A_PHONE if key in numbers][:3])
+    table = text_table(rows, {"id": "Flow", "ends": "Ends"}, numbers, minor, total)
+    return replace(table, note=f"{len(flows):,} flows, the worst first." * long)
 
 
 def gateway_table(result: "Result") -> TextTable | None:

@@ -1,10 +1,17 @@
 """The pages, in a real browser."""
 
+import math
+from itertools import combinations
+
 import pandas as pd
+import pytest
 
 import tdmasim
-from tests.browser import opened
-from tests.support import chain, scenario_of
+from tdmasim.model.scenario import Scenario
+from tdmasim.reporting.pages import settings_of
+from tests.browser import PHONE, opened
+from tests.reporting.networks import LONG_NAMES, sensors
+from tests.support import ROOT, chain, scenario_of
 
 HOSTILE = '</script><img src=x onerror="document.title=1">$\\oops$'
 
@@ -12,6 +19,106 @@ HOSTILE = '</script><img src=x onerror="document.title=1">$\\oops$'
 def report(plan, folder, **options):
     tdmasim.write_report(plan, tdmasim.simulate(plan), folder, **options)
     return folder
+
+
+def boxes(page, selector):
+    return page.eval_on_selector_all(
+        selector, "all => all.map(one => [one.textContent, one.getBoundingClientRect().toJSON()])"
+    )
+
+
+def overlapping(page, selector):
+    found = boxes(page, selector)
+    assert len(found) > 1
+    return [
+        (first, second)
+        for (first, a), (second, b) in combinations(found, 2)
+        if a["left"] < b["right"] and b["left"] < a["right"] and a["top"] < b["bottom"] and b["top"] < a["bottom"]
+    ]
+
+
+@pytest.mark.parametrize(
+    "path",
+    [path for path in sorted((ROOT / "scenarios").glob("*.toml")) if "sweep" not in path.name],
+    ids=lambda path: path.name,
+)
+def test_an_example_fits_a_phone_and_no_names_overlap_on_its_maps(path, browser, tmp_path):
+    scenario = tdmasim.load_scenario(path, {"plan.time_limit_s": 2})
+    plan = tdmasim.plan(scenario, method=None if scenario.plan.method == "deadline" else "jrs")
+    brief = {"simulation.duration_s": 200 * plan.frame.slot_s, "simulation.warmup_s": 0, "simulation.replications": 1}
+    with opened(browser, report(plan.with_settings(brief), tmp_path)) as page:
+        for width in (1200, PHONE):
+            page.set_viewport_size({"width": width, "height": 800})
+            page.wait_for_function(
+                "() => byId('routes').viewBox.baseVal.width === byId('routes').parentElement.clientWidth"
+            )
+            assert overlapping(page, "#routes text") == overlapping(page, "#map text") == []
+        measured = page.locator("th", has_text="Measured").bounding_box()
+        assert 0 < measured["x"] < measured["x"] + measured["width"] <= PHONE - 16
+    figure = browser.new_page()
+    figure.goto((tmp_path / "figures" / "network.svg").as_uri())
+    assert overlapping(figure, "text") == []
+    figure.close()
+
+
+def test_the_reader_picks_a_flow_and_finds_a_nodes_slots(browser, tmp_path):
+    a, b, c = LONG_NAMES
+    flows = [{"source": a, "destination": c, "demand_bps": 8e6}, {"source": c, "destination": b, "demand_bps": 1e6}]
+    scenario = scenario_of({a: (0, 0), b: (100, 0), c: (200, 0)}, flows, {"channels": 2})
+    rows = [(0, a, b, 11), (1, a, b, 11), (2, b, c, 26), (3, b, c, 11), (4, c, b, 26)]
+    pd.DataFrame(rows, columns=["slot", "sender", "receiver", "channel"]).to_csv(tmp_path / "s.csv", index=False)
+    with opened(browser, report(tdmasim.load_schedule(scenario, tmp_path / "s.csv"), tmp_path)) as page:
+        banner = page.inner_text(".verdict")
+        assert all(words in banner for words in ("Pass", "Service: ⚠ short", "4.00 Mbit/s of the 8.00 Mbit/s"))
+        assert "radio.interference=sinr --adapt-rates" in page.inner_text(".idealised")
+        assert {"Bound:", "Frame:", "Airtime:"} <= set(page.locator(".terms dt").all_inner_texts())
+        assert page.locator("th", has_text="Measured").bounding_box()["x"] < PHONE - 80
+        assert page.locator("#routes .head").count() == 3
+        page.select_option("#flow", "1")
+        assert page.locator("#routes .head").count() == 1
+        assert [page.text_content(f"#routes .{end}") for end in ("source", "sink")] == [c, b]
+        page.select_option("#node", label=b)
+        slots = [text.replace("\xa0", " ") for text in page.locator("#frame-rows .note").all_inner_texts()]
+        assert slots == ["Slots 2 (ch 26), 3 (ch 11)", "Slots 0–1 (ch 11)", "Slot 4 (ch 26)"]
+        page.locator("#frame-rows .strip path").last.click()
+        assert page.locator("#beams td").all_inner_texts() == [f"{c}→{b}", "26", "1/1", "decoded"]
+
+
+def test_the_player_gives_snr_sinr_and_rate(browser, tmp_path):
+    # At b, a is 100 m away and c is 300 m: with the fourth power of distance, c is 81 times weaker.
+    scenario = scenario_of(
+        {"a": (0, 0), "b": (100, 0), "c": (400, 0), "d": (500, 0)}, ["ab", "cd"], {"interference": "sinr"}
+    )
+    (tmp_path / "s.csv").write_text("slot,sender,receiver\n0,a,b\n0,c,d\n")
+    sinr = 1023 / (1 + 1023 / 81)
+    with opened(browser, report(tdmasim.load_schedule(scenario, tmp_path / "s.csv"), tmp_path)) as page:
+        shown = ["a→b", "30.1", f"{10 * math.log10(sinr):.1f}", f"{math.log2(1 + sinr):.4g}\xa0Mbit/s", "decoded"]
+        assert page.locator("#beams td").all_inner_texts()[:5] == shown
+        page.click("#beams tr")
+        assert "strongest interferer is c→d" in page.inner_text("#beam-facts")
+        assert page.locator(".idealised").count() == 0
+
+
+def test_the_report_of_sensors_without_positions(browser, tmp_path):
+    plan = tdmasim.plan(sensors(0.05, energy={"tx_w": 0.1, "rx_w": 0.1, "battery_j": 2592}), method="deadline")
+    with opened(browser, report(plan, tmp_path)) as page:
+        text = page.inner_text("main")
+        assert all(words in text for words in ("not to scale", "Every deadline is met", "10 days", "Missed"))
+        page.click("#previous")
+        assert page.inner_text("#position") == "Slot 99 of 0–99: 0 links"
+        page.click("#next-busy")
+        assert page.inner_text("#position").endswith(": 1 link")
+    assert list(pd.read_csv(tmp_path / "nodes.csv")["duty_cycle"]) == pytest.approx([0.02, 0.03, 0.01])
+    assert list(pd.read_csv(tmp_path / "figures" / "throughput.csv")["objective"][1:]) == pytest.approx([5 / 3] * 2)
+
+
+def test_the_settings_sum_an_antenna_up():
+    antenna = {"angles_deg": list(range(360)), "gains_dbi": [7] * 360}
+    phy = {"frequency_hz": 2.4e9, "tx_power_dbm": 20, "antenna": "x.msi"}
+    scenario = Scenario.model_validate(chain("ab").model_dump() | {"phy": phy, "antennas": {"x.msi": antenna}})
+    assert [text for key, text in settings_of(scenario).items() if key.startswith("antennas")] == [
+        "peak 7 dBi, 360 angles"
+    ]
 
 
 def test_the_player_steps_plays_and_marks_collisions(browser, tmp_path):

@@ -1,0 +1,47 @@
+"""One slot on the map: who sends, where the beams go, and what is lost."""
+
+from collections import defaultdict
+
+import numpy as np
+from matplotlib.collections import PolyCollection
+from matplotlib.colors import to_rgba
+
+from tdmasim.model.network import LinkName
+from tdmasim.model.plan import Plan
+from tdmasim.phrases import count
+from tdmasim.reporting.base_map import BaseMap
+from tdmasim.reporting.beams import beam_outlines, beam_reach_m
+from tdmasim.reporting.charts import BLUE, DASHES, RED
+from tdmasim.reporting.page_data import channel_names
+from tdmasim.simulation.media.pictures import pictures_of
+
+
+def draw_slot(drawn: BaseMap, plan: Plan, slot: int) -> None:
+    beams = pictures_of(plan).slots[plan.frame.slots[slot]].beams
+    active = {beam.link for beam in beams}
+    for name, colour, dashes, lost in (("received", BLUE, DASHES[0], False), ("lost", RED, DASHES[1], True)):
+        if own := [beam for beam in beams if bool(beam.fault) == lost]:
+            links = [beam.link for beam in own]
+            _shapes(drawn, plan, [beam.link for beam in own if beam.fault != "beams"], colour)
+            drawn.arrows(links, colour, dashes=dashes, aside=[0.6 * (link[::-1] in active) for link in links])
+            drawn.key(name, color=colour, linestyle=dashes)
+    drawn.mark(dict.fromkeys(beam.link[0] for beam in beams), "sender", "^", "white", 5.5)
+    drawn.axes.set_title(f"Slot {slot}: {count(len(beams), 'link')}")
+    names, channels = channel_names(plan), defaultdict[str, set[int]](set)
+    for beam in beams if names else ():
+        channels[beam.link[1]].add(beam.channel)
+    notes = {node: f"ch {','.join(names[i] for i in sorted(own))}" for node, own in channels.items()}
+    drawn.finish([node for beam in beams for node in beam.link[::-1]], notes)
+
+
+def _shapes(drawn: BaseMap, plan: Plan, links: list[LinkName], colour: str) -> None:
+    (outlines, outline_of), reach_m = beam_outlines(plan), beam_reach_m(plan)
+    shapes = []
+    for sender, receiver in links if outlines else ():
+        start, end = (complex(*drawn.layout.at[name]) for name in (sender, receiver))
+        outline = outlines[outline_of[plan.scenario.network.index[sender]]] @ (1, 1j)
+        if start != end:  # Straight up there is no bearing.
+            points = start + outline * (end - start) * (reach_m / abs(end - start) if reach_m else 1)
+            shapes.append(np.column_stack([points.real, points.imag]))
+    areas = PolyCollection(shapes, facecolors=to_rgba(colour, 0.08), edgecolors=to_rgba(colour, 0.35), zorder=1.5)
+    drawn.axes.add_collection(areas, autolim=False)
