@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 from tdmasim import phrases
 from tdmasim.model.plan import CLOSED_GAP, Bottlenecks, NodeLimit, Plan, gap
 from tdmasim.model.scenario import Scenario
+from tdmasim.reporting.wording import planned_for_other_radios
 
 if TYPE_CHECKING:
     from tdmasim.experiments.result import Result
@@ -18,7 +19,14 @@ _NAMED = 3
 
 def first_steps(plan: Plan, result: "Result | None" = None) -> list[str]:
     """Other methods and objectives. Without a result, it goes by the frame's rates."""
-    lines = list(_better_search(plan, _falls_short(plan) if result is None else result.service == "short"))
+    broken = {violation.rule for violation in result.violations} if result else set()
+    if planned_for_other_radios(plan):
+        lines = ["Plan the scenario again with the new settings, to see what they allow."]
+    else:
+        short = _falls_short(plan) if result is None else result.service == "short"
+        lines = list(_better_search(plan, short, bool(broken)))
+    if broken & {"sinr", "rate"}:
+        lines.append("With --adapt-rates the frame keeps its slots, and gets rates and routes that they can carry.")
     if plan.starved_flows and plan.objective == "sum" and plan.frame.throughput_bps:
         starved = f"{len(plan.starved_flows)} of {len(plan.flows)} flows get nothing"
         cure = " The objective sum allows that; max-min serves every flow that has a route."
@@ -36,6 +44,8 @@ def first_steps(plan: Plan, result: "Result | None" = None) -> list[str]:
 
 def limits_shown(plan: Plan) -> Bottlenecks:
     """Once every demand is met nothing limits the objective, and what matters is what limits the headroom."""
+    if planned_for_other_radios(plan):
+        return Bottlenecks()
     fits = plan.headroom is not None and plan.headroom >= 1 - 1e-6
     return (plan.headroom_limits if fits or plan.bottlenecks == Bottlenecks() else None) or plan.bottlenecks
 
@@ -57,13 +67,13 @@ def _falls_short(plan: Plan) -> bool:
     return any(flow.rate_bps == 0 or flow.rate_bps < kept * (demand or 0) for flow, demand in wanted)
 
 
-def _better_search(plan: Plan, short: bool) -> Iterator[str]:
+def _better_search(plan: Plan, short: bool, broken: bool) -> Iterator[str]:
     headroom_gap = gap(plan.headroom or 0, plan.headroom_bound or 0)
     room = max(plan.gap, headroom_gap)
     if plan.method in ("colgen", "deadline"):
         if plan.search and plan.search.stop_reason == "time-limit" and room > (CLOSED_GAP if short else _WORTH_A_TRY):
             yield f"The bound leaves room: give {plan.method} more time (--time-limit) before changing any hardware."
-    elif short and (plan.gap > CLOSED_GAP or (headroom_gap > CLOSED_GAP and (plan.headroom or 0) < 1)):
+    elif short and (broken or plan.gap > CLOSED_GAP or (headroom_gap > CLOSED_GAP and (plan.headroom or 0) < 1)):
         yield "First try the method colgen (--method colgen): the bound leaves room to carry more with the same radios."
     elif plan.method != "outside" and room > _WORTH_A_TRY:
         gain = "carry more" if plan.gap > _WORTH_A_TRY else "find more headroom"

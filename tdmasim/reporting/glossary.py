@@ -41,6 +41,12 @@ _TERMS = (
     ("SNR", "snr", "a link's signal over the noise, when it sends alone."),
     ("SINR", "sinr", "a link's signal over the noise and the other beams together. It decides the rate."),
     ("Duty cycle", "duty cycle", "the share of slots in which a node's radio is on."),
+    ("Lifetime", "lifetime", "how long a node's battery lasts at its mean power."),
+    ("Rank", "rank", "a change's place among the losses, worst first, or among the gains, best first. Changes that "
+     "the gaps cannot tell apart share one (=)."),
+    ("Cut off", "cuts? off", "left without any path. A lost node's own flows are not counted."),
+    ("Single point of failure", "single points? of failure", "a node or link without which some flows have no path."),
+    ("Seed", "seeds?", "one draw of the random nodes, flows and traffic."),
     ("JRS", "jrs", "the joint routing and scheduling scheme of Crichigno and others: route (RT-LP), schedule greedily "
      "in a period τ, then route and share time again (RTSCH-LP)."),
     ("colgen", "colgen|column generation", "column generation, the method that searches on towards the optimum."),

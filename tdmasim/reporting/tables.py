@@ -44,9 +44,11 @@ DELAYS: dict[str, Column] = {"delay_mean_s": ("Mean delay (ms)", MS), "delay_p99
 def rate_columns(data: "pd.DataFrame", *names: str) -> dict[str, Column]:
     """For the columns NAME_bps, in one unit."""
     columns = [data[f"{name}_bps"].astype(float).dropna() for name in names]
-    unit, size = phrases.rate_unit(max((bps.median() or bps.max() for bps in columns if len(bps)), default=0))
+    usual_bps = max((bps.median() or bps.max() for bps in columns if len(bps)), default=0)
+    unit, size = phrases.rate_unit(usual_bps)
     return {
-        f"{name}_bps": (f"{name.capitalize()} ({unit})", figure(",.3f" if size > 1 else ",.1f", size)) for name in names
+        f"{name}_bps": (f"{name.capitalize()} ({unit})", figure(",.1f" if 100 <= usual_bps < 1000 else ",.3f", size))
+        for name in names
     }
 
 

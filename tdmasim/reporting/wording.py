@@ -31,6 +31,11 @@ def method_and_objective(plan: Plan) -> str:
     return ", ".join(dict.fromkeys((plan.method, plan.objective)))
 
 
+def planned_for_other_radios(plan: Plan) -> bool:
+    """Whether `with_settings` changed the physics, so that the plan's bound and limits are those of the old ones."""
+    return any("were planned before" in warning for warning in plan.warnings)
+
+
 def about_plan(plan: Plan) -> list[str]:
     lines = [_against_the_bound(plan), *about_headroom(plan)]
     if plan.objective == "deadline":
@@ -41,7 +46,7 @@ def about_plan(plan: Plan) -> list[str]:
             f"JRS: RT-LP {phrases.rate(steps.routing_bps)}, period τ = {steps.period:.3g}, "
             f"F/τ {phrases.rate(steps.greedy_bps)}, RTSCH-LP {phrases.rate(steps.final_bps)}."
         )
-    if plan.search:
+    if plan.search and (plan.method == "colgen" or not plan.optimal):
         search = "Column generation" if plan.method == "colgen" else "The search"
         rounds = phrases.count(plan.search.iterations, "round")
         lines.append(f"{search} stopped after {rounds} because {_STOPS[plan.search.stop_reason]}.")
@@ -52,6 +57,8 @@ def _against_the_bound(plan: Plan) -> str:
     what = {"sum": "Predicted", "deadline": "The smallest deadline/worst delay is"}.get(plan.objective)
     claim = f"{what or 'The predicted smallest rate is'} {objective(plan, plan.objective_value)}"
     bound = objective(plan, plan.upper_bound)
+    if planned_for_other_radios(plan):
+        return f"{claim}, and the bound was {bound}. Both hold for the settings that the plan was made with."
     if plan.method == "outside":
         return f"{claim}; that takes the slots on trust. No valid schedule exceeds {bound}."
     if plan.optimal:
@@ -113,9 +120,9 @@ def about_run(result: "Result") -> list[str]:
     dropped = ", ".join(f"{count:,} {cause}" for cause, count in packets["dropped"].items()) or "none"
     times = f"{result.replications} replications of " * (result.replications > 1)
     lines = [
-        f"Simulated {times}{result.duration_s:,.5g} s ({result.warmup_s:,.4g} s of warm-up) at load {result.load:g}: "
-        f"{packets['generated']:,} packets, {packets['delivered']:,} delivered, {packets['in_flight']:,} in flight; "
-        f"dropped: {dropped}."
+        f"Simulated {times}{_figures(result.duration_s, 4)} s ({_figures(result.warmup_s, 3)} s of warm-up) "
+        f"at load {result.load:g}: {packets['generated']:,} packets, {packets['delivered']:,} delivered, "
+        f"{packets['in_flight']:,} in flight; dropped: {dropped}."
     ]
     if result.measured_ci_bps is not None:
         lines.append(
@@ -164,9 +171,8 @@ def service_line(result: "Result") -> str:
         kept = "".join(f" and meets {wish}" for wish, column in wishes.items() if flows[column].notna().all())
         return f"Every flow delivers what it offers{kept.replace('demand and meets', 'demand and')}."
     short = len({reason.flow for reason in result.service_reasons})
-    line = (
-        f"{short:,} of {phrases.count(len(flows), 'flow')} {'gets' if short == 1 else 'get'} less than was asked for."
-    )
+    who = f"{short:,} of {len(flows):,} flows" if len(flows) > 1 else "The flow"
+    line = f"{who} {'gets' if short == 1 else 'get'} less than was asked for."
     asked, met = flows["demand_bps"].sum(), (flows["demand_bps"] * flows["demand_met"]).sum()
     if met < 0.9995 * asked:
         line += f" Of {phrases.rate(asked)} of demand, {phrases.rate(met)} ({met / asked:.1%}) is met."
@@ -180,7 +186,12 @@ def span_unit(seconds: float) -> tuple[str, float]:
 
 def span(seconds: float) -> str:
     unit, size = span_unit(seconds)
-    return f"{float(f'{seconds / size:.3g}'):,.12g} {unit}"
+    return f"{_figures(seconds / size, 3)} {unit}"
+
+
+def _figures(value: float, digits: int) -> str:
+    """Rounded, and never with an exponent unless it is tiny or vast."""
+    return f"{float(f'{value:.{digits}g}'):,.12g}"
 
 
 def _ms(seconds: float) -> str:

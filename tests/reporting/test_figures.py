@@ -113,7 +113,7 @@ def test_figures_are_one_column_wide_with_legible_type_that_is_not_cut_off():
     plan = tdmasim.plan(scenario_of({name: (100 * i, 0) for i, name in enumerate(LONG_NAMES)}, flows))
     result = tdmasim.simulate(plan)
     with styled():
-        for chart in (route_map(plan), frame_charts.frame_chart(plan), run_charts.flow_rates(result)):
+        for chart in (run_charts.flow_rates(result), frame_charts.frame_chart(plan), route_map(plan)):
             chart.figure.draw_without_rendering()
             assert chart.figure.get_figwidth() * 25.4 == pytest.approx(85)
             assert min(text.get_fontsize() for text in chart.figure.findobj(Text) if text.get_text()) >= 6.5

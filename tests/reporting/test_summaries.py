@@ -73,7 +73,7 @@ def test_headroom_is_never_rounded_up(factor, words):
 def test_headroom_names_its_limit(summary):
     text = summary(between_gateways(4e6))
     assert "demand can grow 2.5 times. No schedule does better" in text
-    assert "The limit on headroom is set at b" in text
+    assert re.search("The limit on headroom is set .*on [ac]→b", text)
     assert "Service: met" in text
 
 
@@ -116,9 +116,17 @@ def test_advice_on_interference_suits_the_receiver(cancellation, cure):
     assert interferers.endswith(f"or {cure} would help.")
 
 
+def test_a_plan_under_other_physics_claims_no_bound_or_limit_for_them(capsys):
+    plan = tdmasim.plan(chain("abcde")).with_settings({"radio.interference": "sinr"})
+    show_run(plan, tdmasim.simulate(plan))
+    text = capsys.readouterr().out
+    assert "With --adapt-rates" in text
+    assert not re.search("gap|optimal|would help", text)
+
+
 def test_a_long_table_shows_the_worst(summary):
     flows = [{"id": f"f{i}", "source": "a", "destination": "b", "demand_bps": 1e5} for i in range(24)]
-    text = summary(chain("abcd", [*flows, {"id": "greedy", "source": "c", "destination": "d", "demand_bps": 2e7}]))
+    text = summary(chain("abcde", [*flows, {"id": "greedy", "source": "e", "destination": "d", "demand_bps": 2e7}]))
     assert re.search("─\n(\\S+)", text)[1] == "greedy"
     assert len(set(re.findall(r"^f\d+ ", text, re.MULTILINE))) == 19
     assert "the 20 worst of 25 flows" in text
