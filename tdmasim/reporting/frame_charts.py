@@ -66,7 +66,7 @@ def channel_chart(plan: Plan) -> Chart | None:
     channels = [name for name in channel_names(plan) if name in used][:_MOST_ROWS]
     figure, axes = _grid(plan, list(short_names(channels).values()), slots, "Channel in use")
     step = max(math.ceil(data["links"].max() / 3), 1)
-    for level, shade in enumerate(SHADES[1:]):
+    for level, shade in enumerate(SHADES[1:] if data["links"].max() > 2 else SHADES[2:]):
         own = data[((data["links"] - 1) // step == level) & data["channel"].isin(channels)]
         if len(own):
             name = f"{level * step + 1}–{(level + 1) * step} links" if step > 1 else count(level + 1, "link")

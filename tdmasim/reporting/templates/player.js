@@ -11,16 +11,17 @@ const player = (() => {
   const STEP_MS = 500, [slider, rows, play] = ["slot", "beams", "play"].map(byId), summed = frame.model === "sinr";
   const beamsOf = (slot) => setOfSlot[slot]?.beams ?? [];
   const decibels = (value) => value?.toFixed(1) ?? "–";
+  const named = (textContent) => Object.assign(document.createElement("span"), {textContent, className: textContent.length > 8 ? "long" : ""});
   const load = (beam) => `${beam.heard}/${frame.decoders[beam.to]}`;
-  const outcome = (beam) => (beam.fault || "decoded") + (/SINR/.test(beam.fault) && beam.needed ? `: needs ${beam.needed} dB` : "");
+  const outcome = (beam) => (beam.fault || "decoded") + (/SINR/.test(beam.fault) && beam.needed ? `: needs ${decibels(beam.needed)} dB` : "");
   const columns = [
-    ["Link", "link", (beam) => linkName(beam.from, beam.to)],
+    ["Link", "", (beam) => [named(network.ids[beam.from]), "→", named(network.ids[beam.to])]],
     frame.channels.length && ["Ch.", "number", (beam) => frame.channels[beam.channel]],
     !summed && ["Beams heard / K", "number", load],
     summed && ["SNR (dB)", "number", (beam) => decibels(frame.snr[beam.link])],
     summed && ["SINR (dB)", "number", (beam) => decibels(beam.sinr)],
     summed && ["Rate", "number", (beam) => rate(beam.bps)],
-    frame.sets.some((set) => set.beams.some((beam) => beam.flow >= 0)) && ["Kept for", "link", (beam) => network.flows[beam.flow]?.id ?? "any"],
+    frame.sets.some((set) => set.beams.some((beam) => beam.flow >= 0)) && ["Kept for", "", (beam) => named(network.flows[beam.flow]?.id ?? "any")],
     ["Outcome", "", outcome],
   ].filter(Boolean);
   for (const [header, className] of columns) add(byId("beam-headers"), "th", className, header);
@@ -78,7 +79,7 @@ const player = (() => {
     for (const element of [rows, byId("beam-facts")]) element.replaceChildren();
     for (const beam of [...beams].sort((a, b) => !a.fault - !b.fault)) {
       const row = Object.assign(add(rows, "tr", beam.fault ? "lost" : ""), {tabIndex: 0});
-      for (const [, className, text] of columns) add(row, "td", className, text(beam));
+      for (const [, className, content] of columns) add(row, "td", className).append(...[content(beam)].flat());
       row.onclick = () => choose(beam, row);
       row.onkeydown = (event) => event.key !== "Enter" || choose(beam, row);
     }
