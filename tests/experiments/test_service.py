@@ -6,7 +6,7 @@ import pytest
 
 import tdmasim
 from tests.simulation.by_hand import cell, plan_of
-from tests.support import EDGE_BPS, chain, scenario_of, with_slots
+from tests.support import CASES, EDGE_BPS, chain, scenario_of, with_slots
 
 
 def flow(ends, **keys):
@@ -18,7 +18,7 @@ def outcome(result):
 
 
 def test_a_relay_that_carries_5_of_8_mbit_passes_with_short_service():
-    result = tdmasim.simulate(tdmasim.plan(chain("abc", [flow("ac", demand_bps=8e6)], {"duplex": "half"})))
+    result = tdmasim.simulate(tdmasim.plan(tdmasim.load_scenario(CASES / "reported" / "demand-not-met.toml")))
     assert outcome(result) == ("pass", "short", [("f0", "demand")])
     assert "5.00 Mbit/s of the 8.00 Mbit/s" in result.service_reasons[0].message
     assert result.flows.loc[0, ["demand_bps", "demand_met"]].tolist() == pytest.approx([8e6, 5 / 8])

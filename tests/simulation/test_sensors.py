@@ -7,7 +7,7 @@ import pytest
 
 import tdmasim
 from tests.simulation.by_hand import cell, plan_of, scenario_with
-from tests.support import adds_up, chain
+from tests.support import CASES, adds_up, chain
 
 BITS = 800
 
@@ -38,8 +38,7 @@ def slots_of(plan, kind, flow="f0"):
 
 
 def test_a_link_that_delivers_half_of_its_tries_carries_half_and_passes():
-    links = [{"source": "a", "target": "b", "capacity_bps": 1e6, "delivery_ratio": 0.5}]
-    plan = tdmasim.plan(scenario_with({"a": (0, 0), "b": (200, 0)}, ["ab"], links, radio={"range_m": 200}))
+    plan = tdmasim.plan(tdmasim.load_scenario(CASES / "reported" / "delivery-ratio.toml"))
     result = tdmasim.simulate(plan)
     assert (result.verdict, result.service, tdmasim.check(plan).valid) == ("pass", "met", True)
     assert (result.predicted_bps, result.measured_bps) == pytest.approx((5e5, 5e5), rel=0.015)
