@@ -1,0 +1,1 @@
+"""Plans on a map, for Google Earth and GIS programs."""

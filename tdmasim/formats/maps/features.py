@@ -1,0 +1,72 @@
+"""A plan's sites and used links, at the longitudes and latitudes that they were read with."""
+
+from collections import Counter
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from tdmasim.errors import InputError
+from tdmasim.model.network import LinkName
+from tdmasim.model.plan import Plan
+
+Spot = tuple[float, ...]  # Longitude, latitude, and z if any site has one.
+
+
+class Feature(NamedTuple):
+    name: str
+    spots: tuple[Spot, ...]  # One for a site, and two for a link.
+    facts: dict[str, str | float | bool]
+
+
+def features(plan: Plan) -> tuple[list[Feature], list[Feature]]:
+    """The sites, and each direction of a link that the frame routes something over."""
+    scenario, nodes = plan.scenario, plan.scenario.topology.nodes
+    spots, raised = {}, any(node.z for node in nodes)
+    for node in nodes:
+        if node.longitude is None or node.latitude is None:
+            has = "a position in metres only" if node.x is not None else "no position"
+            raise InputError(
+                f"a map needs longitudes and latitudes, and node {node.id!r} of this plan has {has}. Plan again from a "
+                "file that gives the sites in degrees, as plans of format 1 did not keep them, or export it as csv."
+            )
+        longitude = node.longitude if abs(node.longitude) <= 180 else (node.longitude + 180) % 360 - 180
+        spots[node.id] = (longitude, node.latitude, node.z)[: 2 + raised]
+    load, sent, received = Counter[LinkName](), Counter[str](), Counter[str]()
+    for path in (path for flow in plan.frame.flows for path in flow.paths):
+        load.update(dict.fromkeys(pairwise(path.nodes), path.rate_bps))
+        sent.update({path.nodes[0]: path.rate_bps})
+        received.update({path.nodes[-1]: path.rate_bps})
+
+    gateways, sites = set(scenario.gateways), []
+    for node in nodes:
+        facts: dict[str, str | float | bool] = {"id": node.id, "gateway": node.id in gateways}
+        facts |= {"altitude_m" if scenario.topology.altitudes else "height_m": node.z} if raised else {}
+        facts |= {"sourced_bps": float(sent[node.id]), "delivered_bps": float(received[node.id])}
+        sites.append(Feature(node.id, (spots[node.id],), facts))
+    links = [
+        Feature(f"{a} → {b}", (spots[a], spots[b]), {"source": a, "target": b, "load_bps": load[a, b], **use})
+        for (a, b), use in _use(plan, load).items()
+    ]
+    return sites, links
+
+
+def _use(plan: Plan, load: Counter[LinkName]) -> dict[LinkName, dict[str, float]]:
+    """For each link with a load: its mean rate on the air, its share of the slots, and how full they are."""
+    scenario, network, length = plan.scenario, plan.scenario.network, len(plan.frame.slots)
+    rates: dict[LinkName, Counter[float]] = {link: Counter() for link in network.links if load[link]}
+    for cells, slots in plan.frame.used_cells:
+        for cell in (cell for cell in cells if cell.link in rates):
+            rates[cell.link][cell.rate_bps or float(network.capacity_bps[network.link_index[cell.link]])] += len(slots)
+    use = {}
+    for link, slots_at in rates.items():
+        bps, counts = np.array(list(slots_at)), np.array(list(slots_at.values()))
+        index = network.link_index[link]
+        room_bps = float(scenario.payload_bps(bps) @ counts * network.delivery_ratio[index]) / length
+        use[link] = {
+            "rate_bps": float(bps @ counts) / max(slots_at.total(), 1),
+            "airtime": slots_at.total() / length,
+            "utilisation": load[link] / room_bps if room_bps else 1.0,
+            "length_m": float(network.length_m[index]),
+        }
+    return use

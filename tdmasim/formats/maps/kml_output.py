@@ -1,0 +1,71 @@
+"""A plan as KML 2.2."""
+
+import re
+from xml.etree.ElementTree import Element, SubElement, indent, tostring
+
+import numpy as np
+
+from tdmasim import phrases
+from tdmasim.formats.maps.features import Feature, features
+from tdmasim.model.plan import Plan
+
+_NOT_XML = re.compile("[\x00-\x08\x0b-\x1f\ud800-\udfff\ufffe\uffff]")
+# Colours are alpha, blue, green, red. A link takes the first style whose airtime it does not exceed.
+_SITES = {"site": ("ffffffff", 0.8), "gateway": ("ff00d7ff", 1.3)}
+_LINKS = {"light": (0.1, "ffe9b456", 2), "medium": (0.4, "ff009fe6", 4), "heavy": (1.0, "ff005ed5", 6)}
+
+
+def kml(plan: Plan, warnings: list[str]) -> str:
+    sites, links = features(plan)
+    root = Element("kml", xmlns="http://www.opengis.net/kml/2.2")
+    document = SubElement(root, "Document")
+    _add(document, name=plan.scenario.name or "tdmasim plan")
+    for name, (colour, scale) in _SITES.items():
+        _add(SubElement(SubElement(document, "Style", id=name), "IconStyle"), color=colour, scale=str(scale))
+    for name, (_, colour, width) in _LINKS.items():
+        _add(SubElement(SubElement(document, "Style", id=name), "LineStyle"), color=colour, width=str(width))
+    # Left to itself a viewer fills the balloon with names as HTML. Our descriptions hold figures only.
+    for style in document.iterfind("Style"):
+        _add(SubElement(style, "BalloonStyle"), text="$[description]")
+    datum = "absolute" if plan.scenario.topology.altitudes else "relativeToGround"
+    for title, group in (("Sites", sites), ("Links", links)):
+        folder = SubElement(document, "Folder")
+        _add(folder, name=title)
+        for feature in group:
+            _placemark(folder, feature, datum)
+    indent(root)
+    if unfit := [phrases.printable(site.name) for site in sites if _NOT_XML.search(site.name)]:
+        warnings.append(
+            f"KML cannot hold the control characters in {phrases.some(unfit)}. Rename them, or use geojson."
+        )
+    return f'<?xml version="1.0" encoding="UTF-8"?>\n{_NOT_XML.sub("?", tostring(root, encoding="unicode"))}\n'
+
+
+def _add(parent: Element, **children: str) -> None:
+    for tag, text in children.items():
+        SubElement(parent, tag).text = text
+
+
+def _placemark(folder: Element, feature: Feature, datum: str) -> None:
+    name, spots, facts = feature
+    figures = {key: value for key, value in facts.items() if isinstance(value, float)}
+    if len(spots) == 1:
+        style = "gateway" if facts["gateway"] else "site"
+        starts, ends = (phrases.rate(figures[key]) for key in ("sourced_bps", "delivered_bps"))
+        told = f"Traffic of {starts} starts here, and {ends} ends here."
+    else:
+        style = next(style for style, (most, _, _) in _LINKS.items() if figures["airtime"] <= most)
+        told = (
+            f"Load {phrases.rate(figures['load_bps'])}, at a rate of {phrases.rate(figures['rate_bps'])} in "
+            f"{figures['airtime']:.1%} of the slots."
+        )
+    placemark = SubElement(folder, "Placemark")
+    _add(placemark, name=name, description=told, styleUrl=f"#{style}")
+    data = SubElement(placemark, "ExtendedData")
+    for key, value in facts.items():
+        _add(SubElement(data, "Data", name=key), value=str(value).lower() if isinstance(value, bool) else str(value))
+    geometry = SubElement(placemark, "Point" if len(spots) == 1 else "LineString")
+    if len(spots[0]) == 3:
+        _add(geometry, altitudeMode=datum)
+    places = (",".join(np.format_float_positional(value, trim="-") for value in spot) for spot in spots)
+    _add(geometry, coordinates=" ".join(places))
