@@ -1,19 +1,13 @@
+import csv
+
+import numpy as np
+import pandas as pd
 import pytest
-import xmlschema
 
 import tdmasim
-from tests.support import CASES, EDGE_BPS, chain, outside_file, scenario_of
+from tests.support import CASES, EDGE_BPS, chain, scenario_of
 
 EMANE_LIKE = {"duplex": "half"}
-
-
-def emane(scenario, slots, folder, count=2, structure='slotduration="2000" slotoverhead="200"'):
-    (folder / "s.xml").write_text(
-        f'<emane-tdma-schedule><structure frames="1" slots="{count}" {structure} bandwidth="1M"/>'
-        f'<multiframe frequency="2.4G" power="0" class="0" datarate="10M"><frame index="0">{slots}</frame></multiframe>'
-        "</emane-tdma-schedule>"
-    )
-    return tdmasim.load_schedule(scenario, folder / "s.xml")
 
 
 def slots_of(plan):
@@ -70,73 +64,131 @@ def test_a_slot_table_from_a_spreadsheet(tmp_path):
     assert slots_of(tdmasim.load_schedule(chain("abc"), tmp_path / "s.csv")) == [[("a", "b")], [("b", "c")]]
 
 
-def test_timing_comes_from_the_file_and_capacity_from_the_scenario(tmp_path):
-    plan = emane(chain("ab"), '<slot index="0" nodes="1"><tx destination="2" datarate="54M"/></slot>', tmp_path)
-    assert (plan.frame.slot_s, plan.throughput_bps) == pytest.approx((0.002, EDGE_BPS * 0.9 / 2))
-    assert tdmasim.simulate(plan).verdict == "pass"
-    said = " ".join(plan.warnings)
-    assert "datarate (54.00 Mbit/s) disagrees" in said
-    assert "slotduration 2000" in said
+def from_text(scenario, text, folder):
+    (folder / "s.csv").write_text(text)
+    return tdmasim.load_schedule(scenario, folder / "s.csv")
 
 
-def test_a_sender_without_a_receiver_gets_them_over_repeats_of_the_frame(tmp_path):
-    flows = [{"source": "b", "destination": end, "weight": weight} for end, weight in (("a", 1), ("c", 2))]
-    plan = emane(chain("abc", flows, plan={"objective": "max-min"}), '<slot index="0" nodes="2"/>', tmp_path, count=1)
-    assert sorted(slots_of(plan)) == [[("b", "a")], [("b", "c")], [("b", "c")]]
-    assert "3 repeats" in " ".join(plan.warnings)
+def exported(plan, folder):
+    tdmasim.export(plan, folder / "out.csv")
+    with (folder / "out.csv").open() as file:
+        return [",".join(row) for row in csv.reader(file)]
 
 
-def test_a_sender_with_nothing_to_send_still_cannot_listen(tmp_path):
-    plan = emane(chain("ab", radio=EMANE_LIKE), '<slot index="0" nodes="1:2"/>', tmp_path)
-    assert tdmasim.simulate(plan).reasons[0].cause == "half_duplex"
+def test_units_totals_and_unread_columns(tmp_path):
+    text = "slot,sender,receiver,rate,note,owner\n,,,Mbit/s,,\n0,a,b,4,x,y\n1,b,c,2,,\nTotal,,,6,,\n"
+    plan = from_text(chain("abc"), text, tmp_path)
+    assert plan.throughput_bps == pytest.approx(1e6)
+    assert sum("note, owner" in warning for warning in plan.warnings) == 1
 
 
-@pytest.mark.parametrize("deaf", ["<idle/>", '<rx frequency="5G"/>'])
-@pytest.mark.parametrize("tx", ["<tx/>", '<tx destination="2"/>'])
-def test_a_node_that_is_idle_or_tuned_elsewhere_receives_nothing(deaf, tx, tmp_path):
-    plan = emane(chain("ab"), f'<slot index="0" nodes="1">{tx}</slot><slot index="0" nodes="2">{deaf}</slot>', tmp_path)
-    assert plan.throughput_bps == 0
+def test_the_scenario_maps_a_slot_tables_columns(tmp_path):
+    scenario = chain("ab", columns={"When": "slot", "Who": "sender", "Whom": "receiver", "MCS": "rate_mbps"})
+    assert from_text(scenario, "When,Who,Whom,MCS\n0,a,b,3\n", tmp_path).throughput_bps == pytest.approx(3e6)
 
 
-def test_a_comment_that_would_make_emane_idle_a_slot_is_pointed_out(tmp_path):
-    inside, outside = '<slot index="0" nodes="1"><!-- a --></slot>', '<slot index="0" nodes="1"/><!-- a -->'
-    assert ["comment" in " ".join(emane(chain("ab"), slots, tmp_path).warnings) for slots in (inside, outside)] == [
-        True,
-        False,
-    ]
+TWO_CHANNELS = "slot,sender,receiver,channel\n0,a,b,26\n0,c,d,11.0\n1,a,b,9\n"
 
 
-def test_a_second_frequency_is_never_ignored_silently(tmp_path):
-    slots = (
-        '<slot index="0" nodes="1"><tx destination="2"/></slot><slot index="0" nodes="4"><rx frequency="5G"/></slot>'
-        '<slot index="0" nodes="3"><tx destination="4" frequency="5G"/></slot>'
-    )
-    assert "collisions there may not be real" in " ".join(emane(chain("abcd", ["ab", "cd"]), slots, tmp_path).warnings)
+def test_channels_are_numbered_in_order_taken_at_their_word_and_given_back(tmp_path):
+    plan = from_text(chain("abcd", ["ab", "cd"]), TWO_CHANNELS, tmp_path)
+    assert (plan.frame.channels, plan.scenario.radio.channels) == (((2, 1), (0,)), 3)
+    assert "taken at its word" in " ".join(plan.warnings)
+    result = tdmasim.simulate(plan)
+    assert (result.verdict, result.measured_bps) == ("pass", pytest.approx(1.5 * EDGE_BPS, rel=0.01))
+    plan.save(tmp_path / "plan.json")
+    assert exported(tdmasim.load_plan(tmp_path / "plan.json"), tmp_path) == TWO_CHANNELS.replace(".0", "").split()
+
+
+def test_more_channels_than_the_user_set_are_refused(tmp_path):
+    with pytest.raises(tdmasim.InputError, match=r"s\.csv: .*3 channels \(9, 11, 26\), but radio.channels is 1"):
+        from_text(chain("abcd", radio={"channels": 1}), TWO_CHANNELS, tmp_path)
+    assert from_text(chain("abcd", radio={"channels": 16}), TWO_CHANNELS, tmp_path).warnings == ()
 
 
 @pytest.mark.parametrize(
-    ("flows", "radio", "reason"),
+    ("text", "message"),
     [
-        (["ba", "bc"], {"beams": 2, "beamwidth_deg": 60}, "node b sends 2 beams"),
-        (["ab", "cb"], {"decoders": 2}, "node b decodes among 2 beams"),
-        (["ac"], {}, "node b sends and receives"),
+        ("slot,sender,receiver,channel\n0,a,b,1\n0,a,b,2\n", "line 3: .*at most once in a slot"),
+        ("slot,sender,receiver,rate_bps\n0,a,b,0\n", "line 2, rate_bps"),
+        ("slot,sender,receiver,flow\n0,a,b,heta\n", "line 2, flow: .*Did you mean 'heat'"),
+        ("slot,sender,receiver,flow\n0,a,,heat\n", "must name its receiver"),
     ],
 )
-def test_a_frame_that_emane_cannot_express_is_refused(flows, radio, reason, tmp_path):
-    with pytest.raises(tdmasim.InputError, match=f'{reason}.*radio.duplex = "half"'):
-        tdmasim.export(tdmasim.plan(chain("abc", flows, radio)), tmp_path / "s.xml")
-    assert not (tmp_path / "s.xml").exists()
+def test_bad_channels_rates_and_flows_are_refused(text, message, tmp_path):
+    with pytest.raises(tdmasim.InputError, match=message):
+        from_text(chain("ab", [{"id": "heat", "source": "a", "destination": "b", "period_s": 1}]), text, tmp_path)
 
 
-def test_exports_validate_against_emanes_schema(tmp_path):
-    schema = xmlschema.XMLSchema(outside_file("real", "emane-tdmaschedule.xsd"))
-    tdmasim.export(tdmasim.plan(chain("abcdefg", radio=EMANE_LIKE, frame={"guard_s": 5e-5})), tmp_path / "s.xml")
-    assert schema.is_valid(tmp_path / "s.xml")
+def sensors(**plan):
+    flows = [{"id": name, "source": name, "destination": "a", "period_s": 0.1} for name in "bc"]
+    frame = {"slot_s": 0.01, "packets_per_slot": 1}
+    return chain("abc", flows, EMANE_LIKE | {"channels": 2}, frame=frame, plan=plan)
 
 
-@pytest.mark.parametrize("name", ["emane-round-robin.xml", "emane-one-sender.xml"])
-def test_emanes_tutorial_schedules_give_each_hop_a_tenth(name):
-    plan = tdmasim.load_schedule(chain("abcdefghij", radio=EMANE_LIKE), outside_file("real", name))
-    result = tdmasim.simulate(plan)
-    assert (result.verdict, result.measured_bps) == ("pass", pytest.approx(EDGE_BPS / 10, rel=0.01))
-    assert ("more than one frequency" in " ".join(plan.warnings)) == (name == "emane-one-sender.xml")
+def test_a_cell_table_keeps_its_flows_and_gives_their_worst_delays(tmp_path):
+    text = "slot,sender,receiver,channel,flow\n0,c,b,11,c\n1,b,a,12,b\n4,b,a,11,c\n9,,,,\n"
+    plan = from_text(sensors(method="deadline"), text, tmp_path)
+    assert [flow.worst_delay_s for flow in plan.flows] == pytest.approx([0.02, 0.05])
+    assert (plan.objective, tdmasim.simulate(plan).service) == ("deadline", "met")
+    assert exported(plan, tmp_path) == text.split()
+
+
+def test_a_deadline_plan_reads_back_with_the_same_cells_and_delays(tmp_path):
+    plan = tdmasim.plan(sensors(method="deadline"))
+    tdmasim.export(plan, tmp_path / "cells.csv")
+    back = tdmasim.load_schedule(plan.scenario, tmp_path / "cells.csv")
+    assert slots_of(back) == slots_of(plan)
+    assert [flow.worst_delay_s for flow in back.flows] == [flow.worst_delay_s for flow in plan.flows]
+
+
+def test_without_flows_a_schedule_for_deadlines_is_judged_by_its_rates():
+    plan = tdmasim.load_schedule(sensors(method="deadline"), [[("c", "b")], [("b", "a")], [("b", "a")], [], []])
+    assert (plan.objective, plan.objective_value, plan.headroom) == ("max-min", pytest.approx(1), pytest.approx(2))
+    assert "max-min" in " ".join(plan.warnings)
+    assert tdmasim.simulate(plan).verdict == "pass"
+
+
+def test_flows_that_are_not_periodic_keep_no_cells(tmp_path):
+    plan = from_text(chain("ab"), "slot,sender,receiver,flow\n0,a,b,video\n", tmp_path)
+    assert (plan.frame.cell_flows, "flow was ignored" in " ".join(plan.warnings)) == (None, True)
+
+
+@pytest.mark.parametrize(
+    "slots",
+    [
+        [[("1", "2")], [], [("2", "3")]],
+        ({(1, 2)}, set(), {(np.int64(2), 3, 0)}),
+        (slot for slot in [np.array([[1, 2]]), [], [["2", None]]]),
+        pd.DataFrame({"Slot": [2, 0, 1], "tx": [2, 1, None], "rx": [3, 2, None]}),
+        pd.DataFrame({"slot": [0, 2], "sender": ["1", "2"], "receiver": ["2", "3"]}).set_index("slot"),
+        pd.DataFrame([(0, 1, 2), (2, 2, 3)]),
+    ],
+)
+def test_slots_in_memory(slots):
+    plan = tdmasim.load_schedule(chain("123"), slots)
+    assert slots_of(plan) == [[("1", "2")], [], [("2", "3")]]
+    assert plan.throughput_bps == pytest.approx(EDGE_BPS / 3)
+
+
+@pytest.mark.parametrize(
+    ("slots", "message"),
+    [
+        ([("a", "b")], r"slots\[0\]\[0\]: got 'a'.*list of slots"),
+        (["ab"], r"slots\[0\]: got 'ab'"),
+        ([[], [("a", "z")]], r"slots\[1\]\[0\], receiver: there is no node 'z'"),
+        ([[("a", "b", 0, 1)]], r"\(sender, receiver, channel\)"),
+        ([], "there are none"),
+        ({0: [("a", "b")]}, "list of slots"),
+        (pd.DataFrame({"x": [1], "y": [2]}), "slot,sender,receiver"),
+        (None, "give one schedule"),
+    ],
+)
+def test_bad_slots_in_memory_are_refused(slots, message):
+    with pytest.raises(tdmasim.InputError, match=message):
+        tdmasim.load_schedule(chain("ab"), slots)
+
+
+def test_a_file_may_be_given_as_path(tmp_path):
+    (tmp_path / "s.csv").write_text("slot,sender,receiver\n0,a,b\n")
+    assert slots_of(tdmasim.load_schedule(scenario=chain("ab"), path=tmp_path / "s.csv")) == [[("a", "b")]]

@@ -2,13 +2,15 @@
 
 import re
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from xml.etree.ElementTree import Element
 
 from tdmasim import phrases
 from tdmasim.errors import InputError
 from tdmasim.formats.safe_xml import local_name, parse_xml
+from tdmasim.formats.schedules.emane_limits import late_arrivals
 from tdmasim.formats.schedules.emane_notes import account
+from tdmasim.formats.schedules.emane_slots import heard_slots
 from tdmasim.formats.schedules.emane_syntax import INHERITED, MOST_COUNT, Entry, ids_in_comment, indices, number
 from tdmasim.model import limits
 from tdmasim.model.scenario import Scenario, require_node
@@ -34,7 +36,16 @@ def emane_table(text: str, scenario: Scenario, warnings: list[str]) -> SlotTable
         )
     limits.enforce(frames * per_frame, limits.FRAME_SLOTS, "slots", "Use a shorter schedule.")
 
-    entries = list(_entries(root, frames, per_frame))
+    multiframe = root.find("{*}multiframe")
+    if multiframe is None or multiframe.find("{*}frame/{*}slot") is None:
+        raise InputError("it has no <multiframe> with a <frame> and a <slot>. Add them.")
+    # Where several <frame> elements have one index, EMANE gives it the settings of the last.
+    defaults = {
+        index: _settings(multiframe) | _settings(frame)
+        for frame in multiframe.iterfind("{*}frame")
+        for index in indices(frame.get("index"), 0, frames - 1, "frame index")
+    }
+    entries = list(_entries(multiframe, defaults, frames, per_frame))
     names = _node_names(text, entries, scenario, warnings)
     sending = [entry for entry in entries if entry.action == "tx"]
     limits.enforce(
@@ -43,52 +54,33 @@ def emane_table(text: str, scenario: Scenario, warnings: list[str]) -> SlotTable
         "transmissions",
         "Use a shorter schedule.",
     )
-    by_slot: dict[int, list[int]] = defaultdict(list)
-    for i, entry in enumerate(entries):
-        for slot in entry.slots:
-            by_slot[slot].append(i)
-    alike: dict[tuple[int, ...], list[int]] = defaultdict(list)
-    for slot, which in by_slot.items():
-        alike[tuple(which)].append(slot)
-
-    slots: list[tuple[tuple[str, str | None], ...]] = [()] * (frames * per_frame)
-    not_listening: dict[tuple[int, str], frozenset[str]] = {}
-    unheard, mixed = [], []
-    for group, members in alike.items():
-        doing = _actions([entries[i] for i in group], members[0], per_frame)
-        senders = {node: entry for node, entry in doing.items() if entry.action == "tx"}
-        links: list[tuple[str, str | None]] = []
-        for node, entry in senders.items():
-            deaf = frozenset(names[other] for other in names if not _listens(doing.get(other), entry))
-            if entry.destination is None:
-                not_listening |= {(slot, names[node]): deaf for slot in members if deaf}
-            elif names[entry.destination] in deaf:
-                unheard.append(f"{names[node]}→{names[entry.destination]} in slot {members[0]}")
-                continue
-            links.append((names[node], None if entry.destination is None else names[entry.destination]))
-        if len({entry.frequency for entry in senders.values()}) > 1:
-            mixed += members
-        for slot in members:
-            slots[slot] = tuple(links)
-
-    if unheard:
-        warnings.append(
-            f"Left out transmissions whose destination is idle or on another frequency: {phrases.some(unheard)}."
-        )
+    frequencies = sorted({entry.frequency for entry in sending if entry.frequency})
+    slots = heard_slots(entries, frames, per_frame, frequencies, names, scenario.network, warnings)
     if re.search(r"<slot\b[^<>]*(?<!/)>\s*(<[^<>]*/>\s*)?<!--", text):
         warnings.append("A comment inside a <slot> was passed over, but EMANE would make that slot idle. Move it out.")
-    warnings += account(structure, entries, names, scenario, sorted(mixed))
-    return SlotTable(tuple(slots), not_listening, slot_us / 1e6, guard_us / 1e6, tuple(warnings))
+    warnings += account(structure, entries, names, scenario)
+    links = {(sent.sender, sent.receiver) for slot in set(slots) for sent in slot if sent.receiver}
+    open_ended = {sent.sender for slot in set(slots) for sent in slot if not sent.receiver}
+    links.update(link for link in scenario.network.links if link[0] in open_ended)
+    warnings += late_arrivals(scenario.network, links, guard_us, "Raise slotoverhead to {}.")
+    return SlotTable(
+        slots,
+        channel_labels=tuple(f"{hz:.0f}" for hz in frequencies) or None,
+        rates_are_ceilings=scenario.radio.interference != "sinr",
+        slot_s=slot_us / 1e6,
+        guard_s=guard_us / 1e6,
+        warnings=tuple(warnings),
+    )
 
 
-def _entries(root: Element, frames: int, per_frame: int) -> Iterator[Entry]:
-    multiframe = root.find("{*}multiframe")
-    if multiframe is None or multiframe.find("{*}frame/{*}slot") is None:
-        raise InputError("it has no <multiframe> with a <frame> and a <slot>. Add them.")
+def _entries(
+    multiframe: Element, defaults: Mapping[int, dict[str, str]], frames: int, per_frame: int
+) -> Iterator[Entry]:
     total = 0
     for frame in multiframe.iterfind("{*}frame"):
-        numbers = indices(frame.get("index"), 0, frames - 1, "frame index")
-        inherited = _settings(multiframe) | _settings(frame)
+        alike = defaultdict(list)
+        for index in indices(frame.get("index"), 0, frames - 1, "frame index"):
+            alike[tuple(defaults[index].items())].append(index)
         for slot in frame:
             place = f"frame {frame.get('index')}, slot {slot.get('index')}"
             action = local_name(slot[0]) if len(slot) else "tx"
@@ -97,57 +89,40 @@ def _entries(root: Element, frames: int, per_frame: int) -> Iterator[Entry]:
                     f"{place}: a <frame> holds <slot> elements, each with at most one <tx>, <rx> or <idle>."
                 )
             own = slot[0] if len(slot) else Element("tx")
-            nodes, within = (
-                indices(slot.get("nodes"), 1, MOST_COUNT, f"{place}, nodes"),
-                indices(slot.get("index"), 0, per_frame - 1, f"{place}, index"),
-            )
-            total += len(numbers) * len(within) + len(nodes)
-            limits.enforce(total, 4 * limits.FRAME_ENTRIES, "slot entries", "Use a shorter schedule.")
+            nodes = indices(slot.get("nodes"), 1, MOST_COUNT, f"{place}, nodes")
+            within = indices(slot.get("index"), 0, per_frame - 1, f"{place}, index")
             stated = own.get("destination", "broadcast").strip()
-            destination = (
-                None
-                if stated in ("broadcast", "0", "65535")
-                else indices(stated, 1, MOST_COUNT, f"{place}, destination")[0]
-            )
+            to_any = stated in ("broadcast", "0", "65535")
+            destination = None if to_any else indices(stated, 1, MOST_COUNT, f"{place}, destination")[0]
             if destination in nodes:
                 raise InputError(f"{place}: node {destination} sends to itself. Correct the destination.")
-            settings = inherited | _settings(own)
-            tuned, default = (
-                number(s["frequency"], f"{place}, frequency") if "frequency" in s else None
-                for s in (settings, inherited)
-            )
-            yield Entry(
-                [f * per_frame + k for f in numbers for k in within],
-                nodes,
-                action,
-                destination,
-                settings,
-                tuned,
-                default,
-            )
+            for inherited, numbers in alike.items():
+                total += len(numbers) * (len(within) + len(nodes))
+                limits.enforce(total, 4 * limits.FRAME_ENTRIES, "slot entries", "Use a shorter schedule.")
+                settings = dict(inherited) | _settings(own)
+                yield Entry(
+                    slots=[f * per_frame + k for f in numbers for k in within],
+                    nodes=nodes,
+                    action=action,
+                    destination=destination,
+                    settings=settings,
+                    frequency=_figure(settings, "frequency", place),
+                    frame_frequency=_figure(dict(inherited), "frequency", place),
+                    datarate=_figure(settings, "datarate", place) if action == "tx" else None,
+                )
 
 
 def _settings(element: Element) -> dict[str, str]:
     return {key: element.attrib[key] for key in INHERITED if key in element.attrib}
 
 
-def _actions(entries: list[Entry], slot: int, per_frame: int) -> dict[int, Entry]:
-    doing: dict[int, Entry] = {}
-    for entry in entries:
-        for node in entry.nodes:
-            if doing.setdefault(node, entry) is not entry:
-                raise InputError(
-                    f"frame {slot // per_frame}, slot {slot % per_frame}: node {node} is given two things to do, which "
-                    "EMANE does not allow. Remove one, or use a CSV slot table for several beams."
-                )
-    return doing
-
-
-def _listens(own: Entry | None, sent: Entry) -> bool:
-    """Whether a node that is due to send can also receive is left to the scenario's duplex setting."""
-    if own is None:
-        return sent.frequency == sent.frame_frequency
-    return own.action == "tx" or (own.action == "rx" and own.frequency == sent.frequency)
+def _figure(settings: Mapping[str, str], key: str, place: str) -> int | None:
+    if key not in settings:
+        return None
+    value = round(number(settings[key], f"{place}, {key}"))
+    if not 0 < value <= 1e15:
+        raise InputError(f"{place}, {key}: got {settings[key]!r}, but it must be from 1 to 1e15.")
+    return value
 
 
 def _node_names(text: str, entries: list[Entry], scenario: Scenario, warnings: list[str]) -> dict[int, str]:

@@ -1,22 +1,26 @@
 """A frame as EMANE's TDMA schedule XML."""
 
-from collections import Counter, defaultdict
+import math
+import re
+from collections import defaultdict
 from xml.etree.ElementTree import Element, SubElement, indent, tostring
 
 import numpy as np
 
 from tdmasim.errors import InputError
+from tdmasim.formats.schedules.emane_limits import cautions, refuse_inexpressible
 from tdmasim.formats.schedules.emane_syntax import MOST_COUNT, id_comment, ranges
+from tdmasim.model.frame import Cell
 from tdmasim.model.plan import Plan
-from tdmasim.model.schedulable import reach_matrix
+from tdmasim.phrases import some
 
-_FREQUENCY_HZ = 2_400_000_000  # EMANE needs one. The model does not have any.
+_FREQUENCY_HZ = 2_400_000_000  # EMANE needs one, and a scenario without [phy] has none.
 
 
-def emane_xml(plan: Plan) -> str:
-    """Node n is the scenario's nth. Every number is a plain integer, as EMANE's own parser wants."""
-    network, frame = plan.scenario.network, plan.frame
-    _refuse_inexpressible(plan)
+def emane_xml(plan: Plan, warnings: list[str]) -> str:
+    """Node n is the scenario's nth. Rates and frequencies are plain integers, as EMANE's own parser wants."""
+    scenario, frame = plan.scenario, plan.frame
+    refuse_inexpressible(plan)
     per_frame = next(n for n in range(min(len(frame.slots), MOST_COUNT), 0, -1) if len(frame.slots) % n == 0)
     if len(frame.slots) // per_frame > MOST_COUNT:
         raise InputError(
@@ -27,59 +31,72 @@ def emane_xml(plan: Plan) -> str:
         "slots": per_frame,
         "slotoverhead": _microseconds(frame.guard_s, "frame.guard_s"),
         "slotduration": _microseconds(frame.slot_s, "frame.slot_s"),
-        "bandwidth": round(plan.scenario.radio.bandwidth_hz),
+        "bandwidth": math.ceil(scenario.radio.bandwidth_hz),
     }
+    frequencies, phy = _frequencies(plan, warnings), scenario.phy
+    usual = {"frequency": str(frequencies[0]), "power": _decimal(phy.tx_power_dbm if phy else 0), "class": "0"}
+    powers = [_decimal(phy.power_dbm(node) if phy else 0) for node in scenario.topology.nodes]
     root = Element("emane-tdma-schedule")
     SubElement(root, "structure", {key: str(value) for key, value in structure.items()})
-    multiframe = SubElement(root, "multiframe", {"frequency": str(_FREQUENCY_HZ), "power": "0", "class": "0"})
+    multiframe = SubElement(root, "multiframe", usual)
     for index in range(structure["frames"]):
         element = SubElement(multiframe, "frame", index=str(index))
         slots = defaultdict(list)
         for slot, number in enumerate(frame.slots[index * per_frame : (index + 1) * per_frame]):
             slots[number].append(slot)
         for number, members in slots.items():
-            listening = set(range(1, len(network.ids) + 1))
-            for sender, receiver in frame.sets[number]:
-                listening.remove(network.index[sender] + 1)
-                SubElement(
-                    SubElement(element, "slot", index=ranges(members), nodes=str(network.index[sender] + 1)),
-                    "tx",
-                    destination=str(network.index[receiver] + 1),
-                    datarate=str(round(network.capacity_bps[network.link_index[sender, receiver]])),
-                )
-            # EMANE lets a node listen by default only in frames that name it.
-            SubElement(SubElement(element, "slot", index=ranges(members), nodes=ranges(listening)), "rx")
+            for nodes, action, settings in _actions(plan, frame.cells[number], frequencies, powers):
+                own = {key: value for key, value in settings.items() if value != usual.get(key)}
+                SubElement(SubElement(element, "slot", index=ranges(members), nodes=ranges(nodes)), action, own)
     indent(root)
-    return f'<?xml version="1.0" encoding="UTF-8"?>\n{id_comment(network.ids)}\n{tostring(root, encoding="unicode")}\n'
+    warnings += cautions(plan, powers_vary=set(powers) != {usual["power"]})
+    ids = id_comment(scenario.network.ids)
+    return f'<?xml version="1.0" encoding="UTF-8"?>\n{ids}\n{tostring(root, encoding="unicode")}\n'
+
+
+def _actions(
+    plan: Plan, cells: tuple[Cell, ...], frequencies: list[int], powers: list[str]
+) -> list[tuple[list[int], str, dict[str, str]]]:
+    """Every node is named, since EMANE lets a node listen by default only in frames that name it."""
+    network, actions = plan.scenario.network, []
+    tuned = dict.fromkeys(range(len(network.ids)), 0)
+    for cell in cells:
+        sender, receiver = (network.index[name] for name in cell.link)
+        rate_bps = cell.rate_bps or network.capacity_bps[network.link_index[cell.link]]
+        settings = {
+            "destination": str(receiver + 1),
+            "datarate": str(max(math.floor(rate_bps + 1e-3), 1)),  # Rounded up, it could need more than the SINR.
+            "frequency": str(frequencies[cell.channel]),
+            "power": powers[sender],
+        }
+        actions.append(([sender + 1], "tx", settings))
+        tuned[receiver] = cell.channel
+        del tuned[sender]
+    for channel in sorted(set(tuned.values())):
+        listening = [node + 1 for node, own in tuned.items() if own == channel]
+        actions.append((listening, "rx", {"frequency": str(frequencies[channel])}))
+    return actions
+
+
+def _frequencies(plan: Plan, warnings: list[str]) -> list[int]:
+    """Of each channel: its label where that is one, else side by side from the scenario's frequency up."""
+    scenario, labels = plan.scenario, plan.frame.channel_labels or ()
+    if labels and all(re.fullmatch(r"[1-9][0-9]{5,14}", label) for label in labels):
+        return list(map(int, labels))
+    used = 1 + max((cell.channel for cells in plan.frame.cells for cell in cells), default=0)
+    first = round(scenario.phy.frequency_hz) if scenario.phy else _FREQUENCY_HZ
+    frequencies = [first + channel * math.ceil(scenario.radio.bandwidth_hz) for channel in range(used)]
+    if labels:
+        given = some(f"{label} is {hz / 1e6:g} MHz" for label, hz in zip(labels, frequencies, strict=False))
+        warnings.append(f"EMANE has frequencies in place of channels: {given}. To choose them, label channels in Hz.")
+    return frequencies
+
+
+def _decimal(value: float) -> str:
+    return np.format_float_positional(value, trim="-")
 
 
 def _microseconds(seconds: float, key: str) -> int:
     if abs(seconds * 1e6 - round(seconds * 1e6)) > 1e-6:
         raise InputError(f"EMANE counts whole microseconds, and {key} is {seconds:g}. Round it, and plan again.")
     return round(seconds * 1e6)
-
-
-def _refuse_inexpressible(plan: Plan) -> None:
-    """In EMANE a node sends at most once in a slot, does not listen while it does, and locks onto one signal."""
-    network, reach = plan.scenario.network, reach_matrix(plan.scenario.network)
-    found: dict[str, str] = {}
-    for links, slots in plan.frame.used_sets:
-        for sender, receiver in (link for link in links if link not in network.link_index):
-            raise InputError(f"slot {slots[0]} uses {sender}→{receiver}, which is not a link. Remove it.")
-        sending = Counter(sender for sender, _ in links)
-        heard = np.bincount(reach[[network.link_index[link] for link in links]].indices, minlength=len(network.ids))
-        for sender, receiver in links:
-            if sending[sender] > 1:
-                found.setdefault("beams", f"in slot {slots[0]} node {sender} sends {sending[sender]} beams")
-            if heard[network.index[receiver]] > 1:
-                found.setdefault(
-                    "decoders",
-                    f"in slot {slots[0]} node {receiver} decodes among {heard[network.index[receiver]]} beams",
-                )
-            if receiver in sending:
-                found.setdefault("duplex", f"in slot {slots[0]} node {receiver} sends and receives")
-    if found:
-        raise InputError(
-            f"EMANE cannot express this frame: {'; '.join(found.values())}. Plan again with radio.beams = 1, "
-            'radio.decoders = 1 and radio.duplex = "half" for every node, or export it as csv.'
-        )

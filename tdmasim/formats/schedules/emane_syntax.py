@@ -22,8 +22,9 @@ class Entry:
     action: str  # "tx", "rx" or "idle"
     destination: int | None
     settings: dict[str, str]
-    frequency: float | None
-    frame_frequency: float | None  # What nodes without an entry listen on.
+    frequency: int | None
+    frame_frequency: int | None  # What the frame's nodes listen on in the slots that do not name them.
+    datarate: int | None
 
 
 def number(text: str | None, place: str) -> float:

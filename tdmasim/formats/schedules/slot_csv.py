@@ -1,17 +1,21 @@
-"""Slot tables: a row per transmission, with the columns slot, sender and receiver."""
+"""Slot tables: a row per transmission, with its slot, sender and receiver, and perhaps its channel, rate and flow."""
 
 import os
-from collections import defaultdict
+from collections.abc import Sequence
 
 from tdmasim.errors import InputError
+from tdmasim.formats.schedules.slot_rows import SlotRow, slots_of_rows
+from tdmasim.formats.tables import ledger
 from tdmasim.formats.tables.csv_output import streamed_csv
 from tdmasim.formats.tables.meanings import SLOTS
-from tdmasim.formats.tables.records import Column, Numbers, Records
+from tdmasim.formats.tables.rates import read_rates
+from tdmasim.formats.tables.records import Column, Numbers, Records, is_blank
 from tdmasim.model import limits
+from tdmasim.model.frame import Cell
 from tdmasim.model.plan import Plan
-from tdmasim.model.scenario import Scenario, require_node
+from tdmasim.model.scenario import Scenario
 from tdmasim.model.slot_table import SlotTable
-from tdmasim.phrases import count, some
+from tdmasim.phrases import some
 
 _COLUMNS = ("slot", "sender", "receiver")
 
@@ -20,66 +24,85 @@ def is_slot_header(names: list[str]) -> bool:
     return {"slot", "sender"} <= SLOTS.find(names).keys()
 
 
-def slot_table(records: Records, scenario: Scenario, warnings: list[str]) -> SlotTable:
+def slot_table(records: Records, name: str, scenario: Scenario, warnings: list[str]) -> SlotTable:
     """A row without a receiver leaves it to be chosen. A row with only a slot marks that slot as idle."""
-    columns = SLOTS.find(records.names)
-    if not records.named and len(records.names) == 3 and str(records.rows[0]["1"])[:1].isdecimal():
-        columns = {role: [Column(name, 0, "")] for role, name in zip(_COLUMNS, records.names, strict=True)}
-    others = [name for name in records.names if not any(name == found[0].name for found in columns.values())]
-    if not {"slot", "sender"} <= columns.keys() or ("receiver" not in columns and others):
+    columns = _columns(records, scenario, warnings)
+    for role, column in columns.items():
+        records.use(column, role)
+    unread = ledger.unread(records)
+    if not {"slot", "sender"} <= columns.keys() or ("receiver" not in columns and unread):
         raise InputError(f"a slot table has the columns {','.join(_COLUMNS)}. Add that header, or rename the columns.")
-    if "channel" in columns and len(set(records.texts(columns["channel"])) - {""}) > 1:
-        warnings.append(
-            f"The column {columns['channel'][0].name} was ignored: the model has one channel, so transmissions that it "
-            "keeps apart are taken to interfere."
-        )
-    if others:
-        warnings.append(f"These columns of the slot table were ignored: {some(others)}.")
+    warnings += records.notes + ledger.unread_warning(name, unread, "rate_mbps")
 
-    numbers, network = Numbers(records, columns["slot"], warnings), scenario.network
-    senders, receivers = records.texts(columns["sender"][:1]), records.texts(columns.get("receiver", [])[:1])
-    slots: dict[int, dict[tuple[str, str | None], None]] = defaultdict(dict)
-    known: dict[object, int] = {}
-    repeats = []
-    for row, (cell, sender, receiver) in enumerate(
-        zip(records.cells(columns["slot"][0]), senders, receivers, strict=True)
-    ):
-        if str(cell) not in known:
-            value = numbers.read(row, columns["slot"][0])
-            if value is None or not value.is_integer() or not 0 <= value < limits.FRAME_SLOTS:
-                raise records.complaint(
-                    row,
-                    columns["slot"][0],
-                    f"but a slot is a whole number from 0 to the limit of {limits.FRAME_SLOTS - 1:,}.",
-                )
-            known[str(cell)] = int(value)
-        entries, place = slots[known[str(cell)]], records.places[row]
-        if not sender and not receiver:
-            continue
-        require_node(network, sender, f"{place}, sender")
-        if receiver and require_node(network, receiver, f"{place}, receiver") == network.index[sender]:
-            raise InputError(f"{place}: node {sender!r} sends to itself. Name two different nodes.")
-        if (sender, receiver or None) in entries:
-            repeats.append(place)
-        entries[sender, receiver or None] = None
-    if repeats:
-        warnings.append(f"Left out {count(len(repeats), 'repeated row')} of the slot table: {some(repeats)}.")
-    length = scenario.frame.slots or max(slots) + 1
-    if length <= max(slots):
-        raise InputError(
-            f"it uses slot {max(slots)}, but frame.slots is {length} and slots count from 0. "
-            "Raise or remove frame.slots."
-        )
+    slots, rates = _slots(records, columns["slot"], warnings), _rates(records, columns.get("rate_bps"), warnings)
+    senders, receivers, channels, flows = (
+        records.texts([columns[role]] if role in columns else []) for role in ("sender", "receiver", "channel", "flow")
+    )
+    known = {flow.id for flow in scenario.flows}
+    channels = ["" if is_blank(label) else label for label in channels]
+    flows = ["" if is_blank(flow) and flow not in known else flow for flow in flows]
+    listed = map(SlotRow, records.places, slots, senders, receivers, channels, rates, flows)
+    rows = [row for row in listed if row.sender or row.receiver]
+    if any(rates) and (blank := [row.place for row in rows if not row.rate_bps]):
+        warnings.append(f"Transmissions without a rate get the best that their slot allows: {some(blank)}.")
     if min(slots) > 0:
         warnings.append(f"Slots count from 0, and the table starts at {min(slots)}: the slots before that are idle.")
-    return SlotTable(tuple(tuple(slots.get(slot, ())) for slot in range(length)), warnings=tuple(warnings))
+    return slots_of_rows(rows, max(slots), scenario, warnings)
+
+
+def _columns(records: Records, scenario: Scenario, warnings: list[str]) -> dict[str, Column]:
+    if not records.named and len(records.names) == 3 and str(records.rows[0]["1"])[:1].isdecimal():
+        return {role: Column(name, 0, "") for role, name in zip(_COLUMNS, records.names, strict=True)}
+    columns = {role: found[0] for role, found in SLOTS.of(records).items()}
+    if "flow" in columns and (steady := [flow.id for flow in scenario.flows if flow.period_s is None]):
+        column = columns.pop("flow")
+        records.use(column, "nothing")
+        warnings.append(
+            f"The column {column.name} was ignored, and every slot serves every flow: cells can be kept only where all "
+            f"flows are periodic, and period_s is missing from {some(steady)}."
+        )
+    return columns
+
+
+def _slots(records: Records, column: Column, warnings: list[str]) -> list[int]:
+    numbers, known = Numbers(records, [column], warnings), dict[str, int]()
+    cells = list(map(str, records.cells(column)))
+    for row, cell in enumerate(cells):
+        if cell not in known:
+            value = numbers.read(row, column)
+            if value is None or not value.is_integer() or not 0 <= value < limits.FRAME_SLOTS:
+                most = limits.FRAME_SLOTS - 1
+                raise records.complaint(row, column, f"but a slot is a whole number from 0 to the limit of {most:,}.")
+            known[cell] = int(value)
+    return [known[cell] for cell in cells]
+
+
+def _rates(records: Records, column: Column | None, warnings: list[str]) -> Sequence[float | None]:
+    if column is None:
+        return [None] * len(records.rows)
+    rates = read_rates(records, column, warnings)
+    for row, bps in enumerate(rates):
+        if bps is not None and not 1e-9 <= bps <= 1e15:
+            raise records.complaint(row, column, "but a rate is above 0. Leave it empty for the best that there is.")
+    return rates
 
 
 def write_slot_csv(plan: Plan, path: str | os.PathLike[str]) -> None:
-    frame = plan.frame
-    with streamed_csv(path, _COLUMNS) as write_row:
+    """The columns channel, rate_bps and flow are there only where the frame has those."""
+    frame, labels = plan.frame, plan.frame.channel_labels
+    optional = {"channel": labels or frame.channels, "rate_bps": frame.rates_bps, "flow": frame.cell_flows}
+    extra = [key for key, lists in optional.items() if lists is not None]
+
+    def row_of(cell: Cell) -> list[object]:
+        label = labels[cell.channel] if labels else cell.channel
+        rate_bps = int(cell.rate_bps) if cell.rate_bps and cell.rate_bps.is_integer() else cell.rate_bps
+        own = {"channel": label, "rate_bps": rate_bps, "flow": cell.flow}
+        return [*cell.link, *(own[key] for key in extra)]
+
+    rows = [list(map(row_of, cells)) for cells in frame.cells]
+    with streamed_csv(path, (*_COLUMNS, *extra)) as write_row:
         for slot, number in enumerate(frame.slots):
-            for link in frame.sets[number]:
-                write_row((slot, *link))
-            if not frame.sets[number] and slot in (0, len(frame.slots) - 1):  # Or the frame would read back shorter.
-                write_row((slot, "", ""))
+            for row in rows[number]:
+                write_row((slot, *row))
+            if not rows[number] and slot in (0, len(frame.slots) - 1):  # Or the frame would read back shorter.
+                write_row((slot, *[""] * (2 + len(extra))))

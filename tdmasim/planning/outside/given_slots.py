@@ -2,43 +2,93 @@
 
 import time
 from collections import Counter
+from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
+from tdmasim.errors import InputError
+from tdmasim.model import limits
 from tdmasim.model.plan import Plan, SharedSet
 from tdmasim.model.scenario import Scenario
 from tdmasim.model.slot_table import SlotTable
+from tdmasim.phrases import count, some
+from tdmasim.planning.deadline.given_cells import plan_for_kept_cells
+from tdmasim.planning.headroom import headroom_in_airtime
 from tdmasim.planning.lp.bounds import node_bound, routing_bound
-from tdmasim.planning.lp.path_lp import PathLp
-from tdmasim.planning.outside.receivers import named_airtime, with_receivers
-from tdmasim.planning.problem import Goal, Problem
+from tdmasim.planning.lp.shares import best_routing
+from tdmasim.planning.outside.rates import Slot, supplied_airtime, with_rates
+from tdmasim.planning.outside.receivers import with_receivers
+from tdmasim.planning.problem import Problem
 from tdmasim.planning.publishing import frame_of, prediction
 
+_BY_RATES = {"plan.method": None, "plan.objective": "max-min", "plan.reliability": None}
 
-def plan_for_slots(scenario: Scenario, table: SlotTable) -> Plan:
-    started = time.monotonic()
-    if table.slot_s is not None:
-        scenario = scenario.with_settings({"frame.slot_s": table.slot_s, "frame.guard_s": table.guard_s})
-    problem = Problem(scenario)
-    slots, notes = with_receivers(problem, table)
-    airtime = named_airtime(problem, slots)
-    lp = PathLp(problem, airtime > 0)
-    lp.set_airtime(airtime)
-    lp.solve([*problem.goals, Goal.AIRTIME])
-    routing = problem.fitted(lp.routing, airtime)
 
+def plan_for_slots(scenario: Scenario, table: SlotTable, keep_hopeless: bool = True) -> Plan:
+    """`keep_hopeless` says whether a transmission that can have no rate stays in the frame."""
+    started, notes = time.monotonic(), list(table.warnings)
+    timing = {} if table.slot_s is None else {"frame.slot_s": table.slot_s, "frame.guard_s": table.guard_s}
+    scenario = scenario.with_settings(timing | _enough_channels(scenario, table, notes))
+    by_deadlines = scenario.plan.objective == "deadline"
+    problem = Problem(scenario.with_settings(_BY_RATES if by_deadlines else {}))
+    open_slots, on_receivers = with_receivers(problem, table)
+    slots, on_rates = with_rates(problem, open_slots, keep_hopeless)
+    notes += on_receivers + on_rates
+    if any(cell.flow for cells in slots for cell in cells):
+        return plan_for_kept_cells(scenario, slots, notes, table.channel_labels)
+    if by_deadlines:
+        notes.append(
+            "The schedule keeps no cell for a flow, so it promises no delay. It is judged under max-min, by the share "
+            "of every demand that it carries, and the simulation measures its deadlines. A flow column keeps cells."
+        )
+    return _routed(problem, slots, table.channel_labels, notes, started)
+
+
+def _enough_channels(scenario: Scenario, table: SlotTable, notes: list[str]) -> dict[str, Any]:
+    """The override that gives the scenario all the channels that the table uses."""
+    needed, had = 1 + max((sent.channel for slot in table.slots for sent in slot), default=0), scenario.radio.channels
+    if needed <= had:
+        return {}
+    limits.enforce(needed, limits.CHANNELS, "channels", "Check what the column of channels holds.")
+    uses = f"uses {count(needed, 'channel')} ({some(table.channel_labels or range(needed))})"
+    if scenario.states("radio.channels"):
+        raise InputError(f"the schedule {uses}, but radio.channels is {had}. Set it to {needed}, or leave it out.")
+    notes.append(
+        f"The schedule {uses} and the scenario has {had}, so it was taken at its word: radio.channels is {needed}, and "
+        "beams on different channels do not meet."
+    )
+    return {"radio.channels": needed}
+
+
+def _routed(
+    problem: Problem, slots: Sequence[Slot], labels: tuple[str, ...] | None, notes: list[str], started: float
+) -> Plan:
+    airtime = supplied_airtime(problem, slots)
+    routing, _ = best_routing(problem, airtime)
     counts = Counter(slots)
-    numbers = {links: number for number, links in enumerate(counts)}
+    numbers = {cells: number for number, cells in enumerate(counts)}
+    links = [tuple(cell.link for cell in cells) for cells in counts]
+    lists: dict[str, list[Any]] = {}
+    if any(cell.rate_bps for cells in counts for cell in cells):
+        lists["rates_bps"] = [[cell.rate_bps for cell in cells] for cells in counts]
+    if problem.network.channels > 1:
+        lists["channels"] = [[cell.channel for cell in cells] for cells in counts]
+
     predicted, bound = prediction(problem, routing), node_bound(problem)[0] * problem.objective_unit
     if np.isclose(predicted["objective_value"], bound, rtol=1e-7):  # Only slots that break a rule can go further.
         bound = predicted["objective_value"]
     return Plan(
         **predicted,
+        **headroom_in_airtime(problem, airtime),
         method="outside",
         upper_bound=bound,
         routing_bound_bps=routing_bound(problem) * problem.unit_bps,
-        sets=tuple(SharedSet(share=count / len(slots), links=links) for links, count in counts.items()),
-        frame=frame_of(problem, list(counts), [numbers[links] for links in slots], routing),
-        warnings=(*table.warnings, *notes),
+        sets=tuple(
+            SharedSet(share=repeats / len(slots), links=links[i], **{key: rows[i] for key, rows in lists.items()})
+            for i, repeats in enumerate(counts.values())
+        ),
+        frame=frame_of(problem, links, [numbers[cells] for cells in slots], routing, channel_labels=labels, **lists),
+        warnings=tuple(notes),
         planning_s=time.monotonic() - started,
     )

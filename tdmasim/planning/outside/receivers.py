@@ -1,29 +1,28 @@
 """Receivers for the slots that name only a sender."""
 
 from collections import Counter, defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 
 from tdmasim.model import limits
-from tdmasim.model.network import LinkName
-from tdmasim.model.slot_table import SlotTable
+from tdmasim.model.frame import Cell
+from tdmasim.model.slot_table import SlotTable, Transmission
 from tdmasim.phrases import count, some
 from tdmasim.planning.frames import rounding
 from tdmasim.planning.frames.framing import KEPT
 from tdmasim.planning.lp.path_lp import PathLp
+from tdmasim.planning.outside.rates import Slot, supplied_airtime
 from tdmasim.planning.problem import Goal, Links, Problem, Supply
 
-Slot = tuple[LinkName, ...]
 
+class _Choice(NamedTuple):
+    """The links open to a sender, and the part of its capacity that each would carry."""
 
-def named_airtime(problem: Problem, slots: Sequence[Sequence[tuple[str, str | None]]]) -> np.ndarray:
-    """Each link's share of the slots. Pairs that are not links get none."""
-    airtime, index = np.zeros(problem.link_count), problem.network.link_index
-    for links, repeats in Counter(map(tuple, slots)).items():
-        airtime[[index[a, b] for a, b in links if b is not None and (a, b) in index]] += repeats / len(slots)
-    return airtime
+    links: Links
+    speeds: tuple[float, ...]
 
 
 def with_receivers(problem: Problem, table: SlotTable) -> tuple[list[Slot], list[str]]:
@@ -31,68 +30,75 @@ def with_receivers(problem: Problem, table: SlotTable) -> tuple[list[Slot], list
 
     Like the rest of an outside schedule, the choice takes it on trust that nothing collides.
     """
-    options, turns = _open_turns(problem, table)
-    if not options:
-        return [tuple((a, b) for a, b in links if b is not None) for links in table.slots], []
-    network, length = problem.network, len(table.slots)
-    quotas, repeats, kept = _quotas(problem, table, turns)
+    named = [
+        tuple(_cell(problem, table, sent, sent.receiver) for sent in slot if sent.receiver is not None)
+        for slot in table.slots
+    ]
+    unnamed = Counter(sent for slot in table.slots for sent in slot if sent.receiver is None)
+    if not unnamed:
+        return named, []
+    choices, turns = _choices(problem, table, list(unnamed)), Counter[_Choice]()
+    for sent, choice in choices.items():
+        turns[choice] += unnamed[sent]
+    quotas, repeats, kept = _quotas(problem, table, supplied_airtime(problem, named), turns)
     dealt = {
-        links: iter(np.array(links)[rounding.spread(quota)].tolist()) for links, quota in quotas.items() if quota.any()
+        choice: iter(np.array(choice.links)[rounding.spread(quota)].tolist())
+        for choice, quota in quotas.items()
+        if quota.any()
     }
-    slots = []
-    for slot in range(length * repeats):
-        entries = table.slots[slot % length]
-        choices = {a: options[slot % length, a] for a, b in entries if b is None}
-        chosen = {a: next(dealt[links]) for a, links in choices.items() if links in dealt}
-        if len(chosen) < len(choices):
-            named = [network.link_index[a, b] for a, b in entries if b is not None and (a, b) in network.link_index]
-            chosen |= _harmless(
-                problem, [*named, *chosen.values()], {a: k for a, k in choices.items() if a not in chosen}
-            )
-        links = [network.links[chosen[a]] if b is None else (a, b) for a, b in entries if b is not None or a in chosen]
-        slots.append(tuple(dict.fromkeys(links)))
+    slots = [_filled(problem, table, slot, choices, dealt) for _ in range(repeats) for slot in table.slots]
 
     notes = [
-        f"The file names no receiver for {count(len(options), 'transmission')}. "
-        "Receivers were chosen by an LP over each "
-        f"sender's airtime, over {count(repeats, 'repeat')} of the frame ({count(len(slots), 'slot')}), which keeps "
-        f"{kept:.1%} of that LP's optimum."
+        f"The schedule names no receiver for {count(unnamed.total(), 'transmission')}. "
+        f"Receivers were chosen by an LP over each sender's airtime, over {count(repeats, 'repeat')} of the frame "
+        f"({count(len(slots), 'slot')}), which keeps {kept:.1%} of that LP's optimum."
     ]
-    alone = sorted({sender for (_, sender), links in options.items() if not links})
-    if alone:
+    if alone := sorted({sent.sender for sent in unnamed if sent not in choices}):
         notes.append(f"No node is in range and listening in some slots of {some(alone)}; they stay silent there.")
     return slots, notes
 
 
-def _open_turns(problem: Problem, table: SlotTable) -> tuple[dict[tuple[int, str], Links], Counter[Links]]:
-    """The links open to each (slot, sender), and how many turns have the same choice."""
-    network = problem.network
-    leaving = defaultdict(list)
+def _cell(problem: Problem, table: SlotTable, sent: Transmission, receiver: str) -> Cell:
+    link, bps = (sent.sender, receiver), sent.rate_bps
+    if bps and table.rates_are_ceilings and link in problem.network.link_index:
+        bps = min(bps, float(problem.network.capacity_bps[problem.network.link_index[link]]))
+    return Cell(link, sent.channel, bps, sent.flow)
+
+
+def _choices(problem: Problem, table: SlotTable, unnamed: Sequence[Transmission]) -> dict[Transmission, _Choice]:
+    """For those that have any. A stated rate leaves the links that can carry it, if there are some."""
+    network, leaving, choices = problem.network, defaultdict(list), {}
     for link in np.flatnonzero(problem.usable).tolist():
         leaving[network.links[link][0]].append(link)
-    options = {}
-    for slot, entries in enumerate(table.slots):
-        for sender in (a for a, b in entries if b is None):
-            deaf = table.not_listening.get((slot, sender), frozenset())
-            options[slot, sender] = tuple(k for k in leaving[sender] if network.links[k][1] not in deaf)
-    return options, Counter(links for links in options.values() if links)
+    for sent in unnamed:
+        links = [k for k in leaving[sent.sender] if sent.listeners is None or network.links[k][1] in sent.listeners]
+        if sent.rate_bps and not table.rates_are_ceilings:
+            links = [k for k in links if network.capacity_bps[k] * (1 + 1e-6) >= sent.rate_bps] or links
+        if links:
+            rates = [
+                _cell(problem, table, sent, network.links[k][1]).rate_bps or network.capacity_bps[k] for k in links
+            ]
+            choices[sent] = _Choice(tuple(links), tuple(problem.speeds(np.array(links), np.array(rates)).tolist()))
+    return choices
 
 
-def _quotas(problem: Problem, table: SlotTable, turns: Counter[Links]) -> tuple[dict[Links, np.ndarray], int, float]:
+def _quotas(
+    problem: Problem, table: SlotTable, fixed: np.ndarray, turns: Counter[_Choice]
+) -> tuple[dict[_Choice, np.ndarray], int, float]:
     """For each choice of links, the slots that each gets; then the repeats of the frame, and the part kept."""
     if not turns:
         return {}, 1, 1.0
-    length, fixed = len(table.slots), named_airtime(problem, table.slots)
-    offers = problem.incidence([(link,) for links in turns for link in links])
-    starts = np.cumsum([0, *map(len, turns)])
+    length, speeds = len(table.slots), np.concatenate([choice.speeds for choice in turns])
+    offers = problem.incidence([(link,) for choice in turns for link in choice.links]) @ sparse.diags_array(speeds)
+    starts = np.cumsum([0, *(len(choice.links) for choice in turns)])
     per_sender = sparse.csr_array((np.ones(starts[-1]), np.arange(starts[-1]), starts))
     allowed = (fixed > 0) | (offers.sum(axis=1) > 0)
     lp = PathLp(problem, allowed)
     lp.set_airtime(fixed)
     columns = lp.add_supply(Supply(offers, per_sender, np.array(list(turns.values())) / length))
     best = np.array(lp.solve([*problem.goals, Goal.AIRTIME])[:-1])
-    routing = problem.fitted(lp.routing, np.ones(problem.link_count) + fixed)
-    wanted = lp.values[columns] * (offers.T @ (problem.utilisation(routing) > 0))
+    routing = problem.fitted(lp.routing, fixed + max(speeds.max(), 1))
+    wanted = lp.values[columns] * (offers.T @ (problem.utilisation(routing) > 0) > 0)
     needs = np.split(np.where(wanted > 1e-9 / problem.zoom, wanted, 0), starts[1:-1])
 
     trial = PathLp(problem, allowed)
@@ -114,14 +120,27 @@ def _whole(need: np.ndarray, slots: int) -> np.ndarray:
     return rounding.least_starving(need / need.sum(), slots, sparse.eye_array(len(need), format="csc"), need)
 
 
-def _harmless(problem: Problem, busy: list[int], idle: dict[str, Links]) -> dict[str, int]:
+def _filled(
+    problem: Problem,
+    table: SlotTable,
+    slot: Sequence[Transmission],
+    choices: Mapping[Transmission, _Choice],
+    dealt: Mapping[_Choice, Iterator[int]],
+) -> Slot:
     """A sender with nothing to send still holds its slot, as scheduled. It aims where it breaks no rule, if it can."""
-    active = problem.rules.open_slot()
-    for link in set(busy):
-        active.add(link)
-    chosen = {}
-    for sender, links in idle.items():
-        if links:
-            chosen[sender] = next((link for link in links if active.fits(link)), links[0])
-            active.add(chosen[sender])
-    return chosen
+    names, index = problem.network.links, problem.network.link_index
+    receivers = {sent: sent.receiver for sent in slot if sent.receiver is not None}
+    receivers |= {sent: names[next(dealt[choices[sent]])][1] for sent in slot if choices.get(sent) in dealt}
+    if idle := [sent for sent in slot if sent in choices and sent not in receivers]:
+        active = problem.rules.open_slot()
+        for link, channel in {(sent.sender, to): sent.channel for sent, to in receivers.items()}.items():
+            if link in index:
+                active.add(index[link], channel)
+        for sent in idle:
+            free = [k for k in choices[sent].links if k not in active.links]
+            if free:
+                chosen = next((k for k in free if active.fits(k, sent.channel)), free[0])
+                active.add(chosen, sent.channel)
+                receivers[sent] = names[chosen][1]
+    cells = [_cell(problem, table, sent, receivers[sent]) for sent in slot if sent in receivers]
+    return tuple({cell.link: cell for cell in cells}.values())
