@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 from tdmasim import phrases
 from tdmasim.cli.terminal import terminal
 from tdmasim.model.plan import Plan
-from tdmasim.reporting import advice, run_tables, wording
+from tdmasim.reporting import advice, plan_wording, run_tables, run_wording
 
 if TYPE_CHECKING:
     from tdmasim.experiments.checking import Findings
@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 def show_plan(plan: Plan, saved: Path | None = None) -> None:
     """`saved` is the file that holds this very plan, if any does."""
     _describe(plan)
-    terminal.say(*wording.about_gateways(plan))
+    terminal.say(*plan_wording.about_gateways(plan))
     _advise(plan, None, saved)
 
 
@@ -26,30 +26,32 @@ def show_run(plan: Plan, result: "Result", saved: Path | None = None) -> None:
     if gateways := run_tables.gateway_table(result):
         tables.append(gateways.worst(range(len(gateways.rows)), "gateway", "--json has them all."))
     terminal.table(*tables)
-    terminal.say(*wording.about_run(result), *wording.about_batteries(result))
-    terminal.verdict(result.verdict == "pass", f"Verdict: {result.verdict}.", wording.verdict_line(result))
+    terminal.say(*run_wording.about_run(result), *run_wording.about_batteries(result))
+    terminal.verdict(result.verdict == "pass", f"Verdict: {result.verdict}.", run_wording.verdict_line(result))
     terminal.items(run_tables.worst_first(result.reasons, result), 12)
-    terminal.verdict(result.service == "met", f"Service: {result.service}.", wording.service_line(result))
+    terminal.verdict(result.service == "met", f"Service: {result.service}.", run_wording.service_line(result))
     terminal.items(run_tables.worst_first(result.service_reasons, result), 5)
     _advise(plan, result, saved)
 
 
 def show_result(result: "Result", plan: Plan | None = None) -> None:
-    terminal.say(*wording.about_run(result))
-    terminal.verdict(result.verdict == "pass", f"Verdict: {result.verdict}.", wording.verdict_line(result))
+    terminal.say(*run_wording.about_run(result))
+    terminal.verdict(result.verdict == "pass", f"Verdict: {result.verdict}.", run_wording.verdict_line(result))
 
 
 def _describe(plan: Plan) -> None:
     network = plan.scenario.network
     sizes = ((len(network.ids), "node"), (len(network.senders), "link"), (len(plan.flows), "flow"))
     heading = ", ".join(phrases.count(*size) for size in sizes)
-    terminal.say(f"{plan.scenario.name or 'Scenario'}: {heading}; {wording.method_and_objective(plan)}", style="bold")
-    terminal.say(*wording.about_plan(plan))
+    terminal.say(
+        f"{plan.scenario.name or 'Scenario'}: {heading}; {plan_wording.method_and_objective(plan)}", style="bold"
+    )
+    terminal.say(*plan_wording.about_plan(plan))
 
 
 def _advise(plan: Plan, result: "Result | None", saved: Path | None) -> None:
     terminal.say(*advice.first_steps(plan, result), *advice.about_limits(plan))
-    if idealised := wording.idealised(plan, str(saved) if saved else None):
+    if idealised := plan_wording.idealised(plan, str(saved) if saved else None):
         line, command = idealised
         terminal.say(line)
         if command:

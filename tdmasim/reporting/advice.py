@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 from tdmasim import phrases
 from tdmasim.model.plan import CLOSED_GAP, Bottlenecks, NodeLimit, Plan, gap
 from tdmasim.model.scenario import Scenario
-from tdmasim.reporting.wording import planned_for_other_radios
+from tdmasim.reporting.plan_wording import planned_for_other_radios
 
 if TYPE_CHECKING:
     from tdmasim.experiments.result import Result
@@ -27,10 +27,10 @@ def first_steps(plan: Plan, result: "Result | None" = None) -> list[str]:
         lines = list(_better_search(plan, short, bool(broken)))
     if broken & {"sinr", "rate"}:
         lines.append("With --adapt-rates the frame keeps its slots, and gets rates and routes that they can carry.")
-    if plan.starved_flows and plan.objective == "sum" and plan.frame.throughput_bps:
+    if plan.starved_flows and plan.objective == "sum" and plan.frame.throughput_bps and plan.method != "outside":
         starved = f"{len(plan.starved_flows)} of {len(plan.flows)} flows get nothing"
         cure = " The objective sum allows that; max-min serves every flow that has a route."
-        lines.append(f"{starved} ({phrases.some(plan.starved_flows)}).{cure * (plan.method != 'outside')}")
+        lines.append(f"{starved} ({phrases.some(plan.starved_flows)}).{cure}")
     late = result is not None and any(reason.cause == "deadline" for reason in result.service_reasons)
     if late and plan.objective != "deadline" and all(flow.period_s for flow in plan.scenario.flows):
         lines.append("This plan is made for rates. The method deadline plans each packet to arrive in time.")
@@ -74,7 +74,8 @@ def _better_search(plan: Plan, short: bool, broken: bool) -> Iterator[str]:
         if plan.search and plan.search.stop_reason == "time-limit" and room > (CLOSED_GAP if short else _WORTH_A_TRY):
             yield f"The bound leaves room: give {plan.method} more time (--time-limit) before changing any hardware."
     elif short and (broken or plan.gap > CLOSED_GAP or (headroom_gap > CLOSED_GAP and (plan.headroom or 0) < 1)):
-        yield "First try the method colgen (--method colgen): the bound leaves room to carry more with the same radios."
+        method = "deadline" if plan.objective == "deadline" else "colgen"
+        yield f"First try planning with --method {method}: the bound leaves room to do better with the same radios."
     elif plan.method != "outside" and room > _WORTH_A_TRY:
         gain = "carry more" if plan.gap > _WORTH_A_TRY else "find more headroom"
         yield f"The method colgen may {gain}, and proves a tighter bound."

@@ -8,8 +8,8 @@ from tdmasim.model.plan import Plan
 from tdmasim.phrases import rate_unit
 from tdmasim.reporting.charts import BLUE, GREY, INK, ORANGE, SHADES, Chart, bars, canvas, legend_above
 from tdmasim.reporting.names import link_names, short_names
+from tdmasim.reporting.run_wording import span_unit
 from tdmasim.reporting.tables import MOST_ROWS
-from tdmasim.reporting.wording import span_unit
 
 _MOST_BARS = 12
 

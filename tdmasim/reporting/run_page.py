@@ -6,7 +6,7 @@ from pathlib import Path
 from tdmasim.experiments.result import Result
 from tdmasim.formats.tables.csv_output import write_csv
 from tdmasim.model.plan import Plan
-from tdmasim.reporting import advice, frame_charts, run_charts, run_tables, wording
+from tdmasim.reporting import advice, frame_charts, plan_wording, run_charts, run_tables, run_wording
 from tdmasim.reporting.beams import PATTERN_DEPTH_DB
 from tdmasim.reporting.charts import Chart, styled
 from tdmasim.reporting.folder import prepare_folder
@@ -30,13 +30,14 @@ def write_report(plan: Plan, result: Result, folder: str | os.PathLike[str], *, 
             "run.html",
             _charts(plan, result, path / "figures"),
             figure_format,
-            title=f"{plan.scenario.name or 'Scenario'}: {wording.method_and_objective(plan)}",
+            title=f"{plan.scenario.name or 'Scenario'}: {plan_wording.method_and_objective(plan)}",
             plan=plan,
             result=result,
-            wording=wording,
+            plan_wording=plan_wording,
+            run_wording=run_wording,
             problems=run_tables.worst_first(result.reasons, result),
             shortfalls=run_tables.worst_first(result.service_reasons, result),
-            idealised=wording.idealised(plan, "plan.json"),
+            idealised=plan_wording.idealised(plan, "plan.json"),
             first_steps=advice.first_steps(plan, result),
             limits=advice.about_limits(plan),
             limit_tables=run_tables.limit_tables(advice.limits_shown(plan)),

@@ -9,8 +9,8 @@ import numpy as np
 from tdmasim.model.elements import end_name, ends
 from tdmasim.model.plan import Bottlenecks, Plan
 from tdmasim.phrases import count
+from tdmasim.reporting.run_wording import span
 from tdmasim.reporting.tables import DELAYS, MOST_ROWS, MS, Column, TextTable, figure, rate_columns, text_table
-from tdmasim.reporting.wording import span
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -51,7 +51,11 @@ def test_with_room_under_the_bound_colgen_is_advised_before_hardware(summary):
     # One link at a time gives a chain of four hops 2.5 Mbit/s, and sending two at once gives more.
     text = summary(chain("abcde", [{"source": "a", "destination": "e", "demand_bps": 3e6}]), method="round-robin")
     assert "Service: short" in text
-    assert text.index("Service") < text.index("First try the method colgen") < text.index("The limit on headroom")
+    assert (
+        text.index("Service")
+        < text.index("First try planning with --method colgen")
+        < text.index("The limit on headroom")
+    )
 
 
 @pytest.mark.parametrize(

@@ -1,0 +1,89 @@
+"""What the terminal and the pages say of a run."""
+
+from typing import TYPE_CHECKING
+
+from tdmasim import phrases
+
+if TYPE_CHECKING:
+    from tdmasim.experiments.result import Result
+
+_SPANS = (("years", 365.25 * 86400), ("days", 86400), ("hours", 3600), ("minutes", 60), ("seconds", 1))
+
+
+def about_run(result: "Result") -> list[str]:
+    packets = result.packets
+    dropped = ", ".join(f"{count:,} {cause}" for cause, count in packets["dropped"].items()) or "none"
+    times = f"{result.replications} replications of " * (result.replications > 1)
+    lines = [
+        f"Simulated {times}{_figures(result.duration_s, 4)} s ({_figures(result.warmup_s, 3)} s of warm-up) "
+        f"at load {result.load:g}: {packets['generated']:,} packets, {packets['delivered']:,} delivered, "
+        f"{packets['in_flight']:,} in flight; dropped: {dropped}."
+    ]
+    if result.measured_ci_bps is not None:
+        lines.append(
+            f"Measured {phrases.rate(result.measured_bps)} ± {phrases.rate(result.measured_ci_bps)} (95% interval)."
+        )
+    if result.offered_bps - result.measured_bps > 0.005 * result.offered_bps:
+        causes = ", ".join(f"{phrases.rate(bps)} {cause}" for cause, bps in result.shortfall_bps.items() if bps > 0)
+        lines.append(f"Offered and not delivered: {causes}.")
+    if result.deadline_missed is not None:
+        share = f"{100 * result.deadline_missed:.3g}% of the packets" if result.deadline_missed else "No packet"
+        lines.append(f"{share} missed a deadline.")
+    if result.fairness is not None and len(result.flows) > 1:
+        lines.append(f"Jain's fairness index: {result.fairness:.3f} (1 means equal rates).")
+    return lines
+
+
+def about_batteries(result: "Result") -> list[str]:
+    nodes = result.nodes
+    if nodes is None or "power_w" not in nodes:
+        return []
+    hungriest = nodes.loc[nodes["power_w"].idxmax()]
+    if result.first_to_die is not None:
+        hungriest = nodes[nodes["id"] == result.first_to_die].iloc[0]
+    milliwatts, percent = 1000 * hungriest["power_w"], 100 * hungriest["duty_cycle"]
+    use = f"it draws {milliwatts:,.4g} mW, at a duty cycle of {percent:.3g}%"
+    if result.first_to_die is None or result.lifetime_s is None:
+        return [f"Node {hungriest['id']} needs most power: {use}."]
+    return [f"The first battery to die is that of {result.first_to_die}, after {span(result.lifetime_s)}: {use}."]
+
+
+def verdict_line(result: "Result") -> str:
+    if result.verdict == "fail":
+        return f"{phrases.count(len(result.reasons), 'problem')} found."
+    unjudged = int((~result.flows["judged"] & (result.flows["offered_bps"] > 0)).sum())
+    if unjudged:
+        return (
+            f"No slot breaks a rule. The rates of {unjudged} of {len(result.flows)} flows were reported and not judged."
+        )
+    return "No slot breaks a rule, and every flow delivered what the frame promised it."
+
+
+def service_line(result: "Result") -> str:
+    flows = result.flows
+    if result.service == "met":
+        wishes = {"its demand": "demand_bps", "its deadline": "deadline_s"}
+        kept = "".join(f" and meets {wish}" for wish, column in wishes.items() if flows[column].notna().all())
+        return f"Every flow delivers what it offers{kept.replace('demand and meets', 'demand and')}."
+    short = len({reason.flow for reason in result.service_reasons})
+    who = f"{short:,} of {len(flows):,} flows" if len(flows) > 1 else "The flow"
+    line = f"{who} {'gets' if short == 1 else 'get'} less than was asked for."
+    asked, met = flows["demand_bps"].sum(), (flows["demand_bps"] * flows["demand_met"]).sum()
+    if met < 0.9995 * asked:
+        line += f" Of {phrases.rate(asked)} of demand, {phrases.rate(met)} ({met / asked:.1%}) is met."
+    return line
+
+
+def span_unit(seconds: float) -> tuple[str, float]:
+    """The largest unit of time of which there are two, and its seconds."""
+    return next((unit for unit in _SPANS if seconds >= 2 * unit[1]), _SPANS[-1])
+
+
+def span(seconds: float) -> str:
+    unit, size = span_unit(seconds)
+    return f"{_figures(seconds / size, 3)} {unit}"
+
+
+def _figures(value: float, digits: int) -> str:
+    """Rounded, and never with an exponent unless it is tiny or vast."""
+    return f"{float(f'{value:.{digits}g}'):,.12g}"
