@@ -3,6 +3,8 @@
 import csv
 import io
 import json
+import re
+import zipfile
 
 import networkx as nx
 import openpyxl
@@ -16,6 +18,29 @@ HEADERS = [
     ("NODE", "Easting", "Northing"),
     ("moteid", "posX", "posY"),
 ]
+
+
+def zipped(members):
+    file = io.BytesIO()
+    with zipfile.ZipFile(file, "w") as archive:
+        for name, content in members.items():
+            archive.writestr(zipfile.ZipInfo(name), content, zipfile.ZIP_DEFLATED)
+    return file.getvalue()
+
+
+def workbook(**sheets):
+    """Without the time of saving. That changes the file's length, and Hypothesis must draw the same again."""
+    book, file = openpyxl.Workbook(), io.BytesIO()
+    book.remove(book.active)
+    for title, rows in sheets.items():
+        sheet = book.create_sheet(title)
+        for row in rows:
+            sheet.append(row)
+    book.save(file)
+    with zipfile.ZipFile(file) as archive:
+        timeless = {name: archive.read(name) for name in archive.namelist()}
+    timeless["docProps/core.xml"] = re.sub(rb"\d{4}-[\d:T-]+Z", b"2020-01-01T00:00:00Z", timeless["docProps/core.xml"])
+    return zipped(timeless)
 
 
 @st.composite
@@ -34,11 +59,7 @@ def as_table(draw, nodes):
     rows = draw(st.sampled_from([[], [["Site survey, 2024"]], [["# positions"], []]])) + rows
     delimiter = draw(st.sampled_from([",", ";", "\t", " ", "xlsx"]))
     if delimiter == "xlsx":
-        book, file = openpyxl.Workbook(), io.BytesIO()
-        for row in rows:
-            book.active.append(row)
-        book.save(file)
-        return file.getvalue()
+        return workbook(Sheet=rows)
     if delimiter != "," and draw(st.booleans()):
         rows = [[str(cell).replace(".", ",") if isinstance(cell, float) else cell for cell in row] for row in rows]
     text = io.StringIO()

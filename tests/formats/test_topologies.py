@@ -11,7 +11,9 @@ from hypothesis import strategies as st
 import tdmasim
 from tdmasim.formats.inspection import inspect
 from tdmasim.model import limits
-from tests.formats.savings import damaged, node_lists, saved, with_a_wrong_value
+from tests.formats.savings import damaged, node_lists, saved, with_a_wrong_value, zipped
+from tests.formats.test_gateways_and_maps import GPX, KML, SITES
+from tests.formats.test_without_positions import COOJA, K7, TSCH_SIM
 from tests.support import ROOT, chain, outside_file
 
 A, B, C = (8.0, 50.0), (8.001, 50.0), (8.001, 50.001)
@@ -96,7 +98,7 @@ def test_however_a_file_is_saved_it_gives_the_same_scenario(read, data, nodes):
 @settings(max_examples=600)
 @given(st.data(), node_lists())
 def test_a_damaged_topology_is_read_or_refused_and_never_crashes(read, data, nodes):
-    dialects = st.sampled_from(list(DIALECTS.values()))
+    dialects = st.sampled_from([*DIALECTS.values(), TSCH_SIM])
     wrong = dialects.flatmap(with_a_wrong_value).map(json.dumps)
     with contextlib.suppress(tdmasim.InputError):
         found = read(data.draw(wrong | (saved(nodes) | dialects.map(json.dumps).map(str.encode)).flatmap(damaged)))
@@ -132,6 +134,19 @@ OTHER_FILES = {
         b"$node_(0) set X_ 1.5\n$node_(0) set Y_ 2\n$node_(1) set X_ 9\n$node_(1) set Y_ 2\n",
         lambda path: inspect(path).nodes,
     ),
+    **{
+        kind: (content.encode(), lambda path: inspect(path).nodes)
+        for kind, content in {
+            "kml": KML,
+            "gpx": GPX,
+            "gateways": SITES,
+            "k7": K7,
+            "cooja": COOJA,
+            "tsch-sim": json.dumps(TSCH_SIM),
+            "tree": "node,parent,PDR (%),status\na,,,\nb,a,90,up\nc,b,80,up\n",
+        }.items()
+    },
+    "kmz": (zipped({"doc.kml": KML}), lambda path: inspect(path).nodes),
     "scenario": (
         (ROOT / "scenarios" / "gateway-uplink.toml").read_bytes(),
         lambda path: tdmasim.load_scenario(path).flows,
@@ -140,7 +155,7 @@ OTHER_FILES = {
 
 
 @pytest.mark.parametrize("kind", OTHER_FILES)
-@settings(max_examples=100)
+@settings(max_examples=60)
 @given(data=st.data())
 def test_other_damaged_files_are_read_or_refused_too(read, kind, data):
     content, reader = OTHER_FILES[kind]

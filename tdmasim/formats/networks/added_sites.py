@@ -44,11 +44,11 @@ def read_added_sites(
     reading = Reading(Path(), mapping or {}, warnings)
     with blaming(path):
         if topology.has_positions:
-            document = reading.document(path, lambda names: bool(position_columns(names)), 5 * limits.NODES)
+            document = reading.document(path, lambda names: bool(position_columns(names)), 5 * limits.NODES, "nodes")
             sites, links = _placed(document, topology, warnings), document.links
             reading.enter(path.name, "nodes", document.main)
         else:
-            document = reading.document(path, link_header_sureness, limits.LINKS)
+            document = reading.document(path, link_header_sureness, limits.LINKS, "links")
             links = document.links or document.main
             sites = _unplaced(links)
         rebase_antennas(sites, str(path))

@@ -36,7 +36,7 @@ def _is_header(names: list[str]) -> bool:
 def read_flows(path: Path, network: Network, traffic: TrafficSpec, reading: Reading) -> list[Flow]:
     warnings = reading.warnings
     with blaming(path):
-        records = reading.document(path, _is_header, limits.FLOWS).main
+        records = reading.document(path, _is_header, limits.FLOWS, "flows").main
         columns = _columns(records, network)
         values = {role: _values(records, column, role, network, warnings) for role, column in columns.items()}
         reading.enter(path.name, "flows", records)

@@ -78,6 +78,10 @@ def read_nodes(
     return sites
 
 
+def read_ids(records: Records) -> list[str]:
+    return _ids(records, NODES.of(records), [])[0]
+
+
 def _known_columns(records: Records) -> Columns:
     """Less those whose name only suggests a number, and that hold words."""
     columns = NODES.of(records)

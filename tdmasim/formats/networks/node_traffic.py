@@ -56,7 +56,8 @@ def _marks(records: Records, column: Column, ids: dict[int, str], warnings: list
     cells = {row: cell for row in ids if not is_blank(cell := records.rows[row].get(column.name))}
     says = {row: bool(_GATEWAY.fullmatch(as_id(cell).casefold())) or truth(cell) for row, cell in cells.items()}
     unclear = [ids[row] for row, said in says.items() if said is None]
-    if 2 * len(unclear) > len(says) and column.rank >= 0 and column.name not in records.uncalculated:
+    names_nodes = unclear and set(map(as_id, cells.values())) <= set(ids.values())
+    if (names_nodes or 2 * len(unclear) > len(says)) and column.rank >= 0 and column.name not in records.uncalculated:
         return set()
     records.use(column, "gateway")
     if unclear:

@@ -46,7 +46,9 @@ def add_radio_files(sites: Sites, spec: TopologySpec, phy: Phy | None, reading: 
             reading.warnings.append(f"The losses in phy.loss_file were used, and not those in {file}.")
         file, path = phy.loss_file, beside(reading.folder, phy.loss_file)
         with blaming("phy.loss_file"):
-            measured = read_measurements(path, reading.warnings, [node.id for node in sites.nodes], reading.mapping)
+            measured = read_measurements(
+                path, reading.warnings, [node.id for node in sites.nodes], reading.mapping_for("losses")
+            )
         if measured.table is not None:
             reading.enter(path.name, "losses", measured.table)
         if measured.locations is not None:

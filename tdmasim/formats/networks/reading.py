@@ -39,10 +39,23 @@ class Reading:
     tables: list[tuple[str, str, Records]] = field(default_factory=list)  # A file's name, a subject, and the rows.
     passed_over: dict[str, list[str]] = field(default_factory=dict)  # By file.
 
-    def document(self, path: Path, is_header: IsHeader, most_rows: int) -> Document:
-        document = document_in(read_bytes(path), path.name, is_header, most_rows, self.warnings, self.mapping)
+    def document(self, path: Path, is_header: IsHeader, most_rows: int, *subjects: str) -> Document:
+        """`subjects` are what its one table, or its first, may be about."""
+        mapping = self.mapping_for(*subjects)
+        document = document_in(read_bytes(path), path.name, is_header, most_rows, self.warnings, mapping)
         self.passed_over[path.name] = document.passed_over
+        return self.scoped(document, *subjects)
+
+    def scoped(self, document: Document, *subjects: str) -> Document:
+        document.main.mapping = self.mapping_for(*subjects[: None if document.links is None else 1])
+        if document.links is not None:
+            document.links.mapping = self.mapping_for("links")
         return document
+
+    def mapping_for(self, *subjects: str) -> dict[str, str]:
+        """An entry such as "links.name" is for one kind of table only."""
+        own = {key.partition(".")[2]: to for key, to in self.mapping.items() if key.partition(".")[0] in subjects}
+        return {**self.mapping, **own}
 
     def enter(self, file: str, subject: str, records: Records) -> None:
         """Once a table has been read."""
@@ -63,10 +76,15 @@ class Reading:
     def unread(self) -> dict[str, list[str]]:
         """By file. One table may serve twice, as nodes and as links."""
         found: dict[str, list[str]] = defaultdict(list)
-        for file, _, records in self.tables:
+        anywhere = {shown(name).casefold() for *_, records in self.tables for name in records.used}
+        for file, subject, records in self.tables:
             twins = [t for f, _, t in self.tables if (f, t.sheet) == (file, records.sheet) and t.names == records.names]
             used = {shown(name) for twin in twins for name in twin.used}
-            found[file] += [name for name in unread(records) if name not in used]
+            found[file] += [
+                f"{subject}.{name}" if name.casefold() in anywhere else name
+                for name in unread(records)
+                if name not in used
+            ]
         for file, name in self._beside():
             found[file] += [name] * (mapped(name, self.mapping) != IGNORE)
         return {file: list(dict.fromkeys(names)) for file, names in found.items() if names}
@@ -85,7 +103,8 @@ class Reading:
 
     def mapped_names(self) -> set[str | None]:
         """The keys of the mapping that were met."""
-        return {mapping_key(name, self.mapping) for name in self._names()}
+        scoped = (f"{subject}.{shown(name)}" for _, subject, records in self.tables for name in records.names)
+        return {mapping_key(name, self.mapping) for name in (*self._names(), *scoped)}
 
     def _names(self) -> list[str]:
         return [name for *_, records in self.tables for name in records.names] + [name for _, name in self._beside()]

@@ -1,7 +1,6 @@
 """Networks from users' files, and from graphs and tables in memory."""
 
 from collections.abc import Mapping
-from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -10,11 +9,12 @@ import numpy as np
 
 from tdmasim.errors import InputError
 from tdmasim.formats.archives import is_zip
+from tdmasim.formats.networks.dialects.features import ROW_OF_SOURCE, joined_to
 from tdmasim.formats.networks.dialects.graphs import graph_document
 from tdmasim.formats.networks.dialects.json_lists import as_records
 from tdmasim.formats.networks.link_ends import are_links, link_header_sureness
 from tdmasim.formats.networks.link_records import read_links, sites_named, sites_of_links
-from tdmasim.formats.networks.node_records import position_columns, read_nodes
+from tdmasim.formats.networks.node_records import position_columns, read_ids, read_nodes
 from tdmasim.formats.networks.positions import has_positions
 from tdmasim.formats.networks.reading import Reading
 from tdmasim.formats.networks.sites import Sites
@@ -54,29 +54,30 @@ def read_topology(path: Path, wanted: Wanted, reading: Reading) -> Sites:
         content = read_bytes(path)
         if not is_zip(content) and is_eel(text := decode(content, path.name, [])):
             return measured_sites(eel_measurements(text, reading.warnings), path.name, wanted, reading)
-        return _sites(reading.document(path, sureness, limits.LINKS), path.name, wanted, reading)
+        return _sites(
+            reading.document(path, sureness, limits.LINKS, "nodes", "links", "losses"), path.name, wanted, reading
+        )
 
 
 def read_links_file(path: Path, sites: Sites, directed: bool | None, reading: Reading) -> None:
     with blaming(path):
-        document = reading.document(path, link_header_sureness, limits.LINKS)
+        document = reading.document(path, link_header_sureness, limits.LINKS, "links")
+        if document.unjoined and sites.geographic:
+            document.links = joined_to(document.unjoined, sites.nodes, reading.warnings)
+            sites.row_ids = [node.id for node in sites.nodes]
+            reading.scoped(document, "links")
         records = document.links or document.main
         if not records.rows:
             raise InputError("there are no links in it. Check that it is the right file.")
         sites.radios |= document.radios
-        if document.links and document.main.rows and document.kind != sites.kind:
-            sites.row_ids = _own_ids(document) or sites.row_ids
+        if document.links and document.main.rows:  # Its links may know its own nodes by their rows.
+            sites.row_ids = read_ids(document.main)
+            if all(file != path.name for file, *_ in reading.tables):
+                reading.passed_over[path.name].append("its own nodes")
         read_links(records, sites, document.directed if directed is None else directed, reading.warnings)
         reading.enter(path.name, "links", records)
         if not sites.links:
             raise InputError(f"none of its links can be used. {reading.warnings[-1] if reading.warnings else ''}")
-
-
-def _own_ids(document: Document) -> list[str]:
-    """Lines that are drawn between a file's own points know those points by their rows."""
-    with suppress(InputError):
-        return read_nodes(document.main, "", "lonlat", [], need_positions=False).row_ids
-    return []
 
 
 def measured_sites(measured: Measurements, file: str, wanted: Wanted, reading: Reading) -> Sites:
@@ -104,7 +105,7 @@ def sites_in_memory(source: Any, wanted: Wanted, reading: Reading) -> Sites:
         numbered = source.index.name is None and source.index.dtype.kind in "iu"
         names = list(map(str, source.columns))
         table = source.rename_axis("id") if source.index.name is None and "id" not in names and not numbered else source
-        table = table.reset_index(drop=numbered and ("id" in NODES.find(names) or bool(link_header_sureness(names))))
+        table = table.reset_index(drop=numbered and not position_columns(names) and _has_ends(names, reading))
         document = Document("table", as_records(table.astype(object).to_dict("records"), "row "))
         without_units_and_totals(document.main)
     elif isinstance(source, Mapping):
@@ -115,12 +116,15 @@ def sites_in_memory(source: Any, wanted: Wanted, reading: Reading) -> Sites:
             isinstance(row, list | tuple) and not any(isinstance(cell, str) for cell in row) for row in rows
         )
         document = Document("positions", as_records(dict(enumerate(rows)) if bare else rows, ""))
-    for records in filter(None, (document.main, document.links)):
-        records.mapping = reading.mapping
+    reading.scoped(document, "nodes", "links")
     in_degrees = not NODES.of(document.main).keys().isdisjoint(("latitude", "latlon", "lonlat"))
     coordinates: Coordinates | None = None if in_degrees or _lists_links(document.main, None) else "metres"
     wanted = Wanted(coordinates, None, True, wanted.joined_elsewhere, wanted.above_ground, losses=False)
     return _sites(document, f"the {document.kind}", wanted, reading)
+
+
+def _has_ends(names: list[str], reading: Reading) -> bool:
+    return not LINKS.find(names, reading.mapping).keys().isdisjoint(("target", "parent"))
 
 
 def _lists_links(records: Records, coordinates: Coordinates | None) -> bool:
@@ -139,6 +143,8 @@ def _sites(document: Document, file: str, wanted: Wanted, reading: Reading) -> S
         if not links.named and (links.delimiter or links.sheet):
             warnings.append("The table has no header. Its rows were read as links, from source to target.")
     if links is not None and not nodes.rows:
+        if ROW_OF_SOURCE in links.names and "source" not in LINKS.of(links):
+            raise InputError("it has lines and no points. Mark each site with a point, or give this file as the links.")
         sites = sites_of_links(links, "list of links" if document.kind in ("table", "positions") else document.kind)
     else:
         optional = wanted.joined_elsewhere or links is not None

@@ -69,7 +69,7 @@ def _nodes(spec: ScenarioSpec, reading: Reading) -> Sites:
         return read_topology(beside(reading.folder, topology.links_file), Wanted(directed=topology.directed), reading)
     assert phy is not None and phy.loss_file is not None
     path = beside(reading.folder, phy.loss_file)
-    measured = read_measurements(path, reading.warnings, mapping=reading.mapping)
+    measured = read_measurements(path, reading.warnings, mapping=reading.mapping_for("losses"))
     with blaming(path):
         return measured_sites(measured, path.name, wanted_by(spec), reading)
 

@@ -15,6 +15,7 @@ _TOTAL = re.compile(
     r"(\s*[(\[].*|\s+(of\s+|all\s+)*(nodes|sites|links|flows|slots|demand|capacity|rate|traffic))?\s*[:=]?"
 )
 _ROWS_SAMPLED = 50
+_ROWS_SUMMED = 1000  # Subtotals are looked for in tables of up to this many.
 
 
 def without_units_and_totals(records: Records) -> Records:
@@ -59,11 +60,15 @@ def _with_unit(name: str, cell: str, place: str) -> str:
 def _totals(records: Records) -> set[int]:
     rows, found, at_end = records.rows, set[int](), True
     for i in range(len(rows) - 1, 0, -1):
+        label = next((cell for cell in rows[i].values() if as_id(cell)), "")
+        labelled = isinstance(label, str) and bool(_TOTAL.fullmatch(label))
+        if not labelled and not at_end:
+            continue
         words = [cell for cell in rows[i].values() if isinstance(cell, str) and cell[:1].isalpha()]
-        if words and _TOTAL.fullmatch(words[0]) and all(is_blank(word) or unit_of(word) for word in words[1:]):
+        if labelled and all(is_blank(word) or unit_of(word) or word.casefold() == "all" for word in words[1:]):
             # A site may be named Total. It then has all its values, and they are no sums.
             gaps = any(is_blank(cell) and not is_blank(rows[0].get(name)) for name, cell in rows[i].items())
-            if gaps or (i > 1 and (at_end or _adds_up(records, i))):
+            if gaps or (i > 1 and (at_end or (len(rows) < _ROWS_SUMMED and _adds_up(records, i)))):
                 found.add(i)
         elif at_end and i > 1 and not words and as_id(next(iter(rows[i].values()), "")) == "" and _adds_up(records, i):
             found.add(i)

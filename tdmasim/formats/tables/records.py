@@ -110,6 +110,7 @@ class Document:
     links: Records | None = None
     directed: bool = False
     radios: dict[str, str] = field(default_factory=dict)  # The site of each radio, where links join radios.
+    unjoined: list[Any] = field(default_factory=list)  # The lines of a map that has no points.
     passed_over: list[str] = field(default_factory=list)  # What else the file holds.
     range_m: float | None = None  # A range that the file states.
     root: str | None = None  # The node that the file's own traffic goes to.

@@ -1,5 +1,6 @@
 """What maps have in common: points are sites, and a line joins the sites at its vertices."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from itertools import pairwise
 from typing import Any
@@ -12,6 +13,7 @@ from tdmasim.formats.networks.projection import on_unit_sphere
 from tdmasim.formats.tables.meanings import LINKS, NODES
 from tdmasim.formats.tables.records import NESTING, Document, Records, as_id, readings
 from tdmasim.model import limits
+from tdmasim.model.elements import Node
 from tdmasim.phrases import count, some
 
 ROW_OF_SOURCE, ROW_OF_TARGET = "first point", "last point"  # Keys of a link whose ends are known by position.
@@ -49,7 +51,14 @@ def map_document(kind: str, features: list[Feature], warnings: list[str]) -> Doc
     limits.enforce(len(points), 5 * limits.NODES, "points", "Use a part of the map.")
     if others:
         warnings.append(f"Left out {count(len(others), 'feature')} other than single points and lines: {some(others)}.")
-    return Document(kind, nodes, _links(lines, _Sites(points, nodes), warnings) if lines else None)
+    links = _links(lines, _Sites(points, nodes), warnings) if lines else None
+    return Document(kind, nodes, links, unjoined=[] if points else lines)
+
+
+def joined_to(lines: list[Feature], nodes: Sequence[Node], warnings: list[str]) -> Records:
+    """For lines whose sites are in another file."""
+    points = [[node.longitude or 0, node.latitude or 0, node.z] for node in nodes]
+    return _links(lines, _Sites(points, Records([{} for _ in nodes])), warnings)
 
 
 def _names_its_ends(feature: Feature) -> bool:

@@ -24,6 +24,7 @@ class Preset:
     area_m: float  # The side of a square that suits 20 such nodes.
     down_bps: str
     up_bps: str
+    packet_bytes: int = 1500
     beams: int = 1
     noise_figure_db: float = 7
     margin_db: float = 6
@@ -61,6 +62,7 @@ PRESETS = (
         600,
         "20e6",
         "5e6",
+        packet_bytes=7935,  # An aggregate frame.
         beams=2,
         absorption_db_per_km=15,
     ),
@@ -71,6 +73,7 @@ PRESETS = (
         170,
         "100",
         "100",
+        packet_bytes=127,
         noise_figure_db=10,
         path_loss_exponent=3,
     ),

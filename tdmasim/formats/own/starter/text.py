@@ -1,5 +1,6 @@
 """The text of a starter scenario."""
 
+import dataclasses
 import json
 import math
 import statistics
@@ -49,7 +50,7 @@ class Draft:
     def _outfit(self) -> Outfit:
         assert self.preset is not None
         if self._measured or not self._placed:
-            return Outfit(self.preset.outfits[0].tx_power_dbm, 0, 360)
+            return dataclasses.replace(self.preset.outfits[0], beamwidth_deg=360)
         return self.preset.outfit_for(1.1 * self.found.needed_m)
 
     def _guess(self, setting: str, comment: str = "") -> str:
@@ -176,14 +177,14 @@ class Draft:
         return next((period for period in _PERIODS_S if period >= needed_s), _PERIODS_S[-1])
 
     def _rest(self) -> list[str]:
-        if self._tsch:
+        if self.preset and self._tsch:
             return [
                 "[plan]",
                 _line('method = "deadline"', "routes, slots and channels for each packet"),
                 _line("reliability = 0.999", "the share on time, over lossy links"),
                 "time_limit_s = 60",
                 f"\n[frame]\nslot_s = {_TSCH_SLOT_S}\npackets_per_slot = 1",
-                "\n[simulation]\npacket_bytes = 127",
+                f"\n[simulation]\npacket_bytes = {self.preset.packet_bytes}",
                 "\n[energy]",
                 self._guess("tx_w = 0.072", "24 mA at 3 V"),
                 self._guess("rx_w = 0.060"),
@@ -199,7 +200,7 @@ class Draft:
             "\n[frame]",
             self._guess("slot_s = 0.001"),
             self._guess("guard_s = 0"),
-            "\n[simulation]\npacket_bytes = 1000",
+            f"\n[simulation]\npacket_bytes = {self.preset.packet_bytes if self.preset else 1000}",
             _line("load = 1.0", "times each flow's frame rate"),
             _line('arrivals = "cbr"', 'or "poisson", "on-off"'),
             "packet_error_rate = 0",
