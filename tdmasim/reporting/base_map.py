@@ -22,6 +22,7 @@ from tdmasim.reporting.layout import Layout
 from tdmasim.reporting.map_labels import MapLabels
 from tdmasim.reporting.names import in_reading_order, short_names
 
+FAINT = "#D5D5D5"  # For links behind something else.
 _MOST_VECTOR_LINKS = 5000
 _LIGHT_TO_DARK = ListedColormap(colormaps["magma_r"](np.linspace(0.08, 0.85, 64)))  # In greyscale too.
 
@@ -35,7 +36,7 @@ def _height_in(layout: Layout) -> float:
 class BaseMap:
     """Make one inside `styled`, add to it, and call `finish`. Unless it is on an Axes, it sizes its figure."""
 
-    def __init__(self, layout: Layout, on: Axes | Figure | None = None, shade: str = "#D5D5D5") -> None:
+    def __init__(self, layout: Layout, on: Axes | Figure | None = None, shade: str = FAINT) -> None:
         self.layout, self._own = layout, not isinstance(on, Axes)
         if not isinstance(on, Axes):
             figure = on or Figure(layout="constrained")

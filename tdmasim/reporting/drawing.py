@@ -9,7 +9,7 @@ from tdmasim.errors import InputError
 from tdmasim.model.plan import Plan
 from tdmasim.model.scenario import Scenario
 from tdmasim.phrases import some, suggestion
-from tdmasim.reporting.base_map import BaseMap
+from tdmasim.reporting.base_map import FAINT, BaseMap
 from tdmasim.reporting.charts import styled
 from tdmasim.reporting.layout import layout_of
 from tdmasim.reporting.maps import LINK_SHADE, draw_routes, mark_ends
@@ -36,9 +36,10 @@ def draw(
         raise InputError(f"flow: there is no flow {flow!r}.{suggestion(str(flow), ids) or f' They are {some(ids)}.'}")
     if slot is not None:
         _check_slot(given, slot, flow)
+    # Made before the style is set: a notebook's first figure turns display on, which leaving the style would undo.
+    on = ax or pyplot.figure(dpi=_SCREEN_DPI, layout="constrained")
     with styled():
-        figure = None if ax else pyplot.figure(dpi=_SCREEN_DPI, layout="constrained")
-        drawn = BaseMap(layout_of(scenario.network), ax or figure, *[LINK_SHADE] * isinstance(given, Scenario))
+        drawn = BaseMap(layout_of(scenario.network), on, LINK_SHADE if isinstance(given, Scenario) else FAINT)
         if isinstance(given, Scenario):
             mark_ends(drawn, [own for own in given.flows if flow in (None, own.id)], given.gateways)
             drawn.finish()
