@@ -154,7 +154,9 @@ class BaseMap:
     def _legend(self) -> None:
         longest = max(cell_len(str(key.get_label())) for key in self._keys)
         columns = 1 if longest > 25 else 2 if longest > 15 else 3
-        drop = ScaledTranslation(0, -0.36 if self.layout.to_scale else -0.2, self.figure.dpi_scale_trans)
+        type_pt = float(self.axes.xaxis.label.get_fontsize())  # On a user's axes it is theirs.
+        drop_pt = 3.5 * type_pt if self.layout.to_scale else 15
+        drop = ScaledTranslation(0, -drop_pt / 72, self.figure.dpi_scale_trans)
         self.axes.legend(
             handles=self._keys,
             loc="upper center",
