@@ -33,8 +33,9 @@ class Oracle:
         return 1e6 * math.log2(1 + 1023 * (self.radio.range_m / distance) ** 4)
 
     def reaches(self, link, node):
-        if node == link[0] or not self.near(link[0], node):
-            return False
+        return node != link[0] and self.near(link[0], node) and self.in_lobe(link, node)
+
+    def in_lobe(self, link, node):
         aim, other = self.offset(*link)[:2], self.offset(link[0], node)[:2]
         if not any(aim) or not any(other):
             return True
@@ -55,16 +56,23 @@ class Oracle:
             sets += [(*links, link) for links in sets if self.schedulable((*links, link))]
         return sets
 
+    def supplies(self):
+        """For each set, its links' rates."""
+        return [{link: self.capacity(link) for link in links} for links in self.all_sets()]
+
     def optimum(self):
         """The objective, and then the total, from an LP over every path and every schedulable set."""
-        flows, sets, graph = self.scenario.flows, self.all_sets(), nx.DiGraph(self.links)
+        flows, sets, graph = self.scenario.flows, self.supplies(), nx.DiGraph(self.links)
         paths = [
             (i, set(path))
             for i, f in enumerate(flows)
-            for path in nx.all_simple_edge_paths(graph, f.source, f.destination)
+            for source, destination in itertools.product(f.sources, f.destinations)
+            for path in nx.all_simple_edge_paths(graph, source, destination)
         ]
         rows = [
-            [1e6 * (link in path) / self.capacity(link) for _, path in paths] + [-(link in s) for s in sets] + [0]
+            [1e6 * (link in path) / self.capacity(link) for _, path in paths]
+            + [-s.get(link, 0) / self.capacity(link) for s in sets]
+            + [0]
             for link in self.links
         ]
         rows.append([0] * len(paths) + [1] * len(sets) + [0])

@@ -1,6 +1,7 @@
 """Where the tests' inputs are, and small scenarios that many tests share."""
 
 import csv
+import os
 import subprocess
 import sys
 from pathlib import Path
@@ -64,6 +65,7 @@ def command(*arguments, cwd=None):
     return subprocess.run(
         [sys.executable, "-m", "tdmasim", *map(str, arguments)],
         cwd=cwd,
+        env=dict(os.environ),  # Without the COLUMNS that readline sets behind Python's back.
         capture_output=True,
         encoding="utf-8",
         check=False,

@@ -7,7 +7,7 @@ from hypothesis import given
 import tdmasim
 from tdmasim.model.geometry import connecting_range
 from tdmasim.model.schedulable import reach_matrix
-from tdmasim.simulation.medium import Medium
+from tdmasim.simulation.media.models import medium_of
 from tests.oracle import Oracle, scenarios
 from tests.support import EDGE_BPS, chain, scenario_of
 
@@ -50,7 +50,7 @@ def test_planner_and_simulator_each_find_the_nodes_that_a_beam_reaches(scenario)
     for link, row in zip(network.links, reach_matrix(network).toarray(), strict=True):
         wanted = [node for node in network.ids if oracle.reaches(link, node)]
         assert [network.ids[i] for i in np.flatnonzero(row)] == wanted
-        assert Medium(network).covered(link) == wanted
+        assert medium_of(scenario).covered(link) == wanted
 
 
 def test_connecting_range_is_the_longest_step_needed():

@@ -1,4 +1,6 @@
+import runpy
 import signal
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -6,6 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import tdmasim
+from tdmasim.compiled import kernel
 from tdmasim.planning.colgen.annealing import Annealer
 from tdmasim.planning.colgen.central_master import CentralMaster
 from tdmasim.planning.colgen.proofs.tree import Tree
@@ -94,3 +97,29 @@ def test_ctrl_c_returns_the_best_plan_so_far(hard):
     Oracle(hard).assert_valid(plan)
     assert plan.search.stop_reason == "interrupted"
     assert plan.throughput_bps > plan.steps.final_bps
+
+
+def test_a_second_ctrl_c_aborts(hard):
+    def press_it_twice(message):
+        if "round 1:" in message:
+            signal.raise_signal(signal.SIGINT)
+            signal.raise_signal(signal.SIGINT)
+
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    try:
+        with pytest.raises(KeyboardInterrupt):
+            tdmasim.plan(hard, time_limit_s=600, progress=press_it_twice)
+    finally:
+        signal.signal(signal.SIGINT, before)
+
+
+@pytest.mark.parametrize("suffix", ["nbi", "nbc"])
+def test_a_truncated_cache_is_compiled_again_and_mended(suffix, tmp_path):
+    (tmp_path / "twice.py").write_text("def twice(x):\n    return 2 * x\n")
+    twice = runpy.run_path(str(tmp_path / "twice.py"), run_name=__name__)["twice"]
+    assert kernel(twice)(2) == 4
+    (cached,) = Path(kernel(twice).stats.cache_path).glob(f"twice*.{suffix}")
+    cached.write_bytes(cached.read_bytes()[:40])
+    assert kernel(twice)(3) == 6
+    assert (again := kernel(twice))(4) == 8
+    assert sum(again.stats.cache_hits.values()) == 1
