@@ -6,8 +6,10 @@ from typing import TYPE_CHECKING, Any
 from tdmasim.errors import InputError, InputWarning, SolverError
 
 if TYPE_CHECKING:
+    from tdmasim.experiments.asking import network, rates
     from tdmasim.experiments.checking import check
-    from tdmasim.experiments.outside import load_schedule
+    from tdmasim.experiments.methods import plan
+    from tdmasim.experiments.outside import adapt_rates, load_schedule
     from tdmasim.experiments.result import Result, load_result
     from tdmasim.experiments.running import simulate
     from tdmasim.formats.own.plan_file import load_plan
@@ -15,10 +17,10 @@ if TYPE_CHECKING:
     from tdmasim.formats.schedules.schedule_file import export
     from tdmasim.model.plan import Plan
     from tdmasim.model.scenario import Scenario
-    from tdmasim.planning.planner import plan
+    from tdmasim.reporting.drawing import draw
     from tdmasim.reporting.run_page import write_report
     from tdmasim.simulation.packets import Event
-    from tdmasim.studies import compare, load_curve, sweep
+    from tdmasim.studies import compare, load_curve, sweep, what_if
 
 # Loaded on first use: the solvers and pandas take seconds to import, and `--help` needs none of them.
 _HOMES = {
@@ -26,18 +28,23 @@ _HOMES = {
     "Plan": "model.plan",
     "Result": "experiments.result",
     "Scenario": "model.scenario",
+    "adapt_rates": "experiments.outside",
     "build_scenario": "formats.own.scenario_file",
     "check": "experiments.checking",
     "compare": "studies",
+    "draw": "reporting.drawing",
     "export": "formats.schedules.schedule_file",
     "load_curve": "studies",
     "load_plan": "formats.own.plan_file",
     "load_result": "experiments.result",
     "load_scenario": "formats.own.scenario_file",
     "load_schedule": "experiments.outside",
-    "plan": "planning.planner",
+    "network": "experiments.asking",
+    "plan": "experiments.methods",
+    "rates": "experiments.asking",
     "simulate": "experiments.running",
     "sweep": "studies",
+    "what_if": "studies",
     "write_report": "reporting.run_page",
 }
 
@@ -49,18 +56,23 @@ __all__ = [
     "Result",
     "Scenario",
     "SolverError",
+    "adapt_rates",
     "build_scenario",
     "check",
     "compare",
+    "draw",
     "export",
     "load_curve",
     "load_plan",
     "load_result",
     "load_scenario",
     "load_schedule",
+    "network",
     "plan",
+    "rates",
     "simulate",
     "sweep",
+    "what_if",
     "write_report",
 ]
 
@@ -70,7 +82,11 @@ def __getattr__(name: str) -> Any:
         return import_module("importlib.metadata").version("tdmasim")
     if name not in _HOMES:
         raise AttributeError(f"module 'tdmasim' has no attribute {name!r}")
-    return getattr(import_module(f"tdmasim.{_HOMES[name]}"), name)
+    found = getattr(import_module(f"tdmasim.{_HOMES[name]}"), name)
+    if not isinstance(found, type):
+        found = import_module("tdmasim.arguments").guarded(found)
+        found.__module__ = __name__  # Where pickle must look for it.
+    return globals().setdefault(name, found)
 
 
 def __dir__() -> list[str]:

@@ -3,12 +3,12 @@
 import io
 import sys
 import warnings
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
 import tdmasim
-from tdmasim.cli import first_contact, many_plans, one_plan
+from tdmasim.cli import first_contact, many_plans, one_plan, what_if
 from tdmasim.cli.terminal import terminal
 
 # Plain help, because the decorated kind takes as long to import as everything else here.
@@ -26,6 +26,9 @@ for command in (
     many_plans.load_curve,
 ):
     app.command()(command)
+app.command(cls=what_if.TakingPairs)(what_if.what_if)
+
+_UsageError: Any = typer.BadParameter.__base__  # Click's, or that of typer's own copy of it.
 
 
 def _print_version(wanted: bool) -> None:
@@ -42,7 +45,8 @@ def _top(
 ) -> None:
     """Plan multi-hop TDMA schedules, execute them packet by packet, and judge the result.
 
-    Exit status: 0 for success, 1 for a failed verdict or check, 2 for bad input, 3 if a solver fails.
+    Exit status: 0 for success, 1 for a failed verdict or check (with --strict, also for short service),
+    2 for bad input, 3 if a solver fails.
     """
 
 
@@ -53,7 +57,16 @@ def main() -> None:
     try:
         with warnings.catch_warnings(action="always", category=tdmasim.InputWarning):
             warnings.showwarning = lambda message, *_, **__: terminal.warn([str(message)])
-            app(prog_name="tdmasim")
+            sys.exit(app(prog_name="tdmasim", standalone_mode=False))
+    except _UsageError as error:
+        if not sys.argv[1:]:
+            error.show()  # The help.
+        else:
+            command = error.ctx.command_path if error.ctx else "tdmasim"
+            terminal.error(f"{error.format_message().rstrip('.')}. See `{command} --help`.".replace("?. ", "? "))
+        sys.exit(2)
+    except typer.Abort:
+        sys.exit(130)
     except tdmasim.InputError as error:
         terminal.error(str(error))
         sys.exit(2)

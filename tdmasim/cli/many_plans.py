@@ -20,7 +20,9 @@ def compare(
     out: opt.Out = None,
     methods: Annotated[
         list[str] | None,
-        typer.Option("--method", "--methods", metavar="NAMES", help="Repeat it, or use commas. By default, all four."),
+        typer.Option(
+            "--method", "--methods", metavar="NAMES", help="Repeat it, or use commas. By default, all that suit."
+        ),
     ] = None,
     schedules: Annotated[
         list[Path] | None, typer.Option("--schedule", metavar="FILE", help="An outside schedule to add.")
@@ -30,16 +32,14 @@ def compare(
     time_limit: opt.TimeLimit = None,
     settings: opt.Set = None,
     figures: opt.Figures = "svg",
+    strict: opt.Strict = False,
     json: opt.Json = False,
 ) -> None:
     """Run several methods side by side."""
-    from tdmasim import studies
     from tdmasim.reporting import study_wording
 
     loaded = tdmasim.load_scenario(scenario, opt.overrides(settings, None, objective, time_limit))
-    names = (
-        [name.strip() for entry in methods for name in entry.split(",") if name.strip()] if methods else studies.METHODS
-    )
+    names = [name.strip() for entry in methods for name in entry.split(",") if name.strip()] if methods else None
     with terminal.progress() as progress:
         table = tdmasim.compare(
             loaded,
@@ -52,10 +52,8 @@ def compare(
         )
     if not json:
         terminal.table(study_wording.comparison_table(table))
-        terminal.say(
-            f"Each gap is in the objective ({loaded.plan.objective}), to the lowest bound that any method proved."
-        )
-    _finish(table, out, json)
+        terminal.say(*study_wording.about_comparison(table))
+    finish(table, out, strict, json)
 
 
 def sweep(
@@ -63,16 +61,15 @@ def sweep(
     out: Annotated[
         Path, typer.Option("--out", "-o", metavar="DIR", help="Keep the points, results.csv and report.html here.")
     ],
-    workers: Annotated[
-        int | None, typer.Option("--workers", "-j", metavar="N", help="Local processes. By default, one per core.")
-    ] = None,
-    scheduler: Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask scheduler.")] = None,
+    workers: opt.Workers = None,
+    scheduler: opt.Scheduler = None,
     settings: opt.Set = None,
     figures: opt.Figures = "svg",
+    strict: opt.Strict = False,
     json: opt.Json = False,
 ) -> None:
     """Run a grid of settings over seeds. Run it again to carry on."""
-    from tdmasim.reporting import study_wording
+    from tdmasim.reporting import sweep_wording
 
     with terminal.progress() as progress:
         table = tdmasim.sweep(
@@ -85,14 +82,18 @@ def sweep(
             progress=progress,
         )
     if not json:
-        terminal.say(study_wording.sweep_outcome(table))
-        terminal.items(list(table["error"].dropna().unique()), 5)
-    _finish(table, out, json)
+        terminal.table(sweep_wording.sweep_table(table, brief=True))
+        terminal.say(*sweep_wording.about_sweep(table))
+        terminal.items(sweep_wording.problems(table), 5)
+    if strict and table["service"].isna().all() and table["error"].isna().all():
+        terminal.warn(["--strict has no service to judge, since this sweep has simulate = false."])
+    finish(table, out, strict, json)
 
 
 def load_curve(
     file: Annotated[Path, typer.Argument(metavar="PLAN", help="A plan file, or a scenario.", show_default=False)],
     schedule: opt.Schedule = None,
+    adapt_rates: opt.AdaptRates = False,
     loads: Annotated[
         str | None, typer.Option(metavar="LIST", help="Multiples of the frame rates, as in 0.5,1,2.")
     ] = None,
@@ -102,10 +103,11 @@ def load_curve(
     time_limit: opt.TimeLimit = None,
     settings: opt.Set = None,
     figures: opt.Figures = "svg",
+    strict: opt.Strict = False,
     json: opt.Json = False,
 ) -> None:
     """Measure throughput and delay against offered load."""
-    from tdmasim.experiments.load_curve import LOADS
+    from tdmasim.experiments.load_curve import LOADS, require_scalable
     from tdmasim.reporting import study_wording
 
     try:
@@ -117,17 +119,20 @@ def load_curve(
     overrides = opt.overrides(settings, method, objective, time_limit)
     with terminal.progress() as progress:
         if file.suffix.lower() == ".toml" and not schedule:
-            plan = tdmasim.plan(tdmasim.load_scenario(file, overrides), progress=progress)
+            scenario = tdmasim.load_scenario(file, overrides)
+            require_scalable(scenario)
+            plan = tdmasim.plan(scenario, progress=progress)
+            plan = tdmasim.adapt_rates(plan, {}) if adapt_rates else plan
         else:
-            plan = given_plan(file, schedule, overrides)
+            plan = given_plan(file, schedule, overrides, adapt_rates)
         table = tdmasim.load_curve(plan, levels, out=out, figure_format=figures, progress=progress)
     if not json:
         terminal.table(study_wording.load_table(table))
-        terminal.say(study_wording.saturation(table))
-    _finish(table, out, json)
+        terminal.say(*study_wording.about_loads(table))
+    finish(table, out, strict, json)
 
 
-def _finish(table: "pd.DataFrame", out: Path | None, json: bool) -> None:
+def finish(table: "pd.DataFrame", out: Path | None, strict: bool, json: bool) -> None:
     from tdmasim.experiments.result import records
 
     if json:
@@ -135,4 +140,5 @@ def _finish(table: "pd.DataFrame", out: Path | None, json: bool) -> None:
     elif out:
         terminal.say(f"Wrote {out / 'report.html'}")
     failed = (table["verdict"] == "fail").any() or ("error" in table and table["error"].notna().any())
-    raise typer.Exit(1 if failed else 0)
+    short = (table["service"] == "short").any() or ("cut_off" in table and any(table["cut_off"]))
+    raise typer.Exit(1 if failed or (strict and short) else 0)

@@ -22,6 +22,7 @@ def run(
     settings: opt.Set = None,
     trace: opt.Trace = None,
     figures: opt.Figures = "svg",
+    strict: opt.Strict = False,
     json: opt.Json = False,
 ) -> None:
     """Plan a scenario, simulate the plan and judge it."""
@@ -31,7 +32,7 @@ def run(
         made = tdmasim.plan(loaded, progress=progress)
     if out:
         made.save(out / "plan.json")  # Whatever becomes of the simulation, the planning is not lost.
-    _execute(made, out, trace, figures, json)
+    _execute(made, None, out, trace, figures, strict, json)
 
 
 def plan(
@@ -58,31 +59,35 @@ def plan(
     if json:
         terminal.json(made.model_dump_json(exclude_none=True))
     else:
-        show_plan(made)
+        show_plan(made, output)
         terminal.say(f"Wrote {output}" if output else "Add -o plan.json to keep the plan.")
 
 
 def simulate(
     file: opt.PlanOrScenario,
     schedule: opt.Schedule = None,
+    adapt_rates: opt.AdaptRates = False,
     out: opt.Out = None,
     objective: opt.Objective = None,
     settings: opt.Set = None,
     trace: opt.Trace = None,
     figures: opt.Figures = "svg",
+    strict: opt.Strict = False,
     json: opt.Json = False,
 ) -> None:
     """Execute a frame, ours or anyone's, and judge it."""
-    loaded = given_plan(file, schedule, opt.overrides(settings, objective=objective))
-    if out and not schedule and settings:
+    loaded = given_plan(file, schedule, opt.overrides(settings, objective=objective), adapt_rates)
+    changed = settings or adapt_rates
+    if out and not schedule and changed:
         opt.require_apart(out / "plan.json", file)
     _prepare(out, figures, trace, file, schedule)
-    _execute(loaded, out, trace, figures, json)
+    _execute(loaded, None if schedule or changed else file, out, trace, figures, strict, json)
 
 
 def check(
     file: opt.PlanOrScenario,
     schedule: opt.Schedule = None,
+    adapt_rates: opt.AdaptRates = False,
     objective: opt.Objective = None,
     settings: opt.Set = None,
     json: opt.Json = False,
@@ -90,7 +95,7 @@ def check(
     """List every rule that a frame breaks, without simulating."""
     from tdmasim.cli.summaries import show_findings
 
-    loaded = given_plan(file, schedule, opt.overrides(settings, objective=objective))
+    loaded = given_plan(file, schedule, opt.overrides(settings, objective=objective), adapt_rates)
     findings = tdmasim.check(loaded)
     terminal.warn(loaded.warnings)
     if json:
@@ -104,26 +109,29 @@ def export(
     file: opt.PlanOrScenario,
     output: Annotated[Path, typer.Option("--output", "--out", "-o", metavar="FILE", help="The file to write.")],
     format: Annotated[
-        str | None, typer.Option(metavar="NAME", help="csv or emane. By default, emane for .xml.")
+        str | None, typer.Option(metavar="NAME", help="csv, emane, kml or geojson. By default, by the name of FILE.")
     ] = None,
     schedule: opt.Schedule = None,
+    adapt_rates: opt.AdaptRates = False,
     settings: opt.Set = None,
     json: opt.Json = False,
 ) -> None:
-    """Write a frame for other tools."""
+    """Write a frame for other tools, or a map of its links."""
     opt.require_apart(output, file, schedule)
-    tdmasim.export(given_plan(file, schedule, opt.overrides(settings)), output, format)
+    tdmasim.export(given_plan(file, schedule, opt.overrides(settings), adapt_rates), output, format)
     terminal.wrote(output, json)
 
 
-def given_plan(file: Path, schedule: Path | None, overrides: dict[str, Any]) -> "Plan":
+def given_plan(file: Path, schedule: Path | None, overrides: dict[str, Any], adapt_rates: bool) -> "Plan":
     if schedule:
-        return tdmasim.load_schedule(tdmasim.load_scenario(file, overrides), schedule)
+        given = tdmasim.load_schedule(tdmasim.load_scenario(file, overrides), schedule)
+        return tdmasim.adapt_rates(given, {}) if adapt_rates else given
     if file.suffix.lower() == ".toml":
         raise tdmasim.InputError(
             f"{file}: this is a scenario, not a plan. Add --schedule FILE, or use `tdmasim run` or `tdmasim plan`."
         )
-    return tdmasim.load_plan(file).with_settings(overrides)
+    saved = tdmasim.load_plan(file)
+    return tdmasim.adapt_rates(saved, overrides) if adapt_rates else saved.with_settings(overrides)
 
 
 def _prepare(out: Path | None, figures: str, trace: Path | None, *inputs: Path | None) -> None:
@@ -134,8 +142,10 @@ def _prepare(out: Path | None, figures: str, trace: Path | None, *inputs: Path |
         prepare_folder(out, figures, for_run=True)
 
 
-def _execute(plan: "Plan", out: Path | None, trace: Path | None, figures: str, json: bool) -> None:
-    from tdmasim.cli.summaries import show_plan, show_result
+def _execute(
+    plan: "Plan", saved: Path | None, out: Path | None, trace: Path | None, figures: str, strict: bool, json: bool
+) -> None:
+    from tdmasim.cli.summaries import show_run
 
     with terminal.progress() as progress:
         result = tdmasim.simulate(plan, trace=trace, progress=progress)
@@ -146,7 +156,6 @@ def _execute(plan: "Plan", out: Path | None, trace: Path | None, figures: str, j
     if json:
         terminal.json(result.model_dump_json())
     else:
-        show_plan(plan)
-        show_result(result)
+        show_run(plan, result, out / "plan.json" if out else saved)
         terminal.say(*[f"Wrote {out / 'report.html'}"] if out else [])
-    raise typer.Exit(0 if result.verdict == "pass" else 1)
+    raise typer.Exit(1 if result.verdict == "fail" or (strict and result.service == "short") else 0)

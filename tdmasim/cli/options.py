@@ -20,16 +20,27 @@ Json = Annotated[bool, typer.Option("--json", help="Print one JSON object, and n
 Set = Annotated[
     list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="Override a scenario key, as in radio.beams=3.")
 ]
-Method = Annotated[str | None, typer.Option(metavar="NAME", help="jrs, colgen, round-robin or shortest-path.")]
+Method = Annotated[
+    str | None, typer.Option(metavar="NAME", help="jrs, colgen, deadline, round-robin or shortest-path.")
+]
 Objective = Annotated[str | None, typer.Option(metavar="NAME", help="sum or max-min.")]
-TimeLimit = Annotated[float | None, typer.Option(metavar="SECONDS", help="For colgen.")]
+TimeLimit = Annotated[float | None, typer.Option(metavar="SECONDS", help="For colgen and deadline.")]
 Trace = Annotated[Path | None, typer.Option(metavar="FILE", help="Stream every packet's events to this CSV file.")]
+Strict = Annotated[bool, typer.Option("--strict", help="Exit with 1 also if service is short.")]
+AdaptRates = Annotated[
+    bool, typer.Option("--adapt-rates", help="Keep the slots, and use the best rates and routes that they allow.")
+]
+Workers = Annotated[
+    int | None, typer.Option("--workers", "-j", metavar="N", help="Local processes. By default, one per core.")
+]
+Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask scheduler.")]
 Coordinates = Annotated[
     str | None, typer.Option(metavar="KIND", help="metres, lonlat or latlon, if the file does not say.")
 ]
 Links = Annotated[Path | None, typer.Option(metavar="FILE", help="A file of links, if they are apart from the nodes.")]
 
-_NAMES = ("id", "source", "destination", "target", "to_sink", "node", "file", "links_file")
+_NAMES = ("id", "target", "to_sink", "node", "file", "links_file", "antenna", "loss_file")
+_NAMES_OR_LISTS = ("source", "destination", "gateways")
 
 
 def overrides(
@@ -47,7 +58,8 @@ def overrides(
 
 def _value(key: str, text: str) -> Any:
     """TOML where it parses, else text. A name is always text, and nothing at all unsets the key."""
-    if not text or (key.rsplit(".", 1)[-1] in _NAMES and text[0] not in "'\""):
+    last = key.rsplit(".", 1)[-1]
+    if not text or (last in _NAMES + _NAMES_OR_LISTS and text[0] not in "'\"" + "[" * (last in _NAMES_OR_LISTS)):
         return text or None
     try:
         return tomllib.loads(f"value = {text}")["value"]

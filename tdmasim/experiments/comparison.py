@@ -1,24 +1,25 @@
 """Several plans for one scenario, side by side."""
 
-import itertools
-import math
 import os
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any, get_args
 
 import numpy as np
 import pandas as pd
 
 from tdmasim.errors import InputError
-from tdmasim.experiments.measures import measures
+from tdmasim.experiments.measures import COLUMNS, measures, typed
+from tdmasim.experiments.methods import Scheduler, distinct, name_of
+from tdmasim.experiments.methods import plan as make_plan
 from tdmasim.experiments.outside import load_schedule
 from tdmasim.experiments.result import Result
 from tdmasim.experiments.running import simulate
 from tdmasim.formats.own.plan_file import load_plan
 from tdmasim.model.plan import Plan, gap
 from tdmasim.model.scenario import Scenario
-from tdmasim.planning.planner import plan as make_plan
+from tdmasim.model.settings import Method
 
 File = str | os.PathLike[str]
 
@@ -32,14 +33,21 @@ class Comparison:
 
 def compare_plans(
     scenario: Scenario,
-    methods: Sequence[str],
-    schedules: Sequence[File],
+    methods: Sequence[str | Scheduler] | None,
+    schedules: Sequence[Any],
     saved: Sequence[File | Plan],
     progress: Callable[[str], None],
 ) -> Comparison:
+    by_default, warnings = methods is None, list(scenario.warnings)
+    if methods is None:
+        periodic = all(flow.period_s for flow in scenario.flows)
+        methods = [method for method in get_args(Method) if periodic or method != "deadline"]
     # Everything that can be wrong with the input comes out before any time goes into planning.
-    variants = {method: scenario.with_settings({"plan.method": method}) for method in methods}
-    given = [(Path(path).name, load_schedule(scenario, path)) for path in schedules]
+    variants = [(method, _for_method(scenario, method)) for method in _once_each(methods)]
+    given = [
+        (Path(slots).name if isinstance(slots, str | os.PathLike) else "schedule", load_schedule(scenario, slots))
+        for slots in schedules
+    ]
     for entry in saved:
         name, plan = (
             (f"saved {entry.method}", entry) if isinstance(entry, Plan) else (Path(entry).name, load_plan(entry))
@@ -47,30 +55,49 @@ def compare_plans(
         given.append((name, _under_same_traffic(scenario, plan, name)))
     if not variants and not given:
         raise InputError("there is nothing to compare. Give methods, schedules or plans.")
-    plans = {name: make_plan(variant, progress=_prefixed(name, progress)) for name, variant in variants.items()}
-    for name, plan in given:
-        numbered = (f"{name} ({i})" for i in itertools.count(2))
-        plans[next(free for free in itertools.chain([name], numbered) if free not in plans)] = plan
+    made = []
+    for method, variant in variants:
+        try:
+            made.append((name_of(method), make_plan(variant, method, progress=_prefixed(name_of(method), progress))))
+        except InputError as error:
+            if not (by_default and method == "deadline" != scenario.plan.method):
+                raise
+            warnings.append(f"The method deadline was left out: {error}")
+    plans = dict(zip(distinct(name for name, _ in made + given), (plan for _, plan in made + given), strict=True))
 
-    results, rows, warnings = {}, [], list(scenario.warnings)
+    results, rows = {}, []
     for name, plan in plans.items():
         results[name] = result = simulate(plan, progress=_prefixed(name, progress))
-        bound = min(other.upper_bound for other in plans.values() if _same_problem(plan.scenario, other.scenario))
-        # Slots that break a rule do not carry what they were trusted to, so they have no gap.
-        left = math.nan if result.violations else gap(plan.objective_value, bound)
-        rows.append(
-            {"method": name}
-            | measures(plan, result)
-            | {"upper_bound": bound, "gap": left, "planning_s": plan.planning_s}
-        )
+        rows.append({"method": name} | _row(plan, result, list(plans.values())))
         warnings += [f"{name}: {warning}" for warning in result.warnings if warning not in scenario.warnings]
         if not _same_problem(plan.scenario, scenario):
             warnings.append(
-                f"{name} has other radios, timing, demands or objective than the scenario, "
-                "so its gap is to its own bound."
+                f"{name} has other radios, timing or demands than the scenario, so its gap is to its own bound."
             )
-    table = pd.DataFrame(rows).astype(dict.fromkeys(("fairness", "delay_mean_s", "delay_p99_s"), float))
-    return Comparison(table, results, warnings)
+        elif plan.objective != scenario.plan.objective and "deadline" not in (plan.objective, scenario.plan.objective):
+            warnings.append(f"{name} has another objective than the scenario, so its gap is to its own bound.")
+    return Comparison(typed(pd.DataFrame(rows), COLUMNS, "int64"), results, warnings)
+
+
+def _once_each(methods: Sequence[str | Scheduler]) -> list[str | Scheduler]:
+    return [method for i, method in enumerate(methods) if method not in methods[:i]]
+
+
+def _for_method(scenario: Scenario, method: str | Scheduler) -> Scenario:
+    """A stated objective is for the methods that can have it. `deadline` has its own, which no other can have."""
+    if callable(method):
+        return scenario
+    own = (method == "deadline") != (scenario.plan.objective == "deadline")
+    return scenario.with_settings({"plan.method": method} | ({"plan.objective": None} if own else {}))
+
+
+def _row(plan: Plan, result: Result, plans: list[Plan]) -> dict[str, Any]:
+    alike = [other for other in plans if _same_problem(plan.scenario, other.scenario)]
+    bound = min(other.upper_bound for other in alike if _same_objective(plan.scenario, other.scenario))
+    row = measures(plan, result) | {"upper_bound": bound, "planning_s": plan.planning_s}
+    if plan.headroom_bound is not None:
+        row["headroom_bound"] = min(other.headroom_bound for other in alike if other.headroom_bound is not None)
+    return row if row["gap"] is None else row | {"gap": gap(plan.objective_value, bound)}
 
 
 def _prefixed(name: str, progress: Callable[[str], None]) -> Callable[[str], None]:
@@ -88,13 +115,35 @@ def _under_same_traffic(scenario: Scenario, plan: Plan, name: str) -> Plan:
     if not _same_problem(plan.scenario, scenario):
         return plan
     flows = [flow.model_copy(update={"id": own.id}) for flow, own in zip(scenario.flows, plan.flows, strict=True)]
-    return plan.with_settings({"seed": scenario.seed, "simulation": scenario.simulation, "flows": flows})
+    return plan.with_settings(
+        {"seed": scenario.seed, "simulation": scenario.simulation, "flows": flows, "energy": scenario.energy}
+    )
 
 
 def _same_problem(a: Scenario, b: Scenario) -> bool:
-    """Whether a bound for one holds for the other."""
+    """Whether the same schedules are valid in both, carry the same, and are asked for the same."""
 
     def wanted(of: Scenario) -> tuple[object, ...]:
-        return of.plan.objective, of.radio, of.topology, [(flow.demand_bps, flow.weight) for flow in of.flows]
+        # Degrees serve only exports, and older plans have none.
+        nodes = [node.model_dump(exclude={"longitude", "latitude"}) for node in of.topology.nodes]
+        topology = nodes, of.topology.links, of.topology.losses, of.topology.down
+        phy = of.phy and of.phy.model_dump(exclude={"loss_file"})
+        return of.radio, topology, phy, of.antennas, of.demands_bps
 
-    return wanted(a) == wanted(b) and np.allclose(a.usable_bps, b.usable_bps, rtol=1e-9)
+    def slots(of: Scenario) -> tuple[object, ...]:
+        """Where rates vary from set to set, what a slot holds matters at every rate."""
+        if of.radio.interference != "sinr" or not of.whole_packets:
+            return ()
+        return of.frame.slot_s, of.frame.guard_s, of.frame.packets_per_slot, of.simulation.packet_bytes
+
+    return wanted(a) == wanted(b) and slots(a) == slots(b) and np.allclose(a.usable_bps, b.usable_bps, rtol=1e-9)
+
+
+def _same_objective(a: Scenario, b: Scenario) -> bool:
+    def wanted(of: Scenario) -> tuple[object, ...]:
+        if of.plan.objective != "deadline":
+            return of.plan.objective, [flow.weight for flow in of.flows]
+        timing = [(flow.period_s, flow.due_s, flow.start_s) for flow in of.flows]
+        return of.plan.objective, timing, of.frame, of.plan.reliability, of.whole_packets, of.simulation.packet_bytes
+
+    return wanted(a) == wanted(b)

@@ -1,82 +1,89 @@
-"""Run a sweep's grid over its seeds, keeping each point as it finishes."""
+"""Run a sweep's grid over its seeds."""
 
-import datetime
-import hashlib
 import json
-import time
+import pickle
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
-from tdmasim.atomic import write_file
 from tdmasim.errors import InputError, warn
-from tdmasim.experiments.measures import COLUMNS
-from tdmasim.experiments.sweep_point import Outcome, run_point, task_for
-from tdmasim.experiments.workers import on_cluster, on_local_cores
+from tdmasim.experiments.batch import TIMINGS, Batch, as_text, attempted, identity
+from tdmasim.experiments.measures import COLUMNS, outcome_of, typed
+from tdmasim.experiments.methods import distinct, name_of, packed, plan
+from tdmasim.experiments.running import simulate
+from tdmasim.experiments.sweep_draws import scenarios_for
+from tdmasim.experiments.workers import Outcome, Task
 from tdmasim.formats.own.sweep_file import Sweep
-
-_TIMINGS = ("planning_s", "simulation_wall_s")
+from tdmasim.model.scenario import Scenario
 
 
 def run_sweep(
     sweep: Sweep, store: Path | None, workers: int | None, scheduler: str | None, progress: Callable[[str], None]
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
     """Returns the results, and the timings apart from them, since only those differ from run to run."""
-    if workers is not None and (workers < 1 or scheduler):
-        raise InputError(f"workers: got {workers}. Give 1 or more, and not together with a scheduler.")
+    batch = Batch(store, workers, scheduler, progress)
     progress("Checking the grid")
-    points: list[tuple[dict[str, Any], str]] = []
+    functions = {id(cell.scheduler): packed(cell.scheduler) for cell in sweep.cells if cell.scheduler}
+    keys: dict[tuple[int, int], str] = {}
     outcomes: dict[str, Outcome] = {}
-    tasks: dict[str, str] = {}
-    warnings: dict[str, None] = {}
-    for settings, spec in sweep.cells:
-        for seed in sweep.seeds:
-            try:
-                scenario = sweep.scenario_at(spec, seed)
-            except InputError as error:
-                outcomes[key := f"unresolved {len(points)}"] = {"error": str(error)}
+    tasks: dict[str, Task] = {}
+    warnings = dict.fromkeys(sweep.warnings)
+    for seed in sweep.seeds:
+        for number, scenario in scenarios_for(sweep, seed):
+            if isinstance(scenario, InputError):
+                outcomes[key := f"unresolved {len(keys)}"] = {"error": str(scenario)}
             else:
-                task = task_for(scenario, sweep.simulate)
-                tasks[key := hashlib.sha256(task.encode()).hexdigest()[:32]] = task
+                own = sweep.cells[number].scheduler
+                texts = as_text(scenario), "simulate" if sweep.simulate else "plan"
+                key = identity(*texts, str(id(own) if own else ""))
+                tasks[key] = (*texts, functions[id(own)] if own else b"")
                 warnings |= dict.fromkeys(scenario.warnings)
-            shown = {
-                name: json.dumps(value) if isinstance(value, list | dict) else value for name, value in settings.items()
-            }
-            points.append((shown | {"seed": seed}, key))
+            keys[number, seed] = key
     if not tasks:
-        raise InputError(f"{sweep.name}: no point can run. The first: {outcomes[points[0][1]]['error']}")
+        raise InputError(
+            f"{sweep.name or 'sweep'}: no point can run. The first: {outcomes[keys[0, sweep.seeds[0]]]['error']}"
+        )
     warn(list(warnings)[:20])
 
-    outcomes |= {key: found for key in tasks if store and (found := _stored(store / f"{key}.json"))}
-    left = {key: task for key, task in tasks.items() if key not in outcomes}
-    progress(f"{len(tasks) - len(left)} of {len(tasks)} points done")
-    started = time.monotonic()
-    finishing = (
-        on_cluster(run_point, left, scheduler) if scheduler and left else on_local_cores(run_point, left, workers)
-    )
-    for done, (key, outcome) in enumerate(finishing, 1):
-        outcomes[key] = outcome
-        if store and "error" not in outcome:  # A failure may not come again, so it is tried anew.
-            write_file(store / f"{key}.json", json.dumps(outcome))
-        to_go = datetime.timedelta(seconds=round((time.monotonic() - started) / done * (len(left) - done)))
-        progress(f"{len(tasks) - len(left) + done} of {len(tasks)} points done, about {to_go} left")
+    # A function may have changed through anything that it calls or reads, so its points are always run again.
+    outcomes |= batch.run(run_point, tasks, "points", unkept={key for key, task in tasks.items() if task[2]})
+    points = [
+        (settings | {"seed": seed}, outcomes[keys[number, seed]])
+        for number, settings in enumerate(_shown(sweep))
+        for seed in sweep.seeds
+    ]
 
     def table(part: str, columns: tuple[str, ...]) -> pd.DataFrame:
-        rows = [cell | {name: outcomes[key].get(part, {}).get(name) for name in columns} for cell, key in points]
-        return pd.DataFrame(rows).astype({name: float for name in columns if name != "verdict"})
+        rows = [cell | {name: outcome.get(part, {}).get(name) for name in columns} for cell, outcome in points]
+        return typed(pd.DataFrame(rows), columns)
 
-    results = table("measures", COLUMNS).astype({"frame_slots": "Int64", "starved_flows": "Int64"})
-    return results.assign(error=[outcomes[key].get("error") for _, key in points]), table("timings", _TIMINGS)
+    errors = [outcome.get("error") for _, outcome in points]
+    return table("measures", COLUMNS).assign(error=errors), table("timings", TIMINGS)
 
 
-def _stored(path: Path) -> Outcome | None:
-    """A file that is missing or damaged only means that the point is run again."""
-    try:
-        outcome = json.loads(path.read_bytes())
-        return (
-            outcome if set(outcome["measures"]) == set(COLUMNS) and set(outcome["timings"]) == set(_TIMINGS) else None
-        )
-    except (OSError, ValueError, KeyError, TypeError):
-        return None
+def run_point(task: Task) -> Outcome:
+    """On a worker."""
+    scenario, action, function = task
+
+    def work() -> Outcome:
+        own = pickle.loads(function) if isinstance(function, bytes) and function else None
+        planned = plan(Scenario.model_validate(json.loads(scenario)), own)
+        return outcome_of(planned, simulate(planned) if action == "simulate" else None)
+
+    return attempted(work)
+
+
+def _shown(sweep: Sweep) -> list[dict[str, Any]]:
+    """Each cell's settings as a table holds them: lists as JSON, and functions by their names."""
+    methods = [value for value in sweep.grid.get("plan.method", ()) if isinstance(value, str) or callable(value)]
+    methods.sort(key=callable)
+    names = dict(zip(map(id, methods), distinct(map(name_of, methods)), strict=True))
+
+    def shown(value: Any) -> Any:
+        if isinstance(value, list | tuple | dict):
+            return json.dumps(value, default=lambda item: name_of(item) if callable(item) else str(item))
+        return names[id(value)] if callable(value) else value
+
+    return [{key: shown(value) for key, value in cell.settings.items()} for cell in sweep.cells]

@@ -1,4 +1,4 @@
-"""Run tasks on local processes or on a Dask cluster, yielding each outcome as it comes."""
+"""Run tasks on local processes, yielding each outcome as it comes."""
 
 import os
 import signal
@@ -7,17 +7,15 @@ import time
 from collections import deque
 from collections.abc import Callable, Iterator, Mapping
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, wait
-from contextlib import suppress
-from itertools import islice
+from typing import Any
 
-from tdmasim.errors import InputError, warn
-from tdmasim.experiments.sweep_point import Outcome
-
-Work = Callable[[str], Outcome]
-_DIED = "the worker process died on this point, perhaps for lack of memory."
+Task = tuple[str | bytes, ...]  # Plain data, so that a worker needs none of the user's files.
+Outcome = dict[str, Any]  # "measures" and "timings", or "error".
+Work = Callable[[Task], Outcome]
+DIED = "the worker process died on this point, perhaps for lack of memory."
 
 
-def on_local_cores(work: Work, tasks: Mapping[str, str], workers: int | None) -> Iterator[tuple[str, Outcome]]:
+def on_local_cores(work: Work, tasks: Mapping[str, Task], workers: int | None) -> Iterator[tuple[str, Outcome]]:
     """A worker that dies takes the pool with it. The tasks under way then run alone, to find the one at fault."""
     import loky
 
@@ -39,7 +37,7 @@ def on_local_cores(work: Work, tasks: Mapping[str, str], workers: int | None) ->
                     yield running.pop(future), outcome
         except BrokenExecutor:
             if queue is suspects:
-                yield from ((key, {"error": _DIED}) for key in running.values())
+                yield from ((key, {"error": DIED}) for key in running.values())
             else:
                 suspects.extend(running.values())
         finally:
@@ -57,46 +55,3 @@ def _serve(parent: int) -> None:
 
     if os.name == "posix":
         threading.Thread(target=watch, daemon=True).start()
-
-
-def on_cluster(work: Work, tasks: Mapping[str, str], address: str) -> Iterator[tuple[str, Outcome]]:
-    """The scheduler gives the tasks of a worker that dies to another."""
-    try:
-        import distributed
-    except ImportError:
-        raise InputError("a scheduler needs Dask. Install tdmasim with its extra: pip install '.[cluster]'.") from None
-    try:
-        client = distributed.Client(address, timeout=10, set_as_default=False)
-    except (OSError, ValueError, TypeError) as error:
-        raise InputError(
-            f"no Dask scheduler answers at {address} ({error}). Check the address, as in tcp://HOST:8786."
-        ) from None
-    try:
-        threads = sum(client.nthreads().values())
-        if not threads:
-            warn([f"The scheduler at {address} has no workers yet. The sweep waits for one."])
-        waiting, keys, finishing = iter(tasks), {}, distributed.as_completed(loop=client.loop)
-
-        def submit(number: int) -> None:
-            for key in islice(waiting, number):
-                future = client.submit(work, tasks[key], pure=False)
-                keys[future.key] = key
-                finishing.add(future)
-
-        submit(4 * threads + 200)
-        for future in finishing:
-            try:
-                outcome = future.result()
-            except distributed.KilledWorker:
-                outcome = {"error": _DIED}
-            except Exception as error:
-                if client.status != "running":
-                    raise InputError(
-                        f"the scheduler at {address} was lost. Run the same command again to carry on."
-                    ) from None
-                outcome = {"error": f"{type(error).__name__}: {error}"}
-            yield keys.pop(future.key), outcome
-            submit(1)
-    finally:
-        with suppress(OSError):
-            client.close()

@@ -6,7 +6,7 @@ from pathlib import Path
 from tdmasim.errors import InputError
 
 # Users keep inputs under these names too. Ours can be told by a column.
-_OUR_COLUMN = {"flows.csv": b"measured_bps", "links.csv": b"peak_queue"}
+_OUR_COLUMN = {"flows.csv": b"measured_bps", "links.csv": b"peak_queue", "nodes.csv": b"tx_share,rx_share"}
 
 
 def prepare_folder(folder: str | os.PathLike[str], figure_format: str = "svg", for_run: bool = False) -> Path:

@@ -6,26 +6,33 @@ from typing import Any
 
 import pandas as pd
 
+from tdmasim.atomic import write_file
 from tdmasim.experiments.comparison import Comparison
+from tdmasim.experiments.methods import name_of
 from tdmasim.formats.own.sweep_file import Sweep
 from tdmasim.formats.tables.csv_output import write_csv
 from tdmasim.model.plan import Plan
 from tdmasim.model.scenario import Scenario
-from tdmasim.reporting import pages, study_charts, study_wording
+from tdmasim.reporting import pages, study_charts, study_wording, sweep_wording
 from tdmasim.reporting.charts import Chart, styled
+from tdmasim.reporting.latex import as_latex
+from tdmasim.reporting.sweep_charts import sweep_charts
+from tdmasim.reporting.tables import TextTable
 
 
 def write_comparison(folder: Path, scenario: Scenario, found: Comparison, figure_format: str) -> None:
-    write_csv(folder / "comparison.csv", found.table)
-    _write(
-        folder,
+    write_study(
+        folder / "comparison.csv",
+        found.table,
+        study_wording.comparison_table(found.table),
         study_charts.comparison_charts(found.table),
         figure_format,
         title=f"{scenario.name or 'Scenario'}: methods compared",
-        lead=f"The objective is {scenario.plan.objective}. Each gap is to the lowest bound that any method proved.",
-        table=study_wording.comparison_table(found.table),
+        lead=study_wording.about_comparison(found.table),
         problems=[
-            f"{name}: {reason.message}" for name, result in found.results.items() for reason in result.reasons[:3]
+            f"{name}: {reason.message}"
+            for name, result in found.results.items()
+            for reason in (*result.reasons[:3], *result.service_reasons[:3])
         ],
         warnings=found.warnings,
         settings={key: value for key, value in pages.settings_of(scenario).items() if key != "plan.method"},
@@ -33,41 +40,45 @@ def write_comparison(folder: Path, scenario: Scenario, found: Comparison, figure
 
 
 def write_sweep(folder: Path, grid: Sweep, table: pd.DataFrame, timings: pd.DataFrame, figure_format: str) -> None:
-    write_csv(folder / "results.csv", table)
     write_csv(folder / "timings.csv", timings)
     fixed = {key: value for key, value in pages.flattened(grid.scenario).items() if key not in (*grid.grid, "seed")}
-    troubled = table[table["error"].notna() | (table["verdict"] == "fail")].fillna({"error": "the verdict is fail."})
-    _write(
-        folder,
-        study_charts.sweep_charts(table, list(grid.grid)),
+    values = {key: [name_of(value) if callable(value) else value for value in grid.grid[key]] for key in grid.grid}
+    write_study(
+        folder / "results.csv",
+        table,
+        sweep_wording.sweep_table(table),
+        sweep_charts(table),
         figure_format,
-        title=f"{grid.name}: sweep",
-        lead=study_wording.sweep_outcome(table),
-        table=None,
-        problems=[
-            f"{', '.join(f'{key} = {row[key]}' for key in (*grid.grid, 'seed'))}: {row['error']}"
-            for row in troubled.to_dict("records")
-        ],
-        warnings=["Points with an error are left out of the means."] * bool(table["error"].notna().any()),
-        settings=pages.flattened({"scenario": grid.scenario_path.name, "seeds": grid.seeds, "grid": grid.grid}) | fixed,
+        title=f"{grid.name or 'Scenario'}: sweep",
+        lead=sweep_wording.about_sweep(table),
+        problems=sweep_wording.problems(table),
+        warnings=grid.warnings
+        + ["Points with an error are left out of the means."] * bool(table["error"].notna().any()),
+        settings=pages.flattened({"scenario": grid.base.name or (), "seeds": grid.seeds, "grid": values}) | fixed,
     )
 
 
 def write_load_curve(folder: Path, plan: Plan, table: pd.DataFrame, figure_format: str) -> None:
-    write_csv(folder / "load_curve.csv", table)
-    _write(
-        folder,
+    write_study(
+        folder / "load_curve.csv",
+        table,
+        study_wording.load_table(table),
         study_charts.load_charts(table),
         figure_format,
         title=f"{plan.scenario.name or 'Scenario'}: load curve",
-        lead=study_wording.saturation(table),
-        table=study_wording.load_table(table),
+        lead=study_wording.about_loads(table),
         problems=[],
         warnings=[*plan.scenario.warnings, *plan.warnings],
         settings={key: value for key, value in pages.settings_of(plan.scenario).items() if key != "simulation.load"},
     )
 
 
-def _write(folder: Path, charts: Iterable[Chart], figure_format: str, **context: Any) -> None:
+def write_study(
+    csv: Path, data: pd.DataFrame, table: TextTable, charts: Iterable[Chart], figure_format: str, **context: Any
+) -> None:
+    """The data as CSV; and beside it the table as LaTeX, the figures and the page."""
+    write_csv(csv, data)
+    write_file(csv.with_suffix(".tex"), as_latex(table))
     with styled():
-        pages.write_page(folder, "study.html", charts, figure_format, **context)
+        shown = {"table": table, "failures": None, "leading_charts": 0} | context
+        pages.write_page(csv.parent, "study.html", charts, figure_format, **shown)

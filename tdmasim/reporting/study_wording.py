@@ -1,46 +1,68 @@
-"""The sentences and tables of comparisons, sweeps and load curves, for the terminal and the pages."""
-
-from collections import Counter
+"""The sentences and tables of comparisons and load curves, for the terminal and the pages."""
 
 import pandas as pd
 
 from tdmasim import phrases
-from tdmasim.reporting.tables import DELAYS, TextTable, figure, rate_columns, text_table
+from tdmasim.reporting import quantities
+from tdmasim.reporting.headroom import headroom_words
+from tdmasim.reporting.tables import DELAYS, TextTable, rate_columns, text_table
+
+_JUDGED = {"verdict": "Verdict", "service": "Service"}
 
 
 def comparison_table(table: pd.DataFrame) -> TextTable:
-    numbers = rate_columns(table, "predicted", "frame", "measured") | {
-        "gap": ("Gap", figure(".1%")),
-        "fairness": ("Fairness", figure(".2f")),
-        "delay_mean_s": DELAYS["delay_mean_s"],
-        "frame_slots": ("Slots", figure(",.0f")),
-        "planning_s": ("Planning (s)", figure(".1f")),
-    }
-    return text_table(table.to_dict("records"), {"method": "Method", "verdict": "Verdict"}, numbers)
+    table = quantities.with_objectives(table)
+    first = quantities.columns(quantities.maximised(table))
+    numbers = (
+        first | rate_columns(table, "predicted", "frame", "measured") | quantities.columns(quantities.others(table))
+    )
+    minor = numbers.keys() - {*list(first)[:1], "measured_bps"}
+    return text_table(table.to_dict("records"), {"method": "Method"} | _JUDGED, numbers, minor)
+
+
+def about_comparison(table: pd.DataFrame) -> list[str]:
+    """What was maximised comes first. Plans whose slots break a rule are not in the running."""
+    valid = quantities.with_objectives(table).dropna(subset="gap")
+    summed = valid.assign(predicted_bps=valid["predicted_bps"].where(valid["objective"] == "sum"))
+    lines = []
+    for quantity in [*quantities.maximised(valid), quantities.total(valid, "predicted")]:
+        if (values := summed[quantity.column]).notna().any():
+            lines.append(f"{quantity.title}: {quantity.words(values.max())} at best, by {_best(valid, values)}.")
+    if valid["headroom"].notna().any():
+        words = headroom_words(valid["headroom"].max())
+        lines.append(
+            f"Headroom: at best, {words.replace('of it', 'of the demand')} ({_best(valid, valid['headroom'])})."
+        )
+    if len(short := table.loc[table["service"] == "short", "method"]):
+        lines.append(f"Service is short under {phrases.some(short)}.")
+    objectives = list(table["objective"].unique())
+    if len(objectives) == 1:
+        return [*lines, f"Each gap is in the objective ({objectives[0]}), to the lowest bound that any method proved."]
+    users = (f"{name} for {phrases.some(table.loc[table['objective'] == name, 'method'])}" for name in objectives)
+    return [*lines, f"Each gap is to the lowest bound proved for the plan's own objective: {'; '.join(users)}."]
+
+
+def _best(table: pd.DataFrame, values: pd.Series) -> str:
+    return phrases.some(table.loc[values >= values.max() * (1 - 1e-4), "method"])
 
 
 def load_table(table: pd.DataFrame) -> TextTable:
     numbers = (
         rate_columns(table, "offered", "measured")
         | DELAYS
-        | {"saturated": ("Saturated", lambda s: "yes" if s else "no")}
+        | {"saturated": ("Saturated", lambda saturated: "yes" if saturated else "no")}
+        | quantities.columns(quantities.others(table[["deadline_missed", "lifetime_s"]]))
     )
-    return text_table(table.to_dict("records"), {"load": "Load", "verdict": "Verdict"}, numbers)
+    minor = numbers.keys() - {"offered_bps", "measured_bps"}
+    return text_table(table.to_dict("records"), {"load": "Load"} | _JUDGED, numbers, minor)
 
 
-def saturation(table: pd.DataFrame) -> str:
+def about_loads(table: pd.DataFrame) -> list[str]:
     most = f"The most delivered was {phrases.rate(table['measured_bps'].max())}."
-    if not table["saturated"].any():
-        return f"The network does not saturate up to load {table['load'].max():g}. {most}"
-    return f"The network is saturated from load {table.loc[table['saturated'], 'load'].min():g}. {most}"
-
-
-def sweep_outcome(table: pd.DataFrame) -> str:
-    errors, verdicts = int(table["error"].notna().sum()), Counter(table["verdict"].dropna())
-    parts = {
-        "pass": verdicts["pass"],
-        "fail": verdicts["fail"],
-        "planned only": len(table) - errors - verdicts.total(),
-        "with an error": errors,
-    }
-    return f"{phrases.count(len(table), 'point')}: {', '.join(f'{n:,} {what}' for what, n in parts.items() if n)}."
+    if table["saturated"].any():
+        lines = [f"The network is saturated from load {table.loc[table['saturated'], 'load'].min():g}. {most}"]
+    else:
+        lines = [f"The network does not saturate up to load {table['load'].max():g}. {most}"]
+    short = table.loc[table["service"] == "short", "load"]
+    where = "every load" if len(short) == len(table) else f"load {phrases.some(f'{load:g}' for load in short)}"
+    return [*lines, f"Service is short at {where}." if len(short) else "Service is met at every load."]

@@ -5,6 +5,7 @@ import sys
 import pytest
 
 import tdmasim
+from tdmasim.cli.app import main
 from tests.support import CASES, EDGE_BPS, ROOT, command
 
 CHAIN = ROOT / "scenarios" / "relay-chain.toml"
@@ -56,13 +57,15 @@ def test_a_failed_verdict_exits_with_1():
         (["run", CHAIN, "--out", "."], "flows.csv: this is not a result"),
         (["plan", "flows.csv", "-o", "flows.csv"], "would be replaced"),
         (["simulate", CHAIN], "--schedule"),
+        (["what-if", CHAIN, "--lose-link", "n0"], "it takes two nodes"),
     ],
 )
-def test_bad_input_exits_with_2_and_one_line_and_loses_nothing(arguments, message, tmp_path):
+def test_bad_input_exits_with_2_and_one_message_and_loses_nothing(arguments, message, tmp_path):
     (tmp_path / "flows.csv").write_text("source,destination\n")
     done = command(*arguments, "--json", cwd=tmp_path)
-    assert (done.returncode, done.stdout, done.stderr.count("\n")) == (2, "", 1)
-    assert message in done.stderr
+    assert (done.returncode, done.stdout, done.stderr.count("error: ")) == (2, "", 1)
+    assert message in " ".join(done.stderr.split())
+    assert "Traceback" not in done.stderr
     assert (tmp_path / "flows.csv").read_text() == "source,destination\n"
 
 
@@ -88,6 +91,63 @@ def test_compare_and_load_curve_print_one_json_object():
     assert [row["predicted_bps"] for row in rows] == pytest.approx([EDGE_BPS / 3, EDGE_BPS / 9])
     rows = json.loads(command("load-curve", CHAIN, "--loads", "0.5,2", "--json").stdout)["rows"]
     assert [row["saturated"] for row in rows] == [False, True]
+
+
+@pytest.fixture
+def called(monkeypatch, capsys, tmp_path):
+    """Runs a command in this process, which saves its imports. Gives the exit status and what was printed."""
+    monkeypatch.chdir(tmp_path)
+
+    def call(*arguments):
+        monkeypatch.setattr(sys, "argv", ["tdmasim", *map(str, arguments)])
+        with pytest.raises(SystemExit) as stop:
+            main()
+        printed = capsys.readouterr()
+        return stop.value.code or 0, printed.out + printed.err * (stop.value.code == 2)
+
+    return call
+
+
+@pytest.mark.parametrize("words", ["run", "compare --method jrs", "load-curve --loads 1", "what-if --lose n1 -j 1"])
+def test_strict_makes_short_service_a_failure(called, words):
+    """The chain carries a third of 10 Mbit/s."""
+    name, *options = words.split()
+    asking = (name, CHAIN, *options, "--set", "flows.0.demand_bps=5e6", "--set", "simulation.duration_s=1")
+    assert (called(*asking)[0], called(*asking, "--strict")[0]) == (0, 1)
+
+
+def test_strict_passes_met_service(called):
+    assert called("run", CHAIN, "--set", "flows.0.demand_bps=3e6", "--strict")[0] == 0
+
+
+def test_an_idealised_plan_passes_under_summed_interference_only_with_adapted_rates(called):
+    called("plan", CHAIN, "-o", "p.json")
+    real = ("p.json", "--set", "radio.interference=sinr")
+    for name, *options in (["check"], ["simulate"], ["load-curve", "--loads", "1"]):
+        assert (called(name, *real, *options)[0], called(name, *real, *options, "--adapt-rates")[0]) == (1, 0)
+    assert called("export", *real, "--adapt-rates", "-o", "slots.csv")[0] == 0
+    assert called("check", CHAIN, *real[1:], "--schedule", "slots.csv")[0] == 0
+
+
+def test_what_if_takes_several_links(called):
+    status, text = called("what-if", CHAIN, "--lose-link", "n1", "n0", "--lose-link", "n4", "n5", "-j", "1", "--json")
+    rows = [(row["subject"], row["cut_off"], row["verdict"]) for row in json.loads(text)["rows"]]
+    assert (status, rows) == (0, [(None, [], "pass"), (["n1", "n0"], ["f0"], None), (["n4", "n5"], ["f0"], None)])
+
+
+@pytest.mark.parametrize(
+    "words", ["--help", "what-if --help", "load-curve --help", "compare CHAIN", "run CHAIN --" + "x" * 70]
+)
+def test_no_line_is_wider_than_the_terminal(called, monkeypatch, words):
+    monkeypatch.setenv("COLUMNS", "80")
+    _, text = called(*(CHAIN if word == "CHAIN" else word for word in words.split()))
+    assert 40 < max(map(len, text.splitlines())) <= 80
+
+
+def test_a_users_own_table_of_nodes_is_not_replaced(called, tmp_path):
+    (tmp_path / "nodes.csv").write_text("id,x,y\n")
+    assert called("run", CHAIN, "--out", ".")[0] == 2
+    assert (tmp_path / "nodes.csv").read_text() == "id,x,y\n"
 
 
 @pytest.mark.parametrize(

@@ -1,0 +1,112 @@
+"""Plan by a method's name, or by the user's own function."""
+
+import inspect
+import reprlib
+import sys
+import sysconfig
+import time
+from collections.abc import Callable, Iterable
+from contextlib import suppress
+from typing import Any
+
+from tdmasim.errors import InputError
+from tdmasim.model.plan import Plan
+from tdmasim.model.scenario import Scenario
+from tdmasim.model.validation import blaming
+from tdmasim.planning import planner
+
+Scheduler = Callable[[Scenario], Any]  # It returns what `load_schedule` takes.
+
+
+def plan(
+    scenario: Scenario,
+    method: str | Scheduler | None = None,
+    objective: str | None = None,
+    time_limit_s: float | None = None,
+    *,
+    gap_tolerance: float | None = None,
+    max_iterations: int | None = None,
+    progress: Callable[[str], None] | None = None,
+) -> Plan:
+    """Route and schedule a scenario. Arguments left out come from its [plan] section.
+
+    `method` is a name, or a function from a scenario to slots, as `load_schedule` takes them: the flows then get
+    the best routes over those slots. `progress` is called with a line of text as the work goes on.
+    """
+    if not callable(method):
+        limits: dict[str, Any] = {"gap_tolerance": gap_tolerance, "max_iterations": max_iterations}
+        return planner.plan(scenario, method, objective, time_limit_s, progress=progress, **limits)
+    given = {
+        "plan.objective": objective,
+        "plan.time_limit_s": time_limit_s,
+        "plan.gap_tolerance": gap_tolerance,
+        "plan.max_iterations": max_iterations,
+    }
+    if progress:
+        progress(f"Calling {name_of(method)}")
+    return _plan_by(method, scenario.with_settings({key: value for key, value in given.items() if value is not None}))
+
+
+def _plan_by(scheduler: Scheduler, scenario: Scenario) -> Plan:
+    from tdmasim.experiments.outside import load_schedule
+
+    started, name = time.monotonic(), name_of(scheduler)
+    try:
+        inspect.signature(scheduler).bind(scenario)
+    except TypeError as error:
+        raise InputError(f"method {name}: it must take one argument, the scenario ({error}).") from None
+    except ValueError:  # A compiled function need not say what it takes.
+        pass
+    slots = scheduler(scenario)
+    if isinstance(slots, Plan):
+        raise InputError(
+            f"method {name}: it returned a Plan. Return slots, or give the plan to compare as plans=[...]."
+        )
+    if not isinstance(slots, Iterable) and not hasattr(slots, "__fspath__"):
+        raise InputError(
+            f"method {name}: it returned {reprlib.repr(slots)}. Return a list of slots, each a list of links, "
+            'as in [[("a", "b")], [("b", "c")]].'
+        )
+    with blaming(f"method {name}"):
+        made = load_schedule(scenario, slots)
+    return made.model_copy(update={"planning_s": time.monotonic() - started})
+
+
+def name_of(method: str | Scheduler) -> str:
+    if isinstance(method, str):
+        return method
+    inner = getattr(method, "func", method)  # functools.partial has no name of its own.
+    return str(getattr(method, "__name__", None) or getattr(inner, "__name__", type(inner).__name__))
+
+
+def distinct(names: Iterable[str]) -> list[str]:
+    """A name that comes again gets a number."""
+    found: list[str] = []
+    for name in names:
+        found.append(
+            next(n for i in range(1, len(found) + 2) if (n := f"{name} ({i})" if i > 1 else name) not in found)
+        )
+    return found
+
+
+def packed(scheduler: Scheduler) -> bytes:
+    """For a worker, which may not have the function's file: unless that is installed, its code goes too."""
+    import cloudpickle
+
+    module = inspect.getmodule(getattr(scheduler, "func", scheduler))
+    libraries = tuple(sysconfig.get_path(kind) for kind in ("stdlib", "purelib", "platlib"))
+    own = module in sys.modules.values() and not (getattr(module, "__file__", None) or "").startswith(libraries)
+    if module and own and module.__name__ not in cloudpickle.list_registry_pickle_by_value():
+        cloudpickle.register_pickle_by_value(module)
+        try:
+            with suppress(Exception):  # It uses something that only its module can make, so it goes by name.
+                return cloudpickle.dumps(scheduler)
+        finally:
+            cloudpickle.unregister_pickle_by_value(module)
+    try:
+        return cloudpickle.dumps(scheduler)
+    except Exception as error:
+        raise InputError(
+            f"method {name_of(scheduler)}: it cannot be sent to the workers ({error}). "
+            "Open files, locks and connections inside the function."
+        ) from None

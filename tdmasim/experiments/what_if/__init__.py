@@ -1,0 +1,1 @@
+"""Plan a network again after each of several changes, and rank them."""

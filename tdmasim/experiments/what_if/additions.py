@@ -1,0 +1,96 @@
+"""A file of new sites, as one change."""
+
+import itertools
+from pathlib import Path
+
+import numpy as np
+
+from tdmasim.errors import InputError
+from tdmasim.experiments.what_if.changes import Change, aftermath, gateways_of
+from tdmasim.formats.networks.added_sites import AddedSites, read_added_sites
+from tdmasim.formats.networks.radio_files import read_antennas
+from tdmasim.formats.networks.reading import Reading
+from tdmasim.model.elements import Flow, ListedLink
+from tdmasim.model.geometry import pairs_within, positions_of
+from tdmasim.model.scenario import Scenario
+from tdmasim.model.validation import blaming
+from tdmasim.phrases import count, some
+
+
+def addition(scenario: Scenario, path: Path, warnings: list[str]) -> Change:
+    """New sites only relay, unless the file marks them as gateways or gives them rates."""
+    with blaming(path):
+        if scenario.topology.losses is not None:
+            raise InputError(
+                "the network has measured losses, and none for new sites. Add the sites and their losses to the "
+                "scenario's own files, and lose them instead."
+            )
+        added = read_added_sites(path, scenario.topology, warnings, scenario.columns)
+        patterns = {node.antenna: path.name for node in added.nodes if node.antenna}
+        if (added.gateways or added.down_bps or added.up_bps) and not gateways_of(scenario):
+            raise InputError(
+                "it marks gateways or gives rates, but the scenario's flows share no gateway or sink. "
+                "Remove those columns, or set traffic.gateways."
+            )
+        names = [node.id for node in added.nodes]
+        change = Change(
+            kind="add",
+            subject=names[0] if len(names) == 1 else None,
+            description=f"Add {some(names, 2) or path.name}"
+            + " as gateway" * (set(names) == {*added.gateways} != set()),
+            nodes=tuple(added.nodes),
+            antennas=read_antennas(patterns, scenario.phy, Reading(warnings=warnings)) if scenario.phy else {},
+            links=_links(scenario, added, path, warnings),
+            gateways=tuple(added.gateways),
+            flows=tuple(_flows(scenario, added)),
+        )
+        after = aftermath(scenario, change)
+        if after.flows:
+            _note_what_is_unused(after.applied_to(scenario), added, path, warnings)
+    return change
+
+
+def _links(scenario: Scenario, added: AddedSites, path: Path, warnings: list[str]) -> tuple[ListedLink, ...] | None:
+    """None where every pair in range is a link."""
+    old, new, network = scenario.topology.links, added.links, scenario.network
+    ids = [*network.ids, *(node.id for node in added.nodes)]
+    if new is None:
+        if old is None:
+            return None
+        pairs = pairs_within(positions_of((*scenario.topology.nodes, *added.nodes)), network.range_m)
+        pairs = pairs[pairs.max(axis=1, initial=0) >= len(network.ids)]
+        new = [ListedLink(source=ids[a], target=ids[b]) for a, b in np.vstack([pairs, pairs[:, ::-1]]).tolist()]
+        warnings.append(
+            f"{path.name} lists no links, so its sites were given one to every node within {network.range_m:,.0f} m, "
+            "as if all were in line of sight. List their links in it to use only those."
+        )
+    if old is None:
+        old = tuple(ListedLink(source=ids[a], target=ids[b]) for a, b in network.neighbours.tolist())
+    return tuple({(link.source, link.target): link for link in (*old, *new)}.values())
+
+
+def _flows(scenario: Scenario, added: AddedSites) -> list[Flow]:
+    gateways, taken = tuple(gateways_of(scenario)), {flow.id for flow in scenario.flows}
+
+    def free(name: str) -> str:
+        return next(found for i in itertools.count() if (found := name + "'" * i) not in taken)
+
+    flows = []
+    for node in added.nodes:
+        if bps := added.down_bps.get(node.id):
+            flows.append(Flow(id=free(f"{node.id}-down"), source=gateways, destination=node.id, demand_bps=bps))
+        if bps := added.up_bps.get(node.id):
+            flows.append(Flow(id=free(f"{node.id}-up"), source=node.id, destination=gateways, demand_bps=bps))
+    return flows
+
+
+def _note_what_is_unused(changed: Scenario, added: AddedSites, path: Path, warnings: list[str]) -> None:
+    links = changed.network.link_index
+    linked = {name for link in links for name in link}
+    if alone := [node.id for node in added.nodes if node.id not in linked]:
+        warnings.append(f"{path.name}: no link reaches {some(alone)}, so nothing is gained there.")
+    if lacking := [f"{k.source}→{k.target}" for k in added.links or () if (k.source, k.target) not in links]:
+        warnings.append(
+            f"{path.name}: left out {count(len(lacking), 'link')} beyond the unchanged network's range, "
+            f"or too weak: {some(lacking)}."
+        )

@@ -1,0 +1,98 @@
+"""The measures in a table of runs, in words and in units that suit their values."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from tdmasim.phrases import rate_unit
+from tdmasim.reporting.tables import Column, figure
+
+# By objective and its unit: the column that `with_objectives` gives it, its title, and a table's header.
+_OBJECTIVES = {
+    ("max-min", "share"): ("smallest_share", "Smallest share of demand met", "Smallest share"),
+    ("max-min", "bit/s"): ("smallest_bps", "Smallest flow rate", "Smallest rate"),
+    ("max-min", "bit/s per weight"): ("smallest_weighted_bps", "Smallest rate per weight", "Smallest rate/weight"),
+    ("deadline", "ratio"): ("deadline_ratio", "Smallest deadline ÷ worst delay", "Deadline ÷ delay"),
+}
+
+
+@dataclass(frozen=True)
+class Quantity:
+    column: str
+    title: str
+    header: str  # Shorter, for a table.
+    unit: str = ""
+    size: float = 1.0  # Of the unit.
+    digits: int = 2
+    caption: str = ""
+
+    @property
+    def label(self) -> str:
+        return f"{self.title} ({self.unit})" if self.unit else self.title
+
+    @property
+    def whole(self) -> bool:
+        return not self.digits
+
+    @property
+    def in_table(self) -> Column:
+        if self.column == "headroom":  # Rounded down, as in sentences: 0.999 must not pass for 1.
+            return self.header, lambda value: figure(",.2f", 100)(np.floor(value * 100 * (1 + 1e-6)))
+        if self.unit == "%":
+            return self.header, figure(f".{self.digits}%")
+        return f"{self.header} ({self.unit})" if self.unit else self.header, figure(f",.{self.digits}f", self.size)
+
+    def words(self, value: float) -> str:
+        return f"{self.in_table[1](value)} {self.unit}".removesuffix(" %").strip()
+
+
+def with_objectives(table: pd.DataFrame) -> pd.DataFrame:
+    """A column for each objective but the sum, since the values of different objectives cannot share one."""
+    rows = {key: (table["objective"] == key[0]) & (table["objective_unit"] == key[1]) for key in _OBJECTIVES}
+    return table.assign(**{_OBJECTIVES[key][0]: table["objective_value"].where(own) for key, own in rows.items()})
+
+
+def maximised(table: pd.DataFrame) -> list[Quantity]:
+    """The columns of `with_objectives` that have values."""
+    found = []
+    for (_, unit), (column, title, header) in _OBJECTIVES.items():
+        if table[column].notna().any():
+            name, size = {"share": ("%", 0.01), "ratio": ("", 1.0)}.get(unit) or rate_unit(table[column].max())
+            digits = {"share": 1, "ratio": 2}.get(unit, 3)
+            found.append(Quantity(column, title, header, name, size, digits, "What was maximised, as predicted."))
+    return found
+
+
+def total(table: pd.DataFrame, name: str) -> Quantity:
+    """For "predicted" or "measured"."""
+    unit, size = rate_unit(table["predicted_bps"].max())
+    return Quantity(f"{name}_bps", f"{name.capitalize()} throughput", name.capitalize(), unit, size, 3)
+
+
+def others(table: pd.DataFrame) -> list[Quantity]:
+    """The remaining measures that any row has. Cells are counted where deadlines or batteries make them matter."""
+
+    def has(column: str) -> bool:
+        return column in table and bool(table[column].notna().any())
+
+    shortest_s = table["lifetime_s"].min() if has("lifetime_s") else 0
+    lifetime = ("days", 86400.0) if shortest_s >= 86400 else ("h", 3600.0) if shortest_s >= 3600 else ("s", 1.0)
+    growing = "Above 1, all demands can grow that many times. Below 1, only that share of them fits."
+    sensors = has("deadline_missed") or has("lifetime_s") or has("deadline_ratio")
+    every = [
+        Quantity("headroom", "Headroom (× demand)", "Headroom", caption=growing),
+        Quantity("gap", "Gap to the bound", "Gap", "%", 0.01, 1),
+        Quantity("deadline_missed", "Missed deadlines", "Missed", "%", 0.01, 2),
+        *[Quantity("cells", "Cells in the frame", "Cells", digits=0)] * sensors,
+        Quantity("lifetime_s", "Lifetime of the first to die", "Lifetime", *lifetime, 1),
+        Quantity("fairness", "Fairness (Jain's index)", "Fairness"),
+        Quantity("delay_mean_s", "Mean delay", "Mean delay", "ms", 1e-3, 1),
+        Quantity("frame_slots", "Frame length (slots)", "Slots", digits=0),
+        Quantity("planning_s", "Planning time", "Planning", "s", 1.0, 1),
+    ]
+    return [quantity for quantity in every if has(quantity.column)]
+
+
+def columns(quantities: list[Quantity]) -> dict[str, Column]:
+    return {quantity.column: quantity.in_table for quantity in quantities}

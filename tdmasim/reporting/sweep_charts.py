@@ -1,0 +1,77 @@
+"""The figures of a sweep."""
+
+import textwrap
+from collections.abc import Iterator
+
+import pandas as pd
+from matplotlib.figure import Figure
+
+from tdmasim.phrases import rate_unit
+from tdmasim.reporting import quantities
+from tdmasim.reporting.charts import BLUE, GREY, RED, WIDTH_IN, Chart, canvas, label, legend_above
+from tdmasim.reporting.key_names import key_words, value_words
+from tdmasim.reporting.study_charts import interval_lines, summarised
+from tdmasim.reporting.sweep_wording import leading, settings_words, varied_keys
+
+_MOST_PANELS = 12
+
+
+def sweep_charts(table: pd.DataFrame) -> Iterator[Chart]:
+    """The numeric setting with most values goes along x, the method or the next makes lines, and others panels."""
+    table = quantities.with_objectives(table)
+    unset = [key for key in varied_keys(table) if table[key].isna().any()]
+    table = table.assign(**{key: table[key].astype(object).fillna("unset") for key in unset})
+    keys = sorted(varied_keys(table), key=lambda key: (table[key].dtype.kind not in "iuf", -table[key].nunique()))
+    if "plan.method" in keys[2:]:
+        keys.insert(1, keys.pop(keys.index("plan.method")))
+    for quantity in (*leading(table), *quantities.others(table)):
+        yield _against_settings(table, keys, quantity)
+    if len(data := table[[*dict.fromkeys((*keys, "seed")), "verdict", "predicted_bps", "measured_bps"]].dropna()):
+        yield _agreement(data)
+
+
+def _against_settings(table: pd.DataFrame, keys: list[str], quantity: quantities.Quantity) -> Chart:
+    x, hue, rest = keys[0], keys[1] if len(keys) > 1 else None, keys[2:]
+    data = summarised(table, keys, quantity.column)
+    xlabel, x_size = key_words(x, table[x])
+    drawn = data.assign(**{x: data[x] / x_size}) if x_size != 1 and data[x].dtype.kind in "iuf" else data
+    if x_size != 1 and drawn is data:
+        drawn = data.assign(**{x: [value_words(value, x_size) for value in data[x]]})
+    series, title = [""], ""
+    if hue:
+        title, size = key_words(hue, table[hue])
+        series = list(dict.fromkeys(value_words(value, size) for value in table[hue].tolist()))
+        drawn = drawn.assign(**{hue: [value_words(value, size) for value in drawn[hue].tolist()]})
+    columns = 2 if max(map(len, series)) > 12 or len(series) == 4 else 3 if max(map(len, series)) > 4 else 5
+    panels = list(drawn.groupby(rest, sort=False)) if rest else [((), drawn)]
+    count = min(len(panels), _MOST_PANELS)
+    legend_in = 0.2 + 0.15 * -(-len(series) // columns) if hue else 0
+    figure = Figure(figsize=(WIDTH_IN, legend_in + 2.15 * count), layout="constrained")
+    grid = figure.subplots(count, sharey=True, squeeze=False)[:, 0]
+    for axes, (values, part) in zip(grid, panels, strict=False):
+        interval_lines(axes, part, x, hue, series, quantity.size)
+        axes.set(xlabel=xlabel, ylabel=textwrap.fill(quantity.label, 24 if len(quantity.label) > 30 else 30))
+        axes.set_title(textwrap.fill(label(settings_words(dict(zip(rest, values, strict=True))), 130), 48))
+    top = ((data["mean"] + data["ci95"].fillna(0)) / quantity.size).max()
+    grid[0].set_ylim(0, 1.08 * top or 1)
+    if hue:
+        lines = {line.get_label(): line for axes in grid for line in axes.get_legend_handles_labels()[0]}
+        figure.legend(lines.values(), lines, title=title, loc="outside upper center", ncols=columns)
+    several = data["seeds"].max() > 1
+    caption = "Means over the seeds, with 95% intervals." if several else "One seed per point, so no intervals."
+    caption += f" The first {_MOST_PANELS} of {len(panels)} panels; the data has all." * (len(panels) > count)
+    return Chart(quantity.column, quantity.title, f"{quantity.caption} {caption}".strip(), figure, data)
+
+
+def _agreement(data: pd.DataFrame) -> Chart:
+    unit, size = rate_unit(data["predicted_bps"].max())
+    figure, axes = canvas(2.6)
+    axes.axline((0, 0), slope=1, color=GREY, linewidth=0.7)
+    for verdict, colour, marker in (("pass", BLUE, "o"), ("fail", RED, "X")):
+        if len(part := data[data["verdict"] == verdict]):
+            rates = part["predicted_bps"] / size, part["measured_bps"] / size
+            axes.plot(*rates, marker, color=colour, markeredgecolor="white", markeredgewidth=0.3, label=verdict)
+    axes.set(xlabel=f"Predicted throughput ({unit})", ylabel=f"Measured throughput ({unit})")
+    axes.legend()
+    legend_above(axes)
+    return Chart("agreement", "Measured against predicted", "Every point. On the line, the two agree.", figure, data)

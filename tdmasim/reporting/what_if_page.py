@@ -1,0 +1,100 @@
+"""The files and the page of what-if: a map for each kind of change, and the tables."""
+
+import json
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from tdmasim.experiments.what_if.changes import aftermath, gateways_of
+from tdmasim.experiments.what_if.replanning import Answers
+from tdmasim.reporting import pages, what_if_wording
+from tdmasim.reporting.base_map import BaseMap
+from tdmasim.reporting.charts import INK, Chart, styled
+from tdmasim.reporting.layout import Layout, layout_from, layout_of
+from tdmasim.reporting.maps import mark_ends
+from tdmasim.reporting.study_pages import write_study
+
+_MAPS = {
+    "lose-node": "What losing each node costs",
+    "lose-link": "What losing each link costs",
+    "gateway": "What a gateway at each node gains",
+    "add": "What the new sites gain",
+}
+_CROSS: dict[str, Any] = {"marker": "X", "linestyle": "", "color": INK, "mfc": "white", "mew": 0.6, "markersize": 6}
+
+
+def write_what_if(folder: Path, answers: Answers, warnings: list[str], figure_format: str) -> None:
+    table, plan = answers.table, answers.unchanged
+    with styled():
+        maps = [_map(answers, kind) for kind in _MAPS if (table["change"] == kind).any()]
+    settings = pages.settings_of(plan.scenario)
+    write_study(
+        folder / "what_if.csv",
+        _as_cells(table),
+        what_if_wording.ranked_table(table),
+        maps,
+        figure_format,
+        title=f"{plan.scenario.name or 'Scenario'}: what if",
+        lead=what_if_wording.about_changes(table, plan.scenario.plan.method),
+        leading_charts=len(maps),
+        failures=what_if_wording.failure_table(table),
+        problems=what_if_wording.problems(table),
+        warnings=[*plan.scenario.warnings, *warnings, *plan.warnings],
+        settings=settings | {"plan.method": plan.method},
+    )
+
+
+def _map(answers: Answers, kind: str) -> Chart:
+    table, scenario, losing = answers.table, answers.unchanged.scenario, kind.startswith("lose")
+    by, rows = what_if_wording.compared_by(table), table[table["change"] == kind]
+    ratio = rows[by.column] / (table[by.column].iloc[0] or float("nan"))
+    failures = what_if_wording.single_points(rows)
+    percent = (100 * (1 - ratio if losing else ratio - 1)).clip(lower=0).round(1)
+    percent[failures.index] = 100.0
+    label = f"{by.title.partition(' (')[0]} {'lost' if losing else 'gained'} (%)"
+
+    drawn = BaseMap(_layout(answers) if kind == "add" else layout_of(scenario.network))
+    if kind == "lose-link":
+        drawn.colour_links(dict(zip(rows["subject"], percent, strict=True)), label)
+        names = [name for link in rows["subject"] for name in link]
+        if middles := [(drawn.layout.at[a] + drawn.layout.at[b]) / 2 for a, b in failures["subject"]]:
+            drawn.axes.plot(*zip(*middles, strict=True), zorder=3, **_CROSS)
+            drawn.key("single point of failure", **_CROSS)
+    else:
+        sites = {
+            i: [node.id for node in answers.changes[i].nodes] if kind == "add" else [rows["subject"][i]]
+            for i in rows.index
+        }
+        drawn.colour_nodes({name: percent[i] for i in rows.index[::-1] for name in sites[i]}, label)
+        names = [name for own in sites.values() for name in own]
+        drawn.mark(failures["subject"], "single point of failure", "o", size_pt=11)
+        drawn.mark(dict.fromkeys(names) if kind == "add" else (), "new site", "s", size_pt=9)
+    mark_ends(drawn, (), gateways_of(scenario))
+    caption = "Against the network as it is. "
+    caption += "A loss that cuts flows off counts as 100%. " * bool(len(failures))
+    caption += f"Differences of up to {rows['gap'].max():.1%} may come from the plans' gaps. " * bool(
+        rows["gap"].max() >= 0.001
+    )
+    data = _as_cells(rows)[["subject", "description", "cut_off_bps", by.column, "gap"]].assign(percent=percent)
+    return Chart(kind, _MAPS[kind], (caption + drawn.layout.note).strip(), drawn.finish(first=names), data)
+
+
+def _layout(answers: Answers) -> Layout:
+    """The network with the sites of every file in it."""
+    scenario = answers.unchanged.scenario
+    added = [change for change in answers.changes if change.kind == "add"]
+    nodes = [*scenario.topology.nodes, *(node for change in added for node in change.nodes)]
+    afters = (aftermath(scenario, change) for change in added)
+    links = [link for after in afters if after.flows for link in after.applied_to(scenario).network.links]
+    places = {node.id: None if node.x is None or node.y is None else (node.x, node.y) for node in nodes}
+    return layout_from(places, [*scenario.network.links, *links])
+
+
+def _as_cells(table: pd.DataFrame) -> pd.DataFrame:
+    """Lists go into a CSV file as JSON."""
+
+    def cell(value: object) -> object:
+        return json.dumps(value, ensure_ascii=False) if isinstance(value, list | tuple) else value
+
+    return table.assign(subject=table["subject"].map(cell), cut_off=table["cut_off"].map(cell))

@@ -1,0 +1,126 @@
+"""The sentences and tables of what-if, for the terminal and its page."""
+
+import dataclasses
+from typing import Any
+
+import pandas as pd
+
+from tdmasim import phrases
+from tdmasim.experiments.what_if.ranking import LOSSES
+from tdmasim.model.plan import CLOSED_GAP
+from tdmasim.reporting import quantities
+from tdmasim.reporting.headroom import headroom_words
+from tdmasim.reporting.tables import MOST_ROWS, Column, TextTable, figure, rate_columns, text_table
+
+_REMAINING = "Verdict, service and figures are for the flows that remain."
+
+
+def compared_by(table: pd.DataFrame) -> quantities.Quantity:
+    """Headroom where the network has any, and otherwise what was maximised."""
+    if table["headroom"].notna().any():
+        return quantities.others(table[["headroom"]])[0]
+    unit, size = phrases.rate_unit(table["throughput_bps"].max())
+    total = quantities.Quantity("", "Predicted throughput", "Predicted", unit, size, 3)
+    first = [*quantities.maximised(quantities.with_objectives(table)), total][0]
+    return dataclasses.replace(first, column="objective_value")
+
+
+def single_points(table: pd.DataFrame) -> pd.DataFrame:
+    """The losses that cut flows off, or leave none."""
+    return table[table["change"].isin(LOSSES) & (table["cut_off"].astype(bool) | (table["flows"] == 0))]
+
+
+def ranked_table(table: pd.DataFrame, brief: bool = False) -> TextTable:
+    by = compared_by(table)
+    shared = table.assign(losing=table["change"].isin(LOSSES)).duplicated(["losing", "rank"], keep=False)
+    rows = [
+        row
+        | {key: row[key] or "–" for key in ("effect", "verdict", "service")}
+        | {"rank": "" if pd.isna(row["rank"]) else f"{row['rank']}{'=' * tied}"}
+        for row, tied in zip(table.to_dict("records"), shared, strict=True)
+    ]
+    numbers: dict[str, Column] = {"cut_off": ("Flows cut off", lambda flows: f"{len(flows):,}")}
+    numbers = (numbers if any(table["cut_off"]) else {}) | {by.column: by.in_table, "gap": ("Gap", figure(".1%"))}
+    names = {"description": "Change", "rank": "Rank", "verdict": "Verdict", "service": "Service"}
+    if brief:
+        shown = _first_rows(text_table(rows, names, numbers), table)
+        return dataclasses.replace(shown, note=f"{shown.note} {_REMAINING * any(table['cut_off'])}".strip())
+    numbers |= rate_columns(table, "throughput")
+    numbers |= quantities.columns(quantities.others(table[["deadline_missed", "lifetime_s"]]))
+    minor = {"verdict", "service", "effect", "throughput_bps", "deadline_missed", "lifetime_s"}
+    whole = text_table(rows, names | {"effect": "Effect"}, numbers, minor)
+    note = f"{_REMAINING} Effect compares them with the network as it is, where that is proven."
+    return dataclasses.replace(whole, note=note)
+
+
+def _first_rows(whole: TextTable, table: pd.DataFrame) -> TextTable:
+    """The network as it is, the worst losses and the best gains."""
+    losing = table["change"].iloc[1:].isin(LOSSES)
+    if len(losing) <= MOST_ROWS:
+        return whole
+    places = losing.groupby(losing).cumcount()
+    kept = sorted(places.sort_values(kind="stable").index[:MOST_ROWS])
+    which = " and ".join(word for word, some in (("worst", losing.any()), ("best", not losing.all())) if some)
+    note = f"These are the {MOST_ROWS} {which} of {len(losing):,} changes. --out and --json give them all."
+    return dataclasses.replace(whole, rows=[whole.rows[i] for i in (0, *kept)], note=note)
+
+
+def failure_table(table: pd.DataFrame) -> TextTable | None:
+    found = single_points(table)
+    rows = [
+        row | {"what": _subject(row), "names": phrases.some(row["cut_off"], 4) or "its own, and there are no others"}
+        for row in found.to_dict("records")
+    ]
+    _, show = rate_columns(found, "cut_off")["cut_off_bps"]
+    header = rate_columns(found, "cut_off")["cut_off_bps"][0].replace("Cut_off", "Demand cut off")
+    names = {"what": "Without", "names": "Flows cut off"}
+    return text_table(rows, names, {"cut_off_bps": (header, show)}) if rows else None
+
+
+def about_changes(table: pd.DataFrame, method: str) -> list[str]:
+    by, (unchanged, *changes) = compared_by(table), table.to_dict("records")
+
+    def state(row: dict[Any, Any]) -> str:
+        if not row["flows"]:
+            return "no flow needs the radios"
+        if by.column == "headroom":
+            return headroom_words(row["headroom"]).replace("of it", "of the demand")
+        return f"the {by.title.lower()} is {by.words(row[by.column])}"
+
+    def first(rows: list[dict[Any, Any]]) -> str:
+        tied = [row for row in rows[1:] if row["rank"] == rows[0]["rank"]]
+        level = f" {phrases.count(len(tied), 'other')} cannot be told apart from it." * bool(tied)
+        return f"{rows[0]['description'][0].lower()}{rows[0]['description'][1:]}, and {state(rows[0])}.{level}"
+
+    lines = [] if unchanged["error"] else [f"As it is, {state(unchanged)}."]
+    losses = [row for row in changes if row["change"] in LOSSES]
+    if points := single_points(table).to_dict("records"):
+        named = phrases.some(f"{_subject(row)} ({_cost(row)})" for row in points)
+        lines.append(f"{phrases.count(len(points), 'single point')} of failure: {named}.")
+    elif losses:
+        lines.append("None of these losses cuts a flow off.")
+    if survived := [row for row in losses if row["flows"] and not row["cut_off"] and not row["error"]]:
+        lines.append(f"Worst {'other ' * bool(points)}loss: {first(survived)}")
+    if gains := [row for row in changes if row["change"] not in LOSSES and not row["error"]]:
+        proven = any(row["effect"] == "better" for row in gains)
+        lines.append(f"Best gain: {first(gains)}" + " No gain is proven." * (not proven))
+    if (widest := table["gap"].max()) > CLOSED_GAP:
+        remedy = "A longer --time-limit" if method in ("colgen", "deadline") else "--method colgen"
+        lines.append(
+            f"The plans have gaps of up to {widest:.1%}, and changes that the gaps cannot tell apart share a rank (=)."
+            + f" {remedy} narrows them." * bool(widest > 0.025)
+        )
+    return lines
+
+
+def problems(table: pd.DataFrame) -> list[str]:
+    rows = table[table["error"].notna() | (table["verdict"] == "fail")].to_dict("records")
+    return [f"{row['description']}: {row['error'] or 'the verdict is fail.'}" for row in rows]
+
+
+def _subject(row: dict[Any, Any]) -> str:
+    return row["subject"] if isinstance(row["subject"], str) else "↔".join(row["subject"])
+
+
+def _cost(row: dict[Any, Any]) -> str:
+    return f"cuts off {phrases.count(len(row['cut_off']), 'flow')}" if row["cut_off"] else "an end of every flow"
