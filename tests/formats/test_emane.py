@@ -99,7 +99,8 @@ def test_a_node_that_is_due_to_send_receives_nothing(radio, third, tmp_path):
 
 def test_the_later_of_two_actions_holds(tmp_path):
     plan = emane(chain("ab"), listening("1:2") + '<slot index="0" nodes="1"/>', tmp_path, count=1)
-    assert slots_of(plan) == [[("a", "b")]]
+    tdmasim.export(plan, tmp_path / "out.csv")
+    assert (tmp_path / "out.csv").read_text().split() == ["slot,sender,receiver", "0,a,b"]
 
 
 def cautions(plan, folder):

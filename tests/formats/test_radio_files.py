@@ -107,6 +107,12 @@ def test_every_form_gives_the_same_losses(text, losses):
     assert losses(text)[0] == pytest.approx({"12": 80, "21": 85, "23": 90, "32": 90})
 
 
+def test_a_matrix_of_nodes_that_are_named_like_a_links_ends(losses):
+    nodes = [Node(id=name) for name in "ab"]
+    assert losses("loss_db,a,b\na,,80\nb,85,\n", nodes)[0] == {"ab": 80, "ba": 85}
+    assert losses("loss_db,a,b\n80,a,b\n", nodes)[0] == {"ab": 80, "ba": 80}
+
+
 def test_received_power_goes_by_each_nodes_own_radio_and_the_loss_holds_both_ways(losses):
     nodes = [Node(id="1", tx_power_dbm=10), Node(id="2", gain_dbi=7)]
     assert losses("tx,rx,rssi\n1,2,-60\n", nodes)[0] == {"12": 10 + 3 + 7 + 60, "21": 80}

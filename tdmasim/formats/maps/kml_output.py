@@ -10,8 +10,8 @@ from tdmasim.formats.maps.features import Feature, features
 from tdmasim.model.plan import Plan
 
 _NOT_XML = re.compile("[\x00-\x08\x0b-\x1f\ud800-\udfff\ufffe\uffff]")
+_ICON_SCALES = {"site": 0.8, "gateway": 1.5}
 # Colours are alpha, blue, green, red. A link takes the first style whose airtime it does not exceed.
-_SITES = {"site": ("ffffffff", 0.8), "gateway": ("ff00d7ff", 1.3)}
 _LINKS = {"light": (0.1, "ffe9b456", 2), "medium": (0.4, "ff009fe6", 4), "heavy": (1.0, "ff005ed5", 6)}
 
 
@@ -20,8 +20,8 @@ def kml(plan: Plan, warnings: list[str]) -> str:
     root = Element("kml", xmlns="http://www.opengis.net/kml/2.2")
     document = SubElement(root, "Document")
     _add(document, name=plan.scenario.name or "tdmasim plan")
-    for name, (colour, scale) in _SITES.items():
-        _add(SubElement(SubElement(document, "Style", id=name), "IconStyle"), color=colour, scale=str(scale))
+    for name, scale in _ICON_SCALES.items():
+        _add(SubElement(SubElement(document, "Style", id=name), "IconStyle"), scale=str(scale))
     for name, (_, colour, width) in _LINKS.items():
         _add(SubElement(SubElement(document, "Style", id=name), "LineStyle"), color=colour, width=str(width))
     # Left to itself a viewer fills the balloon with names as HTML. Our descriptions hold figures only.

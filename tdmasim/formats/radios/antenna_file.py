@@ -115,6 +115,7 @@ def _is_pattern_header(names: list[str]) -> bool:
 
 def _table(records: Records, notes: list[str]) -> Points:
     columns = _PATTERN.find(records.names)
+    notes += records.notes
     if not records.named and len(records.names) == 2:
         columns = {"angle": [Column("1", 0, "")], "gain": [Column("2", 0, "")]}
         if not readings(records.rows[0]["1"]):

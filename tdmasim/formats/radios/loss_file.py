@@ -49,12 +49,14 @@ def read_measurements(
         found = sole_table(path, is_header, limits.LINKS, is_eel, warnings, mapping)
         if isinstance(found, str):
             measured = eel_measurements(found, warnings)
-        elif is_loss_header(found.names, mapping) or not (
-            _is_square(found) or (found.named and is_matrix_header(found.names))
+        elif _is_square(found) or (
+            found.named
+            and is_matrix_header(found.names)
+            and known.intersection(map(as_id, found.cells(found.names[0])))
         ):
-            measured = table_measurements(found, warnings)
-        else:
             measured = _matrix(found, warnings)
+        else:
+            measured = table_measurements(found, warnings)
         if not measured.levels:
             raise InputError("it gives no loss between two nodes. Add some.")
     return measured
@@ -162,6 +164,7 @@ def _is_square(records: Records) -> bool:
 def _matrix(records: Records, warnings: list[str]) -> Measurements:
     """A row for each sender and a column for each receiver. The corner may say what the numbers are."""
     names = records.names
+    warnings += records.notes
     corner, *receivers = names if records.named else map(as_id, records.rows[0].values())
     if not records.named:
         records = Records(records.rows[1:], records.places[1:], False, records.delimiter)

@@ -1,7 +1,6 @@
 """A frame as EMANE's TDMA schedule XML."""
 
 import math
-import re
 from collections import defaultdict
 from xml.etree.ElementTree import Element, SubElement, indent, tostring
 
@@ -9,7 +8,7 @@ import numpy as np
 
 from tdmasim.errors import InputError
 from tdmasim.formats.schedules.emane_limits import cautions, refuse_inexpressible
-from tdmasim.formats.schedules.emane_syntax import MOST_COUNT, id_comment, ranges
+from tdmasim.formats.schedules.emane_syntax import MOST_COUNT, frequencies_in, id_comment, ranges
 from tdmasim.model.frame import Cell
 from tdmasim.model.plan import Plan
 from tdmasim.phrases import some
@@ -81,8 +80,8 @@ def _actions(
 def _frequencies(plan: Plan, warnings: list[str]) -> list[int]:
     """Of each channel: its label where that is one, else side by side from the scenario's frequency up."""
     scenario, labels = plan.scenario, plan.frame.channel_labels or ()
-    if labels and all(re.fullmatch(r"[1-9][0-9]{5,14}", label) for label in labels):
-        return list(map(int, labels))
+    if stated := frequencies_in(labels):
+        return stated
     used = 1 + max((cell.channel for cells in plan.frame.cells for cell in cells), default=0)
     first = round(scenario.phy.frequency_hz) if scenario.phy else _FREQUENCY_HZ
     frequencies = [first + channel * math.ceil(scenario.radio.bandwidth_hz) for channel in range(used)]

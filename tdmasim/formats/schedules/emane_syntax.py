@@ -50,6 +50,11 @@ def ranges(numbers: Iterable[int]) -> str:
     return ",".join(str(run[0]) if len(run) == 1 else f"{run[0]}:{run[-1]}" for run in runs)
 
 
+def frequencies_in(labels: Sequence[str] | None) -> list[int]:
+    """Channels' labels as Hz, if they all are that."""
+    return list(map(int, labels)) if labels and all(re.fullmatch(r"[1-9][0-9]{5,14}", hz) for hz in labels) else []
+
+
 def id_comment(ids: Sequence[str]) -> str:
     pairs = json.dumps(dict(enumerate(ids, 1))).replace("--", r"-\u002d").replace("--", r"\u002d-")
     return f"<!-- {_MAP} {pairs} -->"  # A comment may not hold two hyphens in a row.

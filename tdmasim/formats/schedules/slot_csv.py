@@ -4,6 +4,7 @@ import os
 from collections.abc import Sequence
 
 from tdmasim.errors import InputError
+from tdmasim.formats.schedules.emane_syntax import frequencies_in
 from tdmasim.formats.schedules.slot_rows import SlotRow, slots_of_rows
 from tdmasim.formats.tables import ledger
 from tdmasim.formats.tables.csv_output import streamed_csv
@@ -90,7 +91,8 @@ def _rates(records: Records, column: Column | None, warnings: list[str]) -> Sequ
 def write_slot_csv(plan: Plan, path: str | os.PathLike[str]) -> None:
     """The columns channel, rate_bps and flow are there only where the frame has those."""
     frame, labels = plan.frame, plan.frame.channel_labels
-    optional = {"channel": labels or frame.channels, "rate_bps": frame.rates_bps, "flow": frame.cell_flows}
+    labelled = None if frequencies_in(labels) else labels  # Every EMANE schedule has a frequency, which is no choice.
+    optional = {"channel": frame.channels or labelled, "rate_bps": frame.rates_bps, "flow": frame.cell_flows}
     extra = [key for key, lists in optional.items() if lists is not None]
 
     def row_of(cell: Cell) -> list[object]:
