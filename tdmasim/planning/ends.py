@@ -30,8 +30,10 @@ class FlowGraph:
         tails, heads = np.array(list(self._free), dtype=int).reshape(-1, 2).T
         self.tails, self.heads = np.append(network.senders, tails), np.append(network.receivers, heads)
         self.usable = self.padded(usable, True)
-        # Flows that share an end share one commodity and one shortest-path tree. Which end has fewer?
-        self.rooted_at_destinations = len(np.unique(self.destinations)) <= len(np.unique(self.sources))
+        # Flows that share an end, their root, share one commodity and one shortest-path tree.
+        self.rooted_at_destination = _fewest_roots(self.sources, self.destinations)
+        self.roots = np.where(self.rooted_at_destination, self.destinations, self.sources)
+        self.leaves = np.where(self.rooted_at_destination, self.sources, self.destinations)
 
     def padded(self, per_link: np.ndarray, fill: float | bool) -> np.ndarray:
         """A value for each arc, with `fill` for the free ones."""
@@ -41,3 +43,12 @@ class FlowGraph:
         """A path's links, and the free arcs at its ends."""
         ends = (self.sources[flow], self.tails[path[0]]), (self.heads[path[-1]], self.destinations[flow])
         return [*path, *(self._free[pair] for pair in ends if pair in self._free)]
+
+
+def _fewest_roots(sources: np.ndarray, destinations: np.ndarray) -> np.ndarray:
+    """Per flow, whether its root is its destination: for all, for none or, as with a gateway, where more share that."""
+    by_crowd = np.bincount(destinations)[destinations] >= np.bincount(sources)[sources]
+    options = np.ones(len(sources), bool), np.zeros(len(sources), bool), by_crowd
+    counts = [len(set(destinations[option])) + len(set(sources[~option])) for option in options]
+    counts[2] *= 2  # The mixed one is kept for where it pays well.
+    return options[counts.index(min(counts))]

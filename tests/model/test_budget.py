@@ -7,6 +7,7 @@ import pytest
 
 import tdmasim
 from tdmasim.model.phy import Antenna
+from tdmasim.planning.interference.sinr import Sinr
 from tests.support import chain
 
 NS3 = {"frequency_hz": 299_792_458 / 0.125, "tx_power_dbm": 10 * math.log10(50.35702)}
@@ -53,7 +54,8 @@ def test_the_parabolic_pattern_as_in_ns3(degrees, drop_db):
 def test_sinr_as_in_ns3s_lte_interference_test(near, far, sinr):
     phy = {"frequency_hz": 2120e6, "tx_power_dbm": 30, "noise_figure_db": 9}
     scenario = built([(near, 0), (0, 0), (-far, 0), (-far - near, 0)], phy, {"range_m": near, "bandwidth_hz": 4.5e6})
-    assert 2 ** (tdmasim.rates(scenario, [("a", "b"), ("c", "d")])[0] / 4.5e6) - 1 == pytest.approx(sinr, rel=5e-4)
+    links = np.array([scenario.network.link_index[link] for link in (("a", "b"), ("c", "d"))])
+    assert 2 ** (Sinr(scenario.network).rates_bps(links, np.zeros(2))[0] / 4.5e6) - 1 == pytest.approx(sinr, rel=5e-4)
 
 
 def test_a_measured_patterns_angles_run_clockwise():

@@ -105,7 +105,7 @@ def test_every_pass_of_the_dolls_is_a_true_bound_and_the_last_is_exact(scenario,
     board = Recorder(math.inf, math.inf)
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(doll_prover, "_FIRST_BUDGET", 1)  # So that the first passes run out of it.
-        patch.setattr(Quote, "hope", 0)
+        patch.setattr(Quote, "hope", 0.0)
         board.quotes, prover = [Quote(weights, None, 1e-9)], doll_prover.DollProver(problem, board)
         while prover.work(5):
             assert board.bound >= heaviest * (1 - 1e-9)

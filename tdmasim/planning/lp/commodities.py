@@ -9,22 +9,20 @@ from tdmasim.planning.problem import Links, Problem, Routing
 
 
 class Commodities:
-    """Flows with one destination are one commodity, or flows with one source if that makes fewer.
+    """Flows with one root are one commodity.
 
-    In that case every link is turned round here, so that a commodity always runs from its flows' leaves to one
-    root. An arc is a link as used by one commodity.
+    Where the root is their source, its links are turned round here, so that a commodity always runs from its flows'
+    leaves to its root. An arc is a link as used by one commodity.
     """
 
     def __init__(self, problem: Problem, support: np.ndarray | Routing) -> None:
         """`support` is a mask of the links that all flows may use, or paths that say it flow by flow."""
         self._problem = problem
         graph = problem.graph
-        tails, heads = graph.tails, graph.heads
-        self._leaves, roots = problem.sources, problem.destinations
-        if not problem.graph.rooted_at_destinations:
-            tails, heads, self._leaves, roots = heads, tails, roots, self._leaves
-        self._roots, self._of_flow = np.unique(roots, return_inverse=True)
+        keys, self._of_flow = np.unique(2 * graph.roots + graph.rooted_at_destination, return_inverse=True)
+        self._leaves, self._roots, self._forwards = graph.leaves, keys // 2, keys % 2 == 1
         if isinstance(support, np.ndarray):
+            tails = np.where(self._forwards[:, None], graph.tails, graph.heads)
             commodity, link = np.nonzero(graph.padded(support, True) & (tails != self._roots[:, None]))
         else:
             pairs = {
@@ -35,11 +33,12 @@ class Commodities:
             }
             commodity, link = np.array(sorted(pairs)).T
         self.count, self.links, self._of_arc = len(self._roots), link, commodity
-        self._tails, self._heads = tails[link], heads[link]
+        self._tails = np.where(self._forwards[commodity], graph.tails[link], graph.heads[link])
+        self._heads = np.where(self._forwards[commodity], graph.heads[link], graph.tails[link])
 
     @staticmethod
     def count_in(problem: Problem) -> int:
-        return len(np.unique(problem.destinations if problem.graph.rooted_at_destinations else problem.sources))
+        return len(np.unique(2 * problem.graph.roots + problem.graph.rooted_at_destination))
 
     def balance(self) -> tuple[sparse.csr_array, sparse.csr_array]:
         """Matrices for what leaves less what enters, by arc, and for what starts, by flow.
@@ -77,7 +76,7 @@ class Commodities:
                 if nodes[-1] == self._roots[commodity]:
                     links = [link for link in self.links[arcs].tolist() if link < self._problem.link_count]
                     amount = _take(left, arcs, rate)
-                    paths[tuple(links if self._problem.graph.rooted_at_destinations else links[::-1])] += amount
+                    paths[tuple(links if self._forwards[commodity] else links[::-1])] += amount
                     rate, arcs = rate - amount, []
                 elif nodes[-1] in nodes[:-1]:  # A cycle, which carries nothing anywhere.
                     _take(left, arcs[nodes.index(nodes[-1]) :], np.inf)

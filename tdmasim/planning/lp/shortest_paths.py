@@ -7,6 +7,7 @@ from scipy import sparse
 from scipy.sparse import csgraph
 
 from tdmasim.model import limits
+from tdmasim.planning.ends import FlowGraph
 from tdmasim.planning.problem import Links, Problem
 
 _ROOTS_AT_ONCE = 256  # A search returns a row of all nodes per root.
@@ -14,51 +15,62 @@ _ROOTS_AT_ONCE = 256  # A search returns a row of all nodes per root.
 
 class ShortestPaths:
     def __init__(self, problem: Problem, allowed: np.ndarray | None = None) -> None:
-        self._arcs = graph = problem.graph
-        self._backwards, self._link_count = graph.rooted_at_destinations, problem.link_count
-        tails, heads = graph.tails, graph.heads
-        roots, self._leaves = graph.sources, graph.destinations
-        if self._backwards:
-            tails, heads, roots, self._leaves = heads, tails, self._leaves, roots
-        self._roots, self._tree_of = np.unique(roots, return_inverse=True)
-        links = np.flatnonzero(graph.usable if allowed is None else graph.usable & graph.padded(allowed, True))
-        self._links = links = links[np.lexsort((heads[links], tails[links]))]
-        starts = np.searchsorted(tails[links], np.arange(graph.node_count + 1))
-        layout = np.ones(len(links)), heads[links].astype(np.int32), starts.astype(np.int32)
-        self._graph = sparse.csr_array(layout, shape=(graph.node_count,) * 2)
-        ends = zip(tails[links].tolist(), heads[links].tolist(), strict=True)
-        self._link_between = dict(zip(ends, links.tolist(), strict=True))
+        self._graph, self._link_count = problem.graph, problem.link_count
+        usable = self._graph.usable if allowed is None else self._graph.usable & self._graph.padded(allowed, True)
+        rooted = self._graph.rooted_at_destination
+        self._sides = [_Side(self._graph, usable, backwards) for backwards in (False, True) if backwards in rooted]
 
     def distances(self, lengths: np.ndarray) -> np.ndarray:
         """Per flow; infinite where there is no path."""
-        found = np.empty(len(self._leaves))
-        for flows, trees, distance, _ in self._searches(lengths):
-            found[flows] = distance[trees, self._leaves[flows]]
+        leaves = self._graph.leaves
+        found = np.empty(len(leaves))
+        for side in self._sides:
+            for flows, trees, distance, _ in side.searches(lengths):
+                found[flows] = distance[trees, leaves[flows]]
         return found
 
     def shorter_than(self, lengths: np.ndarray, most: np.ndarray | float = np.inf) -> list[tuple[int, Links]]:
         """(flow, path) for each flow whose shortest path is under its limit."""
-        most = np.broadcast_to(most, self._leaves.shape)
+        leaves = self._graph.leaves
+        most = np.broadcast_to(most, leaves.shape)
         found, hops = [], 0
-        for flows, trees, distance, before in self._searches(lengths):
-            short = distance[trees, self._leaves[flows]] < most[flows]
-            for flow, tree in zip(flows[short].tolist(), trees[short], strict=True):
-                node, parents, path = int(self._leaves[flow]), before[tree], []
-                while (parent := int(parents[node])) >= 0:
-                    if (link := self._link_between[parent, node]) < self._link_count:
-                        path.append(link)
-                    node = parent
-                hops += len(path)
-                limits.enforce(
-                    hops, limits.ROUTE_HOPS, "hops on the flows' routes", "Use fewer flows, or a longer range."
-                )
-                found.append((flow, tuple(path if self._backwards else path[::-1])))
+        for side in self._sides:
+            for flows, trees, distance, before in side.searches(lengths):
+                short = distance[trees, leaves[flows]] < most[flows]
+                for flow, tree in zip(flows[short].tolist(), trees[short], strict=True):
+                    node, parents, path = int(leaves[flow]), before[tree], []
+                    while (parent := int(parents[node])) >= 0:
+                        if (link := side.link_between[parent, node]) < self._link_count:
+                            path.append(link)
+                        node = parent
+                    hops += len(path)
+                    limits.enforce(
+                        hops, limits.ROUTE_HOPS, "hops on the flows' routes", "Use fewer flows, or a longer range."
+                    )
+                    found.append((flow, tuple(path if side.backwards else path[::-1])))
         return found
 
-    def _searches(self, lengths: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]]:
-        self._graph.data[:] = self._arcs.padded(lengths, 0.0)[self._links]  # Stored zeros stay links, of no length.
+
+class _Side:
+    """The flows that are searched for from their sources or, `backwards`, from their destinations."""
+
+    def __init__(self, graph: FlowGraph, usable: np.ndarray, backwards: bool) -> None:
+        self.backwards, self._graph = backwards, graph
+        tails, heads = (graph.heads, graph.tails) if backwards else (graph.tails, graph.heads)
+        self._flows = np.flatnonzero(graph.rooted_at_destination == backwards)
+        self._roots, self._tree_of = np.unique(graph.roots[self._flows], return_inverse=True)
+        arcs = np.flatnonzero(usable)
+        self._arcs = arcs = arcs[np.lexsort((heads[arcs], tails[arcs]))]
+        starts = np.searchsorted(tails[arcs], np.arange(graph.node_count + 1))
+        layout = np.ones(len(arcs)), heads[arcs].astype(np.int32), starts.astype(np.int32)
+        self._matrix = sparse.csr_array(layout, shape=(graph.node_count,) * 2)
+        ends = zip(tails[arcs].tolist(), heads[arcs].tolist(), strict=True)
+        self.link_between = dict(zip(ends, arcs.tolist(), strict=True))
+
+    def searches(self, lengths: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]]:
+        self._matrix.data[:] = self._graph.padded(lengths, 0.0)[self._arcs]  # Stored zeros stay links, of no length.
         for first in range(0, len(self._roots), _ROOTS_AT_ONCE):
             roots = self._roots[first : first + _ROOTS_AT_ONCE]
-            distance, before = csgraph.dijkstra(self._graph, indices=roots, return_predecessors=True)
-            flows = np.flatnonzero((self._tree_of >= first) & (self._tree_of < first + _ROOTS_AT_ONCE))
-            yield flows, self._tree_of[flows] - first, distance, before
+            distance, before = csgraph.dijkstra(self._matrix, indices=roots, return_predecessors=True)
+            chosen = (self._tree_of >= first) & (self._tree_of < first + _ROOTS_AT_ONCE)
+            yield self._flows[chosen], self._tree_of[chosen] - first, distance, before

@@ -60,20 +60,31 @@ class DollProver:
             clash = clashes(self._problem, quote.prices, links)
             for order in orders if budget <= _ALL_ORDERS_UP_TO else orders[:1]:
                 started, row = time.monotonic(), links[order(quote.prices[links], clash)]
-                proven[order], exact = yield from self._pass(quote, row, int(budget))
+                if (outcome := (yield from self._pass(quote, row, int(budget)))) is None:
+                    break
+                proven[order], exact = outcome
                 self._board.prove(quote, proven[order] + left_out)
                 if exact:
                     self._settled.append(quote.prices)
                     break
             orders.sort(key=lambda order: proven.get(order, np.inf))
-            if not exact:  # The next pass should end in time, and the last should not be a small one.
+            if self._outdated(quote):  # Effort is for prices that last.
+                budget = max(budget / _GROWTH, min(budget, _FIRST_BUDGET))
+            elif not exact:  # The next pass should end in time, and the last should not be a small one.
                 fits = 0.7 * (self._board.deadline - time.monotonic()) / (time.monotonic() - started)
                 budget = max(budget * (fits if fits < 2 * _GROWTH else _GROWTH), 10)
 
-    def _pass(self, quote: Quote, row: np.ndarray, budget: int) -> Generator[int, None, tuple[float, bool]]:
-        """Returns a bound on the heaviest set, and whether a set reaches it."""
+    def _outdated(self, quote: Quote) -> bool:
+        """Whether newer prices promise a bound that is lower by a good part of the gap."""
+        board = self._board
+        return quote.hope - board.quotes[0].hope > 0.2 * (board.bound - board.reached)
+
+    def _pass(self, quote: Quote, row: np.ndarray, budget: int) -> Generator[int, None, tuple[float, bool] | None]:
+        """Returns a bound on the heaviest set, and whether a set reaches it; or None if it was given up."""
         search, exact = DollSearch(self._problem, quote.prices, row), True
         for first in reversed(range(len(row))):
+            if not exact and self._outdated(quote):
+                return None
             low = threshold = search.dolls[first + 1]
             high = low + quote.prices[row[first]]
             for attempt in range(_TRIES):
