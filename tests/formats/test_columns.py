@@ -276,7 +276,10 @@ def test_a_radio_with_a_sites_name_is_at_its_own_site(files):
 
 
 def test_yed_shapes_stand_at_their_centres(files):
-    shape = '<node id="{}"><data key="g"><y:ShapeNode><y:Geometry x="{}" y="0" width="{}" height="20"/></y:ShapeNode></data></node>'
+    shape = (
+        '<node id="{}"><data key="g"><y:ShapeNode><y:Geometry x="{}" y="0" width="{}" height="20"/></y:ShapeNode>'
+        "</data></node>"
+    )
     found = files.inspect(
         '<graphml xmlns="http://graphml.graphdrawing.org/xmlns" xmlns:y="http://www.yworks.com/xml/graphml">'
         '<key id="g" for="node" yfiles.type="nodegraphics"/><graph edgedefault="undirected">'

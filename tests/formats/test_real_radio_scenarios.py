@@ -38,7 +38,7 @@ def test_a_nodes_own_radio(files, column, cell, key, value):
 
 
 def test_milliwatts_are_not_taken_for_dbm(files):
-    with pytest.raises(tdmasim.InputError, match="line 2: .*100 mW is 20 dBm"):
+    with pytest.raises(tdmasim.InputError, match=r"line 2: .*100 mW is 20 dBm"):
         files.scenario("id,x,y,tx_power\na,0,0,100\nb,50,0,100\n", **A_TO_B)
 
 
@@ -112,3 +112,8 @@ def test_starters_serve_every_node(files, radio, network):
     if network and radio != "802.11ad":
         result = tdmasim.simulate(tdmasim.plan(scenario))
         assert (result.verdict, result.service) == ("pass", "met")
+
+
+def test_a_sensor_starter_sends_to_the_roots_of_its_trees(files):
+    write_starter(files.path / "s.toml", Path(files.write("n", "child,parent\na,r\nb,s\n")), None, None, "802.15.4")
+    assert tdmasim.load_scenario(files.path / "s.toml").gateways == ["r", "s"]

@@ -33,7 +33,10 @@ TSCH_SIM = {
     ],
     "CONNECTIONS": [{"FROM_ID": 1, "TO_ID": 2, "LINK_QUALITY": {"15": 1.0, "20": 0.5}}],
 }
-MOTE = "<mote><interface_config>org.contikios.cooja.interfaces.Position {}</interface_config><interface_config>MoteID<id>{}</id></interface_config></mote>"
+MOTE = (
+    "<mote><interface_config>org.contikios.cooja.interfaces.Position {}</interface_config>"
+    "<interface_config>MoteID<id>{}</id></interface_config></mote>"
+)
 COOJA = (
     "<simconf><simulation><radiomedium>UDGM<transmitting_range>50.0</transmitting_range></radiomedium><motetype>"
     + MOTE.format('<pos x="10.5" y="20"/>', 7)
@@ -56,12 +59,15 @@ def ratios(scenario):
         "Child;Parent\n1;\n2;1\n3;2\n",
         "Routing tree\n\nnode,parent_id\n1,-1\n2,1\n3,2\n",
         "mote,parent\n1,1\n2,1\n3,2\n",
+        "child,parent,pdr\n-,-,-\n1,,\n2,1.0,1\n3,2.0,1\n",
+        "u,v\n1,2\n2,3\n",
+        "node,neighbor,pdr\n1,2,1\n2,3,1\n",
         '[{"from": 1, "to": 2}, {"from": 2, "to": 3}]',
         '{"edges": [[1, 2], [2, 3]]}',
         json.dumps(nx.node_link_data(nx.path_graph([1, 2, 3]), edges="edges")),
         "\n".join(nx.generate_graphml(nx.path_graph([1, 2, 3]))),
     ],
-    ids=range(10),
+    ids=range(13),
 )
 def test_links_alone_make_a_network(files, text):
     found = files.inspect(text)

@@ -36,6 +36,7 @@ def document_in(
 def _from_text(
     text: str, name: str, is_header: IsHeader, most_rows: int, warnings: list[str], mapping: Mapping[str, str] | None
 ) -> Document:
+    text = re.sub(r"(?m)^```\w*$", "", text)  # As when it was copied from a page.
     start = text.lstrip()[:2000]
     if not start:
         raise InputError("the file is empty. Check that it is the right one.")
@@ -43,7 +44,7 @@ def _from_text(
         return _from_xml(text, warnings)
     if traces.is_k7(text):
         return traces.k7(text, warnings, mapping)
-    if re.match(r'\{\s*["}]|\[\s*[\[\]{]', start) or (name.lower().endswith("json") and start[0] in "{[/"):
+    if re.match(r'\{\s*["}/]|\[\s*[\[\]{]', start) or (name.lower().endswith("json") and start[0] in "{[/"):
         return json_lists.json_document(text, warnings)
     if re.search(r"(?m)^[ \t]*graph\s*\[", start):
         return graphs.gml(text)

@@ -109,7 +109,7 @@ def _end(cell: object, network: Network) -> str | tuple[str, ...] | None:
 def _left_to_defaults(fields: Mapping[str, Any], columns: Mapping[str, Column], row: Mapping[str, object]) -> list[str]:
     """A periodic flow has no use for a demand, nor a steady one for a period."""
     steady = ("demand_bps", "offered_bps", "arrivals", "on_s", "off_s")
-    needless = ("id", *(steady if "period_s" in fields else ("period_s",) if "demand_bps" in fields else ()))
+    needless = ("id", *(steady if "period_s" in fields else ("period_s",) if "demand_bps" in columns else ()))
     return [role for role, column in columns.items() if column.name in row and role not in (*fields, *needless)]
 
 

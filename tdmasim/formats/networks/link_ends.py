@@ -1,5 +1,6 @@
 """Which columns hold the ends of links, and which nodes their cells name."""
 
+import re
 from collections import Counter
 
 from tdmasim.errors import InputError
@@ -17,7 +18,7 @@ Columns = dict[str, list[Column]]
 def link_header_sureness(names: list[str]) -> int:
     """Single letters may be nodes' names, so a header with longer ones outranks them."""
     columns = LINKS.find(names)
-    if "parent" in columns and ("source" in columns or "id" in NODES.find(names)):
+    if {"parent", "neighbour"} & columns.keys() and ("source" in columns or "id" in NODES.find(names)):
         return 2
     if not LINKS.names_ends(names, "source", "target"):
         return 0
@@ -37,8 +38,8 @@ def link_columns(records: Records, known: set[str], warnings: list[str]) -> Colu
             )
         return {"source": [Column("1", 0, "")], "target": [Column("2", 0, "")]}
     columns = LINKS.of(records)
-    if "parent" in columns and not {"source", "target"} <= columns.keys():
-        columns["target"] = columns["parent"][:1]
+    if (other := columns.get("parent") or columns.get("neighbour")) and not {"source", "target"} <= columns.keys():
+        columns["target"] = other[:1]
         columns["source"] = (columns.get("source") or NODES.of(records).get("id", []))[:1]
     else:
         columns.pop("parent", None)
@@ -47,6 +48,15 @@ def link_columns(records: Records, known: set[str], warnings: list[str]) -> Colu
             raise _no_ends(records.names, columns)
         columns = {role: found for role, found in columns.items() if role not in ("source", "target")}
     return columns
+
+
+def take_letters_as_header(records: Records) -> None:
+    """u and v head many lists of edges, and name nodes in others. Only the rest of the table tells which."""
+    first = [as_id(cell) for cell in records.rows[0].values()] if len(records.rows) > 1 and not records.named else []
+    if [text.casefold() for text in first] == ["u", "v"]:
+        rows = [dict(zip(first, row.values(), strict=False)) for row in records.rows[1:]]
+        if not any(as_id(cell) in first for row in rows for cell in row.values()):
+            records.rows, records.places, records.named = rows, records.places[1:], True
 
 
 def _no_ends(names: list[str], columns: Columns) -> InputError:
@@ -72,12 +82,9 @@ def are_links(records: Records) -> bool:
         return False
     if records.named:
         columns = LINKS.of(records)
-        ends = [columns[role][0] for role in ("source", "target", "parent") if role in columns]
-        return (
-            len(ends) > 1
-            or "parent" in columns
-            or (any(len(c.name) > 1 for c in ends) and "id" not in NODES.of(records))
-        )
+        ends = [columns[role][0] for role in ("source", "target") if role in columns]
+        one_end = any(len(column.name) > 1 for column in ends) and "id" not in NODES.of(records)
+        return len(ends) > 1 or one_end or not columns.keys().isdisjoint(("parent", "neighbour"))
     if len(records.names) < 2:
         return False
     first = [as_id(cell) for cell in records.rows[0].values()]
@@ -105,7 +112,7 @@ def _are_ratios(cells: list[object]) -> bool:
 
 def named_ends(records: Records, columns: Columns) -> list[tuple[str, str]]:
     """As written. The root of a tree has no target."""
-    sources, targets = (records.texts(columns.get(role, ())) for role in ("source", "target"))
+    sources, targets = (_whole(records.texts(columns.get(role, ()))) for role in ("source", "target"))
     if "parent" in columns:
         children = set(sources)
         targets = [
@@ -115,6 +122,13 @@ def named_ends(records: Records, columns: Columns) -> list[tuple[str, str]]:
     return list(zip(sources, targets, strict=True))
 
 
+def _whole(texts: list[str]) -> list[str]:
+    """pandas saves a column of numbers that has a gap, such as parents, as 1.0, 2.0, ..."""
+    if all(re.fullmatch(r"(-?\d+\.0)?", text) for text in texts):
+        return [text.removesuffix(".0") for text in texts]
+    return texts
+
+
 def read_ends(records: Records, columns: Columns, sites: Sites) -> list[tuple[str, str]]:
     """As the ids of the nodes that they stand for."""
     ids, row_ids, written = set(sites.row_ids), sites.row_ids, named_ends(records, columns)
@@ -122,7 +136,8 @@ def read_ends(records: Records, columns: Columns, sites: Sites) -> list[tuple[st
     of_radios = bool(sites.radios) and (
         "a_node_name" in records.names or all(text in sites.radios for pair in written for text in pair)
     )
-    names = sites.aliases | sites.radios | {name: name for name in ids} | (sites.radios if of_radios else {})
+    names = {name.removesuffix(".0"): name for name in ids} | sites.aliases | sites.radios
+    names |= {name: name for name in ids} | (sites.radios if of_radios else {})
     sides = []
     for side, (role, row_key) in enumerate((("source", ROW_OF_SOURCE), ("target", ROW_OF_TARGET))):
         for i, column in enumerate(columns.get(role, ())):

@@ -46,7 +46,7 @@ def read_links(records: Records, sites: Sites, directed: bool, warnings: list[st
         rows = list({pair: row for row, pair in enumerate(ends)}.values())
     if "parent" in columns:
         rows = [row for row in rows if ends[row][1]]
-        sites.root = next(iter(sorted(known.intersection(b for _, b in ends) - {a for a, b in ends if b})), None)
+        sites.roots = sorted(known.intersection(b for _, b in ends) - {a for a, b in ends if b})
 
     faults = {row: _fault(ends[row], known, (capacities or none)[row], (ratios or none)[row]) for row in rows}
     usable = [row for row in rows if not faults[row]]

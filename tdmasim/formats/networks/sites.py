@@ -26,7 +26,7 @@ class Sites:
     measured: Measurements | None = None
     losses: list[MeasuredLoss] | None = None
     antennas: dict[str, Antenna] = field(default_factory=dict)
-    root: str | None = None  # Of a tree, or of the file's own traffic.
+    roots: list[str] = field(default_factory=list)  # Of its trees, or of the file's own traffic.
     range_m: float | None = None  # That the file states.
 
     @property

@@ -12,7 +12,7 @@ from tdmasim.formats.archives import is_zip
 from tdmasim.formats.networks.dialects.features import ROW_OF_SOURCE, joined_to
 from tdmasim.formats.networks.dialects.graphs import graph_document
 from tdmasim.formats.networks.dialects.json_lists import as_records
-from tdmasim.formats.networks.link_ends import are_links, link_header_sureness
+from tdmasim.formats.networks.link_ends import are_links, link_header_sureness, take_letters_as_header
 from tdmasim.formats.networks.link_records import read_links, sites_named, sites_of_links
 from tdmasim.formats.networks.node_records import position_columns, read_ids, read_nodes
 from tdmasim.formats.networks.positions import has_positions
@@ -69,15 +69,17 @@ def read_links_file(path: Path, sites: Sites, directed: bool | None, reading: Re
         records = document.links or document.main
         if not records.rows:
             raise InputError("there are no links in it. Check that it is the right file.")
+        take_letters_as_header(records)
         sites.radios |= document.radios
         if document.links and document.main.rows:  # Its links may know its own nodes by their rows.
             sites.row_ids = read_ids(document.main)
             if all(file != path.name for file, *_ in reading.tables):
                 reading.passed_over[path.name].append("its own nodes")
+        before = len(reading.warnings)
         read_links(records, sites, document.directed if directed is None else directed, reading.warnings)
         reading.enter(path.name, "links", records)
         if not sites.links:
-            raise InputError(f"none of its links can be used. {reading.warnings[-1] if reading.warnings else ''}")
+            raise InputError(f"none of its links can be used. {' '.join(reading.warnings[before:])} Correct them.")
 
 
 def measured_sites(measured: Measurements, file: str, wanted: Wanted, reading: Reading) -> Sites:
@@ -135,6 +137,7 @@ def _lists_links(records: Records, coordinates: Coordinates | None) -> bool:
 
 def _sites(document: Document, file: str, wanted: Wanted, reading: Reading) -> Sites:
     nodes, links, warnings = document.main, document.links, reading.warnings
+    take_letters_as_header(nodes)
     a_table_of_nodes = wanted.joined_elsewhere and nodes.named and "id" in NODES.of(nodes)
     if links is None and not a_table_of_nodes and _lists_links(nodes, wanted.coordinates):
         nodes, links = Records(), nodes
@@ -147,6 +150,7 @@ def _sites(document: Document, file: str, wanted: Wanted, reading: Reading) -> S
             raise InputError("it has lines and no points. Mark each site with a point, or give this file as the links.")
         sites = sites_of_links(links, "list of links" if document.kind in ("table", "positions") else document.kind)
     else:
+        nodes.mapping = reading.mapping_for("nodes")
         optional = wanted.joined_elsewhere or links is not None
         sites = read_nodes(
             nodes,
@@ -157,7 +161,8 @@ def _sites(document: Document, file: str, wanted: Wanted, reading: Reading) -> S
             above_ground=wanted.above_ground,
         )
         reading.enter(file, "nodes", nodes)
-    sites.radios, sites.root, sites.range_m = document.radios, document.root, document.range_m
+    sites.radios, sites.range_m = document.radios, document.range_m
+    sites.roots = [document.root] if document.root else []
     if links is not None and wanted.own_links:
         read_links(links, sites, document.directed if wanted.directed is None else wanted.directed, warnings)
         reading.enter(file, "links", links)

@@ -40,6 +40,7 @@ def _is_units(records: Records) -> bool:
     units = 0
     for name, cell in records.rows[0].items():
         text = as_id(cell).strip("()[]: ")
+        units += text.casefold() in ("-", "–", "unit", "units", "text")
         if is_blank(text) or text.casefold() in _NO_UNIT:
             continue
         below = [row.get(name) for row in records.rows[1:_ROWS_SAMPLED] if not is_blank(row.get(name))]

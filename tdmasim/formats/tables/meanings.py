@@ -6,7 +6,9 @@ _OF_A_LINK = "from to src dst dest destination target tx rx start end a b 1 2 pa
 _NOT_A_PLACE = f"{_OF_A_LINK} max speed velocity vel accel size scale direction dir"
 _A_PLACE = "base mast pole roof building sensor mote device ap center centre local map surveyed"
 _NOT_OURS = f"{_OF_A_LINK} max tree trees clutter obstacle obstruction canopy fresnel image icon label shape angle tilt"
-_ON_A_MAST = "mast pole roof rooftop mount mounting mounted install installation installed radio device sensor ap of"
+_ON_A_MAST = (
+    "ant mast pole roof rooftop mount mounting mounted install installation installed radio device sensor ap of"
+)
 _A_RATE = "rate speed demand bandwidth bw capacity throughput traffic required requested plan peak committed cir link"
 _A_COUNT = "number of no nr num n count max simultaneous concurrent per tx rx m k"
 
@@ -39,7 +41,7 @@ NODES = Vocabulary(
     height=Role(
         "antennaheight height agl altitudeagl elevationagl altitudeaboveground elevationaboveground hohe",
         "length",
-        "height agl hgt",
+        "height agl hgt ht",
         f"{_ON_A_MAST} building above ground level total",
         f"{_NOT_OURS} sea asl amsl msl",
     ),
@@ -94,7 +96,8 @@ _BESIDE_AN_END = "node site id name link station mote"
 LINKS = Vocabulary(
     _BESIDE_AN_END + " max",
     source=Role(_FIRST + " child"),
-    target=Role(_SECOND + " neighbour neighbor peer"),
+    target=_SECOND_END,
+    neighbour=Role("neighbour neighbor peer"),
     parent=Role("parent preferredparent nexthop"),
     capacity=Role(
         "capacity linkspeedraw datarate bitrate phyrate txrate txbitrate rate throughput bandwidth speed bw",

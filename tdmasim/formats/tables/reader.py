@@ -83,9 +83,8 @@ def _header_at(rows: Sequence[Row], is_header: IsHeader) -> int | None:
         return None
     looks = [value == max(sureness) for value in sureness]
     at = looks.index(True)
-    if looks[at + 1 : at + 2] == [True] and len(rows[at + 1][1]) != len(rows[at][1]):
-        return at + 1
-    return at
+    below = rows[at + 1][1] if looks[at + 1 : at + 2] == [True] else rows[at][1]
+    return at + (len(below) != len(rows[at][1]) and not any(map(readings, below)))
 
 
 def _is_comment(cells: Sequence[object], width: int) -> bool:

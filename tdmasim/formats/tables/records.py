@@ -62,7 +62,9 @@ class Records:
     def use(self, column: Column, meaning: str, usual_unit: str = "") -> None:
         """Record that a column was read. Every other one is reported to the user as not read."""
         self.require_calculated(column.name)
-        self.used[column.name] = meaning, SYMBOLS.get(column.unit, usual_unit)
+        cells = (cell for cell in self.cells(column) if not is_blank(cell)) if usual_unit else ()
+        units = dict.fromkeys(split_cell(cell)[1] or column.unit for cell in cells) or [column.unit]
+        self.used[column.name] = meaning, ", ".join(dict.fromkeys(SYMBOLS.get(unit, usual_unit) for unit in units))
         if column.guessed:
             self.notes.append(
                 f'The column {column.name!r} was taken for {meaning}. If it is not, map it to "ignore" under [columns].'

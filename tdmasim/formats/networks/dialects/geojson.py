@@ -55,7 +55,9 @@ def _transformer(crs: Any) -> ToDegrees:
             ) from None
 
     def to_degrees(position: Any) -> Position:
-        first, second, *height = (readings(value)["."] for value in position[:3] if value is not None)
+        first, second, *height = (
+            readings(value)["."] for i, value in enumerate(position[:3]) if i < 2 or value is not None
+        )
         values = [*(transform(first, second) if transform else (first, second)), *height]
         if not (np.abs(values) < 1e12).all():
             raise ValueError

@@ -18,8 +18,9 @@ def tsch_sim_document(config: Mapping[str, Any], warnings: list[str]) -> Documen
     except InputError:
         raise
     except (AttributeError, TypeError, ValueError, KeyError, OverflowError) as error:
+        fault = f"{error!s:.60} is needed, and not defined" if isinstance(error, KeyError) else f"{error!s:.80}"
         raise InputError(
-            f"not a valid TSCH-Sim configuration ({error!r:.80}). Check NODE_TYPES, POSITIONS and CONNECTIONS."
+            f"not a valid TSCH-Sim configuration: {fault}. Check NODE_TYPES, POSITIONS and CONNECTIONS."
         ) from None
 
 
@@ -54,7 +55,7 @@ def _document(config: Mapping[str, Any], warnings: list[str]) -> Document:
         )
         limits.enforce(len(links.rows) + len(sources) * len(targets), limits.LINKS, "links", "Use a part of it.")
         if isinstance(item.get("LINK_QUALITY"), dict):  # By channel, and a link hops over them all.
-            item["LINK_QUALITY"] = fmean(item["LINK_QUALITY"].values())
+            item["LINK_QUALITY"] = fmean(map(float, item["LINK_QUALITY"].values()))
         for a, b in ((a, b) for a in sources for b in targets if a != b or not by_type):
             links.add(place, {"FROM_ID": a, "TO_ID": b} | item)
     if modelled:

@@ -41,5 +41,6 @@ def survey(sites: Sites) -> Survey:
         needed_m, strays = float(lengths[usual].max()), not usual.all()
         usable, pairs = [name for i, name in enumerate(ids) if i in near], 2 * int(usual.sum() // ((~usual).sum() + 1))
     named = {name.casefold(): name for name in reversed(usable)}
-    sink = sites.root if sites.root in usable else next((named[n] for n in _SINK_NAMES if n in named), usable[0])
+    likely = [name for name in sites.roots if name in usable] + [named[name] for name in _SINK_NAMES if name in named]
+    sink = (likely or usable)[0]
     return Survey(needed_m, strays, pairs, sink, next(name for name in (*usable, *ids) if name != sink))

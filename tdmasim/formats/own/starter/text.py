@@ -151,8 +151,10 @@ class Draft:
             lines.append(_line(f"gateways = [{', '.join(map(quoted, own.gateways))}]", "as the file marks them"))
         elif own and (own.down_bps or own.up_bps):
             lines.append(self._guess(f"gateways = [{sink}]"))
+        elif self._tsch and self.sites and len(self.sites.roots) > 1:
+            lines.append(_line(f"gateways = [{', '.join(map(quoted, self.sites.roots))}]", "the roots of the trees"))
         elif self._tsch:
-            is_root = self.sites and self.sites.root == self.found.sink
+            is_root = self.sites and self.found.sink in self.sites.roots
             lines.append(f"to_sink = {sink}" if is_root else self._guess(f"to_sink = {sink}", "or gateways = [...]"))
         else:
             others = f'or to_sink = {sink}, gateways = [{sink}], or file = "flows.csv"'
