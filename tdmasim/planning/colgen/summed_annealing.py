@@ -17,7 +17,7 @@ from tdmasim.planning.problem import Cells, Problem
 
 _SHAKE = 0.5  # The most that a node's worth is shaken by, as a standard deviation of its logarithm.
 _NOISE = 10_007  # Random numbers drawn at once, and used round and round.
-_MOST_VICTIMS = 6
+_MOST_PAIRED_LINKS = 1500
 _BEAMS, _DECODERS, _HALF = range(3)
 
 
@@ -30,6 +30,7 @@ class _Radios(NamedTuple):
     turn: np.ndarray
     cancelled: np.ndarray
     channels: int
+    between: np.ndarray  # What those four tables give for each pair of links. Empty on a large network.
 
 
 class _State(NamedTuple):
@@ -51,12 +52,14 @@ class SummedAnnealer:
         self._problem = problem
         limits = np.column_stack([network.beams, network.decoders, network.half_duplex]).astype(np.int64)
         tables = rules.power, rules.pickup, rules.turn, rules.cancelled.astype(np.int64)
-        self._radios = _Radios(network.senders, network.receivers, limits, *tables, network.channels)
+        links = np.arange(problem.link_count if problem.link_count <= _MOST_PAIRED_LINKS else 0)
+        between = np.ascontiguousarray(rules.between(links, links))
+        self._radios = _Radios(network.senders, network.receivers, limits, *tables, network.channels, between)
 
     def improve(self, starts: Sequence[Cells], weights: np.ndarray, sweeps: int, heat: float, seed: int) -> list[Cells]:
         """From each start, the heaviest set met while cooling from `heat`, a share of a typical member's weight."""
         problem, count, generator = self._problem, len(weights), np.random.default_rng(seed)
-        members, victims, best = np.zeros((3, count + _MOST_VICTIMS), np.int64)
+        members, victims, best = np.zeros((3, count), np.int64)
         (left, edge, value), size, trial = np.zeros((3, count)), np.zeros(1, np.int64), np.zeros((3, count))
         state = _State(members, size, np.full(count, -1), left, edge, value, trial, victims, np.zeros(count + 1))
         priced, noise = np.flatnonzero(weights > 0), generator.exponential(size=_NOISE)
@@ -84,6 +87,8 @@ class SummedAnnealer:
 
 @helper
 def _heard(radios: _Radios, beam: int, link: int) -> float:
+    if radios.between.size:
+        return radios.between[np.uint64(beam), np.uint64(link)]
     receiver = radios.receivers[link]
     if radios.receivers[beam] == receiver and (beam == link or radios.turn[beam] < radios.turn[link]):
         return 0.0

@@ -67,6 +67,6 @@ def value_at(worth: Worth, link: int, interference: float) -> float:
             step -= 1
         amount = worth.amounts[step]
     else:
-        amount = worth.per_nat * math.log1p(worth.signal[link] / (1 + interference))
+        amount = worth.per_nat * math.log(1 + worth.signal[link] / (1 + interference))
         amount = math.floor(amount + 1e-9) if worth.whole else amount
     return worth.scale[link] * min(amount, worth.most[link])
