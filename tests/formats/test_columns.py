@@ -88,7 +88,9 @@ def test_rates_in_any_unit(files, column, cell, bps):
     assert (capacities(scenario), scenario.warnings) == ({"ab": bps, "ba": bps}, ())
 
 
-@pytest.mark.parametrize(("column", "bps"), [("RATE (MB/S)", 16e6), ("rate (mb/s)", 2e6), ("Backhaul (Mbps)", 2e6)])
+@pytest.mark.parametrize(
+    ("column", "bps"), [("RATE (MB/S)", 16e6), ("rate (mb/s)", 2e6), ("Rate Bps", 2), ("Backhaul (Mbps)", 2e6)]
+)
 def test_a_doubtful_reading_is_named(files, column, bps):
     scenario = files.scenario(ABC, f"from,to,{column}\na,b,2\n", **A_TO_B)
     assert (capacities(scenario)["ab"], column in said(scenario)) == (bps, True)

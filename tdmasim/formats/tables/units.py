@@ -47,13 +47,14 @@ _PER_SECOND = re.compile(
 
 def _rate_word(found: re.Match[str]) -> str:
     prefix, what, per, second = found.groups()
-    in_bytes = what.lower().startswith("byte") or (what == "B" and (second == "s" or "/" in per))  # MBPS is bits.
+    # MBps is bytes. MBPS is bits in capitals, and Bps is bits at the start of a word.
+    in_bytes = what.lower().startswith("byte") or (what == "B" and ("/" in per or bool(prefix and second == "s")))
     return f" {prefix[:1] if len(prefix) > 2 else prefix}{'byteps' if in_bytes else 'bps'} ".lower()
 
 
 def hides_bits_or_bytes(name: str) -> bool:
-    """In MB/S and mb/s, the letter case that tells bytes from bits has been lost."""
-    return bool(re.search(r"(?<![A-Za-z])([KMG]B/S|[mg]b/s)", name))
+    """In MB/S, mb/s and Bps, the letter case that tells bytes from bits may have been lost."""
+    return bool(re.search(r"(?<![A-Za-z])([KMG]?B/S|[mg]b/s|Bps\b)", name))
 
 
 @lru_cache(maxsize=4096)
