@@ -14,7 +14,10 @@ from tdmasim.model.plan import Plan, SharedSet
 from tdmasim.model.scenario import Scenario
 from tdmasim.planning.bottlenecks import find_bottlenecks
 from tdmasim.planning.clock import Stopped
-from tdmasim.planning.frames.framing import KEPT, Framer, Slots
+from tdmasim.planning.frames.choosing import frame_for
+from tdmasim.planning.frames.demands import stated_demands_met
+from tdmasim.planning.frames.framing import KEPT
+from tdmasim.planning.frames.slots import Slots
 from tdmasim.planning.headroom import Headroom, meets_demands, with_even_spare
 from tdmasim.planning.job import Job
 from tdmasim.planning.lp.bounds import node_bound, routing_bound
@@ -68,14 +71,17 @@ class Draft:
                     )
         self.job.say("Building the frame")
         bottlenecks = find_bottlenecks(problem, schedule)
-        if scenario.frame.slots:
-            slots = Framer(problem, schedule, routes, deadline).best_of_length(scenario.frame.slots)
-        elif slots is None:
-            slots = Framer(problem, schedule, routes, deadline).shortest()
+        slots = frame_for(problem, schedule, routes, slots, deadline)
 
         predicted = prediction(problem, schedule.routing)
         frame = frame_of_cells(problem, slots.sets, slots.order, slots.routing)
         loss = _frame_loss(scenario, frame, predicted["throughput_bps"], predicted["objective_value"])
+        if (
+            not loss
+            and stated_demands_met(problem, schedule.routing)
+            and not stated_demands_met(problem, slots.routing)
+        ):
+            loss = _demand_loss(scenario, frame)
         return Plan(
             **predicted,
             **fields,
@@ -102,3 +108,11 @@ def _frame_loss(scenario: Scenario, frame: Frame, total_bps: float, objective_va
     remedy = " Raise frame.slots, or leave it out, to lose less." if scenario.frame.slots else ""
     length = phrases.count(len(frame.slots), "slot")
     return (f"The frame of {length} keeps {total_kept:.1%} of the predicted total{smallest}.{remedy}",)
+
+
+def _demand_loss(scenario: Scenario, frame: Frame) -> tuple[str, ...]:
+    pairs = zip(frame.flows, scenario.demands_bps, strict=True)
+    share, name = min((flow.rate_bps / demand_bps, flow.id) for flow, demand_bps in pairs if demand_bps)
+    remedy = "Raise frame.slots, or leave it out." if scenario.frame.slots else "They leave no time to spare."
+    length = phrases.count(len(frame.slots), "slot")
+    return (f"The demands fit, but the frame of {length} gives {name} only {share:.3%} of its own. {remedy}",)

@@ -5,7 +5,6 @@ import time
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
 
 import numpy as np
 
@@ -13,20 +12,15 @@ from tdmasim.model import limits
 from tdmasim.planning.clock import Stopped
 from tdmasim.planning.frames import rounding
 from tdmasim.planning.frames.short_frames import best_counts, packed_slots
+from tdmasim.planning.frames.slots import Slots
 from tdmasim.planning.lp.path_lp import PathLp
-from tdmasim.planning.problem import Cells, Goal, Links, Problem, Routing, Schedule, rates
+from tdmasim.planning.problem import Cells, Goal, Links, Problem, Schedule, rates
 
 KEPT = 0.99  # The part of the predicted total, and of the objective, that a frame keeps.
+FULL = 1 - 1e-7  # All of a demand, but for a solver's rounding.
 _MOST_TOTAL = 1.01  # Under max-min a frame could trade the smallest rate for a total unlike the plan's.
 _MOST_MILP_SETS = 120
 _MOST_PACKED_SLOTS = 2000
-
-
-@dataclass(frozen=True)
-class Slots:
-    sets: list[Cells]
-    order: list[int]
-    routing: Routing
 
 
 def _passing(deadline: float) -> Callable[[], bool] | None:
@@ -70,16 +64,18 @@ class Framer:
     def best_of_length(self, length: int) -> Slots:
         problem, sets, roundings = self._problem, self._schedule.sets, list(self._roundings(length))
         tried = [([-1.0], sets, roundings[0])]
+        in_full = self._total >= FULL * problem.demands.sum()
+        enough, poor = (FULL, FULL) if in_full else (KEPT, 0.9)
         with suppress(Stopped):
             for counts in roundings:
                 tried.append((self._score(sets, counts), sets, counts))
-            if max(score for score, *_ in tried)[0] < KEPT * self._objective and len(sets) <= _MOST_MILP_SETS:
+            if max(score for score, *_ in tried)[0] < enough * self._objective and len(sets) <= _MOST_MILP_SETS:
                 lp = self._new_lp()
                 lp.add_paths(self._lp.paths)
                 exact = best_counts(lp, sets, length, (time.monotonic() + self._search_deadline) / 2)
                 if exact is not None:
                     tried.append((self._score(sets, exact), sets, exact))
-            if max(score for score, *_ in tried)[0] < 0.9 * self._objective and length <= _MOST_PACKED_SLOTS:
+            if max(score for score, *_ in tried)[0] < poor * self._objective and length <= _MOST_PACKED_SLOTS:
                 packed = Counter(packed_slots(problem, self._schedule.routing, length))
                 counts = np.array(list(packed.values()))
                 tried.append((self._score(list(packed), counts), list(packed), counts))
@@ -99,12 +95,7 @@ class Framer:
             routing = max(
                 options, key=lambda r: min(problem.objective(r) / self._objective, rates(r).sum() / self._total)
             )
-        busy = problem.utilisation(routing) > 0
-        merged: Counter[Cells] = Counter()
-        for cells, count in zip(sets, counts.tolist(), strict=True):
-            merged[problem.only(cells, busy)] += count
-        merged = +merged
-        return Slots(list(merged), rounding.spread(np.array(list(merged.values()))), routing)
+        return Slots.spread_out(problem, sets, counts, routing)
 
     def _new_lp(self) -> PathLp:
         lp = PathLp(self._problem, self._member.sum(axis=1) > 0, self._routes)
@@ -121,10 +112,7 @@ class Framer:
         return None
 
     def _roundings(self, length: int) -> Iterator[np.ndarray]:
-        shares = self._schedule.shares
-        yield rounding.least_starving(shares, length, self._member, self._need)
-        yield rounding.largest_remainders(shares, length)
-        yield rounding.rounded_ends(shares, length)
+        return rounding.roundings(self._schedule.shares, length, self._member, self._need)
 
     def _score(self, sets: list[Cells], counts: np.ndarray) -> list[float]:
         self._lp.set_airtime(self._problem.offers(sets) @ counts / counts.sum())

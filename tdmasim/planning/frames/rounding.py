@@ -1,11 +1,19 @@
 """From shares of time to whole slots, and from counts of slots to their order."""
 
 import heapq
+from collections.abc import Iterator
 
 import numpy as np
 from scipy import sparse
 
 _GOLDEN = (5**0.5 - 1) / 2
+
+
+def roundings(shares: np.ndarray, length: int, member: sparse.csc_array, need: np.ndarray) -> Iterator[np.ndarray]:
+    """Slots for each set, in three ways. `member` has the sets' links, and `need` the links' airtime."""
+    yield least_starving(shares, length, member, need)
+    yield largest_remainders(shares, length)
+    yield rounded_ends(shares, length)
 
 
 def largest_remainders(shares: np.ndarray, length: int) -> np.ndarray:
@@ -41,9 +49,20 @@ def least_starving(shares: np.ndarray, length: int, member: sparse.csc_array, ne
     return counts
 
 
-def spread(counts: np.ndarray) -> list[int]:
-    """The set of each slot. A set's slots are evenly spaced, and neighbouring sets start far apart."""
-    sets = np.repeat(np.arange(len(counts)), counts)
-    turn = np.arange(len(sets)) - np.repeat(np.cumsum(counts) - counts, counts)
-    phase = (sets * _GOLDEN + 0.5) % 1
+def spread(counts: np.ndarray, phases: np.ndarray | None = None) -> list[int]:
+    """The set of each slot. A set's slots are evenly spaced, and without `phases` neighbours start far apart."""
+    sets, turn = _turns(counts)
+    phase = (sets * _GOLDEN + 0.5) % 1 if phases is None else phases[sets]
     return sets[np.argsort((turn + phase) / counts[sets], kind="stable")].tolist()
+
+
+def in_rounds(counts: np.ndarray, ranks: np.ndarray) -> np.ndarray:
+    """The sets by rank again and again, each time without those that are not due."""
+    sets, turn = _turns(counts)
+    return sets[np.lexsort((ranks[sets], turn * counts.max() // counts[sets]))]
+
+
+def _turns(counts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """For each slot its set, and which of that set's slots it is."""
+    sets = np.repeat(np.arange(len(counts)), counts)
+    return sets, np.arange(len(sets)) - np.repeat(np.cumsum(counts) - counts, counts)
