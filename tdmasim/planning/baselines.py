@@ -4,7 +4,7 @@ import numpy as np
 
 from tdmasim.model.plan import Plan
 from tdmasim.planning.finishing import Draft
-from tdmasim.planning.frames.framing import Slots
+from tdmasim.planning.frames.slots import Slots
 from tdmasim.planning.headroom import headroom_in_airtime, headroom_over
 from tdmasim.planning.job import Job
 from tdmasim.planning.jrs.greedy import greedy_sets
