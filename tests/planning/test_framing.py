@@ -10,7 +10,7 @@ import tdmasim
 from tdmasim.planning.frames import choosing
 from tdmasim.planning.frames.rounding import spread
 from tests.oracle import Oracle
-from tests.planning.sensors import cells, tsch
+from tests.planning.sensors import cells, random_network, tsch
 from tests.support import CASES, EDGE_BPS, ROOT, chain, scenario_of
 
 METHODS = ["jrs", "colgen", "shortest-path", "round-robin"]
@@ -157,3 +157,13 @@ def test_a_lean_frame_for_steady_demands_wastes_little(interference):
         or interference == "sinr"
     )
     assert tdmasim.simulate(plan).service == "met"
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_a_lean_frame_still_meets_mixed_deadlines_whether_or_not_it_holds_whole_periods(seed):
+    scenario = random_network(seed, nodes=9, flows=5, periods=[120, 180], lossy=seed % 4 == 3)
+    full = scenario.with_settings({"plan.method": "jrs", "plan.objective": "max-min", "simulation.duration_s": 300})
+    plan = tdmasim.plan(full.with_settings({"frame.lean": True, "frame.slots": (None, 600)[seed % 2]}))
+    result, other = tdmasim.simulate(plan), tdmasim.plan(full)
+    assert (result.verdict, result.service) == ("pass", "met")
+    assert cells(plan) / len(plan.frame.slots) < 0.7 * cells(other) / len(other.frame.slots)

@@ -1,0 +1,49 @@
+"""Which of its slots one link keeps. Its traffic comes in parcels, each with a time of arrival in the frame.
+
+`speeds` has what the link can carry in each slot, as a part of a slot at full speed, and sizes are in the same unit.
+Both functions return the slots to keep, and how long each parcel then takes.
+"""
+
+import math
+
+import numpy as np
+
+from tdmasim.planning.frames.framing import FULL
+
+
+def fewest_slots(
+    speeds: np.ndarray, arrivals: np.ndarray, sizes: np.ndarray, need: float
+) -> tuple[np.ndarray, np.ndarray]:
+    """No more than carry `need`. Each clears an equal part of the parcels, as soon as that part is there."""
+    length, own, by_time = len(speeds), np.flatnonzero(speeds), np.argsort(arrivals, kind="stable")
+    reached = np.cumsum(sizes[by_time]) / sizes.sum()
+    count = min(max(math.ceil(need / speeds.max() * FULL), 1), len(own))
+    while True:
+        turns = np.arange(count)
+        ready = arrivals[by_time][np.searchsorted(reached, (turns + 1) / count * FULL)]
+        # Each takes the first of the link's slots that is free, also of those that the frame before ran over into.
+        ahead = np.maximum.accumulate(np.searchsorted(own, ready) - turns)
+        frames, chosen = np.divmod(np.maximum(ahead, ahead[-1] + count - len(own)) + turns, len(own))
+        short = need * FULL - speeds[own[chosen]].sum()
+        if short <= 0 or count == len(own):
+            break
+        count = min(count + math.ceil(short / speeds.max()), len(own))
+    departures = np.empty(len(arrivals))
+    departures[by_time] = (frames * length + own[chosen] + 1)[np.ceil(reached * count * FULL).astype(int) - 1]
+    return own[chosen], departures - arrivals
+
+
+def first_slots(speeds: np.ndarray, arrivals: np.ndarray, sizes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """All those that the parcels use if none waits for another, first come first served."""
+    length, by_time = len(speeds), np.argsort(arrivals, kind="stable")
+    served = np.append(0, np.cumsum(np.tile(speeds, 3)))  # Before each slot of three frames.
+    sizes = sizes[by_time] * min(1, served[length] / sizes.sum())
+    before = np.cumsum(sizes) - sizes
+    ahead = np.maximum.accumulate(served[arrivals[by_time].astype(int)] - before)
+    starts = np.maximum(ahead, ahead[-1] + sizes.sum() - served[length]) + before
+    crumb = sizes.min() * 1e-6
+    first, end = np.searchsorted(served, starts + crumb) - 1, np.searchsorted(served, starts + sizes - crumb)
+    busy = np.cumsum(np.bincount(first, minlength=len(served)) - np.bincount(end, minlength=len(served)))
+    departures = np.empty(len(arrivals))
+    departures[by_time] = end
+    return np.flatnonzero(busy[:-1].reshape(3, length).any(axis=0) & (speeds > 0)), departures - arrivals

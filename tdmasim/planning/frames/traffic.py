@@ -1,0 +1,86 @@
+"""A routing's traffic in one frame: when it is made, and what it needs of each link with its retries."""
+
+import math
+from collections import defaultdict
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import stats
+
+from tdmasim.planning.frames.framing import FULL
+from tdmasim.planning.problem import Links, Problem, Routing
+
+_FOR_RETRIES = 1.05  # A lossy link that is never idle builds a queue without end.
+_ON_TIME = 0.998  # How often, end to end, the retries of packets with a deadline have their cells.
+_MOST_PARCELS = 20_000
+
+
+@dataclass(frozen=True)
+class Stream:
+    """One path of a flow, as parcels of one size. Times are in slots."""
+
+    path: Links
+    made: np.ndarray
+    packets: float  # In each parcel, on average.
+    deadline: float
+    in_step: bool  # Whether the parcels are its packets, made at the same times in every frame.
+
+
+class Traffic:
+    """Sizes and needs are in slots at a link's full speed."""
+
+    def __init__(self, problem: Problem, routing: Routing, length: int) -> None:
+        scenario, self._length, self._ratios = problem.scenario, length, problem.network.delivery_ratio
+        slot_s, bits = scenario.frame.slot_s, 8 * scenario.simulation.packet_bytes
+        self._tries_a_slot = scenario.usable_bps / self._ratios * slot_s / bits
+        self.streams: list[Stream] = []
+        self.riders: dict[int, list[tuple[int, int]]] = defaultdict(list)  # For each link, streams and their hops.
+        for flow, paths in zip(scenario.flows, routing, strict=True):
+            periods = length * slot_s / (flow.period_s or math.inf)
+            in_step = periods >= FULL and math.isclose(periods, round(periods))
+            for path, rate in paths.items():
+                packets = rate * problem.unit_bps * slot_s * length / bits
+                count = round(periods) if in_step else min(math.ceil(packets * FULL), length, _MOST_PARCELS)
+                made = np.ceil(np.arange(count) * length / count)
+                for hop, link in enumerate(path):
+                    self.riders[link].append((len(self.streams), hop))
+                self.streams.append(Stream(path, made, packets / count, (flow.due_s or math.inf) / slot_s, in_step))
+        self._on_time = _ON_TIME ** (1 / max((len(stream.path) for stream in self.streams), default=1))
+
+    def need(self, link: int) -> float:
+        """In a frame, with the tries that it takes to get a deadline's packets through."""
+        own, ratio = [self.streams[k] for k, _ in self.riders[link]], self._ratios[link]
+        per_slot = sum(stream.packets * len(stream.made) for stream in own) / self._length
+        needs = [self._mean_cells(link, per_slot * self._length)]
+        if ratio < 1 and (timed := [stream for stream in own if stream.deadline < math.inf]):
+            window = min(
+                max(self._length / len(stream.made), 1) if stream.in_step else self._length for stream in timed
+            )
+            needs.append(self._cells(link, math.ceil(per_slot * window * FULL)) * self._length / window)
+        if self.at_any_time(link):  # Each hop must clear a packet of every stream within its part of the deadline.
+            window = min(stream.deadline / len(stream.path) - 1 for stream in own)
+            needs.append(math.ceil(self._cells(link, len(own)) * FULL) * self._length / max(window, 1))
+        return max(needs)
+
+    def at_any_time(self, link: int) -> bool:
+        """Whether packets with a deadline come to the link at other times in each frame."""
+        return any(not self.streams[k].in_step and self.streams[k].deadline < math.inf for k, _ in self.riders[link])
+
+    def parcel(self, link: int, stream: Stream) -> float:
+        """Its size if it is to go at once. Where a flow is split, any of its packets may take this path."""
+        if stream.in_step and stream.deadline < math.inf:
+            return self._cells(link, 1)
+        return self._mean_cells(link, stream.packets)
+
+    def _mean_cells(self, link: int, packets: float) -> float:
+        ratio = self._ratios[link]
+        return packets / ratio / self._tries_a_slot[link] * (_FOR_RETRIES if ratio < 1 else 1)
+
+    def _cells(self, link: int, packets: int) -> float:
+        ratio = self._ratios[link]
+        if ratio == 1:
+            return packets / self._tries_a_slot[link]
+        tries = packets + stats.nbinom.ppf(self._on_time, packets, ratio)
+        # A lost try is repeated in a later cell, however much room its own had.
+        rounds = math.ceil(math.log1p(-(self._on_time ** (1 / packets))) / math.log1p(-ratio))
+        return max(tries / self._tries_a_slot[link], rounds)
