@@ -95,7 +95,8 @@ def packed(scheduler: Scheduler) -> bytes:
 
     module = inspect.getmodule(getattr(scheduler, "func", scheduler))
     libraries = tuple(sysconfig.get_path(kind) for kind in ("stdlib", "purelib", "platlib"))
-    own = module in sys.modules.values() and not (getattr(module, "__file__", None) or "").startswith(libraries)
+    file = getattr(module, "__file__", None)
+    own = file and not file.startswith(libraries) and module in sys.modules.values()
     if module and own and module.__name__ not in cloudpickle.list_registry_pickle_by_value():
         cloudpickle.register_pickle_by_value(module)
         try:
