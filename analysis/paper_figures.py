@@ -34,7 +34,7 @@ def draw_panels(table: pd.DataFrame, out: Path) -> None:
             part = part.assign(line=[line.format(**row) for row in part.to_dict("records")])
             data = summarised(part, ["line", "K"], measure)
             with styled():
-                figure, axes = canvas(4.2)
+                figure, axes = canvas(2.9)
                 series = list(data["line"].unique())
                 # Nine lines are too many for colours alone: the range takes the colour, and the beamwidth the dashes.
                 looks = [
@@ -42,10 +42,8 @@ def draw_panels(table: pd.DataFrame, out: Path) -> None:
                 ]
                 interval_lines(axes, data, "K", "line", series, looks=looks if len(series) == 9 else None)
                 axes.set(xlabel="K (decoders per node)", ylabel=LABELS[measure], ylim=(0, None))
-                axes.set_title(f"({panel}) {title}; {'JRS' if method == 'jrs' else 'column generation'}", fontsize=10)
-                figure.legend(
-                    loc="outside lower center", ncols=3 if len(series) == 9 else 5, columnspacing=0.8, handletextpad=0.2
-                )
+                axes.set_title(f"({panel}) {title}; {'JRS' if method == 'jrs' else 'column generation'}")
+                figure.legend(loc="outside lower center", ncols=3, columnspacing=0.8, handletextpad=0.2)
                 for format in ("svg", "pdf"):
                     write_file(out / f"fig7{panel}-{method}.{format}", rendered(figure, format))
             write_csv(out / f"fig7{panel}-{method}.csv", data)

@@ -67,13 +67,17 @@ def measure(out: Path, networks: int, quick: bool, workers: int | None) -> pd.Da
     )
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
-    parser.add_argument("--out", type=Path, default=Path("out/study"))
-    parser.add_argument("--networks", type=int, default=10)
+def arguments(description: str, out: str, networks: int) -> argparse.Namespace:
+    parser = argparse.ArgumentParser(description=description, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser.add_argument("--out", type=Path, default=Path(out))
+    parser.add_argument("--networks", type=int, default=networks)
     parser.add_argument("--workers", type=int)
     parser.add_argument("--quick", action="store_true", help="one tiny network: shows only that the study runs")
-    options = parser.parse_args()
+    return parser.parse_args()
+
+
+def main() -> None:
+    options = arguments(__doc__, "out/study", 10)
     table = measure(options.out, 1 if options.quick else options.networks, options.quick, options.workers)
     write_csv(options.out / "results.csv", table)
     if table["error"].notna().any():
