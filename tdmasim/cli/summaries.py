@@ -34,11 +34,6 @@ def show_run(plan: Plan, result: "Result", saved: Path | None = None) -> None:
     _advise(plan, result, saved)
 
 
-def show_result(result: "Result", plan: Plan | None = None) -> None:
-    terminal.say(*run_wording.about_run(result))
-    terminal.verdict(result.verdict == "pass", f"Verdict: {result.verdict}.", run_wording.verdict_line(result))
-
-
 def _describe(plan: Plan) -> None:
     network = plan.scenario.network
     sizes = ((len(network.ids), "node"), (len(network.senders), "link"), (len(plan.flows), "flow"))
