@@ -50,12 +50,13 @@ def command_lines(words: Sequence[str], width: int) -> list[str]:
 
 
 def table_lines(table: TextTable, width: int) -> Iterator[tuple[str, bool]]:
-    """Each line, and whether it stands out. Nothing is cut off: names fold, and columns go on in a table below."""
+    """Each line, and whether it stands out. No cell is cut off: names fold, and columns go on in a table below."""
     rows = [[printable(cell) for cell in row] for row in (*table.rows, *filter(None, [table.total]))]
     headers = [printable(header) for header in table.headers]
     whole = [max(map(cell_len, (*header.split(), "", *(row[i] for row in rows)))) for i, header in enumerate(headers)]
     least = [min(size, _LEAST_FOLDED if i < table.text_columns else width // 2) for i, size in enumerate(whole)]
-    for block in _blocks(table, least, width):
+    blocks = _blocks(table, least, width)
+    for block in blocks:
         sizes = {i: least[i] for i in block}
         for _ in range(width - sum(sizes.values()) - _GAP * (len(block) - 1)):
             if cramped := [i for i in block if sizes[i] < whole[i]]:
@@ -67,13 +68,23 @@ def table_lines(table: TextTable, width: int) -> Iterator[tuple[str, bool]]:
             if number == len(table.rows) and not any(row[i] for i in block[1:]):
                 continue  # No total of these columns.
             yield from ((line, number == len(table.rows)) for line in _row(row, sizes, table.text_columns))
+    if left_out := [headers[i] for i in table.spare if i not in blocks[0] and len(blocks) == 1]:
+        yield from ((line, False) for line in wrapped(f"A wider terminal also shows: {', '.join(left_out)}.", width))
 
 
 def _blocks(table: TextTable, sizes: list[int], width: int) -> list[list[int]]:
     """The columns of each table. All begin with the first, and minor names give way to numbers."""
+
+    def fit(columns: list[int]) -> bool:
+        return sum(sizes[i] + _GAP for i in columns) - _GAP <= width
+
+    if fit(kept := [i for i in range(len(sizes)) if i not in table.spare]):
+        for i in table.spare:
+            kept += [i] * fit([*kept, i])
+        return [sorted(kept)]
     blocks = [[0]]
     for i in sorted(range(1, len(sizes)), key=lambda i: i < table.text_columns and i in table.minor):
-        if len(blocks[-1]) > 1 and sum(sizes[k] + _GAP for k in blocks[-1]) + sizes[i] > width:
+        if len(blocks[-1]) > 1 and not fit([*blocks[-1], i]):
             blocks.append([0])
         blocks[-1].append(i)
     return [sorted(block) for block in blocks]

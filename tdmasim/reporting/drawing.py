@@ -1,7 +1,5 @@
 """`draw`: a map for a notebook, a script or a paper."""
 
-from numbers import Integral
-
 from matplotlib import pyplot
 from matplotlib.axes import Axes
 
@@ -25,15 +23,11 @@ def draw(
 
     `flow` shows that flow alone. Without `ax` it makes a pyplot figure, which a notebook shows and `pyplot.show` opens.
     """
-    given = plan_or_scenario
-    if not isinstance(given, Plan | Scenario):
-        raise InputError(f"draw: got a {type(given).__name__}, but it takes a plan or a scenario.")
-    if ax is not None and not isinstance(ax, Axes):
-        raise InputError(f"ax: got a {type(ax).__name__}, but it must be one matplotlib Axes.")
+    given, flow = plan_or_scenario, None if flow is None else str(flow)
     scenario = given.scenario if isinstance(given, Plan) else given
     ids = [own.id for own in scenario.flows]
     if flow is not None and flow not in ids:
-        raise InputError(f"flow: there is no flow {flow!r}.{suggestion(str(flow), ids) or f' They are {some(ids)}.'}")
+        raise InputError(f"flow: there is no flow {flow!r}.{suggestion(flow, ids) or f' They are {some(ids)}.'}")
     if slot is not None:
         _check_slot(given, slot, flow)
     # Made before the style is set: a notebook's first figure turns display on, which leaving the style would undo.
@@ -50,12 +44,11 @@ def draw(
     return drawn.axes
 
 
-def _check_slot(given: Plan | Scenario, slot: object, flow: str | None) -> None:
+def _check_slot(given: Plan | Scenario, slot: int, flow: str | None) -> None:
     if isinstance(given, Scenario):
         raise InputError("slot: a scenario has no slots yet. Draw a plan, such as tdmasim.plan(scenario).")
     slots = len(given.frame.slots)
-    if not isinstance(slot, Integral) or isinstance(slot, bool) or not 0 <= int(slot) < slots:
-        hint = " Give the axes as ax=." * isinstance(slot, Axes)
-        raise InputError(f"slot: got {slot!r}, but it must be a whole number from 0 to {slots - 1}.{hint}")
+    if not 0 <= slot < slots:
+        raise InputError(f"slot: got {slot}, but the frame's slots run from 0 to {slots - 1}.")
     if flow is not None:
         raise InputError("draw: a slot is shown with all of its links. Give slot or flow, not both.")

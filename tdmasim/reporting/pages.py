@@ -26,7 +26,7 @@ _TEMPLATES = jinja2.Environment(
     lstrip_blocks=True,
     finalize=lambda value: in_reading_order(value) if type(value) is str else value,
 )
-_TEMPLATES.globals.update(terms_in=terms_in, cell_len=cell_len)
+_TEMPLATES.globals.update(terms_in=terms_in, in_reading_order=in_reading_order, cell_len=cell_len)
 _TEMPLATES.policies["json.dumps_kwargs"] = {"separators": (",", ":")}
 
 

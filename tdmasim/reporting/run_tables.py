@@ -21,7 +21,7 @@ _MOST_LIMITS = 8
 _MOST_ENDS = 3
 _FIRST_ON_A_PHONE = (
     "measured_bps", "demand_met", "demand_bps", "frame_bps", "predicted_bps", "deadline_missed", "deadline_s",
-    "delay_max_s",
+    "delay_max_s", *DELAYS, "jitter_s",
 )  # fmt: skip
 
 
@@ -60,15 +60,19 @@ def ends_of(plan: Plan) -> list[str]:
 def flow_summary(plan: Plan, result: "Result") -> TextTable:
     """For the terminal, with the columns that matter most."""
     rates = _rates(result, *["predicted", "frame"] * (plan.objective != "deadline"))
-    table = _flow_table(plan, result, rates | (_deadlines(result) or DELAYS))
+    numbers = rates | (_deadlines(result) or DELAYS)
+    keys = ["id", "ends", *numbers]
+    spare = tuple(keys.index(key) for key in ("ends", *DELAYS, "delay_max_s") if key in keys)
+    table = replace(_flow_table(plan, result, numbers), spare=spare)
     return table.worst(range(len(table.rows)), "flow", "--json and flows.csv have them all.")
 
 
 def flow_tables(plan: Plan, result: "Result") -> list[TextTable]:
-    """For the page. With deadlines, the delays are too many columns to stand beside the rates."""
+    """For the page. With demands or deadlines, the delays are too many columns to stand beside the rates."""
     rates = _rates(result, "predicted", "frame", "offered") | {"delivery_ratio": ("Delivered", _share)}
     delays = DELAYS | {"jitter_s": ("Jitter (ms)", MS)}
-    groups = [rates, deadlines | delays] if (deadlines := _deadlines(result)) else [rates | delays]
+    deadlines = _deadlines(result)
+    groups = [rates, deadlines | delays] if deadlines or "demand_bps" in rates else [rates | delays]
     return [_flow_table(plan, result, numbers) for numbers in groups]
 
 

@@ -23,6 +23,7 @@ class TextTable:
     minor: frozenset[int] = frozenset()  # The columns that a phone shows only on request.
     total: list[str] | None = None
     note: str = ""
+    spare: tuple[int, ...] = ()  # The columns that a terminal leaves out to keep it in one piece, dearest first.
 
     def worst(self, order: Sequence[int], noun: str, rest: str) -> "TextTable":
         """If it is long, only the first rows of `order`, with a note that ends by saying where the rest are."""

@@ -73,7 +73,7 @@ def test_a_measured_pattern_is_drawn_clockwise_from_its_aim():
     ("arguments", "message"),
     [
         ({"slot": 99}, "from 0 to"),
-        ({"slot": 0.5}, "whole number"),
+        ({"slot": 0.5}, "slot's number"),
         ({"flow": "f7"}, "no flow 'f7'"),
         ({"ax": 1}, "Axes"),
     ],
