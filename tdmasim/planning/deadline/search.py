@@ -44,8 +44,8 @@ class Searcher:
         self._exhausted = False
         began = time.monotonic()
         self.best = self._improver.first()
-        # No pass is cut short, and publishing the plan takes about as long as a few of them.
-        clock.deadline -= 5 * (time.monotonic() - began)
+        # No pass is cut short, and publishing the plan takes about as long as one.
+        clock.deadline -= 2.5 * (time.monotonic() - began)
 
     def run(self) -> Search:
         self._note()

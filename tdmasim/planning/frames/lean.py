@@ -47,14 +47,21 @@ def thinned(problem: Problem, slots: Slots) -> Slots:
 def _kept(traffic: Traffic, offers: sparse.csr_array, slots: Slots) -> dict[int, np.ndarray]:
     """Each link's slots: the fewest, unless that makes a packet late. Its links then keep all that it could use."""
     streams, length, order = traffic.streams, len(slots.order), np.array(slots.order)
-    links, needs = _upstream_first([stream.path for stream in streams]), {k: traffic.need(k) for k in traffic.riders}
+    links, needs = _upstream_first([stream.path for stream in streams]), {}
+
+    def speeds_of(link: int) -> np.ndarray:
+        return offers[[link]].toarray()[0][order]
+
+    for link in traffic.riders:
+        own = np.flatnonzero(speeds_of(link))
+        needs[link] = traffic.need(link, int(np.diff(own, append=own[0] + length).max()))
     split = [s for s in streams if s.in_step and s.packets < FULL and s.deadline < math.inf]
     hurried = {link for stream in split for link in stream.path}
     while True:
         kept: dict[int, np.ndarray] = {}
         times = [[stream.made.astype(float)] * (len(stream.path) + 1) for stream in streams]
         for link in links:
-            speeds, riders = offers[[link]].toarray()[0][order], traffic.riders[link]
+            speeds, riders = speeds_of(link), traffic.riders[link]
             counts = [len(streams[k].made) for k, _ in riders]
             arrivals = np.concatenate([times[k][hop] for k, hop in riders])
             sizes = np.repeat([traffic.parcel(link, streams[k]) for k, _ in riders], counts)
@@ -69,9 +76,15 @@ def _kept(traffic: Traffic, offers: sparse.csr_array, slots: Slots) -> dict[int,
             for (k, hop), own in zip(riders, np.split(arrivals + waits, np.cumsum(counts)[:-1]), strict=True):
                 times[k][hop + 1] = own
         late = [s for s, own in zip(streams, times, strict=True) if s.in_step and (own[-1] - s.made).max() > s.deadline]
-        if not (more := {link for stream in late for link in stream.path} - hurried):
-            return kept
-        hurried |= more
+        if more := {link for stream in late for link in stream.path} - hurried:
+            hurried |= more
+            continue
+        # A packet that has no time for all its retries is still in time if it goes on whenever it gets through.
+        for link in {link for stream in late if traffic.is_lossy(stream) for link in stream.path}:
+            kept[link] = np.flatnonzero(speeds_of(link))
+        for link in filter(traffic.must_catch_up, kept):  # Without a spare cell, one late packet delays all after it.
+            kept[link] = np.append(kept[link], np.setdiff1d(np.flatnonzero(speeds_of(link)), kept[link])[-1:])
+        return kept
 
 
 def _with_only(problem: Problem, slots: Slots, kept: dict[int, np.ndarray]) -> Slots:

@@ -47,8 +47,11 @@ class Traffic:
                 self.streams.append(Stream(path, made, packets / count, (flow.due_s or math.inf) / slot_s, in_step))
         self._on_time = _ON_TIME ** (1 / max((len(stream.path) for stream in self.streams), default=1))
 
-    def need(self, link: int) -> float:
-        """In a frame, with the tries that it takes to get a deadline's packets through."""
+    def need(self, link: int, gap: int) -> float:
+        """In a frame, with the tries that it takes to get a deadline's packets through.
+
+        The cells will be chosen from slots that are up to `gap` apart.
+        """
         own, ratio = [self.streams[k] for k, _ in self.riders[link]], self._ratios[link]
         per_slot = sum(stream.packets * len(stream.made) for stream in own) / self._length
         needs = [self._mean_cells(link, per_slot * self._length)]
@@ -58,9 +61,17 @@ class Traffic:
             )
             needs.append(self._cells(link, math.ceil(per_slot * window * FULL)) * self._length / window)
         if self.at_any_time(link):  # Each hop must clear a packet of every stream within its part of the deadline.
-            window = min(stream.deadline / len(stream.path) - 1 for stream in own)
+            window = min(stream.deadline / len(stream.path) - gap for stream in own)
             needs.append(math.ceil(self._cells(link, len(own)) * FULL) * self._length / max(window, 1))
         return max(needs)
+
+    def is_lossy(self, stream: Stream) -> bool:
+        return bool((self._ratios[list(stream.path)] < 1).any())
+
+    def must_catch_up(self, link: int) -> bool:
+        """Whether it has no cells for retries, and yet a packet with a deadline may come late from a lossy hop."""
+        timed = [(self.streams[k].path, hop) for k, hop in self.riders[link] if self.streams[k].deadline < math.inf]
+        return self._ratios[link] == 1 and any((self._ratios[list(path[:hop])] < 1).any() for path, hop in timed)
 
     def at_any_time(self, link: int) -> bool:
         """Whether packets with a deadline come to the link at other times in each frame."""
