@@ -118,7 +118,9 @@ class BaseMap:
         index = {name: i for i, name in enumerate(self.layout.at)}
         names = short_names(index, 24 if len(index) <= 12 else 16)
         names |= {name: in_reading_order(f"{names[name]}: {note}") for name, note in (notes or {}).items()}
-        order = dict.fromkeys((*first, *sorted(index, key=lambda name: -self._radii_pt[name])))
+        # Of many nodes only some are tried, and in the file's order those would all be in one corner.
+        spread = sorted(index, key=lambda name: index[name] % (1 + len(index) // 100))
+        order = dict.fromkeys((*first, *sorted(spread, key=lambda name: -self._radii_pt[name])))
         radii_pt = np.array(list(self._radii_pt.values()))
         MapLabels(self.axes, {index[name]: names[name] for name in order}, self.layout.points, radii_pt, self._heads)
         if self._keys:
