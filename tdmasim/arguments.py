@@ -61,7 +61,7 @@ _scenario, _plan, _method = _named("Scenario"), _named("Plan"), _either(_text, c
 _slots = _either(_path, _listed)
 _FILE = _Kind("the path of a file", _path)
 _FOLDER = _Kind("the path of a folder", _path)
-_FUNCTION = _Kind("a function of one argument, such as print", callable)
+_FUNCTION = _Kind("a function of one argument, such as print", lambda value: callable(value) or value is False)
 
 # By the parameter's name, or by the function's and the parameter's.
 _KINDS = {

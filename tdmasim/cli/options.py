@@ -39,8 +39,8 @@ Coordinates = Annotated[
 ]
 Links = Annotated[Path | None, typer.Option(metavar="FILE", help="A file of links, if they are apart from the nodes.")]
 
-_NAMES = ("id", "target", "to_sink", "node", "file", "links_file", "antenna", "loss_file")
-_NAMES_OR_LISTS = ("source", "destination", "gateways")
+_NAMES = ("id", "target", "node", "file", "links_file", "antenna", "loss_file")
+_NAMES_OR_LISTS = ("source", "destination", "gateways", "to_sink")
 
 
 def overrides(

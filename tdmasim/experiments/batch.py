@@ -16,6 +16,7 @@ from tdmasim.experiments.cluster import on_cluster
 from tdmasim.experiments.measures import COLUMNS
 from tdmasim.experiments.versions import versions
 from tdmasim.experiments.workers import Outcome, Task, Work, on_local_cores
+from tdmasim.model.plan import Plan
 from tdmasim.model.scenario import Scenario
 
 TIMINGS = ("planning_s", "simulation_wall_s")
@@ -70,7 +71,7 @@ def attempted(work: Callable[[], Outcome]) -> Outcome:
         with _ONE_AT_A_TIME, warnings.catch_warnings(action="ignore", category=InputWarning):
             return work()
     except (InputError, SolverError) as error:
-        return {"error": str(error)}
+        return {"error": str(error), "bad_input": isinstance(error, InputError)}
     except Exception as error:
         return {"error": f"{type(error).__name__}: {error}"}
 
@@ -79,6 +80,8 @@ def _stored(path: Path) -> Outcome | None:
     """A file that is missing or damaged only means that the task is run again."""
     try:
         outcome = json.loads(path.read_bytes())
+        if "plan" in outcome:
+            Plan.model_validate(json.loads(outcome["plan"]))
         return outcome if set(outcome["measures"]) == set(COLUMNS) and set(outcome["timings"]) == set(TIMINGS) else None
     except (OSError, ValueError, KeyError, TypeError):
         return None

@@ -1,6 +1,7 @@
 """Plan by a method's name, or by the user's own function."""
 
 import inspect
+import pickle
 import reprlib
 import sys
 import sysconfig
@@ -111,3 +112,8 @@ def packed(scheduler: Scheduler) -> bytes:
             f"method {name_of(scheduler)}: it cannot be sent to the workers ({error}). "
             "Open files, locks and connections inside the function."
         ) from None
+
+
+def unpacked(function: str | bytes) -> Scheduler | None:
+    """Nothing stands for the scenario's own method."""
+    return pickle.loads(function) if isinstance(function, bytes) and function else None

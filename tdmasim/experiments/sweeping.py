@@ -1,7 +1,6 @@
 """Run a sweep's grid over its seeds."""
 
 import json
-import pickle
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -11,7 +10,7 @@ import pandas as pd
 from tdmasim.errors import InputError, warn
 from tdmasim.experiments.batch import TIMINGS, Batch, as_text, attempted, identity
 from tdmasim.experiments.measures import COLUMNS, outcome_of, typed
-from tdmasim.experiments.methods import distinct, name_of, packed, plan
+from tdmasim.experiments.methods import distinct, name_of, packed, plan, unpacked
 from tdmasim.experiments.running import simulate
 from tdmasim.experiments.sweep_draws import scenarios_for
 from tdmasim.experiments.workers import Outcome, Task
@@ -68,8 +67,7 @@ def run_point(task: Task) -> Outcome:
     scenario, action, function = task
 
     def work() -> Outcome:
-        own = pickle.loads(function) if isinstance(function, bytes) and function else None
-        planned = plan(Scenario.model_validate(json.loads(scenario)), own)
+        planned = plan(Scenario.model_validate(json.loads(scenario)), unpacked(function))
         return outcome_of(planned, simulate(planned) if action == "simulate" else None)
 
     return attempted(work)

@@ -47,6 +47,14 @@ class Quantity:
         return f"{self.in_table[1](value)} {self.unit}".removesuffix(" %").strip()
 
 
+HEADROOM = Quantity(
+    "headroom",
+    "Headroom (× demand)",
+    "Headroom",
+    caption="Above 1, all demands can grow that many times. Below 1, only that share of them fits.",
+)
+
+
 def with_objectives(table: pd.DataFrame) -> pd.DataFrame:
     """A column for each objective but the sum, since the values of different objectives cannot share one."""
     rows = {key: (table["objective"] == key[0]) & (table["objective_unit"] == key[1]) for key in _OBJECTIVES}
@@ -78,10 +86,9 @@ def others(table: pd.DataFrame) -> list[Quantity]:
 
     shortest_s = table["lifetime_s"].min() if has("lifetime_s") else 0
     lifetime = ("days", 86400.0) if shortest_s >= 86400 else ("h", 3600.0) if shortest_s >= 3600 else ("s", 1.0)
-    growing = "Above 1, all demands can grow that many times. Below 1, only that share of them fits."
     sensors = has("deadline_missed") or has("lifetime_s") or has("deadline_ratio")
     every = [
-        Quantity("headroom", "Headroom (× demand)", "Headroom", caption=growing),
+        HEADROOM,
         Quantity("gap", "Gap to the bound", "Gap", "%", 0.01, 1),
         Quantity("deadline_missed", "Missed deadlines", "Missed", "%", 0.01, 2),
         *[Quantity("cells", "Cells in the frame", "Cells", digits=0)] * sensors,

@@ -77,7 +77,7 @@ def _map(answers: Answers, kind: str) -> Chart:
         rows["gap"].max() >= 0.001
     )
     data = _as_cells(rows)[["subject", "description", "cut_off_bps", by.column, "gap"]].assign(percent=percent)
-    return Chart(kind, _MAPS[kind], (caption + drawn.layout.note).strip(), drawn.finish(first=names), data)
+    return Chart(kind, _MAPS[kind], caption.strip(), drawn.finish(first=names), data)
 
 
 def _layout(answers: Answers) -> Layout:

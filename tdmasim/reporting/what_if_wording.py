@@ -17,8 +17,8 @@ _REMAINING = "Verdict, service and figures are for the flows that remain."
 
 def compared_by(table: pd.DataFrame) -> quantities.Quantity:
     """Headroom where the network has any, and otherwise what was maximised."""
-    if table["headroom"].notna().any():
-        return quantities.others(table[["headroom"]])[0]
+    if pd.notna(table["headroom_bound"].iloc[0]):
+        return quantities.HEADROOM
     unit, size = phrases.rate_unit(table["throughput_bps"].max())
     total = quantities.Quantity("", "Predicted throughput", "Predicted", unit, size, 3)
     first = [*quantities.maximised(quantities.with_objectives(table)), total][0]
@@ -41,14 +41,15 @@ def ranked_table(table: pd.DataFrame, brief: bool = False) -> TextTable:
     ]
     numbers: dict[str, Column] = {"cut_off": ("Flows cut off", lambda flows: f"{len(flows):,}")}
     numbers = (numbers if any(table["cut_off"]) else {}) | {by.column: by.in_table, "gap": ("Gap", figure(".1%"))}
-    names = {"description": "Change", "rank": "Rank", "verdict": "Verdict", "service": "Service"}
+    numbers |= {key: (key.capitalize(), str) for key in ("verdict", "service")}
+    names = {"description": "Change", "rank": "Rank"}
     if brief:
         shown = _first_rows(text_table(rows, names, numbers), table)
         return dataclasses.replace(shown, note=f"{shown.note} {_REMAINING * any(table['cut_off'])}".strip())
-    numbers |= rate_columns(table, "throughput")
+    numbers |= {"effect": ("Effect", str)} | rate_columns(table, "throughput")
     numbers |= quantities.columns(quantities.others(table[["deadline_missed", "lifetime_s"]]))
     minor = {"verdict", "service", "effect", "throughput_bps", "deadline_missed", "lifetime_s"}
-    whole = text_table(rows, names | {"effect": "Effect"}, numbers, minor)
+    whole = text_table(rows, names, numbers, minor)
     note = f"{_REMAINING} Effect compares them with the network as it is, where that is proven."
     return dataclasses.replace(whole, note=note)
 
@@ -71,8 +72,8 @@ def failure_table(table: pd.DataFrame) -> TextTable | None:
         row | {"what": _subject(row), "names": phrases.some(row["cut_off"], 4) or "its own, and there are no others"}
         for row in found.to_dict("records")
     ]
-    _, show = rate_columns(found, "cut_off")["cut_off_bps"]
-    header = rate_columns(found, "cut_off")["cut_off_bps"][0].replace("Cut_off", "Demand cut off")
+    header, show = rate_columns(found, "cut_off")["cut_off_bps"]
+    header = header.replace("Cut_off", "Demand cut off")
     names = {"what": "Without", "names": "Flows cut off"}
     return text_table(rows, names, {"cut_off_bps": (header, show)}) if rows else None
 

@@ -86,7 +86,7 @@ def test_a_second_run_plans_nothing_again(study, monkeypatch):
     monkeypatch.setattr("tdmasim.reporting.what_if_page.write_what_if", lambda *_: None)
     assert tdmasim.what_if(square(), **asked, out=folder).equals(table)
     assert {path: path.stat().st_mtime_ns for path in (folder / "points").iterdir()} == kept
-    assert len(kept) == len(table)  # The unchanged plan, and every row but the loss that leaves nothing to plan.
+    assert len(kept) == len(table) - 1  # The loss of g leaves nothing to plan.
 
 
 def test_the_report(study, browser):

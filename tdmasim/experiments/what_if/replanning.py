@@ -1,24 +1,21 @@
-"""Plan the network as it is, then each change from there on the workers."""
+"""Plan the network as it is, then each change from there, all on the workers."""
 
 import json
 import math
-import pickle
-from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
 import pandas as pd
 
-from tdmasim.errors import InputError
+from tdmasim.errors import InputError, SolverError
 from tdmasim.experiments.batch import Batch, as_text, attempted, identity
 from tdmasim.experiments.measures import outcome_of
-from tdmasim.experiments.methods import Scheduler, packed, plan
+from tdmasim.experiments.methods import Scheduler, packed, plan, unpacked
 from tdmasim.experiments.running import simulate
 from tdmasim.experiments.what_if.changes import Aftermath, Change, aftermath
 from tdmasim.experiments.what_if.effort import briefly, with_limits
 from tdmasim.experiments.what_if.ranking import ranked
 from tdmasim.experiments.workers import Outcome, Task
-from tdmasim.formats.own.plan_file import load_plan
 from tdmasim.model.plan import Plan, gap
 from tdmasim.model.scenario import Scenario
 from tdmasim.planning.planner import plan_from
@@ -41,35 +38,46 @@ class Answers:
 
 
 def replan(scenario: Scenario, changes: list[Change], own: Scheduler | None, batch: Batch) -> Answers:
+    """The first of `changes` is none."""
     scenario, function = with_limits(scenario, len(changes)), packed(own) if own else b""
-    start = _unchanged_plan(scenario, own, batch)
-    text, start_text = as_text(scenario), start.model_dump_json(exclude_none=True)
+    text = as_text(scenario)
+    first, *keys = (identity("what-if", text, change.model_dump_json()) for change in changes)
+    unkept = {first, *keys} if own else ()
+    outcomes = batch.run(run_unchanged, {first: (text, function)}, "plans of the network as it is", unkept)
+    if "error" in outcomes[first]:
+        raise (InputError if outcomes[first].get("bad_input") else SolverError)(outcomes[first]["error"])
+    start = Plan.model_validate(json.loads(outcomes[first]["plan"]))
     afters = [aftermath(scenario, change) for change in changes]
-    keys = [identity("what-if", text, change.model_dump_json()) for change in changes]
     tasks: dict[str, Task] = {
-        key: (start_text, change.model_dump_json(), function)
-        for key, change, after in zip(keys, changes, afters, strict=True)
+        key: (outcomes[first]["plan"], change.model_dump_json(), function)
+        for key, change, after in zip(keys, changes[1:], afters[1:], strict=True)
         if after.flows
     }
-    outcomes = batch.run(run_change, tasks, "changes", unkept=tasks.keys() if own else ())
+    outcomes |= batch.run(run_change, tasks, "changes", unkept)
 
-    value, bound = ranked_by(start)
+    value, bound = ("objective_value", "upper_bound") if start.headroom is None else ("headroom", "headroom_bound")
     # A flow without a demand counts with the rate that it had.
     asked = {flow.id: bps or flow.rate_bps for flow, bps in zip(start.flows, scenario.demands_bps, strict=True)}
     rows: list[dict[str, Any]] = [
         _row(change, after, outcomes.get(key, {}), value, bound)
         | {"cut_off_bps": float(sum(asked[flow.id] for flow in after.cut_off)), "made": change}
-        for key, change, after in zip(keys, changes, afters, strict=True)
+        for key, change, after in zip((first, *keys), changes, afters, strict=True)
     ]
     rows = ranked(rows[0], rows[1:], value, bound)
     table = pd.DataFrame(rows, columns=_COLUMNS, dtype=object)
     kinds = dict.fromkeys((*_NUMBERS, "cut_off_bps"), "float64") | {"rank": "Int64", "flows": "int64"}
-    return Answers(table.astype(kinds), start, [row["made"] for row in rows])
+    return Answers(table.astype(kinds), start.model_copy(update={"scenario": scenario}), [row["made"] for row in rows])
 
 
-def ranked_by(unchanged: Plan) -> tuple[str, str]:
-    """The column that changes are compared by, and that of its bound."""
-    return ("objective_value", "upper_bound") if unchanged.headroom is None else ("headroom", "headroom_bound")
+def run_unchanged(task: Task) -> Outcome:
+    """On a worker. The plan comes back too, for the changes to start from."""
+    text, function = task
+
+    def work() -> Outcome:
+        made = _planned(Scenario.model_validate(json.loads(text)), None, function)
+        return outcome_of(made, simulate(briefly(made))) | {"plan": made.model_dump_json(exclude_none=True)}
+
+    return attempted(work)
 
 
 def run_change(task: Task) -> Outcome:
@@ -77,30 +85,16 @@ def run_change(task: Task) -> Outcome:
     start_text, change_text, function = task
 
     def work() -> Outcome:
-        made, change = Plan.model_validate(json.loads(start_text)), Change.model_validate(json.loads(change_text))
-        if change.kind != "none":
-            changed = aftermath(made.scenario, change).applied_to(made.scenario)
-            own = pickle.loads(function) if isinstance(function, bytes) and function else None
-            made = plan(changed, own) if own else plan_from(changed, made, None)
+        start, change = Plan.model_validate(json.loads(start_text)), Change.model_validate(json.loads(change_text))
+        made = _planned(aftermath(start.scenario, change).applied_to(start.scenario), start, function)
         return outcome_of(made, simulate(briefly(made)))
 
     return attempted(work)
 
 
-def _unchanged_plan(scenario: Scenario, own: Scheduler | None, batch: Batch) -> Plan:
-    def say(message: str) -> None:
-        batch.progress(f"As it is: {message}")
-
-    if own:
-        return plan(scenario, own, progress=say)
-    path = batch.store and batch.store / f"{identity('unchanged', as_text(scenario))}.plan.json"
-    with suppress(InputError):  # A damaged file only means that it is planned again.
-        if path and path.exists():
-            return load_plan(path)
-    made = plan_from(scenario, None, say)
-    if path:
-        made.save(path)
-    return made
+def _planned(scenario: Scenario, start: Plan | None, function: str | bytes) -> Plan:
+    own = unpacked(function)
+    return plan(scenario, own) if own else plan_from(scenario, start)
 
 
 def _row(change: Change, after: Aftermath, outcome: Outcome, value: str, bound: str) -> dict[str, Any]:
