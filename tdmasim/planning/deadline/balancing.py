@@ -21,7 +21,7 @@ class Balancer:
 
     def balanced(self, toll: float, clock: Clock) -> Routes:
         """A cell costs 1, and up to `toll` more on the busiest resource."""
-        for _ in range(3):
+        for _ in range(2):
             before = list(self.routes)
             for flow in range(len(before)):
                 if clock.should_stop():
@@ -29,7 +29,18 @@ class Balancer:
                 self.reroute(flow, toll)
             if self.routes == before:
                 break
-        return self.routes
+        return list(self.routes)
+
+    def others(self, toll: float, clock: Clock) -> Routes:
+        """For each flow, the route that it would take if all the others stayed."""
+        found = list(self.routes)
+        for flow, route in enumerate(self.routes):
+            if route and not clock.should_stop():
+                self.reroute(flow, toll)
+                self._count(flow, -1)
+                found[flow], self.routes[flow] = self.routes[flow], route
+                self._count(flow, 1)
+        return found
 
     def reroute(self, flow: int, toll: float, noise: np.ndarray | float = 1.0) -> None:
         instance, old = self._instance, self.routes[flow]

@@ -3,42 +3,36 @@
 import math
 import time
 from collections.abc import Iterator
-from dataclasses import dataclass
 
 import numpy as np
 
 from tdmasim import phrases
 from tdmasim.model.plan import Search, SearchPoint, StopReason, gap
 from tdmasim.planning.clock import Clock
+from tdmasim.planning.deadline.balancing import Balancer
 from tdmasim.planning.deadline.bound import Bound
 from tdmasim.planning.deadline.exact import Exact
 from tdmasim.planning.deadline.improving import Improver
 from tdmasim.planning.deadline.instance import Instance, just_under
 from tdmasim.planning.deadline.milp import Unsolved
+from tdmasim.planning.deadline.saving import Saver
 from tdmasim.planning.deadline.stages import TooLarge
+from tdmasim.planning.deadline.time_share import TimeShare
 from tdmasim.planning.deadline.timetable import Solution
 from tdmasim.planning.job import Job
 
 _BEFORE_EXACT = 40  # Rounds without gain before the integer program has its turn.
 _PATIENCE = 200  # Rounds without gain that end a search which no bound can end.
+_RELIEFS = (3.0, 20.0)  # Tolls for routes that spare the busiest resources, and yet may save cells.
 _FOR_CELLS = 0.15  # The part of the time limit that is kept for saving cells.
-
-
-@dataclass
-class _Share(Clock):
-    """A part of the time, which also ends when the whole is interrupted."""
-
-    whole: Clock | None = None
-
-    def should_stop(self) -> bool:
-        return super().should_stop() or (self.whole is not None and self.whole.should_stop())
 
 
 class Searcher:
     def __init__(self, job: Job, instance: Instance, clock: Clock) -> None:
         self._job, self._instance, self._clock, self._settings = job, instance, clock, job.scenario.plan
         self.bound, self._exact = Bound(instance), Exact(instance)
-        self._improver = Improver(instance, self.bound, clock)
+        self._saver = Saver(instance, clock)
+        self._improver = Improver(instance, self.bound, self._saver, clock)
         self._rounds = self._last_gain = 0
         self._history: list[SearchPoint] = []
         self._exhausted = False
@@ -67,10 +61,11 @@ class Searcher:
         return Search(stop_reason=reason, iterations=self._rounds, history=tuple(self._history))
 
     def _tries(self) -> Iterator[Solution]:
-        yield self._improver.thrifty(self.best) if self.best.unserved else self.best
-        yield from self._improver.fresh_starts()
+        first = self.best
+        yield self._saver.saved(first) if first.unserved else first
+        yield from self._improver.fresh_starts(first)
         self._try_busiest()
-        self.bound.try_mixtures(self.best, self._share(0.3))
+        self.bound.try_mixtures(self.best, TimeShare(self._clock, 0.3))
         yield self.best
         hopeless = math.inf  # The exact model failed at this lateness, and only a lower one makes it smaller.
         for_cells = self._clock.deadline - _FOR_CELLS * self._settings.time_limit_s
@@ -87,26 +82,34 @@ class Searcher:
 
     def _try_busiest(self) -> None:
         late = np.array(self.best.overdue(just_under(self.best.lateness))) > 0
-        self.bound.try_busiest(self.best.routes, late, self.best.objective, self._share(0.3))
+        self.bound.try_busiest(self.best.routes, late, self.best.objective, TimeShare(self._clock, 0.3))
 
     def _solve_exactly(self, lateness: float) -> Solution | None:
         try:
-            found = self._exact.find(lateness, self.bound.rows, self._share(0.5))
+            found = self._exact.find(lateness, self.bound.rows, TimeShare(self._clock, 0.5))
             self._exhausted = found is None
-            if self._exhausted and self._exact.nothing_else(lateness, self.bound.rows, self._share(0.5)):
+            if self._exhausted and self._exact.nothing_else(lateness, self.bound.rows, TimeShare(self._clock, 0.5)):
                 self.bound.lateness = math.inf if self.best.unserved else self.best.lateness
         except (TooLarge, Unsolved):
             return None
         return found
 
     def _save_cells(self) -> None:
-        self._offer(self._improver.thrifty(self.best))
+        self._offer(self._saver.saved(self.best))
+        for toll in _RELIEFS:
+            if self._wasteful() and not self._clock.should_stop():
+                others = Balancer(self._instance, self.bound.rows, self.best.routes).others(
+                    toll, TimeShare(self._clock, 0.4)
+                )
+                self._offer(self._saver.saved(self.best, others))
         self._last_gain, solvable = self._rounds, not self.best.unserved
         while self._wasteful() and self._rounds - self._last_gain < _PATIENCE and not self._limit_reached():
             self._rounds += 1
             if solvable and self._rounds - self._last_gain >= _BEFORE_EXACT:
                 try:
-                    found = self._exact.find(self.best.lateness, self.bound.rows, self._share(0.3), self.best.cells)
+                    found = self._exact.find(
+                        self.best.lateness, self.bound.rows, TimeShare(self._clock, 0.3), self.best.cells
+                    )
                 except (TooLarge, Unsolved):
                     solvable = False
                     continue
@@ -115,12 +118,12 @@ class Searcher:
                 self._offer(found)
                 self._last_gain = self._rounds - _BEFORE_EXACT
             else:
-                self._offer(self._improver.thrifty(self._improver.step(self.best, self.best.lateness)))
+                self._offer(self._saver.saved(self._improver.step(self.best, self.best.lateness)))
 
     def _wasteful(self) -> bool:
         """Whether some flow has more cells than it would need alone."""
         best = self.best
-        return any(route and self._improver.cheaper(flow, route, best) for flow, route in enumerate(best.routes))
+        return any(route and self._saver.cheaper(flow, best) for flow, route in enumerate(best.routes))
 
     def _offer(self, found: Solution) -> None:
         if found.rank < self.best.rank:
@@ -146,10 +149,6 @@ class Searcher:
             return "interrupted" if self._clock.interrupted else "time-limit"
         most = self._settings.max_iterations
         return "iteration-limit" if most is not None and self._rounds >= most else None
-
-    def _share(self, part: float) -> Clock:
-        now = time.monotonic()
-        return _Share(now + part * (self._clock.deadline - now), whole=self._clock)
 
     def _note(self) -> None:
         best, demands = self.best, self._job.scenario.demands_bps
