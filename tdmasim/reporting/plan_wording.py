@@ -64,7 +64,7 @@ def _against_the_bound(plan: Plan) -> str:
 def _about_deadlines(plan: Plan) -> str:
     planned = [(flow, routed.worst_delay_s) for flow, routed in zip(plan.scenario.flows, plan.frame.flows, strict=True)]
     late = [flow.id for flow, worst in planned if worst is None or worst > (flow.due_s or math.inf) * (1 + 1e-9)]
-    line = "Every deadline is met."
+    line = "The plan meets every deadline."
     if late:
         line = f"{len(late):,} of {len(planned):,} flows do not meet their deadline ({phrases.some(late, 3)})."
     if timed := [(worst / flow.due_s, worst, flow.due_s, flow.id) for flow, worst in planned if worst and flow.due_s]:

@@ -103,7 +103,7 @@ def test_the_report_of_sensors_without_positions(browser, tmp_path):
     plan = tdmasim.plan(sensors(0.05, energy={"tx_w": 0.1, "rx_w": 0.1, "battery_j": 2592}), method="deadline")
     with opened(browser, report(plan, tmp_path)) as page:
         text = page.inner_text("main")
-        assert all(words in text for words in ("not to scale", "Every deadline is met", "10 days", "Missed"))
+        assert all(words in text for words in ("not to scale", "The plan meets every deadline", "10 days", "Missed"))
         page.click("#previous")
         assert page.inner_text("#position") == "Slot 99 of 0–99: 0 links"
         page.click("#next-busy")
