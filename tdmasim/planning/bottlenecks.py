@@ -1,15 +1,16 @@
 """What limits a schedule: the node resources and the beams that cost priced links most, and the dearest links."""
 
 from collections import Counter, defaultdict
+from collections.abc import Iterable
 from typing import Final
 
 import numpy as np
 from scipy import sparse
 
 from tdmasim.model.plan import Bottlenecks, Interferer, LinkPrice, NodeLimit
-from tdmasim.planning.problem import Problem, Schedule
+from tdmasim.planning.problem import Cells, Problem, Schedule
 
-_LISTED = 20
+_LISTED, _MOMENTS = 20, 16
 _RESOURCES: Final = ("beams", "decoders", "duplex")
 
 
@@ -26,7 +27,7 @@ def find_bottlenecks(problem: Problem, schedule: Schedule) -> Bottlenecks:
     )
     importance, exhausted, stray = np.zeros((3, nodes)), np.zeros((3, nodes)), np.zeros(nodes)
     harm: dict[int, Counter[int]] = defaultdict(Counter)
-    for cells, share in zip(schedule.sets, schedule.shares, strict=True):
+    for cells, share in _sampled(schedule, len(priced)):
         members, channels = problem.split(cells)
         used_up, foreign, reasons = _obstacles(problem, members, channels, priced)
         exhausted += share * used_up
@@ -69,6 +70,14 @@ def find_bottlenecks(problem: Problem, schedule: Schedule) -> Bottlenecks:
             for beam, costs in sorted(harm.items(), key=lambda entry: -entry[1].total())[:_LISTED]
         ),
     )
+
+
+def _sampled(schedule: Schedule, priced: int) -> Iterable[tuple[Cells, float]]:
+    """All the sets with their shares or, on a large network, those at a few evenly spaced moments."""
+    if len(schedule.sets) <= _MOMENTS or priced <= 1000:
+        return zip(schedule.sets, schedule.shares, strict=True)
+    moments = np.searchsorted(np.cumsum(schedule.shares), (np.arange(_MOMENTS) + 0.5) / _MOMENTS)
+    return [(schedule.sets[k], 1 / _MOMENTS) for k in moments]
 
 
 def _obstacles(

@@ -34,6 +34,7 @@ class FlowGraph:
         self.rooted_at_destination = _fewest_roots(self.sources, self.destinations)
         self.roots = np.where(self.rooted_at_destination, self.destinations, self.sources)
         self.leaves = np.where(self.rooted_at_destination, self.sources, self.destinations)
+        self.root_count = len(np.unique(2 * self.roots + self.rooted_at_destination))
 
     def padded(self, per_link: np.ndarray, fill: float | bool) -> np.ndarray:
         """A value for each arc, with `fill` for the free ones."""

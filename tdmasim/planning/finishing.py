@@ -7,6 +7,8 @@ from contextlib import suppress
 from functools import cached_property
 from typing import Any
 
+import numpy as np
+
 from tdmasim import phrases
 from tdmasim.errors import SolverError
 from tdmasim.model.frame import Frame
@@ -30,12 +32,20 @@ class Draft:
 
     def __init__(self, job: Job) -> None:
         self.job, self.problem = job, Problem(job.scenario)
-        job.say("Bounds")
-        self.bound, self.prices = node_bound(self.problem)
         self.headroom: Headroom | None = None
         self.warnings: list[str] = []
         if not self.problem.fair and any(flow.weight for flow in job.scenario.flows):
             self.warnings.append("The flows' weights play no part in the objective sum. They count under max-min.")
+
+    @cached_property
+    def first_bound(self) -> tuple[float, np.ndarray]:
+        """The node bound, and the prices that prove it."""
+        self.job.say("Bounds")
+        return node_bound(self.problem)
+
+    @cached_property
+    def bound(self) -> float:
+        return self.first_bound[0]
 
     @cached_property
     def routing_bound(self) -> float:
@@ -71,6 +81,8 @@ class Draft:
                     )
         self.job.say("Building the frame")
         bottlenecks = find_bottlenecks(problem, schedule)
+        if not problem.exact and routes is None:
+            slots = Slots.as_shared(problem, schedule)
         slots = frame_for(problem, schedule, routes, slots, deadline)
 
         predicted = prediction(problem, schedule.routing)

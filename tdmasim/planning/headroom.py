@@ -6,11 +6,13 @@ from typing import Any
 
 import numpy as np
 
+from tdmasim.model.plan import SearchPoint
 from tdmasim.planning.bottlenecks import find_bottlenecks
 from tdmasim.planning.lp.bounds import node_bound
 from tdmasim.planning.lp.shares import best_routing, best_shares
 from tdmasim.planning.problem import Cells, Links, Problem, Schedule, rates
 
+FOR_HEADROOM = 0.3  # Its part of a search's time, when the demands do not fit and the objective is something else.
 _MET = 1 - 1e-7
 
 
@@ -69,9 +71,24 @@ def with_even_spare(
 
     Left to itself an LP gives most links exactly what they need, which leaves no room for a retry or a burst.
     """
+    if not problem.exact and routes is None:
+        airtime = problem.offers(grown.sets) @ grown.shares
+        return Schedule(grown.sets, grown.shares, problem.fitted(grown.routing, airtime), 0 * grown.prices)
     direct = best_shares(problem, grown.sets, grown.routing, routes, should_stop)
     busy = problem.utilisation(direct.routing) > 0
     sets = [problem.only(cells, busy) for cells in grown.sets]
     even = best_shares(problem.growth, sets, direct.routing, routes, should_stop)
     airtime = problem.offers(even.sets) @ even.shares
     return Schedule(even.sets, even.shares, problem.fitted(even.routing, airtime), direct.prices)
+
+
+def capped_history(history: tuple[SearchPoint, ...], problem: Problem) -> tuple[SearchPoint, ...]:
+    """A search for the headroom, as one for the share of the demands that is met."""
+    most = {
+        "throughput_bps": float(problem.demands.sum()) * problem.unit_bps,
+        "objective_value": 1.0,
+        "upper_bound": 1.0,
+    }
+    return tuple(
+        point.model_copy(update={key: min(getattr(point, key), most[key]) for key in most}) for point in history
+    )

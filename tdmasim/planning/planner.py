@@ -8,6 +8,7 @@ from importlib import import_module
 from tdmasim.model.plan import Plan
 from tdmasim.model.scenario import Scenario
 from tdmasim.planning.job import Job
+from tdmasim.planning.problem import Problem
 
 # Each method is a function from a Job to a Plan. They load on first use, as their solvers take seconds to import.
 _METHODS = {
@@ -49,7 +50,7 @@ def plan_from(scenario: Scenario, start: Plan | None, progress: Callable[[str], 
     """For many plans of much the same network: colgen starts from `start`, and its clock after it has compiled."""
     if scenario.plan.method == "colgen":
         import_module("tdmasim.planning.jrs.scheme")
-        wait(import_module("tdmasim.planning.colgen.control").kernels_for(scenario.network))
+        wait(import_module("tdmasim.planning.colgen.control").kernels_for(Problem(scenario)))
     return _run(Job(scenario, time.monotonic(), progress or (lambda _: None), start))
 
 

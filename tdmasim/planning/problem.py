@@ -46,10 +46,19 @@ class Problem:
         self.graph = FlowGraph(scenario, self.usable)
         self.sources, self.destinations = self.graph.sources, self.graph.destinations
         self.has_demands = all(scenario.demands_bps)
+        self.exact = self._suits_exact_lps()
         self._offers: dict[Cells, tuple[np.ndarray, np.ndarray]] = {}
         fair = scenario.plan.objective == "max-min"
         demands_bps = np.array([demand or np.inf for demand in scenario.demands_bps])
         self._aim(demands_bps, np.array(scenario.weights) if fair else None)
+
+    def _suits_exact_lps(self) -> bool:
+        """Otherwise planning/large stands in for them. The seconds are a rough fit to JRS on random networks."""
+        settings, links, flows = self.scenario.plan, self.link_count, len(self.sources)
+        seconds = (links * self.graph.root_count / 25_000) ** 1.5 + links * flows / 300_000
+        if settings.method == "colgen" and seconds > max(2, settings.time_limit_s / 3):
+            return False
+        return len(self.network.ids) <= 300 or seconds <= 8
 
     def _aim(self, demands_bps: np.ndarray, weights: np.ndarray | None) -> None:
         self.demands, self.fair = demands_bps / self.unit_bps, weights is not None
@@ -59,7 +68,9 @@ class Problem:
         self.goals = [Goal.SMALLEST, Goal.TOTAL] if self.fair else [Goal.TOTAL]
         # Solvers' tolerances are absolute. The LPs multiply their right-hand sides by this, and divide their
         # answers by it, so that a demand of a few bit/s on a link of many Mbit/s is not lost in them.
-        smallest = min(self.demands.min(), self.weights.min() / 100, self.capacity[self.usable].min())
+        smallest = min(
+            self.demands[self.demands > 0].min(initial=1), self.weights.min() / 100, self.capacity[self.usable].min()
+        )
         self.zoom = float(min(1 / smallest, 1e7))
 
     @property
@@ -72,10 +83,19 @@ class Problem:
 
     def by_demand(self, capped: bool) -> "Problem":
         """The same network, where the objective is the multiple of its demand that every flow gets."""
-        other, demands_bps = copy.copy(self), np.array(self.scenario.demands_bps)
-        other.rules = self.rules
-        other._aim(demands_bps if capped else np.full(len(demands_bps), np.inf), demands_bps)
+        demands_bps = np.array(self.scenario.demands_bps)
+        other = self._aimed(demands_bps if capped else np.full(len(demands_bps), np.inf), demands_bps)
         other.goals = [Goal.SMALLEST]
+        return other
+
+    def for_total(self, demands: np.ndarray | None = None) -> "Problem":
+        """The same network under `sum`."""
+        return self._aimed((self.demands if demands is None else demands) * self.unit_bps, None)
+
+    def _aimed(self, demands_bps: np.ndarray, weights: np.ndarray | None) -> "Problem":
+        other = copy.copy(self)
+        other.rules = self.rules
+        other._aim(demands_bps, weights)
         return other
 
     @cached_property
@@ -95,7 +115,7 @@ class Problem:
     def cells_of(self, channel_of: Mapping[int, int]) -> Cells:
         return tuple(sorted(link + channel * self.link_count for link, channel in channel_of.items()))
 
-    def split(self, cells: Cells) -> tuple[np.ndarray, np.ndarray]:
+    def split(self, cells: Cells | np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """A set's links, and their channels."""
         channels, links = np.divmod(np.array(cells, dtype=np.int64), self.link_count)
         return links, channels
@@ -110,15 +130,19 @@ class Problem:
         delivered = self.scenario.payload_bps(rates_bps) * self.network.delivery_ratio[links]
         return delivered * self.airtime_per_rate[links] / self.unit_bps
 
-    def offer(self, cells: Cells) -> tuple[np.ndarray, np.ndarray]:
+    def speeds_in(self, cells: Cells | np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """A set's links, and their speeds in it."""
+        links, channels = self.split(cells)
         if not self.rules.rates_vary:
-            return self.split(cells)[0], np.ones(len(cells))
+            return links, np.ones(len(links))
+        return links, self.speeds(links, self.rules.rates_bps(links, channels))
+
+    def offer(self, cells: Cells) -> tuple[np.ndarray, np.ndarray]:
+        """As `speeds_in`, for a set that will be asked about again."""
         if (known := self._offers.get(cells)) is None:
             if len(self._offers) > _OFFERS_KEPT:
                 self._offers.clear()
-            links, channels = self.split(cells)
-            known = self._offers[cells] = links, self.speeds(links, self.rules.rates_bps(links, channels))
+            known = self._offers[cells] = self.speeds_in(cells)
         return known
 
     def offers(self, sets: Sequence[Cells]) -> sparse.csc_array:

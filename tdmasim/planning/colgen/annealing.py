@@ -64,6 +64,15 @@ class Annealer:
             found.append(tuple(sorted(chosen.tolist())))
         return found
 
+    def polish(
+        self, start: np.ndarray, weights: np.ndarray, order: np.ndarray, sweeps: int, degrees: float, noise: np.ndarray
+    ) -> np.ndarray:
+        """A few sweeps over the links in `order`, with none of the cost of shaking and of tuples."""
+        members, best = np.zeros((2, len(self._links)), np.int64)
+        state = self._nodes.copy(), self._links.copy(), self._reached, np.empty(self._room, np.int32)
+        size = _anneal(*state, weights, order.astype(np.int32), start, sweeps, degrees, noise, members, best)
+        return members[:size].copy()
+
 
 @helper
 def _switch(nodes: np.ndarray, links: np.ndarray, reached: np.ndarray, lists: np.ndarray, link: int) -> None:

@@ -58,7 +58,7 @@ class CentralMaster:
         few_rows = problem.link_count + len(problem.sources) <= (
             _MOST_ROWS_WITH_PROOF if nodes <= MOST_NODES else _MOST_ROWS
         )
-        return few_rows and nodes <= _MOST_PAIRED_NODES and Commodities.count_in(problem) * nodes <= _MOST_BALANCES
+        return few_rows and nodes <= _MOST_PAIRED_NODES and problem.graph.root_count * nodes <= _MOST_BALANCES
 
     def add(self, sets: Iterable[Cells]) -> None:
         self.sets = list(dict.fromkeys([*self.sets, *sets]))

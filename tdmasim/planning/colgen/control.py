@@ -9,7 +9,6 @@ from functools import cache
 import numpy as np
 from scipy import sparse
 
-from tdmasim.model.network import Network
 from tdmasim.model.scenario import Scenario
 from tdmasim.planning.colgen.interior_point import centre
 from tdmasim.planning.colgen.proofs.board import Board
@@ -18,6 +17,7 @@ from tdmasim.planning.colgen.proofs.dolls import DollSearch
 from tdmasim.planning.colgen.proofs.tree import Tree
 from tdmasim.planning.colgen.proofs.tree_prover import TreeProver
 from tdmasim.planning.colgen.search import annealer_for
+from tdmasim.planning.large.descent import Descent
 from tdmasim.planning.problem import Problem
 
 _PIVOTS_AT_ONCE = 4000
@@ -38,13 +38,16 @@ def _kinds_of_prover(problem: Problem) -> list[type[Prover]]:
     return [DollProver] if problem.rules.rates_vary else [TreeProver]
 
 
-def kernels_for(network: Network) -> Kernels:
+def kernels_for(problem: Problem) -> Kernels:
     """Compile the search's kernels, then the proof's, in the background: a first run must keep its time limit too."""
-    return compilation("sinr" if network.interference == "sinr" else "protocol", min(network.channels, 2))
+    network = problem.network
+    return compilation(
+        "sinr" if network.interference == "sinr" else "protocol", min(network.channels, 2), problem.exact
+    )
 
 
 @cache
-def compilation(interference: str = "protocol", channels: int = 1) -> Kernels:
+def compilation(interference: str = "protocol", channels: int = 1, exact: bool = True) -> Kernels:
     nodes = [{"id": "a", "x": 0, "y": 0}, {"id": "b", "x": 1, "y": 0}]
     flows = [{"id": "f", "source": "a", "destination": "b"}]
     radio = {"range_m": 1, "interference": interference, "channels": channels}
@@ -52,10 +55,13 @@ def compilation(interference: str = "protocol", channels: int = 1) -> Kernels:
 
     def for_search() -> None:
         annealer_for(problem).improve([()], np.ones(2), 1, 0.1, 0)
-        centre(sparse.csc_array(np.ones((2, 1))), np.ones(2), np.ones(1), (1, 1), 0.01, lambda: False)
+        if exact:
+            centre(sparse.csc_array(np.ones((2, 1))), np.ones(2), np.ones(1), (1, 1), 0.01, lambda: False)
+        else:
+            Descent(problem, np.ones(2)).step()
 
     def for_proof() -> None:
-        kinds = _kinds_of_prover(problem)
+        kinds = _kinds_of_prover(problem) if exact else []
         if DollProver in kinds:
             DollSearch(problem, np.ones(2), np.arange(2)).advance(0)
         if TreeProver in kinds:

@@ -34,7 +34,7 @@ def improve(
     enough: Callable[[float], bool] = lambda _: False,
 ) -> tuple[Schedule, float, Search]:
     """Returns the best schedule, the bound and how it went. `enough` may end the search early, given its objective."""
-    settings, started, progress, kernels = job.scenario.plan, job.started, job.say, kernels_for(problem.network)
+    settings, started, progress, kernels = job.scenario.plan, job.started, job.say, kernels_for(problem)
     in_turns = settings.max_iterations is not None
     search = ColumnSearch(problem, start, prices, clock)
     board = Board(bound, math.inf if in_turns else clock.deadline)
@@ -56,7 +56,7 @@ def improve(
         ):
             history.append(point)
         if not quietly:
-            progress(_describe(problem, point))
+            progress(describe(problem, point))
 
     def finished() -> StopReason | None:
         left = gap(search.value, board.bound)
@@ -125,7 +125,7 @@ def _polished(problem: Problem, search: ColumnSearch, clock: Clock) -> Schedule:
     return best
 
 
-def _describe(problem: Problem, point: SearchPoint) -> str:
+def describe(problem: Problem, point: SearchPoint) -> str:
     if Goal.TOTAL not in problem.goals:
         return (
             f"Column generation, round {point.iteration}: {point.objective_value:.1%} of the demand fits, "

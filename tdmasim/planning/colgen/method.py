@@ -9,17 +9,18 @@ from tdmasim.planning.clock import Clock, Stopped
 from tdmasim.planning.colgen.control import kernels_for
 from tdmasim.planning.colgen.improve import improve
 from tdmasim.planning.finishing import Draft
-from tdmasim.planning.headroom import Headroom, meets_demands
+from tdmasim.planning.headroom import FOR_HEADROOM, Headroom, capped_history, meets_demands
 from tdmasim.planning.job import Job
+from tdmasim.planning.large.method import plan_by_slot_search
 from tdmasim.planning.lp.shares import best_shares
 from tdmasim.planning.problem import Cells, Problem, Schedule, rates
 
-_FOR_HEADROOM = 0.3  # Its part of the time, when the demands do not fit and the objective is something else.
-
 
 def plan_by_colgen(job: Job) -> Plan:
-    kernels = kernels_for(job.scenario.network)
     draft = Draft(job)
+    kernels = kernels_for(draft.problem)
+    if not draft.problem.exact:
+        return plan_by_slot_search(draft, kernels)
     from tdmasim.planning.jrs.scheme import jrs  # cvxpy takes seconds to import, and the kernels compile meanwhile.
 
     schedule, steps = jrs(draft)
@@ -31,7 +32,9 @@ def plan_by_colgen(job: Job) -> Plan:
             schedule, search = _with_demands(draft, draft.headroom, schedule, clock)
         else:
             schedule = _best_of(draft.problem, schedule, _inherited(job, draft.problem), clock)
-            schedule, draft.bound, search = improve(draft.problem, schedule, draft.bound, draft.prices, job, clock)
+            schedule, draft.bound, search = improve(
+                draft.problem, schedule, draft.bound, draft.first_bound[1], job, clock
+            )
         if search.stop_reason == "time-limit" and not kernels[1].done():
             draft.warnings.append(
                 "The first run compiles the search, which used up the time limit. The next gets further."
@@ -45,7 +48,7 @@ def _with_demands(draft: Draft, first: Headroom, schedule: Schedule, clock: Cloc
     """The headroom comes first: if it reaches 1 every objective is met, and under max-min it is often the objective."""
     job, problem, growth = draft.job, draft.problem, draft.problem.growth
     is_objective = job.scenario.objective_is_a_share
-    until = math.inf if is_objective else job.started + _FOR_HEADROOM * job.scenario.plan.time_limit_s
+    until = math.inf if is_objective else job.started + FOR_HEADROOM * job.scenario.plan.time_limit_s
 
     def enough(value: float) -> bool:
         return value * growth.objective_unit < 1 and time.monotonic() > until
@@ -56,7 +59,7 @@ def _with_demands(draft: Draft, first: Headroom, schedule: Schedule, clock: Cloc
     airtime = problem.offers(grown.sets) @ grown.shares
     capped = Schedule(grown.sets, grown.shares, problem.fitted(grown.routing, airtime), grown.prices)
     schedule = max(schedule, capped, key=lambda option: problem.objective(option.routing))
-    history = _capped(search.history, problem) if is_objective else ()
+    history = capped_history(search.history, problem) if is_objective else ()
     if is_objective:
         draft.bound = min(draft.bound, bound)
 
@@ -73,23 +76,12 @@ def _with_demands(draft: Draft, first: Headroom, schedule: Schedule, clock: Cloc
     if grown is not first.schedule:
         schedule = _best_of(problem, schedule, grown.sets, clock.tidying())
     if not is_objective or reason in ("optimal", "gap-tolerance"):
-        schedule, draft.bound, search = improve(problem, schedule, draft.bound, draft.prices, job, clock)
+        schedule, draft.bound, search = improve(problem, schedule, draft.bound, draft.first_bound[1], job, clock)
         later = (point.model_copy(update={"iteration": point.iteration + iterations}) for point in search.history)
         reason, iterations, history = search.stop_reason, iterations + search.iterations, (*history, *later)
     if growth.objective(schedule.routing) > growth.objective(grown.routing):
         draft.headroom = Headroom(schedule, bound, first.prices)
     return schedule, Search(stop_reason=reason, iterations=iterations, history=history)
-
-
-def _capped(history: tuple[SearchPoint, ...], problem: Problem) -> tuple[SearchPoint, ...]:
-    most = {
-        "throughput_bps": float(problem.demands.sum()) * problem.unit_bps,
-        "objective_value": 1.0,
-        "upper_bound": 1.0,
-    }
-    return tuple(
-        point.model_copy(update={key: min(getattr(point, key), most[key]) for key in most}) for point in history
-    )
 
 
 def _best_of(problem: Problem, schedule: Schedule, more: list[Cells], clock: Clock) -> Schedule:

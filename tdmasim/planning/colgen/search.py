@@ -188,7 +188,7 @@ class ColumnSearch:
         """Keep the prices that promise the lowest bound."""
         self._reweigh(sets)
         heaviest = self._heaviest(prices, sets + self.best.sets)
-        quote = Quote(prices, PriceBound(self._problem, prices, self._finder), heaviest)
+        quote = Quote(prices, PriceBound.at(self._problem, prices, self._finder), heaviest)
         self.latest = quote if heaviest > 0 else self.latest
         if heaviest > 0 and quote.hope < (self.quote.hope if self.quote else np.inf):
             self.quote = quote
@@ -198,5 +198,5 @@ class ColumnSearch:
 
     def _trimmed(self, prices: np.ndarray) -> np.ndarray:
         # Under sum, a flow that costs more than the last one served is no better for costing more still.
-        enough = PriceBound(self._problem, prices, self._finder).marginal_cost(self.reached)
+        enough = PriceBound.at(self._problem, prices, self._finder).marginal_cost(self.reached)
         return trimmed(self._problem, prices, enough)

@@ -59,9 +59,7 @@ class SummedAnnealer:
     def improve(self, starts: Sequence[Cells], weights: np.ndarray, sweeps: int, heat: float, seed: int) -> list[Cells]:
         """From each start, the heaviest set met while cooling from `heat`, a share of a typical member's weight."""
         problem, count, generator = self._problem, len(weights), np.random.default_rng(seed)
-        members, victims, best = np.zeros((3, count), np.int64)
-        (left, edge, value), size, trial = np.zeros((3, count)), np.zeros(1, np.int64), np.zeros((3, count))
-        state = _State(members, size, np.full(count, -1), left, edge, value, trial, victims, np.zeros(count + 1))
+        state, best = _empty_state(count), np.zeros(count, np.int64)
         priced, noise = np.flatnonzero(weights > 0), generator.exponential(size=_NOISE)
         true = worth_of(problem, weights)
         found = []
@@ -83,6 +81,20 @@ class SummedAnnealer:
                 chosen = best[: _anneal(self._radios, worth, state, order, chosen, length, degrees, noise, best)].copy()
             found.append(tuple(sorted(chosen.tolist())))
         return found
+
+    def polish(
+        self, start: np.ndarray, weights: np.ndarray, order: np.ndarray, sweeps: int, degrees: float, noise: np.ndarray
+    ) -> np.ndarray:
+        """A few sweeps over the links in `order`, with none of the cost of shaking and of tuples."""
+        worth, best = worth_of(self._problem, weights), np.zeros(len(weights), np.int64)
+        size = _anneal(self._radios, worth, _empty_state(len(weights)), order, start, sweeps, degrees, noise, best)
+        return best[:size].copy()
+
+
+def _empty_state(links: int) -> _State:
+    (members, victims), (left, edge, value) = np.zeros((2, links), np.int64), np.zeros((3, links))
+    size, trial = np.zeros(1, np.int64), np.zeros((3, links))
+    return _State(members, size, np.full(links, -1), left, edge, value, trial, victims, np.zeros(links + 1))
 
 
 @helper

@@ -17,9 +17,11 @@ def frame_for(
     """`own` is the method's own frame, which stands unless the scenario asks for another length."""
     settings = problem.scenario.frame
     in_full = DemandFramer(problem, schedule) if stated_demands_met(problem, schedule.routing) else None
-    if settings.slots:
-        slots = in_full.of_length(settings.slots) if in_full else None
-        slots = slots or Framer(problem, schedule, routes, deadline).best_of_length(settings.slots)
+    if own and not problem.exact and routes is None:
+        slots = own
+    elif settings.slots:
+        met = in_full.of_length(settings.slots) if in_full else None
+        slots = met or Framer(problem, schedule, routes, deadline).best_of_length(settings.slots)
     else:
         slots = own or _shortest(problem, schedule, routes, deadline, in_full)
         if settings.lean and in_full and problem.has_demands:

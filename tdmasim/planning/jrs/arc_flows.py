@@ -15,7 +15,7 @@ MOST_VARIABLES = 12_000
 
 
 def is_large(problem: Problem, links: np.ndarray) -> bool:
-    return Commodities.count_in(problem) * int(links.sum()) > MOST_VARIABLES
+    return problem.graph.root_count * int(links.sum()) > MOST_VARIABLES
 
 
 class ArcFlows:

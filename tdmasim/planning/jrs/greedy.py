@@ -4,6 +4,8 @@ import numpy as np
 
 from tdmasim.planning.problem import Cells, Problem
 
+_MOST_LARGE_SETS = 100  # In the time that the busiest sender needs.
+
 
 def greedy_sets(problem: Problem, utilisation: np.ndarray) -> tuple[list[Cells], list[float]]:
     """Schedulable sets, and the time τ_k of each, that give every link its utilisation.
@@ -14,13 +16,15 @@ def greedy_sets(problem: Problem, utilisation: np.ndarray) -> tuple[list[Cells],
     used = np.flatnonzero(utilisation > 0)
     rank = np.round(utilisation[used] / utilisation.max(), 9)  # So that a solver's rounding breaks no tie.
     residual = {link: float(utilisation[link]) for link in used[np.argsort(-rank, kind="stable")].tolist()}  # Line 3
+    # On a large network no set is shorter than this, or there would be thousands, each with thousands of links.
+    least = 0.0 if problem.exact else float(np.bincount(problem.network.senders, utilisation).max()) / _MOST_LARGE_SETS
     active = problem.rules.open_slot()
     sets, times = [], []
     while residual:  # Line 5
         active.fill(list(residual), problem.speeds)  # Lines 8 to 11
         sets.append(problem.cells_of(active.links))  # Line 12
         speeds = dict(zip(*(part.tolist() for part in problem.offer(sets[-1])), strict=True))
-        times.append(min(residual[link] / speed for link, speed in speeds.items() if speed))  # (27)
+        times.append(max(least, min(residual[link] / speed for link, speed in speeds.items() if speed)))  # (27)
         for link, speed in speeds.items():
             residual[link] -= times[-1] * speed  # (26)
             if residual[link] <= 1e-9 * utilisation[link]:  # Line 16, for all that run out together

@@ -1,5 +1,7 @@
 """The paper's joint routing and scheduling scheme (section 5)."""
 
+from importlib import import_module
+
 from tdmasim.model.plan import JrsSteps, Plan
 from tdmasim.planning.finishing import Draft
 from tdmasim.planning.headroom import headroom_over, meets_demands
@@ -12,6 +14,8 @@ from tdmasim.planning.problem import Schedule, rates
 
 def plan_by_jrs(job: Job) -> Plan:
     draft = Draft(job)
+    if not draft.problem.exact:
+        return import_module("tdmasim.planning.large.jrs").plan_by_descent(draft)
     schedule, steps = jrs(draft)
     return draft.finish(schedule, steps=steps)
 

@@ -14,9 +14,13 @@ class PriceBound:
     Each bit costs at least its flow's cheapest path, so that weight is a budget that limits the rates.
     """
 
-    def __init__(self, problem: Problem, prices: np.ndarray, finder: ShortestPaths | None = None) -> None:
-        self._problem = problem
-        self.costs = (finder or ShortestPaths(problem)).distances(prices * problem.airtime_per_rate)
+    def __init__(self, problem: Problem, costs: np.ndarray) -> None:
+        """`costs` has, for each flow, no more than the price of its cheapest path."""
+        self._problem, self.costs = problem, costs
+
+    @staticmethod
+    def at(problem: Problem, prices: np.ndarray, finder: ShortestPaths | None = None) -> "PriceBound":
+        return PriceBound(problem, (finder or ShortestPaths(problem)).distances(prices * problem.airtime_per_rate))
 
     def given(self, heaviest: float) -> float:
         """The bound, if no schedulable set weighs more than `heaviest`."""
@@ -40,11 +44,8 @@ class PriceBound:
         return np.inf if self._problem.fair or last == len(order) else float(self.costs[order[last]])
 
 
-def node_bound(problem: Problem) -> tuple[float, np.ndarray]:
-    """RT-LP with each node's limits on average: out ≤ M, in ≤ K and, under half duplex, out/M + in/K ≤ 1.
-
-    Returns the bound and the link prices that prove it.
-    """
+def node_limits(problem: Problem) -> sparse.csr_array:
+    """Each node's limits on average, as rows ≤ 1: out ≤ M, in ≤ K and, under half duplex, out/M + in/K ≤ 1."""
     network, links = problem.network, np.arange(problem.link_count)
 
     def share_of(ends: np.ndarray, most: np.ndarray) -> sparse.csr_array:
@@ -53,17 +54,31 @@ def node_bound(problem: Problem) -> tuple[float, np.ndarray]:
 
     out, into = share_of(network.senders, network.beams), share_of(network.receivers, network.decoders)
     half = network.half_duplex
-    limits = sparse.vstack([out[~half], into[~half], (out + into)[half]], format="csr")
+    return sparse.vstack([out[~half], into[~half], (out + into)[half]], format="csr")
+
+
+def node_bound(problem: Problem) -> tuple[float, np.ndarray]:
+    """RT-LP within the nodes' limits. Returns the bound and the link prices that prove it."""
+    if not problem.exact:
+        from tdmasim.planning.large import solving
+
+        found = solving.node_bound(problem)
+        return found.bound, found.prices
+    limits = node_limits(problem)
     lp = PathLp(problem, limits=limits)
-    lp.set_airtime(np.ones(len(links)))
+    lp.set_airtime(np.ones(problem.link_count))
     lp.solve(problem.goals[:1])
     node_prices = np.maximum(lp.duals[lp.limit_rows], 0)
     prices = lp.prices + node_prices @ limits
-    return PriceBound(problem, prices).given(float(lp.prices.sum() + node_prices.sum())), prices
+    return PriceBound.at(problem, prices).given(float(lp.prices.sum() + node_prices.sum())), prices
 
 
 def routing_bound(problem: Problem) -> float:
-    """The optimum of RT-LP for the total."""
+    """The optimum of RT-LP for the total or, on a large network, a bound just above it."""
+    if not problem.exact:
+        from tdmasim.planning.large import solving
+
+        return solving.routed(problem.for_total(), problem.usable * 1.0).bound
     lp = PathLp(problem)
     lp.set_airtime(np.ones(problem.link_count))
     return lp.solve([Goal.TOTAL])[0]

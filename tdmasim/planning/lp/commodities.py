@@ -36,10 +36,6 @@ class Commodities:
         self._tails = np.where(self._forwards[commodity], graph.tails[link], graph.heads[link])
         self._heads = np.where(self._forwards[commodity], graph.heads[link], graph.tails[link])
 
-    @staticmethod
-    def count_in(problem: Problem) -> int:
-        return len(np.unique(2 * problem.graph.roots + problem.graph.rooted_at_destination))
-
     def balance(self) -> tuple[sparse.csr_array, sparse.csr_array]:
         """Matrices for what leaves less what enters, by arc, and for what starts, by flow.
 

@@ -12,6 +12,11 @@ def best_routing(
     problem: Problem, airtime: np.ndarray, routes: Sequence[Links] | None = None
 ) -> tuple[Routing, np.ndarray]:
     """Also returns the links' prices. With `routes`, each flow has that one path only."""
+    if not problem.exact and routes is None:
+        from tdmasim.planning.large import solving
+
+        found = solving.routed(problem, airtime)
+        return problem.fitted(solving.with_total_raised(problem, found.routing, airtime), airtime), found.prices
     lp = PathLp(problem, airtime > 0, routes)
     lp.set_airtime(airtime)
     lp.solve([*problem.goals, Goal.AIRTIME])

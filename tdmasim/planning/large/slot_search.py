@@ -1,0 +1,74 @@
+"""A frame of few slots, each of which is annealed in turn under the prices of the descent."""
+
+import numpy as np
+
+from tdmasim.planning.colgen.search import annealer_for
+from tdmasim.planning.frames.rounding import largest_remainders
+from tdmasim.planning.large.descent import Descent
+from tdmasim.planning.problem import Cells, Problem
+
+SETS = 64
+_SETS_PER_STEP, _STEPS_PER_ROUND = 8, 4
+_STIFFNESS, _LEARNING, _SWEEPS, _HEAT = 1.0, 0.6, 3, 0.3
+_NOISE = 10_007
+
+
+class SlotSearch:
+    """A slot's links are worth what the others' airtime leaves them short of, so the slots complement each other."""
+
+    def __init__(self, problem: Problem, start: list[Cells], shares: np.ndarray) -> None:
+        length = problem.scenario.frame.slots
+        count = min(max(SETS, 2 ** int(np.ceil(np.log2(len(start))))), length or np.inf)
+        chosen = np.repeat(np.arange(len(start)), _at_least_one_each(shares, int(count)))
+        self.shares = largest_remainders(np.full(len(chosen), 1 / len(chosen)), length or len(chosen)) / (
+            length or count
+        )
+        self._problem, self._annealer = problem, annealer_for(problem)
+        self._cells = [np.array(start[k], np.int64) for k in chosen]
+        self._offers = [problem.offer(start[k]) for k in chosen]
+        self.descent = Descent(problem, problem.offers(self.sets) @ self.shares, stiffness=_STIFFNESS)
+        self.descent.closed[problem.usable] = 0
+        self._generator = np.random.default_rng(problem.scenario.seed)
+        self._noise, self._turn = self._generator.exponential(size=_NOISE), 0
+
+    @property
+    def sets(self) -> list[Cells]:
+        return [tuple(sorted(cells.tolist())) for cells in self._cells]
+
+    def round(self, heat: float) -> None:
+        """New paths, and half of the slots anew. `heat` falls from 1 to 0 over the search."""
+        descent = self.descent
+        descent.add_paths()
+        for _ in range(_STEPS_PER_ROUND):
+            descent.step(_LEARNING * _SETS_PER_STEP / len(self._cells))
+            descent.step(0)
+            self._anneal(_SETS_PER_STEP, heat)
+
+    def cover(self) -> None:
+        """One more turn for every slot, with the routes as they are, so that each has its links."""
+        self._anneal(len(self._cells) if self._problem.fair else 0, 0.0)
+
+    def _anneal(self, slots: int, heat: float) -> None:
+        descent, problem = self.descent, self._problem
+        vital = descent.main_links() if problem.fair else np.zeros(0, int)
+        for _ in range(slots):
+            self._turn += 1
+            slot = self._turn % len(self._cells)
+            share, (links, speeds) = self.shares[slot], self._offers[slot]
+            descent.supply(links, -share * speeds)
+            # The mean price over the airtime that this slot would add.
+            pressure, relief = descent.pressure, descent.stiffness * share
+            weights = np.where(pressure > relief, pressure - relief / 2, np.maximum(pressure, 0) ** 2 / (2 * relief))
+            weights *= problem.usable
+            degrees = _HEAT * heat * float(weights[weights > 0].mean()) if weights.any() else 0.0
+            weights[vital[descent.budget[vital] < 1e-9]] += 10  # Without this slot, a flow would be cut off.
+            cells = self._cells[slot][weights[self._cells[slot] % problem.link_count] > 0]
+            order, noise = self._generator.permutation(np.flatnonzero(weights)), np.roll(self._noise, 997 * self._turn)
+            self._cells[slot] = self._annealer.polish(cells, weights, order, _SWEEPS * (heat > 0), degrees, noise)
+            self._offers[slot] = links, speeds = problem.speeds_in(self._cells[slot])
+            descent.supply(links, share * speeds)
+
+
+def _at_least_one_each(shares: np.ndarray, count: int) -> np.ndarray:
+    spare = count - len(shares)
+    return 1 + largest_remainders(shares, spare) if spare >= 0 else largest_remainders(shares, count)
