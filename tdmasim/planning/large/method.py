@@ -119,7 +119,8 @@ class _Run:
                 amounts = search.descent.fitted()
                 if (reached := search.descent.objective(amounts)) > value:
                     value, snapshot = reached, (search.sets, search.descent.snapshot(), amounts)
-                self.record(problem, value, self._bound, None if snapshot is None else snapshot[2].sum(), recorded)
+                total = (snapshot[2] if snapshot else rates(start.routing)).sum()
+                self.record(problem, value, self._bound, total, recorded)
             reasons: dict[StopReason, bool] = {
                 "gap-tolerance": gap(value, self._bound) <= max(settings.gap_tolerance, CLOSED_GAP),
                 "interrupted": clock.interrupted,
@@ -147,17 +148,17 @@ class _Run:
             )
         return max(options, key=lambda option: problem.objective(option.routing))
 
-    def record(self, problem: Problem, value: float, bound: float, total: float | None, kept: bool = True) -> None:
+    def record(self, problem: Problem, value: float, bound: float, total: float, kept: bool = True) -> None:
         value, bound = value * problem.objective_unit, max(bound, value) * problem.objective_unit
         point = SearchPoint(
             iteration=self.rounds,
             elapsed_s=time.monotonic() - self.draft.job.started,
-            throughput_bps=(total or 0.0) * problem.unit_bps,
+            throughput_bps=total * problem.unit_bps,
             objective_value=value,
             upper_bound=bound,
         )
         self.draft.job.say(describe(problem, point))
-        if kept and total is not None:
+        if kept:
             self.history += (
                 capped_history((point,), self.draft.problem) if problem is not self.draft.problem else [point]
             )
