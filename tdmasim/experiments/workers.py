@@ -7,7 +7,10 @@ import time
 from collections import deque
 from collections.abc import Callable, Iterator, Mapping
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, wait
-from typing import Any
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    import loky
 
 Task = tuple[str | bytes, ...]  # Plain data, so that a worker needs none of the user's files.
 Outcome = dict[str, Any]  # "measures" and "timings", or "error".
@@ -23,8 +26,7 @@ def on_local_cores(work: Work, tasks: Mapping[str, Task], workers: int | None) -
     while waiting or suspects:
         queue = suspects or waiting
         size = 1 if queue is suspects else min(workers or loky.cpu_count(), len(queue))
-        one_thread = dict.fromkeys(("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"), "1")
-        pool = loky.ProcessPoolExecutor(size, initializer=_serve, initargs=(os.getpid(),), env=one_thread)
+        pool = process_pool(size)
         running: dict[Future[Outcome], str] = {}
         try:
             while queue or running:
@@ -42,6 +44,14 @@ def on_local_cores(work: Work, tasks: Mapping[str, Task], workers: int | None) -
                 suspects.extend(running.values())
         finally:
             pool.shutdown(kill_workers=True)
+
+
+def process_pool(size: int) -> "loky.ProcessPoolExecutor":
+    """Each process keeps to one core."""
+    import loky
+
+    one_thread = dict.fromkeys(("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+    return loky.ProcessPoolExecutor(size, initializer=_serve, initargs=(os.getpid(),), env=one_thread)
 
 
 def _serve(parent: int) -> None:
