@@ -38,7 +38,8 @@ def sweep_table(table: pd.DataFrame, brief: bool = False) -> TextTable:
     judged = {"verdict": "Verdict", "service": "Service"} if table["verdict"].notna().any() else {}
     names = {key: label for key, (label, _) in labels.items()}
     if brief:  # In one column, which a narrow terminal repeats if it has to cut the table in two.
-        rows = [row | {"settings": " / ".join(row[key] for key in keys)} for row in rows]
+        width = max(map(len, names.values()))  # Or the header would be folded to the values' width.
+        rows = [row | {"settings": " / ".join(row[key] for key in keys).ljust(width)} for row in rows]
         names = {"settings": " / ".join(names.values())}
     whole = text_table(rows, names | judged, quantities.columns(shown), [quantity.column for quantity in shown[1:]])
     if not brief:

@@ -2,7 +2,7 @@
 
 import json
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import pandas as pd
@@ -43,7 +43,8 @@ def replan(scenario: Scenario, changes: list[Change], own: Scheduler | None, bat
     text = as_text(scenario)
     first, *keys = (identity("what-if", text, change.model_dump_json()) for change in changes)
     unkept = {first, *keys} if own else ()
-    outcomes = batch.run(run_unchanged, {first: (text, function)}, "plans of the network as it is", unkept)
+    batch.progress("Planning the network as it is")
+    outcomes = replace(batch, progress=lambda _: None).run(run_unchanged, {first: (text, function)}, "", unkept)
     if "error" in outcomes[first]:
         raise (InputError if outcomes[first].get("bad_input") else SolverError)(outcomes[first]["error"])
     start = Plan.model_validate(json.loads(outcomes[first]["plan"]))
