@@ -1,6 +1,7 @@
 """The method deadline against convergecast theory, enumeration and arithmetic."""
 
 import json
+import math
 import os
 import random
 import re
@@ -203,3 +204,22 @@ def test_plans_pass_the_outside_verifier(interference, packet_bytes):
     plan = tdmasim.plan(scenario, "deadline", max_iterations=2)
     assert len({frozenset(links) for links in plan.frame.sets}) > len(scenario.network.links) + 1
     assert faults(sections, json.loads(plan.model_dump_json(exclude_none=True))) == []
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_a_lone_flow_on_lossy_links_against_every_route_and_number_of_tries(seed):
+    reliability = (0.6, 0.9, 0.999)[seed % 3]
+    scenario = random_network(seed, nodes=5, flows=1, periods=[100], lossy=True, reliability=reliability)
+    network, flow = scenario.network, scenario.flows[0]
+    graph, ratios = nx.DiGraph(network.links), dict(zip(network.links, network.delivery_ratio.tolist(), strict=True))
+    fewest = min(
+        sum(tries)
+        for source in flow.sources
+        for path in nx.all_simple_paths(graph, source, flow.destinations)
+        for tries in product(range(1, 11), repeat=len(path) - 1)
+        if math.prod(1 - (1 - ratios[hop]) ** n for hop, n in zip(pairwise(path), tries, strict=True))
+        >= reliability - 1e-14
+    )
+    plan = tdmasim.plan(scenario)
+    assert (delays(plan), cells(plan)) == ([fewest], fewest)
+    assert plan.upper_bound == pytest.approx(flow.due_s / SLOT_S / fewest)

@@ -8,6 +8,7 @@ earliest deadline first tells exactly whether it copes. A solver only suggests p
 import heapq
 import math
 import time
+from collections.abc import Iterable
 
 import numpy as np
 from scipy import optimize, sparse
@@ -20,7 +21,8 @@ from tdmasim.planning.deadline.timetable import Solution
 
 _ROWS_TRIED = 8
 _MOST_PACKETS = 4000  # Leaving packets out can only weaken the bound.
-_LP_ROUNDS = 40
+_LP_ROUNDS = 60
+_WINDOWS = 6
 
 
 class Bound:
@@ -31,6 +33,7 @@ class Bound:
         self.lateness = max(task.lateness(n) for task, n in zip(instance.tasks, instance.fewest.tolist(), strict=True))
         self._at_once = int(instance.at_once[instance.router.usable].max(initial=1))
         self._tried: set[bytes] = set()
+        self._crowds: set[bytes] = set()
 
     @property
     def objective(self) -> float:
@@ -45,40 +48,35 @@ class Bound:
         cells = cells_by_link(instance, [own or other for own, other in zip(routes, instance.shortest, strict=True)])
         for weights in (urgency(instance), np.array(instance.packets), urgency(instance) * (late + 1e-3)):
             load = cells @ weights
-            for row in np.argsort(-(self.rows @ load), kind="stable")[:_ROWS_TRIED]:
-                if self.closes(reached) or clock.should_stop():
-                    return
-                self._try(self.rows[[row]].toarray()[0])
-            for link in np.argsort(-load, kind="stable")[:_ROWS_TRIED].tolist():
-                if self.closes(reached) or clock.should_stop():
-                    return
-                crowd = channel_row(instance, link, load)
-                if crowd.nnz > instance.network.channels and (crowd @ load)[0] > (self.rows @ load).max() / 2:
-                    self.rows = sparse.vstack([self.rows, crowd], "csr") if self._try(crowd.toarray()[0]) else self.rows
+            self._try_rows(np.argsort(-(self.rows @ load), kind="stable")[:_ROWS_TRIED].tolist(), reached, clock)
+            if not self.closes(reached):
+                added = self._add_crowds(load, (self.rows @ load).max() / 2, clock)
+                self._try_rows(range(self.rows.shape[0] - added, self.rows.shape[0]), reached, clock)
 
     def try_mixtures(self, solution: Solution, clock: Clock) -> None:
         """Price several resources together, where flows can go round each one: two sinks, or a cut."""
         instance = self._instance
         periods, deadlines = np.array([(task.period, task.deadline) for task in instance.tasks]).T
         dues = deadlines * (solution.lateness or 1)
-        counts = [np.maximum((end - dues) // periods + 1, 0) for end in np.quantile(dues, [1, 0.5, 0], method="lower")]
+        ends = np.quantile(np.unique(dues), np.linspace(1, 0, _WINDOWS), method="nearest")
+        counts = [np.maximum((end - dues) // periods + 1, 0) for end in ends]
         for weights in {(own / own.max()).tobytes(): own for own in (*counts, 1 / periods)}.values():
             if not self.closes(solution.objective) and (prices := self._balancing_prices(weights, clock)) is not None:
                 self._try(prices)
 
     def _balancing_prices(self, packets: np.ndarray, clock: Clock) -> np.ndarray | None:
         """The duals of the LP that routes those packets for the least load on any resource, over generated routes."""
-        instance, rows, best, prices = self._instance, self.rows, 0.0, None
+        instance, best, prices = self._instance, 0.0, None
         flows = np.flatnonzero(packets).tolist()
         columns = dict.fromkeys((k, instance.shortest[flow]) for k, flow in enumerate(flows))
         for _ in range(_LP_ROUNDS):
             if clock.should_stop():
                 break
             owners, size = np.array([k for k, _ in columns]), len(columns)
-            loads = rows @ cells_by_link(instance, [route for _, route in columns])
+            rows, cells = self.rows, cells_by_link(instance, [route for _, route in columns])
             lp = optimize.linprog(
                 np.append(np.zeros(size), 1),
-                A_ub=sparse.hstack([loads, sparse.csr_array(-np.ones((rows.shape[0], 1)))]),
+                A_ub=sparse.hstack([rows @ cells, sparse.csr_array(-np.ones((rows.shape[0], 1)))]),
                 b_ub=np.zeros(rows.shape[0]),
                 A_eq=sparse.csr_array((np.ones(size), (owners, np.arange(size))), shape=(len(flows), size + 1)),
                 b_eq=packets[flows] / packets.max(),
@@ -92,20 +90,39 @@ class Bound:
             if reached > best:
                 best, prices = reached, tried
             columns.update(dict.fromkeys(enumerate(routes)))
-            if len(columns) == size or best >= lp.fun * (1 - 1e-7):
+            settled = len(columns) == size or best >= lp.fun * (1 - 1e-7)
+            if settled and not self._add_crowds(cells @ lp.x[:-1], lp.fun * (1 + 1e-6), clock):
                 break
         return prices
 
-    def _try(self, prices: np.ndarray) -> bool:
-        """Raise the bound as far as the prices prove. Returns whether they were new."""
+    def _add_crowds(self, load: np.ndarray, above: float, clock: Clock) -> int:
+        """Add rows for links that vie for the channels, where their load is high enough. Returns how many."""
+        crowds = {}
+        for link in np.argsort(-load, kind="stable")[: min(_ROWS_TRIED, np.count_nonzero(load))].tolist():
+            if clock.should_stop() or load.sum() <= above * self._instance.network.channels:
+                break
+            crowd = channel_row(self._instance, link, load)
+            if (crowd @ load)[0] > above and (key := crowd.indices.tobytes()) not in self._crowds:
+                crowds[key] = crowd
+        self._crowds.update(crowds)
+        self.rows = sparse.vstack([self.rows, *crowds.values()], "csr")
+        return len(crowds)
+
+    def _try_rows(self, rows: Iterable[int], reached: float, clock: Clock) -> None:
+        for row in rows:
+            if not self.closes(reached) and not clock.should_stop():
+                self._try(self.rows[[row]].toarray()[0])
+
+    def _try(self, prices: np.ndarray) -> None:
+        """Raise the bound as far as the prices prove."""
         if (key := prices.tobytes()) in self._tried:
-            return False
+            return
         self._tried.add(key)
         instance, router, network = self._instance, self._instance.router, self._instance.network
         work = router.least(prices)
         if work @ np.ceil(np.array(instance.packets) / self._at_once) > instance.length * (1 + 1e-9):
             self.lateness = math.inf
-            return True
+            return
         # A packet needs time to reach the first priced link, and to get home from the last.
         to_first = router.distances(router.fewest, np.unique(network.senders[prices > 0]), backwards=True).tolist()
         from_last = router.distances(router.fewest, np.unique(network.receivers[prices > 0]), backwards=False).tolist()
@@ -127,7 +144,6 @@ class Bound:
             else:
                 self.lateness = min(task.lateness(task.allowance(trial) + 1) for task in instance.tasks)
             trial = max(self.lateness, min(2 * self.lateness, (self.lateness + enough) / 2 * (1 - 1e-9)))
-        return True
 
     def _copes(self, jobs: list[tuple[int, float, float, float]], lateness: float) -> bool:
         instance, packets = self._instance, []

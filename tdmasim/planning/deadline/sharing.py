@@ -44,7 +44,7 @@ class Sharing:
                 return channel
         return None
 
-    def channels_for(self, links: Sequence[int], effort: int = 20_000) -> dict[int, int] | None:
+    def channels_for(self, links: Sequence[int], effort: int = 3000) -> dict[int, int] | None:
         """Channels on which all the links can send at once, or None. Raises TimeoutError after `effort` steps."""
         slot, left = self.rules.open_slot(), effort
 
