@@ -55,7 +55,11 @@ class Milp:
             return None
         highs, columns = highspy.Highs(), np.arange(self._size, dtype=np.int32)
         # Presolve does not look at the clock, and has taken many times the limit over these rows.
-        options = {"output_flag": False, "presolve": "off", "time_limit": max(clock.deadline - time.monotonic(), 0.01)}
+        options: dict[str, float | str] = {
+            "output_flag": False,
+            "presolve": "off",
+            "time_limit": max(clock.deadline - time.monotonic(), 0.01),
+        }
         options |= {"mip_rel_gap": 0.0 if under else 1.0} | ({"mip_max_nodes": nodes} if nodes else {})
         for name, value in options.items():
             highs.setOptionValue(name, value)
