@@ -6,17 +6,14 @@ Kernels allocate nothing. That lets numba skip counting references to arrays, wh
 import os
 from collections.abc import Callable
 from contextlib import suppress
+from functools import partial
 from typing import Any
 
 import numba
 from numba.core.caching import FunctionCache
 
-_OPTIONS: dict[str, Any] = {
-    "_nrt": False,
-    "error_model": "numpy",
-    "fastmath": {"reassoc", "contract", "nsz"},
-    "no_cfunc_wrapper": True,
-}
+_OPTIONS: dict[str, Any] = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
+_ANY_ORDER = {"reassoc", "contract", "nsz"}  # Lets sums be vectorised, at the price of their last digits.
 _HELPERS: list[Callable[..., Any]] = []
 
 
@@ -25,12 +22,14 @@ class _MendingCache(FunctionCache):
 
     def __init__(self, function: Callable[..., Any]) -> None:
         super().__init__(function)
-        files = sorted({used.__code__.co_filename for used in _HELPERS if used.__name__ in function.__globals__})
-        self._helpers_edited = tuple(os.path.getmtime(file) for file in files)
+        self._helpers_edited = tuple(map(os.path.getmtime, sorted(_files_of_helpers(function))))
 
     def _index_key(self, sig: Any, codegen: Any) -> Any:
         """numba itself does not notice edits to a helper in another file."""
         return super()._index_key(sig, codegen), self._helpers_edited
+
+    def has_any(self) -> bool:
+        return any(edited == self._helpers_edited for _, edited in self._cache_file._load_index())
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
         try:
@@ -45,15 +44,40 @@ class _MendingCache(FunctionCache):
             super().save_overload(sig, data)
 
 
-def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
+def _files_of_helpers(function: Callable[..., Any]) -> set[str]:
+    """Those that its module imports by name, and that theirs do in turn."""
+    files: set[str] = set()
+    users = [function]
+    for user in users:
+        for used in _HELPERS:
+            if used.__name__ in user.__globals__ and used.__code__.co_filename not in files:
+                files.add(used.__code__.co_filename)
+                users.append(used)
+    return files
+
+
+def kernel(function: Callable[..., Any], exact: bool = False) -> Callable[..., Any]:
     """Called from Python. Runs without the GIL, and is cached if there is a folder to write to."""
-    compiled: Any = numba.njit(nogil=True, **_OPTIONS)(function)
+    compiled: Any = numba.njit(nogil=True, fastmath=False if exact else _ANY_ORDER, **_OPTIONS)(function)
     with suppress(RuntimeError, OSError):
         compiled._cache = _MendingCache(function)
     return compiled
 
 
-def helper(function: Callable[..., Any]) -> Callable[..., Any]:
+def helper(function: Callable[..., Any], exact: bool = False) -> Callable[..., Any]:
     """Called only from kernels, which makes it quicker to compile."""
     _HELPERS.append(function)
-    return numba.extending.register_jitable(**_OPTIONS)(function)
+    options = {"fastmath": False, "forceinline": True} if exact else {"fastmath": _ANY_ORDER}
+    return numba.extending.register_jitable(**options, **_OPTIONS)(function)
+
+
+# These round exactly as Python does. The helpers are always inlined, since passing them records of arrays is slow.
+exact_kernel = partial(kernel, exact=True)
+exact_helper = partial(helper, exact=True)
+
+
+def is_ready(compiled: Any) -> bool:
+    """Whether a kernel can run without being compiled first."""
+    with suppress(Exception):
+        return bool(compiled.signatures) or compiled._cache.has_any()
+    return False

@@ -14,6 +14,7 @@ from tdmasim import phrases
 from tdmasim.atomic import write_file
 from tdmasim.formats.own.versioned import read_versioned
 from tdmasim.model.display import html_summary
+from tdmasim.model.settings import Engine
 from tdmasim.model.validation import Checked, blaming
 from tdmasim.simulation.violations import Violation
 
@@ -122,6 +123,7 @@ class Result(Checked):
     gateways: Table | None = None
     timeline: Timeline
     packet_hops: int
+    engine: Engine = "simpy"  # The only one there was, in files that do not say.
     simulation_wall_s: float
     seed: int
     versions: dict[str, str]

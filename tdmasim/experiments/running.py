@@ -9,6 +9,8 @@ from contextlib import nullcontext
 from tdmasim import phrases
 from tdmasim.errors import InputError
 from tdmasim.experiments.checking import routes_fail, unrouted_flows
+from tdmasim.experiments.engines import engine_for
+from tdmasim.experiments.replications import run_compiled, run_under_simpy
 from tdmasim.experiments.result import Reason, Result
 from tdmasim.experiments.service import judge_service
 from tdmasim.experiments.tables import flows_table, gateways_table, links_table, nodes_table
@@ -17,9 +19,8 @@ from tdmasim.experiments.verdict import judge_rates
 from tdmasim.experiments.versions import versions
 from tdmasim.formats.tables.csv_output import streamed_csv
 from tdmasim.model.plan import Plan
+from tdmasim.model.settings import Engine
 from tdmasim.model.validation import blaming
-from tdmasim.simulation.engine import Run
-from tdmasim.simulation.measurements import Measurements
 from tdmasim.simulation.packets import Event, Watcher
 from tdmasim.simulation.sizing import Sizing
 from tdmasim.simulation.sources import TrafficSource
@@ -40,31 +41,25 @@ def simulate(
 
     `trace` names a CSV file for every packet's events, and `on_event` is called with each; both follow the first
     replication. `sources` maps flow ids to functions that take a random generator and yield creation times in
-    seconds.
+    seconds. These three need the SimPy engine.
     """
     sources, ids = sources or {}, [flow.id for flow in plan.flows]
     for name in set(sources).difference(ids):
         raise InputError(f"sources: there is no flow {name!r}. The flows are {phrases.some(map(repr, ids))}.")
+    asked = {"a trace": trace, "on_event": on_event, "scripted sources": sources}
     with blaming(plan.scenario.name):
         sizing = Sizing(plan)
-    count, runs = plan.scenario.simulation.replications, list[Measurements]()
-
-    def report(done: float) -> None:
-        if progress:
-            progress(f"Simulating: {(len(runs) + done) / count:.0%}")
-
-    started = time.perf_counter()
+        engine = engine_for(sizing, [name for name, given in asked.items() if given])
+    started, say = time.perf_counter(), progress or (lambda _: None)
     with streamed_csv(trace, Event._fields) if trace else nullcontext() as write_row:
         watcher = (
             (lambda event: (write_row(event), on_event(event))) if write_row and on_event else write_row or on_event
         )
-        runs.append(Run(sizing, 0, sources, watcher).execute(report))
-    while len(runs) < count:
-        runs.append(Run(sizing, len(runs), sources, None).execute(report))
-    return _judged(plan, Tally(sizing, runs), sources, time.perf_counter() - started)
+        runs = run_compiled(sizing, say) if engine == "compiled" else run_under_simpy(sizing, sources, watcher, say)
+    return _judged(plan, Tally(sizing, runs), sources, engine, time.perf_counter() - started)
 
 
-def _judged(plan: Plan, tally: Tally, sources: Mapping[str, TrafficSource], wall_s: float) -> Result:
+def _judged(plan: Plan, tally: Tally, sources: Mapping[str, TrafficSource], engine: Engine, wall_s: float) -> Result:
     scenario, sizing, slot_s = plan.scenario, tally.sizing, plan.frame.slot_s
     violations = find_violations(plan)
     reasons = [
@@ -129,6 +124,7 @@ def _judged(plan: Plan, tally: Tally, sources: Mapping[str, TrafficSource], wall
         gateways=gateways_table(tally),
         timeline=tally.timeline(),
         packet_hops=sum(run.packet_hops for run in tally.runs),
+        engine=engine,
         simulation_wall_s=wall_s,
         seed=scenario.seed,
         versions=versions(),

@@ -51,17 +51,19 @@ def links_table(tally: Tally) -> pd.DataFrame:
     queues: dict[LinkName, int] = {}
     for lane, limit in sizing.queue_limits.items():
         queues[lane.link] = max(queues.get(lane.link, 0), limit)
-    lowest_db: dict[LinkName, float] = {}
-    for picture, _ in pictures_of(sizing.plan).used:
-        for beam in picture.sent:
-            if beam.sinr_db is not None:
-                lowest_db[beam.link] = min(lowest_db.get(beam.link, math.inf), beam.sinr_db)
+    medium, beams = pictures_of(sizing.plan).medium, pictures_of(sizing.plan).beams
+    lowest = np.full(len(beams.links), math.nan)
+    if len(beams.sinr_db):
+        used = np.isin(beams.set, sizing.plan.frame.slots)
+        np.fmin.at(lowest, beams.link[used], beams.sinr_db[used])
+    lowest_db = dict(zip(beams.links, lowest.tolist(), strict=True))
     names = [name for name in scenario.network.links if name in sizing.supply.of_links or name in queues]
     snr_db = Signals(scenario).alone_db(names) if has_signals(scenario) else np.full(len(names), math.nan)
     rows = [
         _link(tally, name)
         | {"queue_packets": queues.get(name, 0), "snr_db": snr, "sinr_min_db": lowest_db.get(name, math.nan)}
-        for name, snr in zip(names, snr_db.tolist(), strict=True)
+        | {"capacity_bps": capacity_bps}
+        for name, snr, capacity_bps in zip(names, snr_db.tolist(), medium.capacities_bps(names).tolist(), strict=True)
     ]
     return pd.DataFrame(rows, columns=COLUMNS["links"]).replace(-math.inf, math.nan)
 
@@ -76,7 +78,6 @@ def _link(tally: Tally, name: LinkName) -> dict[str, object]:
     return {
         "sender": name[0],
         "receiver": name[1],
-        "capacity_bps": pictures_of(sizing.plan).medium.capacity_bps(name),
         "slots": slots,
         "airtime": slots / sizing.frame_slots,
         "utilisation": round(sent / room, 9) if room else 0.0,
@@ -94,9 +95,10 @@ def nodes_table(tally: Tally) -> pd.DataFrame:
     """A sender is on in a slot if it has something to send, and a receiver whenever it is scheduled."""
     sizing, scenario = tally.sizing, tally.sizing.plan.scenario
     network, slots = scenario.network, (sizing.duration - sizing.warmup) * len(tally.runs)
-    listening = np.zeros(len(network.ids))
-    for links, own in sizing.plan.frame.used_sets:
-        listening[list({network.index[receiver] for _, receiver in links})] += tally.turns(np.array(own)).sum()
+    frame, beams = sizing.plan.frame, pictures_of(sizing.plan).beams
+    turns = np.bincount(frame.slots, tally.turns(np.arange(len(frame.slots))), len(frame.sets))
+    _, once = np.unique(beams.in_its_set(beams.receiver), return_index=True)
+    listening = np.bincount(beams.receiver[once], turns[beams.set[once]], len(network.ids))
     only_sending, both = np.sum([run.at_end.sending - run.at_warmup.sending for run in tally.runs], axis=0).T
     tx, rx, on = (only_sending + both) / slots, listening / slots, (only_sending + listening) / slots
     table = pd.DataFrame({"id": network.ids, "tx_share": tx, "rx_share": rx, "duty_cycle": on})

@@ -12,8 +12,11 @@ FRAME_SLOTS = 1_000_000
 FRAME_ENTRIES = 5_000_000  # Transmissions in an outside schedule.
 REACHED_NODES = 200_000_000  # Nodes reached, summed over all links' beams.
 SIGNALS = 100_000_000  # Links × nodes, under summed interference.
-SIMULATED_SLOTS = 1_000_000_000
-PACKET_HOPS = 5_000_000_000
+SIMULATED_SIGNALS = 250_000_000  # Scheduled links × their receivers.
+SIMULATED_SLOTS = 100_000_000_000
+PACKET_HOPS = 500_000_000_000
+SIMPY_SLOTS = 1_000_000_000
+SIMPY_PACKET_HOPS = 5_000_000_000
 QUEUED_PACKETS = 10_000_000
 SWEEP_POINTS = 100_000
 

@@ -12,6 +12,7 @@ from tdmasim.model.validation import Checked, Count, Id, NotNegative, Number, Po
 
 Method = Literal["jrs", "colgen", "round-robin", "shortest-path", "deadline"]
 Objective = Literal["sum", "max-min", "deadline"]
+Engine = Literal["simpy", "compiled"]
 Fraction = Annotated[Number, Field(ge=0, lt=1)]
 Probability = Annotated[Number, Field(ge=0, le=1)]
 Seed = Annotated[Whole, Field(ge=0)]
@@ -79,6 +80,7 @@ class SimulationSettings(Checked):
     link_errors: tuple[LinkErrors, ...] = ()
     failures: tuple[Failure, ...] = ()
     replications: Annotated[Whole, Field(ge=1, le=1000)] = 1
+    engine: Literal["auto", Engine] = "auto"
 
     @model_validator(mode="after")
     def _warmup_fits(self) -> Self:

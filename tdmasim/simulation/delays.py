@@ -2,10 +2,12 @@
 
 import math
 from collections import Counter
+from typing import Self
 
 import numpy as np
 
 _GROWTH = 1.01  # Each bucket ends 1% above the last, so its middle is within 0.5% of all that is in it.
+LOG_GROWTH = math.log(_GROWTH)
 
 
 class DelaySummary:
@@ -19,6 +21,15 @@ class DelaySummary:
         self._last: list[float] = []
         self._buckets: Counter[int] = Counter()
 
+    @classmethod
+    def of(cls, buckets: dict[int, int], total: float, steps_total: float, least: float, most: float) -> Self:
+        """For delays that were added up elsewhere."""
+        summary = cls()
+        summary.count, summary.least, summary.most = sum(buckets.values()), least, most
+        summary._sum, summary._steps_sum, summary._steps = total, steps_total, max(summary.count - 1, 0)
+        summary._buckets.update(buckets)
+        return summary
+
     def add(self, delays: list[float]) -> None:
         """Take in delays, in the order of arrival."""
         if not delays:
@@ -27,11 +38,11 @@ class DelaySummary:
         steps = np.abs(np.diff(np.concatenate([self._last, values])))
         self._last = delays[-1:]
         self.count += len(delays)
-        self._sum += float(values.sum())
+        self._sum = _added_in_order(self._sum, values)
         self._steps += len(steps)
-        self._steps_sum += float(steps.sum())
+        self._steps_sum = _added_in_order(self._steps_sum, steps)
         self.least, self.most = min(self.least, float(values.min())), max(self.most, float(values.max()))
-        buckets, counts = np.unique(np.floor(np.log(values) / math.log(_GROWTH)).astype(int), return_counts=True)
+        buckets, counts = np.unique(np.floor(np.log(values) / LOG_GROWTH).astype(int), return_counts=True)
         self._buckets.update(dict(zip(buckets.tolist(), counts.tolist(), strict=True)))
 
     def merge(self, other: "DelaySummary") -> None:
@@ -59,3 +70,8 @@ class DelaySummary:
             if left <= 0:
                 return min(max(_GROWTH ** (bucket + 0.5), self.least), self.most)
         return math.nan
+
+
+def _added_in_order(total: float, values: np.ndarray) -> float:
+    """So that the rounding is the same however the delays are batched, and in either engine."""
+    return float(np.append(total, values).cumsum()[-1])

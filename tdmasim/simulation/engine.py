@@ -16,40 +16,38 @@ from tdmasim.model.scenario import directions
 from tdmasim.model.settings import Failure
 from tdmasim.model.streams import Stream, stream
 from tdmasim.simulation.forwarding import Forwarding
-from tdmasim.simulation.measurements import Counts, Measurements
+from tdmasim.simulation.measurements import Counts, Measurements, bin_edges
 from tdmasim.simulation.nodes import Link, Node
 from tdmasim.simulation.packets import ON_THE_BOUNDARY, FlowRecord, Packet, Watcher
-from tdmasim.simulation.sizing import Sizing, whole_slots
+from tdmasim.simulation.sizing import whole_slots
 from tdmasim.simulation.sources import TrafficSource, dealt, supplied_times
+from tdmasim.simulation.timetable import Timetable
 from tdmasim.simulation.wiring import Wiring
 
 _TICKS = 3
 _HOUSEKEEPING, _SOURCES, _AIR = range(_TICKS)
-_BINS = 100
 
 Process = Generator[simpy.Event, None, None]
 
 
 class Run:
     def __init__(
-        self, sizing: Sizing, replication: int, sources: Mapping[str, TrafficSource], watcher: Watcher | None
+        self, timetable: Timetable, replication: int, sources: Mapping[str, TrafficSource], watcher: Watcher | None
     ) -> None:
-        self._sizing, self._replication, self._supplied = sizing, replication, sources
+        self._sizing = sizing = timetable.sizing
+        self._replication, self._supplied = replication, sources
         self._scenario = scenario = sizing.plan.scenario
         self._env = simpy.Environment()
         slot_s = sizing.plan.frame.slot_s
         self._flows = [FlowRecord(flow.id, (flow.due_s or math.inf) / slot_s) for flow in scenario.flows]
-        self._wiring = Wiring(sizing, replication)
+        self._wiring = Wiring(timetable, replication)
         self._queues = [link.queue for link in self._wiring.lanes.values()]
         self._next_created = 0  # The slot in which the sources will next add a packet.
         self._forwarding = Forwarding(slot_s, len(self._flows), len(sizing.routes), watcher)
 
     def execute(self, progress: Callable[[float], None]) -> Measurements:
         env, sizing = self._env, self._sizing
-        width = math.ceil(sizing.duration / _BINS)
-        if sizing.frame_slots <= 4 * width:  # Bins of whole frames show the throughput, not the frame's rhythm.
-            width = math.ceil(width / sizing.frame_slots) * sizing.frame_slots
-        edges = [0, *range(width, sizing.duration - width + 1, width), sizing.duration]
+        edges = bin_edges(sizing.duration, sizing.frame_slots)
         delivered: list[list[int]] = []
         warmup = env.process(self._warm_up())
         env.process(self._sample(edges[:-1], delivered, progress))
@@ -124,7 +122,7 @@ class Run:
             if on_air:
                 if forwarding.watcher:
                     forwarding.announce(on_air, slot)
-                receive(on_air, reception(tuple([link.name for link, _ in on_air])) if reception else None, slot)
+                receive(on_air, reception(tuple([link.name for link, _ in on_air]), slot) if reception else None, slot)
             else:
                 step = self._next_chance(slot) - slot
             slot += step

@@ -34,7 +34,7 @@ class Forwarding:
         """End a slot: whatever was decoded is delivered, or joins its next queue."""
         end, watcher, held, arrived = slot + 1, self.watcher, self._delays_held, self.arrived
         for link, batch in on_air:
-            if lost or link.may_fail or link.spoiled:
+            if link.may_fail or link.spoiled or (lost and link.name in lost):
                 batch = self._decoded(link, batch, lost.get(link.name) if lost else None, slot)
             onward = link.onward
             for packet in batch:
@@ -93,6 +93,7 @@ class Forwarding:
             link.spoiled = link.spoiled or slot_loss
         if again:
             link.put_back(again)
+            link.may_fail = True  # So that their count of retries starts afresh once they get through.
         return decoded
 
     def _drop(self, packet: Packet, cause: Cause, time: float, slot: int, node: Node, peer: Node | None = None) -> None:

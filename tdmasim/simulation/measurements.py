@@ -1,5 +1,6 @@
 """What one run counted."""
 
+import math
 from collections import Counter
 from dataclasses import dataclass
 
@@ -8,6 +9,8 @@ import numpy as np
 from tdmasim.model.network import LinkName
 from tdmasim.simulation.delays import DelaySummary
 from tdmasim.simulation.packets import Cause
+
+_BINS = 100
 
 
 @dataclass(frozen=True)
@@ -39,3 +42,10 @@ class Measurements:
     packet_hops: int
     bin_edges: list[int]  # In slots, from 0 to the end.
     delivered_by_bin: np.ndarray  # A row per bin and a column per flow.
+
+
+def bin_edges(duration: int, frame_slots: int) -> list[int]:
+    width = math.ceil(duration / _BINS)
+    if frame_slots <= 4 * width:  # Bins of whole frames show the throughput, not the frame's rhythm.
+        width = math.ceil(width / frame_slots) * frame_slots
+    return [0, *range(width, duration - width + 1, width), duration]

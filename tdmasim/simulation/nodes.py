@@ -7,7 +7,7 @@ from itertools import repeat, starmap
 from tdmasim.model.network import LinkName
 from tdmasim.simulation.packets import Cause, Packet
 
-_ROUNDING = 1e-9  # In packets.
+ROUNDING = 1e-9  # In packets.
 
 
 class Node:
@@ -53,7 +53,7 @@ class Link:
         if waiting > self.peak:  # The queue only grows between sends, so its peaks are all seen here.
             self.peak = waiting
         room = self.head_sent + amount
-        whole = int(room + _ROUNDING)
+        whole = int(room + ROUNDING)
         if waiting <= whole:
             whole, self.head_sent = waiting, 0.0
         else:
@@ -67,7 +67,7 @@ class Link:
 
     @property
     def mid_packet(self) -> bool:
-        return self.head_sent > _ROUNDING
+        return self.head_sent > ROUNDING
 
     def put_back(self, packets: list[Packet]) -> None:
         """Retries go first, after any packet that is half sent."""

@@ -39,8 +39,8 @@ def carrying_cells(plan: Plan, supply: Supply, lane: Lane) -> Cells:
     """A routed lane's cells that carry something. One that has no cell is sized as if it had one."""
     cells, scenario, frame = supply.cells(lane), plan.scenario, plan.frame
     if cells is None:
-        rate_bps = pictures_of(plan).medium.capacity_bps(lane.link)
-        cells = Cells(np.zeros(1), np.array([supply.packets_at(rate_bps)]), np.array([rate_bps]))
+        rates_bps = pictures_of(plan).medium.capacities_bps([lane.link])
+        cells = Cells(np.zeros(1), supply.packets_at(rates_bps), rates_bps)
     if not cells.packets.any():
         held = cells.rates_bps.max() * (frame.slot_s - frame.guard_s) / 8
         fragment = "" if scenario.frame.packets_per_slot else ", or set simulation.fragment"
@@ -48,7 +48,7 @@ def carrying_cells(plan: Plan, supply: Supply, lane: Lane) -> Cells:
             f"a route uses link {'→'.join(lane.link)}, whose slot holds {held:.0f} bytes: no "
             f"{scenario.simulation.packet_bytes}-byte packet fits. Plan again with these settings{fragment}."
         )
-    return Cells(*(column[cells.packets > 0] for column in cells))
+    return cells if cells.packets.all() else Cells(*(column[cells.packets > 0] for column in cells))
 
 
 def loss_dispersions(routes: list[Route], flows: int) -> np.ndarray:

@@ -34,7 +34,8 @@ class Sizing:
         self.frame_rates = np.bincount([r.flow for r in self.routes], [r.rate for r in self.routes], len(self.offers))
         self.paths = np.bincount([route.flow for route in self.routes], minlength=len(self.offers))
         self.steady = all(offer.start == 0 and offer.stop == math.inf for offer in self.offers)
-        self.cells = {lane: carrying_cells(plan, self.supply, lane) for route in self.routes for lane in route.lanes}
+        lanes = dict.fromkeys(lane for route in self.routes for lane in route.lanes)
+        self.cells = {lane: carrying_cells(plan, self.supply, lane) for lane in lanes}
         # The worst delay that the plan promises each flow, or NaN.
         self.promised = np.array([flow.worst_delay_s for flow in plan.frame.flows], float) / plan.frame.slot_s
         self.loss_dispersion = loss_dispersions(self.routes, len(self.offers))
@@ -119,32 +120,47 @@ class Sizing:
         packets = (max(least, _WANTED_RANDOM_PACKETS * self.dispersion(i)) for i in range(len(self.offers)))
         return max([_WANTED_SLOTS, *(n / o.rate for n, o in zip(packets, self.offers, strict=True) if o.rate > 0)])
 
-    def _slots_affordable(self) -> float:
+    @cached_property
+    def awake(self) -> float:
+        """The share of the slots that is run, at most. Those in which no packet is under way are skipped."""
+        return min(1.0, sum(offer.rate for offer in self.offers) * (self.latency.max() + self.frame_slots))
+
+    @cached_property
+    def work_per_slot(self) -> float:
+        """In packet-hops, or the time that SimPy takes over one."""
         slots = [cells.slots for lane in self.cells if (cells := self.supply.cells(lane))]
         busy_links, busy_slots = sum(map(len, slots)) / self.frame_slots, 1.0
         if slots and any(offer.period for offer in self.offers):  # Their frames may be all but empty.
             busy_slots = len(np.unique(np.concatenate(slots))) / self.frame_slots
-        # Slots in which no packet is under way are skipped.
-        awake = min(1.0, sum(offer.rate for offer in self.offers) * (self.latency.max() + self.frame_slots))
-        affordable = _AFFORDABLE_WORK / (self._hops_per_slot() + awake * (busy_links + 3 * busy_slots) or 1)
+        return self._hops_per_slot() + self.awake * (busy_links + 3 * busy_slots)
+
+    @cached_property
+    def bursts_per_slot(self) -> float:
+        return sum(1 / (offer.on + offer.off) for offer in self.offers if offer.arrivals == "on-off")
+
+    def _slots_affordable(self) -> float:
+        affordable = _AFFORDABLE_WORK / (self.work_per_slot or 1)
         # Enough of the longest period to judge it is worth more idle slots, which cost far less than packets.
         judgeable = _LEAST_PERIODS * max(offer.period or 0 for offer in self.offers)
         affordable = max(affordable, min(judgeable, 10 * affordable, _AFFORDABLE_WORK / (self._hops_per_slot() or 1)))
-        return min(affordable, limits.SIMULATED_SLOTS / self.plan.scenario.simulation.replications / 2)
+        return min(affordable, limits.SIMPY_SLOTS / self.plan.scenario.simulation.replications / 2)
 
     def _hops_per_slot(self) -> float:
         """With creating a packet counted as a hop."""
         hops = sum(r.tries * self.offers[r.flow].rate * r.rate / self.frame_rates[r.flow] for r in self.routes)
         return float(hops + sum(offer.rate for offer in self.offers))
 
+    def refuse_more_than(self, most_slots: int, most_hops: int, where: str = "", lower: str = "Lower") -> None:
+        slots = self.duration * self.plan.scenario.simulation.replications
+        remedy = f"{lower} simulation.duration_s, load or replications, or raise simulation.packet_bytes."
+        limits.enforce(slots, most_slots, f"simulated slots{where}", remedy)
+        limits.enforce(slots * self._hops_per_slot(), most_hops, f"packet-hops{where}", remedy)
+        limits.enforce(slots * self.bursts_per_slot, most_slots, f"on-off bursts{where}", "Raise on_s or off_s.")
+
     def _refuse_too_much_work(self) -> None:
-        settings = self.plan.scenario.simulation
-        slots = self.duration * settings.replications
-        remedy = "Lower simulation.duration_s, load or replications, or raise simulation.packet_bytes."
-        limits.enforce(slots, limits.SIMULATED_SLOTS, "simulated slots", remedy)
-        limits.enforce(slots * self._hops_per_slot(), limits.PACKET_HOPS, "packet-hops", remedy)
-        bursts = sum(slots / (offer.on + offer.off) for offer in self.offers if offer.arrivals == "on-off")
-        limits.enforce(bursts, limits.SIMULATED_SLOTS, "on-off bursts", "Raise on_s or off_s.")
+        self.refuse_more_than(limits.SIMULATED_SLOTS, limits.PACKET_HOPS)
+        remedy = "Lower simulation.load or offered_bps, or raise simulation.packet_bytes."
+        limits.enforce(sum(offer.rate for offer in self.offers), limits.QUEUED_PACKETS, "packets in a slot", remedy)
         created = sum(offer.expected(0, self.duration) for offer in self.offers)
         queued = min(created, sum(self.queue_limits.values()))
         limits.enforce(queued, limits.QUEUED_PACKETS, "packets that may queue", "Lower simulation.queue_packets.")

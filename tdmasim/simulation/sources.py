@@ -19,7 +19,7 @@ TrafficSource = Callable[[np.random.Generator], Iterable[float]]  # Yields creat
 
 T = TypeVar("T")
 _GOLDEN = (5**0.5 - 1) / 2
-_BLOCK = 256
+POISSON_BLOCK = 256
 
 
 @dataclass(frozen=True)
@@ -41,11 +41,16 @@ class Offer:
             return 2 * self.rate * self.off**2 / (self.on + self.off)
         return 1.0 if self.arrivals == "poisson" else 0.0
 
+    @property
+    def last(self) -> float:
+        """Packets are created before this time."""
+        return self.stop - 1e-9
+
     def expected(self, since: float, until: float) -> float:
         """The packets that join their first queue from slot `since` to before slot `until`."""
         if self.period:
-            first = max(self._first_from(self.start), self._first_from(since - 1 + 2 * ON_THE_BOUNDARY))
-            return max(0, self._first_from(min(self.stop, until - 1 + 2 * ON_THE_BOUNDARY)) - first)
+            first = max(self.first_from(self.start), self.first_from(since - 1 + 2 * ON_THE_BOUNDARY))
+            return max(0, self.first_from(min(self.stop, until - 1 + 2 * ON_THE_BOUNDARY)) - first)
         return self.rate * max(0.0, min(until, self.stop) - max(since, self.start))
 
     def times(self, flow: int, generator: np.random.Generator) -> Iterator[float]:
@@ -53,16 +58,26 @@ class Offer:
             return iter(())
         endless: Iterator[float]
         if period := self.period:
-            endless = (k * period for k in itertools.count(self._first_from(self.start)))
+            endless = (k * period for k in itertools.count(self.first_from(self.start)))
         elif self.arrivals == "cbr":
-            # Slow flows start some whole slots apart, or all of them would send in step.
-            first = self.start + math.floor(flow * _GOLDEN % 1 / self.rate)
+            first = self.first_time(flow)
             endless = (first + k / self.rate for k in itertools.count())
         else:
             endless = self._poisson(generator) if self.arrivals == "poisson" else self._on_off(generator)
-        return endless if self.stop == math.inf else itertools.takewhile((self.stop - 1e-9).__gt__, endless)
+        return endless if self.stop == math.inf else itertools.takewhile(self.last.__gt__, endless)
 
-    def _first_from(self, time: float) -> int:
+    def first_time(self, flow: int) -> float:
+        """Under `cbr`. Slow flows start some whole slots apart, or all of them would send in step."""
+        return self.start + math.floor(flow * _GOLDEN % 1 / self.rate)
+
+    def first_burst(self, generator: np.random.Generator) -> tuple[float, float, float, float]:
+        """When it begins, how far into it a packet is due, how long it is, and the interval within bursts."""
+        duty = self.on / (self.on + self.off)
+        interval = duty / self.rate
+        begins = self.start + (0.0 if generator.random() < duty else generator.exponential(self.off))
+        return begins, generator.random() * interval, generator.exponential(self.on), interval
+
+    def first_from(self, time: float) -> int:
         """The number of the first period that begins at or after a time."""
         assert self.period
         return math.ceil((time - ON_THE_BOUNDARY) / self.period)
@@ -70,23 +85,20 @@ class Offer:
     def _poisson(self, generator: np.random.Generator) -> Iterator[float]:
         now = self.start
         while True:
-            block = (now + np.cumsum(generator.exponential(1 / self.rate, _BLOCK))).tolist()
+            block = (now + np.cumsum(generator.exponential(1 / self.rate, POISSON_BLOCK))).tolist()
             yield from block
             now = block[-1]
 
     def _on_off(self, generator: np.random.Generator) -> Iterator[float]:
         """Exponential bursts and pauses. The packet clock runs only in bursts, so the mean rate is exact."""
-        duty = self.on / (self.on + self.off)
-        interval = duty / self.rate
-        now = self.start + (0.0 if generator.random() < duty else generator.exponential(self.off))
-        due = generator.random() * interval
+        now, due, burst, interval = self.first_burst(generator)
         while True:
-            burst = generator.exponential(self.on)
             while due < burst:
                 yield now + due
                 due += interval
             due -= burst
             now += burst + generator.exponential(self.off)
+            burst = generator.exponential(self.on)
 
 
 def offers(plan: Plan) -> list[Offer]:
@@ -131,8 +143,13 @@ def dealt(choices: Sequence[T], rates: Sequence[float]) -> Iterator[T]:
     return itertools.repeat(choices[0]) if len(choices) == 1 else _in_turn(choices, rates)
 
 
+def intervals_between_turns(rates: Sequence[float]) -> list[float]:
+    total = sum(rates)
+    return [total / rate for rate in rates]
+
+
 def _in_turn(choices: Sequence[T], rates: Sequence[float]) -> Iterator[T]:
-    intervals = [sum(rates) / rate for rate in rates]
+    intervals = intervals_between_turns(rates)
     turns = sorted((interval / 2, i) for i, interval in enumerate(intervals))
     while True:
         due, i = turns[0]

@@ -1,14 +1,14 @@
 """What a frame's cells can carry, in packets."""
 
 import math
-from collections import defaultdict
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
 from tdmasim.model.network import LinkName
 from tdmasim.model.plan import Plan
-from tdmasim.simulation.media.base import Beam
+from tdmasim.simulation.media.beams import spans
 from tdmasim.simulation.media.pictures import pictures_of
 
 _ROUNDING = 1e-9
@@ -31,17 +31,32 @@ class Cells(NamedTuple):
 
 class Supply:
     def __init__(self, plan: Plan) -> None:
-        self._plan, self._pictures = plan, pictures_of(plan)
+        self._plan, beams = plan, pictures_of(plan).beams
         self._periodic = {flow.id for flow in plan.scenario.flows if flow.period_s}
-        found: dict[Lane, list[tuple[Beam, np.ndarray]]] = defaultdict(list)
-        for picture, slots in self._pictures.used:
-            own = np.array(slots)
-            for beam in picture.beams:
-                found[Lane(beam.link, beam.flow)].append((beam, own))
-        self._lanes = {lane: self._in_order(groups) for lane, groups in found.items()}
+        # For each of the frame's cells: its position in `lanes`, and what it carries.
+        codes, self.lane_of = np.unique(beams.link * len(beams.flows) + beams.flow, return_inverse=True)
+        self.lanes = [
+            Lane(beams.links[k], beams.flows[i]) for k, i in zip(*np.divmod(codes, len(beams.flows)), strict=True)
+        ]
+        self.packets = self.packets_at(beams.rate_bps)
+        whole = np.array([flow in self._periodic for flow in beams.flows], bool)[beams.flow] & (self.packets > 0)
+        self.packets[whole] = _packet_by_packet(self.packets[whole])
+
+        sets = np.array(plan.frame.slots)
+        sizes = np.diff(beams.starts)[sets]
+        cells, slots = spans(beams.starts[sets], sizes), np.repeat(np.arange(len(sets)), sizes)
+        order = np.argsort(self.lane_of[cells], kind="stable")
+        cells, slots = cells[order], slots[order]
+        starts = np.searchsorted(self.lane_of[cells], np.arange(len(self.lanes) + 1)).tolist()
+        columns = slots, self.packets[cells], beams.rate_bps[cells]
+        self._lanes = {
+            lane: Cells(*(column[start:end] for column in columns))
+            for lane, (start, end) in zip(self.lanes, pairwise(starts), strict=True)
+            if end > start
+        }
         self.of_links: dict[LinkName, list[Cells]] = {}
-        for lane, cells in self._lanes.items():
-            self.of_links.setdefault(lane.link, []).append(cells)
+        for lane, own in self._lanes.items():
+            self.of_links.setdefault(lane.link, []).append(own)
 
     def lane(self, link: LinkName, flow: str) -> Lane:
         """Where the flow's packets wait for the link."""
@@ -54,28 +69,19 @@ class Supply:
         """Cells kept for a periodic flow carry whole packets, or a piece of one: never the start of the next."""
         return lane.flow in self._periodic
 
-    def carried_by(self, beam: Beam) -> float:
-        packets = self.packets_at(beam.rate_bps)
-        if packets and self.is_packet_by_packet(Lane(beam.link, beam.flow)):
-            return math.floor(packets + _ROUNDING) or 1 / math.ceil(1 / packets - _ROUNDING)
-        return packets
-
-    def packets_at(self, rate_bps: float) -> float:
+    def packets_at(self, rates_bps: np.ndarray) -> np.ndarray:
         """In one slot."""
         scenario, frame = self._plan.scenario, self._plan.frame
-        packets = rate_bps * (frame.slot_s - frame.guard_s) / (8 * scenario.simulation.packet_bytes)
+        packets = rates_bps * (frame.slot_s - frame.guard_s) / (8 * scenario.simulation.packet_bytes)
         if not scenario.whole_packets:
             return packets
-        return min(math.floor(packets + _ROUNDING), scenario.frame.packets_per_slot or math.inf)
+        return np.minimum(np.floor(packets + _ROUNDING), scenario.frame.packets_per_slot or math.inf)
 
     def delivery_ratio(self, link: LinkName) -> float:
         network = self._plan.scenario.network
         return float(network.delivery_ratio[network.link_index[link]])
 
-    def _in_order(self, groups: list[tuple[Beam, np.ndarray]]) -> Cells:
-        slots = np.concatenate([own for _, own in groups])
-        values = [(self.carried_by(beam), beam.rate_bps) for beam, _ in groups]
-        order = slots.argsort()
-        return Cells(
-            slots[order], *np.repeat(np.array(values, float), [len(own) for _, own in groups], axis=0)[order].T
-        )
+
+def _packet_by_packet(packets: np.ndarray) -> np.ndarray:
+    whole = np.floor(packets + _ROUNDING)
+    return np.where(whole > 0, whole, 1 / np.maximum(np.ceil(1 / packets - _ROUNDING), 1))

@@ -6,12 +6,15 @@ from collections import defaultdict
 from itertools import islice
 from typing import Any, Literal
 
+import numpy as np
+
 from tdmasim import phrases
 from tdmasim.model.network import LinkName, Network
 from tdmasim.model.plan import Plan
 from tdmasim.model.validation import Checked
 from tdmasim.phrases import count, some
-from tdmasim.simulation.media.base import Beam, Fault, Medium, SlotPicture
+from tdmasim.simulation.media.base import Beam, Medium, SlotPicture
+from tdmasim.simulation.media.beams import Fault
 from tdmasim.simulation.media.pictures import pictures_of
 
 Rule = Literal[Fault, "capacity"]
@@ -39,7 +42,11 @@ class Violation(Checked):
 def find_violations(plan: Plan) -> list[Violation]:
     pictures = pictures_of(plan)
     found: dict[_Breach, list[tuple[Beam, list[int]]]] = defaultdict(list)
-    for picture, slots in pictures.used:
+    beams, slots_of_sets = pictures.beams, plan.frame.slots_of_sets
+    for number in np.unique(beams.set[beams.faults.any(axis=0)]).tolist():
+        if not (slots := slots_of_sets[number]):
+            continue
+        picture = pictures.slots[number]
         breaches = {_breach(picture, beam, fault): beam for beam in picture.beams for fault in beam.faults}
         for breach, beam in breaches.items():
             found[breach].append((beam, slots))

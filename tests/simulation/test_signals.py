@@ -3,16 +3,26 @@
 import ast
 import math
 
+import numpy as np
 import pytest
+from scipy.stats import kstest, norm
 
 from tdmasim.model.scenario import Scenario
+from tdmasim.simulation.media.decoding import as_db
+from tdmasim.simulation.media.fading import fade_number, fades_of
 from tdmasim.simulation.media.models import medium_of
+from tdmasim.simulation.media.powers import Powers
 from tdmasim.simulation.media.signals import Signals
-from tests.simulation.by_hand import cell, db, scenario_with
+from tests.simulation.by_hand import cell, db, plan_of, scenario_with
 from tests.support import ROOT
 
 AB, CD = ("a", "b"), ("c", "d")
 WIFI = {"frequency_hz": 299_792_458 / 0.125, "tx_power_dbm": 10 * math.log10(50.35702)}
+
+
+def crossed_db(signals):
+    """Row i has the level of a→b and of c→d at the antenna that receives the ith of them."""
+    return as_db(Powers(signals, np.array([(0, 1), (2, 3)])).among(np.arange(2)))
 
 
 def signals_of(nodes, phy, **radio):
@@ -50,7 +60,7 @@ def test_the_budget_of_the_terragraph_planners_tests(metres, dbm):
 def test_the_pattern_of_ns3s_parabolic_antenna_test(degrees, drop_db):
     nodes = {"a": (0, 0), "b": around(0), "c": (0, 999), "d": around(degrees)}
     signals = signals_of(nodes, WIFI | {"gain_dbi": 9, "receive": "omni"}, beamwidth_deg=60)
-    (wanted, _), (stray, _) = signals.crossed_db([AB, CD])
+    (wanted, _), (stray, _) = crossed_db(signals)
     assert stray - wanted == pytest.approx(drop_db)
     assert signals.pattern_db("a")[degrees] == pytest.approx(drop_db)
 
@@ -68,7 +78,7 @@ def test_a_received_link_has_its_own_antenna_and_a_node_its_own_power_and_gain()
     nodes = {"a": around(0), "b": (0, 0, {"gain_dbi": 4}), "c": (*around(15), {"tx_power_dbm": 7}), "d": (0, 0.001)}
     signals = signals_of(nodes, {"frequency_hz": 1e9, "tx_power_dbm": 10}, beamwidth_deg=60)
     free_space_db = 20 * math.log10(4 * math.pi * 100 * 1e9 / 299_792_458)
-    received_dbm = signals.crossed_db([AB, CD])[0] + (-174 + 60 + 7)
+    received_dbm = crossed_db(signals)[0] + (-174 + 60 + 7)
     assert received_dbm == pytest.approx([10 + 4 - free_space_db, 7 + 4 - 12 / 16 - free_space_db])
 
 
@@ -82,7 +92,7 @@ def test_a_measured_pattern_runs_clockwise(degrees, gain_dbi):
         antennas={"sector": {"angles_deg": [0, 90, 180, 270], "gains_dbi": [10, 2, -20, -14]}},
         flows=[{"id": "f", "source": "a", "destination": "b"}],
     )
-    (wanted, _), (stray, _) = Signals(scenario).crossed_db([AB, CD])
+    (wanted, _), (stray, _) = crossed_db(Signals(scenario))
     assert stray - wanted == pytest.approx(gain_dbi - 10)
     assert medium_of(scenario).pattern_db("a")[degrees] == pytest.approx(gain_dbi - 10)
 
@@ -94,13 +104,13 @@ def test_measured_losses_have_a_direction_and_other_pairs_hear_nothing():
         phy={"frequency_hz": 1e9, "tx_power_dbm": 0, "gain_dbi": 2},
         flows=[{"id": "f", "source": "a", "destination": "b"}],
     )
-    assert Signals(scenario).crossed_db([AB, CD]).ravel() == pytest.approx([31, 16, -math.inf, 41])
+    assert crossed_db(Signals(scenario)).ravel() == pytest.approx([31, 16, -math.inf, 41])
 
 
 def test_without_phy_the_papers_law_holds_inside_the_lobe_at_any_distance():
     nodes = {"a": (0, 0), "b": (100, 0), "c": (300, 50), "d": (300, 0)}
     signals = Signals(scenario_with(nodes, ["ab"], radio={"range_m": 100, "beamwidth_deg": 60}))
-    assert signals.crossed_db([AB, CD]).ravel() == pytest.approx([db(1023), -math.inf, db(1023 / 81), db(1023 * 16)])
+    assert crossed_db(signals).ravel() == pytest.approx([db(1023), -math.inf, db(1023 / 81), db(1023 * 16)])
 
 
 def test_the_simulator_uses_none_of_the_planners_signal_code():
@@ -108,3 +118,20 @@ def test_the_simulator_uses_none_of_the_planners_signal_code():
     nodes = [node for tree in trees for node in ast.walk(tree)]
     assert "tdmasim.model.budget" not in {node.module for node in nodes if isinstance(node, ast.ImportFrom)}
     assert "budget" not in {node.attr for node in nodes if isinstance(node, ast.Attribute)}
+
+
+def test_fades_are_normal_far_into_the_tails_and_unrelated():
+    scenario = scenario_with(
+        {"a": (0, 0), "b": (9, 0)}, ["ab"], phy=WIFI | {"rates": "802.11a"}, simulation={"fading_db": 2}
+    )
+    fades = fades_of(plan_of(scenario, [["ab"]], [{"ab": 1}]), 0)
+    for chance in (0.4, 0.1, 1e-3, 1e-6, 2e-9):
+        bits = np.uint64(chance * 2**65) & ~np.uint64(1)  # Half of all draws are fades, and the odd ones are peaks.
+        deviations = as_db(fades.ratios[fade_number(np.array([bits, bits + np.uint64(1)]))]) / 2
+        assert norm.cdf(deviations * (1, -1)) == pytest.approx([chance] * 2, rel=5e-4)
+    nodes = np.arange(4)
+    drawn = as_db(fades.between(nodes, nodes[:, None], np.arange(50_000))) / 2
+    assert (drawn == drawn.transpose(0, 2, 1)).all()
+    pairs = drawn[:, *np.triu_indices(4, 1)]
+    assert kstest(pairs.ravel(), "norm").pvalue > 0.001
+    assert np.cov(np.hstack([pairs[1:], pairs[:-1]]).T) == pytest.approx(np.eye(12), abs=0.025)

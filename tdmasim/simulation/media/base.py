@@ -1,22 +1,22 @@
 """The rules that hold under every interference model: M beams, K decoders, duplex and the channels that exist."""
 
 from abc import ABC, abstractmethod
-from collections import defaultdict
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import lru_cache
-from typing import Literal
+from itertools import compress
 
 import numpy as np
 
 from tdmasim.model.frame import Cell
 from tdmasim.model.network import LinkName
 from tdmasim.model.scenario import Scenario
+from tdmasim.simulation.media.beams import FAULTS, Beams, Fault
+from tdmasim.simulation.media.fading import Fades
 from tdmasim.simulation.packets import Cause
 
-Fault = Literal["beams", "no_link", "channel", "half_duplex", "decoders", "rate", "sinr"]
 Losses = dict[LinkName, Cause]
-Reception = Callable[[tuple[LinkName, ...]], Losses]  # From the beams that really send in a slot to those lost.
+Reception = Callable[[tuple[LinkName, ...], int], Losses]  # From the beams that really send in a slot to those lost.
 
 SLACK = 1e-6  # A rate is carried if it is to within this part.
 REMEMBERED = 256  # Combinations of sending beams, for each set.
@@ -28,7 +28,7 @@ class Beam:
     channel: int
     rate_bps: float
     flow: str | None
-    faults: list[Fault] = field(default_factory=list)  # In the order of `Fault`.
+    faults: tuple[Fault, ...] = ()  # In the order of `Fault`.
     sinr_db: float | None = None
     sinr_needed_db: float | None = None  # Infinite if no SINR carries the rate.
     interferers: tuple[LinkName, ...] = ()  # The strongest that are not cancelled, strongest first.
@@ -52,50 +52,67 @@ class Medium(ABC):
         self.scenario, self.network = scenario, scenario.network
 
     @abstractmethod
-    def capacity_bps(self, link: LinkName) -> float:
-        """The rate of one of the network's links when it is alone."""
+    def capacities_bps(self, links: Sequence[LinkName]) -> np.ndarray:
+        """The rate of each when it is alone, and 0 if the network has no such link."""
 
     def fastest_bps(self, link: LinkName) -> float:
         """The rate above which the link carries nothing, however strong its signal."""
-        return self.capacity_bps(link)
+        return float(self.capacities_bps([link])[0])
 
     def pattern_db(self, node: str) -> np.ndarray | None:
         """The gain less its peak, at each whole degree clockwise from the aim. None where a beam is a plain lobe."""
         return None
 
-    def picture(self, cells: Sequence[Cell]) -> SlotPicture:
-        network, index = self.network, self.network.index
-        beams = []
-        by_sender: dict[str, list[Beam]] = defaultdict(list)
-        for link, channel, rate_bps, flow in cells:
-            exists = link in network.link_index
-            beam = Beam(link, channel, rate_bps or (self.capacity_bps(link) if exists else 0.0), flow)
-            beams.append(beam)
-            if len(by_sender[link[0]]) < network.beams[index[link[0]]]:
-                by_sender[link[0]].append(beam)
-            else:
-                beam.faults.append("beams")
-            if not exists:
-                beam.faults.append("no_link")
-            if channel >= network.channels:
-                beam.faults.append("channel")
-        sent = [beam for own in by_sender.values() for beam in own]
-        heard = self._heard(sent)
-        for beam in sent:
-            receiver = beam.link[1]
-            if receiver in by_sender and network.half_duplex[index[receiver]]:
-                beam.faults.append("half_duplex")
-            if len(heard[receiver]) > network.decoders[index[receiver]]:
-                beam.faults.append("decoders")
-        self._judge_rates(sent)
-        return SlotPicture(beams, sent, heard)
+    def judge(self, beams: Beams) -> None:
+        """Mark the rules that each cell breaks, as if every beam had something to send and nothing faded."""
+        network, sent = self.network, beams.sent
+        capacity_bps = self.capacities_bps(beams.links)[beams.link]
+        beams.rate_bps = np.where(np.isnan(beams.rate_bps), capacity_bps, beams.rate_bps)
+        beams.breaking("beams")[:] = True
+        beams.breaking("beams")[sent] = False
+        beams.breaking("no_link")[:] = np.array([k not in network.link_index for k in beams.links], bool)[beams.link]
+        beams.breaking("channel")[:] = beams.channel >= network.channels
+        if not len(sent):
+            return
+        also_sends = np.isin(beams.in_its_set(beams.receiver), beams.in_its_set(beams.sender))
+        beams.breaking("half_duplex")[sent] = (also_sends & network.half_duplex[beams.receiver])[sent]
+        beams.breaking("decoders")[sent] = self._count_heard(beams) > network.decoders[beams.receiver[sent]]
+        self._judge_rates(beams)
 
-    def reception(self, picture: SlotPicture, beams: list[Beam], fades: np.random.Generator) -> Reception | None:
-        """What is lost when some of `beams` send. None if nothing ever is: silence spoils no valid slot."""
-        if not any(beam.faults for beam in beams):
+    def picture(self, cells: Sequence[Cell]) -> SlotPicture:
+        """Of a slot that belongs to no frame."""
+        links, channels, rates_bps, flows = zip(*cells, strict=True) if cells else [()] * 4
+        beams = Beams(self.network, [links], [channels], [rates_bps], [flows])
+        self.judge(beams)
+        return self.picture_in(beams, 0)
+
+    def picture_in(self, beams: Beams, number: int) -> SlotPicture:
+        """Of one of the sets of judged beams."""
+        own, links = slice(*beams.starts[number : number + 2]), beams.links
+        columns = (column[own].tolist() for column in (beams.link, beams.channel, beams.rate_bps, beams.flow))
+        cells = [Beam(links[k], channel, bps, beams.flows[i]) for k, channel, bps, i in zip(*columns, strict=True)]
+        for i in np.flatnonzero(beams.faults[:, own].any(axis=0)).tolist():
+            cells[i].faults = tuple(compress(FAULTS, beams.faults[:, own.start + i].tolist()))
+        sending = beams.sent_in(number)
+        sent = [cells[i] for i in (sending - own.start).tolist()]
+        if len(beams.sinr_db):
+            figures = (column[sending].tolist() for column in (beams.sinr_db, beams.sinr_needed_db, beams.interferers))
+            for beam, sinr_db, needed_db, strongest in zip(sent, *figures, strict=True):
+                beam.sinr_db, beam.sinr_needed_db = sinr_db, needed_db
+                beam.interferers = tuple([links[k] for k in strongest if k >= 0])
+        return SlotPicture(cells, sent, self._heard(sent))
+
+    def reception(self, beams: Beams, cells: np.ndarray, slots: Sequence[int], fades: Fades | None) -> Reception | None:
+        """What is lost when some of one set's `cells` send, in one of its `slots`.
+
+        None if nothing ever is: silence spoils no valid slot.
+        """
+        if not beams.faults[: FAULTS.index("sinr"), cells].any():
             return None
-        by_link = {beam.link: beam for beam in beams}
-        return lru_cache(REMEMBERED)(lambda sending: self._losses(picture, [by_link[link] for link in sending]))
+        picture = self.picture_in(beams, beams.set[cells[0]])
+        by_link = {beam.link: beam for beam in picture.sent}
+        losses = lru_cache(REMEMBERED)(lambda sending: self._losses(picture, [by_link[link] for link in sending]))
+        return lambda sending, _: losses(sending)
 
     def _losses(self, picture: SlotPicture, sending: list[Beam]) -> Losses:
         network, active = self.network, {beam.link for beam in sending}
@@ -115,5 +132,9 @@ class Medium(ABC):
         """For each receiver, the beams that count against its K."""
 
     @abstractmethod
-    def _judge_rates(self, sent: list[Beam]) -> None:
+    def _count_heard(self, beams: Beams) -> np.ndarray:
+        """How many those are at the receiver of each beam that is sent, in all sets at once."""
+
+    @abstractmethod
+    def _judge_rates(self, beams: Beams) -> None:
         """Mark the beams that send faster than they can be received."""

@@ -1,13 +1,11 @@
 """The SINR of each of a slot's beams, after what its receiver cancels."""
 
-from collections.abc import Sequence
-
 import numpy as np
 
 from tdmasim.model.network import Network
-from tdmasim.simulation.media.base import Beam
+from tdmasim.simulation.media.beams import Beams
 
-_LOUDEST_DB = 2000  # Leaves room for fades and sums below the largest float.
+_LOUDEST_DB = 1300  # A power times a gain and a fade stays below the largest float.
 
 
 def as_ratio(decibels: np.ndarray) -> np.ndarray:
@@ -26,13 +24,10 @@ class Decoders:
     has the wanted signals. Leading axes hold several slots at once. A silent beam has a column of zeros.
     """
 
-    def __init__(self, network: Network, beams: Sequence[Beam], level_db: np.ndarray, least_db: np.ndarray) -> None:
-        """A beam is decoded if its SINR is at least `least_db`."""
-        self.senders, self.receivers = np.array([[network.index[end] for end in beam.link] for beam in beams]).T
-        channels = np.array([beam.channel for beam in beams])
-        self._others = (channels[:, None] == channels) & ~np.eye(len(beams), dtype=bool)
-        self.power = as_ratio(level_db)
-        self._least = np.where(least_db == np.inf, np.inf, as_ratio(least_db))
+    def __init__(self, network: Network, beams: Beams, cells: np.ndarray) -> None:
+        self.senders, self.receivers, channels = beams.sender[cells], beams.receiver[cells], beams.channel[cells]
+        self._others = (channels[:, None] == channels) & ~np.eye(len(cells), dtype=bool)
+        self._least = beams.least_sinr[cells]
         self._cancellation, self._decoders = network.cancellation, network.decoders[self.receivers]
 
     def decode(self, power: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -45,11 +40,15 @@ class Decoders:
         sinr = signal / (1 + left.sum(axis=-1))
         return sinr >= self._least, sinr, left
 
+    def decoded_alone(self, power: np.ndarray) -> np.ndarray:
+        return np.diagonal(power, axis1=-2, axis2=-1) >= self._least
+
     def _without_the_strongest(self, left: np.ndarray) -> np.ndarray:
-        for cancelled in range(min(int(self._decoders.max()), left.shape[-1]) - 1):
-            strongest = left.argmax(axis=-1)[..., None] == np.arange(left.shape[-1])
-            left = left * ~(strongest & (cancelled < self._decoders - 1)[:, None])
-        return left
+        rows = left.reshape(-1, left.shape[-1])
+        spare = np.resize(self._decoders - 1, len(rows))
+        for cancelled in range(min(int(spare.max()), left.shape[-1] - 1)):
+            rows[np.arange(len(rows)), rows.argmax(axis=1)] *= cancelled >= spare
+        return rows.reshape(left.shape)
 
     def _without_those_decoded_earlier(self, signal: np.ndarray, heard: np.ndarray) -> np.ndarray:
         """Strongest first, ties in node order. Each pass settles one more of every receiver's turns."""

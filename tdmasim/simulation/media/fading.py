@@ -1,56 +1,64 @@
-"""Log-normal fading: one normal term in dB for each pair of nodes in each slot, the same in both directions."""
+"""Log-normal fading: one normal term in dB for each pair of nodes in each slot, the same in both directions.
+
+A fade follows from the seed, the slot and the pair, and not from what was drawn before. So an engine may look at only
+those that it needs, in any order, and two schedules of one network meet the same fades.
+"""
+
+from functools import lru_cache
+from typing import Any, NamedTuple
 
 import numpy as np
+from scipy import special
 
-from tdmasim.model.network import LinkName
-from tdmasim.simulation.media.decoding import Decoders, as_ratio
+from tdmasim.model.limits import NODES
+from tdmasim.model.plan import Plan
+from tdmasim.model.streams import Stream, stream
+from tdmasim.simulation.media.decoding import as_ratio
 
-_POWERS_AHEAD = 4096  # For each set.
-_SLOTS_AHEAD = 256
+# The chance of a deeper fade, or of a higher peak, is halved 40 times, and each halving is cut into 1,024 steps.
+_HALVINGS, _STEP_BITS = 40, 10
 
 
-class FadingSet:
-    """One set's beams, in each of the slots in which any of them sends.
+def split_mix(key: Any, number: Any) -> Any:
+    """That output of the SplitMix64 generator which has this seed. Both are unsigned, and may be arrays."""
+    bits = key + number * np.uint64(0x9E3779B97F4A7C15)
+    bits = (bits ^ (bits >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+    bits = (bits ^ (bits >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+    return bits ^ (bits >> np.uint64(31))
 
-    Fades are drawn for several such slots at once, as standard normals with a row for each slot and a column for
-    each pair of nodes, in the order of their numbers.
-    """
 
-    def __init__(self, links: list[LinkName], decoders: Decoders, fading_db: float, fades: np.random.Generator) -> None:
-        self._links, self._decoders, self._fading_db, self._fades = tuple(links), decoders, fading_db, fades
-        senders, receivers = decoders.senders, decoders.receivers[:, None]
-        low, high = np.minimum(senders, receivers), np.maximum(senders, receivers)
-        pairs, pair_of = np.unique(low * (high.max() + 1) + high, return_inverse=True)
-        self._pair_of = pair_of.reshape(low.shape)
-        self._shape = min(max(_POWERS_AHEAD // low.size, 1), _SLOTS_AHEAD), len(pairs)
-        self._turn = self._shape[0]
-        self._power = np.zeros(0)
-        self._weak: dict[tuple[LinkName, ...], list[list[LinkName]]] = {}  # By the beams that send, for each slot.
+def pair_number(a: Any, b: Any) -> Any:
+    return np.uint64(np.minimum(a, b) * NODES + np.maximum(a, b))
 
-    def too_weak(self, sending: tuple[LinkName, ...]) -> list[LinkName]:
-        """Move on a slot, and give the beams whose SINR does not carry their rate in it."""
-        if self._turn == self._shape[0]:
-            faded = as_ratio(self._fading_db * self._fades.standard_normal(self._shape))
-            self._turn, self._power = 0, self._decoders.power * faded[:, self._pair_of]
-            self._weak.clear()
-        turn, self._turn = self._turn, self._turn + 1
-        # Under the same fades, a beam that is decoded when all send is decoded when fewer do.
-        at_worst = self._in_every_slot(self._links)[turn]
-        if not at_worst or set(at_worst).isdisjoint(sending):
-            return []
-        if sending in self._weak or 2 ** len(self._links) <= self._shape[0]:  # Few beams soon send the same way again.
-            return self._in_every_slot(sending)[turn]
-        return self._undecoded(sending, self._power[turn : turn + 1])[0]
 
-    def _in_every_slot(self, sending: tuple[LinkName, ...]) -> list[list[LinkName]]:
-        if sending not in self._weak:
-            self._weak[sending] = self._undecoded(sending, self._power)
-        return self._weak[sending]
+def fade_number(bits: Any) -> Any:
+    """The place in `Fades.ratios` for 64 random bits. A float's exponent and first digits give its halving and step."""
+    chance = np.float64(np.int64(bits >> np.uint64(64 - _HALVINGS)) | 1)
+    step = (chance.view(np.int64) >> (52 - _STEP_BITS)) - (1023 << _STEP_BITS)
+    return 2 * step + np.int64(bits & np.uint64(1))
 
-    def _undecoded(self, sending: tuple[LinkName, ...], power: np.ndarray) -> list[list[LinkName]]:
-        active = np.fromiter(map(set(sending).__contains__, self._links), bool)
-        weak: list[list[LinkName]] = [[] for _ in range(len(power))]
-        slots, beams = np.nonzero(active & ~self._decoders.decode(power * active)[0])
-        for slot, beam in zip(slots.tolist(), beams.tolist(), strict=True):
-            weak[slot].append(self._links[beam])
-        return weak
+
+class Fades(NamedTuple):
+    key: np.uint64
+    ratios: np.ndarray
+    frame_slots: int
+
+    def between(self, a: np.ndarray, b: np.ndarray, slots: np.ndarray) -> np.ndarray:
+        """What the powers between a matrix of pairs are multiplied by, in each of some slots."""
+        of_slots = split_mix(self.key, slots.astype(np.uint64))
+        return self.ratios[fade_number(split_mix(of_slots[:, None, None], pair_number(a, b)))]
+
+
+def fades_of(plan: Plan, replication: int) -> Fades | None:
+    scenario = plan.scenario
+    if not scenario.simulation.fading_db or scenario.radio.interference != "sinr":
+        return None
+    key = stream(scenario.seed, Stream.FADING, replication).integers(2**64, dtype=np.uint64)
+    return Fades(key, _ratios(scenario.simulation.fading_db), len(plan.frame.slots))
+
+
+@lru_cache(1)
+def _ratios(fading_db: float) -> np.ndarray:
+    halving, step = np.divmod(np.arange(_HALVINGS << _STEP_BITS), 1 << _STEP_BITS)
+    deviations = special.ndtri((1 + (step + 0.5) / (1 << _STEP_BITS)) * 2.0 ** (halving - _HALVINGS - 1))
+    return as_ratio(fading_db * np.column_stack([deviations, -deviations]).ravel())

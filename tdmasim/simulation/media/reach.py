@@ -3,22 +3,36 @@
 import math
 from abc import abstractmethod
 from collections import defaultdict
+from collections.abc import Sequence
+from itertools import pairwise
 
 import numpy as np
+from scipy import sparse
 
 from tdmasim.model.geometry import EDGE
 from tdmasim.model.network import LinkName
 from tdmasim.model.scenario import Scenario
 from tdmasim.simulation.media.base import SLACK, Beam, Medium
+from tdmasim.simulation.media.beams import Beams
+
+_COUNTS_AT_ONCE = 5_000_000
 
 
 class ReachMedium(Medium):
-    @abstractmethod
+    def __init__(self, scenario: Scenario) -> None:
+        super().__init__(scenario)
+        self._covered: dict[LinkName, list[str]] = {}
+
     def covered(self, link: LinkName) -> list[str]:
         """The nodes that the link's beam reaches."""
+        if link not in self._covered:
+            sender, receiver = (self.network.index[name] for name in link)
+            self._covered[link] = [self.network.ids[i] for i in self._reached(sender, [receiver])[0].tolist()]
+        return self._covered[link]
 
-    def capacity_bps(self, link: LinkName) -> float:
-        return float(self.network.capacity_bps[self.network.link_index[link]])
+    def capacities_bps(self, links: Sequence[LinkName]) -> np.ndarray:
+        index, capacity_bps = self.network.link_index, self.network.capacity_bps
+        return np.array([capacity_bps[index[link]] if link in index else 0.0 for link in links])
 
     def _heard(self, sent: list[Beam]) -> dict[str, list[LinkName]]:
         tuned: dict[int, set[str]] = defaultdict(set)
@@ -30,31 +44,56 @@ class ReachMedium(Medium):
                 heard[node].append(beam.link)
         return heard
 
-    def _judge_rates(self, sent: list[Beam]) -> None:
-        for beam in sent:
-            if "no_link" not in beam.faults and beam.rate_bps * (1 - SLACK) > self.capacity_bps(beam.link):
-                beam.faults.append("rate")
+    def _count_heard(self, beams: Beams) -> np.ndarray:
+        sent, reach = beams.sent, self._reach(beams.ends)
+        # A row for each channel of each set. The product counts the beams that reach each node on it.
+        _, row = np.unique(beams.set[sent] * (beams.channel.max() + 1) + beams.channel[sent], return_inverse=True)
+        active = sparse.csr_array(
+            (np.ones(len(sent), np.int32), (row, beams.link[sent])), (row.max() + 1, len(beams.links))
+        )
+        tuned, first = np.unique(row * reach.shape[1] + beams.receiver[sent], return_index=True)
+        rows, nodes = np.divmod(tuned, reach.shape[1])
+        counts, step = [], max(_COUNTS_AT_ONCE // reach.shape[1], 1)
+        for top in range(0, active.shape[0], step):
+            own = slice(*np.searchsorted(rows, [top, top + step]))
+            counts.append((active[top : top + step] @ reach).toarray()[rows[own] - top, nodes[own]])
+        _, receiver = np.unique(beams.in_its_set(beams.receiver)[sent], return_inverse=True)
+        return np.bincount(receiver[first], np.concatenate(counts))[receiver]
+
+    def _judge_rates(self, beams: Beams) -> None:
+        too_fast = beams.rate_bps * (1 - SLACK) > self.capacities_bps(beams.links)[beams.link]
+        beams.breaking("rate")[beams.sent] = (too_fast & ~beams.breaking("no_link"))[beams.sent]
+
+    def _reach(self, ends: np.ndarray) -> sparse.csr_array:
+        """A row for each link, with a one for each node that its beam reaches."""
+        aims = defaultdict(list)
+        for sender, receiver in ends.tolist():
+            aims[sender].append(receiver)
+        reached = {sender: iter(self._reached(sender, receivers)) for sender, receivers in aims.items()}
+        rows = [next(reached[sender]) for sender in ends[:, 0].tolist()]
+        nodes, starts = np.concatenate(rows), np.cumsum([0, *map(len, rows)])
+        return sparse.csr_array((np.ones(len(nodes), np.int32), nodes, starts), (len(ends), len(self.network.ids)))
+
+    @abstractmethod
+    def _reached(self, sender: int, receivers: list[int]) -> list[np.ndarray]:
+        """The numbers of the nodes that a sender's beam reaches, when it is aimed at each of these."""
 
 
 class ProtocolMedium(ReachMedium):
     """A beam reaches the nodes inside its lobe, as far as the range."""
 
-    def __init__(self, scenario: Scenario) -> None:
-        super().__init__(scenario)
-        self._covered: dict[LinkName, list[str]] = {}
-
-    def covered(self, link: LinkName) -> list[str]:
-        if link not in self._covered:
-            network = self.network
-            sender, receiver = (network.index[name] for name in link)
-            east, north, up = (network.positions - network.positions[sender]).T
-            bearing = np.arctan2(north, east)
-            turn = np.abs((bearing - bearing[receiver] + math.pi) % math.tau - math.pi)
-            overhead = np.hypot(east, north) <= EDGE
-            in_lobe = (turn <= math.radians(network.beamwidth_deg[sender]) / 2 + EDGE) | overhead | overhead[receiver]
-            in_range = np.sqrt(east**2 + north**2 + up**2) <= network.range_m * (1 + EDGE)
-            self._covered[link] = [network.ids[i] for i in np.flatnonzero(in_lobe & in_range) if i != sender]
-        return self._covered[link]
+    def _reached(self, sender: int, receivers: list[int]) -> list[np.ndarray]:
+        network = self.network
+        east, north, up = (network.positions - network.positions[sender]).T
+        in_range = np.sqrt(east**2 + north**2 + up**2) <= network.range_m * (1 + EDGE)
+        in_range[sender] = False
+        near, aims = np.flatnonzero(in_range), np.array(receivers)[:, None]
+        turn = np.arctan2(north[near], east[near]) - np.arctan2(north[aims], east[aims])
+        in_lobe = (
+            np.abs((turn + math.pi) % math.tau - math.pi) <= math.radians(network.beamwidth_deg[sender]) / 2 + EDGE
+        )
+        overhead = (np.hypot(east[near], north[near]) <= EDGE) | (np.hypot(east[aims], north[aims]) <= EDGE)
+        return [near[row] for row in in_lobe | overhead]
 
 
 class NeighboursMedium(ReachMedium):
@@ -62,10 +101,9 @@ class NeighboursMedium(ReachMedium):
 
     def __init__(self, scenario: Scenario) -> None:
         super().__init__(scenario)
-        ids = self.network.ids
-        self._neighbours: dict[str, list[str]] = {name: [] for name in ids}
-        for sender, receiver in self.network.neighbours.tolist():
-            self._neighbours[ids[sender]].append(ids[receiver])
+        senders, receivers = self.network.neighbours.T
+        starts = np.searchsorted(senders, np.arange(len(self.network.ids) + 1)).tolist()
+        self._neighbours = [receivers[start:end] for start, end in pairwise(starts)]
 
-    def covered(self, link: LinkName) -> list[str]:
-        return self._neighbours[link[0]]
+    def _reached(self, sender: int, receivers: list[int]) -> list[np.ndarray]:
+        return [self._neighbours[sender]] * len(receivers)

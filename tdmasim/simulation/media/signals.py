@@ -23,6 +23,7 @@ class Signals:
     def __init__(self, scenario: Scenario) -> None:
         nodes, radio, phy = scenario.topology.nodes, scenario.radio, scenario.phy
         self._radio, self._phy = radio, phy
+        self.aimed = phy is not None and phy.receive == "aimed"  # Else receivers have no gain in any direction.
         self._number = {node.id: i for i, node in enumerate(nodes)}
         self._x, self._y, self._z = np.array([(node.x or 0.0, node.y or 0.0, node.z) for node in nodes]).T
         self._width_deg = np.array([node.beamwidth_deg or radio.beamwidth_deg for node in nodes])
@@ -41,24 +42,10 @@ class Signals:
     def alone_db(self, links: Sequence[LinkName]) -> np.ndarray:
         """Each link's SNR."""
         senders, receivers = self._ends(links)
-        return self._level_db(senders, receivers, receivers, senders)
+        return self.radiated_db(senders, receivers, receivers) + self.gathered_db(receivers, senders, senders)
 
-    def crossed_db(self, links: Sequence[LinkName]) -> np.ndarray:
-        """Row i has the level of each link's beam at the antenna that receives link i."""
-        senders, receivers = self._ends(links)
-        return self._level_db(*np.broadcast_arrays(senders, receivers, receivers[:, None], senders[:, None]))
-
-    def pattern_db(self, node: str) -> np.ndarray | None:
-        if self._phy is None:
-            return None
-        i = self._number[node]
-        return self._gain_dbi(np.full(360, i), (np.arange(360.0) + 180) % 360 - 180) - self._peak_dbi[i]
-
-    def _ends(self, links: Sequence[LinkName]) -> np.ndarray:
-        return np.array([(self._number[a], self._number[b]) for a, b in links], dtype=int).reshape(-1, 2).T
-
-    def _level_db(self, sender: np.ndarray, aim: np.ndarray, receiver: np.ndarray, wanted: np.ndarray) -> np.ndarray:
-        """`sender` points its antenna at `aim`, and `receiver` points its own at `wanted`."""
+    def radiated_db(self, sender: np.ndarray, aim: np.ndarray, receiver: np.ndarray) -> np.ndarray:
+        """What reaches `receiver`, before the gain of its own antenna, when `sender` points at `aim`."""
         radio, sent_deg = self._radio, self._off_aim_deg(sender, aim, receiver)
         if self._phy is None:
             assert radio.range_m is not None
@@ -69,11 +56,24 @@ class Signals:
             level[np.abs(sent_deg) > self._width_deg[sender] / 2 + math.degrees(EDGE)] = -np.inf
         else:
             level = self._power_dbm[sender] + self._gain_dbi(sender, sent_deg) - self._loss_db(sender, receiver)
-            if self._phy.receive == "aimed":
-                level += self._gain_dbi(receiver, self._off_aim_deg(receiver, wanted, sender))
             level -= self.noise_dbm
         level[sender == receiver] = -np.inf
         return level
+
+    def gathered_db(self, receiver: np.ndarray, wanted: np.ndarray, sender: np.ndarray) -> np.ndarray:
+        """The gain towards `sender` of the antenna that `receiver` points at `wanted`."""
+        if not self.aimed:
+            return np.zeros(np.broadcast(receiver, sender).shape)
+        return self._gain_dbi(receiver, self._off_aim_deg(receiver, wanted, sender))
+
+    def pattern_db(self, node: str) -> np.ndarray | None:
+        if self._phy is None:
+            return None
+        i = self._number[node]
+        return self._gain_dbi(np.full(360, i), (np.arange(360.0) + 180) % 360 - 180) - self._peak_dbi[i]
+
+    def _ends(self, links: Sequence[LinkName]) -> np.ndarray:
+        return np.array([(self._number[a], self._number[b]) for a, b in links], dtype=int).reshape(-1, 2).T
 
     def _apart_m(self, a: np.ndarray, b: np.ndarray) -> np.ndarray:
         squares = sum((axis[a] - axis[b]) ** 2 for axis in (self._x, self._y, self._z))
@@ -81,18 +81,18 @@ class Signals:
 
     def _off_aim_deg(self, node: np.ndarray, aim: np.ndarray, other: np.ndarray) -> np.ndarray:
         """Clockwise seen from above, as on a compass, within ±180. What is straight up or down is on the aim."""
-        bearings, overhead = [], np.zeros(node.shape, bool)
+        bearings, overhead = [], np.zeros(1, bool)
         for target in (aim, other):
             east, north = self._x[target] - self._x[node], self._y[target] - self._y[node]
             bearings.append(np.degrees(np.arctan2(east, north)))
-            overhead |= np.hypot(east, north) <= EDGE
+            overhead = overhead | (np.hypot(east, north) <= EDGE)
         return np.where(overhead, 0.0, (bearings[1] - bearings[0] + 180) % 360 - 180)
 
     def _gain_dbi(self, node: np.ndarray, off_aim_deg: np.ndarray) -> np.ndarray:
         assert self._phy is not None
         width = self._width_deg[node]
         drop_db = np.where(width == 360, 0.0, np.minimum(12 * (off_aim_deg / width) ** 2, self._phy.side_lobe_db))
-        gain, kinds = self._peak_dbi[node] - drop_db, self._antenna_of[node]
+        gain, kinds = self._peak_dbi[node] - drop_db, np.broadcast_to(self._antenna_of[node], drop_db.shape)
         for kind, antenna in enumerate(self._antennas):
             if (own := kinds == kind).any():
                 gain[own] = np.interp(off_aim_deg[own], antenna.angles_deg, antenna.gains_dbi, period=360)
@@ -102,6 +102,7 @@ class Signals:
         phy = self._phy
         assert phy is not None
         if self._measured_db is not None:
+            a, b = np.broadcast_arrays(a, b)
             pairs = zip(a.ravel().tolist(), b.ravel().tolist(), strict=True)
             return np.array([self._measured_db.get(pair, math.inf) for pair in pairs]).reshape(a.shape)
         metres, wavelength_m = self._apart_m(a, b), _LIGHT_M_S / phy.frequency_hz

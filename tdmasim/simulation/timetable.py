@@ -1,0 +1,63 @@
+"""Which queues each slot serves, and how often their tries are lost. Both engines start from this."""
+
+import random
+from itertools import chain
+
+import numpy as np
+
+from tdmasim.model.network import LinkName
+from tdmasim.model.scenario import directions
+from tdmasim.model.streams import Stream, stream
+from tdmasim.simulation.media.pictures import pictures_of
+from tdmasim.simulation.sizing import Sizing
+from tdmasim.simulation.supply import Lane
+
+
+class Timetable:
+    """Of the cells that can carry a routed packet: set by set, and within a set sender by sender."""
+
+    def __init__(self, sizing: Sizing) -> None:
+        self.sizing, supply, beams = sizing, sizing.supply, pictures_of(sizing.plan).beams
+        self.of_links: dict[LinkName, list[Lane]] = {}
+        for lane in sizing.queue_limits:
+            self.of_links.setdefault(lane.link, []).append(lane)
+        self.lanes = list(chain.from_iterable(self.of_links.values()))
+        self.lane_numbers = {lane: number for number, lane in enumerate(self.lanes)}
+        first, count = np.array([self._served(lane) for lane in supply.lanes], int).reshape(-1, 2)[supply.lane_of].T
+
+        slots = np.array(sizing.plan.frame.slots)
+        turns = np.bincount(slots, minlength=len(beams.starts) - 1)
+        self.cells = beams.sent[((count > 0) & (supply.packets > 0) & (turns[beams.set] > 0))[beams.sent]]
+        self.starts = np.searchsorted(beams.set[self.cells], np.arange(len(beams.starts)))
+        # A cell serves `lane_count` of `lanes`. Only one that is kept for no flow, beside kept cells, serves several.
+        self.first_lane, self.lane_count = first[self.cells], count[self.cells]
+        self.packets = supply.packets[self.cells]
+        # Whether its sender is also due to receive.
+        self.listening = np.isin(beams.in_its_set(beams.sender)[self.cells], beams.in_its_set(beams.receiver))
+
+        self.cells_in_slot = np.diff(self.starts)[slots]
+        busy, every = np.flatnonzero(self.cells_in_slot), np.arange(len(slots))
+        following = np.append(busy, len(every) + busy[:1].sum())
+        # From each slot, how far it is to the next one that has a cell.
+        self.gaps = following[np.searchsorted(busy, every, "right")] - every
+        self.error_rates = self._error_rates()
+
+    def error_draws(self, link: LinkName, replication: int) -> random.Random:
+        """Python's generator is quicker than numpy's, one number at a time."""
+        scenario = self.sizing.plan.scenario
+        ends = (scenario.network.index[node] for node in link)
+        return random.Random(stream(scenario.seed, Stream.PACKET_ERRORS, replication, *ends).bytes(16))
+
+    def _served(self, lane: Lane) -> tuple[int, int]:
+        served = self.of_links.get(lane.link, []) if lane.flow is None else [lane] * (lane in self.lane_numbers)
+        return self.lane_numbers[served[0]] if served else 0, len(served)
+
+    def _error_rates(self) -> dict[LinkName, float]:
+        """A try is lost to the link's delivery ratio or to an error that the plan does not know of, in one draw."""
+        settings, found = self.sizing.plan.scenario.simulation, {}
+        own = {name: entry.packet_error_rate for entry in settings.link_errors for name in directions(entry)}
+        for name in self.of_links:
+            error_rate = own.get(name, settings.packet_error_rate)
+            if error_rate := error_rate + (1 - error_rate) * (1 - self.sizing.supply.delivery_ratio(name)):
+                found[name] = error_rate
+        return found
