@@ -56,9 +56,11 @@ class Problem:
         """Otherwise planning/large stands in for them. The seconds are a rough fit to JRS on random networks."""
         settings, links, flows = self.scenario.plan, self.link_count, len(self.sources)
         seconds = (links * self.graph.root_count / 25_000) ** 1.5 + links * flows / 300_000
+        summed = self.network.interference == "sinr"  # RTSCH-LP is then dense.
+        seconds *= max(1, links / 500) ** 2 if summed else 1
         if settings.method == "colgen" and seconds > max(2, settings.time_limit_s / 3):
             return False
-        return len(self.network.ids) <= 300 or seconds <= 8
+        return len(self.network.ids) <= (100 if summed else 300) or seconds <= 8
 
     def _aim(self, demands_bps: np.ndarray, weights: np.ndarray | None) -> None:
         self.demands, self.fair = demands_bps / self.unit_bps, weights is not None

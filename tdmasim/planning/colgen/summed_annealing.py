@@ -21,7 +21,7 @@ _MOST_PAIRED_LINKS = 1500
 _BEAMS, _DECODERS, _HALF = range(3)
 
 
-class _Radios(NamedTuple):
+class Radios(NamedTuple):
     senders: np.ndarray
     receivers: np.ndarray
     limits: np.ndarray  # A row per node.
@@ -33,7 +33,7 @@ class _Radios(NamedTuple):
     between: np.ndarray  # What those four tables give for each pair of links. Empty on a large network.
 
 
-class _State(NamedTuple):
+class State(NamedTuple):
     members: np.ndarray  # The first `size[0]` are the set.
     size: np.ndarray
     channel: np.ndarray  # Per link; −1 if it is out.
@@ -43,6 +43,9 @@ class _State(NamedTuple):
     trial: np.ndarray  # Those three, as they would be after the move at hand.
     victims: np.ndarray
     strongest: np.ndarray  # Room for the beams that one receiver cancels.
+    # For where the members are only a part of a set. By channel and link:
+    far_field: np.ndarray  # what the link hears of the others,
+    toll: np.ndarray  # and what its beam costs them.
 
 
 class SummedAnnealer:
@@ -54,12 +57,12 @@ class SummedAnnealer:
         tables = rules.power, rules.pickup, rules.turn, rules.cancelled.astype(np.int64)
         links = np.arange(problem.link_count if problem.link_count <= _MOST_PAIRED_LINKS else 0)
         between = np.ascontiguousarray(rules.between(links, links))
-        self._radios = _Radios(network.senders, network.receivers, limits, *tables, network.channels, between)
+        self.radios = Radios(network.senders, network.receivers, limits, *tables, network.channels, between)
 
     def improve(self, starts: Sequence[Cells], weights: np.ndarray, sweeps: int, heat: float, seed: int) -> list[Cells]:
         """From each start, the heaviest set met while cooling from `heat`, a share of a typical member's weight."""
         problem, count, generator = self._problem, len(weights), np.random.default_rng(seed)
-        state, best = _empty_state(count), np.zeros(count, np.int64)
+        state, best = empty_state(problem), np.zeros(count, np.int64)
         priced, noise = np.flatnonzero(weights > 0), generator.exponential(size=_NOISE)
         true = worth_of(problem, weights)
         found = []
@@ -69,36 +72,32 @@ class SummedAnnealer:
             chosen, order, stages = np.array(start, np.int64), generator.permutation(priced), [(true, sweeps)]
             if sweeps and len(priced):
                 # Cooling alone seldom moves the few heaviest links. So first overrate one and shake the nodes' worth.
-                shake = generator.normal(0, _SHAKE * generator.random(), len(self._radios.limits))
+                shake = generator.normal(0, _SHAKE * generator.random(), len(self.radios.limits))
                 factors, lucky = (
-                    np.exp(shake)[self._radios.receivers],
+                    np.exp(shake)[self.radios.receivers],
                     generator.choice(count, p=weights / weights.sum()),
                 )
                 factors[lucky] += 2 * weights.max() / weights[lucky]
                 stages = [(true._replace(scale=true.scale * factors), sweeps // 3), (true, sweeps - sweeps // 3)]
             for worth, length in stages:
                 noise = np.roll(noise, 997)
-                chosen = best[: _anneal(self._radios, worth, state, order, chosen, length, degrees, noise, best)].copy()
+                chosen = best[: anneal(self.radios, worth, state, order, chosen, length, degrees, noise, best)].copy()
             found.append(tuple(sorted(chosen.tolist())))
         return found
 
-    def polish(
-        self, start: np.ndarray, weights: np.ndarray, order: np.ndarray, sweeps: int, degrees: float, noise: np.ndarray
-    ) -> np.ndarray:
-        """A few sweeps over the links in `order`, with none of the cost of shaking and of tuples."""
-        worth, best = worth_of(self._problem, weights), np.zeros(len(weights), np.int64)
-        size = _anneal(self._radios, worth, _empty_state(len(weights)), order, start, sweeps, degrees, noise, best)
-        return best[:size].copy()
 
-
-def _empty_state(links: int) -> _State:
+def empty_state(problem: Problem) -> State:
+    links = problem.link_count
+    far_field, toll = np.zeros((2, problem.network.channels, links))
     (members, victims), (left, edge, value) = np.zeros((2, links), np.int64), np.zeros((3, links))
     size, trial = np.zeros(1, np.int64), np.zeros((3, links))
-    return _State(members, size, np.full(links, -1), left, edge, value, trial, victims, np.zeros(links + 1))
+    return State(
+        members, size, np.full(links, -1), left, edge, value, trial, victims, np.zeros(links + 1), far_field, toll
+    )
 
 
 @helper
-def _heard(radios: _Radios, beam: int, link: int) -> float:
+def heard(radios: Radios, beam: int, link: int) -> float:
     if radios.between.size:
         return radios.between[np.uint64(beam), np.uint64(link)]
     receiver = radios.receivers[link]
@@ -108,14 +107,18 @@ def _heard(radios: _Radios, beam: int, link: int) -> float:
 
 
 @helper
-def _listen(radios: _Radios, state: _State, link: int, channel: int) -> tuple[float, float]:
+def _listen(radios: Radios, state: State, link: int, channel: int) -> tuple[float, float]:
     """What is left of the interference at a link, and the weakest beam that is cancelled."""
-    count, strongest, left = min(radios.cancelled[link], state.size[0] + 1), state.strongest, 0.0
+    count, strongest, left = (
+        min(radios.cancelled[link], state.size[0] + 1),
+        state.strongest,
+        state.far_field[channel, link],
+    )
     for k in range(count):
         strongest[k] = 0.0
     for i in range(state.size[0]):
         if state.channel[state.members[i]] == channel:
-            power = _heard(radios, state.members[i], link)
+            power = heard(radios, state.members[i], link)
             if count and power > strongest[count - 1]:
                 for k in range(count):
                     if power > strongest[k]:
@@ -125,14 +128,14 @@ def _listen(radios: _Radios, state: _State, link: int, channel: int) -> tuple[fl
 
 
 @helper
-def _evict(state: _State, link: int, count: int) -> int:
+def _evict(state: State, link: int, count: int) -> int:
     """A victim's channel c reads −2 − c while the move is rated."""
     state.victims[count], state.channel[link] = link, -2 - state.channel[link]
     return count + 1
 
 
 @helper
-def _make_room(radios: _Radios, state: _State, link: int) -> int:
+def _make_room(radios: Radios, state: State, link: int) -> int:
     """Evict the least valuable links until the link's ends have radios for it, and return how many."""
     sender, receiver, count = radios.senders[link], radios.receivers[link], 0
     for check in range(4):
@@ -157,20 +160,20 @@ def _make_room(radios: _Radios, state: _State, link: int) -> int:
 
 
 @helper
-def _worst(radios: _Radios, state: _State, link: int, channel: int, as_victim: bool) -> int:
+def _worst(radios: Radios, state: State, link: int, channel: int, as_victim: bool) -> int:
     """The member that disturbs the link most or, `as_victim`, that it disturbs most; −1 if there is none."""
     worst, most = -1, 0.0
     for i in range(state.size[0]):
         other = state.members[i]
         if state.channel[other] == channel:
-            power = _heard(radios, link, other) / (1 + state.left[other]) if as_victim else _heard(radios, other, link)
+            power = heard(radios, link, other) / (1 + state.left[other]) if as_victim else heard(radios, other, link)
             if power > most:
                 worst, most = other, power
     return worst
 
 
 @helper
-def _rate_move(radios: _Radios, worth: Worth, state: _State, link: int, channel: int, count: int) -> float:
+def _rate_move(radios: Radios, worth: Worth, state: State, link: int, channel: int, count: int) -> float:
     """The gain of the members that stay, if `count` victims leave and `link` joins, unless it is −1."""
     gain = 0.0
     for i in range(state.size[0]):
@@ -181,24 +184,28 @@ def _rate_move(radios: _Radios, worth: Worth, state: _State, link: int, channel:
         left, edge, anew = state.left[member], state.edge[member], False
         for k in range(count):
             if state.channel[state.victims[k]] == -2 - own:
-                power = _heard(radios, state.victims[k], member)
+                power = heard(radios, state.victims[k], member)
                 anew |= power > 0 and (power >= edge or power > 1e6)  # A large difference would lose the digits.
                 left -= power
         if anew:
             left, edge = _listen(radios, state, member, own)
         if link >= 0 and own == channel:
-            power = _heard(radios, link, member)
+            power = heard(radios, link, member)
             if power > edge:  # It is cancelled in place of another. The new edge is found if the move is made.
                 power, edge = edge, -1.0
             left += power
-        value = state.value[member] if left == state.left[member] else value_at(worth, member, max(left, 0.0))
+        value = (
+            state.value[member]
+            if left == state.left[member]
+            else value_at(worth, member, max(left, 0.0)) - state.toll[own, member]
+        )
         state.trial[0, member], state.trial[1, member], state.trial[2, member] = left, edge, value
         gain += value - state.value[member]
     return gain
 
 
 @helper
-def _settle(radios: _Radios, worth: Worth, state: _State, link: int, channel: int) -> None:
+def _settle(radios: Radios, worth: Worth, state: State, link: int, channel: int) -> None:
     """Make the move that was just rated."""
     size = 0
     for i in range(state.size[0]):
@@ -216,11 +223,13 @@ def _settle(radios: _Radios, worth: Worth, state: _State, link: int, channel: in
         member = state.members[i]
         if state.edge[member] < 0:
             state.left[member], state.edge[member] = _listen(radios, state, member, state.channel[member])
-            state.value[member] = value_at(worth, member, state.left[member])
+            state.value[member] = (
+                value_at(worth, member, state.left[member]) - state.toll[state.channel[member], member]
+            )
 
 
 @helper
-def _load(radios: _Radios, worth: Worth, state: _State, cells: np.ndarray) -> None:
+def _load(radios: Radios, worth: Worth, state: State, cells: np.ndarray) -> None:
     for i in range(state.size[0]):
         state.channel[state.members[i]] = -1
     state.size[0] = len(cells)
@@ -231,7 +240,7 @@ def _load(radios: _Radios, worth: Worth, state: _State, cells: np.ndarray) -> No
 
 
 @helper
-def _drop_worthless(radios: _Radios, worth: Worth, state: _State) -> float:
+def _drop_worthless(radios: Radios, worth: Worth, state: State) -> float:
     """Returns the set's weight."""
     while True:
         weight, worthless = 0.0, -1
@@ -246,8 +255,8 @@ def _drop_worthless(radios: _Radios, worth: Worth, state: _State) -> float:
 
 
 @kernel
-def _anneal(
-    radios: _Radios, worth: Worth, state: _State, order: np.ndarray, start: np.ndarray, sweeps: int, degrees: float,
+def anneal(
+    radios: Radios, worth: Worth, state: State, order: np.ndarray, start: np.ndarray, sweeps: int, degrees: float,
     noise: np.ndarray, best: np.ndarray,
 ) -> int:  # fmt: skip
     """Leaves the cells of the heaviest set at the front of `best`, and returns how many they are."""
@@ -274,7 +283,7 @@ def _anneal(
             hopeless = link >= 0 and worth.scale[link] * worth.most[link] + spare < 0.6 * lost
             if link >= 0 and not hopeless:
                 for attempt in range(3):
-                    own = value_at(worth, link, _listen(radios, state, link, channel)[0])
+                    own = value_at(worth, link, _listen(radios, state, link, channel)[0]) - state.toll[channel, link]
                     if attempt == 2 or (own > 0 and (attempt > 0 or whim < 1)):
                         break
                     other = _worst(radios, state, link, channel, own > 0 and whim > 1.7)
@@ -295,7 +304,7 @@ def _anneal(
 
 
 @helper
-def _save(state: _State, cells: np.ndarray) -> int:
+def _save(state: State, cells: np.ndarray) -> int:
     """The set as it was before the move at hand."""
     for i in range(state.size[0]):
         channel = state.channel[state.members[i]]

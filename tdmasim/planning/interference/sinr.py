@@ -1,5 +1,6 @@
 """Summed interference: every beam on a link's channel lowers its rate, but those that its receiver cancels."""
 
+from collections import deque
 from collections.abc import Iterable, Sequence
 
 import numpy as np
@@ -9,7 +10,7 @@ from tdmasim.model import limits
 from tdmasim.model.network import Network
 from tdmasim.planning.interference.base import Interference, OpenSlot, Speeds
 
-_ROWS_AT_ONCE = 256
+_ROWS_AT_ONCE, _LEAST_BATCH = 256, 16
 
 
 class Sinr(Interference):
@@ -103,14 +104,16 @@ class SummingSlot(OpenSlot):
         return bool(own[0] > 0 and others.all())
 
     def fill(self, links: Sequence[int], speeds: Speeds) -> None:
-        waiting = np.array([link for link in links if self.has_radios_for(link)], dtype=int)
-        while len(waiting):
-            gains = np.array([self._gains(waiting, channel, speeds) for channel in self._channels()])
+        waiting, batch = deque(links), _LEAST_BATCH
+        while waiting:
+            taken = (waiting.popleft() for _ in range(min(batch, len(waiting))))
+            tried = np.array([link for link in taken if self.has_radios_for(link)], dtype=int)
+            gains = np.array([self._gains(tried, channel, speeds) for channel in self._channels()])
             useful = np.flatnonzero(gains.max(axis=0) > 1e-9)
-            if not len(useful):
-                return
-            self.add(int(waiting[useful[0]]), int(gains[:, useful[0]].argmax()))
-            waiting = np.array([link for link in waiting[useful[1:]].tolist() if self.has_radios_for(link)], dtype=int)
+            batch = _LEAST_BATCH if len(useful) else 2 * batch
+            if len(useful):  # The later ones were rated without it.
+                self.add(int(tried[useful[0]]), int(gains[:, useful[0]].argmax()))
+                waiting.extendleft(tried[: useful[0] : -1].tolist())
 
     def gain(self, link: int, speeds: Speeds) -> tuple[float, int]:
         if not self.has_radios_for(link):
@@ -136,4 +139,10 @@ class SummingSlot(OpenSlot):
 
     def _count(self, link: int, channel: int, step: int) -> None:
         super()._count(link, channel, step)
-        self._known.pop(channel, None)
+        known, model = self._known.pop(channel, None), self._model
+        if known is not None and step > 0 and len(known[0]) > _LEAST_BATCH:  # Most links only hear a little more.
+            members, heard = np.append(known[0], link), np.append(model.between(np.array([link]), known[0]), np.inf)
+            left, most_added = np.append(known[1], 0) + heard, np.append(known[2], 0)
+            anew = np.flatnonzero(heard > most_added)
+            left[anew], most_added[anew] = model.left(members[anew], model.between(members, members[anew]))
+            self._known[channel] = members, left, most_added

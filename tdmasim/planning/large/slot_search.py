@@ -2,14 +2,17 @@
 
 import numpy as np
 
-from tdmasim.planning.colgen.search import annealer_for
+from tdmasim.planning.colgen.annealing import Annealer
 from tdmasim.planning.frames.rounding import largest_remainders
 from tdmasim.planning.large.descent import Descent
+from tdmasim.planning.large.windows import WindowedAnnealer
 from tdmasim.planning.problem import Cells, Problem
 
 SETS = 64
 _SETS_PER_STEP, _STEPS_PER_ROUND = 8, 4
-_STIFFNESS, _LEARNING, _SWEEPS, _HEAT = 1.0, 0.6, 3, 0.3
+_STIFFNESS, _LEARNING = 1.0, 0.6
+# Sweeps and heat. Under summed interference a sweep is dear, and heat gains little.
+_COOLING = {False: (3, 0.3), True: (1, 0.05)}
 _NOISE = 10_007
 
 
@@ -18,12 +21,15 @@ class SlotSearch:
 
     def __init__(self, problem: Problem, start: list[Cells], shares: np.ndarray) -> None:
         length = problem.scenario.frame.slots
-        count = min(max(SETS, 2 ** int(np.ceil(np.log2(len(start))))), length or np.inf)
+        count = min(
+            max(SETS // (1 + problem.rules.rates_vary), 2 ** int(np.ceil(np.log2(len(start))))), length or np.inf
+        )
         chosen = np.repeat(np.arange(len(start)), _at_least_one_each(shares, int(count)))
         self.shares = largest_remainders(np.full(len(chosen), 1 / len(chosen)), length or len(chosen)) / (
             length or count
         )
-        self._problem, self._annealer = problem, annealer_for(problem)
+        self._problem, (self._sweeps, self._heat) = problem, _COOLING[problem.rules.rates_vary]
+        self._annealer = WindowedAnnealer(problem) if problem.rules.rates_vary else Annealer(problem)
         self._cells = [np.array(start[k], np.int64) for k in chosen]
         self._offers = [problem.offer(start[k]) for k in chosen]
         self.descent = Descent(problem, problem.offers(self.sets) @ self.shares, stiffness=_STIFFNESS)
@@ -60,11 +66,11 @@ class SlotSearch:
             pressure, relief = descent.pressure, descent.stiffness * share
             weights = np.where(pressure > relief, pressure - relief / 2, np.maximum(pressure, 0) ** 2 / (2 * relief))
             weights *= problem.usable
-            degrees = _HEAT * heat * float(weights[weights > 0].mean()) if weights.any() else 0.0
+            degrees = self._heat * heat * float(weights[weights > 0].mean()) if weights.any() else 0.0
             weights[vital[descent.budget[vital] < 1e-9]] += 10  # Without this slot, a flow would be cut off.
             cells = self._cells[slot][weights[self._cells[slot] % problem.link_count] > 0]
             order, noise = self._generator.permutation(np.flatnonzero(weights)), np.roll(self._noise, 997 * self._turn)
-            self._cells[slot] = self._annealer.polish(cells, weights, order, _SWEEPS * (heat > 0), degrees, noise)
+            self._cells[slot] = self._annealer.polish(cells, weights, order, self._sweeps * (heat > 0), degrees, noise)
             self._offers[slot] = links, speeds = problem.speeds_in(self._cells[slot])
             descent.supply(links, share * speeds)
 
