@@ -135,12 +135,9 @@ class _Run:
             self.rounds += 1
 
         self.draft.job.say("Routing over the slots")
-        search.cover()
+        sets, shares = search.last_sets()
         end = time.monotonic() + 2 if clock.interrupted else until
-        options = [
-            start,
-            solving.settled(search.descent, search.sets, search.shares, lambda: time.monotonic() > end)[0],
-        ]
+        options = [start, solving.settled(search.descent, sets, shares, lambda: time.monotonic() > end)[0]]
         if snapshot and value > problem.objective(options[1].routing):
             routing = snapshot[1].routing(snapshot[2])
             options.append(

@@ -1,5 +1,7 @@
 """A frame of few slots, each of which is annealed in turn under the prices of the descent."""
 
+from collections import deque
+
 import numpy as np
 
 from tdmasim.planning.colgen.annealing import Annealer
@@ -9,6 +11,7 @@ from tdmasim.planning.large.windows import WindowedAnnealer
 from tdmasim.planning.problem import Cells, Problem
 
 SETS = 64
+_MOST_SETS, _MOST_CELLS = 256, 400_000  # In the plan.
 _SETS_PER_STEP, _STEPS_PER_ROUND = 8, 4
 _STIFFNESS, _LEARNING = 1.0, 0.6
 # Sweeps and heat. Under summed interference a sweep is dear, and heat gains little.
@@ -31,6 +34,7 @@ class SlotSearch:
         self._problem, (self._sweeps, self._heat) = problem, _COOLING[problem.rules.rates_vary]
         self._annealer = WindowedAnnealer(problem) if problem.rules.rates_vary else Annealer(problem)
         self._cells = [np.array(start[k], np.int64) for k in chosen]
+        self._past: deque[np.ndarray] = deque(maxlen=_MOST_SETS)
         self._offers = [problem.offer(start[k]) for k in chosen]
         self.descent = Descent(problem, problem.offers(self.sets) @ self.shares, stiffness=_STIFFNESS)
         self.descent.closed[problem.usable] = 0
@@ -50,9 +54,16 @@ class SlotSearch:
             descent.step(0)
             self._anneal(_SETS_PER_STEP, heat)
 
-    def cover(self) -> None:
-        """One more turn for every slot, with the routes as they are, so that each has its links."""
-        self._anneal(len(self._cells) if self._problem.fair else 0, 0.0)
+    def last_sets(self) -> tuple[list[Cells], np.ndarray]:
+        """The sets of the last few turns, with their shares. Together they fit the routes better than any one turn's."""
+        if self._problem.fair:  # One more turn with the routes as they are, so that each has its links.
+            self._anneal(len(self._cells), 0.0)
+        size = sum(map(len, self._cells))
+        turns = min(len(self._past) // len(self._cells), _MOST_CELLS // max(size, 1))
+        if turns < 2 or self._problem.scenario.frame.slots:
+            return self.sets, self.shares
+        kept = list(self._past)[-len(self._cells) * 2 ** int(np.log2(turns)) :]
+        return [tuple(sorted(cells.tolist())) for cells in kept], np.full(len(kept), 1 / len(kept))
 
     def _anneal(self, slots: int, heat: float) -> None:
         descent, problem = self.descent, self._problem
@@ -71,6 +82,7 @@ class SlotSearch:
             cells = self._cells[slot][weights[self._cells[slot] % problem.link_count] > 0]
             order, noise = self._generator.permutation(np.flatnonzero(weights)), np.roll(self._noise, 997 * self._turn)
             self._cells[slot] = self._annealer.polish(cells, weights, order, self._sweeps * (heat > 0), degrees, noise)
+            self._past.append(self._cells[slot])
             self._offers[slot] = links, speeds = problem.speeds_in(self._cells[slot])
             descent.supply(links, share * speeds)
 
