@@ -42,6 +42,8 @@ COLGEN = {"plan.gap_tolerance": 0.01, "plan.max_iterations": 20, "plan.time_limi
 def measure(out: Path, networks: int, quick: bool, workers: int | None) -> pd.DataFrame:
     keys, tables = ("beams", "decoders", "beamwidth_deg"), []
     for number, (model, settings) in enumerate(MODELS.items(), 1):
+        if quick and 1 < number < len(MODELS):
+            continue
         shared = {key.removeprefix("radio."): value for key, value in settings.items() if key != "phy"}
         radios = [dict(zip(keys, radio, strict=True), range_m=200, **shared) for radio in RADIOS.values()]
         sweep = {"scenario": SCENARIO, "seeds": networks, "grid": {"radio": radios, "plan.method": ["jrs", "colgen"]}}
@@ -69,7 +71,7 @@ def findings(table: pd.DataFrame) -> str:
     for method in ("colgen", "jrs"):
         found, rows = gains(table, method), []
         papers = found.loc["protocol"].mean()
-        for model in MODELS:
+        for model in table["model"].unique():
             own = found.loc[model]
             row = {"Model": model, "Mbit/s": f"{own['Mbit/s'].mean():.0f} ± {half_width(own['Mbit/s']):.0f}"}
             for name in list(RADIOS)[1:]:
@@ -92,9 +94,9 @@ def main() -> None:
     write_csv(options.out / "results.csv", table)
     if table["error"].notna().any():
         sys.exit(f"Some points failed. The first: {table['error'].dropna().iloc[0]}")
-    means = gains(table, "colgen").groupby("model").mean().loc[list(MODELS), ["K", "M", "β"]]
+    means = gains(table, "colgen").groupby("model").mean().loc[table["model"].unique(), ["K", "M", "β"]]
     with styled():
-        figure = bars(list(MODELS), 100 * (means - 1), "Throughput gained (%)", "")
+        figure = bars(list(means.index), 100 * (means - 1), "Throughput gained (%)", "")
         write_file(options.out / "sinr-gains.svg", rendered(figure, "svg"))
     write_file(options.out / "findings.md", text := findings(table))
     print(text)

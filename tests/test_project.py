@@ -73,13 +73,20 @@ def test_the_papers_study_in_quick_mode(tmp_path):
     assert {f"fig7{panel}-jrs.svg" for panel in "abcdef"} < {path.name for path in tmp_path.iterdir()}
 
 
+def test_the_sinr_study_in_quick_mode(tmp_path):
+    assert "20 of 20 simulated plans pass" in python("analysis/sinr_study.py", "--quick", "--out", tmp_path)
+    assert (tmp_path / "sinr-gains.svg").exists()
+
+
 @pytest.mark.parametrize("layer", MAY_IMPORT)
 def test_imports_point_one_way_and_the_simulator_has_its_own_geometry(layer):
     trees = [ast.parse(path.read_text("utf-8")) for path in (ROOT / "tdmasim" / layer).rglob("*.py")]
     modules = {node.module for tree in trees for node in ast.walk(tree) if isinstance(node, ast.ImportFrom)}
     layers = {module.split(".")[1] for module in modules if module.startswith("tdmasim.")} & {*MAY_IMPORT, "cli"}
     assert layers <= MAY_IMPORT[layer] | {layer}
-    assert layer != "simulation" or "tdmasim.model.schedulable" not in modules
+    attributes = {node.attr for tree in trees for node in ast.walk(tree) if isinstance(node, ast.Attribute)}
+    assert layer != "simulation" or modules.isdisjoint({"tdmasim.model.schedulable", "tdmasim.model.budget"})
+    assert layer != "simulation" or "budget" not in attributes
 
 
 def test_every_public_name_resolves():
