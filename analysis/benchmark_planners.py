@@ -1,23 +1,27 @@
 """Column generation against known values, and how the planners scale. Run it on an otherwise idle Linux machine.
 
-python analysis/benchmark_planners.py [small] [paper-size] [scale]
+python analysis/benchmark_planners.py [small] [paper-size] [sinr-large] [scale]
 """
 
 import csv
-import math
+import itertools
 import statistics
 import sys
-from concurrent.futures import ProcessPoolExecutor
+from concurrent.futures import ProcessPoolExecutor, wait
 from multiprocessing import get_context
 from pathlib import Path
 
 from markdown_table import markdown_table
+from scale_networks import network_of
 
 import tdmasim
 from tdmasim.planning.colgen.control import compilation
 
 CASES = Path(__file__).resolve().parent.parent / "tests" / "cases"
 OTHER_METHODS = ("jrs", "shortest-path", "round-robin")
+# Nodes, the interference model, and colgen's time limit.
+SIZES = [(50, "protocol", 20), (200, "protocol", 20), (500, "protocol", 120), (1000, "protocol", 60)]
+SIZES += [(5000, "protocol", 180), (1000, "sinr", 180)]
 
 
 def cases(kind: str) -> list[tuple[dict[str, str], tdmasim.Scenario]]:
@@ -34,19 +38,46 @@ def works(plan: tdmasim.Plan) -> bool:
 
 
 def small() -> None:
-    runs = [
-        (tdmasim.plan(scenario, "colgen", objective), float(case[f"optimum_{objective.replace('-', '_')}_bps"]))
-        for case, scenario in cases("small")
-        for objective in ("sum", "max-min")
-    ]
-    row = {
-        "Optima": len(runs),
-        "Proven": sum(plan.optimal for plan, _ in runs),
-        "Largest error": f"{max(abs(plan.objective_value / optimum - 1) for plan, optimum in runs):.4%}",
-        "Longest (s)": f"{max(plan.planning_s for plan, _ in runs):.1f}",
-        "Work": sum(works(plan) for plan, _ in runs),
-    }
-    print(markdown_table([row]))
+    rows = []
+    for kind in ("small", "sinr", "channels", "gateways"):
+        runs = [
+            (tdmasim.plan(scenario, "colgen", objective), float(case[f"optimum_{objective.replace('-', '_')}_bps"]))
+            for case, scenario in cases(kind)
+            for objective in ("sum", "max-min")
+        ]
+        rows.append(
+            {
+                "Cases": kind,
+                "Optima": len(runs),
+                "Proven": sum(plan.optimal for plan, _ in runs),
+                "Largest error": f"{max(abs(plan.objective_value / optimum - 1) for plan, optimum in runs):.4%}",
+                "Longest (s)": f"{max(plan.planning_s for plan, _ in runs):.1f}",
+                "Work": sum(works(plan) for plan, _ in runs),
+            }
+        )
+    print(markdown_table(rows))
+
+
+def sinr_large() -> None:
+    rows, gaps = [], []
+    for case, scenario in cases("sinr-large"):
+        plan, others = tdmasim.plan(scenario, "colgen"), [tdmasim.plan(scenario, method) for method in OTHER_METHODS]
+        gaps.append(plan.gap)
+        rows.append(
+            {
+                "Case": case["case"],
+                "colgen (Mbit/s)": f"{plan.objective_value / 1e6:.4g}",
+                "× best known": f"{plan.objective_value / float(case['best_known_bps']):.4f}",
+                "Gap": f"{plan.gap:.2%}",
+                "Gap to the node bound": f"{1 - plan.objective_value / others[0].upper_bound:.0%}",
+                "Time (s)": f"{plan.planning_s:.1f}",
+                **{other.method: f"{other.objective_value / plan.objective_value:.2f}" for other in others},
+                "JRS (s)": f"{others[0].planning_s:.1f}",
+                "All work": "yes" if all(map(works, [plan, *others])) else "NO",
+            }
+        )
+        print(rows[-1], file=sys.stderr)
+    print(markdown_table(rows), f"Mean gap: {statistics.mean(gaps):.1%}\n")
 
 
 def paper_size() -> None:
@@ -71,15 +102,9 @@ def paper_size() -> None:
     print(markdown_table([{f"Mean gap, R = {r:g} m": f"{statistics.mean(found):.2%}" for r, found in gaps.items()}]))
 
 
-def one_size(nodes: int, method: str) -> tuple[tdmasim.Plan, float]:
-    """Equal density at every size, and a flow for every ten nodes. Returns the plan and the peak memory in MB."""
-    side_m = 2800 * math.sqrt(nodes / 500)
-    scenario = tdmasim.build_scenario(
-        {"generator": "random", "count": nodes, "width_m": side_m, "height_m": side_m},
-        radio={"range_m": 200, "beams": 2, "decoders": 3, "beamwidth_deg": 60},
-        traffic={"random_flows": nodes // 10},
-    )
-    plan = tdmasim.plan(scenario, method, time_limit_s=120 if nodes == 500 else 30)
+def one_size(nodes: int, interference: str, method: str, limit_s: float) -> tuple[tdmasim.Plan, float]:
+    """Returns the plan and the peak memory in MB."""
+    plan = tdmasim.plan(network_of(nodes, interference), method, time_limit_s=limit_s)
     # Linux's own high-water mark, since getrusage's carries over from the parent process.
     peak_kb = next(line.split()[1] for line in Path("/proc/self/status").read_text().splitlines() if "VmHWM" in line)
     return plan, int(peak_kb) / 1000
@@ -87,20 +112,23 @@ def one_size(nodes: int, method: str) -> tuple[tdmasim.Plan, float]:
 
 def scale() -> None:
     rows = []
-    for nodes in (50, 100, 200, 500):
+    for nodes, interference, limit_s in SIZES:
         with ProcessPoolExecutor(1, get_context("spawn"), max_tasks_per_child=1) as fresh:
-            (jrs, jrs_mb), (colgen, colgen_mb) = (fresh.submit(one_size, nodes, m).result() for m in ("jrs", "colgen"))
+            colgen, colgen_mb = fresh.submit(one_size, nodes, interference, "colgen", limit_s).result()
+            jrs, jrs_mb = (
+                fresh.submit(one_size, nodes, interference, "jrs", limit_s).result() if nodes <= 1000 else (None, 0)
+            )
         rows.append(
             {
-                "Nodes": nodes,
-                "Links": f"{len(jrs.scenario.network.links):,}",
-                "JRS (s)": f"{jrs.planning_s:.1f}",
-                "JRS (MB)": f"{jrs_mb:.0f}",
-                "colgen (s of limit)": f"{colgen.planning_s:.1f} of {colgen.scenario.plan.time_limit_s:g}",
+                "Nodes": f"{nodes:,}" + ", sinr" * (interference == "sinr"),
+                "Links": f"{len(colgen.scenario.network.links):,}",
+                "JRS (s)": f"{jrs.planning_s:.1f}" if jrs else "",
+                "JRS (MB)": f"{jrs_mb:.0f}" if jrs else "",
+                "colgen (s of limit)": f"{colgen.planning_s:.1f} of {limit_s}",
                 "colgen (MB)": f"{colgen_mb:.0f}",
-                "× JRS": f"{colgen.throughput_bps / jrs.throughput_bps:.2f}",
+                "× JRS": f"{colgen.throughput_bps / jrs.throughput_bps:.2f}" if jrs else "",
                 "Gap": f"{colgen.gap:.1%}",
-                "Both work": "yes" if works(jrs) and works(colgen) else "NO",
+                "All work": "yes" if all(map(works, filter(None, (jrs, colgen)))) else "NO",
             }
         )
         print(rows[-1], file=sys.stderr)
@@ -108,8 +136,8 @@ def scale() -> None:
 
 
 if __name__ == "__main__":
-    for job in compilation():  # Only the first run on a machine pays for this.
-        job.result()
-    parts = {"small": small, "paper-size": paper_size, "scale": scale}
+    for interference, exact in itertools.product(("protocol", "sinr"), (True, False)):
+        wait(compilation(interference, 2, exact))  # Only the first run on a machine pays for this.
+    parts = {"small": small, "paper-size": paper_size, "sinr-large": sinr_large, "scale": scale}
     for name in sys.argv[1:] or parts:
         parts[name]()
