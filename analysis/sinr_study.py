@@ -83,8 +83,8 @@ def findings(table: pd.DataFrame) -> str:
         parts.append(f"{method}\n\n{markdown_table(rows)}")
     agreement = table["measured_bps"] / table["predicted_bps"]
     return "\n".join(parts) + (
-        f"\n{(table['verdict'] == 'pass').sum():,} of {len(table):,} simulated plans pass, with measured throughput from "
-        f"{agreement.min():.3f} to {agreement.max():.3f} of predicted.\n"
+        f"\n{(table['verdict'] == 'pass').sum():,} of {len(table):,} simulated plans pass, with measured throughput "
+        f"from {agreement.min():.3f} to {agreement.max():.3f} of predicted.\n"
     )
 
 

@@ -9,6 +9,7 @@ from typing import Any, Literal, Self
 import numpy as np
 from pydantic import SerializationInfo, SerializerFunctionWrapHandler, model_serializer, model_validator
 
+from tdmasim.arguments import guarded
 from tdmasim.atomic import write_file
 from tdmasim.errors import InputError
 from tdmasim.model.display import html_summary
@@ -21,6 +22,7 @@ from tdmasim.model.validation import Checked, Positive, blaming
 from tdmasim.phrases import count, objective, rate
 
 CLOSED_GAP = 1e-4  # A gap this small counts as none, as it does by default for MILP solvers.
+_OUTDATED = "The frame and its rates were planned before"
 
 StopReason = Literal["optimal", "gap-tolerance", "time-limit", "iteration-limit", "interrupted", "exhausted"]
 
@@ -144,6 +146,12 @@ class Plan(Checked):
         """Links active per node, averaged over time."""
         return sum(s.share * len(s.links) for s in self.sets) / len(self.scenario.topology.nodes)
 
+    @property
+    def planned_for_other_radios(self) -> bool:
+        """Whether `with_settings` changed the physics, so that the bound and the limits are those of the old ones."""
+        return any(warning.startswith(_OUTDATED) for warning in self.warnings)  # Files of version 1 have only this.
+
+    @guarded
     def with_settings(self, overrides: Mapping[str, Any]) -> "Plan":
         """The same frame and routes under other settings, such as {"simulation.load": 0.5}."""
         if not overrides:
@@ -158,7 +166,7 @@ class Plan(Checked):
         fields: dict[str, Any] = {key: getattr(self, key) for key in Plan.model_fields}
         physics = [(of.radio, of.phy, of.topology, of.usable_bps.tolist()) for of in (old, new)]
         if physics[0] != physics[1]:
-            fields["warnings"] += (f"The frame and its rates were planned before {', '.join(overrides)} changed.",)
+            fields["warnings"] += (f"{_OUTDATED} {', '.join(overrides)} changed.",)
         if physics[0] != physics[1] or old.demands_bps != new.demands_bps:
             fields |= dict.fromkeys(("headroom", "headroom_bound", "headroom_limits"))
         if new.radio.interference == "sinr" and self.frame.rates_bps is None:  # It keeps the rates that it had.
@@ -173,6 +181,7 @@ class Plan(Checked):
             rerouting = " With --adapt-rates it keeps its slots and is routed again." * (physics[0] != physics[1])
             raise InputError(f"{error}{rerouting}") from None
 
+    @guarded
     def save(self, path: str | os.PathLike[str]) -> None:
         write_file(path, self.model_dump_json(exclude_none=True) + "\n")
 

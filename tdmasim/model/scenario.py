@@ -7,6 +7,7 @@ from typing import Any, Self
 import numpy as np
 from pydantic import Field, model_validator
 
+from tdmasim.arguments import guarded
 from tdmasim.errors import InputError
 from tdmasim.model import limits
 from tdmasim.model.connectivity import require_links, require_paths
@@ -53,6 +54,7 @@ class Scenario(Checked):
     # The keys that the user left out and whose defaults depend on other keys, so that they can follow a change.
     defaults: tuple[str, ...] = ()
 
+    @guarded
     def with_settings(self, overrides: Mapping[str, Any]) -> "Scenario":
         """A copy with dotted keys changed, such as {"radio.beams": 3}. Positions and flows are not drawn again."""
         if not overrides:
