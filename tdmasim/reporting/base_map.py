@@ -103,9 +103,14 @@ class BaseMap:
         ways = (ends - starts) / np.maximum(np.linalg.norm(ends - starts, axis=1, keepdims=True), 1e-12)
         shift = ways[:, ::-1] * (1, -1) * np.reshape(aside, (-1, 1)) * np.ptp(self.layout.points, axis=0).max() / 110
         lines = np.stack([starts + shift, ends + shift], axis=1)
+        many = len(links) > _MOST_VECTOR_LINKS
         self.axes.add_collection(
-            LineCollection(list(lines), colors=colour, linewidths=widths_pt, linestyles=[dashes], zorder=2)
+            LineCollection(
+                list(lines), colors=colour, linewidths=widths_pt, linestyles=[dashes], zorder=2, rasterized=many
+            )
         )
+        if many:  # Their heads would hide them.
+            return
         heads, head_in = starts + shift + 0.6 * (ends - starts), (2.6 + self._dot_pt) / 72
         shape: dict[str, Any] = {"width": head_in / 5, "headwidth": 4.6, "headlength": 5, "headaxislength": 4.4}
         place: dict[str, Any] = {"angles": "xy", "pivot": "mid", "units": "inches", "scale_units": "inches"}

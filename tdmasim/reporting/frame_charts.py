@@ -1,4 +1,4 @@
-"""The frame as a figure. The page has its own picture, with every link and slot."""
+"""The frame as a figure. The page has its own picture, in which the reader picks nodes and slots."""
 
 import math
 from collections import Counter
@@ -15,9 +15,9 @@ from tdmasim.model.plan import Plan
 from tdmasim.phrases import count
 from tdmasim.reporting.charts import BLUE, SHADES, SMALL_PT, Chart, canvas, legend_above
 from tdmasim.reporting.names import in_reading_order, link_names, short_names
-from tdmasim.reporting.page_data import channel_names
+from tdmasim.reporting.page_data import channel_names, slots_that_fit
 
-_MOST_LINKS, _MOST_ROWS, _MOST_SLOTS = 40, 60, 200
+_MOST_LINKS, _MOST_ROWS, _MOST_SLOTS, _MOST_CELLS = 40, 60, 200, 100_000
 _MOST_NUMBERED = 16  # Slots: with more, a channel's number does not fit in a cell.
 
 
@@ -58,8 +58,10 @@ def frame_chart(plan: Plan) -> Chart | None:
 
 
 def channel_chart(plan: Plan) -> Chart | None:
+    if not channel_names(plan):
+        return None
     cells, slots = _cells(plan)
-    if cells.empty or not channel_names(plan):
+    if cells.empty:
         return None
     data = cells.groupby(["slot", "channel"], sort=False).size().rename("links").reset_index()
     used = set(data["channel"])
@@ -79,14 +81,15 @@ def channel_chart(plan: Plan) -> Chart | None:
 def _cells(plan: Plan) -> tuple[pd.DataFrame, range]:
     """The slots that fit, from the first in use to the last, and their transmissions."""
     frame, channels = plan.frame, channel_names(plan)
-    used = [slots for cells, slots in frame.used_cells if cells] or [[0]]
+    used = [slots for cells, slots in frame.used_sets if cells] or [[0]]
     first, last = min(slots[0] for slots in used), max(slots[-1] for slots in used)
     start = 0 if last < _MOST_SLOTS else first
     slots = range(len(frame.slots)) if len(frame.slots) <= _MOST_NUMBERED else range(start, last + 1)[:_MOST_SLOTS]
+    slots = slots_that_fit(frame, slots, _MOST_CELLS)
     rows = [
-        (slot, *cell.link, channels[cell.channel] if channels else 0)
-        for slot in slots
-        for cell in frame.cells[frame.slots[slot]]
+        (slot, *link, channels[frame.channels[number][i] if frame.channels else 0] if channels else 0)
+        for slot, number in zip(slots, frame.slots[slots.start :], strict=False)
+        for i, link in enumerate(frame.sets[number])
     ]
     return pd.DataFrame(rows, columns=["slot", "sender", "receiver", "channel"]), slots
 

@@ -1,12 +1,14 @@
 """What the page's maps, frame picture and slot player need to know. Nodes go by index."""
 
 import math
+from bisect import bisect_left
 from typing import Any
 
 import numpy as np
 
 from tdmasim.experiments.result import Result
 from tdmasim.model.elements import ends
+from tdmasim.model.frame import Frame
 from tdmasim.model.plan import Plan
 from tdmasim.reporting.beams import beam_outlines, beam_reach_m
 from tdmasim.reporting.layout import layout_of
@@ -24,6 +26,19 @@ FAULTS = {
     "rate": "too fast",
     "sinr": "SINR too low",
 }
+_MOST_CELLS = 400_000  # About 10 MB of the page.
+
+
+def slots_that_fit(frame: Frame, slots: range, most_cells: int) -> range:
+    """The first of these whose distinct sets have no more cells than that, and at least one."""
+    seen, cells = set(), 0
+    for slot in slots:
+        if (number := frame.slots[slot]) not in seen:
+            seen.add(number)
+            cells += len(frame.sets[number])
+            if cells > most_cells:
+                return range(slots.start, max(slot, slots.start + 1))
+    return slots
 
 
 def channel_names(plan: Plan) -> list[str]:
@@ -67,8 +82,11 @@ def frame_data(plan: Plan, result: Result) -> dict[str, Any]:
     numbers = {flow.id: i for i, flow in enumerate(plan.flows)}
     links: dict[tuple[str, str], int] = {}
     sets = []
-    for picture, slots in seen.used:
-        beams = []
+    length = slots_that_fit(plan.frame, range(len(plan.frame.slots)), _MOST_CELLS).stop
+    for number, slots in enumerate(plan.frame.slots_of_sets):
+        if not slots or slots[0] >= length:
+            continue
+        picture, beams = seen.of_set(number), []
         for beam in picture.beams:
             fault = FAULTS[beam.fault] if beam.fault else 0
             if beam.fault == "decoders" and summed:
@@ -81,11 +99,11 @@ def frame_data(plan: Plan, result: Result) -> dict[str, Any]:
                 row += [_decibels(beam.sinr_db), _decibels(beam.sinr_needed_db), *strongest]
             beams.append(row)
         if beams:
-            sets.append({"slots": slots, "beams": beams})
+            sets.append({"slots": slots[: bisect_left(slots, length)], "beams": beams})
     snr_db = {(a, b): db for a, b, db in result.links[["sender", "receiver", "snr_db"]].to_numpy()}
     outlines, outline_of = beam_outlines(plan)
     return {
-        "length": len(plan.frame.slots),
+        "length": length,  # Of the part of the frame that the page holds.
         "model": network.interference,
         "channels": channel_names(plan),
         "links": [[index[a], index[b]] for a, b in links],

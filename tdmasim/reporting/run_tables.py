@@ -19,6 +19,7 @@ if TYPE_CHECKING:
 
 _MOST_LIMITS = 8
 _MOST_ENDS = 3
+_MOST_ROWS_ON_A_PAGE = 2000  # A browser takes seconds to lay out more.
 _FIRST_ON_A_PHONE = (
     "measured_bps", "demand_met", "demand_bps", "frame_bps", "predicted_bps", "deadline_missed", "deadline_s",
     "delay_max_s", *DELAYS, "jitter_s",
@@ -120,10 +121,9 @@ def link_table(result: "Result") -> TextTable:
     numbers |= _present(links, snr_db=("SNR (dB)", figure(".1f")), sinr_min_db=("Lowest SINR (dB)", figure(".1f")))
     numbers |= {"peak_queue": ("Peak queue", figure(",.0f")), "dropped": ("Dropped", figure(",.0f"))}
     main = {"airtime", "carried_bps", "sinr_min_db" if "sinr_min_db" in numbers else "rate_bps"}
-    table = text_table(links.to_dict("records"), {"link": "Link"}, numbers, set(numbers) - main)
-    return replace(
-        table, note=f"{count(len(links), 'link')} in use, those with most airtime first. Rate is on the air."
-    )
+    table = text_table(links[:_MOST_ROWS_ON_A_PAGE].to_dict("records"), {"link": "Link"}, numbers, set(numbers) - main)
+    note = f"{count(len(links), 'link')} in use, those with most airtime first. Rate is on the air."
+    return replace(table, note=note + _the_rest(links, "links.csv"))
 
 
 def node_table(result: "Result") -> TextTable | None:
@@ -137,8 +137,12 @@ def node_table(result: "Result") -> TextTable | None:
     lifetime: Column = ("Lifetime", lambda seconds: span(seconds) if np.isfinite(seconds) else "–")
     numbers |= _present(nodes, power_w=("Power (mW)", figure(",.3f", 1e-3)), lifetime_s=lifetime)
     minor = {"tx_share", "rx_share"} if "power_w" in numbers else ()
-    table = text_table(nodes.to_dict("records"), {"id": "Node"}, numbers, minor)
-    return replace(table, note=f"{count(len(nodes), 'node')}, the busiest first.")
+    table = text_table(nodes[:_MOST_ROWS_ON_A_PAGE].to_dict("records"), {"id": "Node"}, numbers, minor)
+    return replace(table, note=f"{count(len(nodes), 'node')}, the busiest first." + _the_rest(nodes, "nodes.csv"))
+
+
+def _the_rest(table: "pd.DataFrame", file: str) -> str:
+    return f" The first {_MOST_ROWS_ON_A_PAGE:,} are here, and {file} has all." * (len(table) > _MOST_ROWS_ON_A_PAGE)
 
 
 def limit_tables(limits: Bottlenecks) -> list[TextTable]:

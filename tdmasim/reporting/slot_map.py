@@ -17,7 +17,7 @@ from tdmasim.simulation.media.pictures import pictures_of
 
 
 def draw_slot(drawn: BaseMap, plan: Plan, slot: int) -> None:
-    beams = pictures_of(plan).slots[plan.frame.slots[slot]].beams
+    beams = pictures_of(plan).of_set(plan.frame.slots[slot]).beams
     active = {beam.link for beam in beams}
     for name, colour, dashes, lost in (("received", BLUE, DASHES[0], False), ("lost", RED, DASHES[1], True)):
         if own := [beam for beam in beams if bool(beam.fault) == lost]:

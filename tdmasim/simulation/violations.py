@@ -46,7 +46,7 @@ def find_violations(plan: Plan) -> list[Violation]:
     for number in np.unique(beams.set[beams.faults.any(axis=0)]).tolist():
         if not (slots := slots_of_sets[number]):
             continue
-        picture = pictures.slots[number]
+        picture = pictures.of_set(number)
         breaches = {_breach(picture, beam, fault): beam for beam in picture.beams for fault in beam.faults}
         for breach, beam in breaches.items():
             found[breach].append((beam, slots))

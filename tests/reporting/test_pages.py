@@ -166,3 +166,14 @@ def test_each_figure_is_saved_with_its_data_and_stale_ones_go(tmp_path):
     assert (figures / "drops.pdf").read_bytes().startswith(b"%PDF")
     report(tdmasim.plan(chain("abc")), tmp_path)
     assert not list(figures.glob("drops.*"))
+
+
+def test_a_page_says_what_it_leaves_out_of_a_large_plan(browser, tmp_path, monkeypatch):
+    monkeypatch.setattr("tdmasim.reporting.page_data._MOST_CELLS", 2)
+    monkeypatch.setattr("tdmasim.reporting.run_tables._MOST_ROWS_ON_A_PAGE", 2)
+    plan = tdmasim.load_schedule(chain("abcd"), [[("a", "b")], [("b", "c")], [("a", "b")], [("c", "d")], [("a", "b")]])
+    with opened(browser, report(plan, tmp_path)) as page:
+        text = page.inner_text("body")
+        assert "the first 3 of its 5 slots" in text and "The first 2 are here, and links.csv has all." in text
+        assert page.locator("#frame-rows .link").all_inner_texts() == ["a→b", "b→c"]
+    assert len(pd.read_csv(tmp_path / "links.csv")) == 3

@@ -1,10 +1,11 @@
 // The frame picture: a named row for every link, or for those of the node that the reader picks.
 {
   const COLOURS = ["#0072b2", "#b84a00", "#007a5a", "#a3487c", "#5b4fb0", "#7a6a00", "#333", "#00808f"];
-  const HEIGHT = 18, MOST_LISTED = 60;
+  const HEIGHT = 18, MOST_LISTED = 60, MOST_ROWS = 1000;
   const [picker, first, last, grid] = ["node", "first-slot", "last-slot", "frame-rows"].map(byId);
-  const rows = frame.links.map(([from, to]) => ({from, to, cells: []}));
-  setOfSlot.forEach((set, slot) => set.beams.forEach((beam) => rows[beam.link].cells.push([slot, beam])));
+  const rows = frame.links.map(([from, to]) => ({from, to, turns: []}));
+  for (const set of frame.sets) for (const beam of set.beams) rows[beam.link].turns.push([set.slots, beam]);
+  const cellsOf = (row) => row.cells ??= row.turns.flatMap(([slots, beam]) => slots.map((slot) => [slot, beam])).sort((a, b) => a[0] - b[0]);
   rows.sort((a, b) => a.from - b.from || a.to - b.to);
   network.ids.forEach((id, node) => picker.add(new Option(id, node)));
   first.max = last.max = frame.length - 1;
@@ -49,16 +50,16 @@
   function render() {
     const within = (input, low) => Math.min(Math.max(Math.floor(input.valueAsNumber) || 0, low), frame.length - 1);
     const start = within(first, 0), end = within(last, start), node = picker.value === "" ? null : Number(picker.value);
-    const groups = node === null ? [["", rows]] : [
+    const groups = node === null ? [["", rows.slice(0, MOST_ROWS)]] : [
       ["Sends", rows.filter((row) => row.from === node)], ["Receives", rows.filter((row) => row.to === node)]];
     grid.replaceChildren();
     add(grid, "div", "axis", "Link \\ slot");
     const axis = draw(grid, "svg", {class: "axis", height: HEIGHT}), strips = [];
     for (const [heading, own] of groups) {
-      const slots = new Set(own.flatMap((row) => heading ? row.cells.map(([slot]) => slot) : []));
+      const slots = new Set(own.flatMap((row) => heading ? cellsOf(row).map(([slot]) => slot) : []));
       if (heading) add(grid, "strong", "wide", `${heading} in ${counted(slots.size, "slot")} of ${frame.length.toLocaleString("en")}`);
-      for (const {from, to, cells} of own) {
-        const shown = cells.filter(([slot]) => slot >= start && slot <= end);
+      for (const row of own) {
+        const {from, to} = row, shown = cellsOf(row).filter(([slot]) => slot >= start && slot <= end);
         add(grid, "div", "link", linkName(from, to, network.labels)).title = linkName(from, to);
         strips.push([draw(grid, "svg", {class: "strip", height: HEIGHT}), shown]);
         if (heading && shown.length) add(grid, "div", "wide note", `Slot${shown.length > 1 ? "s" : ""} ${listed(shown)}`);
@@ -75,7 +76,8 @@
         byId("player").scrollIntoView({block: "nearest"});
       };
     }
-    byId("frame-facts").textContent = `${counted(strips.length, "link")}; slots ${start}–${end} of 0–${frame.length - 1}`;
+    const part = node === null && rows.length > MOST_ROWS ? ` of ${rows.length.toLocaleString("en")}: pick a node for others` : "";
+    byId("frame-facts").textContent = `${counted(strips.length, "link")}${part}; slots ${start}–${end} of 0–${frame.length - 1}`;
   }
 
   picker.onchange = first.onchange = last.onchange = render;

@@ -107,9 +107,10 @@ class NetworkMap {
     const [east, south] = [(x2 - x1) / length, (y2 - y1) / length];
     const at = (along, right) => [x1 + along * east - (right + aside) * south, y1 + along * south + (right + aside) * east];
     const head = Math.min((this.crowded ? 5 : 7) + 1.2 * width, length / 2), tip = 0.6 * length + head / 2;
-    const line = draw(this.under, "path", {class: className, "stroke-width": width, d: `M${at(0, 0)}L${at(length, 0)}`});
-    const d = `M${at(tip, 0)}L${at(tip - head, 0.45 * head)}L${at(tip - head, -0.45 * head)}Z`;
-    draw(this.nodes, "path", {class: `head ${className.replace(/^\S+/, "")}`, d});
+    // Not paths: a browser takes a path's outline for style, and is slow to work out thousands of different ones.
+    const line = draw(this.under, "polyline", {class: className, "stroke-width": width.toFixed(1), points: `${at(0, 0)} ${at(length, 0)}`});
+    const points = `${at(tip, 0)} ${at(tip - head, 0.45 * head)} ${at(tip - head, -0.45 * head)}`;
+    draw(this.nodes, "polygon", {class: `head ${className.replace(/^\S+/, "")}`, points});
     if (title) draw(line, "title", {}, title);
     this.heads.push(at(0.6 * length, 0));
   }

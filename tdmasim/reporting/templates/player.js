@@ -8,7 +8,7 @@ for (const set of frame.sets) {
 }
 
 const player = (() => {
-  const STEP_MS = 500, [slider, rows, play] = ["slot", "beams", "play"].map(byId), summed = frame.model === "sinr";
+  const STEP_MS = 500, MOST_ROWS = 500, [slider, rows, play] = ["slot", "beams", "play"].map(byId), summed = frame.model === "sinr";
   const beamsOf = (slot) => setOfSlot[slot]?.beams ?? [];
   const decibels = (value) => value?.toFixed(1) ?? "–";
   const named = (textContent) => Object.assign(document.createElement("span"), {textContent, className: textContent.length > 8 ? "long" : ""});
@@ -48,10 +48,11 @@ const player = (() => {
     const look = (beam) => `${beam.fault ? "lost" : ""} ${chosen && beam !== chosen && beam.link !== chosen.strongest ? "dim" : ""}`;
     for (const beam of beams) if (beam.fault !== "no beam left") drawBeam(map, beam.from, beam.to, look(beam));
     if (chosen && frame.aimed) drawBeam(map, chosen.to, chosen.from, "listening");
+    const tuned = new Map(beams.map((beam) => [beam.to, new Set()]));
+    for (const beam of beams) tuned.get(beam.to).add(frame.channels[beam.channel]);
     for (const beam of chosen ? [chosen, ...beams] : beams) {
       if (names.has(beam.to)) continue;
-      const channels = beams.filter((other) => other.to === beam.to).map((other) => frame.channels[other.channel]);
-      const facts = [!summed && load(beam), frame.channels.length && `ch ${[...new Set(channels)]}`].filter(Boolean);
+      const facts = [!summed && load(beam), frame.channels.length && `ch ${[...tuned.get(beam.to)]}`].filter(Boolean);
       names.set(beam.to, inReadingOrder([network.labels[beam.to], facts.join(", ")].filter(Boolean).join(": ")));
       map.mark(beam.to, beam.fault ? "cross" : "receiver", beam.fault ? 1.3 : map.crowded ? 0.5 : 0.8);
     }
@@ -77,7 +78,8 @@ const player = (() => {
     [slider.value, chosen] = [slot, null];
     byId("position").textContent = `Slot ${slot} of 0–${frame.length - 1}: ${counted(beams.length, "link")}`;
     for (const element of [rows, byId("beam-facts")]) element.replaceChildren();
-    for (const beam of [...beams].sort((a, b) => !a.fault - !b.fault)) {
+    if (beams.length > MOST_ROWS) byId("beam-facts").textContent = `The first ${MOST_ROWS} are listed, those that are lost first.`;
+    for (const beam of [...beams].sort((a, b) => !a.fault - !b.fault).slice(0, MOST_ROWS)) {
       const row = Object.assign(add(rows, "tr", beam.fault ? "lost" : ""), {tabIndex: 0});
       for (const [, className, content] of columns) add(row, "td", className).append(...[content(beam)].flat());
       row.onclick = () => choose(beam, row);

@@ -43,7 +43,7 @@ def _list_rivals(timetable: Timetable, records: np.ndarray) -> list[int]:
     for number in np.unique(beams.set[cells[crowded]]).tolist():
         first, end = timetable.starts[number : number + 2].tolist()
         places = {beams.links[k]: i for i, k in enumerate(beams.link[cells[first:end]].tolist(), first)}
-        heard, ranges = pictures.slots[number].heard, {}
+        heard, ranges = pictures.of_set(number).heard, {}
         for (_, receiver), i in places.items():
             if crowded[i]:
                 if receiver not in ranges:

@@ -4,7 +4,7 @@ import math
 from abc import abstractmethod
 from collections import defaultdict
 from collections.abc import Sequence
-from itertools import pairwise
+from itertools import pairwise, product
 
 import numpy as np
 from scipy import sparse
@@ -22,12 +22,15 @@ class ReachMedium(Medium):
     def __init__(self, scenario: Scenario) -> None:
         super().__init__(scenario)
         self._covered: dict[LinkName, list[str]] = {}
+        self._known: dict[tuple[int, int], np.ndarray] = {}  # The same by number, for the links that were judged.
 
     def covered(self, link: LinkName) -> list[str]:
         """The nodes that the link's beam reaches."""
         if link not in self._covered:
             sender, receiver = (self.network.index[name] for name in link)
-            self._covered[link] = [self.network.ids[i] for i in self._reached(sender, [receiver])[0].tolist()]
+            reached = self._known.get((sender, receiver))
+            reached = self._reached(sender, [receiver])[0] if reached is None else reached
+            self._covered[link] = [self.network.ids[i] for i in reached.tolist()]
         return self._covered[link]
 
     def capacities_bps(self, links: Sequence[LinkName]) -> np.ndarray:
@@ -69,8 +72,9 @@ class ReachMedium(Medium):
         aims = defaultdict(list)
         for sender, receiver in ends.tolist():
             aims[sender].append(receiver)
-        reached = {sender: iter(self._reached(sender, receivers)) for sender, receivers in aims.items()}
-        rows = [next(reached[sender]) for sender in ends[:, 0].tolist()]
+        for sender, receivers in aims.items():
+            self._known.update(zip(product([sender], receivers), self._reached(sender, receivers), strict=True))
+        rows = [self._known[sender, receiver] for sender, receiver in ends.tolist()]
         nodes, starts = np.concatenate(rows), np.cumsum([0, *map(len, rows)])
         return sparse.csr_array((np.ones(len(nodes), np.int32), nodes, starts), (len(ends), len(self.network.ids)))
 
