@@ -35,30 +35,31 @@ def reading_once(kept: dict[str, bytes] | None = None) -> Iterator[None]:
         _KEPT.reset(token)
 
 
-def read_bytes(path: str | os.PathLike[str]) -> bytes:
+def read_bytes(path: str | os.PathLike[str], most_bytes: int | None = None) -> bytes:
     """A gzipped file comes unpacked."""
+    most_bytes = most_bytes or limits.FILE_BYTES
     kept, key = _KEPT.get(), os.path.abspath(path)
     if kept is None:
-        return _content(path)
+        return _content(path, most_bytes)
     if key not in kept:
-        kept[key] = _content(path)
+        kept[key] = _content(path, most_bytes)
     return kept[key]
 
 
-def _content(path: str | os.PathLike[str]) -> bytes:
+def _content(path: str | os.PathLike[str], most_bytes: int) -> bytes:
     try:
         with Path(path).open("rb") as file:
             size = os.fstat(file.fileno()).st_size
-            content = file.read(limits.FILE_BYTES + 1) if size <= limits.FILE_BYTES else b""
+            content = file.read(most_bytes + 1) if size <= most_bytes else b""
     except (OSError, ValueError) as error:
         raise InputError(f"{path}: cannot read it ({getattr(error, 'strerror', error)}). Check the path.") from None
     with blaming(path):
-        limits.enforce(max(size, len(content)), limits.FILE_BYTES, "bytes", "Use a part of the file.")
+        limits.enforce(max(size, len(content)), most_bytes, "bytes", "Use a part of the file.")
         return gunzipped(content)
 
 
-def read_text(path: str | os.PathLike[str], warnings: list[str] | None = None) -> str:
-    content = read_bytes(path)
+def read_text(path: str | os.PathLike[str], warnings: list[str] | None = None, most_bytes: int | None = None) -> str:
+    content = read_bytes(path, most_bytes)
     with blaming(path):
         return decode(content, Path(path).name, [] if warnings is None else warnings)
 

@@ -3,6 +3,7 @@
 from tdmasim.errors import InputError
 
 FILE_BYTES = 100_000_000
+OWN_FILE_BYTES = 300_000_000  # A plan or a result.
 NODES = 20_000
 LINKS = 1_000_000
 FLOWS = 20_000

@@ -6,11 +6,12 @@ from typing import Any
 
 from tdmasim.errors import InputError
 from tdmasim.formats.text import read_text
+from tdmasim.model import limits
 
 
 def read_versioned(path: str | os.PathLike[str], name: str, version: int, remedy: str) -> dict[str, Any]:
     """The file's object, if it is of format `name` and no newer than `version`."""
-    text = read_text(path)
+    text = read_text(path, most_bytes=limits.OWN_FILE_BYTES)
     try:
         data = json.loads(text)
     except (ValueError, RecursionError) as error:
