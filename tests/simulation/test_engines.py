@@ -14,6 +14,8 @@ from hypothesis import strategies as st
 
 import tdmasim
 from tdmasim.experiments import replications
+from tdmasim.experiments.workers import process_pool
+from tdmasim.simulation.sizing import Sizing
 from tests.radio_oracle import real_scenarios
 from tests.simulation.by_hand import cell, plan_of
 from tests.support import ROOT, adds_up, chain
@@ -162,17 +164,20 @@ def test_the_engines_agree_past_the_ends_of_the_kernels_stores(arrivals):
     assert result.packet_hops > 80_000 and result.packets["in_flight"] > 8000
 
 
+def test_the_engines_agree_when_retries_fill_a_cell_far_past_the_queues_limit():
+    simulation = {"duration_s": 0.03, "packet_bytes": 1, "queue_packets": 1000, "retry_limit": 20, "warmup_s": 0}
+    scenario = chain("abc", radio={"bandwidth_hz": 1e7}, simulation=simulation | {"packet_error_rate": 0.9})
+    plan = plan_of(scenario.with_settings({"radio.beamwidth_deg": 60}), [["ab", "bc"]], [{"abc": 8e6}])
+    lenient = plan.with_settings({"simulation.link_errors": [{"link": ["a", "b"], "packet_error_rate": 0}]})
+    assert assert_engines_agree(lenient).links["peak_queue"].max() > 5000
+
+
 @pytest.mark.parametrize("engine", ENGINES)
 def test_retries_count_afresh_on_each_hop(engine):
     """The packet meets a collision on its first try of each hop, and has one retry for each."""
-    jammers = [{"source": a, "destination": b, "period_s": 1} for a, b in ("ab", "fe")]
-    flows = [{"source": "c", "destination": "e", "period_s": 1}, *jammers]
-    scenario = chain(
-        "abcdef", flows, simulation={"packet_bytes": 1250, "retry_limit": 1, "duration_s": 1, "warmup_s": 0}
-    )
-    slots = [[cell("cd"), cell("ed")], [cell("cd")], [cell("de"), cell("fe")], [cell("de")]]
-    scenario = scenario.with_settings({"flows.1.source": "e", "flows.1.destination": "d"})
-    slots = [[k._replace(rate_bps=10e6) for k in cells] for cells in slots]
+    flows = [{"source": a, "destination": b, "period_s": 1} for a, b in ("ce", "ed", "fe")]
+    simulation = {"packet_bytes": 1250, "retry_limit": 1, "duration_s": 1, "warmup_s": 0}
+    scenario, slots = chain("cdef", flows, simulation=simulation), [["cd", "ed"], ["cd"], ["de", "fe"], ["de"]]
     result = run(plan_of(scenario, slots, [{"cde": 1e4}, {"ed": 1e4}, {"fe": 1e4}]), engine)
     assert result.flows.loc[0, ["delivered", "delay_max_s"]].tolist() == [1, pytest.approx(4 * SLOT_S)]
 
@@ -203,9 +208,6 @@ def test_results_do_not_depend_on_the_number_of_cores(engine, noisy, monkeypatch
 
 
 def test_a_worker_of_a_pool_keeps_to_one_core(noisy):
-    from tdmasim.experiments.workers import process_pool
-    from tdmasim.simulation.sizing import Sizing
-
     plan = noisy.with_settings({"simulation.replications": 5})
     with process_pool(1) as pool:
         assert pool.submit(replications._cores, Sizing(plan)).result() == 1

@@ -15,23 +15,30 @@ class Draws:
     def __init__(self) -> None:
         self._fillers: list[Callable[..., object]] = []
         self._expected: list[float] = []
-        self._reserves: list[int] = []
+        self._reserves: list[float] = []
+        self.streams, self.values = np.zeros(1, STREAM), np.zeros(0)
 
-    def add(self, fill: Callable[..., object], expected: float, reserve: int) -> int:
+    def add(self, fill: Callable[..., object], expected: float, reserve: float) -> int:
         """The number of a new stream, which `fill(out=...)` continues. It needs at most `reserve` draws at once."""
         self._fillers.append(fill)
         self._expected.append(expected)
         self._reserves.append(reserve)
         return len(self._fillers) - 1
 
-    def start(self) -> None:
-        expected, reserves = np.array(self._expected), np.array(self._reserves, int)
+    def make_room(self, packets: int) -> None:
+        """Lay the streams out, keeping what is unused. No cell needs more draws than there is room for packets."""
+        expected, reserves = np.array(self._expected), np.minimum(self._reserves, packets).astype(int)
+        if len(self.values) and (reserves == self.streams["reserve"][:-1]).all():
+            return
         part = min(1.0, _HELD / (expected.sum() or 1), _MOST_HELD / (expected.max(initial=0) or 1))
         self._sizes = (expected * part).astype(int) + _LEAST_HELD + 2 * reserves
+        unused = [self.values[at:end] for at, end, _ in self.streams[:-1].tolist()]
         self.streams = np.zeros(len(expected) + 1, STREAM)  # One more, for lanes that draw nothing to point to.
-        self.streams["next"][:-1] = self.streams["end"][:-1] = self._sizes.cumsum()
-        self.streams["reserve"][:-1] = reserves
-        self.values = np.empty(self._sizes.sum())
+        self.values, ends = np.empty(self._sizes.sum()), self._sizes.cumsum()
+        self.streams["next"][:-1], self.streams["end"][:-1], self.streams["reserve"][:-1] = ends, ends, reserves
+        for i, left in enumerate(unused):
+            self.values[ends[i] - len(left) : ends[i]] = left
+            self.streams["next"][i] = ends[i] - len(left)
         self.refill()
 
     def refill(self) -> None:

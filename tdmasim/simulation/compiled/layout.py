@@ -70,10 +70,8 @@ class Layout:
             first = timetable.lane_numbers[timetable.of_links[link][0]]
             own = slice(first, first + len(timetable.of_links[link]))
             largest = max((cells.packets.max() for cells in sizing.supply.of_links.get(link, ())), default=0)
-            # Retries may take a queue past its limit, by no more than was in it.
-            in_a_cell = math.ceil(min(largest, 2.0 * lanes["limit"][own].max(), 1.5 * self._created + 1000)) + 1
             fill = in_bulk(timetable.error_draws(link, replication)).random
-            lanes["stream"][own] = draws.add(fill, self._passing[own].sum(), in_a_cell)
+            lanes["stream"][own] = draws.add(fill, self._passing[own].sum(), np.ceil(largest) + 1)
             lanes["error_rate"][own], lanes["may_fail"][own] = error_rate, True
         drops = np.zeros((len(self._steps), len(state.CAUSES)), int)
         packets = np.zeros(_FIRST_PACKETS, state.PACKET)
@@ -115,7 +113,6 @@ class Layout:
         paths: list[tuple[int, float]] = []
         turns: list[tuple[float, int]] = []
         self._passing = np.zeros(len(numbers))  # About how many packets each lane gets.
-        self._created = sum(offer.expected(0, sizing.duration) for offer in sizing.offers)
         for flow, own in enumerate(of_flows):
             intervals = intervals_between_turns([sizing.routes[number].rate for number in own]) or [1.0]
             turns += sorted((interval / 2, len(paths) + i) for i, interval in enumerate(intervals))

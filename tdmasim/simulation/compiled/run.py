@@ -27,7 +27,7 @@ class CompiledRun:
         self._sources = layout.sources(self._draws, replication)
         self._queues = layout.queues(fades, self._draws, replication)
         self._air, self._hearing, self._counters = layout.air(), layout.hearing(fades), layout.counters()
-        self._draws.start()
+        self._draws.make_room(len(self._queues.packets))
         ends = [[self._network.index[node] for node in lane.link] for lane in self._timetable.lanes]
         self._senders, self._receivers = np.array(ends, int).reshape(-1, 2).T
         # Failures under way, which may overlap.
@@ -83,6 +83,7 @@ class CompiledRun:
                 larger = np.zeros(2 * len(packets), packets.dtype)
                 larger[: len(packets)] = packets
                 self._queues = self._queues._replace(packets=larger)
+                draws.make_room(len(larger))
             progress(int(run["slot"]) / self._sizing.duration)
 
     def _fail(self, failure: Failure, change: int) -> None:

@@ -1,5 +1,8 @@
 """The SINR of each of a slot's beams, after what its receiver cancels."""
 
+from itertools import compress
+from operator import and_
+
 import numpy as np
 
 from tdmasim.model.network import Network
@@ -27,6 +30,7 @@ class Decoders:
     def __init__(self, network: Network, beams: Beams, cells: np.ndarray) -> None:
         self.senders, self.receivers, channels = beams.sender[cells], beams.receiver[cells], beams.channel[cells]
         self._others = (channels[:, None] == channels) & ~np.eye(len(cells), dtype=bool)
+        self._in_turn = np.bincount(self.receivers)[self.receivers] > 1  # Its receiver has other beams to decode.
         self._least = beams.least_sinr[cells]
         self._cancellation, self._decoders = network.cancellation, network.decoders[self.receivers]
 
@@ -40,8 +44,17 @@ class Decoders:
         sinr = signal / (1 + left.sum(axis=-1))
         return sinr >= self._least, sinr, left
 
-    def decoded_alone(self, power: np.ndarray) -> np.ndarray:
-        return np.diagonal(power, axis1=-2, axis2=-1) >= self._least
+    def decodes(self, power: np.ndarray, sending: list[bool], beams: list[int]) -> list[bool]:
+        """For some of the beams that send in one slot. For so few numbers, Python is quicker than numpy."""
+        if self._cancellation == "successive" and any(self._in_turn[i] for i in beams):
+            return self.decode(power * sending)[0][beams].tolist()
+        found = []
+        for i in beams:
+            row = power[i].tolist()
+            left = sorted(compress(row, map(and_, sending, self._others[i].tolist())), reverse=True)
+            cancelled = self._decoders[i] - 1 if self._cancellation == "ideal" else 0
+            found.append(row[i] / (1 + sum(left[cancelled:])) >= self._least[i])
+        return found
 
     def _without_the_strongest(self, left: np.ndarray) -> np.ndarray:
         rows = left.reshape(-1, left.shape[-1])
