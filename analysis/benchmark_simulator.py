@@ -1,23 +1,42 @@
-"""Packet-hops per second beside ns.py, and how time and memory grow with the simulated time.
+"""The simulator's speed beside ns.py, under SINR, over long runs and on large networks.
 
-python analysis/benchmark_simulator.py        (needs the extra: pip install '.[bench]')
+python analysis/benchmark_simulator.py [SECTION ...]        (needs the extra: pip install '.[bench]')
+
+The sections are start, peers, sinr, long and large. Times include setting up, the statistics and the verdict.
 """
 
+import os
+import subprocess
+import sys
+import tempfile
 import time
 import tracemalloc
+from collections.abc import Callable
 from itertools import pairwise
 from pathlib import Path
 
+import networkx as nx
 import simpy
+from benchmark_deadlines import convergecast
+from city_frame import city_plan
 from markdown_table import markdown_table
 from ns.packet.dist_generator import DistPacketGenerator
 from ns.packet.sink import PacketSink
 from ns.port.port import Port
+from scale_networks import network_of
 
 import tdmasim
 
-SCENARIOS = Path(__file__).resolve().parent.parent / "scenarios"
-HOPS, REPEATS = 9, 7
+ROOT = Path(__file__).resolve().parent.parent
+CHAIN, PAPER, ROOFTOPS = (
+    "scenarios/relay-chain.toml",
+    "scenarios/paper.toml",
+    "tests/cases/sinr-large/rooftops-sum.toml",
+)
+HOPS, REPEATS = 9, 3
+LONGER = {"simpy": 1, "compiled": 30}  # So that each engine's runs take some tenths of a second.
+WIFI = {"frequency_hz": 5.8e9, "tx_power_dbm": 10, "gain_dbi": 8, "rates": "802.11a"}
+Rows = list[dict[str, object]]
 
 
 def ns_py_chain(duration_s: float = 10) -> float:
@@ -28,63 +47,164 @@ def ns_py_chain(duration_s: float = 10) -> float:
     stages = [source, *(Port(env, rate=10e6) for _ in range(HOPS)), sink]
     for stage, following in pairwise(stages):
         stage.out = following
-    started = time.perf_counter()
-    env.run(until=duration_s)
-    return sink.packets_received[0] * HOPS / (time.perf_counter() - started)
+    _, seconds = timed(lambda: env.run(until=duration_s))
+    return sink.packets_received[0] * HOPS / seconds
 
 
-def ours(plan: tdmasim.Plan) -> float:
-    """The time includes setting up, the statistics and the verdict."""
-    started = time.perf_counter()
-    result = tdmasim.simulate(plan)
-    assert result.verdict == "pass"
-    return result.packet_hops / (time.perf_counter() - started)
+def timed(work: Callable[[], object], clock: Callable[[], float] = time.process_time) -> tuple:
+    started = clock()
+    return work(), clock() - started
 
 
-def planned(name: str, settings: dict[str, object]) -> tdmasim.Plan:
-    return tdmasim.plan(tdmasim.load_scenario(SCENARIOS / name, {"simulation.duration_s": 30} | settings))
+def planned(name: str, settings: dict[str, object] | None = None) -> tdmasim.Plan:
+    return tdmasim.plan(tdmasim.load_scenario(ROOT / name, settings or {}))
 
 
-def growth(plan: tdmasim.Plan, name: str, load: float) -> dict[str, object]:
-    seconds, megabytes = [], []
-    for duration_s in (10, 100):
-        run = plan.with_settings({"simulation.duration_s": duration_s, "simulation.load": load})
-        seconds.append(min(tdmasim.simulate(run).simulation_wall_s for _ in range(3)))
-        tracemalloc.start()
-        tdmasim.simulate(run)
-        megabytes.append(tracemalloc.get_traced_memory()[1] / 1e6)
-        tracemalloc.stop()
-    return {
-        "Scenario": f"{name}, load {load:g}",
-        "Time, 100 s over 10 s": f"{seconds[1] / seconds[0]:.1f}",
-        "Peak memory, 10 s (MB)": f"{megabytes[0]:.2f}",
-        "Peak memory, 100 s (MB)": f"{megabytes[1]:.2f}",
+def under(plan: tdmasim.Plan, engine: str, duration_s: float, **settings: object) -> tdmasim.Plan:
+    settings |= {"engine": engine, "duration_s": duration_s}
+    return plan.with_settings({f"simulation.{key}": value for key, value in settings.items()})
+
+
+def pace(plan: tdmasim.Plan, engine: str, duration_s: float) -> tuple[float, tdmasim.Result]:
+    """Packet-hops per second of processor time. The plan is new, so nothing is remembered from an earlier run."""
+    fresh = under(plan, engine, duration_s * LONGER[engine])
+    result, seconds = timed(lambda: tdmasim.simulate(fresh))
+    return result.packet_hops / seconds, result
+
+
+def start() -> Rows:
+    """Whole commands, with an empty cache of compiled code and then with a full one."""
+    rows = []
+    for label, settings in (("The demo", []), ("The demo, compiled", ["--set", "simulation.engine=compiled"])):
+        with tempfile.TemporaryDirectory() as folder:
+            command = [sys.executable, "-m", "tdmasim", "run", PAPER, "--out", f"{folder}/out", *settings]
+            env = os.environ | {"NUMBA_CACHE_DIR": folder}
+
+            def run(command: list[str] = command, env: dict[str, str] = env) -> None:
+                subprocess.run(command, cwd=ROOT, env=env, capture_output=True, check=True)
+
+            first_s, later_s = (timed(run, time.perf_counter)[1] for _ in range(2))
+            engine = tdmasim.load_result(f"{folder}/out/result.json").engine
+        rows.append(
+            {"Command": label, "Engine": engine, "First run (s)": f"{first_s:.1f}", "Later (s)": f"{later_s:.1f}"}
+        )
+    return rows
+
+
+def peers() -> Rows:
+    runs = {
+        "Chain, half duplex": (planned(CHAIN), 60),
+        "Chain, full duplex, 60°": (planned(CHAIN, {"radio.duplex": "full", "radio.beamwidth_deg": 60}), 30),
+        "Paper scenario": (planned(PAPER), 15),
+        "Gigabit rooftops, under SINR": (planned(ROOFTOPS), 0.4),
     }
+    peer, best = 0.0, {(name, engine): 0.0 for name in runs for engine in LONGER}
+    for _ in range(REPEATS):  # In turns, so that a slow spell of the machine hits all alike.
+        peer = max(peer, ns_py_chain())
+        for name, engine in best:
+            rate, result = pace(runs[name][0], engine, runs[name][1])
+            assert result.verdict == "pass"
+            best[name, engine] = max(best[name, engine], rate)
+    rates = {("Chain", "ns.py"): peer} | best
+    return [
+        {
+            "Simulation": name,
+            "Engine": engine,
+            "Packet-hops per second": f"{rate:,.0f}",
+            "× ns.py": f"{rate / peer:.1f}",
+        }
+        for (name, engine), rate in rates.items()
+    ]
+
+
+def sinr() -> Rows:
+    """Each model runs its own plan, but in the last row. Plans for SINR have fewer links in a slot."""
+
+    def both(name: str, settings: dict[str, object], fading_db: float = 0) -> list[tdmasim.Plan]:
+        summed = {"radio.interference": "sinr", "simulation.fading_db": fading_db}
+        return [planned(name, settings | model) for model in ({"radio.interference": "protocol"}, summed)]
+
+    paper = both(PAPER, {})
+    pairs = {
+        "Chain": both(CHAIN, {}),
+        "Paper": paper,
+        "Paper, Poisson at load 0.5": both(PAPER, {"simulation.arrivals": "poisson", "simulation.load": 0.5}),
+        "802.11a, margin 5 dB": both(PAPER, {"phy": WIFI | {"margin_db": 5}}),
+        "802.11a, margin 5 dB, fading 1.5 dB": both(PAPER, {"phy": WIFI | {"margin_db": 5}}, 1.5),
+        "802.11a, no margin, fading 4 dB": both(PAPER, {"phy": WIFI}, 4),
+        "Paper's idealised plan": [paper[0], paper[0].with_settings({"radio.interference": "sinr"})],
+    }
+    rows = []
+    for label, plans in pairs.items():
+        for engine in LONGER:
+            runs = [[pace(plan, engine, 8) for plan in plans] for _ in range(REPEATS)]
+            (plain, before), (summed, after) = (max(own, key=lambda run: run[0]) for own in zip(*runs, strict=True))
+            slots = summed / after.packet_hops / (plain / before.packet_hops)
+            rows.append(
+                {
+                    "Scenario": label,
+                    "Engine": engine,
+                    "Lost under SINR": f"{sum(after.packets['dropped'].values()) / after.packets['generated']:.0%}",
+                    "Packet-hops per second, over protocol's": f"{summed / plain:.2f}",
+                    "Slots per second, over protocol's": f"{slots:.2f}",
+                }
+            )
+    return rows
+
+
+def long() -> Rows:
+    field, paper = convergecast(nx.random_geometric_graph(41, 0.35, seed=1), 0), planned(PAPER)
+    filled = tdmasim.plan(field.scenario.with_settings({"plan.method": "jrs", "plan.objective": "max-min"}))
+    day_s, noisy = 86_400, {"arrivals": "poisson", "load": 0.8, "packet_error_rate": 0.01}
+    runs = {
+        "40 TSCH sensors in a field, 3 days": under(field, "auto", 3 * day_s),
+        "The same, 30 days": under(field, "auto", 30 * day_s),
+        "The same, in a full frame by JRS": under(filled, "auto", 30 * day_s),
+        "Gigabit rooftops, 1 minute": under(planned(ROOFTOPS), "auto", 60),
+        "Paper at load 2, 200 s": under(paper, "compiled", 200, load=2),
+        "The same, 2,000 s": under(paper, "compiled", 2000, load=2),
+        "The same under SimPy, 3 s": under(paper, "simpy", 3, load=2),
+        "The same under SimPy, 30 s": under(paper, "simpy", 30, load=2),
+        "Paper, Poisson and lossy, 1,000 s": under(paper, "auto", 1000, **noisy),
+        "The same, 4 replications": under(paper, "auto", 1000, replications=4, **noisy),
+    }
+    rows = []
+    for label, plan in runs.items():
+        result, seconds = timed(lambda plan=plan: tdmasim.simulate(plan), time.perf_counter)
+        tracemalloc.start()
+        tdmasim.simulate(plan)
+        peak = tracemalloc.get_traced_memory()[1]
+        tracemalloc.stop()
+        figures = {"Packet-hops": f"{result.packet_hops:,}", "Time (s)": f"{seconds:.1f}"}
+        rows.append({"Run": label, "Engine": result.engine, **figures, "Peak memory (MB)": f"{peak / 1e6:.1f}"})
+    return rows
+
+
+def large() -> Rows:
+    rows = []
+    for nodes, interference in ((5000, "protocol"), (1000, "sinr")):
+        plan = city_plan(network_of(nodes, interference))
+        findings, check_s = timed(lambda plan=plan: tdmasim.check(plan.model_copy()))
+        result, simulate_s = timed(lambda plan=plan: tdmasim.simulate(plan))
+        assert findings.valid and result.verdict == "pass"
+        with tempfile.TemporaryDirectory() as folder:
+            _, report_s = timed(lambda plan=plan, result=result: tdmasim.write_report(plan, result, folder))
+        sizes = {
+            "Slots": len(plan.frame.slots),
+            "Cells": sum(map(len, plan.frame.sets)),
+            "Packet-hops": result.packet_hops,
+        }
+        times = {"check (s)": check_s, "simulate (s)": simulate_s, "Report (s)": report_s}
+        figures = {key: f"{value:,.0f}" for key, value in (sizes | times).items()}
+        rows.append({"Nodes": f"{nodes:,}", "Model": interference, **figures})
+    return rows
 
 
 def main() -> None:
-    plans = {
-        "Chain, full duplex, 60° (9 links a slot)": planned(
-            "relay-chain.toml", {"radio.duplex": "full", "radio.beamwidth_deg": 60}
-        ),
-        "Chain, full duplex, omni (4.5 links a slot)": planned("relay-chain.toml", {"radio.duplex": "full"}),
-        "Chain, half duplex, omni (3 links a slot)": planned("relay-chain.toml", {}),
-        "Paper scenario": planned("paper.toml", {}),
-    }
-    best = dict.fromkeys(["ns.py, chain", *plans], 0.0)
-    for _ in range(REPEATS):  # In turns, so that a slow spell of the machine hits all alike.
-        for name in best:
-            best[name] = max(best[name], ours(plans[name]) if name in plans else ns_py_chain())
-    rows = [
-        {
-            "Simulation": name,
-            "Packet-hops per second": f"{rate / 1000:,.0f}k",
-            "× ns.py": f"{rate / best['ns.py, chain']:.1f}",
-        }
-        for name, rate in best.items()
-    ]
-    print(markdown_table(rows))
-    print(markdown_table([growth(plans["Paper scenario"], "Paper", load) for load in (1, 2)]))
+    sections = {section.__name__: section for section in (start, peers, sinr, long, large)}
+    tdmasim.simulate(under(planned(CHAIN), "compiled", 1))  # Only `start` counts the compiling.
+    for name in sys.argv[1:] or sections:
+        print(markdown_table(sections[name]()), flush=True)
 
 
 if __name__ == "__main__":
