@@ -60,11 +60,14 @@ def run_under_simpy(
 
     if cores == 1:
         return _shared_out(sizing, 1, run, lambda _: Future(), say)
-    pool = process_pool(cores - 1)
+    before, pool = set(threading.enumerate()), process_pool(cores - 1)
     try:
         return _shared_out(sizing, cores, run, lambda number: pool.submit(_in_a_worker, sizing.plan, number), say)
     finally:
         pool.shutdown(kill_workers=True)
+        for thread in set(threading.enumerate()) - before:  # If Python exits before it ends, loky warns of a leak.
+            if thread.name == "QueueFeederThread":
+                thread.join(1)
 
 
 def _shared_out(
