@@ -1,13 +1,12 @@
 """What holds a plan back, and what to try. Settings come before hardware, since they cost nothing."""
 
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import TYPE_CHECKING
 
 from tdmasim import phrases
 from tdmasim.model.plan import CLOSED_GAP, Bottlenecks, NodeLimit, Plan, gap
 from tdmasim.model.scenario import Scenario
-from tdmasim.reporting.plan_wording import planned_for_other_radios
 
 if TYPE_CHECKING:
     from tdmasim.experiments.result import Result
@@ -20,7 +19,7 @@ _NAMED = 3
 def first_steps(plan: Plan, result: "Result | None" = None) -> list[str]:
     """Other methods and objectives. Without a result, it goes by the frame's rates."""
     broken = {violation.rule for violation in result.violations} if result else set()
-    if planned_for_other_radios(plan):
+    if plan.planned_for_other_radios:
         lines = ["Plan the scenario again with the new settings, to see what they allow."]
     else:
         short = _falls_short(plan) if result is None else result.service == "short"
@@ -44,7 +43,7 @@ def first_steps(plan: Plan, result: "Result | None" = None) -> list[str]:
 
 def limits_shown(plan: Plan) -> Bottlenecks:
     """Once every demand is met nothing limits the objective, and what matters is what limits the headroom."""
-    if planned_for_other_radios(plan):
+    if plan.planned_for_other_radios:
         return Bottlenecks()
     fits = plan.headroom is not None and plan.headroom >= 1 - 1e-6
     return (plan.headroom_limits if fits or plan.bottlenecks == Bottlenecks() else None) or plan.bottlenecks
@@ -83,9 +82,14 @@ def _better_search(plan: Plan, short: bool, broken: bool) -> Iterator[str]:
 
 def _headroom_limits(limits: Bottlenecks | None) -> Iterator[str]:
     if limits is not None and (limits.nodes or limits.links):
-        sites = phrases.some(dict.fromkeys(limit.node for limit in limits.nodes), _NAMED)
+        sites = _nodes(limit.node for limit in limits.nodes)
         parts = [f"at {sites}"] * bool(limits.nodes) + [f"on {_links(limits)}"] * bool(limits.links)
         yield f"The limit on headroom is set {', and '.join(parts)}."
+
+
+def _nodes(names: Iterable[str]) -> str:
+    """A bare number would read as a count."""
+    return phrases.some((f"node {name}" if name.isdecimal() else name for name in dict.fromkeys(names)), _NAMED)
 
 
 def _links(limits: Bottlenecks) -> str:
@@ -99,7 +103,7 @@ def _resources(limits: Bottlenecks, scenario: Scenario) -> Iterator[str]:
     shares = {resource: sum(limit.importance for limit in group) for resource, group in groups.items()}
     for resource in sorted(shares, key=lambda resource: -shares[resource]):
         if shares[resource] >= 0.1 * sum(shares.values()) > 0:
-            nodes = phrases.some((limit.node for limit in groups[resource]), _NAMED)
+            nodes = _nodes(limit.node for limit in groups[resource])
             stray = sum(limit.stray * limit.importance for limit in groups[resource]) / shares[resource]
             yield {
                 "beams": f"Out of beams: {nodes}; more beams (M) would help.",

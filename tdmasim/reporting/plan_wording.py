@@ -26,11 +26,6 @@ def method_and_objective(plan: Plan) -> str:
     return ", ".join(dict.fromkeys((plan.method, plan.objective)))
 
 
-def planned_for_other_radios(plan: Plan) -> bool:
-    """Whether `with_settings` changed the physics, so that the plan's bound and limits are those of the old ones."""
-    return any("were planned before" in warning for warning in plan.warnings)
-
-
 def about_plan(plan: Plan) -> list[str]:
     lines = [_against_the_bound(plan), *about_headroom(plan)]
     if plan.objective == "deadline":
@@ -52,7 +47,7 @@ def _against_the_bound(plan: Plan) -> str:
     what = {"sum": "Predicted", "deadline": "The smallest deadline/worst delay is"}.get(plan.objective)
     claim = f"{what or 'The predicted smallest rate is'} {objective(plan, plan.objective_value)}"
     bound = objective(plan, plan.upper_bound)
-    if planned_for_other_radios(plan):
+    if plan.planned_for_other_radios:
         return f"{claim}, and the bound was {bound}. Both hold for the settings that the plan was made with."
     if plan.method == "outside":
         return f"{claim}; that takes the slots on trust. No valid schedule exceeds {bound}."

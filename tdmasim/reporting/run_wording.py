@@ -45,7 +45,16 @@ def about_batteries(result: "Result") -> list[str]:
     use = f"it draws {milliwatts:,.4g} mW, at a duty cycle of {percent:.3g}%"
     if result.first_to_die is None or result.lifetime_s is None:
         return [f"Node {hungriest['id']} needs most power: {use}."]
-    return [f"The first battery to die is that of {result.first_to_die}, after {span(result.lifetime_s)}: {use}."]
+    line = f"The first battery to die is that of node {result.first_to_die}, after {span(result.lifetime_s)}: {use}."
+    others = nodes[nodes["id"] != result.first_to_die].dropna(subset="lifetime_s")
+    # A sink or a gateway is often on mains power.
+    gateways = () if result.gateways is None else result.gateways["id"]
+    if len(others) and (
+        result.first_to_die in set(gateways) or (result.flows["destination"] == result.first_to_die).mean() > 0.5
+    ):
+        second = others.loc[others["lifetime_s"].idxmin()]
+        line += f" The next is node {second['id']}, after {span(second['lifetime_s'])}."
+    return [line]
 
 
 def verdict_line(result: "Result") -> str:

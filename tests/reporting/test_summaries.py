@@ -89,7 +89,7 @@ def test_a_deadline_plan_gives_delays_cells_and_the_first_to_die(summary):
     assert "a worst delay of 30 ms against 20 ms" in text
     assert "3 cells" in text
     assert "50% of the packets missed a deadline" in text
-    assert "die is that of b, after 10 days" in text
+    assert "die is that of node b, after 10 days" in text
     assert "idealised" in text
     assert "--adapt-rates" not in text  # There is no SINR without positions.
 

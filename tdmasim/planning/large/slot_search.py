@@ -55,7 +55,7 @@ class SlotSearch:
             self._anneal(_SETS_PER_STEP, heat)
 
     def last_sets(self) -> tuple[list[Cells], np.ndarray]:
-        """The sets of the last few turns, with their shares. Together they fit the routes better than any one turn's."""
+        """The sets of the last few turns, and their shares. Together they fit the routes better than one turn's."""
         if self._problem.fair:  # One more turn with the routes as they are, so that each has its links.
             self._anneal(len(self._cells), 0.0)
         size = sum(map(len, self._cells))

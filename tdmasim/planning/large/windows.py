@@ -25,7 +25,7 @@ class WindowedAnnealer:
         coupling = np.zeros((len(network.ids),) * 2)
         coupling[senders] = np.maximum.reduceat(rules.power, firsts)
         coupling = np.maximum(coupling, coupling.T)
-        self._window_of, self._near = np.full(len(network.ids), -1), []
+        self._window_of, self._near = np.full(len(network.ids), -1), list[np.ndarray]()
         for seed in np.argsort(coupling.sum(axis=1)).tolist():
             if self._window_of[seed] >= 0:
                 continue
