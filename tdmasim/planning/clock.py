@@ -28,8 +28,12 @@ class Clock:
     def for_time_limit(started: float, limit_s: float) -> "Clock":
         return Clock(started + limit_s, most_reserve_s=0.3 * limit_s)
 
+    @property
+    def end(self) -> float:
+        return self.deadline - min(self.reserve_s, self.most_reserve_s)
+
     def should_stop(self) -> bool:
-        return self.interrupted or time.monotonic() >= self.deadline - min(self.reserve_s, self.most_reserve_s)
+        return self.interrupted or time.monotonic() >= self.end
 
     def frame_deadline(self) -> float:
         now = time.monotonic()

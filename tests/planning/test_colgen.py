@@ -1,5 +1,6 @@
 import runpy
 import signal
+import time
 from pathlib import Path
 
 import numpy as np
@@ -11,7 +12,11 @@ import tdmasim
 from tdmasim.compiled import kernel
 from tdmasim.planning.colgen.annealing import Annealer
 from tdmasim.planning.colgen.central_master import CentralMaster
+from tdmasim.planning.colgen.pricing import Quote
+from tdmasim.planning.colgen.proofs.board import Board
+from tdmasim.planning.colgen.proofs.last_pass import LastPass
 from tdmasim.planning.colgen.proofs.tree import Tree
+from tdmasim.planning.lp.bounds import PriceBound
 from tdmasim.planning.problem import Problem
 from tests.oracle import Oracle, scenarios
 from tests.support import CASES
@@ -59,6 +64,38 @@ def test_branch_and_bound_proves_the_heaviest_set_and_annealing_stays_schedulabl
     assert start > 1 or weights[list(found[-1])].sum() == pytest.approx(heaviest)
     for links in found + Annealer(problem).improve([(), (0,)], weights, 10, 0.3, seed):
         assert oracle.schedulable([names[link] for link in links])
+
+
+@settings(max_examples=60)
+@given(
+    scenarios(most_nodes=7, most_links=18),
+    st.integers(0, 2**32),
+    st.sampled_from([0.01, 0.9]),
+    st.sampled_from([0, 1.1]),
+)
+def test_a_tree_that_is_split_or_raised_on_the_way_still_proves_a_true_bound(scenario, seed, start, raised):
+    names = scenario.network.links
+    weights = np.random.default_rng(seed).random(len(names))
+    heaviest = max(sum(weights[names.index(link)] for link in links) for links in Oracle(scenario).all_sets())
+    trees = [Tree(Problem(scenario), weights, start * heaviest)]
+    for tree in trees:
+        while tree.proven is None:
+            tree.advance(1)
+            trees += [part.copy() for part in [tree.split()] if part]
+            tree.raise_threshold(raised * heaviest * (len(trees) > 2))
+    assert heaviest * (1 - 1e-12) <= max(tree.proven for tree in trees) <= max(raised, 1) * heaviest * (1 + 1e-6)
+
+
+def test_the_last_pass_proves_on_two_threads_what_one_tree_does():
+    problem = Problem(tdmasim.load_scenario(CASES / "paper-size" / "r200-hd-k3-b60.toml"))
+    weights = np.random.default_rng(0).random(problem.link_count)
+    tree = Tree(problem, weights, 1.0)
+    while tree.proven is None:
+        tree.advance(10**6)
+    bound = PriceBound.at(problem, weights)
+    board = Board(np.inf, np.inf, quotes=[Quote(weights, bound, 0.9 * tree.proven)], timed_pass=(1e-9, 1.0))
+    LastPass(problem, board, time.monotonic() + 1e6, lambda: False).run()
+    assert board.bound == pytest.approx(bound.given(tree.proven), rel=1e-6)
 
 
 def test_an_iteration_limit_repeats_exactly_and_keeps_its_history(hard):

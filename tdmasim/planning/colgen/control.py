@@ -74,13 +74,13 @@ def compilation(interference: str = "protocol", channels: int = 1, exact: bool =
 
 
 @contextmanager
-def proving_beside(provers: list[Prover], kernels: Kernels) -> Iterator[None]:
+def proving_beside(provers: list[Prover], board: Board, kernels: Kernels) -> Iterator[None]:
     """Keep the provers at work on a second thread."""
     over = threading.Event()
 
     def keep_working() -> None:
         while not over.is_set():
-            if not (kernels[1].done() and sum(prover.work(_PIVOTS_AT_ONCE) for prover in provers)):
+            if board.paused or not (kernels[1].done() and sum(prover.work(_PIVOTS_AT_ONCE) for prover in provers)):
                 over.wait(0.005)
 
     with ThreadPoolExecutor(1) as worker:

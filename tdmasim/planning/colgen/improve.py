@@ -14,6 +14,8 @@ from tdmasim.model.plan import CLOSED_GAP, Search, SearchPoint, StopReason, gap
 from tdmasim.planning.clock import Clock, Stopped
 from tdmasim.planning.colgen.control import kernels_for, provers_for, proving_beside
 from tdmasim.planning.colgen.proofs.board import Board
+from tdmasim.planning.colgen.proofs.last_pass import LastPass
+from tdmasim.planning.colgen.proofs.tree import Tree
 from tdmasim.planning.colgen.search import ColumnSearch
 from tdmasim.planning.colgen.vertex_master import VertexMaster
 from tdmasim.planning.job import Job
@@ -22,6 +24,7 @@ from tdmasim.planning.problem import Goal, Problem, Schedule, rates
 
 _PIVOTS_PER_ROUND = 30_000  # With an iteration limit the prover takes turns with the search, so that runs repeat.
 _TOTAL_ROUNDS = 200
+_BEFORE_THE_LAST_PASS = 0.48  # The part of the time that the search has for itself.
 
 
 def improve(
@@ -40,7 +43,7 @@ def improve(
     board = Board(bound, math.inf if in_turns else clock.deadline)
     provers = provers_for(problem, board)
     history: list[SearchPoint] = []
-    iteration = 0
+    iteration, began, proved_at_length = 0, time.monotonic(), False
 
     def record(quietly: bool = False) -> None:
         point = SearchPoint(
@@ -65,7 +68,7 @@ def improve(
         return "iteration-limit" if iteration == settings.max_iterations else None
 
     # A second thread in the linear algebra would only fight the prover for its core.
-    with threadpool_limits(1), nullcontext() if in_turns else proving_beside(provers, kernels):
+    with threadpool_limits(1), nullcontext() if in_turns else proving_beside(provers, board, kernels):
         try:
             record()
             while not finished() and not enough(search.value):
@@ -79,6 +82,12 @@ def improve(
                     prover.work(_PIVOTS_PER_ROUND // 10)
                 iteration += 1
                 clock.reserve_s = search.finishing_s
+                if not in_turns and not proved_at_length and _only_proof_is_lacking(search, board, clock, began):
+                    proved_at_length = board.paused = True
+                    search.catch_up(clock)
+                    record()
+                    LastPass(problem, board, clock.end - 0.2, clock.should_stop).run()
+                    board.paused = False
                 record()
             if len(problem.goals) > 1 and finished() != "iteration-limit":
                 progress("Raising the total, with the smallest rate held")
@@ -100,6 +109,15 @@ def improve(
         reason = "optimal"
     record(quietly=True)
     return search.best, board.bound, Search(stop_reason=reason, iterations=iteration, history=tuple(history))
+
+
+def _only_proof_is_lacking(search: ColumnSearch, board: Board, clock: Clock, began: float) -> bool:
+    """And whether the time that is left allows a much longer pass than the last."""
+    if board.timed_pass is None or search.quote is None or not Tree.suits(search.problem, search.quote.prices):
+        return False
+    now = time.monotonic()
+    ripe = now - began > _BEFORE_THE_LAST_PASS * (clock.end - began) and clock.end - now > 1.5 * board.timed_pass[1]
+    return ripe and 0 < search.hoped_gap < gap(search.reached, board.bound) / 4
 
 
 def _polished(problem: Problem, search: ColumnSearch, clock: Clock) -> Schedule:

@@ -40,7 +40,7 @@ class ColumnSearch:
         self.quote: Quote | None = None
         self.latest: Quote | None = None
         self.finishing_s = 0.0  # About how long the last plan and its frame will take, judging by the LPs so far.
-        self._problem, self._clock = problem, clock
+        self.problem, self._clock = problem, clock
         self._annealer, self._finder = (
             annealer_for(problem),
             ShortestPaths(problem),
@@ -65,7 +65,7 @@ class ColumnSearch:
         self._leads = list(found_elsewhere)
         self._share(self._leads)
         gap = self.hoped_gap
-        quick_start = self._rounds <= _QUICK_ROUNDS and self._problem.link_count > _SLOW_CENTRE_LINKS
+        quick_start = self._rounds <= _QUICK_ROUNDS and self.problem.link_count > _SLOW_CENTRE_LINKS
         if quick_start or not (self._centred and self._central_round()):
             self._vertex_round()
         self._idle_rounds = 0 if self.hoped_gap < 0.99 * gap else self._idle_rounds + 1
@@ -89,7 +89,7 @@ class ColumnSearch:
                 return
 
     def _central_round(self) -> bool:
-        central, problem = self._central, self._problem
+        central, problem = self._central, self.problem
         assert central is not None
         # Near the end, links that are free must come out free: small prices on them make ties that swamp the prover.
         gap = max(self.hoped_gap, 0)
@@ -122,7 +122,7 @@ class ColumnSearch:
         if central is None or not self._centred or self.reached <= self.value * (1 + 1e-7):
             return
         if central.solve(1e-8, clock.should_stop):
-            self._vertex = VertexMaster(self._problem, self.best, clock.should_stop)
+            self._vertex = VertexMaster(self.problem, self.best, clock.should_stop)
             self._vertex.add(central.in_use)
             self._vertex.lp.add_routing(central.routing())
             self._plan()
@@ -133,7 +133,7 @@ class ColumnSearch:
         started = time.monotonic()
         self._plan()
         self.finishing_s = max(self.finishing_s, 10 * (time.monotonic() - started))
-        vertex, problem = self._vertex, self._problem
+        vertex, problem = self._vertex, self.problem
         lp, exact = vertex.lp, vertex.lp.prices
         self._prices = _VERTEX_MEMORY * self._prices + (1 - _VERTEX_MEMORY) * exact
         new_paths = lp.add_better_paths()
@@ -150,12 +150,12 @@ class ColumnSearch:
     def _plan(self) -> None:
         if len(self._vertex.columns) > _MOST_COLUMNS + 4 * len(self.best.sets) and self._vertex.lp.values.size:
             self._vertex.lp.run()
-            self._vertex = VertexMaster(self._problem, self._vertex.schedule(self.best.prices), self._clock.should_stop)
+            self._vertex = VertexMaster(self.problem, self._vertex.schedule(self.best.prices), self._clock.should_stop)
         lp = self._vertex.lp
         lp.run()
         if lp.value > self.value * (1 + 1e-9):
             schedule = self._vertex.schedule(lp.prices)
-            if (value := self._problem.objective(schedule.routing)) > self.value:
+            if (value := self.problem.objective(schedule.routing)) > self.value:
                 self.best, self.value, self.reached = schedule, value, max(self.reached, value)
 
     def _anneal(self, shares: dict[Cells, float], prices: np.ndarray) -> list[Cells]:
@@ -170,7 +170,7 @@ class ColumnSearch:
         return found
 
     def _gainful(self, sets: list[Cells]) -> list[Cells]:
-        weights = self._vertex.lp.prices @ self._problem.offers(sets)
+        weights = self._vertex.lp.prices @ self.problem.offers(sets)
         enough = self._vertex.time_price * (1 + WORTH_ADDING)
         return [links for links, weight in zip(sets, weights, strict=True) if weight > enough]
 
@@ -188,15 +188,15 @@ class ColumnSearch:
         """Keep the prices that promise the lowest bound."""
         self._reweigh(sets)
         heaviest = self._heaviest(prices, sets + self.best.sets)
-        quote = Quote(prices, PriceBound.at(self._problem, prices, self._finder), heaviest)
+        quote = Quote(prices, PriceBound.at(self.problem, prices, self._finder), heaviest)
         self.latest = quote if heaviest > 0 else self.latest
         if heaviest > 0 and quote.hope < (self.quote.hope if self.quote else np.inf):
             self.quote = quote
 
     def _heaviest(self, prices: np.ndarray, sets: list[Cells]) -> float:
-        return float((prices @ self._problem.offers(sets)).max(initial=0))
+        return float((prices @ self.problem.offers(sets)).max(initial=0))
 
     def _trimmed(self, prices: np.ndarray) -> np.ndarray:
         # Under sum, a flow that costs more than the last one served is no better for costing more still.
-        enough = PriceBound.at(self._problem, prices, self._finder).marginal_cost(self.reached)
-        return trimmed(self._problem, prices, enough)
+        enough = PriceBound.at(self.problem, prices, self._finder).marginal_cost(self.reached)
+        return trimmed(self.problem, prices, enough)

@@ -53,7 +53,7 @@ def packed_slots(problem: Problem, routing: Routing, length: int) -> list[Cells]
         if problem.fair:  # Small steps, so that the flows of a link share the slots it gets.
             step = min(step, max(served / 4, rate / 64))
         short = [link for link in path if spare[link] < step * (1 - 1e-9)]
-        if _place(problem, short, slots):
+        if _place(problem, short, slots, -np.inf if problem.fair and not served else 0.0):
             spare[short] += per_slot[short]
             spare[list(path)] -= step
             if served + step < rate * (1 - 1e-9):
@@ -61,8 +61,8 @@ def packed_slots(problem: Problem, routing: Routing, length: int) -> list[Cells]
     return [problem.cells_of(slot.links) for slot in slots]
 
 
-def _place(problem: Problem, links: list[int], slots: list[OpenSlot]) -> bool:
-    """Give every link one more slot, or none of them."""
+def _place(problem: Problem, links: list[int], slots: list[OpenSlot], least_gain: float) -> bool:
+    """Give every link one more slot, in which it gains more than the least, or none of them."""
     placed: list[tuple[OpenSlot, int]] = []
     for link in links:
         best, slot, channel = -np.inf, None, 0
@@ -72,7 +72,7 @@ def _place(problem: Problem, links: list[int], slots: list[OpenSlot]) -> bool:
                 best, slot, channel = gain, option, on
             if best > 0.75:
                 break
-        if slot is None or best <= 0:
+        if slot is None or best <= least_gain:
             for taken, earlier in placed:
                 taken.remove(earlier)
             return False

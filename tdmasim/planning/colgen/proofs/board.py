@@ -18,6 +18,8 @@ class Board:
     reached: float = 0.0  # The objective that the search has got to.
     quotes: list[Quote] = field(default_factory=list)  # The most promising first.
     found: deque[Cells] = field(default_factory=deque)  # Sets heavier than their quote knew of.
+    timed_pass: tuple[float, float] | None = None  # The margin and the seconds of the tree's last long pass.
+    paused: bool = False
 
     def prove(self, quote: Quote, heaviest: float) -> None:
         self.bound = min(self.bound, quote.bound.given(heaviest))

@@ -11,6 +11,8 @@ Variables are the n links, then a slack per row. Rows are `out` for each of the 
 for each node that has been made to receive. Each level of the tree has its own copy of the LP's state.
 """
 
+import copy
+
 import numpy as np
 
 from tdmasim.compiled import helper, kernel
@@ -59,6 +61,7 @@ class Tree:
         model[_HALF, :count], model[_BUDGET, : 2 * count] = half, np.append(beams, decoders)
 
         levels, rows = count + _LINK_LEVELS, 3 * count
+        self._levels = levels
         self._inverses = np.empty((levels, rows, rows))
         self._states = np.zeros((levels, 5, n + rows))
         self._layouts = np.zeros((levels, 4, rows), np.int64)
@@ -87,6 +90,38 @@ class Tree:
         arrays = self._model, self._ends, self._reach, self._inverses, self._states, self._layouts, self._work
         found = _search(*arrays, self._picks, self._notes, self._costs, self._status, self._best, self.pivots + pivots)
         return tuple(self._links[self._best > 0.5].tolist()) if found else None
+
+    def raise_threshold(self, weight: float) -> None:
+        for entry in (_THRESHOLD, _PROVEN):
+            self._status[entry] = max(self._status[entry], weight / self._unit)
+
+    def copy(self, compact: bool = False) -> "Tree":
+        """One that goes on from here, and counts its pivots from 0. A compact one is only for making copies of."""
+        used = int(self._status[_LEVEL]) + 1
+        first = next(
+            (level for level in range(used) if self._layouts[level, _INFO, _TRIED] < 2), 0
+        )  # Above, all is done.
+        return self._from_levels(slice(first, used), used - first if compact else self._levels)
+
+    def split(self) -> "Tree | None":
+        """Hand the largest branch that is still to come over to a compact tree. The proof is the higher of the two."""
+        waiting = np.flatnonzero(self._layouts[: max(int(self._status[_LEVEL]), 0), _INFO, _TRIED] == 1)
+        if not len(waiting):
+            return None
+        other = self._from_levels(slice(waiting[0], waiting[0] + 1), 1)
+        self._layouts[waiting[0], _INFO, _TRIED] = 2
+        return other
+
+    def _from_levels(self, levels: slice, room: int) -> "Tree":
+        other, count = copy.copy(self), len(self._notes[levels])
+        for name in ("_inverses", "_states", "_layouts", "_notes"):
+            own = getattr(self, name)
+            setattr(other, name, np.zeros((room, *own.shape[1:]), own.dtype))
+            getattr(other, name)[:count] = own[levels]
+        for name in ("_work", "_picks", "_costs", "_status", "_best"):
+            setattr(other, name, getattr(self, name).copy())
+        other._status[_LEVEL], other._status[_PIVOTS] = count - 1, 0
+        return other
 
     @property
     def pivots(self) -> int:
@@ -358,13 +393,13 @@ def _search(
         else:
             rows, below = info[_ROWS], level + 1
             for i in range(rows):
-                source, copy = inverse[i], inverses[below, i]
+                source, target = inverse[i], inverses[below, i]
                 for k in range(rows):
-                    copy[k] = source[k]
+                    target[k] = source[k]
             for i in range(5):
-                source, copy = state[i], states[below, i]
+                source, target = state[i], states[below, i]
                 for k in range(n + rows):
-                    copy[k] = source[k]
+                    target[k] = source[k]
             for i in range(4):
                 for k in range(rows):
                     layouts[below, i, k] = layout[i, k]

@@ -13,6 +13,7 @@ from tdmasim.planning.colgen.proofs.tree import Tree
 from tdmasim.planning.problem import Cells, Links, Problem
 
 _SMALL_PASS = 20_000  # Pivots.
+_TIMED_PASS_S = 1.0
 _STEP_PER_DOUBLING = 0.045  # Lowering the threshold by this share about doubles a pass's work.
 
 
@@ -74,6 +75,8 @@ class TreeProver:
         self._pass = None
         self._settled.append((quote.prices, self._margin))
         now = time.monotonic()
+        if now - started > _TIMED_PASS_S and self._problem.network.channels == 1:
+            self._board.timed_pass = self._margin, now - started
         in_time = 0.6 * max(self._board.deadline - now, 0.01) * tree.pivots / max(now - started, 1e-6)
         self._shift(min(math.log2(min(self._affordable(self._pivots), in_time) / tree.pivots), 4))
 
