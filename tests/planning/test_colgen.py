@@ -88,7 +88,7 @@ def test_a_tree_that_is_split_or_raised_on_the_way_still_proves_a_true_bound(sce
 
 def test_the_last_pass_proves_on_two_threads_what_one_tree_does():
     problem = Problem(tdmasim.load_scenario(CASES / "paper-size" / "r200-hd-k3-b60.toml"))
-    weights = np.random.default_rng(0).random(problem.link_count)
+    weights = np.maximum(np.random.default_rng(0).random(problem.link_count) - 0.6, 0)
     tree = Tree(problem, weights, 1.0)
     while tree.proven is None:
         tree.advance(10**6)
