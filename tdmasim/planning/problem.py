@@ -58,7 +58,9 @@ class Problem:
         seconds = (links * self.graph.root_count / 25_000) ** 1.5 + links * flows / 300_000
         summed = self.network.interference == "sinr"  # RTSCH-LP is then dense.
         seconds *= max(1, links / 500) ** 2 if summed else 1
-        if settings.method == "colgen" and seconds > max(2, settings.time_limit_s / 3):
+        # Past the sizes that branch and bound takes, the search over slots also finds better plans sooner.
+        crowded = len(self.network.ids) > 130 and links * self.graph.root_count > 20_000
+        if settings.method == "colgen" and (crowded or seconds > max(2, settings.time_limit_s / 3)):
             return False
         return len(self.network.ids) <= (100 if summed else 300) or seconds <= 8
 

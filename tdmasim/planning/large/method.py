@@ -1,4 +1,4 @@
-"""The method colgen on a network where JRS, or exact LPs, would not fit in the time limit."""
+"""The method colgen on a network where JRS, or exact LPs, would take too much of the time limit."""
 
 import itertools
 import math
@@ -31,8 +31,8 @@ _ROUNDS_PER_CHECK = 4
 def plan_by_slot_search(draft: Draft, kernels: Kernels) -> Plan:
     job, problem, limit_s = draft.job, draft.problem, draft.job.scenario.plan.time_limit_s
     draft.warnings.append(
-        "JRS and exact LPs would not fit in the time limit on a network of this size, so the search started from "
-        "fewest-hop routes and used a first-order method. Its bound is proven all the same."
+        "JRS and exact LPs would take too much of the time limit on a network of this size, so the search started "
+        "from fewest-hop routes and used a first-order method. Its bound is proven all the same."
     )
     publishing_s = problem.link_count / _LINKS_PUBLISHED_A_SECOND * (1 + 4 * problem.rules.rates_vary)
     clock = Clock(job.started + limit_s - min(publishing_s, 0.3 * limit_s))
