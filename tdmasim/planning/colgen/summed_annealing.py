@@ -18,6 +18,7 @@ from tdmasim.planning.problem import Cells, Problem
 _SHAKE = 0.5  # The most that a node's worth is shaken by, as a standard deviation of its logarithm.
 _NOISE = 10_007  # Random numbers drawn at once, and used round and round.
 _MOST_PAIRED_LINKS = 1500
+FAR_KEPT = 4
 _BEAMS, _DECODERS, _HALF = range(3)
 
 
@@ -45,6 +46,7 @@ class State(NamedTuple):
     strongest: np.ndarray  # Room for the beams that one receiver cancels.
     # For where the members are only a part of a set. By channel and link:
     far_field: np.ndarray  # what the link hears of the others,
+    far_strongest: np.ndarray  # the few of those that it would cancel,
     toll: np.ndarray  # and what its beam costs them.
 
 
@@ -91,9 +93,9 @@ def empty_state(problem: Problem) -> State:
     far_field, toll = np.zeros((2, problem.network.channels, links))
     (members, victims), (left, edge, value) = np.zeros((2, links), np.int64), np.zeros((3, links))
     size, trial = np.zeros(1, np.int64), np.zeros((3, links))
-    return State(
-        members, size, np.full(links, -1), left, edge, value, trial, victims, np.zeros(links + 1), far_field, toll
-    )
+    strongest = np.zeros(links + FAR_KEPT + 1)
+    far = far_field, np.zeros((*far_field.shape, FAR_KEPT)), toll
+    return State(members, size, np.full(links, -1), left, edge, value, trial, victims, strongest, *far)
 
 
 @helper
@@ -110,12 +112,12 @@ def heard(radios: Radios, beam: int, link: int) -> float:
 def _listen(radios: Radios, state: State, link: int, channel: int) -> tuple[float, float]:
     """What is left of the interference at a link, and the weakest beam that is cancelled."""
     count, strongest, left = (
-        min(radios.cancelled[link], state.size[0] + 1),
+        min(radios.cancelled[link], state.size[0] + FAR_KEPT + 1),
         state.strongest,
         state.far_field[channel, link],
     )
     for k in range(count):
-        strongest[k] = 0.0
+        strongest[k] = state.far_strongest[channel, link, k] if k < FAR_KEPT else 0.0
     for i in range(state.size[0]):
         if state.channel[state.members[i]] == channel:
             power = heard(radios, state.members[i], link)

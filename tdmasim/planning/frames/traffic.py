@@ -5,7 +5,6 @@ from collections import defaultdict
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import stats
 
 from tdmasim.planning.frames.framing import FULL
 from tdmasim.planning.problem import Links, Problem, Routing
@@ -91,6 +90,8 @@ class Traffic:
         ratio = self._ratios[link]
         if ratio == 1:
             return packets / self._tries_a_slot[link]
+        from scipy import stats  # It takes half a second to import.
+
         tries = packets + stats.nbinom.ppf(self._on_time, packets, ratio)
         # A lost try is repeated in a later cell, however much room its own had.
         rounds = math.ceil(math.log1p(-(self._on_time ** (1 / packets))) / math.log1p(-ratio))

@@ -1,19 +1,19 @@
 """Annealing under summed interference, a neighbourhood at a time.
 
 Rating a move against every link of a large set is slow, and all but a few are far away. So while one neighbourhood is
-worked on, the far field stands still: it counts as noise, and each beam pays for what it costs the far links at the
-margin. The set's rates then come from the full sum.
+worked on, the far field stands still: it counts as noise, and each beam pays for what it alone would cost the far
+links. The set's rates then come from the full sum.
 """
 
 import numpy as np
 
 from tdmasim.compiled import kernel
-from tdmasim.planning.colgen.summed_annealing import Radios, State, SummedAnnealer, anneal, empty_state, heard
+from tdmasim.planning.colgen.summed_annealing import FAR_KEPT, Radios, State, SummedAnnealer, anneal, empty_state, heard
 from tdmasim.planning.colgen.worth import Worth, value_at, worth_of
 from tdmasim.planning.interference.sinr import Sinr
 from tdmasim.planning.problem import Problem
 
-_SENDERS, _NEAR_NODES = 24, 110
+_SENDERS, _NEAR_NODES = 12, 150
 
 
 class WindowedAnnealer:
@@ -54,7 +54,7 @@ class WindowedAnnealer:
             _far_field(*arrays, links[~local], channels[~local], np.append(tried, links[local]))
             tried = tried[weights[tried] > state.toll[:, tried].min(axis=0)]
             cells = np.append(cells[~local], annealed(cells[local], tried, sweeps, noise[101 * number % 1000 :]))
-        state.far_field[:] = state.toll[:] = 0
+        state.far_field[:] = state.far_strongest[:] = state.toll[:] = 0
         return annealed(cells, order[:0], 0, noise)  # Drops the links that the full sum leaves no rate.
 
 
@@ -71,6 +71,16 @@ def _far_field(
     for link in links:
         for channel in range(radios.channels):
             state.far_field[channel, link] = state.toll[channel, link] = 0.0
+            for rank in range(FAR_KEPT):
+                state.far_strongest[channel, link, rank] = 0.0
         for k in range(len(far)):
-            state.far_field[channels[k], link] += heard(radios, far[k], link)
-            state.toll[channels[k], link] += slopes[far[k]] * heard(radios, link, far[k])
+            power, strongest = heard(radios, far[k], link), state.far_strongest[channels[k], link]
+            for rank in range(min(radios.cancelled[link], FAR_KEPT)):
+                strongest[rank], power = max(strongest[rank], power), min(strongest[rank], power)
+            state.far_field[channels[k], link] += power
+            other, left = far[k], state.left[far[k]]
+            added = min(heard(radios, link, other), state.edge[other])
+            if added < 0.3 * (1 + left):
+                state.toll[channels[k], link] += slopes[other] * added
+            else:
+                state.toll[channels[k], link] += value_at(worth, other, left) - value_at(worth, other, left + added)
