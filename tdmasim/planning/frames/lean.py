@@ -5,7 +5,6 @@ from collections import defaultdict
 from collections.abc import Iterator
 from fractions import Fraction
 
-import networkx as nx
 import numpy as np
 from scipy import sparse
 
@@ -105,6 +104,8 @@ def _with_only(problem: Problem, slots: Slots, kept: dict[int, np.ndarray]) -> S
 
 def _upstream_first(paths: list[Links]) -> list[int]:
     """The links, each after those that feed it. Where they feed each other in a ring, three times round it."""
+    import networkx as nx  # Only lean frames should pay for importing it.
+
     feeds = nx.DiGraph(pair for path in paths for pair in nx.utils.pairwise(path))
     feeds.add_nodes_from(path[0] for path in paths)
     rings, place = nx.condensation(feeds), {link: hop for path in paths for hop, link in enumerate(path)}
