@@ -1,5 +1,7 @@
 """The `tdmasim` command: its subcommands, and how errors become exit statuses."""
 
+import atexit
+import gc
 import io
 import sys
 import warnings
@@ -51,6 +53,10 @@ def _top(
 
 
 def main() -> None:
+    # A command mostly imports libraries, whose objects live to its end. Looking them over for garbage, again and again
+    # and once more at exit, took a tenth of its time.
+    gc.set_threshold(50_000)
+    atexit.register(gc.freeze)
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="replace")  # Not every terminal has τ or →.
