@@ -15,6 +15,7 @@ from tdmasim.model.plan import Plan
 from tdmasim.model.scenario import Scenario
 from tdmasim.model.validation import blaming
 from tdmasim.planning import planner
+from tdmasim.planning.job import Job
 
 Scheduler = Callable[[Scenario], Any]  # It returns what `load_schedule` takes.
 
@@ -34,18 +35,20 @@ def plan(
     `method` is a name, or a function from a scenario to slots, as `load_schedule` takes them: the flows then get
     the best routes over those slots. `progress` is called with a line of text as the work goes on.
     """
-    if not callable(method):
-        limits: dict[str, Any] = {"gap_tolerance": gap_tolerance, "max_iterations": max_iterations}
-        return planner.plan(scenario, method, objective, time_limit_s, progress=progress, **limits)
+    started = time.monotonic()
     given = {
+        "plan.method": None if callable(method) else method,
         "plan.objective": objective,
         "plan.time_limit_s": time_limit_s,
         "plan.gap_tolerance": gap_tolerance,
         "plan.max_iterations": max_iterations,
     }
+    scenario = scenario.with_settings({key: value for key, value in given.items() if value is not None})
+    if not callable(method):
+        return planner.run(Job(scenario, started, progress or (lambda _: None)))
     if progress:
         progress(f"Calling {name_of(method)}")
-    return _plan_by(method, scenario.with_settings({key: value for key, value in given.items() if value is not None}))
+    return _plan_by(method, scenario)
 
 
 def _plan_by(scheduler: Scheduler, scenario: Scenario) -> Plan:

@@ -1,7 +1,7 @@
 """How many times over all the demands fit."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -72,14 +72,12 @@ def with_even_spare(
     Left to itself an LP gives most links exactly what they need, which leaves no room for a retry or a burst.
     """
     if not problem.exact and routes is None:
-        airtime = problem.offers(grown.sets) @ grown.shares
-        return Schedule(grown.sets, grown.shares, problem.fitted(grown.routing, airtime), 0 * grown.prices)
+        return replace(grown.fitted_to(problem), prices=0 * grown.prices)
     direct = best_shares(problem, grown.sets, grown.routing, routes, should_stop)
     busy = problem.utilisation(direct.routing) > 0
     sets = [problem.only(cells, busy) for cells in grown.sets]
     even = best_shares(problem.growth, sets, direct.routing, routes, should_stop)
-    airtime = problem.offers(even.sets) @ even.shares
-    return Schedule(even.sets, even.shares, problem.fitted(even.routing, airtime), direct.prices)
+    return replace(even.fitted_to(problem), prices=direct.prices)
 
 
 def capped_history(history: tuple[SearchPoint, ...], problem: Problem) -> tuple[SearchPoint, ...]:

@@ -20,41 +20,15 @@ _METHODS = {
 }
 
 
-def plan(
-    scenario: Scenario,
-    method: str | None = None,
-    objective: str | None = None,
-    time_limit_s: float | None = None,
-    *,
-    gap_tolerance: float | None = None,
-    max_iterations: int | None = None,
-    progress: Callable[[str], None] | None = None,
-) -> Plan:
-    """Route and schedule a scenario. Arguments left out come from its [plan] section.
-
-    `progress` is called with a line of text as the work goes on.
-    """
-    started = time.monotonic()
-    given = {
-        "plan.method": method,
-        "plan.objective": objective,
-        "plan.time_limit_s": time_limit_s,
-        "plan.gap_tolerance": gap_tolerance,
-        "plan.max_iterations": max_iterations,
-    }
-    scenario = scenario.with_settings({key: value for key, value in given.items() if value is not None})
-    return _run(Job(scenario, started, progress or (lambda _: None)))
-
-
 def plan_from(scenario: Scenario, start: Plan | None, progress: Callable[[str], None] | None = None) -> Plan:
     """For many plans of much the same network: colgen starts from `start`, and its clock after it has compiled."""
     if scenario.plan.method == "colgen":
         import_module("tdmasim.planning.jrs.scheme")
         wait(import_module("tdmasim.planning.colgen.control").kernels_for(Problem(scenario)))
-    return _run(Job(scenario, time.monotonic(), progress or (lambda _: None), start))
+    return run(Job(scenario, time.monotonic(), progress or (lambda _: None), start))
 
 
-def _run(job: Job) -> Plan:
+def run(job: Job) -> Plan:
     module, name = _METHODS[job.scenario.plan.method]
     method: Callable[[Job], Plan] = getattr(import_module(f"tdmasim.planning.{module}"), name)
     return method(job)

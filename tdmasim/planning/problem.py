@@ -199,6 +199,11 @@ class Schedule:
     routing: Routing
     prices: np.ndarray  # Per link: what a unit of airtime is worth to the objective.
 
+    def fitted_to(self, problem: Problem) -> "Schedule":
+        """The same sets and shares, with the routing cut down to their airtime and to the problem's demands."""
+        airtime = problem.offers(self.sets) @ self.shares
+        return Schedule(self.sets, self.shares, problem.fitted(self.routing, airtime), self.prices)
+
     @staticmethod
     def cleaned(
         problem: Problem, sets: Sequence[Cells], shares: np.ndarray, routing: Routing, prices: np.ndarray, lean: bool
@@ -211,5 +216,4 @@ class Schedule:
                 merged[kept] = merged.get(kept, 0.0) + float(share)
         merged = merged or {(): 1.0}
         shares = np.array(list(merged.values())) / sum(merged.values())
-        airtime = problem.offers(list(merged)) @ shares
-        return Schedule(list(merged), shares, problem.fitted(routing, airtime), prices)
+        return Schedule(list(merged), shares, routing, prices).fitted_to(problem)

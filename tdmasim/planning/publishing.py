@@ -5,16 +5,17 @@ from typing import Any
 
 from tdmasim.model.frame import Frame, RoutedFlow, RoutedPath
 from tdmasim.model.network import LinkName
-from tdmasim.planning.problem import Cells, Problem, Routing
+from tdmasim.model.plan import JrsSteps
+from tdmasim.planning.problem import Cells, Problem, Routing, rates
 
 
 def routed_flows(problem: Problem, routing: Routing) -> tuple[RoutedFlow, ...]:
     names = problem.network.links
     flows = []
-    for flow, rates in zip(problem.scenario.flows, routing, strict=True):
+    for flow, own in zip(problem.scenario.flows, routing, strict=True):
         paths = tuple(
             RoutedPath(nodes=(names[path[0]][0], *(names[link][1] for link in path)), rate_bps=rate * problem.unit_bps)
-            for path, rate in sorted(rates.items(), key=lambda entry: -entry[1])
+            for path, rate in sorted(own.items(), key=lambda entry: -entry[1])
         )
         rate_bps = sum(path.rate_bps for path in paths)
         flows.append(
@@ -65,3 +66,10 @@ def frame_of_cells(problem: Problem, sets: Sequence[Cells], order: Sequence[int]
     named = [named_set(problem, cells) for cells in sets]
     lists = {key: [entry[key] for entry in named] for key in ("rates_bps", "channels") if named[0][key] is not None}
     return frame_of(problem, [entry["links"] for entry in named], order, routing, **lists)
+
+
+def jrs_steps(problem: Problem, first: Routing, times: Sequence[float], final: Routing) -> JrsSteps:
+    """From the routing of step 1, the sets' times of step 2, and the routing of step 3."""
+    first_bps, final_bps = (float(rates(routing).sum()) * problem.unit_bps for routing in (first, final))
+    period = sum(times)
+    return JrsSteps(routing_bps=first_bps, period=period, greedy_bps=first_bps / max(1.0, period), final_bps=final_bps)

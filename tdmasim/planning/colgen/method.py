@@ -56,9 +56,7 @@ def _with_demands(draft: Draft, first: Headroom, schedule: Schedule, clock: Cloc
     start = _best_of(growth, first.schedule, _inherited(job, problem), clock)
     grown, bound, search = improve(growth, start, first.bound, first.prices, job, clock, enough)
     draft.headroom = Headroom(grown, bound, first.prices)
-    airtime = problem.offers(grown.sets) @ grown.shares
-    capped = Schedule(grown.sets, grown.shares, problem.fitted(grown.routing, airtime), grown.prices)
-    schedule = max(schedule, capped, key=lambda option: problem.objective(option.routing))
+    schedule = max(schedule, grown.fitted_to(problem), key=lambda option: problem.objective(option.routing))
     history = capped_history(search.history, problem) if is_objective else ()
     if is_objective:
         draft.bound = min(draft.bound, bound)

@@ -10,6 +10,7 @@ from tdmasim.planning.jrs.greedy import greedy_sets
 from tdmasim.planning.jrs.rt_lp import solve_rt_lp
 from tdmasim.planning.jrs.rtsch_lp import solve_rtsch_lp
 from tdmasim.planning.problem import Schedule, rates
+from tdmasim.planning.publishing import jrs_steps
 
 
 def plan_by_jrs(job: Job) -> Plan:
@@ -29,18 +30,12 @@ def jrs(draft: Draft) -> tuple[Schedule, JrsSteps]:
     sets, times = greedy_sets(problem, problem.utilisation(routing))
     say("JRS step 3 of 3: shares of time")
     schedule = solve_rtsch_lp(problem, sets, routing)
-    total = float(rates(routing).sum())
     if not problem.fair:
-        draft.routing_bound = total
+        draft.routing_bound = float(rates(routing).sum())
     if problem.has_demands:
         say("Headroom")
         if not problem.scenario.objective_is_a_share and not meets_demands(problem, schedule):
             # Step 1 may have left flows out. The headroom needs sets for them all, in proportion to their demands.
             sets = greedy_sets(problem, problem.utilisation(solve_rt_lp(problem.by_demand(capped=True))))[0]
         draft.headroom = headroom_over(problem, [*sets, *schedule.sets])
-    return schedule, JrsSteps(
-        routing_bps=total * problem.unit_bps,
-        period=sum(times),
-        greedy_bps=total * problem.unit_bps / max(1.0, sum(times)),
-        final_bps=float(rates(schedule.routing).sum()) * problem.unit_bps,
-    )
+    return schedule, jrs_steps(problem, routing, times, schedule.routing)

@@ -10,7 +10,8 @@ from tdmasim.planning.headroom import Headroom
 from tdmasim.planning.jrs.greedy import greedy_sets
 from tdmasim.planning.large import solving
 from tdmasim.planning.lp.bounds import node_bound
-from tdmasim.planning.problem import Problem, Schedule, rates
+from tdmasim.planning.problem import Problem, Schedule
+from tdmasim.planning.publishing import jrs_steps
 
 
 def plan_by_descent(draft: Draft) -> Plan:
@@ -35,24 +36,16 @@ def _three_steps(draft: Draft, problem: Problem) -> tuple[Schedule, JrsSteps, fl
     """Also returns how far off its optimum either LP may be."""
     draft.job.say("JRS step 1 of 3: routing")
     first = solving.routed(problem, problem.usable * 1.0)
-    total = float(rates(first.routing).sum())
     if not problem.fair:
         draft.routing_bound = first.bound
     draft.job.say("JRS step 2 of 3: schedulable sets")
     sets, times = greedy_sets(problem, problem.utilisation(first.routing))
     draft.job.say("JRS step 3 of 3: shares of time")
     schedule, off = solving.shared_out(problem, sets, np.array(times))
-    steps = JrsSteps(
-        routing_bps=total * problem.unit_bps,
-        period=sum(times),
-        greedy_bps=total * problem.unit_bps / max(1.0, sum(times)),
-        final_bps=float(rates(schedule.routing).sum()) * problem.unit_bps,
-    )
+    steps = jrs_steps(problem, first.routing, times, schedule.routing)
     return schedule, steps, max(off, gap(first.value, first.bound))
 
 
 def _better_for(problem: Problem, schedule: Schedule, grown: Schedule) -> Schedule:
     """So that the objective and the headroom do not contradict each other."""
-    routing = problem.fitted(grown.routing, problem.offers(grown.sets) @ grown.shares)
-    capped = Schedule(grown.sets, grown.shares, routing, grown.prices)
-    return max(schedule, capped, key=lambda option: problem.objective(option.routing))
+    return max(schedule, grown.fitted_to(problem), key=lambda option: problem.objective(option.routing))

@@ -49,8 +49,7 @@ def plan_by_slot_search(draft: Draft, kernels: Kernels) -> Plan:
             grown, bound = run.search(problem.growth, coloured_routes(problem.growth), until, is_objective)
             draft.headroom = Headroom(grown, bound, grown.prices)
             draft.bound = min(draft.bound, bound if is_objective else math.inf)
-            airtime = problem.offers(grown.sets) @ grown.shares
-            schedule = Schedule(grown.sets, grown.shares, problem.fitted(grown.routing, airtime), grown.prices)
+            schedule = grown.fitted_to(problem)
         if not (is_objective or meets_demands(problem, schedule)):
             schedule, bound = run.search(problem, schedule, clock.deadline, True)
             draft.bound = min(draft.bound, bound)
