@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 from tdmasim.errors import InputError, warn
 from tdmasim.formats.schedules.schedule_file import read_schedule
 from tdmasim.formats.schedules.slots_in_memory import slots_in_memory
-from tdmasim.model.plan import Plan
+from tdmasim.model.plan import Plan, needs_planning
 from tdmasim.model.scenario import Scenario
 from tdmasim.model.slot_table import SlotTable, Transmission
 from tdmasim.model.validation import blaming
@@ -50,7 +50,7 @@ def adapt_rates(plan: Plan, overrides: Mapping[str, Any] | None = None) -> Plan:
     """
     overrides, frame = dict(overrides or {}), plan.frame
     for key in overrides:
-        if key != "plan.objective" and (key.startswith(("plan.", "traffic.")) or key in ("frame.slots", "frame.lean")):
+        if key != "plan.objective" and needs_planning(key):
             raise InputError(f"{key} cannot change a plan whose slots are kept. Plan the scenario again with it.")
     # Cells are kept for flows only under the objective deadline.
     by_rates = overrides.get("plan.objective", plan.objective) != "deadline"

@@ -1,7 +1,7 @@
 """Why a flow has no path, and what would give it one."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -20,8 +20,16 @@ if TYPE_CHECKING:
 _MORE_SIGNAL = "Raise phy.tx_power_dbm by that much, or gain_dbi; or lower phy.margin_db, or add a slower rate."
 
 
-def joins(graph: sparse.csr_array, sources: Sequence[int], destinations: Sequence[int]) -> bool:
-    return any(np.isin(destinations, reachable(graph, source)).any() for source in sources)
+def path_test(graph: sparse.csr_array) -> Callable[[Sequence[int], Sequence[int]], bool]:
+    """Tells whether any source has a path to any destination. Ends in one strong component need no search."""
+    _, component = csgraph.connected_components(graph, connection="strong")
+
+    def joins(sources: Sequence[int], destinations: Sequence[int]) -> bool:
+        if not set(component[sources]).isdisjoint(component[destinations]):
+            return True
+        return any(np.isin(destinations, reachable(graph, source)).any() for source in sources)
+
+    return joins
 
 
 def require_links(network: Network) -> None:
@@ -43,11 +51,10 @@ def require_links(network: Network) -> None:
 
 def require_paths(scenario: "Scenario") -> None:
     network = scenario.network
-    graph = network.graph(scenario.usable_bps > 0)
-    _, component = csgraph.connected_components(graph, connection="strong")
+    joins = path_test(network.graph(scenario.usable_bps > 0))
     for i, flow in enumerate(scenario.flows):
         sources, destinations = ([network.index[name] for name in ends] for ends in (flow.sources, flow.destinations))
-        if set(component[sources]).isdisjoint(component[destinations]) and not joins(graph, sources, destinations):
+        if not joins(sources, destinations):
             first, last = (" or ".join(map(repr, ends)) for ends in (flow.sources, flow.destinations))
             raise InputError(
                 f"flows[{i}]: flow {flow.id} has no path from {first} to {last}{_why(scenario, sources, destinations)}"
@@ -56,7 +63,7 @@ def require_paths(scenario: "Scenario") -> None:
 
 def _why(scenario: "Scenario", sources: list[int], destinations: list[int]) -> str:
     network, range_m, listed = scenario.network, scenario.radio.range_m, scenario.topology.links is not None
-    if joins(network.graph(), sources, destinations):
+    if path_test(network.graph())(sources, destinations):
         fragments = "" if scenario.frame.packets_per_slot else ", or set simulation.fragment = true"
         return (
             f": it needs links on which no {scenario.simulation.packet_bytes}-byte packet fits in a slot. "

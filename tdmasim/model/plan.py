@@ -157,7 +157,7 @@ class Plan(Checked):
         if not overrides:
             return self
         for key in overrides:
-            if key.startswith(("plan.", "traffic.")) or key in ("frame.slots", "frame.lean"):
+            if needs_planning(key):
                 raise InputError(f"{key} cannot change a plan that is already made. Plan the scenario again with it.")
         old, new = self.scenario, self.scenario.with_settings(overrides)
         changes: dict[str, Any] = {
@@ -266,3 +266,8 @@ class Plan(Checked):
 
 def gap(value: float, bound: float) -> float:
     return float(np.clip(1 - value / bound, 0, 1)) if bound > 0 else 0.0
+
+
+def needs_planning(key: str) -> bool:
+    """Whether a setting takes effect only by planning the scenario again."""
+    return key.startswith(("plan.", "traffic.")) or key in ("frame.slots", "frame.lean")

@@ -5,9 +5,8 @@ from dataclasses import dataclass
 from typing import Any, Literal
 
 import numpy as np
-from scipy.sparse import csgraph
 
-from tdmasim.model.connectivity import joins
+from tdmasim.model.connectivity import path_test
 from tdmasim.model.elements import Flow, ListedLink, Node, ends
 from tdmasim.model.network import LinkName
 from tdmasim.model.phy import Antenna
@@ -81,8 +80,7 @@ def _after_loss(scenario: Scenario, change: Change) -> Aftermath:
     network, subject = scenario.network, change.subject
     lost = {subject} if isinstance(subject, str) else set(subject or ())
     gone = np.array([lost <= set(link) for link in network.links])
-    graph = network.graph(~gone & (scenario.usable_bps > 0))
-    _, component = csgraph.connected_components(graph, connection="strong")
+    joins = path_test(network.graph(~gone & (scenario.usable_bps > 0)))
 
     def left(names: Iterable[str]) -> list[int]:
         return [network.index[name] for name in names if name != subject]
@@ -92,7 +90,7 @@ def _after_loss(scenario: Scenario, change: Change) -> Aftermath:
         if isinstance(subject, str) and subject in (flow.source, flow.destination):
             continue  # The lost node's own. Flows that could have used any gateway are not a gateway's own.
         sources, destinations = left(flow.sources), left(flow.destinations)
-        if set(component[sources]).isdisjoint(component[destinations]) and not joins(graph, sources, destinations):
+        if not joins(sources, destinations):
             cut_off.append(flow)
             continue
         lists = {key: end for key in ("source", "destination") if isinstance(end := getattr(flow, key), tuple)}
