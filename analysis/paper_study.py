@@ -76,12 +76,17 @@ def arguments(description: str, out: str, networks: int) -> argparse.Namespace:
     return parser.parse_args()
 
 
+def save_or_stop(table: pd.DataFrame, out: Path) -> None:
+    """The results are kept either way, but nothing is concluded from them if a point failed."""
+    write_csv(out / "results.csv", table)
+    if table["error"].notna().any():
+        sys.exit(f"Some points failed. The first: {table['error'].dropna().iloc[0]}")
+
+
 def main() -> None:
     options = arguments(__doc__, "out/study", 10)
     table = measure(options.out, 1 if options.quick else options.networks, options.quick, options.workers)
-    write_csv(options.out / "results.csv", table)
-    if table["error"].notna().any():
-        sys.exit(f"Some points failed. The first: {table['error'].dropna().iloc[0]}")
+    save_or_stop(table, options.out)
     draw_panels(table, options.out)
     write_file(options.out / "claims.md", text := claims(table))
     print(text)

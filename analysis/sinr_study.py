@@ -11,13 +11,12 @@ from pathlib import Path
 
 import pandas as pd
 from markdown_table import markdown_table
-from paper_study import QUICK, SCENARIO, arguments
+from paper_study import QUICK, SCENARIO, arguments, save_or_stop
 
 import tdmasim
 from tdmasim.atomic import write_file
 from tdmasim.cli.terminal import terminal
 from tdmasim.experiments.tally import half_width
-from tdmasim.formats.tables.csv_output import write_csv
 from tdmasim.reporting.charts import bars, rendered, styled
 
 # The paper's law as a link budget: 40 dB lost in the first metre, then γ = 4, and an SNR of 1023 at 200 m.
@@ -91,9 +90,7 @@ def findings(table: pd.DataFrame) -> str:
 def main() -> None:
     options = arguments(__doc__, "out/sinr-study", 6)
     table = measure(options.out, 1 if options.quick else options.networks, options.quick, options.workers)
-    write_csv(options.out / "results.csv", table)
-    if table["error"].notna().any():
-        sys.exit(f"Some points failed. The first: {table['error'].dropna().iloc[0]}")
+    save_or_stop(table, options.out)
     means = gains(table, "colgen").groupby("model").mean().loc[table["model"].unique(), ["K", "M", "β"]]
     with styled():
         figure = bars(list(means.index), 100 * (means - 1), "Throughput gained (%)", "")

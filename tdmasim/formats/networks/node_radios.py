@@ -5,12 +5,11 @@ import re
 
 from tdmasim.formats.tables.ledger import shown
 from tdmasim.formats.tables.records import NESTING, Column, Numbers, Records, as_id, is_blank
-from tdmasim.formats.tables.units import SIZES, split_name
+from tdmasim.formats.tables.units import DIPOLE_DBI, SIZES, split_name
 from tdmasim.phrases import some
 
 RADIO_NUMBERS = ("beams", "decoders", "beamwidth_deg", "tx_power_dbm", "gain_dbi")
 _UNITS = {"beamwidth_deg": "°", "tx_power_dbm": "dBm", "gain_dbi": "dBi"}
-_DIPOLE_DBI = 2.15
 
 
 def read_radios(
@@ -44,7 +43,7 @@ def _value(records: Records, numbers: Numbers, row: int, column: Column, role: s
     value, unit = numbers.with_unit(row, column, {"tx_power_dbm": "power", "gain_dbi": "gain"}.get(role, "angle"))
     assert value is not None
     if role != "tx_power_dbm" or unit in ("", "dbm"):
-        return value + _DIPOLE_DBI * (unit == "dbd")
+        return value + DIPOLE_DBI * (unit == "dbd")
     if unit == "dbw":
         return value + 30
     if value <= 0:

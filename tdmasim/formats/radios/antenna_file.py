@@ -9,12 +9,12 @@ from statistics import fmean
 from tdmasim.errors import InputError
 from tdmasim.formats.radios.decibels import UNIT_WORDS, has_unit, levels, sole_table
 from tdmasim.formats.tables.records import Column, Records, readings
+from tdmasim.formats.tables.units import DIPOLE_DBI
 from tdmasim.formats.tables.vocabulary import Vocabulary
 from tdmasim.model.phy import Antenna
 from tdmasim.model.validation import blaming
 from tdmasim.phrases import some
 
-_DIPOLE_DBI = 2.15
 _MOST_ANGLES = 100_000
 _WIDEST_GAP_DEG = 180
 _PATTERN = Vocabulary(
@@ -66,7 +66,7 @@ def _msi(text: str, frequency_hz: float | None, notes: list[str]) -> Points:
         )
     peak_dbi, unit = _figure(*keys["GAIN"]), keys["GAIN"][1]
     if not has_unit(unit, "dbi"):
-        peak_dbi += _DIPOLE_DBI
+        peak_dbi += DIPOLE_DBI
         if not has_unit(unit, "dbd"):
             notes.append(f"its GAIN names no reference, so it is in dBd: {peak_dbi:g} dBi. If it is in dBi, add that.")
     if min(db for _, db in pattern) < 0 and max(db for _, db in pattern) <= 0:
@@ -135,7 +135,7 @@ def _table(records: Records, notes: list[str]) -> Points:
         if turn is None or db is None or not math.isfinite(turn) or db == math.inf:
             raise records.complaint(row, level if turn is not None else angle, "but it must be a number. Correct it.")
         in_dbd = has_unit(level.name, "dbd") or has_unit(str(records.rows[row][level.name]), "dbd")
-        db = max(db, -300) + _DIPOLE_DBI * in_dbd if "gain" in columns else -abs(db)
+        db = max(db, -300) + DIPOLE_DBI * in_dbd if "gain" in columns else -abs(db)
         points.append((math.degrees(turn) if in_radians else turn, max(db, -300)))
     if len(points) > 8 and max(abs(turn) for turn, _ in points) < 6.3:
         raise InputError("all its angles are under 6.3°. If they are radians, name the column angle_rad.")

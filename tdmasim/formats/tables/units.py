@@ -4,6 +4,7 @@ import re
 import unicodedata
 from functools import lru_cache
 
+DIPOLE_DBI = 2.15  # What 0 dBd is.
 _PREFIXES = {"": 1.0, "k": 1e3, "m": 1e6, "g": 1e9, "t": 1e12, "ki": 2.0**10, "mi": 2.0**20, "gi": 2.0**30}
 _SPELLINGS: list[tuple[str, str, float, str]] = [  # What is measured, the symbol, its size, and how it is written.
     ("length", "m", 1, "m meter meters metre metres"),
