@@ -86,7 +86,7 @@ class Result(Checked):
     model_config = ConfigDict(arbitrary_types_allowed=True)
 
     format: Literal["tdmasim-result"] = "tdmasim-result"
-    version: Literal[2] = 2
+    version: Literal[3] = 3
     verdict: Literal["pass", "fail"]
     service: Literal["met", "short"] | None = None  # None only in files of version 1, as are nodes and gateways.
     predicted_bps: float
@@ -106,6 +106,7 @@ class Result(Checked):
     upper_bound: float
     headroom: float | None = None
     headroom_bound: float | None = None
+    unreachable: tuple[str, ...] = ()  # The sites that should have had a flow and have no path.
     frame_slots: int
     load: float
     duration_s: float
@@ -190,6 +191,6 @@ class Result(Checked):
 
 def load_result(path: str | os.PathLike[str]) -> Result:
     """Read a result that `Result.save` or `tdmasim run --out` wrote."""
-    data = read_versioned(path, "tdmasim-result", 2, "Make one with `tdmasim run SCENARIO --out DIR`.")
+    data = read_versioned(path, "tdmasim-result", 3, "Make one with `tdmasim run SCENARIO --out DIR`.")
     with blaming(f"{path}: the result is damaged"):
-        return Result.model_validate(data | {"version": 2})  # Version 2 only adds keys, and each has a default.
+        return Result.model_validate(data | {"version": 3})  # Each version only adds keys that have defaults.

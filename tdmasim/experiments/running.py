@@ -128,6 +128,7 @@ def _judged(plan: Plan, tally: Tally, sources: Mapping[str, TrafficSource], engi
         simulation_wall_s=wall_s,
         seed=scenario.seed,
         versions=versions(),
+        unreachable=plan.unreachable,
     )
 
 

@@ -24,7 +24,7 @@ from tdmasim.phrases import count, objective, rate
 CLOSED_GAP = 1e-4  # A gap this small counts as none, as it does by default for MILP solvers.
 _OUTDATED = "The frame and its rates were planned before"
 
-StopReason = Literal["optimal", "gap-tolerance", "time-limit", "iteration-limit", "interrupted", "exhausted"]
+StopReason = Literal["optimal", "gap-tolerance", "time-limit", "iteration-limit", "interrupted", "exhausted", "stalled"]
 
 
 class SharedSet(Checked):
@@ -106,7 +106,7 @@ class Plan(Checked):
     """Complete in itself: it holds the scenario, so it runs without the files that it came from."""
 
     format: Literal["tdmasim-plan"] = "tdmasim-plan"
-    version: Literal[2] = 2
+    version: Literal[3] = 3
     method: str  # A planning method, or "outside" for a schedule read from a file.
     objective: Objective
     throughput_bps: Amount
@@ -116,6 +116,7 @@ class Plan(Checked):
     headroom: Amount | None = None  # How many times over all the demands fit.
     headroom_bound: Amount | None = None
     headroom_limits: Bottlenecks | None = None  # What stops the demands from growing further.
+    unreachable: tuple[str, ...] = ()  # Always the scenario's: the sites that should have had a flow and have no path.
     planning_s: Amount = 0.0
     steps: JrsSteps | None = None
     search: Search | None = None
@@ -234,6 +235,7 @@ class Plan(Checked):
             raise InputError(f"frame.cell_flows: there is no flow {name!r}.")
         if self.objective != self.scenario.plan.objective:
             raise ValueError("objective must be the same as scenario.plan.objective.")
+        self.__dict__["unreachable"] = self.scenario.unreachable
         return self
 
     def _check_routing(self, key: str, flows: Sequence[RoutedFlow], total_bps: float) -> None:

@@ -45,6 +45,7 @@ class Scenario(Checked):
     phy: Phy | None = None
     antennas: dict[str, Antenna] = Field(default_factory=dict)  # By the names that `phy` and the nodes use.
     flows: tuple[Flow, ...]
+    unreachable: tuple[str, ...] = ()  # The sites that should have had a flow and have no path.
     plan: PlanSettings = PlanSettings()
     frame: FrameSettings = FrameSettings()
     simulation: SimulationSettings = SimulationSettings()

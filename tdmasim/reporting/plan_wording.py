@@ -13,6 +13,7 @@ _STOPS = {
     "iteration-limit": "it reached its iteration limit",
     "interrupted": "it was interrupted",
     "exhausted": "it had nothing better left to try",
+    "stalled": "its plan and its bound had stopped improving",
 }
 
 

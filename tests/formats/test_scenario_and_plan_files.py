@@ -105,7 +105,7 @@ def test_files_of_format_version_1_open_whole(name, load):
 def test_files_of_format_version_2_open_whole(name, kind, load):
     """Never write these again either."""
     path = ROOT / "tests" / "formats" / "version-2" / f"{name}-{kind}.json"
-    assert kept(json.loads(path.read_bytes()), json.loads(load(path).model_dump_json()))
+    assert kept(json.loads(path.read_bytes()) | {"version": 3}, json.loads(load(path).model_dump_json()))
 
 
 def test_a_result_of_version_1_has_null_for_what_it_did_not_measure():
@@ -131,7 +131,7 @@ def test_a_saved_plan_runs_to_the_result_that_it_had(stem):
     [
         (lambda text: text[: len(text) // 2], "damaged"),
         (lambda text: "[]", "not a tdmasim-plan file"),
-        (lambda text: text.replace('"version":2', '"version":3'), "Upgrade tdmasim"),
+        (lambda text: text.replace('"version":3', '"version":4'), "Upgrade tdmasim"),
         (lambda text: text.replace('"slots":[0', '"slots":[7'), "index into sets"),
         (lambda text: text.replace('"sets":[[["a"', '"sets":[[["z"'), "no node 'z'"),
         (lambda text: text.replace('"nodes":["a","b","c"]', '"nodes":["a","c"]'), "not a link"),

@@ -12,9 +12,9 @@ _REMEDY = "Make a plan with `tdmasim plan SCENARIO -o PLAN`."
 
 def load_plan(path: str | os.PathLike[str]) -> Plan:
     """Read a plan that `Plan.save` or `tdmasim plan` wrote."""
-    data = read_versioned(path, "tdmasim-plan", 2, _REMEDY)
+    data = read_versioned(path, "tdmasim-plan", 3, _REMEDY)
     try:
         with blaming(f"{path}: the plan is damaged"):
-            return Plan.model_validate(data | {"version": 2})  # Version 2 only adds keys, and each has a default.
+            return Plan.model_validate(data | {"version": 3})  # Each version only adds keys that have defaults.
     except InputError as error:
         raise InputError(f"{error} {_REMEDY}") from None
