@@ -74,8 +74,25 @@ def read_nodes(
             fields |= zip(("longitude", "latitude"), found.degrees[row].tolist(), strict=True)
         with blaming(records.places[row]):
             sites.nodes.append(Node.model_validate(fields | {"id": ids[row]}))
-    read_traffic(records, columns, ids, sites, warnings)
+    left_out = _left_out(records, columns, row_ids, ids)
+    sites.left_out = list(left_out.values())
+    read_traffic(records, columns, dict(sorted((ids | left_out).items())), sites, warnings)
     return sites
+
+
+def _left_out(records: Records, columns: Columns, row_ids: list[str], kept: dict[int, str]) -> dict[int, str]:
+    """Return the id of each site that was dropped, by its row.
+
+    A row that repeats another's id is not a further site. A row without an id is one only if it has a rate, and it is
+    then named after its place in the file.
+    """
+    rates = [column.name for role in ("down_bps", "up_bps") for column in columns.get(role, ())[:1]]
+    seen, dropped = set(kept.values()), {}
+    for row, name in enumerate(row_ids):
+        if name not in seen and (name or any(not is_blank(records.rows[row].get(rate)) for rate in rates)):
+            dropped[row] = name or records.places[row]
+            seen.add(dropped[row])
+    return dropped
 
 
 def read_ids(records: Records) -> list[str]:

@@ -28,6 +28,9 @@ class Sites:
     antennas: dict[str, Antenna] = field(default_factory=dict)
     roots: list[str] = field(default_factory=list)  # Of its trees, or of the file's own traffic.
     range_m: float | None = None  # That the file states.
+    # The ids of the sites that the file lists and that are not in `nodes`, as for lack of a position. Their gateway
+    # marks and their own rates stay in `traffic`, so that their demand can be counted as unserved.
+    left_out: list[str] = field(default_factory=list)
 
     @property
     def has_positions(self) -> bool:
