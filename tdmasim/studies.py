@@ -18,6 +18,7 @@ from tdmasim.formats.own.sweep_file import load_sweep
 from tdmasim.model.plan import Plan
 from tdmasim.model.scenario import Scenario
 from tdmasim.reporting.folder import prepare_folder
+from tdmasim.reporting.saving import lists_as_json, save_tables
 
 File = str | os.PathLike[str]
 Progress = Callable[[str], None]
@@ -43,6 +44,7 @@ def compare(
     warn(warning for warning in found.warnings if warning not in scenario.warnings)
     warn(f"{name} fails: {result.reasons[0].message}" for name, result in found.results.items() if result.reasons)
     if folder:
+        save_tables(folder, {"comparison.csv": found.table})
         from tdmasim.reporting.study_pages import write_comparison
 
         write_comparison(folder, scenario, found, figure_format)
@@ -69,9 +71,10 @@ def sweep(
     folder = None if out is None else prepare_folder(out, figure_format)
     table, timings = run_sweep(grid, folder and folder / "points", workers, scheduler, progress or _quiet)
     if folder:
+        save_tables(folder, {"results.csv": table, "timings.csv": timings})
         from tdmasim.reporting.study_pages import write_sweep
 
-        write_sweep(folder, grid, table, timings, figure_format)
+        write_sweep(folder, grid, table, figure_format)
     return table
 
 
@@ -91,6 +94,7 @@ def load_curve(
     folder = None if out is None else prepare_folder(out, figure_format)
     table = simulate_loads(plan, loads, progress)
     if folder:
+        save_tables(folder, {"load_curve.csv": table})
         from tdmasim.reporting.study_pages import write_load_curve
 
         write_load_curve(folder, plan, table, figure_format)
@@ -131,6 +135,7 @@ def what_if(
     batch = Batch(folder and folder / "points", workers, scheduler, progress or _quiet)
     answers: Answers = replan(scenario, changes, method if callable(method) else None, batch)
     if folder:
+        save_tables(folder, {"what_if.csv": lists_as_json(answers.table)})
         from tdmasim.reporting.what_if_page import write_what_if
 
         write_what_if(folder, answers, warnings, figure_format)

@@ -30,8 +30,6 @@ def run(
     _prepare(out, figures, trace, scenario)
     with terminal.progress() as progress:
         made = tdmasim.plan(loaded, progress=progress)
-    if out:
-        made.save(out / "plan.json")  # Whatever becomes of the simulation, the planning is not lost.
     _execute(made, None, out, trace, figures, strict, json)
 
 
@@ -146,16 +144,26 @@ def _execute(
     plan: "Plan", saved: Path | None, out: Path | None, trace: Path | None, figures: str, strict: bool, json: bool
 ) -> None:
     from tdmasim.cli.summaries import show_run
+    from tdmasim.reporting.saving import save_run
 
+    if out and not saved:
+        plan.save(out / "plan.json")  # Whatever becomes of the simulation, the planning is not lost.
     with terminal.progress() as progress:
         result = tdmasim.simulate(plan, trace=trace, progress=progress)
+    try:
         if out:
-            progress("Writing the report")
-            tdmasim.write_report(plan, result, out, figure_format=figures)
-    terminal.warn(result.warnings)
-    if json:
-        terminal.json(result.model_dump_json())
-    else:
-        show_run(plan, result, out / "plan.json" if out else saved)
-        terminal.say(*[f"Wrote {out / 'report.html'}"] if out else [])
+            save_run(out, plan, result)
+            with terminal.progress() as progress:
+                progress("Writing the report")
+                from tdmasim.reporting.run_page import write_run_page
+
+                write_run_page(plan, result, out, figures)
+    finally:  # The answer is given even if the files or the page cannot be written.
+        terminal.warn(result.warnings)
+        if json:
+            terminal.json(result.model_dump_json())
+        else:
+            show_run(plan, result, out / "plan.json" if out else saved)
+    if out and not json:
+        terminal.say(f"Wrote {out / 'report.html'}")
     raise typer.Exit(1 if result.verdict == "fail" or (strict and result.service == "short") else 0)

@@ -60,6 +60,13 @@ def about_limits(plan: Plan) -> list[str]:
     return lines
 
 
+def without_limits(plan: Plan) -> str:
+    """Return what a page says where there is neither advice nor a limit to name."""
+    if plan.method in ("outside", "deadline") or plan.planned_for_other_radios:
+        return "Limits are not worked out for this plan."
+    return "No single link or radio stands out as its limit."
+
+
 def _falls_short(plan: Plan) -> bool:
     wanted = zip(plan.frame.flows, plan.scenario.demands_bps, strict=True)
     kept = 1 - plan.scenario.simulation.tolerance

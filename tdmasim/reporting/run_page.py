@@ -4,7 +4,6 @@ import os
 from pathlib import Path
 
 from tdmasim.experiments.result import Result
-from tdmasim.formats.tables.csv_output import write_csv
 from tdmasim.model.plan import Plan
 from tdmasim.reporting import advice, frame_charts, plan_wording, run_charts, run_tables, run_wording
 from tdmasim.reporting.beams import PATTERN_DEPTH_DB
@@ -14,16 +13,18 @@ from tdmasim.reporting.layout import layout_of
 from tdmasim.reporting.maps import route_map
 from tdmasim.reporting.page_data import frame_data, network_data
 from tdmasim.reporting.pages import settings_of, write_page
+from tdmasim.reporting.saving import save_run
 
 
 def write_report(plan: Plan, result: Result, folder: str | os.PathLike[str], *, figure_format: str = "svg") -> Path:
     """Write plan.json, result.json, the CSV tables, figures/ and report.html. Returns the page's path."""
     path = prepare_folder(folder, figure_format, for_run=True)
-    plan.save(path / "plan.json")
-    result.save(path / "result.json")
-    for name, table in {"flows": result.flows, "links": result.links, "nodes": result.nodes}.items():
-        if table is not None:
-            write_csv(path / f"{name}.csv", table)
+    save_run(path, plan, result)
+    return write_run_page(plan, result, path, figure_format)
+
+
+def write_run_page(plan: Plan, result: Result, path: Path, figure_format: str) -> Path:
+    """Draw the figures and the page of a run that is already saved in the folder `path`."""
     with styled():
         return write_page(
             path,
@@ -31,15 +32,20 @@ def write_report(plan: Plan, result: Result, folder: str | os.PathLike[str], *, 
             _charts(plan, result, path / "figures"),
             figure_format,
             title=f"{plan.scenario.name or 'Scenario'}: {plan_wording.method_and_objective(plan)}",
-            plan=plan,
             result=result,
-            plan_wording=plan_wording,
-            run_wording=run_wording,
+            verdict_line=run_wording.verdict_line(result),
+            service_line=run_wording.service_line(result),
+            summary=[
+                *plan_wording.about_plan(plan),
+                *run_wording.about_run(result),
+                *run_wording.about_batteries(result),
+            ],
             problems=run_tables.worst_first(result.reasons, result),
             shortfalls=run_tables.worst_first(result.service_reasons, result),
             idealised=plan_wording.idealised(plan, "plan.json"),
             first_steps=advice.first_steps(plan, result),
             limits=advice.about_limits(plan),
+            no_limits=advice.without_limits(plan),
             limit_tables=run_tables.limit_tables(advice.limits_shown(plan)),
             flows=run_tables.flow_tables(plan, result),
             gateways=run_tables.gateway_table(result),

@@ -1,4 +1,4 @@
-"""The files and pages of comparisons, sweeps and load curves."""
+"""The pages of comparisons, sweeps and load curves."""
 
 from collections.abc import Iterable
 from pathlib import Path
@@ -10,7 +10,6 @@ from tdmasim.atomic import write_file
 from tdmasim.experiments.comparison import Comparison
 from tdmasim.experiments.methods import name_of
 from tdmasim.formats.own.sweep_file import Sweep
-from tdmasim.formats.tables.csv_output import write_csv
 from tdmasim.model.plan import Plan
 from tdmasim.model.scenario import Scenario
 from tdmasim.reporting import pages, study_charts, study_wording, sweep_wording
@@ -22,8 +21,7 @@ from tdmasim.reporting.tables import TextTable
 
 def write_comparison(folder: Path, scenario: Scenario, found: Comparison, figure_format: str) -> None:
     write_study(
-        folder / "comparison.csv",
-        found.table,
+        folder / "comparison.tex",
         study_wording.comparison_table(found.table),
         study_charts.comparison_charts(found.table),
         figure_format,
@@ -39,13 +37,11 @@ def write_comparison(folder: Path, scenario: Scenario, found: Comparison, figure
     )
 
 
-def write_sweep(folder: Path, grid: Sweep, table: pd.DataFrame, timings: pd.DataFrame, figure_format: str) -> None:
-    write_csv(folder / "timings.csv", timings)
+def write_sweep(folder: Path, grid: Sweep, table: pd.DataFrame, figure_format: str) -> None:
     fixed = {key: value for key, value in pages.flattened(grid.scenario).items() if key not in (*grid.grid, "seed")}
     values = {key: [name_of(value) if callable(value) else value for value in grid.grid[key]] for key in grid.grid}
     write_study(
-        folder / "results.csv",
-        table,
+        folder / "results.tex",
         sweep_wording.sweep_table(table),
         sweep_charts(table),
         figure_format,
@@ -60,8 +56,7 @@ def write_sweep(folder: Path, grid: Sweep, table: pd.DataFrame, timings: pd.Data
 
 def write_load_curve(folder: Path, plan: Plan, table: pd.DataFrame, figure_format: str) -> None:
     write_study(
-        folder / "load_curve.csv",
-        table,
+        folder / "load_curve.tex",
         study_wording.load_table(table),
         study_charts.load_charts(table),
         figure_format,
@@ -73,12 +68,9 @@ def write_load_curve(folder: Path, plan: Plan, table: pd.DataFrame, figure_forma
     )
 
 
-def write_study(
-    csv: Path, data: pd.DataFrame, table: TextTable, charts: Iterable[Chart], figure_format: str, **context: Any
-) -> None:
-    """The data as CSV; and beside it the table as LaTeX, the figures and the page."""
-    write_csv(csv, data)
-    write_file(csv.with_suffix(".tex"), as_latex(table))
+def write_study(latex: Path, table: TextTable, charts: Iterable[Chart], figure_format: str, **context: Any) -> None:
+    """Write the table as LaTeX, and the figures and the page beside it."""
+    write_file(latex, as_latex(table))
     with styled():
         shown = {"table": table, "failures": None, "leading_charts": 0} | context
-        pages.write_page(csv.parent, "study.html", charts, figure_format, **shown)
+        pages.write_page(latex.parent, "study.html", charts, figure_format, **shown)

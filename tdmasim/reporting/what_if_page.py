@@ -1,10 +1,7 @@
 """The files and the page of what-if: a map for each kind of change, and the tables."""
 
-import json
 from pathlib import Path
 from typing import Any
-
-import pandas as pd
 
 from tdmasim.experiments.what_if.changes import aftermath, gateways_of
 from tdmasim.experiments.what_if.replanning import Answers
@@ -13,6 +10,7 @@ from tdmasim.reporting.base_map import BaseMap
 from tdmasim.reporting.charts import INK, Chart, styled
 from tdmasim.reporting.layout import Layout, layout_from, layout_of
 from tdmasim.reporting.maps import mark_ends
+from tdmasim.reporting.saving import lists_as_json
 from tdmasim.reporting.study_pages import write_study
 
 _MAPS = {
@@ -30,8 +28,7 @@ def write_what_if(folder: Path, answers: Answers, warnings: list[str], figure_fo
         maps = [_map(answers, kind) for kind in _MAPS if (table["change"] == kind).any()]
     settings = pages.settings_of(plan.scenario)
     write_study(
-        folder / "what_if.csv",
-        _as_cells(table),
+        folder / "what_if.tex",
         what_if_wording.ranked_table(table),
         maps,
         figure_format,
@@ -76,7 +73,7 @@ def _map(answers: Answers, kind: str) -> Chart:
     caption += f"Differences of up to {rows['gap'].max():.1%} may come from the plans' gaps. " * bool(
         rows["gap"].max() >= 0.001
     )
-    data = _as_cells(rows)[["subject", "description", "cut_off_bps", by.column, "gap"]].assign(percent=percent)
+    data = lists_as_json(rows)[["subject", "description", "cut_off_bps", by.column, "gap"]].assign(percent=percent)
     return Chart(kind, _MAPS[kind], caption.strip(), drawn.finish(first=names), data)
 
 
@@ -89,12 +86,3 @@ def _layout(answers: Answers) -> Layout:
     links = [link for after in afters if after.flows for link in after.applied_to(scenario).network.links]
     places = {node.id: None if node.x is None or node.y is None else (node.x, node.y) for node in nodes}
     return layout_from(places, [*scenario.network.links, *links])
-
-
-def _as_cells(table: pd.DataFrame) -> pd.DataFrame:
-    """Lists go into a CSV file as JSON."""
-
-    def cell(value: object) -> object:
-        return json.dumps(value, ensure_ascii=False) if isinstance(value, list | tuple) else value
-
-    return table.assign(subject=table["subject"].map(cell), cut_off=table["cut_off"].map(cell))
