@@ -6,6 +6,57 @@ import unicodedata
 from collections.abc import Iterable
 
 _JOINERS = "\u200c\u200d"  # Unseen, and part of the spelling in Persian and in Indic scripts.
+_TIME_UNITS = (("s", 1.0), ("ms", 1e-3), ("µs", 1e-6), ("ns", 1e-9))
+_POWER_UNITS = (("W", 1.0), ("mW", 1e-3), ("µW", 1e-6), ("nW", 1e-9))
+_SOLVER_NOISE = 5e-7  # A share this close to 1 is 1.
+
+
+def number(value: float, places: int = 0, digits: int = 3) -> str:
+    """Write a number with at least `places` decimals and at least `digits` significant digits."""
+    if not value or not math.isfinite(value):
+        return f"{value:.{places}f}"
+    power = int(f"{value:.{digits - 1}e}".partition("e")[2])
+    return f"{value:.{digits - 1}e}" if power < -6 else f"{value:,.{max(places, digits - 1 - power)}f}"
+
+
+def short_number(value: float, digits: int = 3) -> str:
+    """Write a number for a sentence, with `digits` significant digits and no zeros at the end of its decimals."""
+    text = number(value, 0, digits)
+    return text.rstrip("0").rstrip(".") if "." in text and "e" not in text else text
+
+
+def percent(share: float, places: int = 1) -> str:
+    """Write a share as a percentage, with more decimals where it would otherwise pass for none or for all."""
+    if abs(share - 1) < _SOLVER_NOISE or abs(share) < 1e-9:
+        return f"{round(share):.{places}%}"
+    if abs(share) < 0.01:
+        return f"{short_number(100 * share)}%"
+    while float(f"{100 * share:.{places}f}") == 100:
+        places += 1
+    return f"{share:.{places}%}"
+
+
+def time_unit(seconds: float) -> tuple[str, float]:
+    """Return the unit that suits a time, and its size in seconds."""
+    return _unit_for(seconds, _TIME_UNITS)
+
+
+def duration(seconds: float, digits: int = 3) -> str:
+    """Write a time in the unit that suits it, such as "250 µs"."""
+    unit, size = time_unit(seconds)
+    return f"{short_number(seconds / size, digits)} {unit}"
+
+
+def power_unit(watts: float) -> tuple[str, float]:
+    """Return the unit that suits a power, and its size in watts."""
+    return _unit_for(watts, _POWER_UNITS)
+
+
+def _unit_for(value: float, units: tuple[tuple[str, float], ...]) -> tuple[str, float]:
+    """Return the largest unit of which the value is at least one. Zero and NaN get the first unit."""
+    if not value > 0:
+        return units[0]
+    return next((unit for unit in units if value >= unit[1] * (1 - 1e-9)), units[-1])
 
 
 def rate_unit(bps: float) -> tuple[str, float]:
@@ -16,15 +67,15 @@ def rate_unit(bps: float) -> tuple[str, float]:
 
 def rate(bps: float) -> str:
     unit, size = rate_unit(bps)
-    return f"{bps / size:.2f} {unit}" if bps >= 1 else f"{bps:.2g} {unit}"
+    return f"{bps / size:.2f} {unit}" if bps >= 1 else f"{short_number(bps)} {unit}"
 
 
 def objective(value: float, is_a_share: bool) -> str:
-    return f"{value:.1%} of demand" if is_a_share else rate(value)
+    return f"{percent(value)} of demand" if is_a_share else rate(value)
 
 
-def count(number: int, noun: str) -> str:
-    return f"{number:,} {noun}{'' if number == 1 else 's'}"
+def count(amount: int, noun: str) -> str:
+    return f"{amount:,} {noun}{'' if amount == 1 else 's'}"
 
 
 def some(items: Iterable[object], most: int = 5) -> str:

@@ -13,7 +13,7 @@ from tdmasim.reporting.tables import TextTable
 _GAP = 2
 _LEAST_FOLDED = 16  # Names are folded down to this width before a table is cut in two.
 # A word, with the spaces before it. A number keeps its unit, and an option its value.
-_WORD = re.compile(r" *(?:\S*\d [kMG]?bit/s\S*|\S*\d (?:[mk]?[smW]|dB[mi]?)\b\S*|--(?:set|method) \S+|\S+)")
+_WORD = re.compile(r" *(?:\S*\d [kMG]?bit/s\S*|\S*\d (?:[nµmk]?[smW]|dB[mi]?)\b\S*|--(?:set|method) \S+|\S+)")
 
 
 def wrapped(text: str, width: int, indent: int = 2) -> list[str]:

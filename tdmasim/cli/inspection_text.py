@@ -35,7 +35,10 @@ def _extent(found: Inspection) -> str:
     if not found.positions:
         return "none"
     east, north = (max(axis) - min(axis) for axis in zip(*found.positions.values(), strict=True))
-    return f"{east:,.1f} m × {north:,.1f} m" + ", from latitude and longitude" * found.geographic
+    return (
+        f"{phrases.number(east, 1, 2)} m × {phrases.number(north, 1, 2)} m"
+        + ", from latitude and longitude" * found.geographic
+    )
 
 
 def _heights(found: Inspection) -> str | None:

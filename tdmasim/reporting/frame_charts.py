@@ -12,7 +12,7 @@ from matplotlib.ticker import MaxNLocator
 from numpy.typing import ArrayLike
 
 from tdmasim.model.plan import Plan
-from tdmasim.phrases import count
+from tdmasim.phrases import count, duration
 from tdmasim.reporting.charts import BLUE, SHADES, SMALL_PT, Chart, canvas, legend_above
 from tdmasim.reporting.names import in_reading_order, link_names, short_names
 from tdmasim.reporting.page_data import channel_names, slots_that_fit
@@ -98,7 +98,7 @@ def _grid(plan: Plan, names: list[str], slots: range, ylabel: str) -> tuple[Figu
     frame = plan.frame
     figure, axes = canvas(0.85 + 0.115 * max(len(names), 4))
     part = f"; {len(slots):,} of {len(frame.slots):,}" * (len(slots) < len(frame.slots))
-    axes.set(xlabel=f"Slot ({frame.slot_s * 1000:g} ms each{part})", ylabel=ylabel)
+    axes.set(xlabel=f"Slot ({duration(frame.slot_s, 6)} each{part})", ylabel=ylabel)
     axes.set(xlim=(slots[0] - 0.5, slots[-1] + 0.5), ylim=(len(names) - 0.5, -0.5))
     axes.set_yticks(range(len(names)), map(in_reading_order, names), fontsize=SMALL_PT)
     axes.xaxis.set_major_locator(MaxNLocator(5, integer=True, min_n_ticks=1, steps=[1, 2, 5, 10]))

@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterable
 from numbers import Real
 
-from tdmasim.phrases import rate_unit
+from tdmasim.phrases import power_unit, rate_unit, time_unit
 
 # Where the key's own words, with its unit, would not do.
 _WORDS = {
@@ -62,8 +62,8 @@ def key_words(key: str, values: Iterable[object]) -> tuple[str, float]:
     if unit in ("Hz", "bit/s"):
         name, size = rate_unit(most)
         unit = name.replace("bit/s", unit)
-    elif unit in ("s", "W") and 0 < most < 1:
-        unit, size = (f"m{unit}", 1e-3) if most >= 1e-3 else (f"µ{unit}", 1e-6)
+    elif unit in ("s", "W"):
+        unit, size = time_unit(most) if unit == "s" else power_unit(most)
     return f"{words} ({unit})", size
 
 

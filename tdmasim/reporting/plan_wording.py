@@ -65,18 +65,18 @@ def _about_deadlines(plan: Plan) -> str:
         line = f"{len(late):,} of {len(planned):,} flows do not meet their deadline ({phrases.some(late, 3)})."
     if timed := [(worst / flow.due_s, worst, flow.due_s, flow.id) for flow, worst in planned if worst and flow.due_s]:
         _, worst, due, name = max(timed)
-        line += f" The tightest is {name}, with a worst delay of {_ms(worst)} against {_ms(due)}."
+        line += f" The tightest is {name}, with a worst delay of {_exactly(worst)} against {_exactly(due)}."
     return line
 
 
 def _about_frame(plan: Plan) -> str:
     frame = plan.frame
-    line = f"The frame, which repeats, has {phrases.count(len(frame.slots), 'slot')} of {_ms(frame.slot_s)}"
+    line = f"The frame, which repeats, has {phrases.count(len(frame.slots), 'slot')} of {_exactly(frame.slot_s)}"
     used = [(cells, len(slots)) for cells, slots in frame.used_cells if cells]
     channels = len({cell.channel for cells, _ in used for cell in cells})
     line += f" on {channels} channels" * (channels > 1)
     if plan.throughput_bps and plan.method != "outside" and plan.objective != "deadline":
-        line += f", and keeps {frame.throughput_bps / plan.throughput_bps:.1%} of the predicted total"
+        line += f", and keeps {phrases.percent(frame.throughput_bps / plan.throughput_bps)} of the predicted total"
     busy = sum(slots for _, slots in used)
     if busy < len(frame.slots) or plan.objective == "deadline" or plan.scenario.frame.packets_per_slot:
         turns = sum(len(cells) * slots for cells, slots in used)
@@ -106,5 +106,6 @@ def idealised(plan: Plan, saved: str | None) -> tuple[str, list[str]] | None:
     return f"{line} {'Test it:' if saved else 'Save it with --out, and test it:'}", command
 
 
-def _ms(seconds: float) -> str:
-    return f"{seconds * 1000:,.8g} ms"
+def _exactly(seconds: float) -> str:
+    """Write a planned time in full, so that a delay just past its deadline does not look equal to it."""
+    return phrases.duration(seconds, 8)

@@ -5,8 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from tdmasim.model.plan import CLOSED_GAP
 from tdmasim.phrases import rate_unit
-from tdmasim.reporting.tables import Column, figure
+from tdmasim.reporting.tables import Column, amount, figure, percentage, usual_time_unit
 
 # By objective and its unit: the column that `with_objectives` gives it, its title, and a table's header.
 _OBJECTIVES = {
@@ -24,7 +25,7 @@ class Quantity:
     header: str  # Shorter, for a table.
     unit: str = ""
     size: float = 1.0  # Of the unit.
-    digits: int = 2
+    digits: int = 2  # The least number of decimals. A small value gets more.
     caption: str = ""
 
     @property
@@ -37,14 +38,25 @@ class Quantity:
 
     @property
     def in_table(self) -> Column:
-        if self.column == "headroom":  # Rounded down, as in sentences: 0.999 must not pass for 1.
-            return self.header, lambda value: figure(",.2f", 100)(np.floor(value * 100 * (1 + 1e-6)))
+        if self.column == "headroom":
+            return self.header, _headroom
+        if self.column == "gap":
+            return self.header, lambda value: percentage(self.digits)(value and value * (value > CLOSED_GAP))
         if self.unit == "%":
-            return self.header, figure(f".{self.digits}%")
-        return f"{self.header} ({self.unit})" if self.unit else self.header, figure(f",.{self.digits}f", self.size)
+            return self.header, percentage(self.digits)
+        write = figure(",.0f", self.size) if self.whole else amount(self.digits, self.size)
+        return f"{self.header} ({self.unit})" if self.unit else self.header, write
 
     def words(self, value: float) -> str:
         return f"{self.in_table[1](value)} {self.unit}".removesuffix(" %").strip()
+
+
+def _headroom(factor: float | None) -> str:
+    """Write a headroom rounded down, as in sentences, since 0.999 must not pass for 1."""
+    if factor is None or not factor > 0:
+        return amount(2)(factor)
+    places = max(2, 2 - int(np.floor(np.log10(factor * (1 + 1e-6)))))
+    return amount(places, 10**places)(np.floor(factor * 10**places * (1 + 1e-6)))
 
 
 HEADROOM = Quantity(
@@ -86,6 +98,7 @@ def others(table: pd.DataFrame) -> list[Quantity]:
 
     shortest_s = table["lifetime_s"].min() if has("lifetime_s") else 0
     lifetime = ("days", 86400.0) if shortest_s >= 86400 else ("h", 3600.0) if shortest_s >= 3600 else ("s", 1.0)
+    delay = usual_time_unit(table.filter(["delay_mean_s"]))
     sensors = has("deadline_missed") or has("lifetime_s") or has("deadline_ratio")
     every = [
         HEADROOM,
@@ -94,7 +107,7 @@ def others(table: pd.DataFrame) -> list[Quantity]:
         *[Quantity("cells", "Cells in the frame", "Cells", digits=0)] * sensors,
         Quantity("lifetime_s", "Lifetime of the first to die", "Lifetime", *lifetime, 1),
         Quantity("fairness", "Fairness (Jain's index)", "Fairness"),
-        Quantity("delay_mean_s", "Mean delay", "Mean delay", "ms", 1e-3, 1),
+        Quantity("delay_mean_s", "Mean delay", "Mean delay", *delay, 1),
         Quantity("frame_slots", "Frame length (slots)", "Slots", digits=0),
         Quantity("planning_s", "Planning time", "Planning", "s", 1.0, 1),
     ]

@@ -5,7 +5,7 @@ import seaborn as sns
 
 from tdmasim.experiments.result import Result
 from tdmasim.model.plan import Plan
-from tdmasim.phrases import rate_unit
+from tdmasim.phrases import number, power_unit, rate_unit, time_unit
 from tdmasim.reporting.charts import BLUE, GREY, INK, ORANGE, SHADES, Chart, bars, canvas, legend_above
 from tdmasim.reporting.names import link_names, short_names
 from tdmasim.reporting.run_wording import span_unit
@@ -44,7 +44,9 @@ def funnel(plan: Plan, result: Result) -> Chart:
     figure, axes = canvas(1.5)
     shades = [*SHADES[: len(stages) - 1], SHADES[-1]]
     axes.bar_label(
-        axes.barh(data["stage"], data["objective"] / size, color=shades, edgecolor=INK), fmt="%.2f", padding=2
+        axes.barh(data["stage"], data["objective"] / size, color=shades, edgecolor=INK),
+        fmt=lambda value: number(value, 2),
+        padding=2,
     )
     axes.set(xlabel=xlabel, xlim=(0, 1.25 * most / size or 1), ylim=(len(stages) - 0.4, -0.6))
     axes.grid(False, axis="y")
@@ -88,7 +90,8 @@ def batteries(result: Result) -> Chart | None:
     if result.nodes is None or "power_w" not in result.nodes:
         return None
     worst = result.nodes.nlargest(_MOST_BARS, "power_w")
-    title, values, xlabel = "Power", worst[["power_w"]] * 1000, "Power (mW)"
+    unit, size = power_unit(worst["power_w"].max())
+    title, values, xlabel = "Power", worst[["power_w"]] / size, f"Power ({unit})"
     if result.lifetime_s is not None:
         unit, size = span_unit(result.lifetime_s)
         title, values = "Battery life", worst.loc[worst["power_w"] > 0, ["lifetime_s"]] / size
@@ -102,15 +105,16 @@ def delays(result: Result) -> Chart | None:
     data = result.flows[["id", "delay_mean_s", "delay_median_s", "delay_p99_s"]].dropna()
     if data.empty:
         return None
-    values = data[["delay_mean_s", "delay_p99_s"]].set_axis(["Mean", "99th percentile"], axis=1) * 1000
+    unit, size = time_unit(data["delay_p99_s"].max())
+    values = data[["delay_mean_s", "delay_p99_s"]].set_axis(["Mean", "99th percentile"], axis=1) / size
     if len(data) <= MOST_ROWS:
-        figure = bars(_names(data["id"]), values, "Delay (ms)", "Flow")
+        figure = bars(_names(data["id"]), values, f"Delay ({unit})", "Flow")
     else:
         figure, axes = canvas()
         for name, colour, dashes in zip(values, (BLUE, ORANGE), ("-", "--"), strict=True):
             sns.ecdfplot(values[name], color=colour, linestyle=dashes, label=name, stat="percent", ax=axes)
         axes.legend()
-        axes.set(xlabel="Delay (ms)", ylabel="Flows at or under it (%)", xlim=(0, None))
+        axes.set(xlabel=f"Delay ({unit})", ylabel="Flows at or under it (%)", xlim=(0, None))
         legend_above(axes)
     return Chart("delays", "Delays", "From a packet's creation to the end of the slot that delivers it.", figure, data)
 
@@ -130,13 +134,19 @@ def over_time(result: Result) -> Chart:
     data = result.throughput_over_time
     total = data.sum(axis=1)
     unit, size = rate_unit(max(total.max(), result.frame_bps))
+    clock_unit, clock_size = time_unit(result.duration_s)
     figure, axes = canvas()
-    axes.axvspan(0, result.warmup_s, color="#EEEEEE", label="Warm-up")
+    axes.axvspan(0, result.warmup_s / clock_size, color="#EEEEEE", label="Warm-up")
     axes.axhline(result.frame_bps / size, color=ORANGE, linestyle="--", label="Frame")
     sns.lineplot(
-        x=data.index, y=total / size, color=BLUE, label="Delivered", marker="o" if len(data) < 30 else None, ax=axes
+        x=data.index / clock_size,
+        y=total / size,
+        color=BLUE,
+        label="Delivered",
+        marker="o" if len(data) < 30 else None,
+        ax=axes,
     )
-    axes.set(xlabel="Time (s)", ylabel=f"Throughput ({unit})", xlim=(0, result.duration_s))
+    axes.set(xlabel=f"Time ({clock_unit})", ylabel=f"Throughput ({unit})", xlim=(0, result.duration_s / clock_size))
     axes.set_ylim(0, 1.1 * max(total.max(), result.frame_bps) / size or 1)
     legend_above(axes)
     long = data.stack().rename_axis(["time_s", "flow"]).rename("delivered_bps").reset_index()

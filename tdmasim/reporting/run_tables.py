@@ -8,17 +8,30 @@ import numpy as np
 
 from tdmasim.model.elements import end_name, ends
 from tdmasim.model.plan import Bottlenecks, Plan
-from tdmasim.phrases import count
+from tdmasim.phrases import count, power_unit
 from tdmasim.reporting.run_wording import span
-from tdmasim.reporting.tables import DELAYS, MOST_ROWS, MS, Column, TextTable, figure, rate_columns, text_table
+from tdmasim.reporting.tables import (
+    DELAYS,
+    MOST_ROWS,
+    Column,
+    TextTable,
+    amount,
+    figure,
+    percentage,
+    rate_columns,
+    text_table,
+    time_columns,
+)
 
 if TYPE_CHECKING:
     import pandas as pd
 
     from tdmasim.experiments.result import Reason, Result
 
+_share = percentage()
 _MOST_LIMITS = 8
 _MOST_ENDS = 3
+_PLANNED_TIMES = {"deadline_s": "Deadline", "worst_delay_s": "Worst delay"}
 _MOST_ROWS_ON_A_PAGE = 2000  # A browser takes seconds to lay out more.
 _FIRST_ON_A_PHONE = (
     "measured_bps", "demand_met", "demand_bps", "frame_bps", "predicted_bps", "deadline_missed", "deadline_s",
@@ -61,7 +74,7 @@ def ends_of(plan: Plan) -> list[str]:
 def flow_summary(plan: Plan, result: "Result") -> TextTable:
     """For the terminal, with the columns that matter most."""
     rates = _rates(result, *["predicted", "frame"] * (plan.objective != "deadline"))
-    numbers = rates | (_deadlines(result) or DELAYS)
+    numbers = rates | _times(result, {} if _has_deadlines(result) else DELAYS)
     keys = ["id", "ends", *numbers]
     spare = tuple(keys.index(key) for key in ("ends", *DELAYS, "delay_max_s") if key in keys)
     table = replace(_flow_table(plan, result, numbers), spare=spare)
@@ -71,9 +84,8 @@ def flow_summary(plan: Plan, result: "Result") -> TextTable:
 def flow_tables(plan: Plan, result: "Result") -> list[TextTable]:
     """For the page. With demands or deadlines, the delays are too many columns to stand beside the rates."""
     rates = _rates(result, "predicted", "frame", "offered") | {"delivery_ratio": ("Delivered", _share)}
-    delays = DELAYS | {"jitter_s": ("Jitter (ms)", MS)}
-    deadlines = _deadlines(result)
-    groups = [rates, deadlines | delays] if deadlines or "demand_bps" in rates else [rates | delays]
+    times = _times(result, DELAYS | {"jitter_s": "Jitter"})
+    groups = [rates, times] if _has_deadlines(result) or "demand_bps" in rates else [rates | times]
     return [_flow_table(plan, result, numbers) for numbers in groups]
 
 
@@ -83,10 +95,22 @@ def _rates(result: "Result", *stages: str) -> dict[str, Column]:
     return rates | _present(result.flows, demand_met=("Demand met", _share))
 
 
-def _deadlines(result: "Result") -> dict[str, Column]:
-    planned = _present(result.flows, deadline_s=("Deadline (ms)", MS), worst_delay_s=("Worst delay (ms)", MS))
-    seen: dict[str, Column] = {"delay_max_s": ("Longest seen (ms)", MS), "deadline_missed": ("Missed", _share)}
-    return planned | seen if planned else {}
+def _has_deadlines(result: "Result") -> bool:
+    return bool(result.flows[list(_PLANNED_TIMES)].notna().any(axis=None))
+
+
+def _times(result: "Result", delays: dict[str, str]) -> dict[str, Column]:
+    """Return the columns about deadlines, if there are any, and then the columns `delays`."""
+    flows = result.flows
+    if not _has_deadlines(result):
+        return time_columns(flows, delays)
+    planned = {key: header for key, header in _PLANNED_TIMES.items() if flows[key].notna().any()}
+    times = time_columns(flows, planned | {"delay_max_s": "Longest seen"} | delays)
+    return (
+        {key: column for key, column in times.items() if key not in delays}
+        | {"deadline_missed": ("Missed", _share)}
+        | times
+    )
 
 
 def _flow_table(plan: Plan, result: "Result", numbers: dict[str, Column]) -> TextTable:
@@ -133,9 +157,10 @@ def node_table(result: "Result") -> TextTable | None:
         "power_w" if "power_w" in result.nodes else "duty_cycle", ascending=False, kind="stable"
     )
     shares = {"tx_share": "Sending", "rx_share": "Receiving", "duty_cycle": "Duty cycle"}
-    numbers = {key: (header, figure(".2%")) for key, header in shares.items()}
+    numbers = {key: (header, percentage(2)) for key, header in shares.items()}
     lifetime: Column = ("Lifetime", lambda seconds: span(seconds) if np.isfinite(seconds) else "–")
-    numbers |= _present(nodes, power_w=("Power (mW)", figure(",.3f", 1e-3)), lifetime_s=lifetime)
+    unit, size = power_unit(nodes["power_w"].median() if "power_w" in nodes else 0)
+    numbers |= _present(nodes, power_w=(f"Power ({unit})", amount(0, size)), lifetime_s=lifetime)
     minor = {"tx_share", "rx_share"} if "power_w" in numbers else ()
     table = text_table(nodes[:_MOST_ROWS_ON_A_PAGE].to_dict("records"), {"id": "Node"}, numbers, minor)
     return replace(table, note=f"{count(len(nodes), 'node')}, the busiest first." + _the_rest(nodes, "nodes.csv"))
@@ -146,7 +171,7 @@ def _the_rest(table: "pd.DataFrame", file: str) -> str:
 
 
 def limit_tables(limits: Bottlenecks) -> list[TextTable]:
-    importance = {"importance": ("Importance", figure(".0%"))}
+    importance = {"importance": ("Importance", percentage(0))}
     nodes = [limit.model_dump() for limit in limits.nodes[:_MOST_LIMITS]]
     beams = [
         {"link": "→".join(one.link), "victim": "→".join(one.victim), "importance": one.importance}
@@ -154,7 +179,7 @@ def limit_tables(limits: Bottlenecks) -> list[TextTable]:
     ]
     tables = [
         text_table(
-            nodes, {"node": "Node", "resource": "Limit"}, importance | {"exhausted": ("Time used up", figure(".0%"))}
+            nodes, {"node": "Node", "resource": "Limit"}, importance | {"exhausted": ("Time used up", percentage(0))}
         ),
         text_table(beams, {"link": "Interferer", "victim": "Hurts most"}, importance),
     ]
@@ -163,9 +188,3 @@ def limit_tables(limits: Bottlenecks) -> list[TextTable]:
 
 def _present(data: "pd.DataFrame", **columns: Column) -> dict[str, Column]:
     return {key: column for key, column in columns.items() if key in data and data[key].notna().any()}
-
-
-def _share(value: float | None) -> str:
-    """A few lost packets must not be rounded to none."""
-    text = figure(".1%")(value)
-    return "<0.1%" if text == "0.0%" and value else text

@@ -15,7 +15,7 @@ def about_run(result: "Result") -> list[str]:
     dropped = ", ".join(f"{count:,} {cause}" for cause, count in packets["dropped"].items()) or "none"
     times = f"{result.replications} replications of " * (result.replications > 1)
     lines = [
-        f"Simulated {times}{_figures(result.duration_s, 4)} s ({_figures(result.warmup_s, 3)} s of warm-up) "
+        f"Simulated {times}{phrases.duration(result.duration_s, 4)} ({phrases.duration(result.warmup_s)} of warm-up) "
         f"at load {result.load:g}: {packets['generated']:,} packets, {packets['delivered']:,} delivered, "
         f"{packets['in_flight']:,} in flight; dropped: {dropped}."
     ]
@@ -27,7 +27,11 @@ def about_run(result: "Result") -> list[str]:
         causes = ", ".join(f"{phrases.rate(bps)} {cause}" for cause, bps in result.shortfall_bps.items() if bps > 0)
         lines.append(f"Offered and not delivered: {causes}.")
     if result.deadline_missed is not None:
-        share = f"{100 * result.deadline_missed:.3g}% of the packets" if result.deadline_missed else "No packet"
+        share = (
+            f"{phrases.short_number(100 * result.deadline_missed)}% of the packets"
+            if result.deadline_missed
+            else "No packet"
+        )
         lines.append(f"{share} missed a deadline.")
     if result.fairness is not None and len(result.flows) > 1:
         lines.append(f"Jain's fairness index: {result.fairness:.3f} (1 means equal rates).")
@@ -41,8 +45,9 @@ def about_batteries(result: "Result") -> list[str]:
     hungriest = nodes.loc[nodes["power_w"].idxmax()]
     if result.first_to_die is not None:
         hungriest = nodes[nodes["id"] == result.first_to_die].iloc[0]
-    milliwatts, percent = 1000 * hungriest["power_w"], 100 * hungriest["duty_cycle"]
-    use = f"it draws {milliwatts:,.4g} mW, at a duty cycle of {percent:.3g}%"
+    unit, size = phrases.power_unit(hungriest["power_w"])
+    power, duty_cycle = phrases.short_number(hungriest["power_w"] / size), phrases.percent(hungriest["duty_cycle"])
+    use = f"it draws {power} {unit}, at a duty cycle of {duty_cycle}"
     if result.first_to_die is None or result.lifetime_s is None:
         return [f"Node {hungriest['id']} needs most power: {use}."]
     line = f"The first battery to die is that of node {result.first_to_die}, after {span(result.lifetime_s)}: {use}."
@@ -79,7 +84,7 @@ def service_line(result: "Result") -> str:
     line = f"{who} {'gets' if short == 1 else 'get'} less than was asked for."
     asked, met = flows["demand_bps"].sum(), (flows["demand_bps"] * flows["demand_met"]).sum()
     if met < 0.9995 * asked:
-        line += f" Of {phrases.rate(asked)} of demand, {phrases.rate(met)} ({met / asked:.1%}) is met."
+        line += f" Of {phrases.rate(asked)} of demand, {phrases.rate(met)} ({phrases.percent(met / asked)}) is met."
     return line
 
 
@@ -90,9 +95,4 @@ def span_unit(seconds: float) -> tuple[str, float]:
 
 def span(seconds: float) -> str:
     unit, size = span_unit(seconds)
-    return f"{_figures(seconds / size, 3)} {unit}"
-
-
-def _figures(value: float, digits: int) -> str:
-    """Rounded, and never with an exponent unless it is tiny or vast."""
-    return f"{float(f'{value:.{digits}g}'):,.12g}"
+    return f"{phrases.short_number(seconds / size)} {unit}" if seconds >= 1 else phrases.duration(seconds)

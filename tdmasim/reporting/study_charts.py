@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
 from tdmasim.experiments.tally import half_width
-from tdmasim.phrases import rate_unit
+from tdmasim.phrases import rate_unit, time_unit
 from tdmasim.reporting import quantities
 from tdmasim.reporting.charts import BLUE, DASHES, MARKERS, ORANGE, PALETTE, Chart, bars, canvas, legend_above
 from tdmasim.reporting.key_names import value_words
@@ -96,10 +96,11 @@ def interval_lines(
 
 def load_charts(table: pd.DataFrame) -> Iterator[Chart]:
     unit, size = rate_unit(table["offered_bps"].max())
+    delay_unit, delay_size = time_unit(table["delay_p99_s"].max())
     saturated = table.loc[table["saturated"], "load"].min()
     plots = (
         ("throughput", f"Throughput ({unit})", size, {"offered_bps": "Offered", "measured_bps": "Delivered"}),
-        ("delay", "Delay (ms)", 1e-3, {"delay_p99_s": "99th percentile", "delay_mean_s": "Mean"}),
+        ("delay", f"Delay ({delay_unit})", delay_size, {"delay_p99_s": "99th percentile", "delay_mean_s": "Mean"}),
     )
     looks: list[dict[str, Any]] = [
         {"color": ORANGE, "marker": "s", "linestyle": DASHES[1]},

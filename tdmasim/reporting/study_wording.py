@@ -5,7 +5,7 @@ import pandas as pd
 from tdmasim import phrases
 from tdmasim.reporting import quantities
 from tdmasim.reporting.headroom import headroom_words
-from tdmasim.reporting.tables import DELAYS, TextTable, rate_columns, text_table
+from tdmasim.reporting.tables import DELAYS, TextTable, rate_columns, text_table, time_columns
 
 _JUDGED = {"verdict": "Verdict", "service": "Service"}
 
@@ -49,7 +49,7 @@ def _best(table: pd.DataFrame, values: pd.Series) -> str:
 def load_table(table: pd.DataFrame) -> TextTable:
     numbers = (
         rate_columns(table, "offered", "measured")
-        | DELAYS
+        | time_columns(table, DELAYS)
         | {"saturated": ("Saturated", lambda saturated: "yes" if saturated else "no")}
         | quantities.columns(quantities.others(table[["deadline_missed", "lifetime_s"]]))
     )

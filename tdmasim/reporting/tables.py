@@ -13,6 +13,7 @@ if TYPE_CHECKING:
 MOST_ROWS = 20  # In the terminal and in figures.
 
 Column = tuple[str, Callable[[Any], str]]  # A header, and what writes a value.
+DELAYS = {"delay_mean_s": "Mean delay", "delay_p99_s": "p99 delay"}
 
 
 @dataclasses.dataclass(frozen=True)
@@ -38,8 +39,26 @@ def figure(spec: str, size: float = 1.0) -> Callable[[Any], str]:
     return lambda value: "–" if value is None or math.isnan(value) else format(value / size, spec)
 
 
-MS = figure(",.1f", 1e-3)
-DELAYS: dict[str, Column] = {"delay_mean_s": ("Mean delay (ms)", MS), "delay_p99_s": ("p99 delay (ms)", MS)}
+def amount(places: int = 0, size: float = 1.0) -> Callable[[Any], str]:
+    """Return a writer of numbers in units of `size`, with `places` decimals or as many as give three digits."""
+    return lambda value: "–" if value is None or math.isnan(value) else phrases.number(value / size, places)
+
+
+def percentage(places: int = 1) -> Callable[[Any], str]:
+    """Return a writer of shares, which rounds none of them to 0% or to 100%."""
+    return lambda value: "–" if value is None or math.isnan(value) else phrases.percent(value, places)
+
+
+def usual_time_unit(data: "pd.DataFrame") -> tuple[str, float]:
+    """Return one unit for several columns of times: the one that suits the smallest of their medians."""
+    times = data.astype(float)
+    return phrases.time_unit(times[times > 0].median().min())
+
+
+def time_columns(data: "pd.DataFrame", headers: Mapping[str, str]) -> dict[str, Column]:
+    """Return columns of times in one unit, so that they can be compared. Jitter follows the delays' unit."""
+    unit, size = usual_time_unit(data[[key for key in headers if key != "jitter_s"]])
+    return {key: (f"{header} ({unit})", amount(0, size)) for key, header in headers.items()}
 
 
 def rate_columns(data: "pd.DataFrame", *names: str) -> dict[str, Column]:
@@ -48,7 +67,7 @@ def rate_columns(data: "pd.DataFrame", *names: str) -> dict[str, Column]:
     usual_bps = max((bps.median() or bps.max() for bps in columns if len(bps)), default=0)
     unit, size = phrases.rate_unit(usual_bps)
     return {
-        f"{name}_bps": (f"{name.capitalize()} ({unit})", figure(",.1f" if 100 <= usual_bps < 1000 else ",.3f", size))
+        f"{name}_bps": (f"{name.capitalize()} ({unit})", amount(1 if 100 <= usual_bps < 1000 else 3, size))
         for name in names
     }
 
