@@ -5,8 +5,10 @@ from collections.abc import Iterable, Iterator
 from typing import TYPE_CHECKING
 
 from tdmasim import phrases
-from tdmasim.model.plan import CLOSED_GAP, Bottlenecks, NodeLimit, Plan, gap
+from tdmasim.model.frame import RoutedFlow
+from tdmasim.model.plan import CLOSED_GAP, Bottlenecks, NodeLimit, Plan
 from tdmasim.model.scenario import Scenario
+from tdmasim.reporting.claims import SOLVER_NOISE, covered_schedules, demand_is_out_of_reach, headroom_gap
 
 if TYPE_CHECKING:
     from tdmasim.experiments.result import Result
@@ -14,19 +16,34 @@ if TYPE_CHECKING:
 _WORTH_A_TRY = 0.01  # The gap from which a better method is mentioned although service is met.
 _MUCH_SPARE = 2  # The headroom from which a lean frame saves much power.
 _NAMED = 3
+_LONGER_SEARCH = {  # By the reason for which a search stopped. After any other, the same search would end alike.
+    "time-limit": "more time (--time-limit)",
+    "interrupted": "the rest of its time",
+    "iteration-limit": "more rounds (plan.max_iterations)",
+    "gap-tolerance": "a lower plan.gap_tolerance",
+}
 
 
 def first_steps(plan: Plan, result: "Result | None" = None) -> list[str]:
     """Other methods and objectives. Without a result, it goes by the frame's rates."""
     broken = {violation.rule for violation in result.violations} if result else set()
+    unserved = bool(plan.starved_flows or plan.unreachable) or _falls_short(plan, plan.frame.flows)
+    short = unserved if result is None else result.service == "short"
     if plan.planned_for_other_radios:
         lines = ["Plan the scenario again with the new settings, to see what they allow."]
+    elif plan.objective == "deadline" and plan.upper_bound < 1 - 1e-9:
+        lines = [
+            f"The bound is below 1, so no {covered_schedules(plan)} meets every deadline on this network with these "
+            "radios. Lengthen the deadlines or the periods, or add channels or gateways."
+        ]
+    elif demand_is_out_of_reach(plan):
+        lines = list(_less_demand(plan)) if short else []
     else:
-        short = _falls_short(plan) if result is None else result.service == "short"
         lines = list(_better_search(plan, short, bool(broken)))
     if broken & {"sinr", "rate"}:
         lines.append("With --adapt-rates the frame keeps its slots, and gets rates and routes that they can carry.")
-    if plan.starved_flows and plan.objective == "sum" and plan.frame.throughput_bps and plan.method != "outside":
+    by_objective = plan.objective == "sum" and any(flow.rate_bps == 0 for flow in plan.flows)
+    if plan.starved_flows and by_objective and plan.frame.throughput_bps and plan.method != "outside":
         starved = f"{len(plan.starved_flows)} of {len(plan.flows)} flows get nothing"
         cure = " The objective sum allows that; max-min serves every flow that has a route."
         lines.append(f"{starved} ({phrases.some(plan.starved_flows)}).{cure}")
@@ -34,10 +51,8 @@ def first_steps(plan: Plan, result: "Result | None" = None) -> list[str]:
     if late and plan.objective != "deadline" and all(flow.period_s for flow in plan.scenario.flows):
         lines.append("This plan is made for rates. The method deadline plans each packet to arrive in time.")
     spare = plan.method != "outside" and (plan.headroom or 0) > _MUCH_SPARE and not plan.scenario.frame.lean
-    if spare and plan.scenario.energy and not late:
+    if spare and plan.scenario.energy and not short:
         lines.append("Receivers listen in spare slots too: frame.lean = true saves power, at some cost in delay.")
-    if plan.objective == "deadline" and plan.upper_bound < 1 - 1e-9:
-        lines.append("The bound is below 1, so no schedule meets every deadline on this network with these radios.")
     return lines
 
 
@@ -45,7 +60,7 @@ def limits_shown(plan: Plan) -> Bottlenecks:
     """Once every demand is met nothing limits the objective, and what matters is what limits the headroom."""
     if plan.planned_for_other_radios:
         return Bottlenecks()
-    fits = plan.headroom is not None and plan.headroom >= 1 - 1e-6
+    fits = plan.headroom is not None and plan.headroom >= 1 - SOLVER_NOISE
     return (plan.headroom_limits if fits or plan.bottlenecks == Bottlenecks() else None) or plan.bottlenecks
 
 
@@ -67,24 +82,43 @@ def without_limits(plan: Plan) -> str:
     return "No single link or radio stands out as its limit."
 
 
-def _falls_short(plan: Plan) -> bool:
-    wanted = zip(plan.frame.flows, plan.scenario.demands_bps, strict=True)
+def _falls_short(plan: Plan, flows: Iterable[RoutedFlow]) -> bool:
+    """Return whether any of these flows, predicted or in the frame, is further below its demand than is tolerated."""
     kept = 1 - plan.scenario.simulation.tolerance
-    return any(flow.rate_bps == 0 or flow.rate_bps < kept * (demand or 0) for flow, demand in wanted)
+    wanted = zip(flows, plan.scenario.demands_bps, strict=True)
+    return any(flow.rate_bps < kept * demand for flow, demand in wanted if demand)
+
+
+def _less_demand(plan: Plan) -> Iterator[str]:
+    """Advise on demand that is proven not to fit. No search can mend that, so the demand or the network must change."""
+    yield (
+        "The bound is below the demand, so no method can carry all of it on this network with these radios. "
+        "Lower the demand, or add capacity: gateways, faster links or better radios."
+    )
+    if plan.method != "colgen" and plan.objective != "deadline" and plan.gap > _WORTH_A_TRY:
+        yield "The method colgen may carry more of it."
 
 
 def _better_search(plan: Plan, short: bool, broken: bool) -> Iterator[str]:
-    headroom_gap = gap(plan.headroom or 0, plan.headroom_bound or 0)
-    room = max(plan.gap, headroom_gap)
+    """Advise a better search where the bounds leave room. It is a cure only if the prediction itself falls short."""
+    if plan.objective == "deadline":
+        lacking, gain = plan.objective_value < 1 - 1e-9, "shorten the worst delays"
+    else:
+        lacking = _falls_short(plan, plan.flows)
+        gain = "raise the objective" if plan.gap > _WORTH_A_TRY else "find more headroom"
+    room = max(plan.gap, headroom_gap(plan))
+    curable = lacking and room > CLOSED_GAP
     if plan.method in ("colgen", "deadline"):
-        if plan.search and plan.search.stop_reason == "time-limit" and room > (CLOSED_GAP if short else _WORTH_A_TRY):
-            yield f"The bound leaves room: give {plan.method} more time (--time-limit) before changing any hardware."
-    elif short and (broken or plan.gap > CLOSED_GAP or (headroom_gap > CLOSED_GAP and (plan.headroom or 0) < 1)):
+        longer = _LONGER_SEARCH.get(plan.search.stop_reason) if plan.search else None
+        if longer and curable:
+            yield f"The bound leaves room: give {plan.method} {longer} before changing any hardware."
+        elif longer and not short and room > _WORTH_A_TRY:
+            yield f"With {longer}, {plan.method} may {gain}, or tighten the bound."
+    elif curable or (short and broken) or (short and plan.method == "outside" and plan.starved_flows):
         method = "deadline" if plan.objective == "deadline" else "colgen"
-        yield f"First try planning with --method {method}: the bound leaves room to do better with the same radios."
+        yield f"First try planning with --method {method}: it may do better with the same radios."
     elif plan.method != "outside" and room > _WORTH_A_TRY:
-        gain = "carry more" if plan.gap > _WORTH_A_TRY else "find more headroom"
-        yield f"The method colgen may {gain}, and proves a tighter bound."
+        yield f"The method colgen may {gain}, or tighten the bound."
 
 
 def _headroom_limits(limits: Bottlenecks | None) -> Iterator[str]:

@@ -8,8 +8,9 @@ _TERMS = (
     ("Service", "service", "whether every flow gets what was asked for: some rate, its demand, and its deadline."),
     ("Objective", "objective|max-min", "what the plan maximises. sum is the total rate; max-min is the smallest rate, "
      "or share of demand; deadline is the smallest deadline ÷ worst delay."),
-    ("Bound", "bound", "a proven ceiling on the objective. No valid schedule does better, though none may reach it."),
-    ("Gap", "gaps?", "how far the plan is below the bound, as a share of the bound. At 0% the plan is optimal."),
+    ("Bound", "bound", "a proven ceiling on one figure, the objective or the headroom, for the settings that were "
+     "planned for. It may be that no schedule reaches it."),
+    ("Gap", "gaps?", "how far the plan is below the bound, as a share of the bound. At 0% its objective is optimal."),
     ("Predicted", "predicted", "what the plan gives if time can be divided as finely as it likes."),
     ("Frame", "frames?", "the cycle of whole slots that repeats for ever. A frame rate is what those slots carry."),
     ("Slot", "slots?", "the unit of time in which a set of links sends together."),

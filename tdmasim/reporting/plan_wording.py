@@ -4,23 +4,8 @@ import math
 
 from tdmasim import phrases
 from tdmasim.model.plan import Plan
+from tdmasim.reporting.claims import about_bound, about_stop
 from tdmasim.reporting.headroom import about_headroom
-
-_STOPS = {
-    "optimal": "the gap closed",
-    "gap-tolerance": "the gap was within the tolerance",
-    "time-limit": "time ran out",
-    "iteration-limit": "it reached its iteration limit",
-    "interrupted": "it was interrupted",
-    "exhausted": "it had nothing better left to try",
-    "stalled": "its plan and its bound had stopped improving",
-}
-
-
-def objective(plan: Plan, value: float) -> str:
-    if plan.objective == "deadline":
-        return f"{value:.4g}"
-    return phrases.objective(value, plan.scenario.objective_is_a_share)
 
 
 def method_and_objective(plan: Plan) -> str:
@@ -28,7 +13,7 @@ def method_and_objective(plan: Plan) -> str:
 
 
 def about_plan(plan: Plan) -> list[str]:
-    lines = [_against_the_bound(plan), *about_headroom(plan)]
+    lines = [*about_bound(plan), *about_headroom(plan)]
     if plan.objective == "deadline":
         lines.append(_about_deadlines(plan))
     if plan.steps:
@@ -37,27 +22,12 @@ def about_plan(plan: Plan) -> list[str]:
             f"JRS: RT-LP {phrases.rate(steps.routing_bps)}, period τ = {steps.period:.3g}, "
             f"F/τ {phrases.rate(steps.greedy_bps)}, RTSCH-LP {phrases.rate(steps.final_bps)}."
         )
-    if plan.search and (plan.method == "colgen" or not plan.optimal):
-        search = "Column generation" if plan.method == "colgen" else "The search"
-        rounds = phrases.count(plan.search.iterations, "round")
-        lines.append(f"{search} stopped after {rounds} because {_STOPS[plan.search.stop_reason]}.")
-    return [*lines, _about_frame(plan)]
-
-
-def _against_the_bound(plan: Plan) -> str:
-    what = {"sum": "Predicted", "deadline": "The smallest deadline/worst delay is"}.get(plan.objective)
-    claim = f"{what or 'The predicted smallest rate is'} {objective(plan, plan.objective_value)}"
-    bound = objective(plan, plan.upper_bound)
-    if plan.planned_for_other_radios:
-        return f"{claim}, and the bound was {bound}. Both hold for the settings that the plan was made with."
-    if plan.method == "outside":
-        return f"{claim}; that takes the slots on trust. No valid schedule exceeds {bound}."
-    if plan.optimal:
-        return f"{claim}; optimal (proven bound {bound}: no schedule does better)."
-    return f"{claim}; proven bound {bound}, gap {plan.gap:.2%} (the best schedule lies between the two)."
+    return [*lines, *about_stop(plan), _about_frame(plan)]
 
 
 def _about_deadlines(plan: Plan) -> str:
+    if plan.planned_for_other_radios:
+        return "The planned worst delays hold only for those settings too."
     planned = [(flow, routed.worst_delay_s) for flow, routed in zip(plan.scenario.flows, plan.frame.flows, strict=True)]
     late = [flow.id for flow, worst in planned if worst is None or worst > (flow.due_s or math.inf) * (1 + 1e-9)]
     line = "The plan meets every deadline."

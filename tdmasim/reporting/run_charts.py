@@ -37,7 +37,12 @@ def funnel(plan: Plan, result: Result) -> Chart:
     else:
         of = plan.scenario.objective_value
         stages |= {"Frame": of(flows["frame_bps"]), "Measured": of(flows["measured_bps"])}
-        caption = "No valid schedule beats the bound. The frame has whole slots. Measured is what arrived."
+        caption = (
+            "No valid schedule beats the bound on this objective. The frame has whole slots. Measured is what arrived."
+        )
+    if plan.planned_for_other_radios:
+        stages = {"Earlier bound" if stage == "Proven bound" else stage: value for stage, value in stages.items()}
+        caption = "All but the measurement are for the settings that the plan was made with, which have changed."
     data = pd.DataFrame(stages.items(), columns=["stage", "objective"])
     most = data["objective"].max()
     xlabel, size = _objective_axis(plan, most)
@@ -162,7 +167,7 @@ def drops(result: Result) -> Chart | None:
 
 
 def search_history(plan: Plan) -> Chart | None:
-    if plan.search is None or len(plan.search.history) < 2:
+    if plan.search is None or plan.planned_for_other_radios or len(plan.search.history) < 2:
         return None
     data = pd.DataFrame([point.model_dump() for point in plan.search.history])
     ylabel, size = _objective_axis(plan, data["upper_bound"].max())
@@ -175,4 +180,4 @@ def search_history(plan: Plan) -> Chart | None:
         sns.lineplot(x=data["elapsed_s"], y=data[column] / size, errorbar=None, ax=axes, **line)
     axes.set(xlabel="Planning time (s)", ylabel=ylabel, xlim=(0, None), ylim=(0, None))
     legend_above(axes)
-    return Chart("search", "The search", "The optimum lies between the lines.", figure, data)
+    return Chart("search", "The search", "The best possible objective lies between the lines.", figure, data)

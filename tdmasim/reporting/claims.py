@@ -1,0 +1,108 @@
+"""What a plan's bounds prove, in sentences that claim no more than the bounds cover."""
+
+from tdmasim import phrases
+from tdmasim.model.plan import CLOSED_GAP, Plan, gap
+
+SOLVER_NOISE = 1e-6
+
+_STOPS = {
+    "optimal": "the gap closed",
+    "gap-tolerance": "the gap was within the tolerance",
+    "time-limit": "time ran out",
+    "iteration-limit": "it reached its iteration limit",
+    "interrupted": "it was interrupted",
+    "exhausted": "it had nothing better left to try",
+    "stalled": "every flow had its demand, and both the headroom and its bound had stopped improving",
+}
+
+
+def headroom_gap(plan: Plan) -> float:
+    """Return the gap between the headroom and its bound, or 0 for a plan that has no headroom."""
+    return gap(plan.headroom or 0, plan.headroom_bound or 0)
+
+
+def demand_is_out_of_reach(plan: Plan) -> bool:
+    """Return whether either bound proves that no valid schedule gives every flow its demand."""
+    scenario = plan.scenario
+    if plan.headroom_bound is not None and plan.headroom_bound < 1 - SOLVER_NOISE:
+        return True
+    if plan.objective == "deadline":
+        return False
+    needed = scenario.objective_value(demand or 0 for demand in scenario.demands_bps)
+    return plan.upper_bound < needed * (1 - SOLVER_NOISE)
+
+
+def covered_schedules(plan: Plan) -> str:
+    """Return a singular noun phrase for the schedules that the plan's `upper_bound` covers."""
+    if plan.objective != "deadline":
+        return "valid schedule"
+    slots = plan.scenario.frame.slots
+    frame = f"frame of {phrases.count(slots, 'slot')}" if slots else "frame"
+    return f"{frame} that keeps each cell for one flow" + " at this reliability" * _has_losses(plan)
+
+
+def about_bound(plan: Plan) -> list[str]:
+    """Return the sentences that set the plan's objective against its bound."""
+    what = {"sum": "Predicted", "deadline": "The smallest deadline/worst delay is"}.get(plan.objective)
+    claim = f"{what or 'The predicted smallest rate is'} {_objective(plan, plan.objective_value)}"
+    claim += ", for the connected sites only" * bool(plan.unreachable)
+    bound, schedule = _objective(plan, plan.upper_bound), covered_schedules(plan)
+    if plan.planned_for_other_radios:
+        return [f"{claim}, and the bound was {bound}. Both hold only for the settings that the plan was made with."]
+    if plan.method == "outside":
+        return [f"{claim}; that takes the slots on trust. No {schedule} exceeds {bound}."]
+    if not plan.optimal:
+        line = f"{claim}; proven bound {bound}, gap {phrases.percent(plan.gap, 2)} (no {schedule} exceeds the bound)."
+    elif plan.objective != "deadline" and _all_demands_predicted(plan):
+        line = f"{claim}; optimal (proven bound {bound}: every flow gets all that it asks for)."
+    else:
+        measure = {"sum": "total", "max-min": "smallest rate", "deadline": "smallest ratio"}[plan.objective]
+        line = f"{claim}; optimal (proven bound {bound}: no {schedule} has a higher {measure})."
+        line += " The total is not proven to be the highest." * (plan.objective == "max-min" and len(plan.flows) > 1)
+    return [line, *_about_fixed_frame(plan)]
+
+
+def about_stop(plan: Plan) -> list[str]:
+    """Return the sentence that says why the search stopped, if that needs saying."""
+    if not plan.search or plan.planned_for_other_radios or (plan.method != "colgen" and plan.optimal):
+        return []
+    search = "Column generation" if plan.method == "colgen" else "The search"
+    stopped, reason = (
+        f"{search} stopped after {phrases.count(plan.search.iterations, 'round')}",
+        plan.search.stop_reason,
+    )
+    tolerated = max(CLOSED_GAP, plan.scenario.plan.gap_tolerance * (reason == "gap-tolerance"))
+    if reason in ("optimal", "gap-tolerance") and headroom_gap(plan) > tolerated:
+        state = "proven" if plan.optimal else "within the tolerance"
+        return [
+            f"{stopped}. The objective is {state}, but the headroom has a gap of {phrases.percent(headroom_gap(plan))}."
+        ]
+    return [f"{stopped} because {_STOPS[reason]}."]
+
+
+def _about_fixed_frame(plan: Plan) -> list[str]:
+    """Say where the prediction is more than the frame gives at the length that the scenario fixes."""
+    if plan.objective == "deadline" or not plan.scenario.frame.slots:
+        return []
+    reached = plan.scenario.objective_value(flow.rate_bps for flow in plan.frame.flows)
+    if gap(reached, plan.objective_value) <= CLOSED_GAP:
+        return []
+    return [
+        f"That prediction divides time freely. The frame of {phrases.count(len(plan.frame.slots), 'slot')} gives "
+        f"{_objective(plan, reached)}, which is not proven to be the best for its length."
+    ]
+
+
+def _all_demands_predicted(plan: Plan) -> bool:
+    wanted = zip(plan.flows, plan.scenario.demands_bps, strict=True)
+    return all(demand and flow.rate_bps >= demand * (1 - SOLVER_NOISE) for flow, demand in wanted)
+
+
+def _has_losses(plan: Plan) -> bool:
+    return bool((plan.scenario.network.delivery_ratio < 1).any())
+
+
+def _objective(plan: Plan, value: float) -> str:
+    if plan.objective == "deadline":
+        return phrases.short_number(value, 4)
+    return phrases.objective(value, plan.scenario.objective_is_a_share)
