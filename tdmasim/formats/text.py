@@ -10,8 +10,11 @@ from pathlib import Path
 
 from tdmasim.errors import InputError
 from tdmasim.formats.archives import gunzipped
+from tdmasim.formats.code_pages import likeliest_code_page
+from tdmasim.formats.unread_formats import formats_read, refuse_unread_bytes
 from tdmasim.model import limits
 from tdmasim.model.validation import blaming
+from tdmasim.phrases import some
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -20,7 +23,6 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8-sig"),
 )
-_LEGACY = ["cp1250", "cp1251", "cp1253", "cp1255", "cp1256", "koi8_r", "cp932", "gb18030", "big5", "cp949"]
 _KEPT: ContextVar[dict[str, bytes] | None] = ContextVar("kept", default=None)
 
 
@@ -66,6 +68,7 @@ def read_text(path: str | os.PathLike[str], warnings: list[str] | None = None, m
 
 def decode(content: bytes, name: str, warnings: list[str]) -> str:
     """Text with plain line ends. An encoding that the file does not mark, UTF-8 aside, is guessed with a warning."""
+    refuse_unread_bytes(content)
     encoding = next((encoding for mark, encoding in _MARKS if content.startswith(mark)), None)
     head = content[:2000]
     if encoding is None and head.count(0) > len(head) / 4:
@@ -79,7 +82,7 @@ def decode(content: bytes, name: str, warnings: list[str]) -> str:
             ) from None
         text = _decode_legacy(content, name, warnings)
     if "\0" in text:
-        raise InputError("this is not a text file. Save it as CSV, JSON or another format that tdmasim reads.")
+        raise InputError(f"this is not a text file. {formats_read()} Convert it to one.")
     return text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
 
 
@@ -94,18 +97,14 @@ def _decode_legacy(content: bytes, name: str, warnings: list[str]) -> str:
         raise InputError(
             f"line {line}: this is not UTF-8, though the rest of the file is. Type that line's accents again."
         )
-    # In Western text, few of a word's letters have accents. Detectors do badly on a few such letters.
-    words = re.findall(rb"[A-Za-z]*[\x80-\xff][\x40-\xff]*", content[:1_000_000])
-    foreign = sum(len(word) > 3 and 2 * sum(byte > 127 for byte in word) >= len(word) for word in words)
-    encoding = "cp1252"
-    if foreign > len(words) / 2 or re.search(rb"[\x81\x8d\x8f\x90\x9d]", content):
-        from charset_normalizer import from_bytes
-
-        best = from_bytes(b" ".join(words), cp_isolation=_LEGACY).best()
-        encoding = best.encoding if best else encoding
+    encoding = likeliest_code_page(content)
     try:
         text = content.decode(encoding)
     except UnicodeError:
         encoding, text = "latin-1", content.decode("latin-1")
-    warnings.append(f"{name} is not UTF-8, and was read as {encoding}. If names look wrong, save it as UTF-8.")
+    examples = some(dict.fromkeys(word[:20] for word in re.findall(r"\w+", text[:100_000]) if not word.isascii()), 3)
+    warnings.append(
+        f"{name} is not UTF-8, and was read as {encoding}. If names look wrong{f' ({examples})' * bool(examples)}, "
+        "save it as UTF-8."
+    )
     return text

@@ -129,7 +129,8 @@ def test_impossible_ratios_are_refused(files, cell):
 
 @pytest.mark.parametrize("content", [K7, gzip.compress(K7.encode())], ids=["plain", "gzip"])
 def test_a_trace_gives_each_directions_mean(files, content):
-    assert ratios(files.scenario(content, flows=[(3, 1)])) == pytest.approx({"12": 0.5, "21": 0.9, "32": 0.8})
+    # 2→1 and 3→2 were heard on one channel of two.
+    assert ratios(files.scenario(content, flows=[(3, 1)])) == pytest.approx({"12": 0.5, "21": 0.45, "32": 0.4})
 
 
 def test_what_is_unpacked_has_a_limit(files, monkeypatch):

@@ -51,6 +51,23 @@ def features(plan: Plan) -> tuple[list[Feature], list[Feature]]:
     return sites, links
 
 
+def line_parts(start: Spot, end: Spot) -> list[tuple[Spot, Spot]]:
+    """Return a link as one line, or as two where it crosses the antimeridian (RFC 7946, section 3.1.9).
+
+    A viewer would otherwise draw it the long way round the Earth.
+    """
+    if abs(end[0] - start[0]) <= 180:
+        return [(start, end)]
+    edge = 180.0 if start[0] > 0 else -180.0
+    if start[0] == edge:
+        return [((-edge, *start[1:]), end)]
+    if end[0] == -edge:
+        return [(start, (edge, *end[1:]))]
+    share = (edge - start[0]) / (end[0] + 2 * edge - start[0])
+    crossing = [a + share * (b - a) for a, b in zip(start[1:], end[1:], strict=True)]
+    return [(start, (edge, *crossing)), ((-edge, *crossing), end)]
+
+
 def _use(plan: Plan, load: Counter[LinkName]) -> dict[LinkName, dict[str, float]]:
     """For each link with a load: its mean rate on the air, its share of the slots, and how full they are."""
     scenario, network, length = plan.scenario, plan.scenario.network, len(plan.frame.slots)

@@ -6,7 +6,7 @@ from xml.etree.ElementTree import Element, SubElement, indent, tostring
 import numpy as np
 
 from tdmasim import phrases
-from tdmasim.formats.maps.features import Feature, features
+from tdmasim.formats.maps.features import Feature, Spot, features, line_parts
 from tdmasim.model.plan import Plan
 
 _NOT_XML = re.compile("[\x00-\x08\x0b-\x1f\ud800-\udfff\ufffe\uffff]")
@@ -64,7 +64,14 @@ def _placemark(folder: Element, feature: Feature, datum: str) -> None:
     data = SubElement(placemark, "ExtendedData")
     for key, value in facts.items():
         _add(SubElement(data, "Data", name=key), value=str(value).lower() if isinstance(value, bool) else str(value))
-    geometry = SubElement(placemark, "Point" if len(spots) == 1 else "LineString")
+    parts = [spots] if len(spots) == 1 else line_parts(*spots)
+    holder = placemark if len(parts) == 1 else SubElement(placemark, "MultiGeometry")
+    for part in parts:
+        _geometry(holder, part, datum)
+
+
+def _geometry(parent: Element, spots: tuple[Spot, ...], datum: str) -> None:
+    geometry = SubElement(parent, "Point" if len(spots) == 1 else "LineString")
     if len(spots[0]) == 3:
         _add(geometry, altitudeMode=datum)
     places = (",".join(np.format_float_positional(value, trim="-") for value in spot) for spot in spots)

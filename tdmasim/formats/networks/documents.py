@@ -5,12 +5,15 @@ from collections.abc import Mapping
 
 from tdmasim.errors import InputError
 from tdmasim.formats.archives import is_zip
-from tdmasim.formats.networks.dialects import cooja, gpx, graphs, json_lists, kml, traces
+from tdmasim.formats.networks.dialects import bonnmotion, cooja, gpx, graphs, json_lists, kml, traces
+from tdmasim.formats.radios.antenna_file import is_msi
+from tdmasim.formats.radios.linear_patterns import is_splat
 from tdmasim.formats.safe_xml import local_name, parse_xml
 from tdmasim.formats.tables.opening import table_in
 from tdmasim.formats.tables.reader import IsHeader
 from tdmasim.formats.tables.records import Document
 from tdmasim.formats.text import decode
+from tdmasim.formats.unread_formats import Subject, formats_read, refuse_unread_text, suggesting_formats, unread_format
 
 
 def document_in(
@@ -20,12 +23,21 @@ def document_in(
     most_rows: int,
     warnings: list[str],
     mapping: Mapping[str, str] | None = None,
+    subject: Subject = "networks",
 ) -> Document:
-    """`name` is the file's. `is_header` and `most_rows` apply if it is a table."""
+    """Take apart the file called `name`, which should hold `subject`.
+
+    `is_header` and `most_rows` apply if it is a table.
+    """
     if not is_zip(content):
-        document = _from_text(decode(content, name, warnings), name, is_header, most_rows, warnings, mapping)
+        text = decode(content, name, warnings)
+        refuse_unread_text(text, name, subject)
+        if is_msi(text) or (name.lower().endswith(".az") and is_splat(text)):
+            raise InputError(f"this is an antenna pattern, which belongs in phy.antenna. {formats_read(subject)}")
+        with suggesting_formats(subject):
+            document = _from_text(text, name, is_header, most_rows, warnings, mapping, subject)
     elif (packed := kml.unpacked_kmz(content, warnings)) is not None:
-        document = _from_xml(decode(packed, name, warnings), warnings)
+        document = _from_xml(decode(packed, name, warnings), warnings, subject)
     else:
         document = Document("xlsx workbook", table_in(content, is_header, most_rows, warnings, mapping))
     for records in filter(None, (document.main, document.links)):
@@ -34,14 +46,20 @@ def document_in(
 
 
 def _from_text(
-    text: str, name: str, is_header: IsHeader, most_rows: int, warnings: list[str], mapping: Mapping[str, str] | None
+    text: str,
+    name: str,
+    is_header: IsHeader,
+    most_rows: int,
+    warnings: list[str],
+    mapping: Mapping[str, str] | None,
+    subject: Subject,
 ) -> Document:
     text = re.sub(r"(?m)^```\w*$", "", text)  # As when it was copied from a page.
     start = text.lstrip()[:2000]
     if not start:
         raise InputError("the file is empty. Check that it is the right one.")
     if re.match(r"<[?!]|<[\w:.-]+(\s[^<>]*)?>\s*<", start):
-        return _from_xml(text, warnings)
+        return _from_xml(text, warnings, subject)
     if traces.is_k7(text):
         return traces.k7(text, warnings, mapping)
     if re.match(r'\{\s*["}/]|\[\s*[\[\]{]', start) or (name.lower().endswith("json") and start[0] in "{[/"):
@@ -52,10 +70,12 @@ def _from_text(
         return graphs.edge_list(text)
     if re.search(r"\$\w+\(\d+\)[ \t]+set[ \t]+X_", text):
         return traces.ns2(text, warnings)
+    if subject == "networks" and bonnmotion.is_movements(text, name):
+        return bonnmotion.movements(text, warnings)
     return Document("table", table_in(text, is_header, most_rows, warnings, mapping))
 
 
-def _from_xml(text: str, warnings: list[str]) -> Document:
+def _from_xml(text: str, warnings: list[str], subject: Subject) -> Document:
     root = parse_xml(text)
     match local_name(root):
         case "graphml":
@@ -65,10 +85,8 @@ def _from_xml(text: str, warnings: list[str]) -> Document:
         case "gpx":
             return gpx.gpx(root)
         case "simconf":
-            return cooja.cooja(root)
+            return cooja.cooja(root, warnings)
+        case "emane-tdma-schedule":
+            raise InputError(f"this is an EMANE schedule. Give it as --schedule. {formats_read(subject)}")
         case other:
-            remedy = "Give it as --schedule." if other == "emane-tdma-schedule" else "Export it as one, or as CSV."
-            raise InputError(
-                f"this is XML with the root <{other}>, and only GraphML, KML, GPX and Cooja files are read as "
-                f"networks. {remedy}"
-            )
+            raise unread_format(f"XML with the root <{other}>", subject)

@@ -1,9 +1,9 @@
-"""Which of a file's links are no radio links, or are not in service."""
+"""Which of a file's links are no radio links, and which of its links and nodes are not in service."""
 
 from tdmasim.formats.tables.ledger import shown
 from tdmasim.formats.tables.records import Column, Records, is_blank, truth
 from tdmasim.formats.tables.units import split_name
-from tdmasim.phrases import some
+from tdmasim.phrases import count, some
 
 _CABLE = {
     "cable", "cabled", "cables", "copper", "dtd", "eth", "ethernet", "fastd", "fiber", "fibre", "gre", "ipsec", "l2tp",
@@ -14,7 +14,7 @@ _PLANNED = {"candidate", "construction", "future", "pending", "plan", "planned",
 _DEAD = {
     "abandoned", "broken", "canceled", "cancelled", "dead", "deactivated", "decommissioned", "deleted", "disabled",
     "disconnected", "dismantled", "down", "excluded", "failed", "faulty", "inactive", "not", "off", "offline", "out",
-    "removed", "retired", "unavailable", "unreachable",
+    "absent", "lost", "removed", "retired", "unavailable", "unreachable",
 }  # fmt: skip
 _WORKING = {
     "active", "alive", "built", "connected", "enabled", "existing", "ghz", "installed", "live", "ok", "online",
@@ -28,7 +28,7 @@ def read_states(records: Records, columns: dict[str, list[Column]], warnings: li
     """For each row, why it is not a working radio link, or nothing."""
     states = [""] * len(records.rows)
     terragraph = "a_node_name" in records.names
-    for role in ("type", "status", "wired", "wireless", "active"):
+    for role in ("type", "status", "wired", "wireless", "active", "inactive"):
         for column in columns.get(role, ()):
             texts = records.texts([column])
             said = {text: _state(role, text, terragraph) for text in dict.fromkeys(texts) if not is_blank(text)}
@@ -42,11 +42,40 @@ def read_states(records: Records, columns: dict[str, list[Column]], warnings: li
     return states
 
 
+def read_offline(
+    records: Records, columns: dict[str, list[Column]], ids: dict[int, str], warnings: list[str]
+) -> list[str]:
+    """Return the nodes among `ids` that the file marks as offline.
+
+    A column in which no word is known, such as the state of an address, is left unread.
+    """
+    offline: set[str] = set()
+    for role in ("status", "active", "inactive"):
+        for column in columns.get(role, ()):
+            texts = records.texts([column])
+            said = {text: _state(role, text, False) for text in dict.fromkeys(texts) if not is_blank(text)}
+            if all(state is None for state in said.values()):
+                continue
+            records.use(column, role)
+            offline.update(name for row, name in ids.items() if said.get(texts[row]) == DEAD)
+            if unsure := [repr(text) for text, state in said.items() if state in (None, PLANNED)]:
+                warnings.append(f"Nodes whose {shown(column.name)} is {some(unsure)} were taken to be working.")
+    names = [name for name in ids.values() if name in offline]
+    if names:
+        warnings.append(
+            f"The file marks {count(len(names), 'node')} as offline: {some(names)}. An offline node stays in the "
+            'network, and loses its links. To plan as if all were working, map that column to "ignore" under [columns].'
+        )
+    return names
+
+
 def _state(role: str, text: str, terragraph: bool) -> str | None:
     """None for a word that we do not know."""
     if role not in ("type", "status"):
         says = truth(text)
-        return None if says is None else "" if says != (role == "wired") else DEAD if role == "active" else CABLE
+        if says is None:
+            return None
+        return "" if says != (role in ("wired", "inactive")) else DEAD if role in ("active", "inactive") else CABLE
     words = {*split_name(text)[0], split_name(text)[1], "".join(split_name(text)[0])}
     # "other" is what Freifunk calls whatever is neither wifi nor a tunnel.
     by_code = role == "type" and ("other" in words or (terragraph and _TERRAGRAPH_CABLE in words))

@@ -14,6 +14,7 @@ from tdmasim.formats.tables.ledger import shown
 from tdmasim.formats.tables.meanings import NODES
 from tdmasim.formats.tables.records import NESTING, Column, Records, as_id, is_blank, readings
 from tdmasim.formats.tables.vocabulary import GUESSED_RANK, IGNORE, mapped
+from tdmasim.formats.unread_formats import formats_read
 from tdmasim.model import limits
 from tdmasim.model.elements import Node
 from tdmasim.model.specification import Coordinates
@@ -168,7 +169,7 @@ def _guess_columns(records: Records, warnings: list[str]) -> Columns:
         header = some(map(as_id, records.rows[0].values()), 12)
         raise InputError(
             f"{records.places[0]}: there are no positions among the columns ({header}). {add_header} "
-            "Or map them under [columns]."
+            f"Or map them under [columns]. If it is not a table: {formats_read('networks')}"
         )
 
     def is_numeric(name: str) -> bool:
@@ -186,7 +187,10 @@ def _guess_columns(records: Records, warnings: list[str]) -> Columns:
         elif whole and id_column is None:
             raise InputError(f"it has no header, and its three columns could be id, x, y or x, y, z. {add_header}")
     if len(numeric) not in (2, 3):
-        raise InputError(f"it has no header, and {count(len(numeric), 'column')} of numbers. {add_header}")
+        raise InputError(
+            f"it has no header, and {count(len(numeric), 'column')} of numbers. {add_header} If it is not a table: "
+            f"{formats_read('networks')}"
+        )
     roles = dict(zip("xyz", numeric, strict=False)) | ({"id": id_column} if id_column else {})
     warnings.append(
         f"The table has no header. Its columns were read as {', '.join(sorted(roles, key=lambda r: int(roles[r])))}."

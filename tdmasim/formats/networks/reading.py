@@ -16,6 +16,7 @@ from tdmasim.formats.tables.records import Document, Records
 from tdmasim.formats.tables.units import split_name
 from tdmasim.formats.tables.vocabulary import IGNORE, Vocabulary, mapped, mapping_key
 from tdmasim.formats.text import read_bytes
+from tdmasim.formats.unread_formats import Subject
 from tdmasim.model.validation import Checked
 from tdmasim.phrases import some, suggestion
 
@@ -42,7 +43,8 @@ class Reading:
     def document(self, path: Path, is_header: IsHeader, most_rows: int, *subjects: str) -> Document:
         """`subjects` are what its one table, or its first, may be about."""
         mapping = self.mapping_for(*subjects)
-        document = document_in(read_bytes(path), path.name, is_header, most_rows, self.warnings, mapping)
+        subject: Subject = "flows" if "flows" in subjects else "networks"
+        document = document_in(read_bytes(path), path.name, is_header, most_rows, self.warnings, mapping, subject)
         self.passed_over[path.name] = document.passed_over
         return self.scoped(document, *subjects)
 

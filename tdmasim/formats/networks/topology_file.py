@@ -171,5 +171,7 @@ def _sites(document: Document, file: str, wanted: Wanted, reading: Reading) -> S
 
 def _lists_losses(records: Records) -> bool:
     """A signal level beside a capacity, a delivery ratio or a parent is a remark on a link."""
-    of_links = {"capacity", "delivery_ratio", "loss_ratio", "parent", "status", "type"} & LINKS.of(records).keys()
+    of_links = {"capacity", "delivery_ratio", "loss_ratio", "etx", "parent", "status", "type"} & LINKS.of(
+        records
+    ).keys()
     return records.named and not of_links and is_loss_header(records.names, records.mapping)

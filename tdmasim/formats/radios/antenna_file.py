@@ -1,4 +1,4 @@
-"""Azimuth patterns, from MSI (Planet) files and from tables of angle and gain."""
+"""Azimuth patterns, from MSI (Planet) and SPLAT! files and from tables of angle and gain."""
 
 import math
 import os
@@ -8,6 +8,7 @@ from statistics import fmean
 
 from tdmasim.errors import InputError
 from tdmasim.formats.radios.decibels import UNIT_WORDS, has_unit, levels, sole_table
+from tdmasim.formats.radios.linear_patterns import in_decibels, is_splat, splat_points
 from tdmasim.formats.tables.records import Column, Records, readings
 from tdmasim.formats.tables.units import DIPOLE_DBI
 from tdmasim.formats.tables.vocabulary import Vocabulary
@@ -17,10 +18,12 @@ from tdmasim.phrases import some
 
 _MOST_ANGLES = 100_000
 _WIDEST_GAP_DEG = 180
+_DECIBELS = ("db", "dbi", "dbd")
 _PATTERN = Vocabulary(
-    f"{UNIT_WORDS} rad radians antenna total realized realised relative normalized normalised horizontal h plane",
+    f"{UNIT_WORDS} rad radians antenna total realized realised relative normalized normalised horizontal h plane "
+    "linear lin ratio strength",
     angle="azimuth az bearing angle phi direction deg degree degrees theta",
-    gain="gain dbi dbd db directivity level amplitude magnitude",
+    gain="gain dbi dbd db directivity level amplitude magnitude field efield eemax voltage power powergain",
     attenuation="attenuation loss",
 )
 
@@ -31,13 +34,22 @@ def read_antenna(path: str | os.PathLike[str], warnings: list[str], frequency_hz
     """`frequency_hz` is the scenario's, to compare with the one at which the pattern was measured."""
     notes: list[str] = []
     with blaming(path):
-        found = sole_table(path, _is_pattern_header, _MOST_ANGLES, _is_msi, warnings)
-        antenna = _antenna(_msi(found, frequency_hz, notes) if isinstance(found, str) else _table(found, notes), notes)
+        found = sole_table(path, _is_pattern_header, _MOST_ANGLES, _is_pattern_file, warnings, "antenna patterns")
+        if isinstance(found, str):
+            points = _msi(found, frequency_hz, notes) if is_msi(found) else splat_points(found, notes)
+        else:
+            points = _table(found, notes)
+        antenna = _antenna(points, notes)
     warnings += [f"{Path(path).name}: {note}" for note in notes]
     return antenna
 
 
-def _is_msi(text: str) -> bool:
+def _is_pattern_file(text: str) -> bool:
+    return is_msi(text) or is_splat(text)
+
+
+def is_msi(text: str) -> bool:
+    """Return whether the text has the line that announces a cut of an MSI (Planet) pattern."""
     return bool(re.search(r"(?im)^[ \t]*(horizontal|vertical)[ \t,;]+\d+[ \t,;]*$", text))
 
 
@@ -122,14 +134,14 @@ def _table(records: Records, notes: list[str]) -> Points:
             columns = {}
     if "angle" not in columns or len(columns) < 2:
         raise InputError(
-            "a pattern is an MSI (Planet) file, or a table with the columns angle_deg and gain_dbi. "
-            "Add that header, or rename the columns."
+            "a pattern is an MSI (Planet) file, a SPLAT! .az file, or a table with the columns angle_deg and gain_dbi. "
+            "Add that header, rename the columns, or convert the file."
         )
     angle, level = columns["angle"][0], (columns.get("gain") or columns["attenuation"])[0]
     if others := [name for name in records.names if name not in (angle.name, level.name)]:
         notes.append(f"{angle.name} and {level.name} were read, and not {some(others)}. Keep only the two to use.")
     in_radians = has_unit(angle.name, "rad") or has_unit(angle.name, "radians")
-    points = []
+    points: Points = []
     angles, gains = levels(records, [angle, level], notes)
     for row, (turn, db) in enumerate(zip(angles, gains, strict=True)):
         if turn is None or db is None or not math.isfinite(turn) or db == math.inf:
@@ -137,6 +149,9 @@ def _table(records: Records, notes: list[str]) -> Points:
         in_dbd = has_unit(level.name, "dbd") or has_unit(str(records.rows[row][level.name]), "dbd")
         db = max(db, -300) + DIPOLE_DBI * in_dbd if "gain" in columns else -abs(db)
         points.append((math.degrees(turn) if in_radians else turn, max(db, -300)))
+    if "gain" in columns and not any(has_unit(text, unit) for text in records.texts([level]) for unit in _DECIBELS):
+        gains_db = in_decibels(level.name, [db for _, db in points], notes)
+        points = [(turn, max(db, -300)) for (turn, _), db in zip(points, gains_db, strict=True)]
     if len(points) > 8 and max(abs(turn) for turn, _ in points) < 6.3:
         raise InputError("all its angles are under 6.3°. If they are radians, name the column angle_rad.")
     if abs(max(db for _, db in points)) < 0.01 and not has_unit(level.name, "dbi"):

@@ -12,6 +12,7 @@ from tdmasim.formats.tables.opening import table_in
 from tdmasim.formats.tables.reader import IsHeader
 from tdmasim.formats.tables.records import Column, Numbers, Records
 from tdmasim.formats.text import decode, read_bytes
+from tdmasim.formats.unread_formats import Subject, formats_read, refuse_unread_text, suggesting_formats
 
 UNIT_WORDS = "in db dbi dbd dbm dbw mw w"
 _UNIT = re.compile(r"(?i)(?<=\d)\s*(db[mid]?|°|deg)$")
@@ -24,6 +25,7 @@ def sole_table(
     most_rows: int,
     is_other: Callable[[str], bool],
     warnings: list[str],
+    subject: Subject,
     mapping: Mapping[str, str] | None = None,
 ) -> Records | str:
     """The file's table, or its text where `is_other` recognises a format that is not one."""
@@ -33,7 +35,13 @@ def sole_table(
     text = decode(content, Path(path).name, warnings)
     if not text.strip():
         raise InputError("the file is empty. Check that it is the right one.")
-    return text if is_other(text) else table_in(text, is_header, most_rows, warnings, mapping)
+    refuse_unread_text(text, Path(path).name, subject)
+    if is_other(text):
+        return text
+    if markup := re.match(r'\s*(?:(<[?!\w])|\{\s*"|\[\s*[\[{])', text):
+        raise InputError(f"this is {'XML' if markup[1] else 'JSON'}, but {formats_read(subject)} Convert it to one.")
+    with suggesting_formats(subject):
+        return table_in(text, is_header, most_rows, warnings, mapping)
 
 
 def has_unit(text: str, unit: str) -> bool:

@@ -132,7 +132,7 @@ def _locations(events: list[_Event], warnings: list[str]) -> Records:
                 f"{event.place}: got {' '.join(event.values)[:60]!r}, but a location reads like "
                 "'gps 40.03,-74.52,3.0': latitude, longitude and altitude."
             )
-        spot = [_number(part, event.place, "a number") for part in (*parts, "0")[:3]]
+        spot = [_number(part, event.place, "a number") for part in parts]
         if event.node not in found or event.time_s <= max(found[event.node][0].time_s, 0):
             found[event.node] = event, spot, datum
         elif spot != found[event.node][1]:
@@ -145,5 +145,5 @@ def _locations(events: list[_Event], warnings: list[str]) -> Records:
     records, z = Records(), "altitude" if "msl" in datums else "height"
     for node in sorted(found, key=int):
         event, spot, _ = found[node]
-        records.add(event.place, {"id": node, **dict(zip(("latitude", "longitude", z), spot, strict=True))})
+        records.add(event.place, {"id": node, **dict(zip(("latitude", "longitude", z), spot, strict=False))})
     return records

@@ -46,7 +46,7 @@ def read_measurements(
         return LINKS.names_ends(names, "source", "target") or is_loss_header(names) or is_matrix_header(names)
 
     with blaming(path):
-        found = sole_table(path, is_header, limits.LINKS, is_eel, warnings, mapping)
+        found = sole_table(path, is_header, limits.LINKS, is_eel, warnings, "losses", mapping)
         if isinstance(found, str):
             measured = eel_measurements(found, warnings)
         elif _is_square(found) or (
@@ -91,7 +91,7 @@ def table_measurements(records: Records, warnings: list[str]) -> Measurements:
     for role, column in columns.items():
         meaning, unit = (kind, "dB") if kind in ("loss", "gain") else ("rx_power", "dBm")
         records.use(column, *((meaning, unit) if role == "level" else (role,)))
-    times = _times(records, columns["time"]) if "time" in columns else [0.0] * len(pairs)
+    times = row_times(records, columns["time"]) if "time" in columns else [0.0] * len(pairs)
     samples: dict[Pair, dict[float, list[float]]] = defaultdict(lambda: defaultdict(list))
     for row, (pair, value) in enumerate(zip(pairs, values, strict=True)):
         if not all(pair):
@@ -110,8 +110,8 @@ def table_measurements(records: Records, warnings: list[str]) -> Measurements:
     return Measurements("table of losses", ids, means, kind not in ("loss", "gain"), table=records)
 
 
-def _times(records: Records, column: Column) -> list[float]:
-    """Numbers or ISO dates. Times that are written another way count in the order of the rows."""
+def row_times(records: Records, column: Column) -> list[float]:
+    """Return each row's time, from numbers or ISO dates. Times written another way count in the order of the rows."""
     cells = records.cells(column)
     if all(map(readings, cells)):
         return [next(iter(readings(cell).values())) for cell in cells]
@@ -127,8 +127,14 @@ def _kind(name: str, values: Iterable[float | None], warnings: list[str]) -> str
     role = next((role for role in LEVELS.find([name]) if role != "time"), None)
     if role == "power":
         return next((unit for unit in ("dbw", "mw", "w") if has_unit(name, unit)), "dbm")
+    values = [value for value in values if value is not None]
+    if role == "loss" and not has_unit(name, "db") and values and 0 <= min(values) <= max(values) <= 1:
+        raise InputError(
+            f"the column {name} is never above 1, which is too little for a path loss in dB. If it is the share of "
+            "packets that are lost, name it packet_loss in a table of links. Otherwise name it loss_db."
+        )
     if role is None:
-        negative = any(value < 0 for value in values if value is not None)
+        negative = any(value < 0 for value in values)
         warnings.append(
             "The table of losses does not say what its numbers are. By their sign they were read as "
             f"{'received powers in dBm' if negative else 'losses in dB'}. To say it, head them loss_db or rx_power_dbm."

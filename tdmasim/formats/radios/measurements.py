@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 from tdmasim.errors import InputError
+from tdmasim.formats.lookalikes import misspelling_warning
 from tdmasim.formats.tables.records import Records
 from tdmasim.model.elements import MeasuredLoss, Node
 from tdmasim.model.phy import Antenna, Phy
@@ -55,6 +56,7 @@ class Measurements:
             )
         if strangers := [name for name, node in names.items() if node is None]:
             warnings.append(f"Left out the losses of {count(len(strangers), 'unknown node')}: {some(strangers)}.")
+            warnings += misspelling_warning(strangers, known)
         losses_db |= {(b, a): db for (a, b), db in losses_db.items() if (b, a) not in losses_db}
         heard = {pair: db for pair, db in losses_db.items() if db <= _MOST_LOSS_DB}
         measured = {name for pair in heard for name in pair}

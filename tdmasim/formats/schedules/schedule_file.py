@@ -13,6 +13,7 @@ from tdmasim.formats.schedules.emane_input import emane_table
 from tdmasim.formats.schedules.emane_output import emane_xml
 from tdmasim.formats.schedules.slot_csv import is_slot_header, slot_table, write_slot_csv
 from tdmasim.formats.text import decode, read_bytes
+from tdmasim.formats.unread_formats import refuse_unread_text
 from tdmasim.model import limits
 from tdmasim.model.plan import Plan
 from tdmasim.model.scenario import Scenario
@@ -26,12 +27,15 @@ def read_schedule(path: str | os.PathLike[str], scenario: Scenario) -> SlotTable
     content, name, warnings = read_bytes(path), Path(path).name, list[str]()
     with blaming(path):
         text = "" if is_zip(content) else decode(content, name, warnings)
+        refuse_unread_text(text, name, "schedules")
         if text.lstrip().startswith("<"):
             return emane_table(text, scenario, warnings)
         if '"tdmasim-plan"' in text[:200]:
             raise InputError("this is a plan, which holds its own scenario. Give it alone, without --schedule.")
         content = text.encode() if text else content
-        document = document_in(content, name, is_slot_header, limits.FRAME_ENTRIES, warnings, scenario.columns)
+        document = document_in(
+            content, name, is_slot_header, limits.FRAME_ENTRIES, warnings, scenario.columns, "schedules"
+        )
         return slot_table(document.main, name, scenario, warnings)
 
 

@@ -84,6 +84,9 @@ NODES = Vocabulary(
     antenna=Role("antenna antennafile antennapattern pattern patternfile"),
     gateway=Role("gateway isgateway gw isgw pop ispop popnode sink issink root isroot borderrouter"),
     role=Role("role sitetype type kind category function class folder"),
+    status=Role("status state operstatus operationalstatus"),
+    active=Role("isonline online active isactive enabled inservice alive isalive isup reachable"),
+    inactive=Role("isoffline offline inactive disabled isdown dead"),
     down_bps=Role("down downlink download downstream dl", "rate", "down downlink download downstream dl", _A_RATE),
     up_bps=Role("up uplink upload upstream ul", "rate", "up uplink upload upstream ul", _A_RATE),
 )
@@ -109,22 +112,29 @@ LINKS = Vocabulary(
     delivery_ratio=Role(
         "deliveryratio pdr prr packetdeliveryratio packetreceptionratio packetreceptionrate packetdeliveryrate "
         "deliveryrate deliveryprobability receptionratio delivery successratio successrate successprobability psr "
-        "reliability linkquality",
+        "reliability linkquality lq sourcetq tq forwardpdr pdrforward pdrab forwardprr prrforward prrab "
+        "forwarddeliveryratio",
         "ratio",
         "pdr prr",
         "mean avg average measured ratio",
         "reverse back",
     ),
+    reverse_ratio=Role(
+        "reversedeliveryratio targettq reversepdr pdrreverse pdrback pdrba reverseprr prrreverse prrback prrba", "ratio"
+    ),
+    neighbour_ratio=Role("neighborlinkquality neighbourlinkquality nlq", "ratio"),
+    etx=Role("etx expectedtransmissioncount", "", "etx", "mean avg average measured cost metric", "path route total"),
     loss_ratio=Role(
         "lossratio per plr packeterrorrate packetloss packetlossrate packetlossratio lossrate losspercent", "ratio"
     ),
     time=Role("datetime timestamp time date", "time"),
-    channel=Role("channel"),
+    channel=Role("channel channels"),
     type=Role("linktype type medium kind technology media connectiontype"),
     status=Role("status state operstatus operationalstatus folder"),
     wired=Role("vpn wired iswired tunnel cable fibre fiber"),
     wireless=Role("wireless iswireless"),
-    active=Role("active isactive enabled inservice"),
+    active=Role("active isactive enabled inservice online isonline isup"),
+    inactive=Role("inactive disabled offline isoffline isdown"),
 )
 
 FLOWS = Vocabulary(

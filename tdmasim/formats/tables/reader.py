@@ -9,8 +9,10 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from itertools import chain, islice
 
 from tdmasim.errors import InputError
+from tdmasim.formats.tables.arrows import ARROW, without_arrows
 from tdmasim.formats.tables.extra_rows import without_units_and_totals
 from tdmasim.formats.tables.records import Records, as_id, readings
+from tdmasim.formats.unread_formats import NotATable
 from tdmasim.phrases import some
 
 Row = tuple[str, list[object]]  # Where it is, and its cells.
@@ -26,12 +28,29 @@ def text_table(text: str, is_header: IsHeader, most_rows: int) -> Records:
     stated = re.match(r'\s*"?sep=(.)"?\n', text)
     delimiters = [stated[1]] if stated and stated[1] in _DELIMITERS else _DELIMITERS
     text = "\n" + text[stated.end() :] if stated else text
+    delimiter, header = _layout(text, delimiters, is_header)
+    width = None if header is None or ARROW.search(" ".join(map(str, header))) else len(header)
+    text, had_arrows = without_arrows(text, delimiter, width)
+    if had_arrows:
+        delimiter, header = _layout(text, _DELIMITERS, is_header)
+    try:
+        records = records_of(_split(text, delimiter, strict=True), is_header, most_rows, delimiter)
+    except InputError as error:
+        if header is None:
+            raise NotATable(str(error)) from None
+        raise
+    if had_arrows:
+        records.notes.append("Each arrow or dash between two ids was read as a row that leads from one to the other.")
+    return without_units_and_totals(records)
+
+
+def _layout(text: str, delimiters: Sequence[str], is_header: IsHeader) -> tuple[str, list[object] | None]:
+    """Return the delimiter that suits the text best, and the cells of its header if it has one."""
     samples = {mark: list(islice(_split(text, mark, strict=False), ROWS_SNIFFED)) for mark in delimiters}
-    sureness = {mark: header_sureness(rows, is_header) for mark, rows in samples.items()}
-    delimiter = max(samples, key=lambda mark: sureness[mark])
-    if not sureness[delimiter]:
-        delimiter = max(samples, key=lambda mark: _regularity(samples[mark]))
-    return without_units_and_totals(records_of(_split(text, delimiter, strict=True), is_header, most_rows, delimiter))
+    delimiter = max(samples, key=lambda mark: header_sureness(samples[mark], is_header))
+    if (at := _header_at(samples[delimiter], is_header)) is not None:
+        return delimiter, samples[delimiter][at][1]
+    return max(samples, key=lambda mark: _regularity(samples[mark])), None
 
 
 def _split(text: str, delimiter: str, strict: bool) -> Iterator[Row]:

@@ -37,7 +37,8 @@ class Vocabulary:
 
     def of(self, records: Records) -> dict[str, list[Column]]:
         """The columns of each role, best first, under the scenario's mapping."""
-        return self.find(records.names, records.mapping)
+        implied = {name: meaning for name, meaning in records.implied.items() if not mapped(name, records.mapping)}
+        return self.find(records.names, {**records.mapping, **implied})
 
     def find(self, names: Iterable[str], mapping: Mapping[str, str] | None = None) -> dict[str, list[Column]]:
         """The columns of each role, best first. A nested key, such as location.lat, goes by its last part."""
@@ -79,7 +80,7 @@ class Vocabulary:
     def names_ends(self, names: Iterable[str], first: str, second: str) -> bool:
         """Whether a row is a header with both roles. Single letters may be nodes' names, so they need a third role."""
         columns = self.find(names)
-        third = columns.keys() - {first, second, "wired", "wireless", "active"}  # Those words are also values.
+        third = columns.keys() - {first, second, "wired", "wireless", "active", "inactive"}  # These are values too.
         return {first, second} <= columns.keys() and (bool(third) or len(columns[first][0].name) > 1)
 
 

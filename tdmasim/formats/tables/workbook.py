@@ -21,6 +21,7 @@ from tdmasim.formats.tables.reader import (
     trimmed,
 )
 from tdmasim.formats.tables.records import Records
+from tdmasim.formats.unread_formats import formats_read
 from tdmasim.phrases import some
 
 
@@ -62,7 +63,8 @@ def _require_workbook(members: list[str]) -> None:
         raise InputError("this is an OpenDocument file. Save it as .xlsx or as CSV.")
     if not any(name.lower().startswith("xl/") for name in members):
         raise InputError(
-            f"this is a zip archive of {some(members, 3) or 'nothing'}. Unpack it, and give the file to be read."
+            f"this is a zip archive of {some(members, 3) or 'nothing'}. Unpack it, and give the file to be read. "
+            f"{formats_read()}"
         )
 
 

@@ -31,27 +31,38 @@ class Feature:
     points: list[Position] = field(default_factory=list)
     lines: list[list[Position]] = field(default_factory=list)
     height_key: str = ""  # If given, a point's third coordinate is a height above the ground, and goes under it.
+    other_shape: bool = False  # Whether it has an area or another geometry that is neither a site nor a link.
+
+    def names_its_ends(self) -> bool:
+        """Return whether its properties give a link's source and target."""
+        return {"source", "target"} <= LINKS.find(map(str, self.properties)).keys()
 
 
 def map_document(kind: str, features: list[Feature], warnings: list[str]) -> Document:
-    nodes, points, lines, others = Records(), [], [], []
+    nodes, points, lines, others, unplaced = Records(), [], [], [], []
+    has_sites = any(len(feature.points) == 1 for feature in features)
     for feature in features:
         if len(feature.points) == 1:
             at = feature.points[0]
             height = {feature.height_key: at[2]} if feature.height_key and len(at) > 2 else {}
             nodes.add(feature.place, feature.properties | height | {GEOMETRY: at[:2] if height else at})
             points.append(at)
-        elif feature.lines or _names_its_ends(feature):
+        elif feature.lines or feature.names_its_ends():
             lines.append(feature)
         else:
             name = next((as_id(cell) for key, cell in feature.properties.items() if key.lower() in ("name", "id")), "")
-            others.append(name or feature.place)
+            if name and has_sites and not (feature.points or feature.other_shape):
+                unplaced.append(feature)
+            else:
+                others.append(name or feature.place)
     if not points and not lines:
         raise InputError("it has no points, so no sites. Mark each site with a point.")
     limits.enforce(len(points), 5 * limits.NODES, "points", "Use a part of the map.")
     if others:
         warnings.append(f"Left out {count(len(others), 'feature')} other than single points and lines: {some(others)}.")
     links = _links(lines, _Sites(points, nodes), warnings) if lines else None
+    for feature in unplaced:  # These are sites without a position, whose demand still counts.
+        nodes.add(feature.place, feature.properties)
     return Document(kind, nodes, links, unjoined=[] if points else lines)
 
 
@@ -61,8 +72,15 @@ def joined_to(lines: list[Feature], nodes: Sequence[Node], warnings: list[str]) 
     return _links(lines, _Sites(points, Records([{} for _ in nodes])), warnings)
 
 
-def _names_its_ends(feature: Feature) -> bool:
-    return {"source", "target"} <= LINKS.find(map(str, feature.properties)).keys()
+def _rejoined(lines: list[list[Position]]) -> list[list[Position]]:
+    """Return a feature's lines, with the parts of any that was cut at the antimeridian put together again."""
+    whole: list[list[Position]] = []
+    for line in filter(None, lines):
+        if whole and abs(line[0][0]) == 180 and whole[-1][-1][:2] == [-line[0][0], line[0][1]]:
+            whole[-1] = whole[-1][:-1] + line[1:] or line
+        else:
+            whole.append(line)
+    return whole
 
 
 def _in_space(positions: list[Position]) -> np.ndarray:
@@ -100,11 +118,11 @@ def _links(features: list[Feature], sites: _Sites, warnings: list[str]) -> Recor
     """A line joins the nodes at its vertices, in turn. Ends that its properties name come first."""
     links, named = Records(), set()
     for feature in features:
-        if by_name := _names_its_ends(feature):
+        if by_name := feature.names_its_ends():
             named.add(feature.place)
         if not feature.lines:
             links.add(feature.place, feature.properties)
-        for line in filter(None, feature.lines):
+        for line in _rejoined(feature.lines):
             length_m = float(np.linalg.norm(np.diff(_in_space(line), axis=0), axis=1).sum())
             first, last = (
                 sites.row_at(end, min(max(length_m / 10, _AT_M), _NEAR_M), feature.place) for end in (line[0], line[-1])

@@ -24,7 +24,7 @@ def geojson_document(collection: Mapping[str, Any], warnings: list[str]) -> Docu
             raise InputError(
                 f"features[{i}]: not a valid GeoJSON feature. Correct its geometry or properties."
             ) from None
-        if feature.points and item.get("id") is not None:
+        if not feature.lines and (feature.points or not feature.names_its_ends()) and item.get("id") is not None:
             feature.properties = {"id": item["id"]} | feature.properties
         features.append(feature)
     return map_document("GeoJSON", features, warnings)
@@ -39,6 +39,8 @@ def _add_geometry(feature: Feature, geometry: Mapping[str, Any], to_degrees: ToD
         feature.points += map(to_degrees, at if "Multi" in shape else [at])
     elif shape in ("LineString", "MultiLineString") and at:
         feature.lines += [list(map(to_degrees, part)) for part in (at if "Multi" in shape else [at])]
+    elif shape not in (None, "Point"):
+        feature.other_shape = True
 
 
 def _transformer(crs: Any) -> ToDegrees:

@@ -41,6 +41,9 @@ def json_document(text: str, warnings: list[str]) -> Document:
         document.directed = holder.get("directed") is True
         if holder.get(link_key):
             document.links = as_records(holder[link_key], link_key)
+            if "etx" in as_id(holder.get("metric")).casefold():  # NetJSON names the metric that its costs are in.
+                document.links.implied["cost"] = "etx"
+                read.append("metric")
         if node_key == "sites" and isinstance(holder.get("nodes"), list):
             _add_radios(document, [radio for radio in holder["nodes"] if isinstance(radio, dict)])
             read.append("nodes")

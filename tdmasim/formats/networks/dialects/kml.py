@@ -14,6 +14,7 @@ from tdmasim.formats.tables.units import split_name
 from tdmasim.phrases import count, some
 
 _DEMAND_FOLDERS = ("demand sites", "demand connections")
+_OTHER_SHAPES = ("Polygon", "LinearRing", "Model", "Track")
 
 
 def unpacked_kmz(content: bytes, warnings: list[str]) -> bytes | None:
@@ -45,10 +46,17 @@ def kml(root: Element, warnings: list[str]) -> Document:
                 mode = child_text(part, "altitudeMode")
                 feature.height_key = "height above ground" * mode.startswith("relative")
                 clamped += [feature] * (mode != "absolute" and not feature.height_key)
+            elif local_name(part) in _OTHER_SHAPES:
+                feature.other_shape = True
         features.append(feature)
-    if any(feature.height_key for feature in features):  # Beside heights, what is clamped to the ground has none.
-        for feature in clamped:
-            feature.points = [at[:2] for at in feature.points]
+    # A point is clamped to the ground unless its mode says otherwise, and its altitude then means nothing.
+    if ignored := [feature.place for feature in clamped if any(any(at[2:]) for at in feature.points)]:
+        warnings.append(
+            f"The altitudes of points that are clamped to the ground were not used: {some(ignored, 3)}. To use them, "
+            "set their altitudeMode to absolute or relativeToGround."
+        )
+    for feature in clamped:
+        feature.points = [at[:2] for at in feature.points]
     if demand:
         warnings.append(f"Left out {count(len(demand), 'placemark')} of demand, and not of sites: {some(demand, 3)}.")
     linked = any(local_name(element) == "NetworkLink" for element in root.iter())

@@ -21,6 +21,9 @@ def k7(text: str, warnings: list[str], mapping: Mapping[str, str] | None) -> Doc
         return LINKS.names_ends(names, "source", "target")
 
     rows = table_in(re.sub(r"\S.*", "", text, count=1), is_header, 3 * limits.LINKS, warnings, mapping)
+    # The first line is searched and not parsed, since a spreadsheet may have quoted it or split it into cells.
+    stated = re.search(r"\bchannels\W*?\[([^\]]*)\]", text.lstrip().partition("\n")[0])
+    rows.channels = re.findall(r"\d+", stated[1]) if stated else []
     return Document("K7 trace", Records(), rows, directed=True)
 
 

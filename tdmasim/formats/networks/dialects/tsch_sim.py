@@ -43,6 +43,10 @@ def _document(config: Mapping[str, Any], warnings: list[str]) -> Document:
     nodes, links, modelled = Records(), Records(), False
     for number in (number for ids in members.values() for number in ids):
         nodes.add(f"node {number}", {"ID": number} | positions.get(str(number), {}))
+    by_channel = [item["LINK_QUALITY"] for _, item in connections if isinstance(item.get("LINK_QUALITY"), dict)]
+    channels = {channel for qualities in by_channel for channel in qualities}
+    if any(len(qualities) < len(channels) for qualities in by_channel):
+        warnings.append(f"Where a LINK_QUALITY lacks some of the file's {len(channels)} channels, they count as 0.")
     for place, item in connections:
         by_type = "FROM_ID" not in item or "TO_ID" not in item
         if by_type and "LINK_QUALITY" not in item and str(item.get("LINK_MODEL")).lower() != "fixed":
@@ -55,7 +59,7 @@ def _document(config: Mapping[str, Any], warnings: list[str]) -> Document:
         )
         limits.enforce(len(links.rows) + len(sources) * len(targets), limits.LINKS, "links", "Use a part of it.")
         if isinstance(item.get("LINK_QUALITY"), dict):  # By channel, and a link hops over them all.
-            item["LINK_QUALITY"] = fmean(map(float, item["LINK_QUALITY"].values()))
+            item["LINK_QUALITY"] = fmean(float(item["LINK_QUALITY"].get(channel, 0)) for channel in channels)
         for a, b in ((a, b) for a in sources for b in targets if a != b or not by_type):
             links.add(place, {"FROM_ID": a, "TO_ID": b} | item)
     if modelled:
