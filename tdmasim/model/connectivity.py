@@ -12,7 +12,7 @@ from tdmasim.errors import InputError
 from tdmasim.model.budget import RealBudget
 from tdmasim.model.geometry import connecting_range
 from tdmasim.model.network import Network, reachable
-from tdmasim.phrases import rounded_up
+from tdmasim.phrases import rounded_up, some
 
 if TYPE_CHECKING:
     from tdmasim.model.scenario import Scenario
@@ -63,6 +63,12 @@ def require_paths(scenario: "Scenario") -> None:
 
 def _why(scenario: "Scenario", sources: list[int], destinations: list[int]) -> str:
     network, range_m, listed = scenario.network, scenario.radio.range_m, scenario.topology.links is not None
+    offline = [network.ids[i] for i in np.flatnonzero(network.offline)]
+    if network.offline[sources].all() or network.offline[destinations].all():
+        ends = [network.ids[i] for i in (*sources, *destinations) if network.offline[i]]
+        return f", since an offline node has no links ({some(ends)}). Mark it as online, or leave the flow out."
+    if offline and not path_test(network.graph())(sources, destinations):
+        return f" without the nodes that are offline ({some(offline)}). Mark them as online, or add links."
     if path_test(network.graph())(sources, destinations):
         fragments = "" if scenario.frame.packets_per_slot else ", or set simulation.fragment = true"
         return (

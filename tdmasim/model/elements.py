@@ -40,6 +40,7 @@ class Node(Checked):
     tx_power_dbm: PowerDbm | None = None
     gain_dbi: GainDbi | None = None
     antenna: str | None = None
+    offline: bool | None = None  # An offline node stays in the network, and has no links.
     # Where x and y were projected from. They serve exports only.
     longitude: Annotated[Number, Field(ge=-360, le=360)] | None = None
     latitude: Annotated[Number, Field(ge=-90, le=90)] | None = None

@@ -71,6 +71,8 @@ class Network:
         if topology.down:
             down = [self.index[a] * len(nodes) + self.index[b] for a, b in topology.down]
             order = order[~np.isin(ends[order] @ (len(nodes), 1), down)]
+        self.offline = np.array([bool(node.offline) for node in nodes])
+        order = order[~self.offline[ends[order]].any(axis=1)]
         self.senders: np.ndarray = ends[order, 0].astype(np.int64)
         self.receivers: np.ndarray = ends[order, 1].astype(np.int64)
         self.length_m: np.ndarray = length_m[order]

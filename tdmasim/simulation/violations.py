@@ -137,6 +137,8 @@ def _why_no_link(medium: Medium, link: LinkName) -> str:
     length_m = _length_m(medium.network, link)
     if link in (topology.down or ()):
         return "it is down"
+    if offline := [node for node in link if medium.network.offline[medium.network.index[node]]]:
+        return f"node {offline[0]} is offline"
     if range_m and length_m > range_m:
         return f"it is {length_m:g} m long, and the range is {range_m:g} m"
     if topology.links is not None and link not in medium.network.short_links:

@@ -263,3 +263,11 @@ def test_a_link_across_the_antimeridian_is_cut_there(files, ends):
     assert (geometry["type"], geometry["coordinates"]) == ("MultiLineString", [expected[:2], expected[2:]])
     lines = ElementTree.parse(files.path / "map.kml").findall(".//{*}MultiGeometry/{*}LineString/{*}coordinates")
     assert [list(map(float, spot.split(","))) for line in lines for spot in line.text.split()] == expected
+
+
+@pytest.mark.parametrize(
+    "links", [[("Hall", "Mast"), ("Bakery", "School")], [("Node A", "Node B"), ("Node B", "Node C")], [("101", "205")]]
+)
+def test_a_row_with_an_arrow_is_neither_a_header_nor_a_position(files, links):
+    found = files.inspect("".join(f"{a} --> {b}\n" for a, b in links), topology__directed=True)
+    assert set(found.link_names) == set(links)

@@ -37,3 +37,8 @@ def test_the_format_is_named_with_those_that_are_read(files, name, place):
     one_that_is_read, give = PLACES[place]
     with pytest.raises(tdmasim.InputError, match=f"given.txt: .*{name}.*tdmasim reads .*{one_that_is_read}"):
         give(files.write("given.txt", FILES[name]))
+
+
+def test_such_a_file_in_place_of_a_scenario(files):
+    with pytest.raises(tdmasim.InputError, match=r"SNDlib.*tdmasim reads networks"):
+        tdmasim.load_scenario(files.write("given.txt", FILES["SNDlib file in its native"]))

@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from tdmasim.errors import InputError
+from tdmasim.formats.lookalikes import lookalike_warning
 from tdmasim.formats.networks.link_ends import link_header_sureness
 from tdmasim.formats.networks.link_records import read_links, sites_of_links
 from tdmasim.formats.networks.node_records import position_columns, read_nodes
@@ -53,11 +54,14 @@ def read_added_sites(
             sites = _unplaced(links)
         rebase_antennas(sites, str(path))
         new = [node for node in sites.nodes if _is_new(node, old)]
+        warnings += lookalike_warning([*old, *(node.id for node in new)])
         if links is not None:
             sites.nodes, sites.radios = [*old.values(), *new], document.radios
             sites.row_ids += old
             read_links(links, sites, document.directed, warnings)
             reading.enter(path.name, "links", links)
+        if unplaced := [name for name in sites.left_out if name in sites.traffic.gateways and name not in old]:
+            raise InputError(f"the gateway {unplaced[0]} has no {sites.lacking[unplaced[0]]}. Add it.")
         if sites.traffic_error:
             raise sites.traffic_error
         if not new and not sites.links:

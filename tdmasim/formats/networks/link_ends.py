@@ -69,6 +69,8 @@ def _no_ends(names: list[str], columns: Columns) -> InputError:
 
 def _is_unknown_header(records: Records) -> bool:
     """Whether the first row is made of words that no other row has."""
+    if records.arrows:
+        return False
     first = [as_id(cell) for cell in records.rows[0].values()]
     others = {as_id(cell) for row in records.rows[1:] for cell in row.values()}
     says_so = any(len(column.name) > 1 for found in LINKS.find(first).values() for column in found)
@@ -80,6 +82,8 @@ def are_links(records: Records) -> bool:
     """Whether the file's one table lists links, and not nodes."""
     if not records.rows:
         return False
+    if records.arrows and not records.named:
+        return True
     if records.named:
         columns = LINKS.of(records)
         ends = [columns[role][0] for role in ("source", "target") if role in columns]

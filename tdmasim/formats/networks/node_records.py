@@ -77,6 +77,7 @@ def read_nodes(
             sites.nodes.append(Node.model_validate(fields | {"id": ids[row]}))
     left_out = _left_out(records, columns, row_ids, ids)
     sites.left_out = list(left_out.values())
+    sites.lacking = {name: _lacking(records, columns, row) for row, name in left_out.items()}
     read_traffic(records, columns, dict(sorted((ids | left_out).items())), sites, warnings)
     return sites
 
@@ -94,6 +95,13 @@ def _left_out(records: Records, columns: Columns, row_ids: list[str], kept: dict
             dropped[row] = name or records.places[row]
             seen.add(dropped[row])
     return dropped
+
+
+def _lacking(records: Records, columns: Columns, row: int) -> str:
+    """Return the one coordinate that a row lacks, or else "position"."""
+    axes = ("latitude", "longitude") if "latitude" in columns else ("x", "y")
+    blank = [axis for axis in axes if all(is_blank(records.rows[row].get(c.name)) for c in columns.get(axis, ()))]
+    return blank[0] if len(blank) == 1 else "position"
 
 
 def read_ids(records: Records) -> list[str]:

@@ -31,6 +31,9 @@ class Sites:
     # The ids of the sites that the file lists and that are not in `nodes`, as for lack of a position. Their gateway
     # marks and their own rates stay in `traffic`, so that their demand can be counted as unserved.
     left_out: list[str] = field(default_factory=list)
+    lacking: dict[str, str] = field(
+        default_factory=dict
+    )  # What each site without a position lacks, such as "latitude".
 
     @property
     def has_positions(self) -> bool:

@@ -8,6 +8,8 @@ from typing import Any
 
 from tdmasim.errors import InputError
 from tdmasim.formats.text import read_text
+from tdmasim.formats.unread_formats import refuse_unread_text
+from tdmasim.model.validation import blaming
 
 
 def read_toml(path: str | os.PathLike[str], warnings: list[str]) -> dict[str, Any]:
@@ -15,6 +17,8 @@ def read_toml(path: str | os.PathLike[str], warnings: list[str]) -> dict[str, An
     try:
         return tomllib.loads(text)
     except (ValueError, RecursionError) as error:
+        with blaming(path):
+            refuse_unread_text(text, "", "networks")  # Without its name, since a .yaml file may be meant as a scenario.
         hint = "Correct that line."
         if Path(path).suffix.lower() != ".toml":
             hint = "If it holds a network, make a scenario for it with `tdmasim init --from FILE`."

@@ -33,6 +33,8 @@ def text_table(text: str, is_header: IsHeader, most_rows: int) -> Records:
     text, had_arrows = without_arrows(text, delimiter, width)
     if had_arrows:
         delimiter, header = _layout(text, _DELIMITERS, is_header)
+        if width is None and header and _comes_again(header, _split(text, delimiter, strict=False)):
+            header, is_header = None, _never
     try:
         records = records_of(_split(text, delimiter, strict=True), is_header, most_rows, delimiter)
     except InputError as error:
@@ -40,8 +42,18 @@ def text_table(text: str, is_header: IsHeader, most_rows: int) -> Records:
             raise NotATable(str(error)) from None
         raise
     if had_arrows:
+        records.arrows = True
         records.notes.append("Each arrow or dash between two ids was read as a row that leads from one to the other.")
     return without_units_and_totals(records)
+
+
+def _comes_again(header: list[object], rows: Iterator[Row]) -> bool:
+    """Return whether another row names one of the header's first two cells, as after `Node A --> Node B`."""
+    return any(cells != header and not set(cells[:2]).isdisjoint(header[:2]) for _, cells in rows)
+
+
+def _never(names: list[str]) -> bool:
+    return False
 
 
 def _layout(text: str, delimiters: Sequence[str], is_header: IsHeader) -> tuple[str, list[object] | None]:

@@ -48,6 +48,7 @@ class Records:
     uncalculated: dict[str, str] = field(default_factory=dict)  # By column, a cell with a formula and no value.
     used: dict[str, tuple[str, str]] = field(default_factory=dict)  # By column, what it was read as, and its unit.
     notes: list[str] = field(default_factory=list)  # Warnings about the table as a whole.
+    arrows: bool = False  # Whether rows were written as `a --> b`, so that they join nodes.
     implied: dict[str, str] = field(default_factory=dict)  # What the file itself says that some columns mean.
     channels: list[str] | None = None  # The channels that a K7 trace was measured on. It is None for any other table.
 

@@ -40,6 +40,8 @@ def survey(sites: Sites) -> Survey:
         near = {middle, *order[np.cumprod(usual) > 0].astype(int).tolist()}
         needed_m, strays = float(lengths[usual].max()), not usual.all()
         usable, pairs = [name for i, name in enumerate(ids) if i in near], 2 * int(usual.sum() // ((~usual).sum() + 1))
+    offline = {node.id for node in sites.nodes if node.offline}
+    usable = [name for name in usable if name not in offline] or usable
     named = {name.casefold(): name for name in reversed(usable)}
     likely = [name for name in sites.roots if name in usable] + [named[name] for name in _SINK_NAMES if name in named]
     sink = (likely or usable)[0]
