@@ -115,9 +115,8 @@ def _under_same_traffic(scenario: Scenario, plan: Plan, name: str) -> Plan:
     if not _same_problem(plan.scenario, scenario):
         return plan
     flows = [flow.model_copy(update={"id": own.id}) for flow, own in zip(scenario.flows, plan.flows, strict=True)]
-    return plan.with_settings(
-        {"seed": scenario.seed, "simulation": scenario.simulation, "flows": flows, "energy": scenario.energy}
-    )
+    settings: dict[str, Any] = {"seed": scenario.seed, "simulation": scenario.simulation, "energy": scenario.energy}
+    return plan.with_settings(settings | {"flows": flows, "unserved": scenario.unserved})
 
 
 def _same_problem(a: Scenario, b: Scenario) -> bool:

@@ -1,7 +1,8 @@
-"""How far a flow's counts may be off before that means anything. The verdict and the service share these."""
+"""How far a flow's counts may be off before that means anything."""
 
 import math
 
+import numpy as np
 from scipy import special
 
 from tdmasim.experiments.tally import Tally
@@ -11,22 +12,49 @@ _MOST_CUT = 0.05  # The most of a flow's packets that a window which does not su
 
 
 class Margin:
-    """In packets, for a flow that should deliver `expected` of them."""
+    """The margins, in packets, of a flow that should deliver `expected` of them.
+
+    `drops` is the tolerance and what the window's edges can cut, of which `in_flight` is the packets that may always
+    be under way. `alone` adds the sampling error of the flow's own source and links, and `either_way` also that of
+    the flows that share its queues.
+    """
 
     def __init__(self, tally: Tally, flow: int, expected: float, planned_loss: float = 0.0) -> None:
         """`planned_loss` is a share of the packets that the plan says it may drop."""
         sizing, offer, runs = tally.sizing, tally.sizing.offers[flow], len(tally.runs)
         deviations = -special.ndtri(_FALSE_ALARMS / 2 / len(sizing.offers))
         tolerated = (sizing.plan.scenario.simulation.tolerance + planned_loss) * expected
-        self.counted = tolerated + deviations * math.sqrt(tolerated) * sizing.random  # For what no edge can cut.
+        counted = tolerated + deviations * math.sqrt(tolerated) * sizing.random
         # A periodic flow has no more packets under way than the periods that its longest delay spans.
         under_way = math.ceil(sizing.latency[flow] * offer.rate - 1e-9) if offer.period else math.inf
         if offer.period and not math.isnan(sizing.promised[flow]):  # With cells of its own, it has no random queue.
-            self.drops = self.either_way = self.counted + under_way * runs
+            self.in_flight = under_way * runs
+            self.drops = self.alone = self.either_way = counted + self.in_flight
             return
+        self.in_flight = min(2 + sizing.paths[flow], under_way) * runs
         cut = min(offer.rate * _slots_cut(tally, flow) * runs, _MOST_CUT * expected)
-        self.drops = self.counted + min(2 + sizing.paths[flow], under_way) * runs + cut
-        self.either_way = self.drops + deviations * math.sqrt(sizing.dispersion(flow) * expected)
+        self.drops = counted + self.in_flight + cut
+        own, from_others = sizing.dispersion(flow), sizing.burstiness.of_flows[flow]
+        self.alone = self.drops + deviations * math.sqrt(own * expected)
+        self.either_way = self.drops + deviations * math.sqrt((own + from_others) * expected)
+
+
+def beyond_chance(events: np.ndarray, trials: np.ndarray, share: float, random: bool) -> np.ndarray:
+    """Return which flows had events, such as drops, in more than `share` of their trials.
+
+    In a random run the excess must also pass a one-sided binomial test: either the flow's own, or that of all the
+    flows above `share` if the run's total passes it.
+    """
+    above = events > share * trials * (1 + 1e-9)
+    if not random or not above.any():
+        return above
+
+    def chance(seen: np.ndarray, of: np.ndarray) -> np.ndarray:
+        return special.betainc(np.maximum(seen, 1), np.maximum(of - seen, 0) + 1, share)
+
+    alone = above & (chance(events, trials) < _FALSE_ALARMS / len(events))
+    together = chance(events[~alone].sum(), trials[~alone].sum()) < _FALSE_ALARMS
+    return above if together else alone
 
 
 def _slots_cut(tally: Tally, flow: int) -> float:

@@ -12,12 +12,13 @@ COLUMNS = (
     "verdict", "service", "predicted_bps", "frame_bps", "measured_bps", "objective_value", "upper_bound", "gap",
     "routing_bound_bps", "fairness", "delay_mean_s", "delay_p99_s", "frame_slots", "starved_flows", "active_degree",
     "objective", "objective_unit", "headroom", "headroom_bound", "deadline_missed", "cells", "lifetime_s",
+    "unreachable_sites",
 )  # fmt: skip
 _MEASURED = (
     "verdict", "service", "measured_bps", "fairness", "delay_mean_s", "delay_p99_s", "deadline_missed", "lifetime_s",
 )  # fmt: skip
 _WORDS = ("verdict", "service", "objective", "objective_unit")
-_COUNTS = ("frame_slots", "starved_flows", "cells")
+_COUNTS = ("frame_slots", "starved_flows", "cells", "unreachable_sites")
 
 
 def measures(plan: Plan, result: Result | None) -> dict[str, Any]:
@@ -26,6 +27,7 @@ def measures(plan: Plan, result: Result | None) -> dict[str, Any]:
         "frame_bps": plan.frame.throughput_bps,
         "frame_slots": len(plan.frame.slots),
         "starved_flows": len(plan.starved_flows),
+        "unreachable_sites": len(plan.unreachable),
         "objective_unit": objective_unit(plan),
         "cells": sum(len(links) * len(slots) for links, slots in plan.frame.used_sets),
     }

@@ -107,6 +107,7 @@ class Result(Checked):
     headroom: float | None = None
     headroom_bound: float | None = None
     unreachable: tuple[str, ...] = ()  # The sites that should have had a flow and have no path.
+    unserved_bps: float = 0.0  # The demand of those sites.
     frame_slots: int
     load: float
     duration_s: float
@@ -134,6 +135,17 @@ class Result(Checked):
         """Delivered bit/s, with a column per flow and a row for the middle of each interval of time."""
         edges = np.array(self.timeline.edges_s)
         return pd.DataFrame(self.timeline.flows_bps, index=pd.Index((edges[1:] + edges[:-1]) / 2, name="time_s"))
+
+    @property
+    def demand_bps(self) -> float:
+        """All the demand that was stated, including that of the unreachable sites."""
+        return float(self.flows["demand_bps"].sum()) + self.unserved_bps
+
+    @property
+    def demand_met(self) -> float | None:
+        """The share of `demand_bps` that is met, in which the unreachable sites count as 0."""
+        met_bps = float((self.flows["demand_bps"] * self.flows["demand_met"]).sum())
+        return met_bps / self.demand_bps if self.demand_bps else None
 
     def save(self, path: str | os.PathLike[str]) -> None:
         write_file(path, self.model_dump_json() + "\n")
@@ -164,6 +176,7 @@ class Result(Checked):
             "Mean delay": shown(self.delay_mean_s, "{:.3g} s".format),
             "Deadlines missed": shown(self.deadline_missed, "{:.2%}".format),
             "Headroom": shown(self.headroom, "{:.3g} times the demand".format),
+            "Not connected": phrases.some(self.unreachable) or None,
             "First battery empty": self.lifetime_s
             and f"{self.first_to_die}, after {self.lifetime_s / 86400:,.4g} days",
         }

@@ -81,7 +81,7 @@ def _judged(plan: Plan, tally: Tally, sources: Mapping[str, TrafficSource], engi
             f"The run ends before {phrases.count(len(late), 'failure')} would begin. Raise simulation.duration_s."
         )
 
-    service, nodes = judge_service(tally), nodes_table(tally)
+    service, nodes = judge_service(tally, bool(violations)), nodes_table(tally)
     flows = flows_table(tally).assign(
         judged=rates.judged, allowance_bps=rates.allowance_bps, demand_met=service.demand_met
     )
@@ -115,7 +115,7 @@ def _judged(plan: Plan, tally: Tally, sources: Mapping[str, TrafficSource], engi
         reasons=tuple(reasons),
         service_reasons=tuple(service.reasons),
         violations=tuple(violations),
-        warnings=(*warnings, *rates.warnings),
+        warnings=(*warnings, *rates.warnings, *service.warnings),
         packets=tally.packets(),
         shortfall_bps=tally.shortfall_bps(),
         flows=flows,
@@ -129,6 +129,7 @@ def _judged(plan: Plan, tally: Tally, sources: Mapping[str, TrafficSource], engi
         seed=scenario.seed,
         versions=versions(),
         unreachable=plan.unreachable,
+        unserved_bps=scenario.unserved_bps,
     )
 
 

@@ -3,56 +3,119 @@
 import math
 from dataclasses import dataclass, field
 
+import numpy as np
+
 from tdmasim import phrases
-from tdmasim.experiments.margins import Margin
+from tdmasim.experiments.margins import Margin, beyond_chance
 from tdmasim.experiments.result import Reason
 from tdmasim.experiments.tally import Tally
 from tdmasim.experiments.verdict import explain_shortfall, flow_name
+from tdmasim.model.scenario import Scenario
+
+_MOST_EXCUSED = 0.1  # The largest share of the offered packets that chance or the window's edges may excuse.
+_MISSES_TO_SHOW = 3  # By the rule of three, a run without a miss bounds the chance of one at 3 over its packets.
 
 
 @dataclass
 class Service:
     demand_met: list[float] = field(default_factory=list)
     reasons: list[Reason] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
 
 
-def judge_service(tally: Tally) -> Service:
-    plan, service = tally.sizing.plan, Service()
-    tolerance = plan.scenario.simulation.tolerance
-    for i, (flow, demand_bps) in enumerate(zip(plan.frame.flows, plan.scenario.demands_bps, strict=True)):
+def judge_service(tally: Tally, breaks_rules: bool) -> Service:
+    """`breaks_rules` says whether any slot breaks a rule of the radios."""
+    plan, scenario = tally.sizing.plan, tally.sizing.plan.scenario
+    service = Service(reasons=_unreachable(scenario), warnings=_about_precision(tally))
+    undelivered = _undelivered(tally, breaks_rules)
+    late = beyond_chance(tally.missed, tally.settled, _share_allowed_late(scenario), tally.sizing.random)
+    for i, (flow, demand_bps) in enumerate(zip(plan.frame.flows, scenario.demands_bps, strict=True)):
         met, name = min(flow.rate_bps / demand_bps, 1.0) if demand_bps else math.nan, flow_name(tally, i)
         if flow.rate_bps == 0:
             asked = f", and asks for {phrases.rate(demand_bps)}" if demand_bps else ""
             service.reasons.append(Reason(cause="no_rate", message=f"{name} gets no rate{asked}.", flow=flow.id))
             service.demand_met.append(met)
             continue
-        if demand_bps and met < 1 - tolerance - 1e-6:
+        if demand_bps and met < 1 - scenario.simulation.tolerance - 1e-6:
             got, asked = phrases.rate(flow.rate_bps), phrases.rate(demand_bps)
             message = f"{name} gets {got} of the {asked} that it asks for ({met:.1%})."
             service.reasons.append(Reason(cause="demand", message=message, flow=flow.id))
-        offered, delivered, dropped = tally.generated[i], tally.delivered[i], tally.drops[i].total()
-        margin = Margin(tally, i, offered)
-        if offered - delivered > margin.either_way or dropped > margin.drops or (dropped and not delivered):
+        if undelivered[i]:
+            offered, delivered = tally.generated[i], tally.delivered[i]
             reason = explain_shortfall(tally, i, offered, "offered")
             service.reasons.append(reason.model_copy(update={"cause": "undelivered"}))
             if demand_bps and offered:
                 met *= min(delivered / min(offered, met * demand_bps / tally.bps_per_packet), 1.0)
         service.demand_met.append(met)
-        if lateness := _lateness(tally, i):
+        if lateness := _lateness(tally, i, late[i]):
             service.reasons.append(Reason(cause="deadline", message=f"{name} {lateness}.", flow=flow.id))
     return service
 
 
-def _lateness(tally: Tally, i: int) -> str | None:
+def _unreachable(scenario: Scenario) -> list[Reason]:
+    reasons = []
+    for site, flows in scenario.unserved_by_site.items():
+        why = "has no path" if site in scenario.network.index else "was left out of the network"
+        demand_bps = sum(scenario.demand_bps(flow) or 0 for flow in flows)
+        lost = f"its demand of {phrases.rate(demand_bps)}" if demand_bps else "its traffic"
+        message = f"site {site} {why}, so {lost} is unserved ({phrases.some(flow.id for flow in flows)})."
+        reasons.append(Reason(cause="unreachable", message=message, node=site))
+    return reasons
+
+
+def _undelivered(tally: Tally, breaks_rules: bool) -> np.ndarray:
+    """Return which flows delivered less than they offered.
+
+    Both are counted exactly, so chance excuses only packets that still wait, in queues that keep up on average.
+    """
+    sizing, settings = tally.sizing, tally.sizing.plan.scenario.simulation
+    offered, most = tally.generated, max(_MOST_EXCUSED, settings.tolerance)
+    missing, dropped = offered - tally.delivered, np.array([drops.total() for drops in tally.drops])
+    # How far these slow a queue down is not known beforehand, so with them none is taken to keep up.
+    hampered = breaks_rules or settings.failures or settings.fading_db
+    falling_behind = sizing.flows_that_outrun_a_queue()
+    finished = np.maximum(offered, tally.delivered + dropped)
+    short = beyond_chance(dropped, finished, settings.tolerance, sizing.random) | (dropped > most * finished)
+    for i in range(len(offered)):
+        margin = Margin(tally, i, offered[i])
+        excused = margin.drops if hampered or i in falling_behind else margin.either_way
+        short[i] |= missing[i] > min(excused, max(most * offered[i], margin.in_flight))
+    if missing.sum() > most * offered.sum():  # Even a few packets of each flow add up in a short run.
+        short |= missing > most * offered
+    return short | ((dropped > 0) & (tally.delivered == 0))
+
+
+def _share_allowed_late(scenario: Scenario) -> float:
+    return 1 - scenario.plan.reliability if scenario.plan.objective == "deadline" else scenario.simulation.tolerance
+
+
+def _lateness(tally: Tally, i: int, misses_too_many: bool) -> str | None:
     plan = tally.sizing.plan
     due_s, worst_s = plan.scenario.flows[i].due_s, plan.frame.flows[i].worst_delay_s
     if due_s is None:
         return None
-    missed, settled = tally.missed[i], tally.settled[i]
-    if missed > Margin(tally, i, settled).counted:
-        dropped = tally.drops[i].total()
+    if misses_too_many:
+        missed, dropped = tally.missed[i], tally.drops[i].total()
         why = f" ({dropped:,} of those {missed:,} were dropped)" if dropped else ""
-        return f"misses its deadline of {due_s:g} s with {missed / settled:.1%} of its packets{why}"
+        if plan.objective == "deadline":
+            why += f", where plan.reliability allows {100 * _share_allowed_late(plan.scenario):.3g}%"
+        share = missed / tally.settled[i]
+        percent = f"{share:.1%}" if share >= 0.01 else f"{100 * share:.2g}%"
+        return f"misses its deadline of {due_s:g} s with {percent} of its packets{why}"
     if worst_s and worst_s > due_s * (1 + 1e-9):
         return f"may take {worst_s:g} s by the plan, and its deadline is {due_s:g} s"
     return None
+
+
+def _about_precision(tally: Tally) -> list[str]:
+    """Warn where losses that the plan does not allow for could go unseen in a run of this length."""
+    scenario = tally.sizing.plan.scenario
+    settings, seen = scenario.simulation, int(tally.settled.sum())
+    needed = round(_MISSES_TO_SHOW / (1 - scenario.plan.reliability))
+    unplanned = settings.packet_error_rate or settings.link_errors or settings.fading_db
+    if scenario.plan.objective != "deadline" or not unplanned or seen >= needed:
+        return []
+    return [
+        f"The run has {phrases.count(seen, 'packet')} with a deadline, and it takes {needed:,} or more to confirm a "
+        f"reliability of {scenario.plan.reliability:.12g}. Raise simulation.duration_s."
+    ]

@@ -16,6 +16,7 @@ def scenarios_for(sweep: Sweep, seed: int) -> Iterator[tuple[int, Scenario | Inp
 
     Radios decide which pairs of nodes have a path, and so which flows are drawn and which component is largest.
     Cells that differ only in other sections therefore all take the draw of the one with the fewest links.
+    Flows that follow from the sites are the same in every cell already, and each cell serves those that it connects.
     """
     groups = defaultdict(list)
     for number, cell in enumerate(sweep.cells):
@@ -36,6 +37,8 @@ def scenarios_for(sweep: Sweep, seed: int) -> Iterator[tuple[int, Scenario | Inp
 
 
 def _with_draw_of(drawn: Scenario, scenario: Scenario) -> Scenario:
+    if scenario.unserved is not None:
+        return scenario
     changes: dict[str, Any] = {}
     if drawn.topology.nodes != scenario.topology.nodes:
         changes["topology"] = drawn.topology

@@ -28,7 +28,7 @@ def judge_rates(tally: Tally, supplied: Collection[str]) -> RateVerdict:
     overloaded = {i for i, offer in enumerate(sizing.offers) if offer.rate > sizing.frame_rates[i] * (1 + 1e-6)}
     scripted = {i for i, flow in enumerate(flows) if flow.id in supplied}
     excused = _with_queue_mates(sizing, overloaded | scripted)
-    too_few = []
+    too_few, long_enough = [], False
     for i, (flow, offer) in enumerate(zip(flows, sizing.offers, strict=True)):
         expected = offer.expected(sizing.warmup, sizing.duration) * runs
         # A plan with retries of its own for each packet promises only its reliability.
@@ -37,6 +37,7 @@ def judge_rates(tally: Tally, supplied: Collection[str]) -> RateVerdict:
         allowance = margin.either_way
         measurable = expected > allowance
         verdict.judged.append(bool(i not in excused and measurable))
+        long_enough |= i not in excused and expected > margin.alone
         verdict.allowance_bps.append(allowance * tally.bps_per_packet if verdict.judged[-1] else math.nan)
         if i not in scripted and (late := _too_late(tally, i)):
             verdict.reasons.append(late)
@@ -68,7 +69,7 @@ def judge_rates(tally: Tally, supplied: Collection[str]) -> RateVerdict:
             f"Too few packets fell in the measured time to judge the rate of {phrases.some(too_few)}. "
             "Raise simulation.duration_s, or lower simulation.packet_bytes."
         )
-        if any(verdict.judged) or verdict.reasons:
+        if long_enough or verdict.reasons:
             verdict.warnings.append(message)
         else:
             verdict.reasons.append(Reason(cause="too_short", message=message))

@@ -19,7 +19,7 @@ from tdmasim.model.network import LinkName
 from tdmasim.model.scenario import Scenario, require_node
 from tdmasim.model.settings import Objective
 from tdmasim.model.validation import Checked, Positive, blaming
-from tdmasim.phrases import count, objective, rate
+from tdmasim.phrases import count, objective, rate, some
 
 CLOSED_GAP = 1e-4  # A gap this small counts as none, as it does by default for MILP solvers.
 _OUTDATED = "The frame and its rates were planned before"
@@ -174,6 +174,15 @@ class Plan(Checked):
             capacity = dict(zip(old.network.links, old.network.capacity_bps.tolist(), strict=True))
             if all(link in capacity for links in self.frame.sets for link in links):
                 changes["rates_bps"] = [[capacity[link] for link in links] for links in self.frame.sets]
+        if (old.unserved or ()) != (new.unserved or ()):
+            fields["flows"], changes["flows"] = _routes_for(new, self.flows), _routes_for(new, self.frame.flows)
+            for totals in (fields, changes):
+                totals["throughput_bps"] = sum(flow.rate_bps for flow in totals["flows"])
+            if self.frame.cell_flows:
+                ids = {flow.id for flow in new.flows}
+                changes["cell_flows"] = [
+                    [name if name in ids else None for name in row] for row in self.frame.cell_flows
+                ]
         try:
             with blaming(f"the plan does not fit {', '.join(overrides)}"):
                 frame = Frame.model_validate({key: getattr(self.frame, key) for key in Frame.model_fields} | changes)
@@ -207,6 +216,7 @@ class Plan(Checked):
             "Its proven bound": shown(self.upper_bound),
             "Gap": f"{self.gap:.2%}",
             "Headroom": None if self.headroom is None else f"{self.headroom:.3g} times the demand",
+            "Not connected, and left out of these figures": some(self.unreachable) or None,
             "Frame": f"{count(len(self.frame.slots), 'slot')}, carrying {rate(self.frame.throughput_bps)} in all",
         }
         rows = (
@@ -264,6 +274,16 @@ class Plan(Checked):
         for i, links in enumerate(sets):
             if len(set(links)) < len(links) or any(a == b for a, b in links):
                 raise InputError(f"{key}[{i}]: each link must join two different nodes, and be listed once.")
+
+
+def _routes_for(scenario: Scenario, routed: Sequence[RoutedFlow]) -> list[RoutedFlow]:
+    """Return the routes of the scenario's flows. A flow that was unserved when they were planned gets no rate."""
+    known = {flow.id: flow for flow in routed}
+    return [
+        known.get(flow.id)
+        or RoutedFlow(id=flow.id, source=flow.source, destination=flow.destination, rate_bps=0, paths=())
+        for flow in scenario.flows
+    ]
 
 
 def gap(value: float, bound: float) -> float:

@@ -28,6 +28,8 @@ from tdmasim.model.settings import (
     overridden,
 )
 from tdmasim.model.topology import Topology
+from tdmasim.model.travel_time import travel_notes
+from tdmasim.model.unserved import flow_path_test, flows_by_site, has_its_nodes
 from tdmasim.model.validation import Checked, blaming, refuse_repeats
 from tdmasim.phrases import count, rate, some, suggestion
 
@@ -35,7 +37,8 @@ from tdmasim.phrases import count, rate, some, suggestion
 class Scenario(Checked):
     """A network, its flows and the settings to plan and simulate them.
 
-    Get one from `load_scenario` or `build_scenario`. Every flow of a scenario has a path.
+    Get one from `load_scenario` or `build_scenario`. Every flow in `flows` has a path. The demand of sites that are
+    cut off is in `unserved`.
     """
 
     name: str = ""
@@ -45,7 +48,9 @@ class Scenario(Checked):
     phy: Phy | None = None
     antennas: dict[str, Antenna] = Field(default_factory=dict)  # By the names that `phy` and the nodes use.
     flows: tuple[Flow, ...]
-    unreachable: tuple[str, ...] = ()  # The sites that should have had a flow and have no path.
+    # The flows that [traffic] or the nodes ask for and that have no path. A flow moves between here and `flows` as
+    # the settings change. This is None if the user listed the flows, for then a flow without a path is an error.
+    unserved: tuple[Flow, ...] | None = None
     plan: PlanSettings = PlanSettings()
     frame: FrameSettings = FrameSettings()
     simulation: SimulationSettings = SimulationSettings()
@@ -57,7 +62,10 @@ class Scenario(Checked):
 
     @guarded
     def with_settings(self, overrides: Mapping[str, Any]) -> "Scenario":
-        """A copy with dotted keys changed, such as {"radio.beams": 3}. Positions and flows are not drawn again."""
+        """A copy with dotted keys changed, such as {"radio.beams": 3}. Positions and flows are not drawn again.
+
+        The flows of a site that loses its path become unserved, and those of a site that gains one are served.
+        """
         if not overrides:
             return self
         data = overridden(self.model_dump(exclude_none=True), dict.fromkeys((*self.defaults, "defaults")))
@@ -103,8 +111,25 @@ class Scenario(Checked):
     @property
     def demands_bps(self) -> list[float | None]:
         """A periodic flow's demand is one packet in each period."""
-        bits = 8 * self.simulation.packet_bytes
-        return [bits / flow.period_s if flow.period_s else flow.demand_bps for flow in self.flows]
+        return [self.demand_bps(flow) for flow in self.flows]
+
+    def demand_bps(self, flow: Flow) -> float | None:
+        """Return the demand of one flow, served or not."""
+        return 8 * self.simulation.packet_bytes / flow.period_s if flow.period_s else flow.demand_bps
+
+    @cached_property
+    def unserved_by_site(self) -> dict[str, list[Flow]]:
+        return flows_by_site(self.network, self.flows, self.unserved or ())
+
+    @property
+    def unreachable(self) -> tuple[str, ...]:
+        """The sites that should have had a flow and have no path."""
+        return tuple(self.unserved_by_site)
+
+    @property
+    def unserved_bps(self) -> float:
+        """The demand of the flows that have no path. A flow without a demand adds nothing."""
+        return float(sum(self.demand_bps(flow) or 0 for flow in self.unserved or ()))
 
     @property
     def weights(self) -> list[float]:
@@ -146,6 +171,7 @@ class Scenario(Checked):
         radio = self.radio
         facts = {
             "Network": self._size(),
+            "Not connected": some(self.unreachable) or None,
             "Radios": f"M = {radio.beams}, K = {radio.decoders}, β = {radio.beamwidth_deg:g}°, {radio.duplex} duplex",
             "Interference": f"{radio.interference}, on {count(radio.channels, 'channel')}",
             "Range": radio.range_m and f"{radio.range_m:g} m",
@@ -164,6 +190,7 @@ class Scenario(Checked):
             return self
         self._fill_in_defaults()
         require_links(self.network)
+        self._set_aside_unserved()
         self._check_flows()
         self._check_method()
         require_paths(self)
@@ -179,8 +206,32 @@ class Scenario(Checked):
             filled.update(f"{name}.{key}" for key in missing)
         self.__dict__["defaults"] = tuple(sorted(filled))
 
+    def _set_aside_unserved(self) -> None:
+        """Divide the flows into those that have a path and those that have none."""
+        if self.unserved is None:
+            return
+        network, taken = self.network, {flow.id for flow in self.flows}
+        waiting = [flow for flow in self.unserved if flow.id not in taken]
+        linked, usable = flow_path_test(network), flow_path_test(network, self.usable_bps > 0)
+        # Later checks explain a flow that names no node, or whose links hold no whole packet, so such flows stay.
+        served = [flow for flow in self.flows if linked(flow) or not has_its_nodes(network, flow)]
+        served += [flow for flow in waiting if usable(flow) and has_its_nodes(network, flow)]
+        if not served and waiting and not self.flows:
+            raise InputError("every flow names a site that was left out of the network. Correct or link those sites.")
+        if served:  # Otherwise there is nothing to plan, and the check of the paths says what would connect a flow.
+            ids = {flow.id for flow in served}
+            self.__dict__["unserved"] = tuple(flow for flow in (*self.flows, *waiting) if flow.id not in ids)
+            self.__dict__["flows"] = tuple(served)
+
     def _notes(self) -> list[str]:
-        notes = list(radio_notes(self.topology, self.radio, self.phy, self.states))
+        notes = [*radio_notes(self.topology, self.radio, self.phy, self.states)]
+        if sites := self.unreachable:
+            demand = f", with {rate(self.unserved_bps)} of demand" * bool(self.unserved_bps)
+            notes.append(
+                f"No path reaches {count(len(sites), 'site')}: {some(sites)}. "
+                f"That leaves {count(len(self.unserved or ()), 'flow')} unserved{demand}."
+            )
+        notes += travel_notes(self.network, self.frame, self.simulation.tolerance)
         short = self.network.short_links
         if dead := [f"{a}→{b}" for (a, b), bps in short.items() if not bps]:
             notes.append(f"Left out {count(len(dead), 'listed link')} too weak for any rate, even alone: {some(dead)}.")

@@ -13,7 +13,7 @@ from tdmasim.model.generators import grid_nodes, random_nodes, star_nodes
 from tdmasim.model.phy import Phy
 from tdmasim.model.radio_checks import NO_RANGE
 from tdmasim.model.settings import Energy, FrameSettings, PlanSettings, Seed, SimulationSettings
-from tdmasim.model.validation import Checked, NotNegative, Positive, Whole
+from tdmasim.model.validation import Checked, NotNegative, Positive, Whole, refuse_repeats
 
 Coordinates = Literal["metres", "lonlat", "latlon"]
 NodeCount = Annotated[Whole, Field(ge=1, le=limits.NODES)]
@@ -50,6 +50,7 @@ def _as_link(value: Any) -> Any:
 
 class TopologySpec(Checked):
     nodes: tuple[Annotated[SiteSpec, BeforeValidator(_as_site)], ...] | None = None
+    left_out: tuple[SiteSpec, ...] = ()  # Sites beside `nodes` that have no position. Their demand is unserved.
     altitudes: bool | None = None
     file: str | None = None
     coordinates: Annotated[Coordinates | None, BeforeValidator(lambda v: "metres" if v == "meters" else v)] = None
@@ -89,6 +90,10 @@ class TopologySpec(Checked):
     @model_validator(mode="after")
     def _consistent(self) -> Self:
         _refuse_several(self, _NODE_SOURCES)
+        if self.left_out and self.nodes is None:
+            raise ValueError("left_out goes with nodes. In a file, leave the site's position empty instead.")
+        if self.left_out:
+            refuse_repeats([site.id for site in (*(self.nodes or ()), *self.left_out)], "node id")
         if self.links is not None and self.links_file is not None:
             raise ValueError("give links or links_file, not both.")
         if self.coordinates not in (None, "metres") and self.file is None:
@@ -147,6 +152,11 @@ class ScenarioSpec(Checked):
     frame: FrameSettings = FrameSettings()
     simulation: SimulationSettings = SimulationSettings()
     energy: Energy | None = None
+
+    @property
+    def has_site_flows(self) -> bool:
+        """Whether the flows follow from the sites or from a file, so that a site without a path is unserved."""
+        return self.flows is None and not (self.traffic and self.traffic.random_flows)
 
     @model_validator(mode="before")
     @classmethod

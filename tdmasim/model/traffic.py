@@ -1,4 +1,4 @@
-"""Flows drawn for a network, only where a path exists."""
+"""The flows that a rule asks for: at random, to a sink, or to and from gateways."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -53,28 +53,30 @@ def random_flows(network: Network, number: int, seed: int, warnings: list[str]) 
     return flows
 
 
-def flows_to_sink(network: Network, sink: str | tuple[str, ...], warnings: list[str]) -> list[Flow]:
-    """One flow from each node that has a path to the sink, or to any of several."""
+def flows_to_sink(network: Network, sink: str | tuple[str, ...], left_out: Sequence[str]) -> list[Flow]:
+    """Return a flow to the sink, or to any of several, from each other node and each site that was left out."""
     connected = _reached(network, network.graph().T.tocsr(), ends(sink), "traffic.to_sink")
     if len(connected) == len(ends(sink)):
         raise InputError(
             f"traffic.to_sink: no node has a path to {end_name(sink)!r}. Choose another, or {_MORE_LINKS}."
         )
-    if cut_off := [name for name in network.ids if name not in connected]:
-        warnings.append(
-            f"No flow was made for {count(len(cut_off), 'node')} with no path to {end_name(sink)}: {some(cut_off)}."
-        )
-    return [Flow(source=name, destination=sink) for name in network.ids if name in connected and name not in ends(sink)]
+    return [Flow(source=name, destination=sink) for name in (*network.ids, *left_out) if name not in ends(sink)]
 
 
 def gateway_flows(
-    network: Network, gateways: Sequence[str], traffic: TrafficSpec, own: SiteTraffic, warnings: list[str]
+    network: Network,
+    gateways: Sequence[str],
+    left_out: Sequence[str],
+    traffic: TrafficSpec,
+    own: SiteTraffic,
+    warnings: list[str],
 ) -> list[Flow]:
     """For each other node, a flow down from any gateway and one up to any, in the directions that have a rate.
 
-    With a period they go up only. With no rate at all they go both ways, without a limit.
+    With a period they go up only. With no rate at all they go both ways, without a limit. Sites that have no
+    path, and those in `left_out`, get their flows too, so that the scenario can count them as unserved.
     """
-    anywhere, others = tuple(gateways), [name for name in network.ids if name not in gateways]
+    anywhere, others = tuple(gateways), [name for name in (*network.ids, *left_out) if name not in gateways]
     if traffic.period_s and (own.down_bps or own.up_bps):
         warnings.append("The nodes' rates were not used, since traffic.period_s makes the flows periodic.")
     directions = {
@@ -85,6 +87,7 @@ def gateway_flows(
     if not rated and not traffic.period_s:
         warnings.append("No rates are given, so each node got unlimited flows down and up. Add traffic.down_bps.")
     flows: dict[tuple[str, str], Flow] = {}
+    any_path = False
     for way, (graph, rates, usual_bps) in directions.items():
         connected = _reached(network, graph, anywhere, "traffic.gateways")
         wanted: dict[str, float | None] = dict.fromkeys(others if way == "up" or not traffic.period_s else ())
@@ -92,14 +95,11 @@ def gateway_flows(
             usual_bps = traffic.demand_bps if usual_bps is None else usual_bps
             wanted = {name: bps for name in others if (bps := (rates or {}).get(name, usual_bps))}
             warnings += _about_rates(way, rates, usual_bps, others, anywhere)
-        if cut_off := [name for name in wanted if name not in connected]:
-            warnings.append(
-                f"No {way} flow was made for {count(len(cut_off), 'node')} cut off from the gateways: {some(cut_off)}."
-            )
-        for name in connected.intersection(wanted):
+        any_path |= not connected.isdisjoint(wanted)
+        for name in wanted:
             source, destination = (anywhere, name) if way == "down" else (name, anywhere)
             flows[name, way] = Flow(id=f"{name}-{way}", source=source, destination=destination, demand_bps=wanted[name])
-    if not flows:
+    if not any_path:
         raise InputError(
             f"traffic: no node has both a rate and a path to the gateways ({some(gateways)}). Give down_bps or "
             f"up_bps, or {_MORE_LINKS}."

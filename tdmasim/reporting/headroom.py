@@ -3,6 +3,7 @@
 import math
 
 from tdmasim.model.plan import CLOSED_GAP, Plan, gap
+from tdmasim.phrases import count, some
 
 _SOLVER_NOISE = 1e-6
 
@@ -17,12 +18,19 @@ def headroom_words(factor: float) -> str:
     return f"only {shown * 100:.3g}% of it fits" if shown else "some demand gets nothing at all"
 
 
+def not_connected(sites: int) -> str:
+    """Return a clause such as "3 sites are not connected"."""
+    return f"{count(sites, 'site')} {'is' if sites == 1 else 'are'} not connected"
+
+
 def about_headroom(plan: Plan) -> list[str]:
     if plan.headroom is None:
         return []
     words = headroom_words(plan.headroom)
     timed = any(flow.due_s for flow in plan.scenario.flows)
-    line = f"Headroom{', deadlines aside' * timed}: {'demand is too high, and ' * words.startswith('only')}{words}."
+    scope = " of the connected sites" * bool(plan.unreachable) + ", deadlines aside" * timed
+    others = f", but {not_connected(len(plan.unreachable))} ({some(plan.unreachable, 3)})" * bool(plan.unreachable)
+    line = f"Headroom{scope}: {'demand is too high, and ' * words.startswith('only')}{words}{others}."
     if plan.headroom_bound is None:
         return [line]
     if plan.method != "outside" and gap(plan.headroom, plan.headroom_bound) <= CLOSED_GAP:

@@ -9,7 +9,6 @@ from tdmasim.reporting import pages, what_if_wording
 from tdmasim.reporting.base_map import BaseMap
 from tdmasim.reporting.charts import INK, Chart, styled
 from tdmasim.reporting.layout import Layout, layout_from, layout_of
-from tdmasim.reporting.maps import mark_ends
 from tdmasim.reporting.saving import lists_as_json
 from tdmasim.reporting.study_pages import write_study
 
@@ -48,7 +47,9 @@ def _map(answers: Answers, kind: str) -> Chart:
     ratio = rows[by.column] / (table[by.column].iloc[0] or float("nan"))
     failures = what_if_wording.single_points(rows)
     percent = (100 * (1 - ratio if losing else ratio - 1)).clip(lower=0).round(1)
+    connecting = rows.index[rows["connected"].astype(bool)]
     percent[failures.index] = 100.0
+    percent[connecting] = max(100.0, percent.fillna(0).max())
     label = f"{by.title.partition(' (')[0]} {'lost' if losing else 'gained'} (%)"
 
     drawn = BaseMap(_layout(answers) if kind == "add" else layout_of(scenario.network))
@@ -67,9 +68,11 @@ def _map(answers: Answers, kind: str) -> Chart:
         names = [name for own in sites.values() for name in own]
         drawn.mark(failures["subject"], "single point of failure", "o", size_pt=11)
         drawn.mark(dict.fromkeys(names) if kind == "add" else (), "new site", "s", size_pt=9)
-    mark_ends(drawn, (), gateways_of(scenario))
+    drawn.mark(gateways_of(scenario), "gateway", "*", size_pt=17)  # Only an outline, so that its colour shows.
+    drawn.mark([name for name in scenario.unreachable if name in drawn.layout.at], "not connected", "D", size_pt=9)
     caption = "Against the network as it is. "
     caption += "A loss that cuts flows off counts as 100%. " * bool(len(failures))
+    caption += "A change that connects sites is at the top of the scale. " * bool(len(connecting))
     caption += f"Differences of up to {rows['gap'].max():.1%} may come from the plans' gaps. " * bool(
         rows["gap"].max() >= 0.001
     )

@@ -9,10 +9,10 @@ from tdmasim import phrases
 from tdmasim.experiments.what_if.ranking import LOSSES
 from tdmasim.model.plan import CLOSED_GAP
 from tdmasim.reporting import quantities
-from tdmasim.reporting.headroom import headroom_words
+from tdmasim.reporting.headroom import headroom_words, not_connected
 from tdmasim.reporting.tables import MOST_ROWS, Column, TextTable, figure, rate_columns, text_table
 
-_REMAINING = "Verdict, service and figures are for the flows that remain."
+_REMAINING = "The verdict and the figures are for the flows that have a path."
 
 
 def compared_by(table: pd.DataFrame) -> quantities.Quantity:
@@ -39,18 +39,23 @@ def ranked_table(table: pd.DataFrame, brief: bool = False) -> TextTable:
         | {"rank": "" if pd.isna(row["rank"]) else f"{row['rank']}{'=' * tied}"}
         for row, tied in zip(table.to_dict("records"), shared, strict=True)
     ]
-    numbers: dict[str, Column] = {"cut_off": ("Flows cut off", lambda flows: f"{len(flows):,}")}
-    numbers = (numbers if any(table["cut_off"]) else {}) | {by.column: by.in_table, "gap": ("Gap", figure(".1%"))}
+    lists = {"cut_off": "Flows cut off", "connected": "Sites connected"}
+    numbers: dict[str, Column] = {
+        key: (header, lambda items: f"{len(items):,}") for key, header in lists.items() if any(table[key])
+    }
+    numbers |= {by.column: by.in_table, "gap": ("Gap", figure(".1%"))}
     numbers |= {key: (key.capitalize(), str) for key in ("verdict", "service")}
     names = {"description": "Change", "rank": "Rank"}
     if brief:
         shown = _first_rows(text_table(rows, names, numbers), table)
-        return dataclasses.replace(shown, note=f"{shown.note} {_REMAINING * any(table['cut_off'])}".strip())
+        return dataclasses.replace(shown, note=f"{shown.note} {_REMAINING * any(table['unreachable_sites'])}".strip())
     numbers |= {"effect": ("Effect", str)} | rate_columns(table, "throughput")
     numbers |= quantities.columns(quantities.others(table[["deadline_missed", "lifetime_s"]]))
     minor = {"verdict", "service", "effect", "throughput_bps", "deadline_missed", "lifetime_s"}
     whole = text_table(rows, names, numbers, minor)
     note = f"{_REMAINING} Effect compares them with the network as it is, where that is proven."
+    if (table["effect"] == "less demand").any():
+        note += " Less demand means that the lost site's own flows are gone, which is no gain."
     return dataclasses.replace(whole, note=note)
 
 
@@ -82,6 +87,11 @@ def about_changes(table: pd.DataFrame, method: str) -> list[str]:
     by, (unchanged, *changes) = compared_by(table), table.to_dict("records")
 
     def state(row: dict[Any, Any]) -> str:
+        if not (sites := row["unreachable_sites"]):
+            return figures(row)
+        return f"{figures(row)} for the connected sites, but {not_connected(sites)}"
+
+    def figures(row: dict[Any, Any]) -> str:
         if not row["flows"]:
             return "no flow needs the radios"
         if by.column == "headroom":
@@ -91,7 +101,13 @@ def about_changes(table: pd.DataFrame, method: str) -> list[str]:
     def first(rows: list[dict[Any, Any]]) -> str:
         tied = [row for row in rows[1:] if row["rank"] == rows[0]["rank"]]
         level = f" {phrases.count(len(tied), 'other')} cannot be told apart from it." * bool(tied)
-        return f"{rows[0]['description'][0].lower()}{rows[0]['description'][1:]}, and {state(rows[0])}.{level}"
+        best = rows[0]
+        change = best["description"][0].lower() + best["description"][1:]
+        if best["connected"]:
+            change += f", which connects {phrases.count(len(best['connected']), 'site')}"
+            change += f" ({phrases.some(best['connected'], 3)})"
+        change += " with its own demand" * (best["effect"] == "less demand")
+        return f"{change}, and {state(best)}.{level}"
 
     lines = [] if unchanged["error"] else [f"As it is, {state(unchanged)}."]
     losses = [row for row in changes if row["change"] in LOSSES]
@@ -99,7 +115,7 @@ def about_changes(table: pd.DataFrame, method: str) -> list[str]:
         named = phrases.some(f"{_subject(row)} ({_cost(row)})" for row in points)
         lines.append(f"{phrases.count(len(points), 'single point')} of failure: {named}.")
     elif losses:
-        lines.append("None of these losses cuts a flow off.")
+        lines.append("None of these losses cuts off another site's flow.")
     if survived := [row for row in losses if row["flows"] and not row["cut_off"] and not row["error"]]:
         lines.append(f"Worst {'other ' * bool(points)}loss: {first(survived)}")
     if gains := [row for row in changes if row["change"] not in LOSSES and not row["error"]]:

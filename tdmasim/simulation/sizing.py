@@ -9,6 +9,7 @@ import numpy as np
 from tdmasim.errors import InputError
 from tdmasim.model import limits
 from tdmasim.model.plan import Plan
+from tdmasim.simulation.burstiness import Burstiness
 from tdmasim.simulation.packets import ON_THE_BOUNDARY
 from tdmasim.simulation.routes import carrying_cells, loss_dispersions, retry_limits, routes_of
 from tdmasim.simulation.sources import offers
@@ -39,6 +40,9 @@ class Sizing:
         # The worst delay that the plan promises each flow, or NaN.
         self.promised = np.array([flow.worst_delay_s for flow in plan.frame.flows], float) / plan.frame.slot_s
         self.loss_dispersion = loss_dispersions(self.routes, len(self.offers))
+        # What each route is offered.
+        self._loads = np.array([self.offers[r.flow].rate * r.rate / self.frame_rates[r.flow] for r in self.routes])
+        self.burstiness = Burstiness(self.routes, self._loads, self.offers)
         self.retry_limits = retry_limits(plan, self.routes, self.cells)
         self.latency, self.queue_limits = self._latencies_and_queues()
         self.warmup, self.duration = self._run_length()
@@ -52,8 +56,21 @@ class Sizing:
         return bool(faults or self.loss_dispersion.any() or any(offer.dispersion for offer in self.offers))
 
     def dispersion(self, flow: int) -> float:
-        """The variance of a long count of the flow's deliveries, over its mean."""
+        """The variance of a long count of the flow's deliveries, over its mean, from its own source and links."""
         return self.offers[flow].dispersion + float(self.loss_dispersion[flow])
+
+    def flows_that_outrun_a_queue(self) -> set[int]:
+        """Return the flows that use a queue which is offered more, on average, than its cells deliver after errors."""
+        offered: dict[Lane, float] = defaultdict(float)
+        for route, load in zip(self.routes, self._loads, strict=True):
+            for lane in route.lanes:
+                offered[lane] += load
+        delivered = {
+            lane: cells.packets.sum() / self.frame_slots * (1 - self.supply.error_rate(lane.link))
+            for lane, cells in self.cells.items()
+        }
+        kept = 1 - self.plan.scenario.simulation.tolerance - 1e-5
+        return {route.flow for route in self.routes if any(kept * offered[k] > delivered[k] for k in route.lanes)}
 
     def _latencies_and_queues(self) -> tuple[np.ndarray, dict[Lane, int]]:
         """Generous estimates, at load 1, of each flow's delay and each queue's backlog.
@@ -77,7 +94,8 @@ class Sizing:
                 backlog[lane] += 2 + route.rate * waited
                 waited += wait[lane]
                 # A queue at load 1 loses about dispersion/(2 × its size) of random traffic.
-                bursts[lane] = max(bursts[lane], 1000 * self.dispersion(route.flow))
+                dispersion = max(self.dispersion(route.flow), self.burstiness.of_queues.get(lane, 0) * (1 - 1e-9))
+                bursts[lane] = max(bursts[lane], 1000 * dispersion)
             latency[route.flow] = max(latency[route.flow], waited)
         fixed, most = self.plan.scenario.simulation.queue_packets, limits.QUEUED_PACKETS // max(len(backlog), 1)
         queues = {k: fixed or min(math.ceil(2 * backlog[k] + bursts[k]) + 64, most) for k in backlog}
@@ -147,7 +165,7 @@ class Sizing:
 
     def _hops_per_slot(self) -> float:
         """With creating a packet counted as a hop."""
-        hops = sum(r.tries * self.offers[r.flow].rate * r.rate / self.frame_rates[r.flow] for r in self.routes)
+        hops = sum(route.tries * load for route, load in zip(self.routes, self._loads, strict=True))
         return float(hops + sum(offer.rate for offer in self.offers))
 
     def refuse_more_than(self, most_slots: int, most_hops: int, where: str = "", lower: str = "Lower") -> None:

@@ -8,6 +8,7 @@ import numpy as np
 
 from tdmasim.model.network import LinkName
 from tdmasim.model.plan import Plan
+from tdmasim.model.scenario import directions
 from tdmasim.simulation.media.beams import spans
 from tdmasim.simulation.media.pictures import pictures_of
 
@@ -33,6 +34,8 @@ class Supply:
     def __init__(self, plan: Plan) -> None:
         self._plan, beams = plan, pictures_of(plan).beams
         self._periodic = {flow.id for flow in plan.scenario.flows if flow.period_s}
+        entries = plan.scenario.simulation.link_errors
+        self._link_errors = {link: entry.packet_error_rate for entry in entries for link in directions(entry)}
         # For each of the frame's cells: its position in `lanes`, and what it carries.
         codes, self.lane_of = np.unique(beams.link * len(beams.flows) + beams.flow, return_inverse=True)
         self.lanes = [
@@ -80,6 +83,11 @@ class Supply:
     def delivery_ratio(self, link: LinkName) -> float:
         network = self._plan.scenario.network
         return float(network.delivery_ratio[network.link_index[link]])
+
+    def error_rate(self, link: LinkName) -> float:
+        """Return the chance that a try is lost, to the link's delivery ratio or to errors that the plan ignores."""
+        unplanned = self._link_errors.get(link, self._plan.scenario.simulation.packet_error_rate)
+        return unplanned + (1 - unplanned) * (1 - self.delivery_ratio(link))
 
 
 def _packet_by_packet(packets: np.ndarray) -> np.ndarray:

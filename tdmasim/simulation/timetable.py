@@ -6,7 +6,6 @@ from itertools import chain
 import numpy as np
 
 from tdmasim.model.network import LinkName
-from tdmasim.model.scenario import directions
 from tdmasim.model.streams import Stream, stream
 from tdmasim.simulation.media.pictures import pictures_of
 from tdmasim.simulation.sizing import Sizing
@@ -40,7 +39,7 @@ class Timetable:
         following = np.append(busy, len(every) + busy[:1].sum())
         # From each slot, how far it is to the next one that has a cell.
         self.gaps = following[np.searchsorted(busy, every, "right")] - every
-        self.error_rates = self._error_rates()
+        self.error_rates = {link: chance for link in self.of_links if (chance := supply.error_rate(link))}
 
     def error_draws(self, link: LinkName, replication: int) -> random.Random:
         """Python's generator is quicker than numpy's, one number at a time."""
@@ -51,13 +50,3 @@ class Timetable:
     def _served(self, lane: Lane) -> tuple[int, int]:
         served = self.of_links.get(lane.link, []) if lane.flow is None else [lane] * (lane in self.lane_numbers)
         return self.lane_numbers[served[0]] if served else 0, len(served)
-
-    def _error_rates(self) -> dict[LinkName, float]:
-        """A try is lost to the link's delivery ratio or to an error that the plan does not know of, in one draw."""
-        settings, found = self.sizing.plan.scenario.simulation, {}
-        own = {name: entry.packet_error_rate for entry in settings.link_errors for name in directions(entry)}
-        for name in self.of_links:
-            error_rate = own.get(name, settings.packet_error_rate)
-            if error_rate := error_rate + (1 - error_rate) * (1 - self.sizing.supply.delivery_ratio(name)):
-                found[name] = error_rate
-        return found

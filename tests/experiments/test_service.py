@@ -60,9 +60,11 @@ def test_a_scripts_traffic_is_served_or_not(packets, errors, service):
     assert tdmasim.simulate(plan, sources={"f0": lambda _: [0.5] * packets}).service == service
 
 
-@pytest.mark.parametrize("arrivals", ["poisson", "on-off"])
-def test_sampling_error_alone_does_not_make_service_short(arrivals):
-    plan = tdmasim.plan(chain("abc", simulation={"arrivals": arrivals, "duration_s": 2}))
+@pytest.mark.parametrize(("arrivals", "duration_s"), [("poisson", 2), ("on-off", 60)])
+def test_sampling_error_alone_does_not_make_service_short(arrivals, duration_s):
+    """The runs are long enough for a standard error of 3% or less, since chance never excuses more than 10%."""
+    settings = {"arrivals": arrivals, "duration_s": duration_s, "engine": "compiled"}
+    plan = tdmasim.plan(chain("abc", simulation=settings))
     assert {tdmasim.simulate(plan.with_settings({"seed": seed})).service for seed in range(10)} == {"met"}
 
 

@@ -13,6 +13,7 @@ from tdmasim.formats.networks.reading import Reading
 from tdmasim.model.elements import Flow, ListedLink
 from tdmasim.model.geometry import pairs_within, positions_of
 from tdmasim.model.scenario import Scenario
+from tdmasim.model.travel_time import travel_notes
 from tdmasim.model.validation import blaming
 from tdmasim.phrases import count, some
 
@@ -86,6 +87,7 @@ def _flows(scenario: Scenario, added: AddedSites) -> list[Flow]:
 
 def _note_what_is_unused(changed: Scenario, added: AddedSites, path: Path, warnings: list[str]) -> None:
     links = changed.network.link_index
+    warnings += travel_notes(changed.network, changed.frame, changed.simulation.tolerance)
     linked = {name for link in links for name in link}
     if alone := [node.id for node in added.nodes if node.id not in linked]:
         warnings.append(f"{path.name}: no link reaches {some(alone)}, so nothing is gained there.")

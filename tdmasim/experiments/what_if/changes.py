@@ -11,6 +11,7 @@ from tdmasim.model.elements import Flow, ListedLink, Node, ends
 from tdmasim.model.network import LinkName
 from tdmasim.model.phy import Antenna
 from tdmasim.model.scenario import Scenario
+from tdmasim.model.unserved import flow_path_test
 from tdmasim.model.validation import Checked
 
 
@@ -30,17 +31,20 @@ class Change(Checked):
 @dataclass(frozen=True)
 class Aftermath:
     flows: list[Flow]  # Those that are still to be planned.
-    cut_off: list[Flow]
-    settings: dict[str, Any]  # With `flows`, what makes the changed scenario.
+    cut_off: list[Flow]  # Those that the change takes the path from.
+    connected: list[Flow]  # Those that had no path, and now have one or need no radio.
+    unserved: list[Flow]  # All that have no path afterwards.
+    settings: dict[str, Any]  # With `flows` and `unserved`, what makes the changed scenario.
 
     def applied_to(self, scenario: Scenario) -> Scenario:
-        return scenario.with_settings(self.settings | {"flows": self.flows})
+        return scenario.with_settings(self.settings | {"flows": self.flows, "unserved": self.unserved})
 
 
 def aftermath(scenario: Scenario, change: Change) -> Aftermath:
     if change.kind in ("lose-node", "lose-link"):
         return _after_loss(scenario, change)
-    flows = [*scenario.flows, *change.flows]
+    # An added site may be one that was left out. Its rates in the new file then take the place of the old ones.
+    flows = list({flow.id: flow for flow in (*scenario.flows, *(scenario.unserved or ()), *change.flows)}.values())
     if change.gateways:
         present = gateways_of(scenario)
         flows = [kept for flow in flows if (kept := _through(flow, present, change.gateways))]
@@ -51,7 +55,13 @@ def aftermath(scenario: Scenario, change: Change) -> Aftermath:
         settings["antennas"] = scenario.antennas | (change.antennas or {})
         if scenario.radio.range_m is None and scenario.radio.interference == "protocol":
             settings["radio.range_m"] = scenario.network.range_m  # A longer link would stretch every beam's reach.
-    return Aftermath(flows, [], settings)
+    if not scenario.unserved and not change.flows:
+        return Aftermath(flows, [], [], [], settings)
+    changed = scenario.with_settings(settings)
+    has_path = flow_path_test(changed.network, changed.usable_bps > 0)
+    unserved = {flow.id: flow for flow in flows if not has_path(flow)}
+    connected = [flow for flow in scenario.unserved or () if flow.id not in unserved]
+    return Aftermath([flow for flow in flows if flow.id not in unserved], [], connected, [*unserved.values()], settings)
 
 
 def gateways_of(scenario: Scenario) -> list[str]:
@@ -96,4 +106,4 @@ def _after_loss(scenario: Scenario, change: Change) -> Aftermath:
         lists = {key: end for key in ("source", "destination") if isinstance(end := getattr(flow, key), tuple)}
         flows.append(flow.model_copy(update={key: tuple(n for n in end if n != subject) for key, end in lists.items()}))
     down = [*(scenario.topology.down or ()), *(network.links[k] for k in np.flatnonzero(gone))]
-    return Aftermath(flows, cut_off, {"topology.down": down or None})
+    return Aftermath(flows, cut_off, [], [*(scenario.unserved or ()), *cut_off], {"topology.down": down or None})

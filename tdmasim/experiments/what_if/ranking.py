@@ -13,6 +13,7 @@ LOSSES = ("lose-node", "lose-link")
 def ranked(unchanged: Row, changes: list[Row], value: str, bound: str) -> list[Row]:
     """Losses, the worst first; then gains, the best first; then errors. The best plan lies from `value` to `bound`.
 
+    The demand that a change cuts off or connects comes before that value.
     A rank is lower than another only if that would hold wherever in those spans the best plans lie.
     """
 
@@ -24,9 +25,11 @@ def ranked(unchanged: Row, changes: list[Row], value: str, bound: str) -> list[R
     def places(row: Row) -> tuple[tuple[float, ...], ...]:
         """What it is sorted by, and the earliest and the latest that it could come."""
         low, high = span(row)
-        cut_off = -round(row["cut_off_bps"], 3), -len(row["cut_off"]) * (not row["cut_off_bps"])
+        key = "cut_off" if row["change"] in LOSSES else "connected"
+        bps = row.get(f"{key}_bps", 0)
+        demand = -round(bps, 3), -len(row.get(key, ())) * (not bps)
         ends = (low, low, high) if row["change"] in LOSSES else (-low, -high, -low)
-        return tuple((*cut_off, float(f"{end:.7g}")) for end in ends)
+        return tuple((*demand, float(f"{end:.7g}")) for end in ends)
 
     failed = [row for row in changes if row["error"] and not row["cut_off"]]
     rows = [unchanged | {"rank": None, "effect": None}]
@@ -38,14 +41,20 @@ def ranked(unchanged: Row, changes: list[Row], value: str, bound: str) -> list[R
         rank = 1
         for i, row in enumerate(kind):
             rank = i + 1 if i and latest[i - 1] < earliest[i] else rank
-            effect = "cuts off" if row["cut_off"] else _effect(span(row), span(unchanged))
+            effect = _effect(row, span(row), span(unchanged))
             rows.append(row | {"rank": rank, "effect": None if unchanged["error"] else effect})
     return rows + [row | {"rank": None, "effect": None} for row in failed]
 
 
-def _effect(after: tuple[float, float], before: tuple[float, float]) -> str:
+def _effect(row: Row, after: tuple[float, float], before: tuple[float, float]) -> str:
+    if row["cut_off"]:
+        return "cuts off"
+    if row.get("connected"):  # The sites that it connects got nothing before, whatever the others' headroom was.
+        return "better"
     if after[1] < before[0]:
         return "worse"
+    if row.get("loses_own_demand"):  # The flows that remain may gain, but only because there are fewer of them.
+        return "less demand"
     if after[0] > before[1]:
         return "better"
     return "same" if max(after[1], before[1]) <= min(after[0], before[0]) * (1 + 4 * CLOSED_GAP) else "within gap"

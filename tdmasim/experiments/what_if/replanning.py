@@ -12,7 +12,7 @@ from tdmasim.experiments.batch import Batch, as_text, attempted, identity
 from tdmasim.experiments.measures import outcome_of
 from tdmasim.experiments.methods import Scheduler, packed, plan, unpacked
 from tdmasim.experiments.running import simulate
-from tdmasim.experiments.what_if.changes import Aftermath, Change, aftermath
+from tdmasim.experiments.what_if.changes import Aftermath, Change, aftermath, gateways_of
 from tdmasim.experiments.what_if.effort import briefly, with_limits
 from tdmasim.experiments.what_if.ranking import ranked
 from tdmasim.experiments.workers import Outcome, Task
@@ -26,7 +26,7 @@ _NUMBERS = (
 )  # fmt: skip
 _COLUMNS = (
     "change", "subject", "description", "rank", "effect", "cut_off", "cut_off_bps", "flows", *_NUMBERS, "verdict",
-    "service", "objective", "objective_unit", "error",
+    "service", "objective", "objective_unit", "error", "connected", "connected_bps", "unreachable_sites",
 )  # fmt: skip
 
 
@@ -60,13 +60,15 @@ def replan(scenario: Scenario, changes: list[Change], own: Scheduler | None, bat
     # A flow without a demand counts with the rate that it had.
     asked = {flow.id: bps or flow.rate_bps for flow, bps in zip(start.flows, scenario.demands_bps, strict=True)}
     rows: list[dict[str, Any]] = [
-        _row(change, after, outcomes.get(key, {}), value, bound)
-        | {"cut_off_bps": float(sum(asked[flow.id] for flow in after.cut_off)), "made": change}
+        _row(scenario, change, after, outcomes.get(key, {}), value, bound)
+        | _demand_moved(scenario, change, after, asked)
+        | {"made": change}
         for key, change, after in zip((first, *keys), changes, afters, strict=True)
     ]
     rows = ranked(rows[0], rows[1:], value, bound)
     table = pd.DataFrame(rows, columns=_COLUMNS, dtype=object)
-    kinds = dict.fromkeys((*_NUMBERS, "cut_off_bps"), "float64") | {"rank": "Int64", "flows": "int64"}
+    kinds = dict.fromkeys((*_NUMBERS, "cut_off_bps", "connected_bps"), "float64")
+    kinds |= {"rank": "Int64", "flows": "int64", "unreachable_sites": "int64"}
     return Answers(table.astype(kinds), start.model_copy(update={"scenario": scenario}), [row["made"] for row in rows])
 
 
@@ -98,7 +100,23 @@ def _planned(scenario: Scenario, start: Plan | None, function: str | bytes) -> P
     return plan(scenario, own) if own else plan_from(scenario, start)
 
 
-def _row(change: Change, after: Aftermath, outcome: Outcome, value: str, bound: str) -> dict[str, Any]:
+def _demand_moved(scenario: Scenario, change: Change, after: Aftermath, asked: dict[str, float]) -> dict[str, Any]:
+    """Return the columns that say what demand a change cuts off, connects or removes. `asked` is by flow."""
+    connected = {flow.id for flow in after.connected}
+    kept = {flow.id for flow in (*after.flows, *after.cut_off)}
+    return {
+        "cut_off_bps": float(sum(asked[flow.id] for flow in after.cut_off)),
+        "connected": [
+            site for site, flows in scenario.unserved_by_site.items() if any(flow.id in connected for flow in flows)
+        ],
+        "connected_bps": float(sum(scenario.demand_bps(flow) or 0 for flow in after.connected)),
+        "loses_own_demand": change.kind == "lose-node" and not kept.issuperset(asked),
+    }
+
+
+def _row(
+    scenario: Scenario, change: Change, after: Aftermath, outcome: Outcome, value: str, bound: str
+) -> dict[str, Any]:
     found = outcome.get("measures", {})
     row: dict[str, Any] = {key: found.get(key) for key in _COLUMNS} | {
         "change": change.kind,
@@ -108,7 +126,15 @@ def _row(change: Change, after: Aftermath, outcome: Outcome, value: str, bound: 
         "flows": len(after.flows),
         "throughput_bps": found.get("predicted_bps") if after.flows else 0.0,
         "error": outcome.get("error"),
+        "unreachable_sites": found["unreachable_sites"] if found else _sites_with_unserved_flows(scenario, after),
+        "service": "short" if after.unserved else found.get("service"),
     }
     if row["gap"] is None and after.flows:  # The slots break a rule, so they are not known to carry anything.
         return row | {value: None, "error": row["error"] or "the slots break a rule of the radios."}
     return row | {"gap": gap(row[value], row[bound]) if after.flows else math.nan}
+
+
+def _sites_with_unserved_flows(scenario: Scenario, after: Aftermath) -> int:
+    """Count the sites that are cut off where the change has no plan to say so."""
+    sites = {end for flow in after.unserved for end in (flow.source, flow.destination) if isinstance(end, str)}
+    return len(sites.difference(gateways_of(scenario)))

@@ -1,7 +1,7 @@
 """Flows from a table or a JSON list."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -33,12 +33,15 @@ def _is_header(names: list[str]) -> bool:
     return FLOWS.names_ends(names, *_ENDS)
 
 
-def read_flows(path: Path, network: Network, traffic: TrafficSpec, reading: Reading) -> list[Flow]:
-    warnings = reading.warnings
+def read_flows(
+    path: Path, network: Network, left_out: Collection[str], traffic: TrafficSpec, reading: Reading
+) -> list[Flow]:
+    """Read the flows of a file. They may name the network's nodes, and the sites in `left_out`."""
+    warnings, known = reading.warnings, {*network.ids, *left_out}
     with blaming(path):
         records = reading.document(path, _is_header, limits.FLOWS, "flows").main
-        columns = _columns(records, network)
-        values = {role: _values(records, column, role, network, warnings) for role, column in columns.items()}
+        columns = _columns(records, known)
+        values = {role: _values(records, column, role, known, warnings) for role, column in columns.items()}
         reading.enter(path.name, "flows", records)
         flows, idle, empty = [], [], dict[str, list[str]]()
         for row, place in enumerate(records.places):
@@ -47,10 +50,13 @@ def read_flows(path: Path, network: Network, traffic: TrafficSpec, reading: Read
                 idle.append(place)
                 continue
             with blaming(place):
-                flows.append(Flow.model_validate(fields))
-                for key, names in zip(_ENDS, (flows[-1].sources, flows[-1].destinations), strict=True):
-                    for name in names:
+                flow = Flow.model_validate(fields)
+                for key, names in zip(_ENDS, (flow.sources, flow.destinations), strict=True):
+                    for name in (name for name in names if name not in known):
                         require_node(network, name, key)
+                    if 0 < len(present := tuple(name for name in names if name in network.index)) < len(names):
+                        flow = flow.model_copy(update={key: present})
+                flows.append(flow)
             for role in _left_to_defaults(fields, columns, records.rows[row]):
                 empty.setdefault(role, []).append(place)
     if idle:
@@ -61,13 +67,13 @@ def read_flows(path: Path, network: Network, traffic: TrafficSpec, reading: Read
     return flows
 
 
-def _columns(records: Records, network: Network) -> dict[str, Column]:
+def _columns(records: Records, known: set[str]) -> dict[str, Column]:
     names = records.names
     columns = {role: found[0] for role, found in FLOWS.of(records).items()}
     if not records.named and records.rows:
         names = [as_id(cell) for cell in records.rows[0].values()]
         columns = {role: found[0] for role, found in FLOWS.find(names).items()}
-        if not columns or any(name in network.index or readings(name) for name in names):
+        if not columns or any(name in known or readings(name) for name in names):
             return {role: Column(n, 0, "") for role, n in zip((*_ENDS, "demand_bps"), records.names, strict=False)}
     if missing := " or ".join(role for role in _ENDS if role not in columns):
         raise InputError(
@@ -77,13 +83,13 @@ def _columns(records: Records, network: Network) -> dict[str, Column]:
     return {role: column for role, column in columns.items() if not column.guessed or records.has_numbers(column)}
 
 
-def _values(records: Records, column: Column, role: str, network: Network, warnings: list[str]) -> list[Any]:
+def _values(records: Records, column: Column, role: str, known: set[str], warnings: list[str]) -> list[Any]:
     if role.endswith("_bps"):
         records.use(column, role.removesuffix("_bps"), "bit/s")
         return read_rates(records, column, warnings)
     records.use(column, role.removesuffix("_s"), "s" * role.endswith("_s"))
     if role in _ENDS:
-        return [_end(cell, network) for cell in records.cells(column)]
+        return [_end(cell, known) for cell in records.cells(column)]
     if role in ("id", "arrivals"):
         return [(text.casefold() if role == "arrivals" else text) or None for text in records.texts([column])]
     numbers = Numbers(records, [column], warnings)
@@ -92,10 +98,10 @@ def _values(records: Records, column: Column, role: str, network: Network, warni
     return [numbers.scaled(row, column, "time" * role.endswith("_s")) for row in range(len(records.rows))]
 
 
-def _end(cell: object, network: Network) -> str | tuple[str, ...] | None:
+def _end(cell: object, known: set[str]) -> str | tuple[str, ...] | None:
     """Any of several nodes is a list, or their ids with | ; or , between."""
     text = as_id(cell)
-    if text in network.index or not text:
+    if text in known or not text:
         return text or None
     if isinstance(cell, list):
         return tuple(map(as_id, cell))

@@ -58,7 +58,7 @@ def _nodes(spec: ScenarioSpec, reading: Reading) -> Sites:
         rebase_antennas(sites, topology.file)
         return sites
     if topology.nodes is not None:
-        return _listed(topology.nodes)
+        return _listed(topology.nodes, topology.left_out)
     if topology.generator is not None:
         antennas = read_antennas({phy.antenna: "phy.antenna"}, phy, reading) if phy and phy.antenna else {}
         nodes = topology.generate(drawing_range_m(spec.radio, phy, antennas), spec.seed)
@@ -74,11 +74,15 @@ def _nodes(spec: ScenarioSpec, reading: Reading) -> Sites:
         return measured_sites(measured, path.name, wanted_by(spec), reading)
 
 
-def _listed(listed: Sequence[SiteSpec]) -> Sites:
-    down, up = ({s.id: bps for s in listed if (bps := getattr(s, key)) is not None} for key in ("down_bps", "up_bps"))
-    traffic = SiteTraffic([site.id for site in listed if site.gateway], down or None, up or None)
+def _listed(listed: Sequence[SiteSpec], left_out: Sequence[SiteSpec]) -> Sites:
+    every = (*listed, *left_out)
+    down, up = ({s.id: bps for s in every if (bps := getattr(s, key)) is not None} for key in ("down_bps", "up_bps"))
     return Sites(
-        "listed nodes", [site.node() for site in listed], row_ids=[site.id for site in listed], traffic=traffic
+        "listed nodes",
+        [site.node() for site in listed],
+        row_ids=[site.id for site in listed],
+        traffic=SiteTraffic([site.id for site in every if site.gateway], down or None, up or None),
+        left_out=[site.id for site in left_out],
     )
 
 
@@ -113,6 +117,7 @@ def resolve_topology(
         sites = dataclasses.replace(
             sites,
             nodes=[node for node in sites.nodes if node.id in inside],
+            left_out=[*sites.left_out, *gone],
             links=sites.links and [k for k in sites.links if {k.source, k.target} <= inside],
             losses=sites.losses and [k for k in sites.losses if {k.source, k.target} <= inside],
         )

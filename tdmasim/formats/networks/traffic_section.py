@@ -17,14 +17,15 @@ def has_flows(spec: ScenarioSpec, sites: Sites) -> bool:
 
 
 def resolve_flows(spec: ScenarioSpec, sites: Sites, network: Network, reading: Reading) -> tuple[Flow, ...]:
+    """Return every flow that is asked for, including those of sites that have no path or were left out."""
     traffic, warnings, own = spec.traffic or TrafficSpec(), reading.warnings, sites.traffic
     if spec.flows is None and traffic.rule in (None, "gateways"):
         flows = _by_gateways(spec, sites, network, warnings)
     else:
         if traffic.file is not None:
-            flows = read_flows(beside(reading.folder, traffic.file), network, traffic, reading)
+            flows = read_flows(beside(reading.folder, traffic.file), network, sites.left_out, traffic, reading)
         elif traffic.to_sink is not None:
-            flows = flows_to_sink(network, traffic.to_sink, warnings)
+            flows = flows_to_sink(network, traffic.to_sink, sites.left_out)
         elif traffic.random_flows is not None:
             flows = random_flows(network, traffic.random_flows, spec.seed, warnings)
         else:
@@ -54,7 +55,9 @@ def _by_gateways(spec: ScenarioSpec, sites: Sites, network: Network, warnings: l
             raise sites.traffic_error
     if traffic.gateways and marked and set(marked) != set(traffic.gateways):
         warnings.append(f"traffic.gateways was used, and not the gateways that the nodes' file marks: {some(marked)}.")
-    return gateway_flows(network, traffic.gateways or marked, traffic, own, warnings)
+    # A gateway that was left out has no demand of its own.
+    left_out = [name for name in sites.left_out if traffic.gateways or name not in own.gateways]
+    return gateway_flows(network, traffic.gateways or marked, left_out, traffic, own, warnings)
 
 
 def _with_defaults(flow: Flow, traffic: TrafficSpec) -> Flow:

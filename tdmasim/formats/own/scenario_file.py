@@ -22,6 +22,7 @@ from tdmasim.model.network import Network
 from tdmasim.model.scenario import Scenario
 from tdmasim.model.settings import overridden
 from tdmasim.model.specification import ScenarioSpec
+from tdmasim.model.unserved import has_its_nodes
 from tdmasim.model.validation import blaming
 
 
@@ -56,13 +57,15 @@ def resolve(
 ) -> Scenario:
     """Read the files, and make the draws, that `spec` asks for. Its paths are relative to `folder`.
 
-    With `drawn_at_m`, nodes and flows are those that the scenario would have at that range.
+    With `drawn_at_m`, nodes and random flows are drawn as they would be at that range.
     """
     reading = Reading(folder, checked_mapping(spec.columns), warnings)
     radio = spec.radio.model_copy(update={"range_m": drawn_at_m}) if drawn_at_m else spec.radio
     try:
         with reading_once():
             sites = read_sites(spec.model_copy(update={"radio": radio}), reading)
+            if spec.has_site_flows:  # Which sites are connected depends on the scenario's own range.
+                radio, drawn_at_m = spec.radio, None
             sites, radio, network = resolve_topology(sites, radio, spec.phy, spec.topology.largest_component, warnings)
             return scenario_of(spec, sites, spec.radio if drawn_at_m else radio, network, reading, name)
     except (ValidationError, InputError):
@@ -80,6 +83,10 @@ def scenario_of(
         reading.close(expect_mapped=False)
         raise
     reading.close()
+    unserved = None
+    if spec.has_site_flows:  # The scenario adds the flows whose nodes are there and have no path.
+        unserved = tuple(flow for flow in flows if not has_its_nodes(network, flow))
+        flows = tuple(flow for flow in flows if has_its_nodes(network, flow))
     return Scenario(
         name=name,
         seed=spec.seed,
@@ -90,6 +97,7 @@ def scenario_of(
         energy=spec.energy,
         radio=radio,
         flows=flows,
+        unserved=unserved,
         plan=spec.plan,
         frame=spec.frame,
         simulation=spec.simulation,

@@ -71,10 +71,15 @@ def _topology(source: Any, sections: dict[str, Any], warnings: list[str]) -> dic
         links = some((f"{a}–{b}" for a, b in sites.unrated), 3)
         warnings.append(f"The capacity is empty for {links}, so the radio's rate was used.")
     own, gateways = sites.traffic, set(sites.traffic.gateways)
-    nodes = [
-        node.model_dump(exclude_unset=True)
-        | ({"gateway": True} if node.id in gateways else {})
-        | {key: rates[node.id] for key in ("down_bps", "up_bps") if node.id in (rates := getattr(own, key) or {})}
-        for node in sites.nodes
-    ]
-    return {"nodes": nodes, "links": sites.links, "directed": True, "altitudes": sites.altitudes or None}
+
+    def traffic_of(name: str) -> dict[str, Any]:
+        rates = {key: column[name] for key in ("down_bps", "up_bps") if name in (column := getattr(own, key) or {})}
+        return ({"gateway": True} if name in gateways else {}) | rates
+
+    return {
+        "nodes": [node.model_dump(exclude_unset=True) | traffic_of(node.id) for node in sites.nodes],
+        "left_out": [{"id": name} | traffic_of(name) for name in sites.left_out],
+        "links": sites.links,
+        "directed": True,
+        "altitudes": sites.altitudes or None,
+    }

@@ -46,7 +46,8 @@ def base_of(given: Any, folder: Path, warnings: list[str]) -> Base:
     if isinstance(given, Mapping):
         return Base("", as_sections(given, warnings), folder)
     if isinstance(given, Scenario):
-        sections = given.model_dump(exclude_none=True, exclude={"name", "topology", "antennas", "warnings", "defaults"})
+        resolved = {"name", "topology", "antennas", "unserved", "warnings", "defaults"}
+        sections = given.model_dump(exclude_none=True, exclude=resolved)
         return _as_written(given) or Base(given.name, sections, folder, given)
     raise InputError(
         f"scenario: got {reprlib.repr(given)}, but it must be a scenario file's path, its sections, or a Scenario."
