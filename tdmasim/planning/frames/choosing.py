@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 from tdmasim.planning.frames.demands import DemandFramer, stated_demands_met
 from tdmasim.planning.frames.framing import Framer
-from tdmasim.planning.frames.lean import lean_lengths, thinned
+from tdmasim.planning.frames.lean import lean_lengths, thinned, timely_frame
 from tdmasim.planning.frames.ordering import ordered
 from tdmasim.planning.frames.slots import Slots
 from tdmasim.planning.problem import Links, Problem, Schedule
@@ -26,7 +26,9 @@ def frame_for(
         slots = own or _shortest(problem, schedule, routes, deadline, in_full)
         if settings.lean and in_full and problem.has_demands:
             lengths = lean_lengths(problem, schedule.routing, len(slots.order))
-            slots = next(filter(None, map(in_full.of_length, lengths)), slots)
+            if longer := next(filter(None, map(in_full.of_length, lengths)), None):
+                short, longer = (ordered(problem, s, improve=time.monotonic() < deadline) for s in (slots, longer))
+                return thinned(problem, timely_frame(problem, short, longer))
     slots = ordered(problem, slots, improve=time.monotonic() < deadline)
     return thinned(problem, slots) if settings.lean else slots
 

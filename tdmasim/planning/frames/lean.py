@@ -17,20 +17,57 @@ from tdmasim.planning.problem import Cells, Links, Problem, Routing
 
 _WASTE = 1.02  # What rounding up to whole cells may add.
 _MOST_PASSES = 8
+_WAITING = 0.5  # The part of a deadline that may go on waiting for the links' turns. The rest is left for queues.
 
 
 def lean_lengths(problem: Problem, routing: Routing, at_least: int) -> Iterator[int]:
     """Frames worth trying, best first. Every link needs a cell in each, so a short frame cannot be lean."""
-    slot_s, need = problem.scenario.frame.slot_s, problem.utilisation(routing)
-    periods = [Fraction(f.period_s / slot_s).limit_denominator(1000) for f in problem.scenario.flows if f.period_s]
-    cycle = math.lcm(*(period.numerator for period in periods))
-    cycle = cycle if 0 < cycle <= LONGEST else 1
-    if len(periods) == len(routing) and cycle > 1:  # A longer frame would save cells by making packets wait for more.
+    need, cycle = problem.utilisation(routing), _cycle(problem)
+    # With only periodic flows, a longer frame would save cells by making packets wait for more.
+    if all(flow.period_s for flow in problem.scenario.flows) and cycle > 1:
         yield from range(cycle, min(LONGEST, max(4 * cycle, 2 * at_least)) + 1, cycle * max(1, at_least // cycle // 8))
     lengths = np.concatenate([np.geomspace(at_least, max(at_least, LONGEST), 200), np.arange(1, 21) / need.max()])
     lengths = np.unique(np.ceil(lengths[(at_least <= lengths) & (lengths <= LONGEST)] / cycle * FULL)) * cycle
     waste = np.array([np.ceil(need * length * FULL).sum() / (need.sum() * length) for length in lengths])
     yield from lengths[waste <= max(_WASTE, waste.min(initial=np.inf))].astype(int).tolist()[:20]
+
+
+def timely_frame(problem: Problem, short: Slots, longer: Slots) -> Slots:
+    """Return the `longer` frame, unless it puts a deadline at risk. Then repeat the `short` one to about that length.
+
+    A short frame rounds a lightly loaded link's share up, so the link's slots are further apart in a longer one.
+    """
+    deadlines = np.array([(flow.due_s or math.inf) / problem.scenario.frame.slot_s for flow in problem.scenario.flows])
+    if np.isinf(deadlines).all():
+        return longer
+    if (_longest_waits(problem, longer) <= np.maximum(_WAITING * deadlines, _longest_waits(problem, short))).all():
+        return longer
+    step = math.lcm(len(short.order), _cycle(problem))
+    step = step if step <= LONGEST else len(short.order)
+    repeats = math.ceil(len(longer.order) / step) * step // len(short.order)
+    return Slots(short.sets, short.order * repeats, short.routing)
+
+
+def _longest_waits(problem: Problem, slots: Slots) -> np.ndarray:
+    """Return, for each flow, the most slots that a packet may wait for its links' turns if it meets no queue."""
+    offers, order, gaps = problem.offers(slots.sets).tocsr(), np.array(slots.order), {}
+    for link in {link for paths in slots.routing for path in paths for link in path}:
+        gaps[link] = _longest_gap(offers[[link]].toarray()[0][order])
+    return np.array([max((sum(gaps[link] for link in path) for path in paths), default=0) for paths in slots.routing])
+
+
+def _longest_gap(speeds: np.ndarray) -> int:
+    """Return the most slots from one of a link's turns to its next, in a frame that repeats."""
+    own = np.flatnonzero(speeds)
+    return int(np.diff(own, append=own[0] + len(speeds)).max())
+
+
+def _cycle(problem: Problem) -> int:
+    """Return the slots after which all periodic flows repeat together, or 1 if no frame can be that long."""
+    slot_s = problem.scenario.frame.slot_s
+    periods = [Fraction(f.period_s / slot_s).limit_denominator(1000) for f in problem.scenario.flows if f.period_s]
+    cycle = math.lcm(*(period.numerator for period in periods))
+    return cycle if 0 < cycle <= LONGEST else 1
 
 
 def thinned(problem: Problem, slots: Slots) -> Slots:
@@ -46,14 +83,13 @@ def thinned(problem: Problem, slots: Slots) -> Slots:
 def _kept(traffic: Traffic, offers: sparse.csr_array, slots: Slots) -> dict[int, np.ndarray]:
     """Each link's slots: the fewest, unless that makes a packet late. Its links then keep all that it could use."""
     streams, length, order = traffic.streams, len(slots.order), np.array(slots.order)
-    links, needs = _upstream_first([stream.path for stream in streams]), {}
+    links = _upstream_first([stream.path for stream in streams])
 
     def speeds_of(link: int) -> np.ndarray:
         return offers[[link]].toarray()[0][order]
 
-    for link in traffic.riders:
-        own = np.flatnonzero(speeds_of(link))
-        needs[link] = traffic.need(link, int(np.diff(own, append=own[0] + length).max()))
+    gaps = {link: _longest_gap(speeds_of(link)) for link in traffic.riders}
+    needs = {link: traffic.need(link, gaps) for link in traffic.riders}
     split = [s for s in streams if s.in_step and s.packets < FULL and s.deadline < math.inf]
     hurried = {link for stream in split for link in stream.path}
     while True:
@@ -81,8 +117,8 @@ def _kept(traffic: Traffic, offers: sparse.csr_array, slots: Slots) -> dict[int,
         # A packet that has no time for all its retries is still in time if it goes on whenever it gets through.
         for link in {link for stream in late if traffic.is_lossy(stream) for link in stream.path}:
             kept[link] = np.flatnonzero(speeds_of(link))
-        for link in filter(traffic.must_catch_up, kept):  # Without a spare cell, one late packet delays all after it.
-            kept[link] = np.append(kept[link], np.setdiff1d(np.flatnonzero(speeds_of(link)), kept[link])[-1:])
+        for link in filter(traffic.meets_bursts, links):
+            kept[link] = np.flatnonzero(speeds_of(link))
         return kept
 
 

@@ -2,6 +2,7 @@
 
 import math
 from collections import defaultdict
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -23,6 +24,7 @@ class Stream:
     packets: float  # In each parcel, on average.
     deadline: float
     in_step: bool  # Whether the parcels are its packets, made at the same times in every frame.
+    bursty: bool  # Whether its source makes packets at random, so that any number may come together.
 
 
 class Traffic:
@@ -37,19 +39,24 @@ class Traffic:
         for flow, paths in zip(scenario.flows, routing, strict=True):
             periods = length * slot_s / (flow.period_s or math.inf)
             in_step = periods >= FULL and math.isclose(periods, round(periods))
+            bursty = not flow.period_s and (flow.arrivals or scenario.simulation.arrivals) != "cbr"
             for path, rate in paths.items():
                 packets = rate * problem.unit_bps * slot_s * length / bits
                 count = round(periods) if in_step else min(math.ceil(packets * FULL), length, _MOST_PARCELS)
                 made = np.ceil(np.arange(count) * length / count)
                 for hop, link in enumerate(path):
                     self.riders[link].append((len(self.streams), hop))
-                self.streams.append(Stream(path, made, packets / count, (flow.due_s or math.inf) / slot_s, in_step))
+                deadline = (flow.due_s or math.inf) / slot_s
+                self.streams.append(Stream(path, made, packets / count, deadline, in_step, bursty))
+        out_of_step = [stream.path[0] for stream in self.streams if not stream.in_step]
+        self._irregular = self._reached_from([*out_of_step, *filter(self._follows_losses, self.riders)])
+        self._bursty = self._reached_from([stream.path[0] for stream in self.streams if stream.bursty])
         self._on_time = _ON_TIME ** (1 / max((len(stream.path) for stream in self.streams), default=1))
 
-    def need(self, link: int, gap: int) -> float:
+    def need(self, link: int, gaps: Mapping[int, int]) -> float:
         """In a frame, with the tries that it takes to get a deadline's packets through.
 
-        The cells will be chosen from slots that are up to `gap` apart.
+        The cells will be chosen from slots that are up to `gaps` apart on each link.
         """
         own, ratio = [self.streams[k] for k, _ in self.riders[link]], self._ratios[link]
         per_slot = sum(stream.packets * len(stream.made) for stream in own) / self._length
@@ -60,21 +67,43 @@ class Traffic:
             )
             needs.append(self._cells(link, math.ceil(per_slot * window * FULL)) * self._length / window)
         if self.at_any_time(link):  # Each hop must clear a packet of every stream within its part of the deadline.
-            window = min(stream.deadline / len(stream.path) - gap for stream in own)
-            needs.append(math.ceil(self._cells(link, len(own)) * FULL) * self._length / max(window, 1))
+            window = max(min((s.deadline - sum(gaps[hop] for hop in s.path)) / len(s.path) for s in own), 1)
+            # Packets that were held up on earlier hops come on top of those, at the streams' own rate.
+            packets = len(own) + math.floor(per_slot * window)
+            needs.append(math.ceil(self._cells(link, packets) * FULL) * self._length / window)
         return max(needs)
 
     def is_lossy(self, stream: Stream) -> bool:
         return bool((self._ratios[list(stream.path)] < 1).any())
 
-    def must_catch_up(self, link: int) -> bool:
+    def _follows_losses(self, link: int) -> bool:
         """Whether it has no cells for retries, and yet a packet with a deadline may come late from a lossy hop."""
         timed = [(self.streams[k].path, hop) for k, hop in self.riders[link] if self.streams[k].deadline < math.inf]
         return self._ratios[link] == 1 and any((self._ratios[list(path[:hop])] < 1).any() for path, hop in timed)
 
     def at_any_time(self, link: int) -> bool:
-        """Whether packets with a deadline come to the link at other times in each frame."""
-        return any(not self.streams[k].in_step and self.streams[k].deadline < math.inf for k, _ in self.riders[link])
+        """Whether the link carries packets with a deadline, and its queue differs from frame to frame."""
+        return link in self._irregular and self._has_deadline(link)
+
+    def meets_bursts(self, link: int) -> bool:
+        """Whether packets with a deadline may find a burst of any size ahead of them on the link."""
+        return link in self._bursty and self._has_deadline(link)
+
+    def _has_deadline(self, link: int) -> bool:
+        return any(self.streams[k].deadline < math.inf for k, _ in self.riders[link])
+
+    def _reached_from(self, links: list[int]) -> set[int]:
+        """Return those links, and all whose queues a disturbance on them can reach.
+
+        A link has one queue, so a stream delays all that share a link with it, and they carry that to their next hops.
+        """
+        reached: set[int] = set()
+        waiting = list(links)
+        while waiting:
+            if (link := waiting.pop()) not in reached:
+                reached.add(link)
+                waiting += [after for k, hop in self.riders[link] for after in self.streams[k].path[hop + 1 : hop + 2]]
+        return reached
 
     def parcel(self, link: int, stream: Stream) -> float:
         """Its size if it is to go at once. Where a flow is split, any of its packets may take this path."""
