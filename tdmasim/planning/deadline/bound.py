@@ -3,6 +3,9 @@
 Put prices on the links such that no slot's cells cost more than 1. A packet then takes at least its cheapest route's
 cost out of the slots between its creation and its due time. That is a machine with jobs that may be interrupted, and
 earliest deadline first tells exactly whether it copes. A solver only suggests prices: it cannot make the bound false.
+
+Where a cell holds several packets, a longer frame lets more of them travel together. So there are two bounds: one for
+the frame length that is being searched, and one for every length.
 """
 
 import heapq
@@ -24,23 +27,43 @@ _MOST_PACKETS = 4000  # Leaving packets out can only weaken the bound.
 _LP_ROUNDS = 60
 _WINDOWS = 6
 
+_Work = tuple[int, float, float, float]  # A flow, the work of one packet, and the slots needed before and after it.
+_Packet = tuple[float, float, float]  # Its release time, its due time and its work.
+
 
 class Bound:
-    """`lateness` is infinite once the load is known not to fit."""
+    """`lateness` holds for the instance's frame length, and `lateness_at_any_length` for every length.
 
-    def __init__(self, instance: Instance) -> None:
-        self._instance, self.rows = instance, radio_rows(instance)
+    Each is infinite once the load is known not to fit.
+    """
+
+    def __init__(self, instance: Instance, any_length: bool) -> None:
+        """`any_length` says which of the two `objective` reports, and so which one the prices try to close."""
+        self._instance, self._any_length, self.rows = instance, any_length, radio_rows(instance)
         self.lateness = max(task.lateness(n) for task, n in zip(instance.tasks, instance.fewest.tolist(), strict=True))
+        self.lateness_at_any_length = self.lateness
         self._at_once = int(instance.at_once[instance.router.usable].max(initial=1))
         self._tried: set[bytes] = set()
         self._crowds: set[bytes] = set()
 
     @property
     def objective(self) -> float:
-        return 1 / self.lateness
+        return 1 / (self.lateness_at_any_length if self._any_length else self.lateness)
 
     def closes(self, objective: float) -> bool:
         return just_under(self.objective) <= objective
+
+    def closes_at_this_length(self, objective: float) -> bool:
+        return just_under(1 / self.lateness) <= objective
+
+    def raise_to(self, lateness: float, any_length: bool) -> None:
+        """Record a proof that no schedule of this frame length, or of any length, has a lower lateness."""
+        self.lateness = max(self.lateness, lateness)
+        # While every packet arrives within its period, each frame starts with an empty network. The start of a
+        # longer frame would then be a schedule of this length, so the proof carries over up to that point.
+        overrun = min(task.lateness(task.period + 1) for task in self._instance.tasks)
+        carried = lateness if any_length else min(lateness, overrun)
+        self.lateness_at_any_length = max(self.lateness_at_any_length, carried)
 
     def try_busiest(self, routes: Routes, late: np.ndarray, reached: float, clock: Clock) -> None:
         """Price one resource at a time, of those that the routes use most, until the bound is down to `reached`."""
@@ -120,8 +143,9 @@ class Bound:
         self._tried.add(key)
         instance, router, network = self._instance, self._instance.router, self._instance.network
         work = router.least(prices)
-        if work @ np.ceil(np.array(instance.packets) / self._at_once) > instance.length * (1 + 1e-9):
-            self.lateness = math.inf
+        trips, room = np.array(instance.packets) / self._at_once, instance.length * (1 + 1e-9)
+        if work @ trips > room:
+            self.raise_to(math.inf, any_length=True)
             return
         # A packet needs time to reach the first priced link, and to get home from the last.
         to_first = router.distances(router.fewest, np.unique(network.senders[prices > 0]), backwards=True).tolist()
@@ -136,37 +160,58 @@ class Bound:
             for flow, own in enumerate(work.tolist())
             if own > 1e-9
         ]
-        enough = math.inf
-        trial = self.lateness
-        while self.lateness < just_under(enough):
-            if self._copes(jobs, trial):
-                enough = max(task.lateness(task.allowance(trial)) for task in instance.tasks)
-            else:
-                self.lateness = min(task.lateness(task.allowance(trial) + 1) for task in instance.tasks)
-            trial = max(self.lateness, min(2 * self.lateness, (self.lateness + enough) / 2 * (1 - 1e-9)))
+        self.raise_to(self._least_lateness(jobs, self.lateness_at_any_length, any_length=True), any_length=True)
+        if work @ np.ceil(trips) > room:
+            self.raise_to(math.inf, any_length=False)
+        elif self._at_once > 1:
+            self.raise_to(self._least_lateness(jobs, self.lateness, any_length=False), any_length=False)
 
-    def _copes(self, jobs: list[tuple[int, float, float, float]], lateness: float) -> bool:
+    def _least_lateness(self, jobs: list[_Work], known: float, any_length: bool) -> float:
+        """Bisect for the least lateness, from a `known` bound up, that the jobs do not rule out."""
+        tasks, enough, trial = self._instance.tasks, math.inf, known
+        while known < just_under(enough):
+            # Packets that might share their cells are counted in two ways, and each way is a relaxation.
+            if all(_edf_feasible(self._packets(jobs, trial, any_length, way)) for way in {False, self._at_once > 1}):
+                enough = max(task.lateness(task.allowance(trial)) for task in tasks)
+            else:
+                known = min(task.lateness(task.allowance(trial) + 1) for task in tasks)
+            trial = max(known, min(2 * known, (known + enough) / 2 * (1 - 1e-9)))
+        return known
+
+    def _packets(self, jobs: list[_Work], lateness: float, any_length: bool, pooled: bool) -> list[_Packet]:
+        """List the packets of the first frames.
+
+        Packets that are under way together might share their cells. If `pooled`, each counts for its part of a full
+        cell. Otherwise only packets too far apart to share count, and they count in full.
+        """
         instance, packets = self._instance, []
         per_slot = sum(1 / instance.tasks[flow].period for flow, *_ in jobs)
-        horizon = min(3 * instance.length, _MOST_PACKETS / (per_slot or 1))
+        horizon = min(3 * instance.length * (self._at_once if any_length else 1), _MOST_PACKETS / (per_slot or 1))
         for flow, work, head, tail in jobs:
             task = instance.tasks[flow]
             allowance = task.allowance(lateness)
-            # Packets under way together might share their cells, so only those count that cannot.
-            apart = min(math.ceil(allowance / task.period), instance.packets[flow]) if self._at_once > 1 else 1
-            starts = range(0, math.ceil(horizon), task.period * max(apart, 1))
-            packets += [(start + head, start + allowance - tail, work) for start in starts]
-        now = 0.0
-        waiting: list[list[float]] = []
-        for release, due, work in [*sorted(packets), (math.inf, 0, 0)]:
-            while waiting and now < release:
-                spent = min(waiting[0][1], release - now)
-                now, waiting[0][1] = now + spent, waiting[0][1] - spent
-                if now > waiting[0][0] + 1e-6:
-                    return False
-                if waiting[0][1] > 1e-9:
-                    break
-                heapq.heappop(waiting)
-            now = release
-            heapq.heappush(waiting, [due, work])
-        return True
+            together = max(math.ceil(allowance / task.period), 1) if self._at_once > 1 else 1
+            if not any_length:
+                together = min(together, instance.packets[flow])
+            starts = range(0, math.ceil(horizon), task.period * (1 if pooled else together))
+            part = work / min(together, self._at_once) if pooled else work
+            packets += [(start + head, start + allowance - tail, part) for start in starts]
+        return packets
+
+
+def _edf_feasible(packets: list[_Packet]) -> bool:
+    """Return whether preemptive earliest deadline first finishes every packet's work by its due time."""
+    now = 0.0
+    waiting: list[list[float]] = []
+    for release, due, work in [*sorted(packets), (math.inf, 0, 0)]:
+        while waiting and now < release:
+            spent = min(waiting[0][1], release - now)
+            now, waiting[0][1] = now + spent, waiting[0][1] - spent
+            if now > waiting[0][0] + 1e-6:
+                return False
+            if waiting[0][1] > 1e-9:
+                break
+            heapq.heappop(waiting)
+        now = release
+        heapq.heappush(waiting, [due, work])
+    return True

@@ -11,9 +11,10 @@ from tdmasim.planning.deadline.milp import Milp, Unsolved
 from tdmasim.planning.deadline.resources import clique
 from tdmasim.planning.deadline.sharing import Sharing
 from tdmasim.planning.deadline.stages import TooLarge
-from tdmasim.planning.deadline.timetable import Solution, cells_of
+from tdmasim.planning.deadline.timetable import Solution
 
 _MOST_LINKS = 400
+_HORIZONS = (2, 4, 8)  # In frames. A longer one proves more, and takes longer.
 _NODES = 500  # Of branch and bound, where a limit on iterations asks for a run that repeats.
 
 
@@ -35,6 +36,12 @@ class Exact:
             return True
         return self._solve(Milp(instance, lateness, wide=True), sharing, rows, clock, None) is None
 
+    def nothing_at_any_length(self, lateness: float, rows: sparse.csr_array, clock: Clock) -> bool:
+        """Return whether even the packets of the first few frames cannot all be delivered within that lateness."""
+        instance, sharing = self._instance, self._instance.sharing.widest()
+        models = (Milp(instance, lateness, wide=True, horizon=frames * instance.length) for frames in _HORIZONS)
+        return any(self._solve(milp, sharing, rows, clock, None) is None for milp in models)
+
     def _solve(
         self, milp: Milp, sharing: Sharing, rows: sparse.csr_array, clock: Clock, under: int | None
     ) -> Solution | None:
@@ -50,7 +57,8 @@ class Exact:
                 return None
             slots = defaultdict(list)
             for route, times in found:
-                for link, slot in sorted(cells_of(route, times, self._instance.length)):
+                cells = {(link, milp.slot_of(t)) for trip in times for link, t in zip(route.steps, trip, strict=True)}
+                for link, slot in sorted(cells):
                     slots[slot].append(link)
             try:
                 channels = {slot: sharing.channels_for(links) for slot, links in slots.items()}

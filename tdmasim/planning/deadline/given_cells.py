@@ -54,11 +54,11 @@ def plan_for_kept_cells(
 
 
 def _bound(scenario: Scenario, kept: KeptFrame, length: int, reached: float, started: float) -> float:
-    """Over all schedules that are as reliable as is asked for, or as this one."""
+    """Over schedules of any length that are as reliable as is asked for, or as this one."""
     reliability = max(min(scenario.plan.reliability, *kept.reliabilities()), 1e-300)
     cycle = min(math.lcm(length, *set(periods_in_slots(scenario))), _LONGEST_CYCLE)
     instance = Instance(scenario.with_settings({"plan.reliability": reliability}), cycle)
-    bound, clock = Bound(instance), Clock(started + scenario.plan.time_limit_s)
+    bound, clock = Bound(instance, any_length=True), Clock(started + scenario.plan.time_limit_s)
     bound.try_busiest(instance.shortest, np.ones(len(scenario.flows)), reached, clock)
     return reached if math.isclose(reached, bound.objective) else bound.objective
 

@@ -39,7 +39,7 @@ def just_under(lateness: float) -> float:
 
 class Instance:
     def __init__(self, scenario: Scenario, length: int | None = None) -> None:
-        """`length` is the time after which a given frame and the periods repeat together."""
+        """`length` is a multiple of every period. By default it is the scenario's frame, or the shortest one."""
         self.scenario, self.network = scenario, scenario.network
         self.tasks = tasks_of(scenario)
         periods = [task.period for task in self.tasks]

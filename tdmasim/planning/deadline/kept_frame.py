@@ -1,6 +1,7 @@
 """A frame whose cells are kept for flows, and what follows from it: routes, worst delays and reliability."""
 
 import math
+from bisect import bisect_left
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
@@ -15,6 +16,7 @@ from tdmasim.model.network import LinkName
 from tdmasim.model.scenario import Scenario
 from tdmasim.planning.deadline.delays import Hop, worst_delay
 from tdmasim.planning.deadline.instance import cell_sizes, tasks_of
+from tdmasim.planning.deadline.retries import most_tries
 from tdmasim.planning.deadline.shares import parallel_lists, rate_bps, shared_sets
 
 Hops = dict[LinkName, Hop]
@@ -59,22 +61,22 @@ class KeptFrame:
             "frame": frame,
         }
 
-    def reliabilities(self, most_tries: float = math.inf) -> list[float]:
+    def reliabilities(self) -> list[float]:
         """The share of each flow's packets that arrives, if it has a route."""
+        limit = most_tries(self._scenario)
         return [
-            math.prod(1 - self._loss(link) ** min(hop.tries, most_tries) for link, hop in route.items())
+            math.prod(1 - self._loss(link) ** min(hop.tries, limit) for link, hop in route.items())
             for route in self.routes
         ]
 
     def notes(self) -> Iterator[str]:
-        scenario = self._scenario
-        limit = scenario.simulation.retry_limit + 1 if scenario.states("simulation.retry_limit") else math.inf
+        scenario, limit = self._scenario, most_tries(self._scenario)
         tries = [hop.tries for route in self.routes for link, hop in route.items() if self._loss(link)]
-        shares = zip(scenario.flows, self.reliabilities(limit), strict=True)
-        if short := {flow.id: own for flow, own in shares if 1 - own > (1 - scenario.plan.reliability) * (1 + 1e-6)}:
+        shares = zip(scenario.flows, self.reliabilities(), strict=True)
+        if short := {flow.id: own for flow, own in shares if not self._reliable(own)}:
             remedy = "Add cells for retries"
-            if limit < max(tries):
-                remedy = f"Leave simulation.retry_limit out, or raise it to {max(tries) - 1}"
+            if limit < (needed := max(map(self._tries_needed, self.routes))):
+                remedy = f"Leave simulation.retry_limit out, or raise it to {needed - 1}"
             yield (
                 f"{phrases.count(len(short), 'flow')} cannot reach plan.reliability, and as little as "
                 f"{min(short.values()):.2%} of the packets will arrive: {phrases.some(short)}. {remedy}."
@@ -84,6 +86,16 @@ class KeptFrame:
                 "simulation.retry_limit allows more tries than some hops have cells for. A packet that needs them "
                 "takes the next one's cells, and both may exceed worst_delay_s. Leave it out to drop such a packet."
             )
+
+    def _reliable(self, share: float) -> bool:
+        return 1 - share <= (1 - self._scenario.plan.reliability) * (1 + 1e-6)
+
+    def _tries_needed(self, route: Hops) -> int:
+        """Return the fewest tries that reach `plan.reliability` if every hop of the route may have that many."""
+        losses = [self._loss(link) for link in route]
+        return bisect_left(
+            range(2**62), True, lo=1, key=lambda tries: self._reliable(math.prod(1 - loss**tries for loss in losses))
+        )
 
     def _loss(self, link: LinkName) -> float:
         network = self._scenario.network

@@ -9,23 +9,27 @@ import numpy as np
 from tdmasim import phrases
 from tdmasim.errors import SolverError
 from tdmasim.model.frame import Cell
-from tdmasim.model.plan import Plan
+from tdmasim.model.plan import Plan, StopReason
 from tdmasim.planning.clock import Clock
 from tdmasim.planning.deadline.instance import Instance
 from tdmasim.planning.deadline.kept_frame import KeptFrame
-from tdmasim.planning.deadline.search import Searcher
+from tdmasim.planning.deadline.lengths import search_lengths
 from tdmasim.planning.deadline.timetable import Solution, cells_of
 from tdmasim.planning.job import Job
+
+_SEARCH_LONGER = {
+    "time-limit": " More time may find one: raise plan.time_limit_s.",
+    "iteration-limit": " More rounds may find one: raise plan.max_iterations.",
+    "gap-tolerance": " A longer search may find one: lower plan.gap_tolerance.",
+}
 
 
 def plan_by_deadline(job: Job) -> Plan:
     job.say("Routes and a first schedule")
     instance, clock = Instance(job.scenario), Clock(job.started + job.scenario.plan.time_limit_s)
     with clock.catching_ctrl_c():
-        searcher = Searcher(job, instance, clock)
-        search = searcher.run()
-        best, bound = searcher.best, searcher.bound.objective
-        kept = KeptFrame(job.scenario, _slots(best), instance.length)
+        best, bound, search = search_lengths(job, instance, clock)
+        kept = KeptFrame(job.scenario, _slots(best), best.instance.length)
         fields = kept.plan_fields()
     reached = fields["objective_value"]
     if not best.objective * (1 - 1e-9) <= reached <= bound * (1 + 1e-9):
@@ -37,7 +41,7 @@ def plan_by_deadline(job: Job) -> Plan:
         method="deadline",
         upper_bound=max(bound, reached),
         search=search,
-        warnings=(*_notes(best, reached, bound, search.stop_reason != "exhausted"), *kept.notes()),
+        warnings=(*_notes(best, reached, bound, search.stop_reason), *kept.notes()),
         planning_s=time.monotonic() - job.started,
     )
 
@@ -60,23 +64,35 @@ def _slots(solution: Solution) -> dict[int, list[Cell]]:
     return slots
 
 
-def _notes(best: Solution, reached: float, bound: float, more_time_helps: bool) -> Iterator[str]:
+def _notes(best: Solution, reached: float, bound: float, stop_reason: StopReason) -> Iterator[str]:
     instance, scenario = best.instance, best.instance.scenario
     if any(flow.weight for flow in scenario.flows):
         yield "The flows' weights play no part under the method deadline. Give a flow a shorter deadline_s instead."
-    retries = ", lower plan.reliability" if instance.router.lossy.any() else ""
-    searching = " More time may find one: raise plan.time_limit_s." if more_time_helps else ""
-    if best.unserved:
-        names = phrases.some(scenario.flows[flow].id for flow in best.unserved)
-        why = "The load fits in no frame" if bound == 0 else "No frame was found that holds the whole load"
+    changes = ", lower plan.reliability" if instance.router.lossy.any() else ""
+    if scenario.frame.slots:
+        changes += ", try another frame.slots"
+    frame = f"frame of {phrases.count(scenario.frame.slots, 'slot')}" if scenario.frame.slots else "frame"
+    # Where the bound is below 1, no search can meet the deadlines, however long it runs.
+    searching = _SEARCH_LONGER.get(stop_reason, "") if bound >= 1 - 1e-9 else ""
+    if cut_off := [flow for flow in best.unserved if instance.shortest[flow] is None]:
+        names = phrases.some(scenario.flows[flow].id for flow in cut_off)
+        yield f"No route over links that can carry a packet was found for {names}. Add a link, a relay or a gateway."
+    if left_out := [flow for flow in best.unserved if instance.shortest[flow]]:
+        names = phrases.some(scenario.flows[flow].id for flow in left_out)
+        why = f"No {frame} was found that holds the whole load"
+        if bound == 0 and not cut_off:
+            why = f"The load fits in no {frame} that keeps each cell for one flow"
         yield (
-            f"{why} of {phrases.count(instance.length, 'slot')}, so {phrases.count(len(best.unserved), 'flow')} got no "
-            f"cells: {names}. Lengthen the periods{retries}, or add channels or gateways.{searching * (bound > 0)}"
+            f"{why}, so {phrases.count(len(left_out), 'flow')} got no cells: {names}. "
+            f"Lengthen the periods{changes}, or add channels or gateways.{searching}"
         )
-    elif bound < 1 - 1e-9:
+    if best.unserved:
+        return
+    if bound < 1 - 1e-9:
         yield (
-            f"No schedule meets every deadline. This one would if they were {phrases.rounded_up(1 / reached, 3):g} "
-            f"times as long. Lengthen them{retries}, or add channels or gateways."
+            f"No {frame} that keeps each cell for one flow meets every deadline. This one would if they were "
+            f"{phrases.rounded_up(1 / reached, 3):g} times as long. "
+            f"Lengthen them{changes}, or add channels or gateways."
         )
     elif reached < 1 - 1e-9:
         yield f"No schedule was found that meets every deadline, though the bound allows one.{searching}"

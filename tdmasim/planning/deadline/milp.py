@@ -17,6 +17,8 @@ from tdmasim.planning.deadline.timetable import Times
 
 _MOST_VARIABLES = 25_000
 
+_Row = tuple[Mapping[int, float], float, float]  # Coefficients by variable, and the least and the most of their sum.
+
 
 class Unsolved(Exception):
     """The solver stopped with neither a schedule nor a proof that there is none."""
@@ -26,20 +28,25 @@ class Milp:
     """It minimises the cells within a lateness. If that is infinite, it asks only whether the load fits.
 
     The `wide` model also admits what the method never plans, such as a route for each packet, and serves proofs.
-    It knows no interference but the limits that it is given.
+    With a `horizon` the slots do not repeat, and only the packets made before it count. The start of any schedule, of
+    any frame length, then solves the model. It knows no interference but the limits that it is given.
     """
 
-    def __init__(self, instance: Instance, lateness: float, wide: bool) -> None:
+    def __init__(self, instance: Instance, lateness: float, wide: bool, horizon: int | None = None) -> None:
+        self._horizon = horizon
         self._instance, self._timed, self._wide = instance, lateness < math.inf, wide
         self._cells: list[int] = []
         self._waits: list[int] = []
         self._size = 0
-        self._rows: list[tuple[Mapping[int, float], float, float]] = []
+        self._rows: list[_Row] = []
         self._active: dict[int, dict[int, list[int]]] = defaultdict(lambda: defaultdict(list))  # By slot, then link.
         self._packets: list[tuple[Stages, list[list[dict[int, int]]]]] = []  # Variables by packet, arc and time.
         for flow in range(len(instance.tasks)):
             self._add_flow(flow, instance.tasks[flow].allowance(lateness))
         self.links = sorted({link for links in self._active.values() for link in links})
+
+    def slot_of(self, time: int) -> int:
+        return time if self._horizon else time % self._instance.length
 
     def limit(self, weights: Mapping[int, float], most: float) -> None:
         """In every slot, on the sum of the active links' weights."""
@@ -53,14 +60,27 @@ class Milp:
         rows = self._rows if under is None else [*self._rows, (dict.fromkeys(self._cells, 1.0), 0, under - 1)]
         if any(low > 0 and not terms for terms, low, _ in rows):
             return None
+        # Presolve is slow on these rows, so the search goes without it. But HiGHS has been reported to call feasible
+        # programs infeasible that way, so that answer counts only if a second run, with presolve, agrees.
+        for presolve in ("off", "on"):
+            highs = self._run(rows, clock, nodes, bool(under), presolve)
+            if highs.getModelStatus() != highspy.HighsModelStatus.kInfeasible:
+                break
+        else:
+            return None
+        if not highs.getSolution().value_valid:
+            raise Unsolved
+        chosen = (np.array(highs.getSolution().col_value) > 0.5).tolist()
+        return [self._read(flow, chosen) for flow in range(len(self._packets))]
+
+    def _run(self, rows: list[_Row], clock: Clock, nodes: int | None, minimise: bool, presolve: str) -> highspy.Highs:
         highs, columns = highspy.Highs(), np.arange(self._size, dtype=np.int32)
-        # Presolve does not look at the clock, and has taken many times the limit over these rows.
         options: dict[str, float | str] = {
             "output_flag": False,
-            "presolve": "off",
+            "presolve": presolve,
             "time_limit": max(clock.deadline - time.monotonic(), 0.01),
         }
-        options |= {"mip_rel_gap": 0.0 if under else 1.0} | ({"mip_max_nodes": nodes} if nodes else {})
+        options |= {"mip_rel_gap": 0.0 if minimise else 1.0} | ({"mip_max_nodes": nodes} if nodes else {})
         for name, value in options.items():
             highs.setOptionValue(name, value)
         highs.addVars(self._size, np.zeros(self._size), np.ones(self._size))
@@ -73,12 +93,7 @@ class Milp:
         highs.addRows(len(rows), lower, upper, len(values), starts[:-1], indices, values)
         highs.cbMipInterrupt.subscribe(lambda event: event.interrupt() if clock.should_stop() else None)
         highs.run()
-        if highs.getModelStatus() == highspy.HighsModelStatus.kInfeasible:
-            return None
-        if not highs.getSolution().value_valid:
-            raise Unsolved
-        chosen = (np.array(highs.getSolution().col_value) > 0.5).tolist()
-        return [self._read(flow, chosen) for flow in range(len(self._packets))]
+        return highs
 
     def _variable(self, kind: list[int] | None = None) -> int:
         if self._size >= _MOST_VARIABLES:
@@ -90,15 +105,15 @@ class Milp:
 
     def _add_flow(self, flow: int, allowance: int) -> None:
         instance, length = self._instance, self._instance.length
-        stages = stages_of(instance, flow, allowance, _MOST_VARIABLES // 10)
+        stages = stages_of(instance, flow, allowance, math.inf if self._horizon else length, _MOST_VARIABLES // 10)
         packets, riders = [], defaultdict(list)
-        for start in range(0, length, instance.tasks[flow].period):
+        for start in range(0, self._horizon or length, instance.tasks[flow].period):
             packet = []
             for arc in stages.arcs:
                 times = range(start + arc.first, start + allowance - arc.after) if self._timed else range(length)
                 packet.append({when: self._variable() for when in times})
                 for when, variable in packet[-1].items():
-                    riders[arc.link, when % length].append(variable)
+                    riders[arc.link, self.slot_of(when)].append(variable)
             self._add_packet(stages, packet)
             packets.append(packet)
         for packet in () if self._wide else packets[1:]:

@@ -13,7 +13,7 @@ from scipy.sparse import csgraph
 
 from tdmasim.model import limits
 from tdmasim.model.scenario import Scenario
-from tdmasim.planning.deadline.retries import Retries
+from tdmasim.planning.deadline.retries import Retries, most_tries
 
 Nodes = tuple[int, ...]
 
@@ -41,7 +41,7 @@ class Router:
 
     def __init__(self, scenario: Scenario, pieces: np.ndarray) -> None:
         self._network = network = scenario.network
-        self.retries = Retries(network.delivery_ratio, scenario.plan.reliability)
+        self.retries = Retries(network.delivery_ratio, scenario.plan.reliability, most_tries(scenario))
         self.lossy = self.retries.lossy
         self.usable = pieces * self.retries.alone <= limits.FRAME_SLOTS
         self._pieces = np.where(self.usable, pieces, 1)
@@ -53,6 +53,11 @@ class Router:
         # Flows that share an end share a search from it.
         self._backwards = len(set(self.destinations)) <= len(set(self.sources))
         self._graphs = {backwards: self._graph(backwards) for backwards in (False, True)}
+        self.budgets = np.full(len(self.sources), self.retries.budget)  # The risk that each flow's route may have.
+        if self.retries.limited:
+            self.budgets = self.retries.budgets(self._shortest_distances(self.retries.least_risk))
+            self.usable &= self.retries.least_risk <= self.budgets.max()
+            self._graphs = {backwards: self._graph(backwards) for backwards in (False, True)}
         self._link_at = {
             ends: k for k, ends in enumerate(zip(network.senders.tolist(), network.receivers.tolist(), strict=True))
         }
@@ -67,20 +72,26 @@ class Router:
         per_try = prices * self._pieces
         paths: dict[int, dict[Nodes, None]] = defaultdict(dict)
         for root, members in self._groups(flows).items():
-            for _, distance, parents in self._trees(per_try, self.retries.alone, root, members, 3):
+            trees = [tree[1:] for tree in self._trees(per_try, self.retries.alone, root, members, 3)]
+            if self.retries.limited:  # Every cheap path may then be too unreliable, but this tree's paths never are.
+                trees.append(self._tree(self.retries.safest_weights(per_try), root, self._backwards))
+            for distance, parents in trees:
                 for flow, end in zip(members, self._nearest_ends(members, distance), strict=True):
                     if distance[end] < math.inf:
                         paths[flow][self._path(parents, end)] = None
-        options = ([self._with_retries(links, per_try) for links in paths[flow]] for flow in flows)
+        options = (
+            [self._with_retries(flow, links, per_try) for links in paths[flow] if self._can_be_reliable(flow, links)]
+            for flow in flows
+        )
         return [min(routes, key=lambda route: route.cost(prices), default=None) for routes in options]
 
     def least(self, prices: np.ndarray, finely: bool = False) -> np.ndarray:
         """For each flow, a cost that no reliable route goes below: Lagrange's bound, with a penalty on risk."""
-        retries, per_try, found = self.retries, prices * self._pieces, np.zeros(len(self.sources))
+        per_try, found = prices * self._pieces, np.zeros(len(self.sources))
         for fewest, flows in self._by_fewest_tries:
             for root, members in self._groups(flows).items():
                 for penalty, distance, _ in self._trees(per_try, fewest, root, members, 1.2 if finely else 2):
-                    reached = distance[self._nearest_ends(members, distance)] - penalty * retries.budget
+                    reached = distance[self._nearest_ends(members, distance)] - penalty * self.budgets[members]
                     found[members] = np.maximum(found[members], reached)
         unit = prices[prices > 0].min(initial=1)
         return np.ceil(found / unit - 1e-6) * unit if np.array_equal(prices, np.round(prices / unit) * unit) else found
@@ -90,14 +101,19 @@ class Router:
         everyone, retries = list(range(len(self.sources))), self.retries
         if np.array_equal(retries.alone, retries.in_company):
             return [(retries.alone, everyone)]
-        several = np.zeros(len(everyone), bool)  # Whether every route has more than one lossy hop.
-        for root, members in self._groups(everyone).items():
-            distance = self.distances(self.lossy.astype(float), root, self._backwards)
-            several[members] = distance[self._nearest_ends(members, distance)] > 1
+        several = self._shortest_distances(self.lossy.astype(float)) > 1  # Every route has more than one lossy hop.
         return [
             (retries.alone, np.flatnonzero(~several).tolist()),
             (retries.in_company, np.flatnonzero(several).tolist()),
         ]
+
+    def _shortest_distances(self, weights: np.ndarray) -> np.ndarray:
+        """Return the length of each flow's shortest path under those link weights."""
+        found = np.zeros(len(self.sources))
+        for root, members in self._groups(range(len(found))).items():
+            distance = self.distances(weights, root, self._backwards)
+            found[members] = distance[self._nearest_ends(members, distance)]
+        return found
 
     def _trees(
         self, per_try: np.ndarray, fewest: np.ndarray, root: Nodes, members: list[int], ratio: float
@@ -108,6 +124,7 @@ class Router:
         costs = distance[self._nearest_ends(members, distance)] if self.lossy.any() else np.zeros(0)
         if len(costs := costs[(costs > 0) & (costs < math.inf)]):
             low, high = max(costs.min(), costs.max() / 1000) / 30, costs.max()
+            high *= 30 if self.retries.limited else 1  # A detour may have to make up for tries that are not allowed.
             for penalty in np.geomspace(low, high, 1 + int(math.log(high / low, ratio))) / self.retries.budget:
                 yield penalty, *self._tree(self.retries.penalised(per_try, penalty, fewest), root, self._backwards)
 
@@ -139,7 +156,10 @@ class Router:
             nodes.append(parent)
         return tuple(self._link_at[hop] for hop in pairwise(nodes if self._backwards else nodes[::-1]))
 
-    def _with_retries(self, links: Nodes, per_try: np.ndarray) -> Route:
-        hops = list(links)
-        tries = self.retries.along(links, per_try[hops].tolist()) if self.lossy[hops].any() else 1
+    def _can_be_reliable(self, flow: int, links: Nodes) -> bool:
+        return not self.retries.limited or self.retries.least_risk[list(links)].sum() <= self.budgets[flow]
+
+    def _with_retries(self, flow: int, links: Nodes, per_try: np.ndarray) -> Route:
+        hops, budget = list(links), self.budgets.item(flow)
+        tries = self.retries.along(links, per_try[hops].tolist(), budget) if self.lossy[hops].any() else 1
         return Route(links, tuple((self._pieces[hops] * tries).astype(int).tolist()))

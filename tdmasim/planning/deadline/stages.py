@@ -34,7 +34,8 @@ class Stages:
     leaving: dict[Stage, list[int]] = field(default_factory=lambda: defaultdict(list))
 
 
-def stages_of(instance: Instance, flow: int, allowance: float, most_arcs: int) -> Stages:
+def stages_of(instance: Instance, flow: int, allowance: float, most_cells: float, most_arcs: int) -> Stages:
+    """No hop gets more than `most_cells` for one packet."""
     router, network, retries = instance.router, instance.network, instance.router.retries
     sources, destinations = router.sources[flow], router.destinations[flow]
     to_go = router.distances(router.fewest, destinations, backwards=True).tolist()
@@ -58,9 +59,9 @@ def stages_of(instance: Instance, flow: int, allowance: float, most_arcs: int) -
                 continue
             exits = {}
             for tries in retries.useful(link):
-                if before + tries * pieces + to_go[node] > allowance or tries * pieces > instance.length:
+                if before + tries * pieces + to_go[node] > allowance or tries * pieces > most_cells:
                     break
-                if (risk := stage[1] + retries.risk(link, tries)) <= retries.budget:
+                if (risk := stage[1] + retries.risk(link, tries)) <= router.budgets[flow]:
                     exits[tries * pieces] = END if node in destinations else (node, float(f"{risk:.13e}"), 0)
                     if node in destinations:
                         break
