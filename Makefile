@@ -1,14 +1,17 @@
-# Both targets set up .venv first. Choose the interpreter with: make test PYTHON=python3.12
+# Each target sets up .venv first. Choose the interpreter with: make test PYTHON=python3.12
 PYTHON ?= python3
 VENV ?= .venv
 
-.PHONY: demo test lint
+.PHONY: demo test coverage lint
 
 demo: $(VENV)/.installed
 	$(VENV)/bin/tdmasim run scenarios/paper.toml --out out
 
 test: $(VENV)/.installed-for-tests
 	$(VENV)/bin/pytest -n auto --maxprocesses 4
+
+coverage: $(VENV)/.installed-for-tests
+	$(VENV)/bin/pytest -n auto --maxprocesses 4 --cov
 
 lint: $(VENV)/.installed-for-tests
 	$(VENV)/bin/ruff check .
