@@ -92,7 +92,10 @@ def _for_method(scenario: Scenario, method: str | Scheduler) -> Scenario:
 
 
 def _row(plan: Plan, result: Result, plans: list[Plan]) -> dict[str, Any]:
-    alike = [other for other in plans if _same_problem(plan.scenario, other.scenario)]
+    if plan.planned_for_other_radios:  # Its bound is for earlier settings, so it proves nothing of any row.
+        return measures(plan, result) | {"upper_bound": None, "gap": None, "planning_s": plan.planning_s}
+    current = [other for other in plans if not other.planned_for_other_radios]
+    alike = [other for other in current if _same_problem(plan.scenario, other.scenario)]
     bound = min(other.upper_bound for other in alike if _same_objective(plan.scenario, other.scenario))
     row = measures(plan, result) | {"upper_bound": bound, "planning_s": plan.planning_s}
     if plan.headroom_bound is not None:

@@ -173,8 +173,8 @@ class Result(Checked):
             "Predicted": phrases.rate(self.predicted_bps),
             "Frame": phrases.rate(self.frame_bps),
             "Measured": phrases.rate(self.measured_bps),
-            "Mean delay": shown(self.delay_mean_s, "{:.3g} s".format),
-            "Deadlines missed": shown(self.deadline_missed, "{:.2%}".format),
+            "Mean delay": shown(self.delay_mean_s, phrases.duration),
+            "Deadlines missed": shown(self.deadline_missed, phrases.percent),
             "Headroom": shown(self.headroom, "{:.3g} times the demand".format),
             "Not connected": phrases.some(self.unreachable) or None,
             "First battery empty": self.lifetime_s
@@ -182,11 +182,11 @@ class Result(Checked):
         }
         forms: dict[str, tuple[str, Callable[[float], str]]] = {
             "demand_bps": ("Demand", phrases.rate),
-            "demand_met": ("Met", "{:.1%}".format),
+            "demand_met": ("Met", phrases.percent),
             "frame_bps": ("Frame", phrases.rate),
             "measured_bps": ("Measured", phrases.rate),
-            "delay_mean_s": ("Mean delay", "{:.3g} s".format),
-            "deadline_missed": ("Deadlines missed", "{:.2%}".format),
+            "delay_mean_s": ("Mean delay", phrases.duration),
+            "deadline_missed": ("Deadlines missed", phrases.percent),
         }
         forms = {key: form for key, form in forms.items() if self.flows[key].notna().any()}
         short = self.flows["id"].isin({reason.flow for reason in (*self.reasons, *self.service_reasons)})

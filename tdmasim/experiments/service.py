@@ -38,7 +38,7 @@ def judge_service(tally: Tally, breaks_rules: bool) -> Service:
             continue
         if demand_bps and met < 1 - scenario.simulation.tolerance - 1e-6:
             got, asked = phrases.rate(flow.rate_bps), phrases.rate(demand_bps)
-            message = f"{name} gets {got} of the {asked} that it asks for ({met:.1%})."
+            message = f"{name} gets {got} of the {asked} that it asks for ({phrases.percent(met)})."
             service.reasons.append(Reason(cause="demand", message=message, flow=flow.id))
         if undelivered[i]:
             offered, delivered = tally.generated[i], tally.delivered[i]
@@ -100,10 +100,9 @@ def _lateness(tally: Tally, i: int, misses_too_many: bool) -> str | None:
         if plan.objective == "deadline":
             why += f", where plan.reliability allows {100 * _share_allowed_late(plan.scenario):.3g}%"
         share = missed / tally.settled[i]
-        percent = f"{share:.1%}" if share >= 0.01 else f"{100 * share:.2g}%"
-        return f"misses its deadline of {due_s:g} s with {percent} of its packets{why}"
+        return f"misses its deadline of {phrases.duration(due_s, 6)} with {phrases.percent(share)} of its packets{why}"
     if worst_s and worst_s > due_s * (1 + 1e-9):
-        return f"may take {worst_s:g} s by the plan, and its deadline is {due_s:g} s"
+        return f"may take {phrases.duration(worst_s, 6)} by the plan, and its deadline is {phrases.duration(due_s, 6)}"
     return None
 
 

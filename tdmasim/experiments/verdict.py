@@ -93,8 +93,8 @@ def _too_late(tally: Tally, i: int) -> Reason | None:
     if not slowest > sizing.promised[i] + ON_THE_BOUNDARY:
         return None
     message = (
-        f"{flow_name(tally, i)} has a packet that took {slowest * slot_s:g} s or more with no try lost, and the plan's "
-        f"worst delay for it is {sizing.promised[i] * slot_s:g} s."
+        f"{flow_name(tally, i)} has a packet that took {phrases.duration(slowest * slot_s, 6)} or more with no try "
+        f"lost, and the plan's worst delay for it is {phrases.duration(sizing.promised[i] * slot_s, 6)}."
     )
     return Reason(cause="late", message=message, flow=sizing.plan.flows[i].id)
 

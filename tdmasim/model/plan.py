@@ -134,8 +134,8 @@ class Plan(Checked):
 
     @property
     def optimal(self) -> bool:
-        """Whether the gap is closed. An outside schedule is taken on trust, so it is never called optimal."""
-        return self.method != "outside" and self.gap <= CLOSED_GAP
+        """Whether the gap is closed. That proves nothing of an outside schedule, or of settings that have changed."""
+        return self.method != "outside" and not self.planned_for_other_radios and self.gap <= CLOSED_GAP
 
     @property
     def starved_flows(self) -> list[str]:
@@ -149,7 +149,7 @@ class Plan(Checked):
 
     @property
     def planned_for_other_radios(self) -> bool:
-        """Whether `with_settings` changed the physics, so that the bound and the limits are those of the old ones."""
+        """Whether `with_settings` changed the radios or what the flows ask for, so that the bound is out of date."""
         return any(warning.startswith(_OUTDATED) for warning in self.warnings)  # Files of version 1 have only this.
 
     @guarded
@@ -166,7 +166,7 @@ class Plan(Checked):
         }
         fields: dict[str, Any] = {key: getattr(self, key) for key in Plan.model_fields}
         physics = [(of.radio, of.phy, of.topology, of.usable_bps.tolist()) for of in (old, new)]
-        if physics[0] != physics[1]:
+        if physics[0] != physics[1] or _what_is_asked(old) != _what_is_asked(new):
             fields["warnings"] += (f"{_OUTDATED} {', '.join(overrides)} changed.",)
         if physics[0] != physics[1] or old.demands_bps != new.demands_bps:
             fields |= dict.fromkeys(("headroom", "headroom_bound", "headroom_limits"))
@@ -211,9 +211,10 @@ class Plan(Checked):
                 f"{value:.3g}" if self.objective == "deadline" else objective(value, self.scenario.objective_is_a_share)
             )
 
+        bound = "Its bound, before the settings changed" if self.planned_for_other_radios else "Its proven bound"
         facts = {
             name: shown(self.objective_value),
-            "Its proven bound": shown(self.upper_bound),
+            bound: shown(self.upper_bound),
             "Gap": f"{self.gap:.2%}",
             "Headroom": None if self.headroom is None else f"{self.headroom:.3g} times the demand",
             "Not connected, and left out of these figures": some(self.unreachable) or None,
@@ -274,6 +275,15 @@ class Plan(Checked):
         for i, links in enumerate(sets):
             if len(set(links)) < len(links) or any(a == b for a, b in links):
                 raise InputError(f"{key}[{i}]: each link must join two different nodes, and be listed once.")
+
+
+def _what_is_asked(scenario: Scenario) -> tuple[object, ...]:
+    """Return the settings, other than the radios', on which the objective and its bound depend."""
+    if scenario.plan.objective != "deadline":
+        return scenario.demands_bps, scenario.weights if scenario.plan.objective == "max-min" else None
+    timing = [(flow.period_s, flow.due_s, flow.start_s) for flow in scenario.flows]
+    retries = scenario.simulation.retry_limit if (scenario.network.delivery_ratio < 1).any() else None
+    return scenario.demands_bps, timing, scenario.frame.slot_s, retries
 
 
 def _routes_for(scenario: Scenario, routed: Sequence[RoutedFlow]) -> list[RoutedFlow]:

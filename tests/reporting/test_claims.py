@@ -108,3 +108,33 @@ def test_a_fixed_frame_is_not_called_optimal_for_what_only_the_prediction_reache
     plan = tdmasim.plan(two_of_one_sender(frame={"slots": slots}), method="shortest-path", objective="max-min")
     assert ("gives 3.33 Mbit/s, which is not proven to be the best" in said(plan)) == loses
     assert ("divides time freely" in said(plan)) == loses
+
+
+@pytest.mark.parametrize(
+    ("change", "outdated"),
+    [({"flows[0].demand_bps": 2e6}, True), ({"flows[0].weight": 2}, True), ({"simulation.load": 0.5}, False)],
+)
+def test_a_saved_plan_is_optimal_only_for_what_its_flows_asked_for(change, outdated):
+    plan = four_hops(1e6).with_settings(change)
+    assert (plan.optimal, "optimal" in said(plan), "Plan the scenario again" in said(plan)) == (
+        not outdated,
+        not outdated,
+        outdated,
+    )
+
+
+@pytest.mark.parametrize("change", [{"flows[1].deadline_s": 0.01}, {"frame.slot_s": 0.05}])
+def test_a_saved_plan_promises_nothing_of_other_deadlines_or_slots(change):
+    plan = tdmasim.plan(sensors(0.05), method="deadline")
+    assert "meets every deadline" in said(plan)
+    text = said(plan.with_settings(change))
+    assert "meets every deadline" not in text
+    assert "optimal" not in text
+
+
+def test_an_outdated_bound_is_not_shared_in_a_comparison():
+    # One beam carries 10 Mbit/s, and two carry 20. The round robin still sends on one at a time.
+    saved = tdmasim.plan(two_of_one_sender(), method="round-robin").with_settings({"radio.beams": 2})
+    table = tdmasim.compare(saved.scenario, ["round-robin"], plans=[saved])
+    assert (table["upper_bound"][0], table["gap"][0]) == pytest.approx((20e6, 0.5))
+    assert table.loc[1, ["upper_bound", "gap"]].isna().all()

@@ -57,7 +57,7 @@ def _placemark(folder: Element, feature: Feature, datum: str) -> None:
         style = next(style for style, (most, _, _) in _LINKS.items() if figures["airtime"] <= most)
         told = (
             f"Load {phrases.rate(figures['load_bps'])}, at a rate of {phrases.rate(figures['rate_bps'])} in "
-            f"{figures['airtime']:.1%} of the slots."
+            f"{phrases.percent(figures['airtime'])} of the slots."
         )
     placemark = SubElement(folder, "Placemark")
     _add(placemark, name=name, description=told, styleUrl=f"#{style}")
