@@ -271,3 +271,28 @@ def test_a_link_across_the_antimeridian_is_cut_there(files, ends):
 def test_a_row_with_an_arrow_is_neither_a_header_nor_a_position(files, links):
     found = files.inspect("".join(f"{a} --> {b}\n" for a, b in links), topology__directed=True)
     assert set(found.link_names) == set(links)
+
+
+@pytest.mark.parametrize(
+    ("column", "working", "dead"),
+    [
+        ("is_online", "true", "false"),
+        ("Status", "Active", "Offline"),
+        ("state", "Alive", "Dead"),
+        ("disabled", "", "x"),
+    ],
+)
+@pytest.mark.parametrize("links", [None, "from,to\na,b\nb,c\na,c\n"], ids=["by range", "listed"])
+def test_an_offline_node_stays_and_loses_its_links(files, column, working, dead, links):
+    sites = f"id,x,y,{column}\na,0,0,{working}\nb,50,0,{dead}\nc,90,0,{working}\n"
+    scenario = files.scenario(sites, links, radio={"range_m": 100}, flows=[("a", "c")])
+    tdmasim.load_schedule(scenario, [[("a", "c")]]).save(files.path / "plan.json")
+    network = tdmasim.load_plan(files.path / "plan.json").scenario.network
+    assert (network.ids, set(network.links)) == (["a", "b", "c"], {("a", "c"), ("c", "a")})
+    assert "1 node as offline: b" in " ".join(scenario.warnings)
+    with pytest.raises(tdmasim.InputError, match=r"an offline node has no links \(b\)"):
+        files.scenario(sites, links, radio={"range_m": 100}, flows=[("a", "b")])
+
+
+def test_the_state_of_an_address_is_no_status(files):
+    assert files.inspect("id,x,y,state\na,0,0,Ohio\nb,9,0,Iowa\n").unread == ("state",)

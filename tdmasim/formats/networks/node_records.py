@@ -6,6 +6,7 @@ import numpy as np
 
 from tdmasim.errors import InputError
 from tdmasim.formats.networks.heights import HEIGHT_ROLES
+from tdmasim.formats.networks.link_states import read_offline
 from tdmasim.formats.networks.node_radios import RADIO_NUMBERS, read_radios
 from tdmasim.formats.networks.node_traffic import read_traffic
 from tdmasim.formats.networks.positions import Columns, Positions, has_positions, read_positions
@@ -68,7 +69,10 @@ def read_nodes(
     _require_distinct(records, ids)
 
     sites = Sites(kind, [], None, found.degrees is not None, found.altitudes, row_ids, aliases)
+    offline = set(read_offline(records, columns, ids, warnings))
     for row, fields in read_radios(records, columns, ids, warnings).items():
+        if ids[row] in offline:
+            fields["offline"] = True
         if placed[row]:
             fields |= zip("xyz", found.metres[row].tolist(), strict=True)
         if found.degrees is not None:
