@@ -296,3 +296,37 @@ def test_an_offline_node_stays_and_loses_its_links(files, column, working, dead,
 
 def test_the_state_of_an_address_is_no_status(files):
     assert files.inspect("id,x,y,state\na,0,0,Ohio\nb,9,0,Iowa\n").unread == ("state",)
+
+
+def test_a_mesh_whose_gateway_is_offline_is_not_served(files):
+    with pytest.raises(tdmasim.InputError, match="aa01, the only gateway, is offline"):
+        tdmasim.load_scenario(REPORTED / "offline-gateway.toml")
+    found = inspect(REPORTED / "offline-gateway.json")
+    assert (found.ids, found.links) == (("aa01", "aa02"), 0)
+
+    # A second gateway serves a site of its own, and the bakery stays cut off.
+    mesh = json.loads((REPORTED / "offline-gateway.json").read_text())
+    for name, latitude in (("gw", 51.01), ("shop", 51.011)):
+        mesh["nodes"].append({"node_id": name, "location": {"latitude": latitude, "longitude": 12}})
+    mesh["links"].append({"source": "gw", "target": "shop", "source_tq": 1, "target_tq": 1})
+    scenario = files.scenario(mesh, traffic={"gateways": ["aa01", "gw"], "down_bps": 1e5})
+    assert [flow.destination for flow in scenario.unserved] == ["aa02"]
+
+
+def test_the_only_gateway_lacks_a_latitude(files):
+    with pytest.raises(tdmasim.InputError, match=r"position\.csv: Hub, the only gateway, has no latitude"):
+        tdmasim.load_scenario(REPORTED / "gateway-without-position.toml")
+    with pytest.raises(tdmasim.InputError, match="s, the only sink, has no y"):
+        files.scenario("id,x,y\ns,0,\na,0,0\nb,9,0\n", radio={"range_m": 10}, traffic={"to_sink": "s"})
+
+
+def test_ids_that_differ_only_in_case_are_named():
+    assert "'gw' and 'GW'" in " ".join(inspect(REPORTED / "id-case.csv").warnings)
+
+
+@pytest.mark.parametrize(
+    ("other", "warned"), [("Mast1", True), ("Mast 1.", True), ("\uff2dast \uff11", True), ("Mast 11", False)]
+)
+def test_ids_that_nearly_match_are_named(files, other, warned):
+    said = " ".join(files.inspect(f"id,x,y\nMast 1,0,0\n{other},9,0\n").warnings)
+    assert (f"'Mast 1' and '{other}'" in said) == warned

@@ -7,6 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.sparse import csgraph
 
+from tdmasim.formats.lookalikes import lookalike_warning
 from tdmasim.formats.networks.link_records import both_ways, sites_named
 from tdmasim.formats.networks.radio_files import add_radio_files, read_antennas, rebase_antennas
 from tdmasim.formats.networks.reading import Reading, beside
@@ -46,6 +47,7 @@ def read_sites(spec: ScenarioSpec, reading: Reading) -> Sites:
         sites.links = list(topology.links) if topology.directed else both_ways(list(topology.links))
     sites.altitudes = sites.altitudes if topology.altitudes is None else topology.altitudes
     add_radio_files(sites, topology, spec.phy, reading)
+    reading.warnings += lookalike_warning([*(node.id for node in sites.nodes), *sites.left_out])
     with blaming("topology"):
         sites.topology()
     return sites
@@ -83,6 +85,7 @@ def _listed(listed: Sequence[SiteSpec], left_out: Sequence[SiteSpec]) -> Sites:
         row_ids=[site.id for site in listed],
         traffic=SiteTraffic([site.id for site in every if site.gateway], down or None, up or None),
         left_out=[site.id for site in left_out],
+        lacking={site.id: "position" for site in left_out},
     )
 
 
@@ -101,7 +104,8 @@ def resolve_topology(
     given, radio = radio, with_range(sites, radio, phy)
     network = Network(sites.topology(), radio, phy, sites.antennas)
     require_links(network)
-    pairs = ((link.source, link.target) for link in sites.links or ())
+    offline = {node.id for node in sites.nodes if node.offline}
+    pairs = ((k.source, k.target) for k in sites.links or () if offline.isdisjoint((k.source, k.target)))
     if long := [f"{a}→{b}" for a, b in pairs if (a, b) not in network.link_index and (a, b) not in network.short_links]:
         warnings.append(
             f"Left out {count(len(long), 'directed link')} longer than "

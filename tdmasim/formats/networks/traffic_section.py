@@ -1,10 +1,12 @@
 """A scenario's flows: listed, or made by its [traffic] section, or by the columns of its nodes."""
 
+from collections.abc import Sequence
+
 from tdmasim.errors import InputError
 from tdmasim.formats.networks.flows_file import read_flows
 from tdmasim.formats.networks.reading import Reading, beside
 from tdmasim.formats.networks.sites import Sites
-from tdmasim.model.elements import Flow
+from tdmasim.model.elements import Flow, ends
 from tdmasim.model.network import Network
 from tdmasim.model.specification import ScenarioSpec, TrafficSpec
 from tdmasim.model.traffic import flows_to_sink, gateway_flows, random_flows
@@ -25,6 +27,7 @@ def resolve_flows(spec: ScenarioSpec, sites: Sites, network: Network, reading: R
         if traffic.file is not None:
             flows = read_flows(beside(reading.folder, traffic.file), network, sites.left_out, traffic, reading)
         elif traffic.to_sink is not None:
+            _require_usable(ends(traffic.to_sink), "sink", spec, sites)
             flows = flows_to_sink(network, traffic.to_sink, sites.left_out)
         elif traffic.random_flows is not None:
             flows = random_flows(network, traffic.random_flows, spec.seed, warnings)
@@ -38,6 +41,7 @@ def resolve_flows(spec: ScenarioSpec, sites: Sites, network: Network, reading: R
 def _by_gateways(spec: ScenarioSpec, sites: Sites, network: Network, warnings: list[str]) -> list[Flow]:
     traffic, own = spec.traffic or TrafficSpec(), sites.traffic
     marked = [name for name in own.gateways if name in network.index]
+    _require_usable(traffic.gateways or marked or own.gateways, "gateway", spec, sites)
     if not traffic.gateways and not marked:
         if own.gateways:
             raise InputError(
@@ -58,6 +62,20 @@ def _by_gateways(spec: ScenarioSpec, sites: Sites, network: Network, warnings: l
     # A gateway that was left out has no demand of its own.
     left_out = [name for name in sites.left_out if traffic.gateways or name not in own.gateways]
     return gateway_flows(network, traffic.gateways or marked, left_out, traffic, own, warnings)
+
+
+def _require_usable(names: Sequence[str], role: str, spec: ScenarioSpec, sites: Sites) -> None:
+    """Refuse gateways or sinks of which one has no position, or of which all are offline."""
+    for name in names:
+        if lacking := sites.lacking.get(name):
+            which = f"the only {role}" if len(names) == 1 else f"a {role}"
+            origin = spec.topology.file or "topology"
+            raise InputError(f"{origin}: {name}, {which}, has no {lacking}. Add it, or choose another.")
+    if names and {node.id for node in sites.nodes if node.offline}.issuperset(names):
+        which = f"{names[0]}, the only {role}, is" if len(names) == 1 else f"all the {role}s ({some(names)}) are"
+        raise InputError(
+            f"traffic: {which} offline, so no site can be served. Mark it as online, or choose another {role}."
+        )
 
 
 def _with_defaults(flow: Flow, traffic: TrafficSpec) -> Flow:
