@@ -140,5 +140,5 @@ def finish(table: "pd.DataFrame", out: Path | None, strict: bool, json: bool) ->
     elif out:
         terminal.say(f"Wrote {out / 'report.html'}")
     failed = (table["verdict"] == "fail").any() or ("error" in table and table["error"].notna().any())
-    short = (table["service"] == "short").any() or ("cut_off" in table and any(table["cut_off"]))
+    short = (table["service"] == "short").any() or ("unreachable_sites" in table and table["unreachable_sites"].any())
     raise typer.Exit(1 if failed or (strict and short) else 0)

@@ -123,13 +123,16 @@ def export(
 def given_plan(file: Path, schedule: Path | None, overrides: dict[str, Any], adapt_rates: bool) -> "Plan":
     if schedule:
         given = tdmasim.load_schedule(tdmasim.load_scenario(file, overrides), schedule)
+        terminal.warn(given.scenario.warnings)  # The schedule may bring its own slot and guard times.
         return tdmasim.adapt_rates(given, {}) if adapt_rates else given
     if file.suffix.lower() == ".toml":
         raise tdmasim.InputError(
             f"{file}: this is a scenario, not a plan. Add --schedule FILE, or use `tdmasim run` or `tdmasim plan`."
         )
     saved = tdmasim.load_plan(file)
-    return tdmasim.adapt_rates(saved, overrides) if adapt_rates else saved.with_settings(overrides)
+    changed = tdmasim.adapt_rates(saved, overrides) if adapt_rates else saved.with_settings(overrides)
+    terminal.warn(changed.scenario.warnings)
+    return changed
 
 
 def _prepare(out: Path | None, figures: str, trace: Path | None, *inputs: Path | None) -> None:

@@ -40,6 +40,8 @@ def first_steps(plan: Plan, result: "Result | None" = None) -> list[str]:
         lines = list(_less_demand(plan)) if short else []
     else:
         lines = list(_better_search(plan, short, bool(broken)))
+    if plan.unreachable:
+        lines.insert(0, _about_connecting(plan))
     if broken & {"sinr", "rate"}:
         lines.append("With --adapt-rates the frame keeps its slots, and gets rates and routes that they can carry.")
     by_objective = plan.objective == "sum" and any(flow.rate_bps == 0 for flow in plan.flows)
@@ -80,6 +82,16 @@ def without_limits(plan: Plan) -> str:
     if plan.method in ("outside", "deadline") or plan.planned_for_other_radios:
         return "Limits are not worked out for this plan."
     return "No single link or radio stands out as its limit."
+
+
+def _about_connecting(plan: Plan) -> str:
+    nodes = plan.scenario.network.index
+    cures = []
+    if isolated := [name for name in plan.unreachable if name in nodes]:
+        cures.append(f"Connect {_nodes(isolated)} with a link, a relay or a gateway; what-if ranks the candidates.")
+    if absent := [name for name in plan.unreachable if name not in nodes]:
+        cures.append(f"Bring {_nodes(absent)} into the network; the warnings say why they were left out.")
+    return f"No schedule serves a site that has no path. {' '.join(cures)}"
 
 
 def _falls_short(plan: Plan, flows: Iterable[RoutedFlow]) -> bool:

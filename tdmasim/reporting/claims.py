@@ -54,7 +54,8 @@ def about_bound(plan: Plan) -> list[str]:
     if not plan.optimal:
         line = f"{claim}; proven bound {bound}, gap {phrases.percent(plan.gap, 2)} (no {schedule} exceeds the bound)."
     elif plan.objective != "deadline" and _all_demands_predicted(plan):
-        line = f"{claim}; optimal (proven bound {bound}: every flow gets all that it asks for)."
+        flows = "each of their flows" if plan.unreachable else "every flow"
+        line = f"{claim}; optimal (proven bound {bound}: {flows} gets all that it asks for)."
     else:
         measure = {"sum": "total", "max-min": "smallest rate", "deadline": "smallest ratio"}[plan.objective]
         line = f"{claim}; optimal (proven bound {bound}: no {schedule} has a higher {measure})."

@@ -5,7 +5,7 @@ import re
 # Each term, the pattern that finds it in a text, and its meaning.
 _TERMS = (
     ("Verdict", "verdict", "whether the schedule does what it claims: it breaks no rule, and delivers its rates."),
-    ("Service", "service", "whether every flow gets what was asked for: some rate, its demand, and its deadline."),
+    ("Service", "service", "whether every flow gets what was asked for: a path, a rate, its demand, and its deadline."),
     ("Objective", "objective|max-min", "what the plan maximises. sum is the total rate; max-min is the smallest rate, "
      "or share of demand; deadline is the smallest deadline ÷ worst delay."),
     ("Bound", "bound", "a proven ceiling on one figure, the objective or the headroom, for the settings that were "

@@ -23,6 +23,11 @@ def not_connected(sites: int) -> str:
     return f"{count(sites, 'site')} {'is' if sites == 1 else 'are'} not connected"
 
 
+def among_connected(words: str, sites: int) -> str:
+    """Return a statement about the connected sites, with how many others there are."""
+    return f"{words} for the connected sites, but {not_connected(sites)}" if sites else words
+
+
 def about_headroom(plan: Plan) -> list[str]:
     if plan.headroom is None:
         return []

@@ -5,7 +5,7 @@ import math
 from tdmasim import phrases
 from tdmasim.model.plan import Plan
 from tdmasim.reporting.claims import about_bound, about_stop
-from tdmasim.reporting.headroom import about_headroom
+from tdmasim.reporting.headroom import about_headroom, not_connected
 
 
 def method_and_objective(plan: Plan) -> str:
@@ -14,6 +14,10 @@ def method_and_objective(plan: Plan) -> str:
 
 def about_plan(plan: Plan) -> list[str]:
     lines = [*about_bound(plan), *about_headroom(plan)]
+    if plan.unreachable and plan.headroom is None:  # Otherwise the sentence about headroom says so.
+        lines.append(f"{not_connected(len(plan.unreachable))} ({phrases.some(plan.unreachable, 3)}).")
+    if plan.unreachable and plan.scenario.objective_is_a_share:
+        lines.append("Over all the sites, the smallest share of demand met is therefore 0%.")
     if plan.objective == "deadline":
         lines.append(_about_deadlines(plan))
     if plan.steps:
@@ -30,7 +34,7 @@ def _about_deadlines(plan: Plan) -> str:
         return "The planned worst delays hold only for those settings too."
     planned = [(flow, routed.worst_delay_s) for flow, routed in zip(plan.scenario.flows, plan.frame.flows, strict=True)]
     late = [flow.id for flow, worst in planned if worst is None or worst > (flow.due_s or math.inf) * (1 + 1e-9)]
-    line = "The plan meets every deadline."
+    line = f"The plan meets every deadline{' of the connected sites' * bool(plan.unreachable)}."
     if late:
         line = f"{len(late):,} of {len(planned):,} flows do not meet their deadline ({phrases.some(late, 3)})."
     if timed := [(worst / flow.due_s, worst, flow.due_s, flow.id) for flow, worst in planned if worst and flow.due_s]:

@@ -70,7 +70,10 @@ HEADROOM = Quantity(
 def with_objectives(table: pd.DataFrame) -> pd.DataFrame:
     """A column for each objective but the sum, since the values of different objectives cannot share one."""
     rows = {key: (table["objective"] == key[0]) & (table["objective_unit"] == key[1]) for key in _OBJECTIVES}
-    return table.assign(**{_OBJECTIVES[key][0]: table["objective_value"].where(own) for key, own in rows.items()})
+    # A site that is not connected has none of its demand met.
+    unserved = (table["objective_unit"] == "share") & (table["unreachable_sites"].fillna(0) > 0)
+    values = table["objective_value"].mask(unserved.astype(bool), 0.0)
+    return table.assign(**{_OBJECTIVES[key][0]: values.where(own) for key, own in rows.items()})
 
 
 def maximised(table: pd.DataFrame) -> list[Quantity]:

@@ -18,7 +18,7 @@ def _objective_axis(plan: Plan, largest: float) -> tuple[str, float]:
     if plan.objective == "deadline":
         return "Smallest deadline / worst delay", 1.0
     if plan.scenario.objective_is_a_share:
-        return "Smallest share of demand met (%)", 0.01
+        return f"Smallest share {'at connected sites' if plan.unreachable else 'of demand met'} (%)", 0.01
     unit, size = rate_unit(largest)
     weighted = "/weight" if set(plan.scenario.weights) != {1} else ""
     return f"Total throughput ({unit})" if plan.objective == "sum" else f"Smallest rate{weighted} ({unit})", size

@@ -116,8 +116,10 @@ def _times(result: "Result", delays: dict[str, str]) -> dict[str, Column]:
 def _flow_table(plan: Plan, result: "Result", numbers: dict[str, Column]) -> TextTable:
     flows = result.flows.assign(ends=ends_of(plan))
     total = {key: getattr(result, key, None) for key in flows.columns} | {"id": "Total", "ends": ""}
-    if asked := flows["demand_bps"].sum():
-        total |= {"demand_bps": asked, "demand_met": (flows["demand_bps"] * flows["demand_met"]).sum() / asked}
+    if result.demand_bps:
+        total |= {"demand_bps": result.demand_bps, "demand_met": result.demand_met}
+    if result.unserved_bps:
+        total["id"] = "Total, with sites not connected"
     long = len(flows) > MOST_ROWS
     rows = (flows.iloc[worst_flows(result)] if long else flows).to_dict("records")
     minor = {"ends", *numbers}.difference([key for key in _FIRST_ON_A_PHONE if key in numbers][:3])

@@ -3,6 +3,7 @@
 from typing import TYPE_CHECKING
 
 from tdmasim import phrases
+from tdmasim.reporting.headroom import not_connected
 
 if TYPE_CHECKING:
     from tdmasim.experiments.result import Result
@@ -79,13 +80,17 @@ def service_line(result: "Result") -> str:
         wishes = {"its demand": "demand_bps", "its deadline": "deadline_s"}
         kept = "".join(f" and meets {wish}" for wish, column in wishes.items() if flows[column].notna().all())
         return f"Every flow delivers what it offers{kept.replace('demand and meets', 'demand and')}."
-    short = len({reason.flow for reason in result.service_reasons})
-    who = f"{short:,} of {len(flows):,} flows" if len(flows) > 1 else "The flow"
-    line = f"{who} {'gets' if short == 1 else 'get'} less than was asked for."
-    asked, met = flows["demand_bps"].sum(), (flows["demand_bps"] * flows["demand_met"]).sum()
-    if met < 0.9995 * asked:
-        line += f" Of {phrases.rate(asked)} of demand, {phrases.rate(met)} ({phrases.percent(met / asked)}) is met."
-    return line
+    sentences = []
+    if result.unreachable:
+        sentences.append(f"{not_connected(len(result.unreachable))}.")
+    if short := len({reason.flow for reason in result.service_reasons} - {None}):
+        who = f"{short:,} of {len(flows):,} flows" if len(flows) > 1 else "The flow"
+        who += " with a path" * bool(result.unreachable)
+        sentences.append(f"{who} {'gets' if short == 1 else 'get'} less than was asked for.")
+    if (share := result.demand_met) is not None and share < 0.9995:
+        asked, met = phrases.rate(result.demand_bps), phrases.rate(share * result.demand_bps)
+        sentences.append(f"Of {asked} of demand, {met} ({phrases.percent(share)}) is met.")
+    return " ".join(sentences)
 
 
 def span_unit(seconds: float) -> tuple[str, float]:

@@ -4,7 +4,7 @@ import pandas as pd
 
 from tdmasim import phrases
 from tdmasim.reporting import quantities
-from tdmasim.reporting.headroom import headroom_words
+from tdmasim.reporting.headroom import among_connected, headroom_words
 from tdmasim.reporting.tables import DELAYS, TextTable, rate_columns, text_table, time_columns
 
 _JUDGED = {"verdict": "Verdict", "service": "Service"}
@@ -29,7 +29,8 @@ def about_comparison(table: pd.DataFrame) -> list[str]:
         if (values := summed[quantity.column]).notna().any():
             lines.append(f"{quantity.title}: {quantity.words(values.max())} at best, by {_best(valid, values)}.")
     if valid["headroom"].notna().any():
-        words = headroom_words(valid["headroom"].max())
+        best = valid.loc[valid["headroom"].idxmax()]
+        words = among_connected(headroom_words(best["headroom"]), best["unreachable_sites"])
         lines.append(
             f"Headroom: at best, {words.replace('of it', 'of the demand')} ({_best(valid, valid['headroom'])})."
         )

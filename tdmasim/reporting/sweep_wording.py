@@ -1,5 +1,6 @@
 """The sentences and the table of a sweep, for the terminal and its page."""
 
+import math
 from collections import Counter
 from collections.abc import Mapping
 from typing import Any
@@ -8,7 +9,7 @@ import pandas as pd
 
 from tdmasim import phrases
 from tdmasim.reporting import quantities
-from tdmasim.reporting.headroom import headroom_words
+from tdmasim.reporting.headroom import among_connected, headroom_words
 from tdmasim.reporting.key_names import key_words, setting_words, value_words
 from tdmasim.reporting.tables import TextTable, text_table
 
@@ -59,17 +60,25 @@ def about_sweep(table: pd.DataFrame) -> list[str]:
     short = int((table["service"] == "short").sum())
     service = f" Service is short in {short:,}." if short else " Service is met in all that ran." * bool(verdicts)
     lines = [f"{phrases.count(len(table), 'point')}: {counts}.{service}"]
+    if cut_off := int((table["unreachable_sites"] > 0).sum()):
+        most_sites = phrases.count(int(table["unreachable_sites"].max()), "site")
+        lines.append(f"At {phrases.count(cut_off, 'point')}, sites are not connected: at most {most_sites}.")
 
     first = quantities.maximised(table) or leading(table)[:1]
-    means = _means(table, keys, [*(quantity.column for quantity in first), "headroom"])
+    means = _means(table, keys, [*(quantity.column for quantity in first), "headroom", "unreachable_sites"])
     for quantity in first:
         low, high = (means.loc[row] for row in (means[quantity.column].idxmin(), means[quantity.column].idxmax()))
         least, most = (quantity.words(row[quantity.column]) for row in (low, high))
         span = f"from {least} ({_at(means, low.name, keys)}) to {most} ({_at(means, high.name, keys)})"
         lines.append(f"{quantity.title}: {f'{most} throughout' if least == most else span}.")
     if means["headroom"].notna().any():
-        rows = means["headroom"].idxmax(), means["headroom"].idxmin()
-        best, worst = (headroom_words(means.loc[row, "headroom"]).replace("of it", "of the demand") for row in rows)
+        # Cutting a site off raises the others' headroom, so the best setting is one that connects the most sites.
+        order = means.dropna(subset="headroom").sort_values(["unreachable_sites", "headroom"], ascending=[True, False])
+        rows = order.index[0], order.drop_duplicates(["unreachable_sites", "headroom"]).index[-1]
+        best, worst = (
+            among_connected(headroom_words(factor).replace("of it", "of the demand"), math.ceil(sites))
+            for factor, sites in means.loc[list(rows), ["headroom", "unreachable_sites"]].to_numpy()
+        )
         span = f"at best, {best} ({_at(means, rows[0], keys)}); at worst, {worst} ({_at(means, rows[1], keys)})"
         lines.append(f"Headroom: {best if best == worst else span}.")
     seeds = table["seed"].nunique()

@@ -9,7 +9,7 @@ from tdmasim import phrases
 from tdmasim.experiments.what_if.ranking import LOSSES
 from tdmasim.model.plan import CLOSED_GAP
 from tdmasim.reporting import quantities
-from tdmasim.reporting.headroom import headroom_words, not_connected
+from tdmasim.reporting.headroom import among_connected, headroom_words
 from tdmasim.reporting.tables import MOST_ROWS, Column, TextTable, figure, rate_columns, text_table
 
 _REMAINING = "The verdict and the figures are for the flows that have a path."
@@ -87,9 +87,7 @@ def about_changes(table: pd.DataFrame, method: str) -> list[str]:
     by, (unchanged, *changes) = compared_by(table), table.to_dict("records")
 
     def state(row: dict[Any, Any]) -> str:
-        if not (sites := row["unreachable_sites"]):
-            return figures(row)
-        return f"{figures(row)} for the connected sites, but {not_connected(sites)}"
+        return among_connected(figures(row), row["unreachable_sites"])
 
     def figures(row: dict[Any, Any]) -> str:
         if not row["flows"]:

@@ -7,7 +7,7 @@ import pytest
 
 import tdmasim
 from tdmasim.reporting import headroom, what_if_wording
-from tests.support import CASES, scenario_of
+from tests.support import CASES, command, scenario_of
 
 CUT_OFF, RECONNECT = (CASES / "reported" / f"{name}.toml" for name in ("site-cut-off", "reconnect"))
 RAIN, DRY = ({"phy.absorption_db_per_km": loss} for loss in (30, 15))
@@ -147,3 +147,11 @@ def test_a_loss_is_short_if_it_cuts_a_site_off_and_is_never_better():
     table = tdmasim.what_if(scenario, each="node", workers=1).set_index("subject")
     assert table.loc["a", ["effect", "service", "unreachable_sites"]].tolist() == ["cuts off", "short", 1]
     assert table.loc["b", "effect"] == "less demand"
+
+
+def test_the_command_counts_the_site_in_every_share_and_fails_when_strict():
+    done = command("run", CUT_OFF, "--method", "jrs", "--set", "phy.absorption_db_per_km=30", "--strict")
+    text = " ".join(done.stdout.split())
+    assert done.returncode == 1
+    assert "1 site is not connected. Of 120.00 Mbit/s of demand, 60.00 Mbit/s (50.0%) is met." in text
+    assert "the smallest share of demand met is therefore 0%" in text

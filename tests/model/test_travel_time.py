@@ -3,7 +3,7 @@
 import pytest
 
 import tdmasim
-from tests.support import CASES
+from tests.support import CASES, command
 
 
 def warnings(overrides):
@@ -33,3 +33,8 @@ def test_it_follows_the_settings_of_a_saved_plan():
     plan = tdmasim.plan(tdmasim.load_scenario(CASES / "reported" / "long-link.toml", {"frame.guard_s": 301e-6}))
     assert not plan.scenario.warnings
     assert "guard time is too short" in tdmasim.simulate(plan.with_settings({"frame.guard_s": 0})).warnings[0]
+
+
+def test_a_command_on_a_saved_plan_warns_too(tmp_path):
+    tdmasim.plan(tdmasim.load_scenario(CASES / "reported" / "long-link.toml")).save(tmp_path / "plan.json")
+    assert "The guard time is too short" in command("check", tmp_path / "plan.json").stderr
