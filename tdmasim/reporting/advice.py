@@ -52,6 +52,8 @@ def first_steps(plan: Plan, result: "Result | None" = None) -> list[str]:
     late = result is not None and any(reason.cause == "deadline" for reason in result.service_reasons)
     if late and plan.objective != "deadline" and all(flow.period_s for flow in plan.scenario.flows):
         lines.append("This plan is made for rates. The method deadline plans each packet to arrive in time.")
+    if late and plan.scenario.frame.lean and plan.method not in ("deadline", "outside"):
+        lines.append("A lean frame has few spare cells, so packets wait longer: try frame.lean = false.")
     spare = plan.method != "outside" and (plan.headroom or 0) > _MUCH_SPARE and not plan.scenario.frame.lean
     if spare and plan.scenario.energy and not short:
         lines.append("Receivers listen in spare slots too: frame.lean = true saves power, at some cost in delay.")

@@ -38,7 +38,8 @@ def covered_schedules(plan: Plan) -> str:
         return "valid schedule"
     slots = plan.scenario.frame.slots
     frame = f"frame of {phrases.count(slots, 'slot')}" if slots else "frame"
-    return f"{frame} that keeps each cell for one flow" + " at this reliability" * _has_losses(plan)
+    limit = " and retry limit" * plan.scenario.states("simulation.retry_limit")
+    return f"{frame} that keeps each cell for one flow" + f" at this reliability{limit}" * _has_losses(plan)
 
 
 def about_bound(plan: Plan) -> list[str]:

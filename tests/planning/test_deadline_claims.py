@@ -11,6 +11,8 @@ import pytest
 
 import tdmasim
 from tdmasim.planning.deadline.milp import Milp
+from tdmasim.reporting.advice import first_steps
+from tdmasim.reporting.claims import about_bound
 from tests.planning.sensors import SLOT_S, cells, delays, random_network, tsch
 
 REPORTED = Path(__file__).parents[1] / "cases" / "reported"
@@ -77,6 +79,7 @@ def test_a_retry_limit_leads_to_the_route_that_is_reliable_within_it():
     plan = tdmasim.plan(tdmasim.load_scenario(REPORTED / "few-retries.toml"))
     assert [path.nodes for path in plan.flows[0].paths] == [("a", "b", "c", "gw")]
     assert (cells(plan), delays(plan), plan.optimal, plan.warnings) == (12, [12], True, ())
+    assert "at this reliability and retry limit" in about_bound(plan)[0]
 
 
 @pytest.mark.parametrize("seed", range(24))
@@ -148,6 +151,14 @@ def test_a_lean_frame_keeps_the_deadlines_that_the_full_frame_keeps(links, flows
     for lean in (False, True):
         result = tdmasim.simulate(tdmasim.plan(scenario.with_settings({"frame.lean": lean})))
         assert result.flows["deadline_missed"].max() == 0
+
+
+def test_late_packets_in_a_lean_frame_point_to_the_setting():
+    """Two hops take two slots, and the deadline is one."""
+    flows = [{"source": "a", "destination": "c", "period_s": 0.008, "deadline_s": 0.001}]
+    settings = {"flows": flows, "simulation.duration_s": 1, "plan.method": "shortest-path"}
+    plan = tdmasim.plan(tdmasim.load_scenario(REPORTED / "lean-deadline.toml", settings))
+    assert any("frame.lean = false" in line for line in first_steps(plan, tdmasim.simulate(plan)))
 
 
 def test_a_lean_frame_still_saves_cells_where_the_deadline_is_long():
