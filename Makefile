@@ -1,6 +1,8 @@
 # Each target sets up .venv first. Choose the interpreter with: make test PYTHON=python3.12
 PYTHON ?= python3
 VENV ?= .venv
+# Tracing slows Python down, so `make coverage` traces only these tests, and runs the others at full speed.
+TRACED ?= tests/cli tests/experiments tests/reporting
 
 .PHONY: demo test coverage lint
 
@@ -11,7 +13,8 @@ test: $(VENV)/.installed-for-tests
 	$(VENV)/bin/pytest -n auto --maxprocesses 4
 
 coverage: $(VENV)/.installed-for-tests
-	$(VENV)/bin/pytest -n auto --maxprocesses 4 --cov
+	$(VENV)/bin/pytest -n auto --maxprocesses 4 $(TRACED) --cov
+	$(if $(filter tests,$(TRACED)),,$(VENV)/bin/pytest -n auto --maxprocesses 4 $(addprefix --ignore=,$(TRACED)))
 
 lint: $(VENV)/.installed-for-tests
 	$(VENV)/bin/ruff check .
