@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
+from functools import cache
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -24,10 +25,15 @@ def path_test(graph: sparse.csr_array) -> Callable[[Sequence[int], Sequence[int]
     """Tells whether any source has a path to any destination. Ends in one strong component need no search."""
     _, component = csgraph.connected_components(graph, connection="strong")
 
+    members = np.unique(component, return_index=True)[1]
+
+    @cache
+    def components_reached(start: int) -> set[int]:
+        return set(component[reachable(graph, members[start])].tolist())
+
     def joins(sources: Sequence[int], destinations: Sequence[int]) -> bool:
-        if not set(component[sources]).isdisjoint(component[destinations]):
-            return True
-        return any(np.isin(destinations, reachable(graph, source)).any() for source in sources)
+        starts, goals = ({int(component[node]) for node in nodes} for nodes in (sources, destinations))
+        return not starts.isdisjoint(goals) or any(not goals.isdisjoint(components_reached(start)) for start in starts)
 
     return joins
 

@@ -108,6 +108,14 @@ def test_files_of_format_version_2_open_whole(name, kind, load):
     assert kept(json.loads(path.read_bytes()) | {"version": 3}, json.loads(load(path).model_dump_json()))
 
 
+@pytest.mark.parametrize(("kind", "load"), [("plan", tdmasim.load_plan), ("result", tdmasim.load_result)])
+@pytest.mark.parametrize("name", ["cut-off", "bursts"])
+def test_files_of_format_version_3_open_whole(name, kind, load):
+    """These are frozen too."""
+    path = ROOT / "tests" / "formats" / "version-3" / f"{name}-{kind}.json"
+    assert kept(json.loads(path.read_bytes()), json.loads(load(path).model_dump_json()))
+
+
 def test_a_result_of_version_1_has_null_for_what_it_did_not_measure():
     result = tdmasim.load_result(ROOT / "tests" / "formats" / "version-1" / "result.json")
     assert (result.service, result.nodes, result.gateways, result.deadline_missed) == (None,) * 4
@@ -117,7 +125,16 @@ def test_a_result_of_version_1_has_null_for_what_it_did_not_measure():
 
 
 @pytest.mark.parametrize(
-    "stem", ["version-1/", "version-2/sinr-", "version-2/losses-", "version-2/deadline-", "version-2/gateways-"]
+    "stem",
+    [
+        "version-1/",
+        "version-2/sinr-",
+        "version-2/losses-",
+        "version-2/deadline-",
+        "version-2/gateways-",
+        "version-3/cut-off-",
+        "version-3/bursts-",
+    ],
 )
 def test_a_saved_plan_runs_to_the_result_that_it_had(stem):
     folder = ROOT / "tests" / "formats"
