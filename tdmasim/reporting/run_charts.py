@@ -170,6 +170,8 @@ def search_history(plan: Plan) -> Chart | None:
     if plan.search is None or plan.planned_for_other_radios or len(plan.search.history) < 2:
         return None
     data = pd.DataFrame([point.model_dump() for point in plan.search.history])
+    if len(data.drop_duplicates(["objective_value", "upper_bound"])) < 2:
+        return None  # Nothing changed, so there is no line to draw.
     ylabel, size = _objective_axis(plan, data["upper_bound"].max())
     figure, axes = canvas()
     for column, name, colour, dashes in (
