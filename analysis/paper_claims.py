@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from markdown_table import markdown_table
 
-from tdmasim.experiments.tally import half_width
+from tdmasim.evaluation.tally import half_width
 
 Curve = Callable[..., pd.DataFrame]  # (radio, beta, measure) → a row per network and a column per K.
 

@@ -6,12 +6,12 @@ from typing import TYPE_CHECKING, Any
 from tdmasim.errors import InputError, InputWarning, SolverError
 
 if TYPE_CHECKING:
-    from tdmasim.experiments.asking import network, rates
-    from tdmasim.experiments.checking import check
-    from tdmasim.experiments.methods import plan
-    from tdmasim.experiments.outside import adapt_rates, load_schedule
-    from tdmasim.experiments.result import Result, load_result
-    from tdmasim.experiments.running import simulate
+    from tdmasim.evaluation.check import check
+    from tdmasim.evaluation.outside_schedules import adapt_rates, load_schedule
+    from tdmasim.evaluation.plan import plan
+    from tdmasim.evaluation.queries import network, rates
+    from tdmasim.evaluation.result import Result, load_result
+    from tdmasim.evaluation.simulate import simulate
     from tdmasim.formats.own.plan_file import load_plan
     from tdmasim.formats.own.scenario_file import build_scenario, load_scenario
     from tdmasim.formats.schedules.schedule_file import export
@@ -26,23 +26,23 @@ if TYPE_CHECKING:
 _HOMES = {
     "Event": "simulation.packets",
     "Plan": "model.plan",
-    "Result": "experiments.result",
+    "Result": "evaluation.result",
     "Scenario": "model.scenario",
-    "adapt_rates": "experiments.outside",
+    "adapt_rates": "evaluation.outside_schedules",
     "build_scenario": "formats.own.scenario_file",
-    "check": "experiments.checking",
+    "check": "evaluation.check",
     "compare": "studies",
     "draw": "reporting.drawing",
     "export": "formats.schedules.schedule_file",
     "load_curve": "studies",
     "load_plan": "formats.own.plan_file",
-    "load_result": "experiments.result",
+    "load_result": "evaluation.result",
     "load_scenario": "formats.own.scenario_file",
-    "load_schedule": "experiments.outside",
-    "network": "experiments.asking",
-    "plan": "experiments.methods",
-    "rates": "experiments.asking",
-    "simulate": "experiments.running",
+    "load_schedule": "evaluation.outside_schedules",
+    "network": "evaluation.queries",
+    "plan": "evaluation.plan",
+    "rates": "evaluation.queries",
+    "simulate": "evaluation.simulate",
     "sweep": "studies",
     "what_if": "studies",
     "write_report": "reporting.run_page",

@@ -7,13 +7,13 @@ from typing import Any
 import pandas as pd
 
 from tdmasim.errors import warn
+from tdmasim.evaluation.plan import Scheduler
 from tdmasim.experiments.batch import Batch
-from tdmasim.experiments.comparison import compare_plans
+from tdmasim.experiments.compare import compare_plans
 from tdmasim.experiments.load_curve import LOADS, simulate_loads
-from tdmasim.experiments.methods import Scheduler
-from tdmasim.experiments.sweeping import run_sweep
-from tdmasim.experiments.what_if.choosing import chosen_changes
+from tdmasim.experiments.sweep import run_sweep
 from tdmasim.experiments.what_if.replanning import Answers, replan
+from tdmasim.experiments.what_if.requests import chosen_changes
 from tdmasim.formats.own.sweep_file import load_sweep
 from tdmasim.model.plan import Plan
 from tdmasim.model.scenario import Scenario

@@ -17,8 +17,9 @@ MAY_IMPORT = {
     "planning": {"model"},
     "simulation": {"model"},
     "formats": {"model"},
-    "experiments": {"model", "planning", "simulation", "formats"},
-    "reporting": {"model", "simulation", "formats", "experiments"},
+    "evaluation": {"model", "planning", "simulation", "formats"},
+    "experiments": {"model", "planning", "simulation", "formats", "evaluation"},
+    "reporting": {"model", "simulation", "formats", "evaluation", "experiments"},
 }
 
 

@@ -133,7 +133,7 @@ def load_curve(
 
 
 def finish(table: "pd.DataFrame", out: Path | None, strict: bool, json: bool) -> None:
-    from tdmasim.experiments.result import records
+    from tdmasim.evaluation.result import records
 
     if json:
         terminal.json(json_module.dumps({"rows": records(table)}))

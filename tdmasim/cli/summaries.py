@@ -9,8 +9,8 @@ from tdmasim.model.plan import Plan
 from tdmasim.reporting import advice, plan_wording, run_tables, run_wording
 
 if TYPE_CHECKING:
-    from tdmasim.experiments.checking import Findings
-    from tdmasim.experiments.result import Result
+    from tdmasim.evaluation.check import Findings
+    from tdmasim.evaluation.result import Result
 
 
 def show_plan(plan: Plan, saved: Path | None = None) -> None:

@@ -1,1 +1,1 @@
-"""Verdicts, comparisons and sweeps."""
+"""Studies made of many plans or simulations: comparisons, sweeps, load curves and what-if analyses."""

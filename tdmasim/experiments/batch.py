@@ -14,10 +14,10 @@ from tdmasim.atomic import write_file
 from tdmasim.errors import InputError, InputWarning, SolverError
 from tdmasim.experiments.cluster import on_cluster
 from tdmasim.experiments.measures import COLUMNS
-from tdmasim.experiments.versions import versions
 from tdmasim.experiments.workers import Outcome, Task, Work, on_local_cores
 from tdmasim.model.plan import Plan
 from tdmasim.model.scenario import Scenario
+from tdmasim.versions import versions
 
 TIMINGS = ("planning_s", "simulation_wall_s")
 _ONE_AT_A_TIME = threading.Lock()  # cvxpy is not thread-safe, and a cluster's workers may have several threads.

@@ -6,9 +6,9 @@ from itertools import islice
 from typing import Any
 
 from tdmasim.errors import InputError, warn
-from tdmasim.experiments.versions import versions
 from tdmasim.experiments.workers import DIED, Outcome, Task, Work
 from tdmasim.phrases import some
+from tdmasim.versions import versions
 
 
 def on_cluster(work: Work, tasks: Mapping[str, Task], address: str) -> Iterator[tuple[str, Outcome]]:

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable
 import pandas as pd
 
 from tdmasim.errors import InputError, warn
-from tdmasim.experiments.running import simulate
+from tdmasim.evaluation.simulate import simulate
 from tdmasim.model.plan import Plan
 from tdmasim.model.scenario import Scenario
 from tdmasim.phrases import some

@@ -5,7 +5,7 @@ from typing import Any
 
 import pandas as pd
 
-from tdmasim.experiments.result import Result
+from tdmasim.evaluation.result import Result
 from tdmasim.model.plan import Plan
 
 COLUMNS = (

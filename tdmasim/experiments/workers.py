@@ -1,16 +1,11 @@
 """Run tasks on local processes, yielding each outcome as it comes."""
 
-import os
-import signal
-import threading
-import time
 from collections import deque
 from collections.abc import Callable, Iterator, Mapping
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, wait
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
-if TYPE_CHECKING:
-    import loky
+from tdmasim.process_pool import process_pool
 
 Task = tuple[str | bytes, ...]  # Plain data, so that a worker needs none of the user's files.
 Outcome = dict[str, Any]  # "measures" and "timings", or "error".
@@ -44,24 +39,3 @@ def on_local_cores(work: Work, tasks: Mapping[str, Task], workers: int | None) -
                 suspects.extend(running.values())
         finally:
             pool.shutdown(kill_workers=True)
-
-
-def process_pool(size: int) -> "loky.ProcessPoolExecutor":
-    """Each process keeps to one core."""
-    import loky
-
-    one_thread = dict.fromkeys(("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"), "1")
-    return loky.ProcessPoolExecutor(size, initializer=_serve, initargs=(os.getpid(),), env=one_thread)
-
-
-def _serve(parent: int) -> None:
-    """Ctrl-C is for the parent to act on, and a worker must not outlive a parent that was killed."""
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
-
-    def watch() -> None:
-        while os.getppid() == parent:
-            time.sleep(0.5)
-        os._exit(1)
-
-    if os.name == "posix":
-        threading.Thread(target=watch, daemon=True).start()

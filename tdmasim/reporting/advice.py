@@ -11,7 +11,7 @@ from tdmasim.model.scenario import Scenario
 from tdmasim.reporting.claims import SOLVER_NOISE, covered_schedules, demand_is_out_of_reach, headroom_gap
 
 if TYPE_CHECKING:
-    from tdmasim.experiments.result import Result
+    from tdmasim.evaluation.result import Result
 
 _WORTH_A_TRY = 0.01  # The gap from which a better method is mentioned although service is met.
 _MUCH_SPARE = 2  # The headroom from which a lean frame saves much power.

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from tdmasim.experiments.result import Result
+from tdmasim.evaluation.result import Result
 from tdmasim.model.elements import ends
 from tdmasim.model.frame import Frame
 from tdmasim.model.plan import Plan

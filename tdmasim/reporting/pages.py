@@ -10,13 +10,13 @@ import jinja2
 from rich.cells import cell_len
 
 from tdmasim.atomic import write_file
-from tdmasim.experiments.versions import versions
 from tdmasim.formats.tables.csv_output import write_csv
 from tdmasim.model.scenario import Scenario
 from tdmasim.phrases import count, rate
 from tdmasim.reporting.charts import Chart, rendered
 from tdmasim.reporting.glossary import Glossary, terms_in
 from tdmasim.reporting.names import in_reading_order
+from tdmasim.versions import versions
 
 _TEMPLATES = jinja2.Environment(
     loader=jinja2.PackageLoader("tdmasim.reporting"),

@@ -3,7 +3,7 @@
 import pandas as pd
 import seaborn as sns
 
-from tdmasim.experiments.result import Result
+from tdmasim.evaluation.result import Result
 from tdmasim.model.plan import Plan
 from tdmasim.phrases import number, power_unit, rate_unit, time_unit
 from tdmasim.reporting.charts import BLUE, GREY, INK, ORANGE, SHADES, Chart, bars, canvas, legend_above

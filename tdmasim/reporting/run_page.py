@@ -3,7 +3,7 @@
 import os
 from pathlib import Path
 
-from tdmasim.experiments.result import Result
+from tdmasim.evaluation.result import Result
 from tdmasim.model.plan import Plan
 from tdmasim.reporting import advice, frame_charts, plan_wording, run_charts, run_tables, run_wording
 from tdmasim.reporting.beams import PATTERN_DEPTH_DB

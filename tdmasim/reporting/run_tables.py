@@ -26,7 +26,7 @@ from tdmasim.reporting.tables import (
 if TYPE_CHECKING:
     import pandas as pd
 
-    from tdmasim.experiments.result import Reason, Result
+    from tdmasim.evaluation.result import Reason, Result
 
 _share = percentage()
 _MOST_LIMITS = 8

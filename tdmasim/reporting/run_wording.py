@@ -6,7 +6,7 @@ from tdmasim import phrases
 from tdmasim.reporting.headroom import not_connected
 
 if TYPE_CHECKING:
-    from tdmasim.experiments.result import Result
+    from tdmasim.evaluation.result import Result
 
 _SPANS = (("years", 365.25 * 86400), ("days", 86400), ("hours", 3600), ("minutes", 60), ("seconds", 1))
 

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from tdmasim.experiments.result import Result
+from tdmasim.evaluation.result import Result
 from tdmasim.formats.tables.csv_output import write_csv
 from tdmasim.model.plan import Plan
 

@@ -9,7 +9,7 @@ import seaborn as sns
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
-from tdmasim.experiments.tally import half_width
+from tdmasim.evaluation.tally import half_width
 from tdmasim.phrases import rate_unit, time_unit
 from tdmasim.reporting import quantities
 from tdmasim.reporting.charts import BLUE, DASHES, MARKERS, ORANGE, PALETTE, Chart, bars, canvas, legend_above

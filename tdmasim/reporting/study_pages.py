@@ -7,8 +7,8 @@ from typing import Any
 import pandas as pd
 
 from tdmasim.atomic import write_file
-from tdmasim.experiments.comparison import Comparison
-from tdmasim.experiments.methods import name_of
+from tdmasim.evaluation.plan import name_of
+from tdmasim.experiments.compare import Comparison
 from tdmasim.formats.own.sweep_file import Sweep
 from tdmasim.model.plan import Plan
 from tdmasim.model.scenario import Scenario

@@ -9,8 +9,8 @@ import pandas as pd
 import pytest
 
 import tdmasim
+from tdmasim.experiments.sweep import run_sweep
 from tdmasim.experiments.sweep_draws import scenarios_for
-from tdmasim.experiments.sweeping import run_sweep
 from tdmasim.experiments.workers import on_local_cores
 from tdmasim.formats.own.sweep_file import load_sweep
 from tests.support import EDGE_BPS, chain, command

@@ -11,8 +11,8 @@ import pytest
 
 import tdmasim
 from tdmasim.experiments.what_if.changes import aftermath
-from tdmasim.experiments.what_if.choosing import chosen_changes
 from tdmasim.experiments.what_if.ranking import ranked
+from tdmasim.experiments.what_if.requests import chosen_changes
 from tests.browser import opened
 from tests.support import chain, scenario_of
 

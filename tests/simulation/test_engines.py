@@ -13,8 +13,8 @@ from hypothesis import Phase, given, settings
 from hypothesis import strategies as st
 
 import tdmasim
-from tdmasim.experiments import replications
-from tdmasim.experiments.workers import process_pool
+from tdmasim.evaluation import replications
+from tdmasim.process_pool import process_pool
 from tdmasim.simulation.sizing import Sizing
 from tests.radio_oracle import real_scenarios
 from tests.simulation.by_hand import cell, plan_of

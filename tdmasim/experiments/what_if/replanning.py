@@ -8,10 +8,10 @@ from typing import Any
 import pandas as pd
 
 from tdmasim.errors import InputError, SolverError
+from tdmasim.evaluation.plan import Scheduler, packed, plan, unpacked
+from tdmasim.evaluation.simulate import simulate
 from tdmasim.experiments.batch import Batch, as_text, attempted, identity
 from tdmasim.experiments.measures import outcome_of
-from tdmasim.experiments.methods import Scheduler, packed, plan, unpacked
-from tdmasim.experiments.running import simulate
 from tdmasim.experiments.what_if.changes import Aftermath, Change, aftermath, gateways_of
 from tdmasim.experiments.what_if.effort import briefly, with_limits
 from tdmasim.experiments.what_if.ranking import ranked

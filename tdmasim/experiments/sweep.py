@@ -8,10 +8,10 @@ from typing import Any
 import pandas as pd
 
 from tdmasim.errors import InputError, warn
+from tdmasim.evaluation.plan import distinct, name_of, packed, plan, unpacked
+from tdmasim.evaluation.simulate import simulate
 from tdmasim.experiments.batch import TIMINGS, Batch, as_text, attempted, identity
 from tdmasim.experiments.measures import COLUMNS, outcome_of, typed
-from tdmasim.experiments.methods import distinct, name_of, packed, plan, unpacked
-from tdmasim.experiments.running import simulate
 from tdmasim.experiments.sweep_draws import scenarios_for
 from tdmasim.experiments.workers import Outcome, Task
 from tdmasim.formats.own.sweep_file import Sweep

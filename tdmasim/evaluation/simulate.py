@@ -8,15 +8,14 @@ from contextlib import nullcontext
 
 from tdmasim import phrases
 from tdmasim.errors import InputError
-from tdmasim.experiments.checking import routes_fail, unrouted_flows
-from tdmasim.experiments.engines import engine_for
-from tdmasim.experiments.replications import run_compiled, run_under_simpy
-from tdmasim.experiments.result import Reason, Result
-from tdmasim.experiments.service import judge_service
-from tdmasim.experiments.tables import flows_table, gateways_table, links_table, nodes_table
-from tdmasim.experiments.tally import Tally, half_width
-from tdmasim.experiments.verdict import judge_rates
-from tdmasim.experiments.versions import versions
+from tdmasim.evaluation.check import routes_fail, unrouted_flows
+from tdmasim.evaluation.engine_choice import engine_for
+from tdmasim.evaluation.replications import run_compiled, run_under_simpy
+from tdmasim.evaluation.result import Reason, Result
+from tdmasim.evaluation.result_tables import flows_table, gateways_table, links_table, nodes_table
+from tdmasim.evaluation.service import judge_service
+from tdmasim.evaluation.tally import Tally, half_width
+from tdmasim.evaluation.verdict import judge_rates
 from tdmasim.formats.tables.csv_output import streamed_csv
 from tdmasim.model.plan import Plan
 from tdmasim.model.settings import Engine
@@ -25,6 +24,7 @@ from tdmasim.simulation.packets import Event, Watcher
 from tdmasim.simulation.sizing import Sizing
 from tdmasim.simulation.sources import TrafficSource
 from tdmasim.simulation.violations import find_violations
+from tdmasim.versions import versions
 
 _CAUSE_OF_RULE = {"decoders": "collision"}
 

@@ -5,8 +5,8 @@ import math
 import numpy as np
 import pandas as pd
 
-from tdmasim.experiments.result import COLUMNS
-from tdmasim.experiments.tally import Tally, half_width
+from tdmasim.evaluation.result import COLUMNS
+from tdmasim.evaluation.tally import Tally, half_width
 from tdmasim.model.elements import end_name
 from tdmasim.model.network import LinkName
 from tdmasim.simulation.media.pictures import pictures_of

@@ -52,7 +52,7 @@ def plan(
 
 
 def _plan_by(scheduler: Scheduler, scenario: Scenario) -> Plan:
-    from tdmasim.experiments.outside import load_schedule
+    from tdmasim.evaluation.outside_schedules import load_schedule
 
     started, name = time.monotonic(), name_of(scheduler)
     try:

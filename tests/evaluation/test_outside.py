@@ -3,7 +3,7 @@ import math
 import pytest
 
 import tdmasim
-from tdmasim.experiments.outside import adapt_rates
+from tdmasim.evaluation.outside_schedules import adapt_rates
 from tests.support import EDGE_BPS, ROOT, chain
 
 TOGETHER = [[("a", "b"), ("c", "d")]]

@@ -7,9 +7,9 @@ from collections.abc import Callable, Mapping
 from concurrent.futures import BrokenExecutor, CancelledError, Future, ThreadPoolExecutor
 from contextlib import suppress
 
-from tdmasim.experiments.engines import simpy_work
-from tdmasim.experiments.workers import process_pool
+from tdmasim.evaluation.engine_choice import simpy_work
 from tdmasim.model.plan import Plan
+from tdmasim.process_pool import process_pool
 from tdmasim.simulation.engine import Run
 from tdmasim.simulation.measurements import Measurements
 from tdmasim.simulation.packets import Watcher

@@ -5,7 +5,7 @@ import math
 import numpy as np
 from scipy import special
 
-from tdmasim.experiments.tally import Tally
+from tdmasim.evaluation.tally import Tally
 
 _FALSE_ALARMS = 1e-4  # The chance that sampling error alone fails a run, over all of its flows.
 _MOST_CUT = 0.05  # The most of a flow's packets that a window which does not suit the frame is forgiven for.

@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 import tdmasim
-from tdmasim.experiments.margins import beyond_chance
+from tdmasim.evaluation.margins import beyond_chance
 from tdmasim.simulation.sizing import Sizing
-from tests.experiments.mixes import MIXES, plan_of_mix
+from tests.evaluation.mixes import MIXES, plan_of_mix
 from tests.support import CASES, chain
 
 

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import special
 
-from tdmasim.experiments.result import Packets, Timeline
+from tdmasim.evaluation.result import Packets, Timeline
 from tdmasim.simulation.delays import DelaySummary
 from tdmasim.simulation.measurements import Measurements
 from tdmasim.simulation.packets import Cause

@@ -6,10 +6,10 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from tdmasim import phrases
-from tdmasim.experiments.margins import Margin, beyond_chance
-from tdmasim.experiments.result import Reason
-from tdmasim.experiments.tally import Tally
-from tdmasim.experiments.verdict import explain_shortfall, flow_name
+from tdmasim.evaluation.margins import Margin, beyond_chance
+from tdmasim.evaluation.result import Reason
+from tdmasim.evaluation.tally import Tally
+from tdmasim.evaluation.verdict import explain_shortfall, flow_name
 from tdmasim.model.scenario import Scenario
 
 _MOST_EXCUSED = 0.1  # The largest share of the offered packets that chance or the window's edges may excuse.

@@ -5,9 +5,9 @@ from collections.abc import Collection
 from dataclasses import dataclass, field
 
 from tdmasim import phrases
-from tdmasim.experiments.margins import Margin
-from tdmasim.experiments.result import Reason
-from tdmasim.experiments.tally import Tally
+from tdmasim.evaluation.margins import Margin
+from tdmasim.evaluation.result import Reason
+from tdmasim.evaluation.tally import Tally
 from tdmasim.model.elements import end_name
 from tdmasim.simulation.packets import ON_THE_BOUNDARY
 from tdmasim.simulation.sizing import Sizing

@@ -10,12 +10,12 @@ import numpy as np
 import pandas as pd
 
 from tdmasim.errors import InputError
+from tdmasim.evaluation.outside_schedules import load_schedule
+from tdmasim.evaluation.plan import Scheduler, distinct, name_of
+from tdmasim.evaluation.plan import plan as make_plan
+from tdmasim.evaluation.result import Result
+from tdmasim.evaluation.simulate import simulate
 from tdmasim.experiments.measures import COLUMNS, measures, typed
-from tdmasim.experiments.methods import Scheduler, distinct, name_of
-from tdmasim.experiments.methods import plan as make_plan
-from tdmasim.experiments.outside import load_schedule
-from tdmasim.experiments.result import Result
-from tdmasim.experiments.running import simulate
 from tdmasim.formats.own.plan_file import load_plan
 from tdmasim.model.plan import Plan, gap
 from tdmasim.model.scenario import Scenario

@@ -1,0 +1,1 @@
+"""Plan one scenario, check and simulate the plan, and judge the result."""
