@@ -6,8 +6,8 @@ import pandas as pd
 
 from tdmasim.atomic import write_file
 from tdmasim.formats.tables.csv_output import write_csv
-from tdmasim.reporting.charts import PALETTE, canvas, rendered, styled
-from tdmasim.reporting.study_charts import interval_lines, summarised
+from tdmasim.reporting.charts.figures import PALETTE, canvas, rendered, styled
+from tdmasim.reporting.charts.study_charts import interval_lines, summarised
 
 LABELS = {
     "share": "Throughput (× RT-LP's optimum)",

@@ -17,7 +17,7 @@ import tdmasim
 from tdmasim.atomic import write_file
 from tdmasim.cli.terminal import terminal
 from tdmasim.evaluation.tally import half_width
-from tdmasim.reporting.charts import bars, rendered, styled
+from tdmasim.reporting.charts.figures import bars, rendered, styled
 
 # The paper's law as a link budget: 40 dB lost in the first metre, then γ = 4, and an SNR of 1023 at 200 m.
 SIDE_LOBES = {

@@ -17,8 +17,8 @@ if TYPE_CHECKING:
     from tdmasim.formats.schedules.schedule_file import export
     from tdmasim.model.plan import Plan
     from tdmasim.model.scenario import Scenario
-    from tdmasim.reporting.drawing import draw
-    from tdmasim.reporting.run_page import write_report
+    from tdmasim.reporting.charts.drawing import draw
+    from tdmasim.reporting.pages.run_page import write_report
     from tdmasim.simulation.packets import Event
     from tdmasim.studies import compare, load_curve, sweep, what_if
 
@@ -32,7 +32,7 @@ _HOMES = {
     "build_scenario": "formats.own.scenario_file",
     "check": "evaluation.check",
     "compare": "studies",
-    "draw": "reporting.drawing",
+    "draw": "reporting.charts.drawing",
     "export": "formats.schedules.schedule_file",
     "load_curve": "studies",
     "load_plan": "formats.own.plan_file",
@@ -45,7 +45,7 @@ _HOMES = {
     "simulate": "evaluation.simulate",
     "sweep": "studies",
     "what_if": "studies",
-    "write_report": "reporting.run_page",
+    "write_report": "reporting.pages.run_page",
 }
 
 __all__ = [

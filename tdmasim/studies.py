@@ -45,7 +45,7 @@ def compare(
     warn(f"{name} fails: {result.reasons[0].message}" for name, result in found.results.items() if result.reasons)
     if folder:
         save_tables(folder, {"comparison.csv": found.table})
-        from tdmasim.reporting.study_pages import write_comparison
+        from tdmasim.reporting.pages.study_pages import write_comparison
 
         write_comparison(folder, scenario, found, figure_format)
     return found.table
@@ -72,7 +72,7 @@ def sweep(
     table, timings = run_sweep(grid, folder and folder / "points", workers, scheduler, progress or _quiet)
     if folder:
         save_tables(folder, {"results.csv": table, "timings.csv": timings})
-        from tdmasim.reporting.study_pages import write_sweep
+        from tdmasim.reporting.pages.study_pages import write_sweep
 
         write_sweep(folder, grid, table, figure_format)
     return table
@@ -95,7 +95,7 @@ def load_curve(
     table = simulate_loads(plan, loads, progress)
     if folder:
         save_tables(folder, {"load_curve.csv": table})
-        from tdmasim.reporting.study_pages import write_load_curve
+        from tdmasim.reporting.pages.study_pages import write_load_curve
 
         write_load_curve(folder, plan, table, figure_format)
     return table
@@ -136,7 +136,7 @@ def what_if(
     answers: Answers = replan(scenario, changes, method if callable(method) else None, batch)
     if folder:
         save_tables(folder, {"what_if.csv": lists_as_json(answers.table)})
-        from tdmasim.reporting.what_if_page import write_what_if
+        from tdmasim.reporting.pages.what_if_page import write_what_if
 
         write_what_if(folder, answers, warnings, figure_format)
     return answers.table

@@ -47,7 +47,7 @@ def inspect(
     found = inspection.inspect(file, opt.overrides(settings) | {key: value for key, value in given.items() if value})
     terminal.warn(found.warnings)
     if draw:
-        from tdmasim.reporting.maps import draw_topology
+        from tdmasim.reporting.charts.maps import draw_topology
 
         draw_topology({name: found.positions.get(name) for name in found.ids}, found.link_names, draw, found.gateways)
     if json:

@@ -8,7 +8,7 @@ from itertools import zip_longest
 from rich.cells import cell_len, chop_cells
 
 from tdmasim.phrases import printable
-from tdmasim.reporting.tables import TextTable
+from tdmasim.reporting.text.tables import TextTable
 
 _GAP = 2
 _LEAST_FOLDED = 16  # Names are folded down to this width before a table is cut in two.

@@ -36,7 +36,7 @@ def compare(
     json: opt.Json = False,
 ) -> None:
     """Run several methods side by side."""
-    from tdmasim.reporting import study_wording
+    from tdmasim.reporting.text import study_wording
 
     loaded = tdmasim.load_scenario(scenario, opt.overrides(settings, None, objective, time_limit))
     names = [name.strip() for entry in methods for name in entry.split(",") if name.strip()] if methods else None
@@ -69,7 +69,7 @@ def sweep(
     json: opt.Json = False,
 ) -> None:
     """Run a grid of settings over seeds. Run it again to carry on."""
-    from tdmasim.reporting import sweep_wording
+    from tdmasim.reporting.text import sweep_wording
 
     with terminal.progress() as progress:
         table = tdmasim.sweep(
@@ -108,7 +108,7 @@ def load_curve(
 ) -> None:
     """Measure throughput and delay against offered load."""
     from tdmasim.experiments.load_curve import LOADS, require_scalable
-    from tdmasim.reporting import study_wording
+    from tdmasim.reporting.text import study_wording
 
     try:
         levels = [float(load) for load in loads.split(",")] if loads else LOADS

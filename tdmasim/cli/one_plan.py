@@ -158,7 +158,7 @@ def _execute(
             save_run(out, plan, result)
             with terminal.progress() as progress:
                 progress("Writing the report")
-                from tdmasim.reporting.run_page import write_run_page
+                from tdmasim.reporting.pages.run_page import write_run_page
 
                 write_run_page(plan, result, out, figures)
     finally:  # The answer is given even if the files or the page cannot be written.

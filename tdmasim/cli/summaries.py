@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 from tdmasim import phrases
 from tdmasim.cli.terminal import terminal
 from tdmasim.model.plan import Plan
-from tdmasim.reporting import advice, plan_wording, run_tables, run_wording
+from tdmasim.reporting.text import advice, plan_wording, run_tables, run_wording
 
 if TYPE_CHECKING:
     from tdmasim.evaluation.check import Findings

@@ -13,7 +13,7 @@ from rich.text import Text
 
 from tdmasim.cli import fitting
 from tdmasim.phrases import printable
-from tdmasim.reporting.tables import TextTable
+from tdmasim.reporting.text.tables import TextTable
 
 _LOGGED_EVERY_S = 5
 _LEAST_WIDTH = 30

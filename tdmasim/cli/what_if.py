@@ -54,7 +54,7 @@ def what_if(
 
     Options may be repeated, and each change is tried alone. With --out, run it again to carry on.
     """
-    from tdmasim.reporting import what_if_wording
+    from tdmasim.reporting.text import what_if_wording
 
     loaded = tdmasim.load_scenario(scenario, opt.overrides(settings, method, objective, time_limit))
     ends = lose_link or []

@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 
 import tdmasim
-from tdmasim.reporting import headroom, what_if_wording
+from tdmasim.reporting.text import headroom, what_if_wording
 from tests.support import CASES, command, scenario_of
 
 CUT_OFF, RECONNECT = (CASES / "reported" / f"{name}.toml" for name in ("site-cut-off", "reconnect"))

@@ -4,10 +4,10 @@ import pandas as pd
 import pytest
 
 import tdmasim
-from tdmasim.reporting.key_names import key_words
-from tdmasim.reporting.latex import as_latex
-from tdmasim.reporting.study_charts import summarised
-from tdmasim.reporting.tables import TextTable
+from tdmasim.reporting.charts.study_charts import summarised
+from tdmasim.reporting.text.key_names import key_words
+from tdmasim.reporting.text.latex import as_latex
+from tdmasim.reporting.text.tables import TextTable
 from tests.browser import opened
 from tests.support import chain
 

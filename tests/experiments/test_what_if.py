@@ -83,7 +83,7 @@ def test_added_sites_relay_or_are_gateways(study):
 def test_a_second_run_plans_nothing_again(study, monkeypatch):
     table, folder, asked = study
     kept = {path: path.stat().st_mtime_ns for path in (folder / "points").iterdir()}
-    monkeypatch.setattr("tdmasim.reporting.what_if_page.write_what_if", lambda *_: None)
+    monkeypatch.setattr("tdmasim.reporting.pages.what_if_page.write_what_if", lambda *_: None)
     monkeypatch.setattr("tdmasim.studies.save_tables", lambda *_: None)  # It would remove the first run's page.
     assert tdmasim.what_if(square(), **asked, out=folder).equals(table)
     assert {path: path.stat().st_mtime_ns for path in (folder / "points").iterdir()} == kept

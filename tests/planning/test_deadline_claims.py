@@ -11,8 +11,8 @@ import pytest
 
 import tdmasim
 from tdmasim.planning.deadline.milp import Milp
-from tdmasim.reporting.advice import first_steps
-from tdmasim.reporting.claims import about_bound
+from tdmasim.reporting.text.advice import first_steps
+from tdmasim.reporting.text.claims import about_bound
 from tests.planning.sensors import SLOT_S, cells, delays, random_network, tsch
 
 REPORTED = Path(__file__).parents[1] / "cases" / "reported"

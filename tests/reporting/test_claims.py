@@ -4,7 +4,7 @@ import pytest
 
 import tdmasim
 from tdmasim.model.plan import Search
-from tdmasim.reporting import advice, plan_wording
+from tdmasim.reporting.text import advice, plan_wording
 from tests.reporting.networks import sensors
 from tests.support import CASES, chain, scenario_of
 

@@ -13,10 +13,10 @@ from matplotlib.text import Text
 
 import tdmasim
 from tdmasim.model.scenario import Scenario
-from tdmasim.reporting import frame_charts, run_charts
-from tdmasim.reporting.charts import SHADES, rendered, styled
-from tdmasim.reporting.layout import layout_from
-from tdmasim.reporting.maps import route_map
+from tdmasim.reporting.charts import frame_charts, run_charts
+from tdmasim.reporting.charts.figures import SHADES, rendered, styled
+from tdmasim.reporting.charts.layout import layout_from
+from tdmasim.reporting.charts.maps import route_map
 from tests.reporting.networks import LONG_NAMES, between_gateways, sensors
 from tests.support import chain, scenario_of, with_slots
 

@@ -8,7 +8,7 @@ import pytest
 
 import tdmasim
 from tdmasim.model.scenario import Scenario
-from tdmasim.reporting.pages import settings_of
+from tdmasim.reporting.pages.rendering import settings_of
 from tests.browser import PHONE, opened
 from tests.reporting.networks import LONG_NAMES, sensors
 from tests.support import ROOT, chain, scenario_of
@@ -169,8 +169,8 @@ def test_each_figure_is_saved_with_its_data_and_stale_ones_go(tmp_path):
 
 
 def test_a_page_says_what_it_leaves_out_of_a_large_plan(browser, tmp_path, monkeypatch):
-    monkeypatch.setattr("tdmasim.reporting.page_data._MOST_CELLS", 2)
-    monkeypatch.setattr("tdmasim.reporting.run_tables._MOST_ROWS_ON_A_PAGE", 2)
+    monkeypatch.setattr("tdmasim.reporting.pages.page_data._MOST_CELLS", 2)
+    monkeypatch.setattr("tdmasim.reporting.text.run_tables._MOST_ROWS_ON_A_PAGE", 2)
     plan = tdmasim.load_schedule(chain("abcd"), [[("a", "b")], [("b", "c")], [("a", "b")], [("c", "d")], [("a", "b")]])
     with opened(browser, report(plan, tmp_path)) as page:
         text = page.inner_text("body")

@@ -19,7 +19,7 @@ def out(monkeypatch, tmp_path):
         raise RuntimeError("the drawing failed")
 
     monkeypatch.setattr("matplotlib.figure.Figure.__init__", fail)
-    monkeypatch.setattr("tdmasim.reporting.tables.TextTable.__init__", fail)
+    monkeypatch.setattr("tdmasim.reporting.text.tables.TextTable.__init__", fail)
     (tmp_path / "out").mkdir()
     (tmp_path / "out" / "report.html").write_text("An earlier run's page.")
     return tmp_path / "out"

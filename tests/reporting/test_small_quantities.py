@@ -8,9 +8,10 @@ from hypothesis import strategies as st
 import tdmasim
 from tdmasim import phrases
 from tdmasim.cli.summaries import show_run
-from tdmasim.reporting import frame_charts, quantities, run_charts, run_tables, study_charts, study_wording
-from tdmasim.reporting.latex import as_latex
-from tdmasim.reporting.tables import rate_columns
+from tdmasim.reporting.charts import frame_charts, run_charts, study_charts
+from tdmasim.reporting.text import quantities, run_tables, study_wording
+from tdmasim.reporting.text.latex import as_latex
+from tdmasim.reporting.text.tables import rate_columns
 from tests.support import CASES
 
 SECONDS = {"s": 1, "ms": 1e-3, "µs": 1e-6, "ns": 1e-9}

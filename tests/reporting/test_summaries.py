@@ -12,10 +12,10 @@ import tdmasim
 from tdmasim.cli import fitting
 from tdmasim.cli.summaries import show_run
 from tdmasim.model.plan import Bottlenecks, Interferer, NodeLimit
-from tdmasim.reporting import advice
-from tdmasim.reporting.headroom import headroom_words
-from tdmasim.reporting.names import short_names
-from tdmasim.reporting.tables import TextTable
+from tdmasim.reporting.text import advice
+from tdmasim.reporting.text.headroom import headroom_words
+from tdmasim.reporting.text.names import short_names
+from tdmasim.reporting.text.tables import TextTable
 from tests.reporting.networks import LONG_NAMES, between_gateways, sensors
 from tests.support import chain, command, scenario_of
 

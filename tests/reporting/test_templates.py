@@ -4,7 +4,7 @@ import jinja2
 import pytest
 
 import tdmasim
-from tdmasim.reporting import pages
+from tdmasim.reporting.pages import rendering
 from tests.reporting.networks import LONG_NAMES, between_gateways, sensors
 from tests.reporting.template_branches import BranchLoader
 from tests.support import CASES, chain, scenario_of
@@ -32,9 +32,9 @@ def other_radios():
 
 def test_every_branch_of_every_template_is_rendered(monkeypatch, tmp_path):
     """A new branch fails this test until one of these pages takes it, and takes its alternative too."""
-    environment = measured(pages._TEMPLATES, pages._TEMPLATES.loader)
-    monkeypatch.setattr(pages, "_TEMPLATES", environment)
-    monkeypatch.setattr(pages, "rendered", lambda *_: b"<svg/>")  # Other tests look at the figures.
+    environment = measured(rendering._TEMPLATES, rendering._TEMPLATES.loader)
+    monkeypatch.setattr(rendering, "_TEMPLATES", environment)
+    monkeypatch.setattr(rendering, "rendered", lambda *_: b"<svg/>")  # Other tests look at the figures.
 
     assert "Plan the scenario again" in page_of(other_radios(), tmp_path)
 
@@ -57,7 +57,7 @@ def test_every_branch_of_every_template_is_rendered(monkeypatch, tmp_path):
     assert "not to scale" in page_of(tdmasim.plan(unplaced, method="jrs"), tmp_path)
 
     with monkeypatch.context() as patch:
-        patch.setattr("tdmasim.reporting.page_data._MOST_CELLS", 2)
+        patch.setattr("tdmasim.reporting.pages.page_data._MOST_CELLS", 2)
         colliding = tdmasim.load_schedule(chain("abcd", ["ab"] * 8), [[("a", "b"), ("c", "d")], [("b", "c")]])
         page = page_of(colliding, tmp_path, warnings=("A warning.",) * 31)
         assert all(words in page for words in ("✗ Fail", "And 1 more, in the files", "too large for a page"))
@@ -90,7 +90,7 @@ def test_every_branch_of_every_template_is_rendered(monkeypatch, tmp_path):
     ],
 )
 def test_a_branch_that_is_not_rendered_is_found(source, missing):
-    environment = measured(pages._TEMPLATES, jinja2.DictLoader({"page": source, "unused": "text"}))
+    environment = measured(rendering._TEMPLATES, jinja2.DictLoader({"page": source, "unused": "text"}))
     environment.get_template("page").render(x=True)
     untaken = environment.loader.untaken(environment)
     assert any(line.startswith("page, line 1") and line.endswith(f"never {missing}") for line in untaken)
@@ -100,4 +100,4 @@ def test_a_branch_that_is_not_rendered_is_found(source, missing):
 @pytest.mark.parametrize("source", ["{{ gone }}", "{% if gone %}{% endif %}", "{{ title.gone }}"])
 def test_an_undefined_name_is_an_error(source):
     with pytest.raises(jinja2.UndefinedError, match="gone"):
-        pages._TEMPLATES.from_string(source).render(title="A page")
+        rendering._TEMPLATES.from_string(source).render(title="A page")

@@ -7,7 +7,7 @@ import pandas as pd
 
 from tdmasim.model.plan import CLOSED_GAP
 from tdmasim.phrases import rate_unit
-from tdmasim.reporting.tables import Column, amount, figure, percentage, usual_time_unit
+from tdmasim.reporting.text.tables import Column, amount, figure, percentage, usual_time_unit
 
 # By objective and its unit: the column that `with_objectives` gives it, its title, and a table's header.
 _OBJECTIVES = {

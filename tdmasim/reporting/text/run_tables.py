@@ -9,8 +9,8 @@ import numpy as np
 from tdmasim.model.elements import end_name, ends
 from tdmasim.model.plan import Bottlenecks, Plan
 from tdmasim.phrases import count, power_unit
-from tdmasim.reporting.run_wording import span
-from tdmasim.reporting.tables import (
+from tdmasim.reporting.text.run_wording import span
+from tdmasim.reporting.text.tables import (
     DELAYS,
     MOST_ROWS,
     Column,

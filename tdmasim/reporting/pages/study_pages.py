@@ -12,11 +12,13 @@ from tdmasim.experiments.compare import Comparison
 from tdmasim.formats.own.sweep_file import Sweep
 from tdmasim.model.plan import Plan
 from tdmasim.model.scenario import Scenario
-from tdmasim.reporting import pages, study_charts, study_wording, sweep_wording
-from tdmasim.reporting.charts import Chart, styled
-from tdmasim.reporting.latex import as_latex
-from tdmasim.reporting.sweep_charts import sweep_charts
-from tdmasim.reporting.tables import TextTable
+from tdmasim.reporting.charts import study_charts
+from tdmasim.reporting.charts.figures import Chart, styled
+from tdmasim.reporting.charts.sweep_charts import sweep_charts
+from tdmasim.reporting.pages import rendering
+from tdmasim.reporting.text import study_wording, sweep_wording
+from tdmasim.reporting.text.latex import as_latex
+from tdmasim.reporting.text.tables import TextTable
 
 
 def write_comparison(folder: Path, scenario: Scenario, found: Comparison, figure_format: str) -> None:
@@ -33,12 +35,12 @@ def write_comparison(folder: Path, scenario: Scenario, found: Comparison, figure
             for reason in (*result.reasons[:3], *result.service_reasons[:3])
         ],
         warnings=found.warnings,
-        settings={key: value for key, value in pages.settings_of(scenario).items() if key != "plan.method"},
+        settings={key: value for key, value in rendering.settings_of(scenario).items() if key != "plan.method"},
     )
 
 
 def write_sweep(folder: Path, grid: Sweep, table: pd.DataFrame, figure_format: str) -> None:
-    fixed = {key: value for key, value in pages.flattened(grid.scenario).items() if key not in (*grid.grid, "seed")}
+    fixed = {key: value for key, value in rendering.flattened(grid.scenario).items() if key not in (*grid.grid, "seed")}
     values = {key: [name_of(value) if callable(value) else value for value in grid.grid[key]] for key in grid.grid}
     write_study(
         folder / "results.tex",
@@ -50,7 +52,7 @@ def write_sweep(folder: Path, grid: Sweep, table: pd.DataFrame, figure_format: s
         problems=sweep_wording.problems(table),
         warnings=grid.warnings
         + ["Points with an error are left out of the means."] * bool(table["error"].notna().any()),
-        settings=pages.flattened({"scenario": grid.base.name or (), "seeds": grid.seeds, "grid": values}) | fixed,
+        settings=rendering.flattened({"scenario": grid.base.name or (), "seeds": grid.seeds, "grid": values}) | fixed,
     )
 
 
@@ -64,7 +66,9 @@ def write_load_curve(folder: Path, plan: Plan, table: pd.DataFrame, figure_forma
         lead=study_wording.about_loads(table),
         problems=[],
         warnings=[*plan.scenario.warnings, *plan.warnings],
-        settings={key: value for key, value in pages.settings_of(plan.scenario).items() if key != "simulation.load"},
+        settings={
+            key: value for key, value in rendering.settings_of(plan.scenario).items() if key != "simulation.load"
+        },
     )
 
 
@@ -73,4 +77,4 @@ def write_study(latex: Path, table: TextTable, charts: Iterable[Chart], figure_f
     write_file(latex, as_latex(table))
     with styled():
         shown = {"table": table, "failures": None, "leading_charts": 0} | context
-        pages.write_page(latex.parent, "study.html", charts, figure_format, **shown)
+        rendering.write_page(latex.parent, "study.html", charts, figure_format, **shown)

@@ -11,10 +11,10 @@ from matplotlib.ticker import MaxNLocator
 
 from tdmasim.evaluation.tally import half_width
 from tdmasim.phrases import rate_unit, time_unit
-from tdmasim.reporting import quantities
-from tdmasim.reporting.charts import BLUE, DASHES, MARKERS, ORANGE, PALETTE, Chart, bars, canvas, legend_above
-from tdmasim.reporting.key_names import value_words
-from tdmasim.reporting.names import short_names
+from tdmasim.reporting.charts.figures import BLUE, DASHES, MARKERS, ORANGE, PALETTE, Chart, bars, canvas, legend_above
+from tdmasim.reporting.text import quantities
+from tdmasim.reporting.text.key_names import value_words
+from tdmasim.reporting.text.names import short_names
 
 
 def comparison_charts(table: pd.DataFrame) -> Iterator[Chart]:

@@ -9,10 +9,10 @@ from matplotlib.colors import to_rgba
 from tdmasim.model.network import LinkName
 from tdmasim.model.plan import Plan
 from tdmasim.phrases import count
-from tdmasim.reporting.base_map import BaseMap
-from tdmasim.reporting.beams import beam_outlines, beam_reach_m
-from tdmasim.reporting.charts import BLUE, DASHES, RED
-from tdmasim.reporting.page_data import channel_names
+from tdmasim.reporting.charts.base_map import BaseMap
+from tdmasim.reporting.charts.beams import beam_outlines, beam_reach_m
+from tdmasim.reporting.charts.figures import BLUE, DASHES, RED
+from tdmasim.reporting.charts.frame_charts import channel_names
 from tdmasim.simulation.media.pictures import pictures_of
 
 

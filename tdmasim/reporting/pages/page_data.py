@@ -8,13 +8,13 @@ import numpy as np
 
 from tdmasim.evaluation.result import Result
 from tdmasim.model.elements import ends
-from tdmasim.model.frame import Frame
 from tdmasim.model.plan import Plan
-from tdmasim.reporting.beams import beam_outlines, beam_reach_m
-from tdmasim.reporting.layout import layout_of
-from tdmasim.reporting.maps import limiting_nodes, link_loads
-from tdmasim.reporting.names import short_names
-from tdmasim.reporting.run_tables import ends_of
+from tdmasim.reporting.charts.beams import beam_outlines, beam_reach_m
+from tdmasim.reporting.charts.frame_charts import channel_names, slots_that_fit
+from tdmasim.reporting.charts.layout import layout_of
+from tdmasim.reporting.charts.maps import limiting_nodes, link_loads
+from tdmasim.reporting.text.names import short_names
+from tdmasim.reporting.text.run_tables import ends_of
 from tdmasim.simulation.media.pictures import pictures_of
 
 FAULTS = {
@@ -27,25 +27,6 @@ FAULTS = {
     "sinr": "SINR too low",
 }
 _MOST_CELLS = 400_000  # About 10 MB of the page.
-
-
-def slots_that_fit(frame: Frame, slots: range, most_cells: int) -> range:
-    """The first of these whose distinct sets have no more cells than that, and at least one."""
-    seen, cells = set(), 0
-    for slot in slots:
-        if (number := frame.slots[slot]) not in seen:
-            seen.add(number)
-            cells += len(frame.sets[number])
-            if cells > most_cells:
-                return range(slots.start, max(slot, slots.start + 1))
-    return slots
-
-
-def channel_names(plan: Plan) -> list[str]:
-    """Empty where there is only one."""
-    highest = max((channel for channels in plan.frame.channels or () for channel in channels), default=0)
-    names = plan.frame.channel_labels or range(max(highest + 1, plan.scenario.radio.channels))
-    return list(map(str, names)) if len(names) > 1 else []
 
 
 def network_data(plan: Plan) -> dict[str, Any]:

@@ -18,7 +18,7 @@ from matplotlib.text import Text
 from matplotlib.ticker import MaxNLocator
 from matplotlib.transforms import blended_transform_factory
 
-from tdmasim.reporting.names import in_reading_order, short_names
+from tdmasim.reporting.text.names import in_reading_order, short_names
 
 WIDTH_IN = 85 / 25.4  # One column of a journal. Figures are made at this size, so their type is as large as stated.
 SMALL_PT = 6.5  # For names on a map. Nothing is smaller.

@@ -1,7 +1,7 @@
 """A table for a paper. Users' names stay text in it."""
 
 from tdmasim.phrases import printable
-from tdmasim.reporting.tables import TextTable
+from tdmasim.reporting.text.tables import TextTable
 
 _ESCAPES = str.maketrans(
     {sign: f"\\{sign}" for sign in "&%$#_{}"}

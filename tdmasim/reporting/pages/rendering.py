@@ -13,13 +13,13 @@ from tdmasim.atomic import write_file
 from tdmasim.formats.tables.csv_output import write_csv
 from tdmasim.model.scenario import Scenario
 from tdmasim.phrases import count, rate
-from tdmasim.reporting.charts import Chart, rendered
-from tdmasim.reporting.glossary import Glossary, terms_in
-from tdmasim.reporting.names import in_reading_order
+from tdmasim.reporting.charts.figures import Chart, rendered
+from tdmasim.reporting.pages.glossary import Glossary, terms_in
+from tdmasim.reporting.text.names import in_reading_order
 from tdmasim.versions import versions
 
 _TEMPLATES = jinja2.Environment(
-    loader=jinja2.PackageLoader("tdmasim.reporting"),
+    loader=jinja2.PackageLoader("tdmasim.reporting.pages"),
     autoescape=True,
     undefined=jinja2.StrictUndefined,
     trim_blocks=True,

@@ -5,15 +5,16 @@ from pathlib import Path
 
 from tdmasim.evaluation.result import Result
 from tdmasim.model.plan import Plan
-from tdmasim.reporting import advice, frame_charts, plan_wording, run_charts, run_tables, run_wording
-from tdmasim.reporting.beams import PATTERN_DEPTH_DB
-from tdmasim.reporting.charts import Chart, styled
+from tdmasim.reporting.charts import frame_charts, run_charts
+from tdmasim.reporting.charts.beams import PATTERN_DEPTH_DB
+from tdmasim.reporting.charts.figures import Chart, styled
+from tdmasim.reporting.charts.layout import layout_of
+from tdmasim.reporting.charts.maps import route_map
 from tdmasim.reporting.folder import prepare_folder
-from tdmasim.reporting.layout import layout_of
-from tdmasim.reporting.maps import route_map
-from tdmasim.reporting.page_data import frame_data, network_data
-from tdmasim.reporting.pages import settings_of, write_page
+from tdmasim.reporting.pages.page_data import frame_data, network_data
+from tdmasim.reporting.pages.rendering import settings_of, write_page
 from tdmasim.reporting.saving import save_run
+from tdmasim.reporting.text import advice, plan_wording, run_tables, run_wording
 
 
 def write_report(plan: Plan, result: Result, folder: str | os.PathLike[str], *, figure_format: str = "svg") -> Path:

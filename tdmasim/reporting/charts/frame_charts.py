@@ -11,11 +11,11 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 from numpy.typing import ArrayLike
 
+from tdmasim.model.frame import Frame
 from tdmasim.model.plan import Plan
 from tdmasim.phrases import count, duration
-from tdmasim.reporting.charts import BLUE, SHADES, SMALL_PT, Chart, canvas, legend_above
-from tdmasim.reporting.names import in_reading_order, link_names, short_names
-from tdmasim.reporting.page_data import channel_names, slots_that_fit
+from tdmasim.reporting.charts.figures import BLUE, SHADES, SMALL_PT, Chart, canvas, legend_above
+from tdmasim.reporting.text.names import in_reading_order, link_names, short_names
 
 _MOST_LINKS, _MOST_ROWS, _MOST_SLOTS, _MOST_CELLS = 40, 60, 200, 100_000
 _MOST_NUMBERED = 16  # Slots: with more, a channel's number does not fit in a cell.
@@ -76,6 +76,25 @@ def channel_chart(plan: Plan) -> Chart | None:
     axes.legend()
     legend_above(axes)
     return Chart("channels", "Channels", "How many links send on each channel in each slot.", figure, data)
+
+
+def slots_that_fit(frame: Frame, slots: range, most_cells: int) -> range:
+    """The first of these whose distinct sets have no more cells than that, and at least one."""
+    seen, cells = set(), 0
+    for slot in slots:
+        if (number := frame.slots[slot]) not in seen:
+            seen.add(number)
+            cells += len(frame.sets[number])
+            if cells > most_cells:
+                return range(slots.start, max(slot, slots.start + 1))
+    return slots
+
+
+def channel_names(plan: Plan) -> list[str]:
+    """Empty where there is only one."""
+    highest = max((channel for channels in plan.frame.channels or () for channel in channels), default=0)
+    names = plan.frame.channel_labels or range(max(highest + 1, plan.scenario.radio.channels))
+    return list(map(str, names)) if len(names) > 1 else []
 
 
 def _cells(plan: Plan) -> tuple[pd.DataFrame, range]:

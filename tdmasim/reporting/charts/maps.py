@@ -16,11 +16,11 @@ from tdmasim.model.frame import RoutedFlow
 from tdmasim.model.network import LinkName
 from tdmasim.model.plan import Plan
 from tdmasim.phrases import printable
-from tdmasim.reporting.advice import limits_shown
-from tdmasim.reporting.base_map import BaseMap
-from tdmasim.reporting.charts import DASHES, INK, PALETTE, SHADES, Chart, rendered, styled
-from tdmasim.reporting.layout import layout_from, layout_of
-from tdmasim.reporting.names import short_names
+from tdmasim.reporting.charts.base_map import BaseMap
+from tdmasim.reporting.charts.figures import DASHES, INK, PALETTE, SHADES, Chart, rendered, styled
+from tdmasim.reporting.charts.layout import layout_from, layout_of
+from tdmasim.reporting.text.advice import limits_shown
+from tdmasim.reporting.text.names import short_names
 
 LINK_SHADE = "#8DB8D6"  # Where the links are what a map shows.
 _LIMITS_MARKED = 5

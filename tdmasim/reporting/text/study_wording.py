@@ -3,9 +3,9 @@
 import pandas as pd
 
 from tdmasim import phrases
-from tdmasim.reporting import quantities
-from tdmasim.reporting.headroom import among_connected, headroom_words
-from tdmasim.reporting.tables import DELAYS, TextTable, rate_columns, text_table, time_columns
+from tdmasim.reporting.text import quantities
+from tdmasim.reporting.text.headroom import among_connected, headroom_words
+from tdmasim.reporting.text.tables import DELAYS, TextTable, rate_columns, text_table, time_columns
 
 _JUDGED = {"verdict": "Verdict", "service": "Service"}
 

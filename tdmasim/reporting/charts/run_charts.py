@@ -6,10 +6,10 @@ import seaborn as sns
 from tdmasim.evaluation.result import Result
 from tdmasim.model.plan import Plan
 from tdmasim.phrases import number, power_unit, rate_unit, time_unit
-from tdmasim.reporting.charts import BLUE, GREY, INK, ORANGE, SHADES, Chart, bars, canvas, legend_above
-from tdmasim.reporting.names import link_names, short_names
-from tdmasim.reporting.run_wording import span_unit
-from tdmasim.reporting.tables import MOST_ROWS
+from tdmasim.reporting.charts.figures import BLUE, GREY, INK, ORANGE, SHADES, Chart, bars, canvas, legend_above
+from tdmasim.reporting.text.names import link_names, short_names
+from tdmasim.reporting.text.run_wording import span_unit
+from tdmasim.reporting.text.tables import MOST_ROWS
 
 _MOST_BARS = 12
 

@@ -17,10 +17,10 @@ from matplotlib.transforms import ScaledTranslation
 from rich.cells import cell_len
 
 from tdmasim.model.network import LinkName
-from tdmasim.reporting.charts import INK, SMALL_PT, WIDTH_IN
-from tdmasim.reporting.layout import Layout
-from tdmasim.reporting.map_labels import MapLabels
-from tdmasim.reporting.names import in_reading_order, short_names
+from tdmasim.reporting.charts.figures import INK, SMALL_PT, WIDTH_IN
+from tdmasim.reporting.charts.layout import Layout
+from tdmasim.reporting.charts.map_labels import MapLabels
+from tdmasim.reporting.text.names import in_reading_order, short_names
 
 FAINT = "#D5D5D5"  # For links behind something else.
 _MOST_VECTOR_LINKS = 5000

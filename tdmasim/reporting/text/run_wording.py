@@ -3,7 +3,7 @@
 from typing import TYPE_CHECKING
 
 from tdmasim import phrases
-from tdmasim.reporting.headroom import not_connected
+from tdmasim.reporting.text.headroom import not_connected
 
 if TYPE_CHECKING:
     from tdmasim.evaluation.result import Result

@@ -5,12 +5,13 @@ from typing import Any
 
 from tdmasim.experiments.what_if.changes import aftermath, gateways_of
 from tdmasim.experiments.what_if.replanning import Answers
-from tdmasim.reporting import pages, what_if_wording
-from tdmasim.reporting.base_map import BaseMap
-from tdmasim.reporting.charts import INK, Chart, styled
-from tdmasim.reporting.layout import Layout, layout_from, layout_of
+from tdmasim.reporting.charts.base_map import BaseMap
+from tdmasim.reporting.charts.figures import INK, Chart, styled
+from tdmasim.reporting.charts.layout import Layout, layout_from, layout_of
+from tdmasim.reporting.pages import rendering
+from tdmasim.reporting.pages.study_pages import write_study
 from tdmasim.reporting.saving import lists_as_json
-from tdmasim.reporting.study_pages import write_study
+from tdmasim.reporting.text import what_if_wording
 
 _MAPS = {
     "lose-node": "What losing each node costs",
@@ -25,7 +26,7 @@ def write_what_if(folder: Path, answers: Answers, warnings: list[str], figure_fo
     table, plan = answers.table, answers.unchanged
     with styled():
         maps = [_map(answers, kind) for kind in _MAPS if (table["change"] == kind).any()]
-    settings = pages.settings_of(plan.scenario)
+    settings = rendering.settings_of(plan.scenario)
     write_study(
         folder / "what_if.tex",
         what_if_wording.ranked_table(table),

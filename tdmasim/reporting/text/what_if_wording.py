@@ -8,9 +8,9 @@ import pandas as pd
 from tdmasim import phrases
 from tdmasim.experiments.what_if.ranking import LOSSES
 from tdmasim.model.plan import CLOSED_GAP
-from tdmasim.reporting import quantities
-from tdmasim.reporting.headroom import among_connected, headroom_words
-from tdmasim.reporting.tables import MOST_ROWS, Column, TextTable, figure, rate_columns, text_table
+from tdmasim.reporting.text import quantities
+from tdmasim.reporting.text.headroom import among_connected, headroom_words
+from tdmasim.reporting.text.tables import MOST_ROWS, Column, TextTable, figure, rate_columns, text_table
 
 _REMAINING = "The verdict and the figures are for the flows that have a path."
 

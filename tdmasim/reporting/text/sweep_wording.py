@@ -8,10 +8,10 @@ from typing import Any
 import pandas as pd
 
 from tdmasim import phrases
-from tdmasim.reporting import quantities
-from tdmasim.reporting.headroom import among_connected, headroom_words
-from tdmasim.reporting.key_names import key_words, setting_words, value_words
-from tdmasim.reporting.tables import TextTable, text_table
+from tdmasim.reporting.text import quantities
+from tdmasim.reporting.text.headroom import among_connected, headroom_words
+from tdmasim.reporting.text.key_names import key_words, setting_words, value_words
+from tdmasim.reporting.text.tables import TextTable, text_table
 
 _BRIEF = ("measured_bps", "headroom", "gap", "deadline_missed", "cells", "lifetime_s")
 

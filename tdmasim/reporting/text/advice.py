@@ -8,7 +8,7 @@ from tdmasim import phrases
 from tdmasim.model.frame import RoutedFlow
 from tdmasim.model.plan import CLOSED_GAP, Bottlenecks, NodeLimit, Plan
 from tdmasim.model.scenario import Scenario
-from tdmasim.reporting.claims import SOLVER_NOISE, covered_schedules, demand_is_out_of_reach, headroom_gap
+from tdmasim.reporting.text.claims import SOLVER_NOISE, covered_schedules, demand_is_out_of_reach, headroom_gap
 
 if TYPE_CHECKING:
     from tdmasim.evaluation.result import Result

@@ -7,11 +7,11 @@ from tdmasim.errors import InputError
 from tdmasim.model.plan import Plan
 from tdmasim.model.scenario import Scenario
 from tdmasim.phrases import some, suggestion
-from tdmasim.reporting.base_map import FAINT, BaseMap
-from tdmasim.reporting.charts import styled
-from tdmasim.reporting.layout import layout_of
-from tdmasim.reporting.maps import LINK_SHADE, draw_routes, mark_ends
-from tdmasim.reporting.slot_map import draw_slot
+from tdmasim.reporting.charts.base_map import FAINT, BaseMap
+from tdmasim.reporting.charts.figures import styled
+from tdmasim.reporting.charts.layout import layout_of
+from tdmasim.reporting.charts.maps import LINK_SHADE, draw_routes, mark_ends
+from tdmasim.reporting.charts.slot_map import draw_slot
 
 _SCREEN_DPI = 200  # The figure is one column wide, which is small on a screen.
 

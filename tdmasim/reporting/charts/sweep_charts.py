@@ -7,11 +7,11 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from tdmasim.phrases import rate_unit
-from tdmasim.reporting import quantities
-from tdmasim.reporting.charts import BLUE, GREY, RED, WIDTH_IN, Chart, canvas, label, legend_above
-from tdmasim.reporting.key_names import key_words, value_words
-from tdmasim.reporting.study_charts import interval_lines, summarised
-from tdmasim.reporting.sweep_wording import leading, settings_words, varied_keys
+from tdmasim.reporting.charts.figures import BLUE, GREY, RED, WIDTH_IN, Chart, canvas, label, legend_above
+from tdmasim.reporting.charts.study_charts import interval_lines, summarised
+from tdmasim.reporting.text import quantities
+from tdmasim.reporting.text.key_names import key_words, value_words
+from tdmasim.reporting.text.sweep_wording import leading, settings_words, varied_keys
 
 _MOST_PANELS = 12
 

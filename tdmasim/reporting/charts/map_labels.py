@@ -10,7 +10,7 @@ from matplotlib.backend_bases import RendererBase
 from matplotlib.collections import LineCollection
 from matplotlib.transforms import IdentityTransform
 
-from tdmasim.reporting.charts import INK, SMALL_PT
+from tdmasim.reporting.charts.figures import INK, SMALL_PT
 
 _MOST_TRIED = 120
 _INSISTED_ON = 6  # The first few names may cover other nodes, if there is no other room.

@@ -4,8 +4,8 @@ import math
 
 from tdmasim import phrases
 from tdmasim.model.plan import Plan
-from tdmasim.reporting.claims import about_bound, about_stop
-from tdmasim.reporting.headroom import about_headroom, not_connected
+from tdmasim.reporting.text.claims import about_bound, about_stop
+from tdmasim.reporting.text.headroom import about_headroom, not_connected
 
 
 def method_and_objective(plan: Plan) -> str:

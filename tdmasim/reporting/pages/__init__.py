@@ -1,0 +1,1 @@
+"""Single-file HTML pages, which join the text and the figures."""
