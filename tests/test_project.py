@@ -8,7 +8,7 @@ import sys
 import pytest
 
 import tdmasim
-from tdmasim.model.specification import ScenarioSpec
+from tdmasim.model.specification.sections import ScenarioSpec
 from tests.support import ROOT
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -86,7 +86,9 @@ def test_imports_point_one_way_and_the_simulator_has_its_own_geometry(layer):
     layers = {module.split(".")[1] for module in modules if module.startswith("tdmasim.")} & {*MAY_IMPORT, "cli"}
     assert layers <= MAY_IMPORT[layer] | {layer}
     attributes = {node.attr for tree in trees for node in ast.walk(tree) if isinstance(node, ast.Attribute)}
-    assert layer != "simulation" or modules.isdisjoint({"tdmasim.model.schedulable", "tdmasim.model.budget"})
+    assert layer != "simulation" or modules.isdisjoint(
+        {"tdmasim.model.radio.beam_coverage", "tdmasim.model.radio.link_budget"}
+    )
     assert layer != "simulation" or "budget" not in attributes
 
 

@@ -19,7 +19,7 @@ from tdmasim.formats.text import decode, read_bytes, reading_once
 from tdmasim.model.geometry import connecting_range, positions_of
 from tdmasim.model.network import LinkName
 from tdmasim.model.settings import overridden
-from tdmasim.model.specification import ScenarioSpec
+from tdmasim.model.specification.sections import ScenarioSpec
 from tdmasim.model.validation import Checked, blaming
 
 

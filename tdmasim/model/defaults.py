@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from tdmasim.model.elements import Radio
-from tdmasim.model.phy import Phy
+from tdmasim.model.radio.phy import Phy
 from tdmasim.model.settings import FrameSettings, PlanSettings
 from tdmasim.model.topology import Topology
 from tdmasim.model.validation import Checked

@@ -7,7 +7,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import BeforeValidator, Field, model_validator
 
 from tdmasim.model import limits
-from tdmasim.model.units import GainDbi, PowerDbm
+from tdmasim.model.radio.units import GainDbi, PowerDbm
 from tdmasim.model.validation import Checked, Count, Id, NotNegative, Number, Positive
 
 Duplex = Literal["full", "half"]

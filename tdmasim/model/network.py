@@ -7,12 +7,12 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse import csgraph
 
-from tdmasim.model.budget import Budget, PaperBudget, RealBudget
+from tdmasim.model.checks.radios import check_radios
 from tdmasim.model.defaults import settled_radio
 from tdmasim.model.elements import ListedLink, MeasuredLoss, Radio
 from tdmasim.model.geometry import EDGE, pairs_within, positions_of
-from tdmasim.model.phy import Antenna, Phy
-from tdmasim.model.radio_checks import check_radios
+from tdmasim.model.radio.link_budget import Budget, PaperBudget, RealBudget
+from tdmasim.model.radio.phy import Antenna, Phy
 from tdmasim.model.topology import Topology
 
 LinkName = tuple[str, str]

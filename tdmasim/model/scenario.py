@@ -10,13 +10,15 @@ from pydantic import Field, model_validator
 from tdmasim.arguments import guarded
 from tdmasim.errors import InputError
 from tdmasim.model import limits
-from tdmasim.model.connectivity import require_links, require_paths
+from tdmasim.model.checks.connectivity import require_links, require_paths
+from tdmasim.model.checks.radios import radio_notes
+from tdmasim.model.checks.travel_time import travel_notes
+from tdmasim.model.checks.unserved import flow_path_test, flows_by_site, has_its_nodes
 from tdmasim.model.defaults import defaults_of, left_out
 from tdmasim.model.display import html_summary
 from tdmasim.model.elements import Flow, Radio, end_name
 from tdmasim.model.network import Network
-from tdmasim.model.phy import Antenna, Phy
-from tdmasim.model.radio_checks import radio_notes
+from tdmasim.model.radio.phy import Antenna, Phy
 from tdmasim.model.settings import (
     Energy,
     Failure,
@@ -28,8 +30,6 @@ from tdmasim.model.settings import (
     overridden,
 )
 from tdmasim.model.topology import Topology
-from tdmasim.model.travel_time import travel_notes
-from tdmasim.model.unserved import flow_path_test, flows_by_site, has_its_nodes
 from tdmasim.model.validation import Checked, blaming, refuse_repeats
 from tdmasim.phrases import count, rate, some, suggestion
 
@@ -193,7 +193,10 @@ class Scenario(Checked):
         self._set_aside_unserved()
         self._check_flows()
         self._check_method()
-        require_paths(self)
+        usable = self.usable_bps > 0
+        require_paths(
+            self.network, usable, self.flows, self.topology, self.radio, self.frame, self.simulation.packet_bytes
+        )
         self._check_faults()
         self.__dict__["warnings"] = tuple(dict.fromkeys((*self.warnings, *self._notes())))
         return self

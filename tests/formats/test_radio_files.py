@@ -5,7 +5,7 @@ from tdmasim import InputError
 from tdmasim.formats.radios.antenna_file import read_antenna
 from tdmasim.formats.radios.loss_file import read_measurements
 from tdmasim.model.elements import Node
-from tdmasim.model.phy import Phy
+from tdmasim.model.radio.phy import Phy
 from tests.support import outside_file
 
 PHY = {"frequency_hz": 2.4e9, "tx_power_dbm": 20, "gain_dbi": 3}

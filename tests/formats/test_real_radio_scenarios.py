@@ -8,7 +8,7 @@ import pytest
 import tdmasim
 from tdmasim.formats.own.scenario_file import common_range_m
 from tdmasim.formats.own.starter.writing import write_starter
-from tdmasim.model.specification import ScenarioSpec
+from tdmasim.model.specification.sections import ScenarioSpec
 
 PHY = {"frequency_hz": 2.4e9, "tx_power_dbm": 0, "rates": "802.11a"}
 NOISE_DBM = -174 + 10 * math.log10(20e6) + 7

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import tdmasim
-from tdmasim.model.phy import Antenna
+from tdmasim.model.radio.phy import Antenna
 from tdmasim.planning.interference.sinr import Sinr
 from tests.support import chain
 

@@ -6,7 +6,7 @@ from hypothesis import given
 
 import tdmasim
 from tdmasim.model.geometry import connecting_range
-from tdmasim.model.schedulable import reach_matrix
+from tdmasim.model.radio.beam_coverage import reach_matrix
 from tdmasim.simulation.media.models import medium_of
 from tests.oracle import Oracle, scenarios
 from tests.support import EDGE_BPS, chain, scenario_of

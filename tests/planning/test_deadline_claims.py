@@ -10,7 +10,7 @@ import networkx as nx
 import pytest
 
 import tdmasim
-from tdmasim.planning.deadline.milp import Milp
+from tdmasim.planning.deadline.exact.milp import Milp
 from tdmasim.reporting.text.advice import first_steps
 from tdmasim.reporting.text.claims import about_bound
 from tests.planning.sensors import SLOT_S, cells, delays, random_network, tsch

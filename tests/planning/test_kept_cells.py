@@ -7,7 +7,7 @@ import pytest
 
 import tdmasim
 from tdmasim.model.frame import Cell
-from tdmasim.planning.deadline.given_cells import plan_for_kept_cells
+from tdmasim.planning.deadline.dedicated.outside import plan_for_kept_cells
 from tests.planning.sensors import SLOT_S, delays, random_network, tsch
 
 # One packet in a cell, as many as fit, and packets in several pieces.

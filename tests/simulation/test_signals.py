@@ -116,7 +116,7 @@ def test_without_phy_the_papers_law_holds_inside_the_lobe_at_any_distance():
 def test_the_simulator_uses_none_of_the_planners_signal_code():
     trees = [ast.parse(path.read_text("utf-8")) for path in (ROOT / "tdmasim" / "simulation").rglob("*.py")]
     nodes = [node for tree in trees for node in ast.walk(tree)]
-    assert "tdmasim.model.budget" not in {node.module for node in nodes if isinstance(node, ast.ImportFrom)}
+    assert "tdmasim.model.radio.link_budget" not in {node.module for node in nodes if isinstance(node, ast.ImportFrom)}
     assert "budget" not in {node.attr for node in nodes if isinstance(node, ast.Attribute)}
 
 

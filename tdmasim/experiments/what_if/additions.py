@@ -10,10 +10,10 @@ from tdmasim.experiments.what_if.changes import Change, aftermath, gateways_of
 from tdmasim.formats.networks.added_sites import AddedSites, read_added_sites
 from tdmasim.formats.networks.radio_files import read_antennas
 from tdmasim.formats.networks.reading import Reading
+from tdmasim.model.checks.travel_time import travel_notes
 from tdmasim.model.elements import Flow, ListedLink
 from tdmasim.model.geometry import pairs_within, positions_of
 from tdmasim.model.scenario import Scenario
-from tdmasim.model.travel_time import travel_notes
 from tdmasim.model.validation import blaming
 from tdmasim.phrases import count, some
 

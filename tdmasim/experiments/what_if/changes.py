@@ -6,12 +6,12 @@ from typing import Any, Literal
 
 import numpy as np
 
-from tdmasim.model.connectivity import path_test
+from tdmasim.model.checks.connectivity import path_test
+from tdmasim.model.checks.unserved import flow_path_test
 from tdmasim.model.elements import Flow, ListedLink, Node, ends
 from tdmasim.model.network import LinkName
-from tdmasim.model.phy import Antenna
+from tdmasim.model.radio.phy import Antenna
 from tdmasim.model.scenario import Scenario
-from tdmasim.model.unserved import flow_path_test
 from tdmasim.model.validation import Checked
 
 

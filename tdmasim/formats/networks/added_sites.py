@@ -20,7 +20,7 @@ from tdmasim.formats.tables.meanings import NODES
 from tdmasim.formats.tables.records import Document, Records
 from tdmasim.model import limits
 from tdmasim.model.elements import ListedLink, Node
-from tdmasim.model.specification import Coordinates
+from tdmasim.model.specification.sections import Coordinates
 from tdmasim.model.topology import Topology
 from tdmasim.model.validation import blaming
 

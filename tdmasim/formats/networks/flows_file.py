@@ -15,7 +15,7 @@ from tdmasim.model import limits
 from tdmasim.model.elements import Flow
 from tdmasim.model.network import Network
 from tdmasim.model.scenario import require_node
-from tdmasim.model.specification import TrafficSpec
+from tdmasim.model.specification.sections import TrafficSpec
 from tdmasim.model.validation import blaming
 from tdmasim.phrases import count, rate, some
 

@@ -18,7 +18,7 @@ from tdmasim.formats.tables.vocabulary import GUESSED_RANK, IGNORE, mapped
 from tdmasim.formats.unread_formats import formats_read
 from tdmasim.model import limits
 from tdmasim.model.elements import Node
-from tdmasim.model.specification import Coordinates
+from tdmasim.model.specification.sections import Coordinates
 from tdmasim.model.validation import blaming
 from tdmasim.phrases import count, some
 

@@ -10,7 +10,7 @@ from tdmasim.errors import InputError
 from tdmasim.formats.networks.heights import HEIGHT_ROLES, fill_heights, read_heights
 from tdmasim.formats.networks.projection import project
 from tdmasim.formats.tables.records import NESTING, Column, Numbers, Records, is_blank
-from tdmasim.model.specification import Coordinates
+from tdmasim.model.specification.sections import Coordinates
 
 Columns = dict[str, list[Column]]
 _ASK = "Set topology.coordinates, or --coordinates, to"

@@ -7,8 +7,8 @@ from tdmasim.formats.networks.sites import Sites
 from tdmasim.formats.radios.antenna_file import read_antenna
 from tdmasim.formats.radios.loss_file import read_measurements
 from tdmasim.model.elements import ListedLink
-from tdmasim.model.phy import Antenna, Phy
-from tdmasim.model.specification import TopologySpec
+from tdmasim.model.radio.phy import Antenna, Phy
+from tdmasim.model.specification.sections import TopologySpec
 from tdmasim.model.validation import blaming
 
 

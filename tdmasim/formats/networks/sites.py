@@ -5,9 +5,9 @@ from dataclasses import dataclass, field
 from tdmasim.errors import InputError
 from tdmasim.formats.radios.measurements import Measurements
 from tdmasim.model.elements import ListedLink, MeasuredLoss, Node
-from tdmasim.model.phy import Antenna
+from tdmasim.model.radio.phy import Antenna
+from tdmasim.model.specification.traffic import SiteTraffic
 from tdmasim.model.topology import Topology
-from tdmasim.model.traffic import SiteTraffic
 
 
 @dataclass

@@ -26,7 +26,7 @@ from tdmasim.formats.tables.meanings import LINKS, NODES
 from tdmasim.formats.tables.records import Document, Records, readings
 from tdmasim.formats.text import decode, read_bytes
 from tdmasim.model import limits
-from tdmasim.model.specification import Coordinates
+from tdmasim.model.specification.sections import Coordinates
 from tdmasim.model.validation import blaming
 
 

@@ -14,14 +14,14 @@ from tdmasim.formats.networks.reading import Reading, beside
 from tdmasim.formats.networks.sites import Sites
 from tdmasim.formats.networks.topology_file import Wanted, measured_sites, read_links_file, read_topology
 from tdmasim.formats.radios.loss_file import read_measurements
-from tdmasim.model.connectivity import require_links
+from tdmasim.model.checks.connectivity import require_links
 from tdmasim.model.elements import Radio
-from tdmasim.model.generators import drawing_range_m
 from tdmasim.model.geometry import positions_of
 from tdmasim.model.network import Network
-from tdmasim.model.phy import Phy
-from tdmasim.model.specification import ScenarioSpec, SiteSpec
-from tdmasim.model.traffic import SiteTraffic
+from tdmasim.model.radio.phy import Phy
+from tdmasim.model.specification.generators import drawing_range_m
+from tdmasim.model.specification.sections import ScenarioSpec, SiteSpec
+from tdmasim.model.specification.traffic import SiteTraffic
 from tdmasim.model.validation import blaming
 from tdmasim.phrases import count, rate, some
 

@@ -8,8 +8,8 @@ from tdmasim.formats.networks.reading import Reading, beside
 from tdmasim.formats.networks.sites import Sites
 from tdmasim.model.elements import Flow, ends
 from tdmasim.model.network import Network
-from tdmasim.model.specification import ScenarioSpec, TrafficSpec
-from tdmasim.model.traffic import flows_to_sink, gateway_flows, random_flows
+from tdmasim.model.specification.sections import ScenarioSpec, TrafficSpec
+from tdmasim.model.specification.traffic import flows_to_sink, gateway_flows, random_flows
 from tdmasim.model.validation import blaming
 from tdmasim.phrases import some
 

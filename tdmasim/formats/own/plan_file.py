@@ -5,9 +5,9 @@ import re
 
 from tdmasim.errors import InputError
 from tdmasim.formats.own.versioned import read_versioned
+from tdmasim.model.checks.unserved import flow_path_test
 from tdmasim.model.elements import Flow, ends
 from tdmasim.model.plan import Plan
-from tdmasim.model.unserved import flow_path_test
 from tdmasim.model.validation import blaming
 
 _REMEDY = "Make a plan with `tdmasim plan SCENARIO -o PLAN`."

@@ -16,13 +16,13 @@ from tdmasim.formats.networks.traffic_section import resolve_flows
 from tdmasim.formats.own.sections import as_sections
 from tdmasim.formats.own.toml_file import read_toml
 from tdmasim.formats.text import reading_once
+from tdmasim.model.checks.unserved import has_its_nodes
 from tdmasim.model.elements import Radio
-from tdmasim.model.generators import drawing_range_m
 from tdmasim.model.network import Network
 from tdmasim.model.scenario import Scenario
 from tdmasim.model.settings import overridden
-from tdmasim.model.specification import ScenarioSpec
-from tdmasim.model.unserved import has_its_nodes
+from tdmasim.model.specification.generators import drawing_range_m
+from tdmasim.model.specification.sections import ScenarioSpec
 from tdmasim.model.validation import blaming
 
 

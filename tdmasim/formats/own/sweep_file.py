@@ -18,7 +18,7 @@ from tdmasim.formats.own.toml_file import read_toml
 from tdmasim.model import limits
 from tdmasim.model.scenario import Scenario
 from tdmasim.model.settings import overridden
-from tdmasim.model.specification import ScenarioSpec
+from tdmasim.model.specification.sections import ScenarioSpec
 from tdmasim.model.validation import Checked, blaming
 
 

@@ -12,7 +12,7 @@ from tdmasim.formats.radios.linear_patterns import in_decibels, is_splat, splat_
 from tdmasim.formats.tables.records import Column, Records, readings
 from tdmasim.formats.tables.units import DIPOLE_DBI
 from tdmasim.formats.tables.vocabulary import Vocabulary
-from tdmasim.model.phy import Antenna
+from tdmasim.model.radio.phy import Antenna
 from tdmasim.model.validation import blaming
 from tdmasim.phrases import some
 

@@ -8,7 +8,7 @@ from tdmasim.errors import InputError
 from tdmasim.formats.lookalikes import misspelling_warning
 from tdmasim.formats.tables.records import Records
 from tdmasim.model.elements import MeasuredLoss, Node
-from tdmasim.model.phy import Antenna, Phy
+from tdmasim.model.radio.phy import Antenna, Phy
 from tdmasim.phrases import count, some
 
 _MOST_LOSS_DB = 1000  # More than this stands for no signal.

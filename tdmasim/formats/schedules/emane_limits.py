@@ -9,7 +9,7 @@ from tdmasim.errors import InputError
 from tdmasim.model.frame import Cell
 from tdmasim.model.network import LinkName, Network
 from tdmasim.model.plan import Plan
-from tdmasim.model.schedulable import reach_matrix
+from tdmasim.model.radio.beam_coverage import reach_matrix
 from tdmasim.phrases import count, some
 
 _LIGHT_M_US = 299.792458

@@ -9,7 +9,7 @@ import numpy as np
 from tdmasim.model.scenario import Scenario
 from tdmasim.planning.deadline.periods import frame_length, periods_in_slots, whole
 from tdmasim.planning.deadline.routes import Route, Router
-from tdmasim.planning.deadline.sharing import Sharing
+from tdmasim.planning.deadline.slot_rules import Sharing
 
 
 @dataclass(frozen=True)

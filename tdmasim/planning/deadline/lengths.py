@@ -10,9 +10,9 @@ from tdmasim.model.plan import Search
 from tdmasim.planning.clock import Clock
 from tdmasim.planning.deadline.instance import Instance
 from tdmasim.planning.deadline.periods import MOST_CELLS
+from tdmasim.planning.deadline.schedule import Solution
 from tdmasim.planning.deadline.search import Searcher
 from tdmasim.planning.deadline.time_share import TimeShare
-from tdmasim.planning.deadline.timetable import Solution
 from tdmasim.planning.job import Job
 
 _TIME_SHARE = 0.4  # The part of the remaining time that one longer frame may take.

@@ -11,10 +11,10 @@ from tdmasim.errors import SolverError
 from tdmasim.model.frame import Cell
 from tdmasim.model.plan import Plan, StopReason
 from tdmasim.planning.clock import Clock
+from tdmasim.planning.deadline.dedicated.frame import KeptFrame
 from tdmasim.planning.deadline.instance import Instance
-from tdmasim.planning.deadline.kept_frame import KeptFrame
 from tdmasim.planning.deadline.lengths import search_lengths
-from tdmasim.planning.deadline.timetable import Solution, cells_of
+from tdmasim.planning.deadline.schedule import Solution, cells_of
 from tdmasim.planning.job import Job
 
 _SEARCH_LONGER = {

@@ -10,16 +10,16 @@ import numpy as np
 from tdmasim import phrases
 from tdmasim.model.plan import Search, SearchPoint, StopReason, gap
 from tdmasim.planning.clock import Clock
-from tdmasim.planning.deadline.balancing import Balancer
-from tdmasim.planning.deadline.bound import Bound
-from tdmasim.planning.deadline.exact import Exact
-from tdmasim.planning.deadline.improving import Improver
+from tdmasim.planning.deadline.bounds.lateness import Bound
+from tdmasim.planning.deadline.exact.milp import Unsolved
+from tdmasim.planning.deadline.exact.solver import Exact
+from tdmasim.planning.deadline.exact.state_graph import TooLarge
+from tdmasim.planning.deadline.heuristic.cell_reduction import Saver
+from tdmasim.planning.deadline.heuristic.load_balancing import Balancer
+from tdmasim.planning.deadline.heuristic.local_search import Improver
 from tdmasim.planning.deadline.instance import Instance, just_under
-from tdmasim.planning.deadline.milp import Unsolved
-from tdmasim.planning.deadline.saving import Saver
-from tdmasim.planning.deadline.stages import TooLarge
+from tdmasim.planning.deadline.schedule import Solution
 from tdmasim.planning.deadline.time_share import TimeShare
-from tdmasim.planning.deadline.timetable import Solution
 from tdmasim.planning.job import Job
 
 _BEFORE_EXACT = 40  # Rounds without gain before the integer program has its turn.

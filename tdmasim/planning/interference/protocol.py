@@ -5,7 +5,7 @@ from collections import defaultdict
 import numpy as np
 
 from tdmasim.model.network import Network
-from tdmasim.model.schedulable import reach_matrix
+from tdmasim.model.radio.beam_coverage import reach_matrix
 from tdmasim.planning.interference.base import Interference, OpenSlot
 
 

@@ -13,7 +13,7 @@ from tdmasim.model.plan import Plan, SharedSet
 from tdmasim.model.scenario import Scenario
 from tdmasim.model.slot_table import SlotTable
 from tdmasim.phrases import count, some
-from tdmasim.planning.deadline.given_cells import plan_for_kept_cells
+from tdmasim.planning.deadline.dedicated.outside import plan_for_kept_cells
 from tdmasim.planning.headroom import headroom_in_airtime
 from tdmasim.planning.lp.bounds import node_bound, routing_bound
 from tdmasim.planning.lp.shares import best_routing

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 from tdmasim.errors import InputError
 from tdmasim.model.elements import Radio
-from tdmasim.model.generators import drawing_range_m
-from tdmasim.model.phy import Phy
+from tdmasim.model.radio.phy import Phy
+from tdmasim.model.specification.generators import drawing_range_m
 
 
 @dataclass(frozen=True)

@@ -13,7 +13,7 @@ from tdmasim.formats.own.starter.network import Survey, survey
 from tdmasim.formats.own.starter.radios import Preset, preset_named
 from tdmasim.formats.own.starter.text import PLACEHOLDER, Draft, quoted
 from tdmasim.formats.text import reading_once
-from tdmasim.model.specification import ScenarioSpec
+from tdmasim.model.specification.sections import ScenarioSpec
 from tdmasim.model.validation import blaming
 
 

@@ -11,7 +11,7 @@ from tdmasim.errors import InputError
 from tdmasim.model.elements import Flow, end_name, ends
 from tdmasim.model.network import Network, reachable
 from tdmasim.model.scenario import require_node
-from tdmasim.model.specification import TrafficSpec
+from tdmasim.model.specification.sections import TrafficSpec
 from tdmasim.model.streams import Stream, stream
 from tdmasim.phrases import count, rate, some
 

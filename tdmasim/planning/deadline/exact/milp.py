@@ -10,10 +10,10 @@ import highspy
 import numpy as np
 
 from tdmasim.planning.clock import Clock
+from tdmasim.planning.deadline.exact.state_graph import END, START, Stage, Stages, TooLarge, stages_of
 from tdmasim.planning.deadline.instance import Instance
 from tdmasim.planning.deadline.routes import Route
-from tdmasim.planning.deadline.stages import END, START, Stage, Stages, TooLarge, stages_of
-from tdmasim.planning.deadline.timetable import Times
+from tdmasim.planning.deadline.schedule import Times
 
 _MOST_VARIABLES = 25_000
 

@@ -8,11 +8,11 @@ from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from tdmasim.errors import InputError
 from tdmasim.model import limits
+from tdmasim.model.checks.radios import NO_RANGE
 from tdmasim.model.elements import End, Flow, ListedLink, Node, Radio, ends
-from tdmasim.model.generators import grid_nodes, random_nodes, star_nodes
-from tdmasim.model.phy import Phy
-from tdmasim.model.radio_checks import NO_RANGE
+from tdmasim.model.radio.phy import Phy
 from tdmasim.model.settings import Energy, FrameSettings, PlanSettings, Seed, SimulationSettings
+from tdmasim.model.specification.generators import grid_nodes, random_nodes, star_nodes
 from tdmasim.model.validation import Checked, NotNegative, Positive, Whole, refuse_repeats
 
 Coordinates = Literal["metres", "lonlat", "latlon"]

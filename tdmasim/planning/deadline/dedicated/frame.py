@@ -14,10 +14,10 @@ from tdmasim.model.elements import Flow
 from tdmasim.model.frame import Cell, Frame, RoutedFlow, RoutedPath
 from tdmasim.model.network import LinkName
 from tdmasim.model.scenario import Scenario
-from tdmasim.planning.deadline.delays import Hop, worst_delay
+from tdmasim.planning.deadline.dedicated.delays import Hop, worst_delay
+from tdmasim.planning.deadline.dedicated.shares import parallel_lists, rate_bps, shared_sets
 from tdmasim.planning.deadline.instance import cell_sizes, tasks_of
 from tdmasim.planning.deadline.retries import most_tries
-from tdmasim.planning.deadline.shares import parallel_lists, rate_bps, shared_sets
 
 Hops = dict[LinkName, Hop]
 

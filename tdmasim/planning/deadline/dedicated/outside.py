@@ -12,9 +12,9 @@ from tdmasim.model.frame import Cell
 from tdmasim.model.plan import Plan
 from tdmasim.model.scenario import Scenario
 from tdmasim.planning.clock import Clock
-from tdmasim.planning.deadline.bound import Bound
+from tdmasim.planning.deadline.bounds.lateness import Bound
+from tdmasim.planning.deadline.dedicated.frame import KeptFrame
 from tdmasim.planning.deadline.instance import Instance
-from tdmasim.planning.deadline.kept_frame import KeptFrame
 from tdmasim.planning.deadline.periods import periods_in_slots
 
 _LONGEST_CYCLE = 10**12  # Of the frame and all periods together. A shorter one only leaves packets out of the bound.

@@ -6,8 +6,8 @@ import numpy as np
 from scipy import sparse
 
 from tdmasim.planning.clock import Clock
+from tdmasim.planning.deadline.bounds.resources import cells_by_link, urgency
 from tdmasim.planning.deadline.instance import Instance
-from tdmasim.planning.deadline.resources import cells_by_link, urgency
 from tdmasim.planning.deadline.routes import Routes
 
 _STEEPNESS = 6

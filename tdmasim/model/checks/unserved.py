@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable, Sequence
 import numpy as np
 from scipy.sparse import csgraph
 
-from tdmasim.model.connectivity import path_test
+from tdmasim.model.checks.connectivity import path_test
 from tdmasim.model.elements import Flow, ends
 from tdmasim.model.network import Network
 

@@ -3,20 +3,19 @@
 import math
 from collections.abc import Callable, Sequence
 from functools import cache
-from typing import TYPE_CHECKING
 
 import numpy as np
 from scipy import sparse
 from scipy.sparse import csgraph
 
 from tdmasim.errors import InputError
-from tdmasim.model.budget import RealBudget
+from tdmasim.model.elements import Flow, Radio
 from tdmasim.model.geometry import connecting_range
 from tdmasim.model.network import Network, reachable
+from tdmasim.model.radio.link_budget import RealBudget
+from tdmasim.model.settings import FrameSettings
+from tdmasim.model.topology import Topology
 from tdmasim.phrases import rounded_up, some
-
-if TYPE_CHECKING:
-    from tdmasim.model.scenario import Scenario
 
 _MORE_SIGNAL = "Raise phy.tx_power_dbm by that much, or gain_dbi; or lower phy.margin_db, or add a slower rate."
 
@@ -55,44 +54,59 @@ def require_links(network: Network) -> None:
         )
 
 
-def require_paths(scenario: "Scenario") -> None:
-    network = scenario.network
-    joins = path_test(network.graph(scenario.usable_bps > 0))
-    for i, flow in enumerate(scenario.flows):
+def require_paths(
+    network: Network,
+    usable: np.ndarray,
+    flows: Sequence[Flow],
+    topology: Topology,
+    radio: Radio,
+    frame: FrameSettings,
+    packet_bytes: int,
+) -> None:
+    """Raise an InputError for the first flow that has no path over the `usable` links, and say what would give one."""
+    has_path = path_test(network.graph(usable))
+    for i, flow in enumerate(flows):
         sources, destinations = ([network.index[name] for name in ends] for ends in (flow.sources, flow.destinations))
-        if not joins(sources, destinations):
-            first, last = (" or ".join(map(repr, ends)) for ends in (flow.sources, flow.destinations))
-            raise InputError(
-                f"flows[{i}]: flow {flow.id} has no path from {first} to {last}{_why(scenario, sources, destinations)}"
-            )
+        if has_path(sources, destinations):
+            continue
+        if path_test(network.graph())(sources, destinations):
+            why = _explain_short_slots(frame, packet_bytes)
+        else:
+            why = _explain_missing_links(network, topology, radio.range_m, sources, destinations)
+        first, last = (" or ".join(map(repr, ends)) for ends in (flow.sources, flow.destinations))
+        raise InputError(f"flows[{i}]: flow {flow.id} has no path from {first} to {last}{why}")
 
 
-def _why(scenario: "Scenario", sources: list[int], destinations: list[int]) -> str:
-    network, range_m, listed = scenario.network, scenario.radio.range_m, scenario.topology.links is not None
-    offline = [network.ids[i] for i in np.flatnonzero(network.offline)]
+def _explain_short_slots(frame: FrameSettings, packet_bytes: int) -> str:
+    """Return the end of the error message for a flow whose every path has a link that is too slow for a packet."""
+    fragments = "" if frame.packets_per_slot else ", or set simulation.fragment = true"
+    return (
+        f": it needs links on which no {packet_bytes}-byte packet fits in a slot. "
+        f"Raise frame.slot_s, or lower simulation.packet_bytes or frame.guard_s{fragments}."
+    )
+
+
+def _explain_missing_links(
+    network: Network, topology: Topology, range_m: float | None, sources: list[int], destinations: list[int]
+) -> str:
+    """Return the end of the error message for a flow that has no path at all: the cause, and its remedy."""
     if network.offline[sources].all() or network.offline[destinations].all():
         ends = [network.ids[i] for i in (*sources, *destinations) if network.offline[i]]
         return f", since an offline node has no links ({some(ends)}). Mark it as online, or leave the flow out."
-    if offline and not path_test(network.graph())(sources, destinations):
+    if offline := [network.ids[i] for i in np.flatnonzero(network.offline)]:
         return f" without the nodes that are offline ({some(offline)}). Mark them as online, or add links."
-    if path_test(network.graph())(sources, destinations):
-        fragments = "" if scenario.frame.packets_per_slot else ", or set simulation.fragment = true"
-        return (
-            f": it needs links on which no {scenario.simulation.packet_bytes}-byte packet fits in a slot. "
-            f"Raise frame.slot_s, or lower simulation.packet_bytes or frame.guard_s{fragments}."
-        )
     if isinstance(network.budget, RealBudget):
-        snr, steps = _best_weakest_snr(scenario, sources, destinations), network.budget.rate_bps.steps
+        snr, steps = _best_weakest_snr(network, topology, sources, destinations), network.budget.rate_bps.steps
         if steps.size and 0 < snr < steps[0, 0]:
             return (
                 f": its best route has a hop that is {_short_db(snr, steps[0, 0])} dB short of a rate. {_MORE_SIGNAL}"
             )
-        if scenario.topology.losses is not None and (snr == 0 or range_m is None):
+        if topology.losses is not None and (snr == 0 or range_m is None):
             return " over the pairs with a measured loss. Add the losses of pairs that join them."
     if range_m is None or not network.has_positions:
         return " over the listed links. List links that join them."
     needed_m = rounded_up(min(connecting_range(network.positions, (a, b)) for a in sources for b in destinations))
-    if not listed:
+    if topology.links is None:
         return f" at a range of {range_m:g} m. A radio.range_m of {needed_m:g} would connect it."
     return (
         f" over the listed links within {range_m:g} m. List links that join them, or use "
@@ -100,15 +114,14 @@ def _why(scenario: "Scenario", sources: list[int], destinations: list[int]) -> s
     )
 
 
-def _best_weakest_snr(scenario: "Scenario", sources: list[int], destinations: list[int]) -> float:
+def _best_weakest_snr(network: Network, topology: Topology, sources: list[int], destinations: list[int]) -> float:
     """Of the route whose weakest hop is strongest, over the listed links if there are any."""
-    network = scenario.network
     assert network.budget is not None
     everyone = np.arange(len(network.ids))
     best, done = np.where(np.isin(everyone, sources), np.inf, 0.0), np.zeros(len(everyone), bool)
     while (node := int(np.where(done, -1, best).argmax())) not in destinations and best[node] > 0:
         done[node], snr = True, network.budget.snr(np.array(node), everyone)
-        if scenario.topology.links is not None:
+        if topology.links is not None:
             snr = snr * np.isin(everyone, network.neighbours[network.neighbours[:, 0] == node, 1])
         best = np.maximum(best, np.minimum(snr, best[node]))
     return float(best[node])

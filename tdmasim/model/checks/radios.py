@@ -4,9 +4,9 @@ from collections.abc import Callable, Iterator, Mapping
 
 from tdmasim.errors import InputError
 from tdmasim.model.elements import Node, Radio
-from tdmasim.model.phy import Antenna, Phy
+from tdmasim.model.radio.phy import Antenna, Phy
+from tdmasim.model.radio.units import as_dbm
 from tdmasim.model.topology import Topology
-from tdmasim.model.units import as_dbm
 from tdmasim.phrases import some
 
 NO_RANGE = "radio.range_m: this is missing. Add it under [radio], or list the links."

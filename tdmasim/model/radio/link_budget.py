@@ -12,7 +12,7 @@ from scipy import sparse
 
 from tdmasim.model.elements import Radio
 from tdmasim.model.geometry import EDGE, positions_of
-from tdmasim.model.phy import Antenna, Phy
+from tdmasim.model.radio.phy import Antenna, Phy
 from tdmasim.model.topology import Topology
 
 _LIGHT_M_S = 299_792_458

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 from tdmasim.planning.deadline.instance import Instance
 from tdmasim.planning.deadline.routes import Route, Routes
-from tdmasim.planning.deadline.timetable import Solution, Times, Timetable, starts_of
+from tdmasim.planning.deadline.schedule import Solution, Times, Timetable, starts_of
 
 Keys = Sequence[Sequence[Sequence[float]]]  # Shaped as a solution's times. The cell with the lowest key goes first.
 

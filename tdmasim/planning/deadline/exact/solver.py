@@ -6,12 +6,12 @@ import numpy as np
 from scipy import sparse
 
 from tdmasim.planning.clock import Clock
+from tdmasim.planning.deadline.bounds.resources import clique
+from tdmasim.planning.deadline.exact.milp import Milp, Unsolved
+from tdmasim.planning.deadline.exact.state_graph import TooLarge
 from tdmasim.planning.deadline.instance import Instance
-from tdmasim.planning.deadline.milp import Milp, Unsolved
-from tdmasim.planning.deadline.resources import clique
-from tdmasim.planning.deadline.sharing import Sharing
-from tdmasim.planning.deadline.stages import TooLarge
-from tdmasim.planning.deadline.timetable import Solution
+from tdmasim.planning.deadline.schedule import Solution
+from tdmasim.planning.deadline.slot_rules import Sharing
 
 _MOST_LINKS = 400
 _HORIZONS = (2, 4, 8)  # In frames. A longer one proves more, and takes longer.

@@ -17,10 +17,10 @@ import numpy as np
 from scipy import optimize, sparse
 
 from tdmasim.planning.clock import Clock
+from tdmasim.planning.deadline.bounds.resources import cells_by_link, channel_row, radio_rows, urgency
 from tdmasim.planning.deadline.instance import Instance, just_under
-from tdmasim.planning.deadline.resources import cells_by_link, channel_row, radio_rows, urgency
 from tdmasim.planning.deadline.routes import Routes
-from tdmasim.planning.deadline.timetable import Solution
+from tdmasim.planning.deadline.schedule import Solution
 
 _ROWS_TRIED = 8
 _MOST_PACKETS = 4000  # Leaving packets out can only weaken the bound.

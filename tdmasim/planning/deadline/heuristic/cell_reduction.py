@@ -4,10 +4,10 @@ import math
 from dataclasses import replace
 
 from tdmasim.planning.clock import Clock
+from tdmasim.planning.deadline.heuristic.list_scheduling import inserted
 from tdmasim.planning.deadline.instance import Instance
-from tdmasim.planning.deadline.placing import inserted
 from tdmasim.planning.deadline.routes import Route, Routes
-from tdmasim.planning.deadline.timetable import Solution
+from tdmasim.planning.deadline.schedule import Solution
 
 
 class Saver:

@@ -9,11 +9,11 @@ from scipy import sparse
 from scipy.sparse import csgraph
 
 from tdmasim.errors import InputError
-from tdmasim.model.budget import RealBudget
 from tdmasim.model.defaults import settled_radio
 from tdmasim.model.elements import Node, Radio
 from tdmasim.model.geometry import connecting_range, pairs_within
-from tdmasim.model.phy import Antenna, Phy
+from tdmasim.model.radio.link_budget import RealBudget
+from tdmasim.model.radio.phy import Antenna, Phy
 from tdmasim.model.streams import Stream, stream
 from tdmasim.model.topology import Topology
 from tdmasim.phrases import rounded_up

@@ -7,7 +7,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import Field, ValidatorFunctionWrapHandler, field_validator, model_validator
 
 from tdmasim.model.elements import Node
-from tdmasim.model.units import Decibels, FrequencyHz, GainDbi, PowerDbm, as_dbm
+from tdmasim.model.radio.units import Decibels, FrequencyHz, GainDbi, PowerDbm, as_dbm
 from tdmasim.model.validation import Checked, NotNegative, Number, Positive, checked_list
 
 # Each preset's bandwidth in Hz, and its SINR in dB → Mbit/s. These are ideal decoders, from ns-3's error tables.

@@ -7,14 +7,14 @@ from dataclasses import replace
 import numpy as np
 
 from tdmasim.planning.clock import Clock
-from tdmasim.planning.deadline.balancing import Balancer
-from tdmasim.planning.deadline.bound import Bound
+from tdmasim.planning.deadline.bounds.lateness import Bound
+from tdmasim.planning.deadline.heuristic.cell_reduction import Saver
+from tdmasim.planning.deadline.heuristic.list_scheduling import Keys, backwards, forwards, latest_times
+from tdmasim.planning.deadline.heuristic.load_balancing import Balancer
 from tdmasim.planning.deadline.instance import Instance
-from tdmasim.planning.deadline.placing import Keys, backwards, forwards, latest_times
 from tdmasim.planning.deadline.routes import Route, Routes
-from tdmasim.planning.deadline.saving import Saver
+from tdmasim.planning.deadline.schedule import Solution, Times
 from tdmasim.planning.deadline.time_share import TimeShare
-from tdmasim.planning.deadline.timetable import Solution, Times
 
 _TOLLS = (
     1e-3,

@@ -1,0 +1,1 @@
+"""Heuristics that build a schedule by list scheduling and improve it by local search."""
