@@ -12,7 +12,7 @@ from tdmasim.model.elements import end_name, ends
 from tdmasim.model.network import LinkName, reachable
 from tdmasim.model.plan import Plan
 from tdmasim.model.validation import Checked
-from tdmasim.simulation.supply import Lane, Supply
+from tdmasim.simulation.frame_capacity import FrameCapacity, QueueId
 from tdmasim.simulation.violations import Violation, find_violations
 
 
@@ -68,8 +68,8 @@ def unrouted_flows(plan: Plan) -> list[Unrouted]:
     network, frame = plan.scenario.network, plan.frame
     if all(flow.rate_bps > 0 for flow in frame.flows):
         return []
-    supply = Supply(plan)
-    carrying = [link for link, lanes in supply.of_links.items() if any(cells.packets.any() for cells in lanes)]
+    supply = FrameCapacity(plan)
+    carrying = [link for link, lanes in supply.by_link.items() if any(cells.packets.any() for cells in lanes)]
     slotted = network.graph(np.array([network.link_index[k] for k in carrying if k in network.link_index], dtype=int))
     backwards = network.graph(plan.scenario.usable_bps > 0).T
     found = []
@@ -95,15 +95,15 @@ def unrouted_flows(plan: Plan) -> list[Unrouted]:
 
 def _overbooked(plan: Plan) -> list[Violation]:
     """Links on which the frame's routes claim more than its slots carry, as in a plan that was edited."""
-    supply = Supply(plan)
-    claimed: dict[LinkName, dict[Lane, float]] = defaultdict(lambda: defaultdict(float))
+    supply = FrameCapacity(plan)
+    claimed: dict[LinkName, dict[QueueId, float]] = defaultdict(lambda: defaultdict(float))
     for flow in plan.frame.flows:
         for path in flow.paths:
             for link in pairwise(path.nodes):
-                claimed[link][supply.lane(link, flow.id)] += path.rate_bps
+                claimed[link][supply.queue_of(link, flow.id)] += path.rate_bps
     bps_per_packet = 8 * plan.scenario.simulation.packet_bytes / (plan.frame.slot_s * len(plan.frame.slots))
 
-    def room_bps(lane: Lane) -> float:
+    def room_bps(lane: QueueId) -> float:
         """A packet with cells of its own is dropped once they are used up, so its losses need no room."""
         cells = supply.cells(lane)
         ratio = 1.0 if supply.is_packet_by_packet(lane) else supply.delivery_ratio(lane.link)
@@ -113,9 +113,9 @@ def _overbooked(plan: Plan) -> list[Violation]:
     for link, claims in claimed.items():
         # What a kept cell has to spare is of no use to other flows.
         kept = {lane: min(bps, room_bps(lane)) for lane, bps in claims.items() if lane.flow is not None}
-        bps, carried_bps = sum(claims.values()), sum(kept.values()) + room_bps(Lane(link, None))
+        bps, carried_bps = sum(claims.values()), sum(kept.values()) + room_bps(QueueId(link, None))
         if bps > carried_bps * (1 + 1e-5):
-            slots = sum(len(cells.slots) for cells in supply.of_links.get(link, ()))
+            slots = sum(len(cells.slots) for cells in supply.by_link.get(link, ()))
             message = (
                 f"link {link[0]}→{link[1]} is routed {phrases.rate(bps)}, but carries {phrases.rate(carried_bps)} "
                 f"{'of that ' if kept else ''}in its {phrases.count(slots, 'slot')}."

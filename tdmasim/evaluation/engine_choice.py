@@ -3,7 +3,7 @@
 from tdmasim.errors import InputError
 from tdmasim.model import limits
 from tdmasim.model.settings import Engine
-from tdmasim.simulation.media.pictures import pictures_of
+from tdmasim.simulation.media.evaluations import slot_evaluations
 from tdmasim.simulation.sizing import Sizing
 
 # In the time that SimPy takes over one packet-hop, so that they hold on faster and slower machines alike.
@@ -29,18 +29,18 @@ def engine_for(sizing: Sizing, in_python: list[str]) -> Engine:
 
 def simpy_work(sizing: Sizing) -> float:
     """Of one replication, in packet-hops."""
-    scenario, beams = sizing.plan.scenario, pictures_of(sizing.plan).beams
+    scenario, beams = sizing.plan.scenario, slot_evaluations(sizing.plan).beams
     work = sizing.work_per_slot + sizing.bursts_per_slot
     if scenario.simulation.fading_db:
         signals = (beams.starts[1:] - beams.starts[:-1])[list(sizing.plan.frame.slots)] ** 2
-        work += _A_FADING_SIGNAL * signals.mean() * sizing.awake
-    return work * sizing.duration
+        work += _A_FADING_SIGNAL * signals.mean() * sizing.active_share
+    return work * sizing.duration_slots
 
 
 def _repays_compiling(sizing: Sizing) -> bool:
     replications = sizing.plan.scenario.simulation.replications
     work = simpy_work(sizing) * replications
-    if work > _TO_COMPILE or sizing.duration * replications > limits.SIMPY_SLOTS:
+    if work > _TO_COMPILE or sizing.duration_slots * replications > limits.SIMPY_SLOTS:
         return True
     if work < _TO_LOAD:
         return False

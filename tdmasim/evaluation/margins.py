@@ -24,17 +24,18 @@ class Margin:
         sizing, offer, runs = tally.sizing, tally.sizing.offers[flow], len(tally.runs)
         deviations = -special.ndtri(_FALSE_ALARMS / 2 / len(sizing.offers))
         tolerated = (sizing.plan.scenario.simulation.tolerance + planned_loss) * expected
-        counted = tolerated + deviations * math.sqrt(tolerated) * sizing.random
+        counted = tolerated + deviations * math.sqrt(tolerated) * sizing.is_random
         # A periodic flow has no more packets under way than the periods that its longest delay spans.
-        under_way = math.ceil(sizing.latency[flow] * offer.rate - 1e-9) if offer.period else math.inf
-        if offer.period and not math.isnan(sizing.promised[flow]):  # With cells of its own, it has no random queue.
+        under_way = math.ceil(sizing.latency_slots[flow] * offer.rate - 1e-9) if offer.period else math.inf
+        # With cells of its own, it has no random queue.
+        if offer.period and not math.isnan(sizing.worst_delay_slots[flow]):
             self.in_flight = under_way * runs
             self.drops = self.alone = self.either_way = counted + self.in_flight
             return
-        self.in_flight = min(2 + sizing.paths[flow], under_way) * runs
+        self.in_flight = min(2 + sizing.route_counts[flow], under_way) * runs
         cut = min(offer.rate * _slots_cut(tally, flow) * runs, _MOST_CUT * expected)
         self.drops = counted + self.in_flight + cut
-        own, from_others = sizing.dispersion(flow), sizing.burstiness.of_flows[flow]
+        own, from_others = sizing.dispersion(flow), sizing.burstiness.added_by_flow[flow]
         self.alone = self.drops + deviations * math.sqrt(own * expected)
         self.either_way = self.drops + deviations * math.sqrt((own + from_others) * expected)
 
@@ -63,6 +64,6 @@ def _slots_cut(tally: Tally, flow: int) -> float:
     None, if the queues have settled and the window is whole frames: it then ends as it began.
     """
     sizing = tally.sizing
-    if sizing.steady and (sizing.duration - sizing.warmup) % sizing.frame_slots == 0:
-        return max(sizing.latency[flow] - sizing.warmup, 0)
-    return sizing.latency[flow]
+    if sizing.flows_always_on and (sizing.duration_slots - sizing.warmup_slots) % sizing.frame_slots == 0:
+        return max(sizing.latency_slots[flow] - sizing.warmup_slots, 0)
+    return sizing.latency_slots[flow]

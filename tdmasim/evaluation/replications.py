@@ -10,12 +10,12 @@ from contextlib import suppress
 from tdmasim.evaluation.engine_choice import simpy_work
 from tdmasim.model.plan import Plan
 from tdmasim.process_pool import process_pool
-from tdmasim.simulation.engine import Run
+from tdmasim.simulation.engine import SimpyRun
+from tdmasim.simulation.macs.cell_table import CellTable
 from tdmasim.simulation.measurements import Measurements
-from tdmasim.simulation.packets import Watcher
+from tdmasim.simulation.packets import EventHook
 from tdmasim.simulation.sizing import Sizing
 from tdmasim.simulation.sources import TrafficSource
-from tdmasim.simulation.timetable import Timetable
 
 Progress = Callable[[float], None]
 _WORTH_A_PROCESS = 3_000_000  # In packet-hops for each core.
@@ -25,10 +25,10 @@ def run_compiled(sizing: Sizing, say: Callable[[str], None]) -> list[Measurement
     """The kernel lets go of the GIL, so threads will do."""
     from tdmasim.compiled import is_ready
     from tdmasim.simulation.compiled.kernel import advance
-    from tdmasim.simulation.compiled.layout import Layout
+    from tdmasim.simulation.compiled.layout import KernelInputs
     from tdmasim.simulation.compiled.run import CompiledRun
 
-    layout, cores, stopped = Layout(Timetable(sizing)), _cores(sizing), threading.Event()
+    layout, cores, stopped = KernelInputs(CellTable(sizing)), _cores(sizing), threading.Event()
     if not is_ready(advance):
         say("Compiling the engine, which is needed only once")
         CompiledRun(layout, 0).compile()  # In this thread, where Ctrl-C reaches it.
@@ -49,14 +49,14 @@ def run_compiled(sizing: Sizing, say: Callable[[str], None]) -> list[Measurement
 
 
 def run_under_simpy(
-    sizing: Sizing, sources: Mapping[str, TrafficSource], watcher: Watcher | None, say: Callable[[str], None]
+    sizing: Sizing, sources: Mapping[str, TrafficSource], watcher: EventHook | None, say: Callable[[str], None]
 ) -> list[Measurements]:
     """A script's sources may keep state of their own, so they all run in this process, in order."""
-    timetable, count = Timetable(sizing), sizing.plan.scenario.simulation.replications
+    timetable, count = CellTable(sizing), sizing.plan.scenario.simulation.replications
     cores = 1 if sources else min(_cores(sizing), max(int(simpy_work(sizing) * count / _WORTH_A_PROCESS), 1))
 
     def run(number: int, progress: Progress) -> Measurements:
-        return Run(timetable, number, sources, None if number else watcher).execute(progress)
+        return SimpyRun(timetable, number, sources, None if number else watcher).execute(progress)
 
     if cores == 1:
         return _shared_out(sizing, 1, run, lambda _: Future(), say)
@@ -92,7 +92,7 @@ def _shared_out(
 
 
 def _in_a_worker(plan: Plan, number: int) -> Measurements:
-    return Run(Timetable(Sizing(plan)), number, {}, None).execute(lambda _: None)
+    return SimpyRun(CellTable(Sizing(plan)), number, {}, None).execute(lambda _: None)
 
 
 def _cores(sizing: Sizing) -> int:

@@ -9,7 +9,7 @@ from tdmasim.evaluation.result import COLUMNS
 from tdmasim.evaluation.tally import Tally, half_width
 from tdmasim.model.elements import end_name
 from tdmasim.model.network import LinkName
-from tdmasim.simulation.media.pictures import pictures_of
+from tdmasim.simulation.media.evaluations import slot_evaluations
 from tdmasim.simulation.media.signals import Signals, has_signals
 
 
@@ -33,7 +33,7 @@ def flows_table(tally: Tally) -> pd.DataFrame:
                 "delay_mean_ci_s": half_width([run.delays[i].mean for run in tally.runs]) * slot_s,
                 "delay_median_s": delays.percentile(50) * slot_s,
                 "delay_p99_s": delays.percentile(99) * slot_s,
-                "delay_max_s": (delays.most or math.nan) * slot_s,
+                "delay_max_s": (delays.maximum or math.nan) * slot_s,
                 "jitter_s": delays.jitter * slot_s,
                 "delivered": int(tally.delivered[i]),
                 "dropped": dropped,
@@ -51,13 +51,13 @@ def links_table(tally: Tally) -> pd.DataFrame:
     queues: dict[LinkName, int] = {}
     for lane, limit in sizing.queue_limits.items():
         queues[lane.link] = max(queues.get(lane.link, 0), limit)
-    medium, beams = pictures_of(sizing.plan).medium, pictures_of(sizing.plan).beams
+    medium, beams = slot_evaluations(sizing.plan).medium, slot_evaluations(sizing.plan).beams
     lowest = np.full(len(beams.links), math.nan)
     if len(beams.sinr_db):
         used = np.isin(beams.set, sizing.plan.frame.slots)
         np.fmin.at(lowest, beams.link[used], beams.sinr_db[used])
     lowest_db = dict(zip(beams.links, lowest.tolist(), strict=True))
-    names = [name for name in scenario.network.links if name in sizing.supply.of_links or name in queues]
+    names = [name for name in scenario.network.links if name in sizing.capacity.by_link or name in queues]
     snr_db = Signals(scenario).alone_db(names) if has_signals(scenario) else np.full(len(names), math.nan)
     rows = [
         _link(tally, name)
@@ -70,7 +70,7 @@ def links_table(tally: Tally) -> pd.DataFrame:
 
 def _link(tally: Tally, name: LinkName) -> dict[str, object]:
     sizing, runs = tally.sizing, tally.runs
-    lanes = sizing.supply.of_links.get(name, [])
+    lanes = sizing.capacity.by_link.get(name, [])
     rates_bps = np.concatenate([cells.rates_bps for cells in lanes]) if lanes else np.full(1, math.nan)
     slots = sum(len(cells.slots) for cells in lanes)
     room = sum(float(tally.turns(cells.slots) @ cells.packets) for cells in lanes)
@@ -87,19 +87,19 @@ def _link(tally: Tally, name: LinkName) -> dict[str, object]:
         "rate_min_bps": rates_bps.min(),
         "rate_mean_bps": np.clip(rates_bps.mean(), rates_bps.min(), rates_bps.max()),
         "rate_max_bps": rates_bps.max(),
-        "delivery_ratio": sizing.supply.delivery_ratio(name),
+        "delivery_ratio": sizing.capacity.delivery_ratio(name),
     }
 
 
 def nodes_table(tally: Tally) -> pd.DataFrame:
     """A sender is on in a slot if it has something to send, and a receiver whenever it is scheduled."""
     sizing, scenario = tally.sizing, tally.sizing.plan.scenario
-    network, slots = scenario.network, (sizing.duration - sizing.warmup) * len(tally.runs)
-    frame, beams = sizing.plan.frame, pictures_of(sizing.plan).beams
+    network, slots = scenario.network, (sizing.duration_slots - sizing.warmup_slots) * len(tally.runs)
+    frame, beams = sizing.plan.frame, slot_evaluations(sizing.plan).beams
     turns = np.bincount(frame.slots, tally.turns(np.arange(len(frame.slots))), len(frame.sets))
-    _, once = np.unique(beams.in_its_set(beams.receiver), return_index=True)
+    _, once = np.unique(beams.set_node_keys(beams.receiver), return_index=True)
     listening = np.bincount(beams.receiver[once], turns[beams.set[once]], len(network.ids))
-    only_sending, both = np.sum([run.at_end.sending - run.at_warmup.sending for run in tally.runs], axis=0).T
+    only_sending, both = np.sum([run.at_end.tx_slots - run.at_warmup.tx_slots for run in tally.runs], axis=0).T
     tx, rx, on = (only_sending + both) / slots, listening / slots, (only_sending + listening) / slots
     table = pd.DataFrame({"id": network.ids, "tx_share": tx, "rx_share": rx, "duty_cycle": on})
     if energy := scenario.energy:
@@ -114,9 +114,9 @@ def gateways_table(tally: Tally) -> pd.DataFrame:
     sizing, plan = tally.sizing, tally.sizing.plan
     rates = {name: dict.fromkeys(COLUMNS["gateways"][2:], 0.0) for name in plan.scenario.gateways}
     flows: dict[str, set[int]] = {name: set() for name in rates}
-    arrived = np.sum([run.at_end.arrived - run.at_warmup.arrived for run in tally.runs], axis=0)
+    arrived = np.sum([run.at_end.delivered_by_route - run.at_warmup.delivered_by_route for run in tally.runs], axis=0)
     for route, packets in zip(sizing.routes, arrived, strict=True):
-        for way, node in (("down", route.lanes[0].link[0]), ("up", route.lanes[-1].link[1])):
+        for way, node in (("down", route.queues[0].link[0]), ("up", route.queues[-1].link[1])):
             if node in rates:
                 flows[node].add(route.flow)
                 rates[node][f"frame_{way}_bps"] += route.rate_bps

@@ -20,7 +20,7 @@ from tdmasim.formats.tables.csv_output import streamed_csv
 from tdmasim.model.plan import Plan
 from tdmasim.model.settings import Engine
 from tdmasim.model.validation import blaming
-from tdmasim.simulation.packets import Event, Watcher
+from tdmasim.simulation.packets import Event, EventHook
 from tdmasim.simulation.sizing import Sizing
 from tdmasim.simulation.sources import TrafficSource
 from tdmasim.simulation.violations import find_violations
@@ -33,7 +33,7 @@ def simulate(
     plan: Plan,
     *,
     trace: str | os.PathLike[str] | None = None,
-    on_event: Watcher | None = None,
+    on_event: EventHook | None = None,
     sources: Mapping[str, TrafficSource] | None = None,
     progress: Callable[[str], None] | None = None,
 ) -> Result:
@@ -75,7 +75,7 @@ def _judged(plan: Plan, tally: Tally, sources: Mapping[str, TrafficSource], engi
         warnings.append(f"The slots give no route to {phrases.count(len(unrouted), 'flow')}: {stops}.")
     rates = judge_rates(tally, sources)
     reasons += rates.reasons
-    late = [f for f in scenario.simulation.failures if f.at_s >= sizing.duration * slot_s]
+    late = [f for f in scenario.simulation.failures if f.at_s >= sizing.duration_slots * slot_s]
     if late:
         warnings.append(
             f"The run ends before {phrases.count(len(late), 'failure')} would begin. Raise simulation.duration_s."
@@ -109,8 +109,8 @@ def _judged(plan: Plan, tally: Tally, sources: Mapping[str, TrafficSource], engi
         headroom_bound=plan.headroom_bound,
         frame_slots=sizing.frame_slots,
         load=scenario.simulation.load,
-        duration_s=sizing.duration * slot_s,
-        warmup_s=sizing.warmup * slot_s,
+        duration_s=sizing.duration_slots * slot_s,
+        warmup_s=sizing.warmup_slots * slot_s,
         replications=len(tally.runs),
         reasons=tuple(reasons),
         service_reasons=tuple(service.reasons),

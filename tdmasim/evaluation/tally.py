@@ -49,7 +49,7 @@ class Tally:
         self.missed = (np.sum([run.at_end.late - run.at_warmup.late for run in runs], axis=0) + failed) * timed
         self._packet_bits = 8 * self._plan.scenario.simulation.packet_bytes
         self.bps_per_packet = self._packet_bits / (
-            (sizing.duration - sizing.warmup) * self._plan.frame.slot_s * len(runs)
+            (sizing.duration_slots - sizing.warmup_slots) * self._plan.frame.slot_s * len(runs)
         )
 
     def packets(self) -> Packets:
@@ -76,7 +76,7 @@ class Tally:
         """How often each of these slots of the frame comes round after the warm-up."""
         sizing = self.sizing
         before_end, before_start = (
-            -((slots - edge) // sizing.frame_slots) for edge in (sizing.duration, sizing.warmup)
+            -((slots - edge) // sizing.frame_slots) for edge in (sizing.duration_slots, sizing.warmup_slots)
         )
         return (before_end - before_start) * len(self.runs)
 

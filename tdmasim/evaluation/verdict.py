@@ -9,7 +9,7 @@ from tdmasim.evaluation.margins import Margin
 from tdmasim.evaluation.result import Reason
 from tdmasim.evaluation.tally import Tally
 from tdmasim.model.elements import end_name
-from tdmasim.simulation.packets import ON_THE_BOUNDARY
+from tdmasim.simulation.packets import SLOT_TOLERANCE
 from tdmasim.simulation.sizing import Sizing
 
 
@@ -30,9 +30,9 @@ def judge_rates(tally: Tally, supplied: Collection[str]) -> RateVerdict:
     excused = _with_queue_mates(sizing, overloaded | scripted)
     too_few, long_enough = [], False
     for i, (flow, offer) in enumerate(zip(flows, sizing.offers, strict=True)):
-        expected = offer.expected(sizing.warmup, sizing.duration) * runs
+        expected = offer.expected(sizing.warmup_slots, sizing.duration_slots) * runs
         # A plan with retries of its own for each packet promises only its reliability.
-        retried = sizing.loss_dispersion[i] and not math.isnan(sizing.promised[i])
+        retried = sizing.loss_dispersion[i] and not math.isnan(sizing.worst_delay_slots[i])
         margin = Margin(tally, i, expected, 1 - scenario.plan.reliability if retried else 0.0)
         allowance = margin.either_way
         measurable = expected > allowance
@@ -82,19 +82,19 @@ def flow_name(tally: Tally, i: int) -> str:
 
 
 def _with_queue_mates(sizing: Sizing, flows: set[int]) -> set[int]:
-    lanes = {lane for route in sizing.routes if route.flow in flows for lane in route.lanes}
-    return flows | {route.flow for route in sizing.routes if not lanes.isdisjoint(route.lanes)}
+    lanes = {lane for route in sizing.routes if route.flow in flows for lane in route.queues}
+    return flows | {route.flow for route in sizing.routes if not lanes.isdisjoint(route.queues)}
 
 
 def _too_late(tally: Tally, i: int) -> Reason | None:
     """In a run without losses, no packet may take longer than the plan's worst delay."""
     sizing, slot_s = tally.sizing, tally.sizing.plan.frame.slot_s
-    slowest = max((run.slowest[i] for run in tally.runs if run.lossless), default=0.0)
-    if not slowest > sizing.promised[i] + ON_THE_BOUNDARY:
+    slowest = max((run.max_delay_slots[i] for run in tally.runs if run.lossless), default=0.0)
+    if not slowest > sizing.worst_delay_slots[i] + SLOT_TOLERANCE:
         return None
     message = (
         f"{flow_name(tally, i)} has a packet that took {phrases.duration(slowest * slot_s, 6)} or more with no try "
-        f"lost, and the plan's worst delay for it is {phrases.duration(sizing.promised[i] * slot_s, 6)}."
+        f"lost, and the plan's worst delay for it is {phrases.duration(sizing.worst_delay_slots[i] * slot_s, 6)}."
     )
     return Reason(cause="late", message=message, flow=sizing.plan.flows[i].id)
 
@@ -107,7 +107,7 @@ def explain_shortfall(tally: Tally, i: int, expected: float, as_what: str) -> Re
     ]
     growth, node, slot = int(tally.queue_growth[i]), None, None
     if growth > 0.1 * (expected - tally.delivered[i]) > 0:
-        early = sizing.warmup < sizing.latency[i]
+        early = sizing.warmup_slots < sizing.latency_slots[i]
         parts.append(f"{growth:,} more queued at the end" + (" (the warm-up may be too short)" if early else ""))
     cause: str = "queued" if growth > 0 and tally.delivered[i] < expected else "source"
     if tally.drops[i]:
@@ -116,7 +116,7 @@ def explain_shortfall(tally: Tally, i: int, expected: float, as_what: str) -> Re
         slot = next(run.first_drops[i][worst] for run in tally.runs if worst in run.first_drops[i]) % sizing.frame_slots
         parts[0] += f", first in slot {slot} of the frame"
     elif cause == "queued":
-        links = [lane.link for route in sizing.routes if route.flow == i for lane in route.lanes]
+        links = [lane.link for route in sizing.routes if route.flow == i for lane in route.queues]
         node = max(links, key=tally.runs[0].peak_queues.__getitem__)[0]
         parts.append(f"the longest queue is at node {node}")
     measured, due = (phrases.rate(packets * tally.bps_per_packet) for packets in (tally.delivered[i], expected))

@@ -8,9 +8,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from tdmasim.simulation.routes import Route
-from tdmasim.simulation.sources import Offer
-from tdmasim.simulation.supply import Lane
+from tdmasim.simulation.flow_routes import FlowRoute
+from tdmasim.simulation.frame_capacity import QueueId
+from tdmasim.simulation.sources import OfferedTraffic
 
 _SETTLED = 1e-3  # The relative change at which the passes over the queues stop.
 
@@ -22,16 +22,16 @@ class Burstiness:
     that other flows add to a long count of each flow's deliveries, over its mean.
     """
 
-    def __init__(self, routes: Sequence[Route], rates: np.ndarray, offers: Sequence[Offer]) -> None:
-        self.of_queues: dict[Lane, float] = {}
-        self.of_flows = np.zeros(len(offers))
+    def __init__(self, routes: Sequence[FlowRoute], rates: np.ndarray, offers: Sequence[OfferedTraffic]) -> None:
+        self.by_queue: dict[QueueId, float] = {}
+        self.added_by_flow = np.zeros(len(offers))
         used = [(route, rate) for route, rate in zip(routes, rates, strict=True) if rate > 0]
         if not any(offers[route.flow].dispersion for route, _ in used):
             return
-        numbers: dict[Lane, int] = {}
+        numbers: dict[QueueId, int] = {}
         # Each route has an entry for each of its hops, in their order.
-        queue = np.array([numbers.setdefault(lane, len(numbers)) for route, _ in used for lane in route.lanes])
-        hops = [len(route.lanes) for route, _ in used]
+        queue = np.array([numbers.setdefault(lane, len(numbers)) for route, _ in used for lane in route.queues])
+        hops = [len(route.queues) for route, _ in used]
         flow, rate = np.repeat([route.flow for route, _ in used], hops), np.repeat([rate for _, rate in used], hops)
         later = np.concatenate([np.arange(count) > 0 for count in hops])
         total = np.bincount(queue, rate)
@@ -48,9 +48,9 @@ class Burstiness:
             if np.allclose(passed_on, arriving, rtol=_SETTLED, atol=0):
                 break
             arriving = passed_on
-        self.of_queues = dict(zip(numbers, (mixed * total).tolist(), strict=True))
+        self.by_queue = dict(zip(numbers, (mixed * total).tolist(), strict=True))
 
         # Each queue's wait can only add to a packet's delay, so the hops' standard deviations add up.
         from_others = np.sqrt(np.maximum(mixed[queue] - np.bincount(pair, parts)[pair], 0))
         deviation = np.bincount(flow, rate * from_others, len(offers))
-        self.of_flows = deviation**2 / np.array([offer.rate or 1.0 for offer in offers])
+        self.added_by_flow = deviation**2 / np.array([offer.rate or 1.0 for offer in offers])

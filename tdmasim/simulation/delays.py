@@ -15,7 +15,7 @@ class DelaySummary:
 
     def __init__(self) -> None:
         self.count = 0
-        self.least, self.most = math.inf, 0.0
+        self.minimum, self.maximum = math.inf, 0.0
         self._sum = self._steps_sum = 0.0
         self._steps = 0
         self._last: list[float] = []
@@ -25,7 +25,7 @@ class DelaySummary:
     def of(cls, buckets: dict[int, int], total: float, steps_total: float, least: float, most: float) -> Self:
         """For delays that were added up elsewhere."""
         summary = cls()
-        summary.count, summary.least, summary.most = sum(buckets.values()), least, most
+        summary.count, summary.minimum, summary.maximum = sum(buckets.values()), least, most
         summary._sum, summary._steps_sum, summary._steps = total, steps_total, max(summary.count - 1, 0)
         summary._buckets.update(buckets)
         return summary
@@ -41,7 +41,7 @@ class DelaySummary:
         self._sum = _added_in_order(self._sum, values)
         self._steps += len(steps)
         self._steps_sum = _added_in_order(self._steps_sum, steps)
-        self.least, self.most = min(self.least, float(values.min())), max(self.most, float(values.max()))
+        self.minimum, self.maximum = min(self.minimum, float(values.min())), max(self.maximum, float(values.max()))
         buckets, counts = np.unique(np.floor(np.log(values) / LOG_GROWTH).astype(int), return_counts=True)
         self._buckets.update(dict(zip(buckets.tolist(), counts.tolist(), strict=True)))
 
@@ -50,7 +50,7 @@ class DelaySummary:
         self._sum += other._sum
         self._steps += other._steps
         self._steps_sum += other._steps_sum
-        self.least, self.most = min(self.least, other.least), max(self.most, other.most)
+        self.minimum, self.maximum = min(self.minimum, other.minimum), max(self.maximum, other.maximum)
         self._buckets.update(other._buckets)
 
     @property
@@ -68,7 +68,7 @@ class DelaySummary:
         for bucket in sorted(self._buckets):
             left -= self._buckets[bucket]
             if left <= 0:
-                return min(max(_GROWTH ** (bucket + 0.5), self.least), self.most)
+                return min(max(_GROWTH ** (bucket + 0.5), self.minimum), self.maximum)
         return math.nan
 
 

@@ -16,12 +16,12 @@ from tdmasim.model.scenario import directions
 from tdmasim.model.settings import Failure
 from tdmasim.model.streams import Stream, stream
 from tdmasim.simulation.forwarding import Forwarding
+from tdmasim.simulation.macs.cell_table import CellTable
 from tdmasim.simulation.measurements import Counts, Measurements, bin_edges
 from tdmasim.simulation.nodes import Link, Node
-from tdmasim.simulation.packets import ON_THE_BOUNDARY, FlowRecord, Packet, Watcher
+from tdmasim.simulation.packets import SLOT_TOLERANCE, EventHook, FlowRecord, Packet
 from tdmasim.simulation.sizing import whole_slots
-from tdmasim.simulation.sources import TrafficSource, dealt, supplied_times
-from tdmasim.simulation.timetable import Timetable
+from tdmasim.simulation.sources import TrafficSource, supplied_times, weighted_round_robin
 from tdmasim.simulation.wiring import Wiring
 
 _TICKS = 3
@@ -30,9 +30,9 @@ _HOUSEKEEPING, _SOURCES, _AIR = range(_TICKS)
 Process = Generator[simpy.Event, None, None]
 
 
-class Run:
+class SimpyRun:
     def __init__(
-        self, timetable: Timetable, replication: int, sources: Mapping[str, TrafficSource], watcher: Watcher | None
+        self, timetable: CellTable, replication: int, sources: Mapping[str, TrafficSource], watcher: EventHook | None
     ) -> None:
         self._sizing = sizing = timetable.sizing
         self._replication, self._supplied = replication, sources
@@ -47,7 +47,7 @@ class Run:
 
     def execute(self, progress: Callable[[float], None]) -> Measurements:
         env, sizing = self._env, self._sizing
-        edges = bin_edges(sizing.duration, sizing.frame_slots)
+        edges = bin_edges(sizing.duration_slots, sizing.frame_slots)
         delivered: list[list[int]] = []
         warmup = env.process(self._warm_up())
         env.process(self._sample(edges[:-1], delivered, progress))
@@ -55,17 +55,19 @@ class Run:
             env.process(self._fail(failure))
         for process in (self._sources(), self._air()):
             env.process(process)
-        env.run(until=sizing.duration * _TICKS)
+        env.run(until=sizing.duration_slots * _TICKS)
 
         for flow in self._flows:
             flow.summarise()
-        at_end, links = self._counts(sizing.duration), self._wiring.links
+        at_end, links = self._counts(sizing.duration_slots), self._wiring.links
         return Measurements(
             at_warmup=cast(Counts, warmup.value),
             at_end=at_end,
             delays=[flow.delays for flow in self._flows],
             # A packet that is still queued needs another slot at least.
-            slowest=np.maximum([flow.slowest for flow in self._flows], (at_end.oldest + 1) * (at_end.queued > 0)),
+            max_delay_slots=np.maximum(
+                [flow.slowest for flow in self._flows], (at_end.oldest + 1) * (at_end.queued > 0)
+            ),
             lossless=not self._forwarding.lost_tries,
             first_drops=[flow.first_drop for flow in self._flows],
             peak_queues={name: max(max(link.peak, len(link.queue)) for link in own) for name, own in links.items()},
@@ -79,21 +81,21 @@ class Run:
         """Each packet joins its first queue in the first slot that starts at or after its creation."""
         first_hops: list[list[tuple[int, Link | None]]] = [[] for _ in self._flows]
         for number, route in enumerate(self._sizing.routes):
-            first_hops[route.flow].append((number, self._wiring.lanes[route.lanes[0]]))
+            first_hops[route.flow].append((number, self._wiring.lanes[route.queues[0]]))
         due = []
         for i, (flow, hops) in enumerate(zip(self._flows, first_hops, strict=True)):
-            paths = dealt(hops or [(-1, None)], [self._sizing.routes[number].rate for number, _ in hops])
+            paths = weighted_round_robin(hops or [(-1, None)], [self._sizing.routes[number].rate for number, _ in hops])
             times, node = self._times(i), self._wiring.nodes[self._scenario.flows[i].sources[0]]
             due.append([next(times, math.inf), i, flow, times, paths, node])
         heapq.heapify(due)
-        admit, timeout, end, now = self._forwarding.admit, self._env.timeout, self._sizing.duration, 0
+        admit, timeout, end, now = self._forwarding.admit, self._env.timeout, self._sizing.duration_slots, 0
         feed: list[Any] = due[0]
         while feed[0] < end:
             slot = self._next_created = whole_slots(feed[0])
             tick = slot * _TICKS + _SOURCES
             yield timeout(tick - now)
             now = tick
-            while feed[0] - ON_THE_BOUNDARY <= slot:
+            while feed[0] - SLOT_TOLERANCE <= slot:
                 created, _, flow, times, paths, node = feed
                 number, link = next(paths)
                 admit(Packet(flow, flow.generated, number, created), link.sender if link else node, link, slot)
@@ -164,16 +166,16 @@ class Run:
                 part.faults -= 1
 
     def _warm_up(self) -> Generator[simpy.Event, None, Counts]:
-        yield self._env.timeout(self._sizing.warmup * _TICKS + _HOUSEKEEPING)
+        yield self._env.timeout(self._sizing.warmup_slots * _TICKS + _HOUSEKEEPING)
         for flow in self._flows:
             flow.forget_delays()
-        return self._counts(self._sizing.warmup)
+        return self._counts(self._sizing.warmup_slots)
 
     def _sample(self, slots: list[int], delivered: list[list[int]], progress: Callable[[float], None]) -> Process:
         for slot in slots:
             yield self._env.timeout(slot * _TICKS + _HOUSEKEEPING - self._env.now)
             delivered.append([flow.delivered for flow in self._flows])
-            progress(slot / self._sizing.duration)
+            progress(slot / self._sizing.duration_slots)
 
     def _counts(self, slot: int) -> Counts:
         ages: dict[FlowRecord, list[float]] = {flow: [] for flow in self._flows}
@@ -185,10 +187,10 @@ class Run:
             delivered=np.array([flow.delivered for flow in self._flows]),
             queued=np.array([len(own) for own in ages.values()]),
             late=np.array([flow.late for flow in self._flows]),
-            overdue=np.array([sum(age >= flow.due - ON_THE_BOUNDARY for age in own) for flow, own in ages.items()]),
+            overdue=np.array([sum(age >= flow.due - SLOT_TOLERANCE for age in own) for flow, own in ages.items()]),
             oldest=np.array([max(own, default=0.0) for own in ages.values()]),
-            arrived=np.array(self._forwarding.arrived),
-            sending=np.array([node.sending for node in self._wiring.nodes.values()]),
+            delivered_by_route=np.array(self._forwarding.arrived),
+            tx_slots=np.array([node.sending for node in self._wiring.nodes.values()]),
             drops=[flow.drops.copy() for flow in self._flows],
             sent={name: sum(k.completed + k.head_sent for k in own) for name, own in self._wiring.links.items()},
         )

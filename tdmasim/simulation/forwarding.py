@@ -2,13 +2,13 @@
 
 from tdmasim.simulation.media.base import Losses
 from tdmasim.simulation.nodes import Link, Node
-from tdmasim.simulation.packets import Cause, Event, Kind, Packet, Watcher
+from tdmasim.simulation.packets import Cause, Event, EventHook, Kind, Packet
 
 _DELAYS_HELD = 50_000  # Over all flows, before they go into the summaries.
 
 
 class Forwarding:
-    def __init__(self, slot_s: float, flows: int, routes: int, watcher: Watcher | None) -> None:
+    def __init__(self, slot_s: float, flows: int, routes: int, watcher: EventHook | None) -> None:
         self.watcher = watcher
         self.arrived = [0] * routes  # The packets that each route has delivered.
         self.lost_tries = 0

@@ -23,8 +23,8 @@ class Counts:
     late: np.ndarray  # Delivered after their deadline.
     overdue: np.ndarray  # Still queued, with their deadline past.
     oldest: np.ndarray  # The age of the oldest that is queued, in slots.
-    arrived: np.ndarray  # Per route.
-    sending: np.ndarray  # A row per node: the slots in which it sent while not due to receive, and while it was.
+    delivered_by_route: np.ndarray  # Per route.
+    tx_slots: np.ndarray  # A row per node: the slots in which it sent while not due to receive, and while it was.
     drops: list[Counter[tuple[Cause, str]]]
     sent: dict[LinkName, float]  # In packets, with fractions for a packet that is half sent.
 
@@ -34,7 +34,7 @@ class Measurements:
     at_warmup: Counts
     at_end: Counts
     delays: list[DelaySummary]  # Of the packets delivered after the warm-up.
-    slowest: np.ndarray  # Each flow's longest delay in the whole run, counting what is known of queued packets.
+    max_delay_slots: np.ndarray  # Each flow's longest delay in the whole run, counting what is known of queued packets.
     lossless: bool  # Whether every try got through.
     first_drops: list[dict[tuple[Cause, str], int]]
     peak_queues: dict[LinkName, int]

@@ -9,7 +9,7 @@ import numpy as np
 
 from tdmasim.simulation.delays import DelaySummary
 
-ON_THE_BOUNDARY = 1e-6  # In slots.
+SLOT_TOLERANCE = 1e-6  # In slots.
 
 Cause = Literal[
     "collision", "half_duplex", "sinr", "rate", "channel", "queue_full", "packet_error", "node_failure",
@@ -31,7 +31,7 @@ class Event(NamedTuple):
     cause: str  # For "retried" and "dropped", else "".
 
 
-Watcher = Callable[[Event], object]
+EventHook = Callable[[Event], object]
 
 
 class FlowRecord:
@@ -50,9 +50,9 @@ class FlowRecord:
 
     def summarise(self) -> None:
         self.delays.add(self.recent)
-        self.slowest = max(self.slowest, self.delays.most)
+        self.slowest = max(self.slowest, self.delays.maximum)
         if self.due < math.inf:
-            self.late += int(np.count_nonzero(np.array(self.recent) > self.due + ON_THE_BOUNDARY))
+            self.late += int(np.count_nonzero(np.array(self.recent) > self.due + SLOT_TOLERANCE))
         self.recent.clear()
 
     def forget_delays(self) -> None:

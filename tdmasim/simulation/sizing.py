@@ -10,10 +10,10 @@ from tdmasim.errors import InputError
 from tdmasim.model import limits
 from tdmasim.model.plan import Plan
 from tdmasim.simulation.burstiness import Burstiness
-from tdmasim.simulation.packets import ON_THE_BOUNDARY
-from tdmasim.simulation.routes import carrying_cells, loss_dispersions, retry_limits, routes_of
+from tdmasim.simulation.flow_routes import carrying_cells, loss_dispersions, retry_limits, routes_of
+from tdmasim.simulation.frame_capacity import FrameCapacity, QueueId
+from tdmasim.simulation.packets import SLOT_TOLERANCE
 from tdmasim.simulation.sources import offers
-from tdmasim.simulation.supply import Lane, Supply
 
 _WANTED_SLOTS = 2000
 _WANTED_PACKETS = 1000  # From the slowest flow, so that the window's edges cut well under 1% of it.
@@ -29,27 +29,27 @@ class Sizing:
     def __init__(self, plan: Plan) -> None:
         self.plan = plan
         self.offers = offers(plan)
-        self.supply = Supply(plan)
+        self.capacity = FrameCapacity(plan)
         self.frame_slots = len(plan.frame.slots)
-        self.routes = routes_of(plan, self.supply)
+        self.routes = routes_of(plan, self.capacity)
         self.frame_rates = np.bincount([r.flow for r in self.routes], [r.rate for r in self.routes], len(self.offers))
-        self.paths = np.bincount([route.flow for route in self.routes], minlength=len(self.offers))
-        self.steady = all(offer.start == 0 and offer.stop == math.inf for offer in self.offers)
-        lanes = dict.fromkeys(lane for route in self.routes for lane in route.lanes)
-        self.cells = {lane: carrying_cells(plan, self.supply, lane) for lane in lanes}
+        self.route_counts = np.bincount([route.flow for route in self.routes], minlength=len(self.offers))
+        self.flows_always_on = all(offer.start == 0 and offer.stop == math.inf for offer in self.offers)
+        lanes = dict.fromkeys(lane for route in self.routes for lane in route.queues)
+        self.cells = {lane: carrying_cells(plan, self.capacity, lane) for lane in lanes}
         # The worst delay that the plan promises each flow, or NaN.
-        self.promised = np.array([flow.worst_delay_s for flow in plan.frame.flows], float) / plan.frame.slot_s
+        self.worst_delay_slots = np.array([flow.worst_delay_s for flow in plan.frame.flows], float) / plan.frame.slot_s
         self.loss_dispersion = loss_dispersions(self.routes, len(self.offers))
         # What each route is offered.
         self._loads = np.array([self.offers[r.flow].rate * r.rate / self.frame_rates[r.flow] for r in self.routes])
         self.burstiness = Burstiness(self.routes, self._loads, self.offers)
         self.retry_limits = retry_limits(plan, self.routes, self.cells)
-        self.latency, self.queue_limits = self._latencies_and_queues()
-        self.warmup, self.duration = self._run_length()
+        self.latency_slots, self.queue_limits = self._latencies_and_queues()
+        self.warmup_slots, self.duration_slots = self._run_length()
         self._refuse_too_much_work()
 
     @cached_property
-    def random(self) -> bool:
+    def is_random(self) -> bool:
         """Whether chance has any part in the run."""
         settings = self.plan.scenario.simulation
         faults = settings.packet_error_rate or settings.link_errors or settings.fading_db
@@ -61,51 +61,51 @@ class Sizing:
 
     def flows_that_outrun_a_queue(self) -> set[int]:
         """Return the flows that use a queue which is offered more, on average, than its cells deliver after errors."""
-        offered: dict[Lane, float] = defaultdict(float)
+        offered: dict[QueueId, float] = defaultdict(float)
         for route, load in zip(self.routes, self._loads, strict=True):
-            for lane in route.lanes:
+            for lane in route.queues:
                 offered[lane] += load
         delivered = {
-            lane: cells.packets.sum() / self.frame_slots * (1 - self.supply.error_rate(lane.link))
+            lane: cells.packets.sum() / self.frame_slots * (1 - self.capacity.error_rate(lane.link))
             for lane, cells in self.cells.items()
         }
         kept = 1 - self.plan.scenario.simulation.tolerance - 1e-5
-        return {route.flow for route in self.routes if any(kept * offered[k] > delivered[k] for k in route.lanes)}
+        return {route.flow for route in self.routes if any(kept * offered[k] > delivered[k] for k in route.queues)}
 
-    def _latencies_and_queues(self) -> tuple[np.ndarray, dict[Lane, int]]:
+    def _latencies_and_queues(self) -> tuple[np.ndarray, dict[QueueId, int]]:
         """Generous estimates, at load 1, of each flow's delay and each queue's backlog.
 
         A packet waits for the link's slots to catch up with their average pace, and behind one packet of every
         other route. What a route was held up by earlier may arrive in a bunch.
         """
-        sharing = Counter(lane for route in self.routes for lane in route.lanes)
+        sharing = Counter(lane for route in self.routes for lane in route.queues)
         wait, backlog = {}, {}
         for lane, (slots, packets, _) in self.cells.items():
             per_slot = float(packets.mean() if np.ptp(packets) else packets[0])
             spacing, sizes = self.frame_slots / len(slots), packets / per_slot
             lag = float(np.ptp(slots - spacing * (sizes.cumsum() - sizes)) + spacing * sizes.max() + 1)
-            wait[lane] = (lag + sharing[lane] * spacing / per_slot) / self.supply.delivery_ratio(lane.link)
+            wait[lane] = (lag + sharing[lane] * spacing / per_slot) / self.capacity.delivery_ratio(lane.link)
             backlog[lane] = lag * per_slot / spacing
         latency = np.zeros(len(self.offers))
-        bursts: dict[Lane, float] = defaultdict(float)
+        bursts: dict[QueueId, float] = defaultdict(float)
         for route in self.routes:
             waited = 0.0
-            for lane in route.lanes:
+            for lane in route.queues:
                 backlog[lane] += 2 + route.rate * waited
                 waited += wait[lane]
                 # A queue at load 1 loses about dispersion/(2 × its size) of random traffic.
-                dispersion = max(self.dispersion(route.flow), self.burstiness.of_queues.get(lane, 0) * (1 - 1e-9))
+                dispersion = max(self.dispersion(route.flow), self.burstiness.by_queue.get(lane, 0) * (1 - 1e-9))
                 bursts[lane] = max(bursts[lane], 1000 * dispersion)
             latency[route.flow] = max(latency[route.flow], waited)
         fixed, most = self.plan.scenario.simulation.queue_packets, limits.QUEUED_PACKETS // max(len(backlog), 1)
         queues = {k: fixed or min(math.ceil(2 * backlog[k] + bursts[k]) + 64, most) for k in backlog}
-        return np.where(np.isnan(self.promised), latency, self.promised), queues
+        return np.where(np.isnan(self.worst_delay_slots), latency, self.worst_delay_slots), queues
 
     def _run_length(self) -> tuple[int, int]:
         settings, frame, slot_s = self.plan.scenario.simulation, self.frame_slots, self.plan.frame.slot_s
-        settled = math.ceil(2 * self.latency.max()) + frame
+        settled = math.ceil(2 * self.latency_slots.max()) + frame
         if self._all_promised():
-            settled = math.ceil(self.latency.max() / frame - 1e-9) * frame
+            settled = math.ceil(self.latency_slots.max() / frame - 1e-9) * frame
         warmup = None if settings.warmup_s is None else whole_slots(settings.warmup_s / slot_s)
         if settings.duration_s is not None:
             duration = whole_slots(settings.duration_s / slot_s)
@@ -120,12 +120,14 @@ class Sizing:
         warmup = settled if warmup is None else warmup
         events = [t / slot_s for failure in settings.failures for t in (failure.at_s, failure.recover_s or 0)]
         events += [t for offer in self.offers for t in (offer.start, offer.stop) if t < math.inf]
-        window = max(min(self._slots_wanted(), self._slots_affordable()), 2 * self.latency.max(), 1.5 * max(events), 1)
+        window = max(
+            min(self._slots_wanted(), self._slots_affordable()), 2 * self.latency_slots.max(), 1.5 * max(events), 1
+        )
         cycle = self._cycle(window)
         return warmup, warmup + math.ceil(window / cycle) * cycle
 
     def _all_promised(self) -> bool:
-        return bool(self.routes) and not np.isnan(self.promised[self.frame_rates > 0]).any()
+        return bool(self.routes) and not np.isnan(self.worst_delay_slots[self.frame_rates > 0]).any()
 
     def _cycle(self, longest: float) -> int:
         """The slots after which the frame and the periodic sources begin together again, or else a frame."""
@@ -134,23 +136,23 @@ class Sizing:
         return cycle if cycle <= longest else self.frame_slots
 
     def _slots_wanted(self) -> float:
-        least = _WANTED_REPEATED_PACKETS if self._all_promised() and not self.random else _WANTED_PACKETS
+        least = _WANTED_REPEATED_PACKETS if self._all_promised() and not self.is_random else _WANTED_PACKETS
         packets = (max(least, _WANTED_RANDOM_PACKETS * self.dispersion(i)) for i in range(len(self.offers)))
         return max([_WANTED_SLOTS, *(n / o.rate for n, o in zip(packets, self.offers, strict=True) if o.rate > 0)])
 
     @cached_property
-    def awake(self) -> float:
+    def active_share(self) -> float:
         """The share of the slots that is run, at most. Those in which no packet is under way are skipped."""
-        return min(1.0, sum(offer.rate for offer in self.offers) * (self.latency.max() + self.frame_slots))
+        return min(1.0, sum(offer.rate for offer in self.offers) * (self.latency_slots.max() + self.frame_slots))
 
     @cached_property
     def work_per_slot(self) -> float:
         """In packet-hops, or the time that SimPy takes over one."""
-        slots = [cells.slots for lane in self.cells if (cells := self.supply.cells(lane))]
+        slots = [cells.slots for lane in self.cells if (cells := self.capacity.cells(lane))]
         busy_links, busy_slots = sum(map(len, slots)) / self.frame_slots, 1.0
         if slots and any(offer.period for offer in self.offers):  # Their frames may be all but empty.
             busy_slots = len(np.unique(np.concatenate(slots))) / self.frame_slots
-        return self._hops_per_slot() + self.awake * (busy_links + 3 * busy_slots)
+        return self._hops_per_slot() + self.active_share * (busy_links + 3 * busy_slots)
 
     @cached_property
     def bursts_per_slot(self) -> float:
@@ -169,7 +171,7 @@ class Sizing:
         return float(hops + sum(offer.rate for offer in self.offers))
 
     def refuse_more_than(self, most_slots: int, most_hops: int, where: str = "", lower: str = "Lower") -> None:
-        slots = self.duration * self.plan.scenario.simulation.replications
+        slots = self.duration_slots * self.plan.scenario.simulation.replications
         remedy = f"{lower} simulation.duration_s, load or replications, or raise simulation.packet_bytes."
         limits.enforce(slots, most_slots, f"simulated slots{where}", remedy)
         limits.enforce(slots * self._hops_per_slot(), most_hops, f"packet-hops{where}", remedy)
@@ -179,11 +181,11 @@ class Sizing:
         self.refuse_more_than(limits.SIMULATED_SLOTS, limits.PACKET_HOPS)
         remedy = "Lower simulation.load or offered_bps, or raise simulation.packet_bytes."
         limits.enforce(sum(offer.rate for offer in self.offers), limits.QUEUED_PACKETS, "packets in a slot", remedy)
-        created = sum(offer.expected(0, self.duration) for offer in self.offers)
+        created = sum(offer.expected(0, self.duration_slots) for offer in self.offers)
         queued = min(created, sum(self.queue_limits.values()))
         limits.enforce(queued, limits.QUEUED_PACKETS, "packets that may queue", "Lower simulation.queue_packets.")
 
 
 def whole_slots(slots: float) -> int:
     """The first slot that starts at or after a time, forgiving the rounding in a time that is on a boundary."""
-    return math.ceil(slots - ON_THE_BOUNDARY)
+    return math.ceil(slots - SLOT_TOLERANCE)

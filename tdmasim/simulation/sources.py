@@ -13,7 +13,7 @@ import numpy as np
 from tdmasim.errors import InputError
 from tdmasim.model.elements import Arrivals
 from tdmasim.model.plan import Plan
-from tdmasim.simulation.packets import ON_THE_BOUNDARY
+from tdmasim.simulation.packets import SLOT_TOLERANCE
 
 TrafficSource = Callable[[np.random.Generator], Iterable[float]]  # Yields creation times in seconds, in order.
 
@@ -23,7 +23,7 @@ POISSON_BLOCK = 256
 
 
 @dataclass(frozen=True)
-class Offer:
+class OfferedTraffic:
     """What a flow's source puts in."""
 
     rate: float  # Packets per slot, on average, from start to stop.
@@ -49,8 +49,8 @@ class Offer:
     def expected(self, since: float, until: float) -> float:
         """The packets that join their first queue from slot `since` to before slot `until`."""
         if self.period:
-            first = max(self.first_from(self.start), self.first_from(since - 1 + 2 * ON_THE_BOUNDARY))
-            return max(0, self.first_from(min(self.stop, until - 1 + 2 * ON_THE_BOUNDARY)) - first)
+            first = max(self.first_from(self.start), self.first_from(since - 1 + 2 * SLOT_TOLERANCE))
+            return max(0, self.first_from(min(self.stop, until - 1 + 2 * SLOT_TOLERANCE)) - first)
         return self.rate * max(0.0, min(until, self.stop) - max(since, self.start))
 
     def times(self, flow: int, generator: np.random.Generator) -> Iterator[float]:
@@ -80,7 +80,7 @@ class Offer:
     def first_from(self, time: float) -> int:
         """The number of the first period that begins at or after a time."""
         assert self.period
-        return math.ceil((time - ON_THE_BOUNDARY) / self.period)
+        return math.ceil((time - SLOT_TOLERANCE) / self.period)
 
     def _poisson(self, generator: np.random.Generator) -> Iterator[float]:
         now = self.start
@@ -101,14 +101,14 @@ class Offer:
             burst = generator.exponential(self.on)
 
 
-def offers(plan: Plan) -> list[Offer]:
+def offers(plan: Plan) -> list[OfferedTraffic]:
     settings, slot_s = plan.scenario.simulation, plan.frame.slot_s
     found = []
     for flow, routed in zip(plan.scenario.flows, plan.frame.flows, strict=True):
         bps = settings.load * routed.rate_bps if flow.offered_bps is None else flow.offered_bps
         period = _on_a_boundary(flow.period_s / slot_s) if flow.period_s else None
         found.append(
-            Offer(
+            OfferedTraffic(
                 rate=1 / period if period else bps * slot_s / (8 * settings.packet_bytes),
                 period=period,
                 arrivals="cbr" if period else flow.arrivals or settings.arrivals,
@@ -138,7 +138,7 @@ def supplied_times(flow: str, times_s: Iterable[float], slot_s: float) -> Iterat
         yield last / slot_s
 
 
-def dealt(choices: Sequence[T], rates: Sequence[float]) -> Iterator[T]:
+def weighted_round_robin(choices: Sequence[T], rates: Sequence[float]) -> Iterator[T]:
     """Choices without end, each as often as its rate says and as evenly as can be."""
     return itertools.repeat(choices[0]) if len(choices) == 1 else _in_turn(choices, rates)
 

@@ -13,9 +13,9 @@ from tdmasim.model.network import LinkName, Network
 from tdmasim.model.plan import Plan
 from tdmasim.model.validation import Checked
 from tdmasim.phrases import count, some
-from tdmasim.simulation.media.base import Beam, Medium, SlotPicture
+from tdmasim.simulation.media.base import Beam, Medium, SlotEvaluation
 from tdmasim.simulation.media.beams import Fault
-from tdmasim.simulation.media.pictures import pictures_of
+from tdmasim.simulation.media.evaluations import slot_evaluations
 
 Rule = Literal[Fault, "capacity"]
 _Breach = tuple[Fault, str, tuple[LinkName, ...]]  # A rule, the node that breaks it, and the beams.
@@ -40,13 +40,13 @@ class Violation(Checked):
 
 
 def find_violations(plan: Plan) -> list[Violation]:
-    pictures = pictures_of(plan)
+    pictures = slot_evaluations(plan)
     found: dict[_Breach, list[tuple[Beam, list[int]]]] = defaultdict(list)
     beams, slots_of_sets = pictures.beams, plan.frame.slots_of_sets
     for number in np.unique(beams.set[beams.faults.any(axis=0)]).tolist():
         if not (slots := slots_of_sets[number]):
             continue
-        picture = pictures.of_set(number)
+        picture = pictures.evaluate_set(number)
         breaches = {_breach(picture, beam, fault): beam for beam in picture.beams for fault in beam.faults}
         for breach, beam in breaches.items():
             found[breach].append((beam, slots))
@@ -54,7 +54,7 @@ def find_violations(plan: Plan) -> list[Violation]:
     return sorted(violations, key=lambda violation: (violation.slots[0], violation.node, violation.rule))
 
 
-def _breach(picture: SlotPicture, beam: Beam, rule: Fault) -> _Breach:
+def _breach(picture: SlotEvaluation, beam: Beam, rule: Fault) -> _Breach:
     sender, receiver = beam.link
     if rule == "beams":
         return rule, sender, tuple(other.link for other in picture.beams if other.link[0] == sender)

@@ -3,12 +3,12 @@
 from typing import NamedTuple
 
 from tdmasim.model.network import LinkName
+from tdmasim.simulation.frame_capacity import QueueId
+from tdmasim.simulation.macs.cell_table import CellTable
 from tdmasim.simulation.media.base import Reception
+from tdmasim.simulation.media.evaluations import slot_evaluations
 from tdmasim.simulation.media.fading import fades_of
-from tdmasim.simulation.media.pictures import pictures_of
 from tdmasim.simulation.nodes import Link, Node, PacketByPacketLink
-from tdmasim.simulation.supply import Lane
-from tdmasim.simulation.timetable import Timetable
 
 
 class Slot(NamedTuple):
@@ -19,21 +19,21 @@ class Slot(NamedTuple):
 
 
 class Wiring:
-    def __init__(self, timetable: Timetable, replication: int) -> None:
+    def __init__(self, timetable: CellTable, replication: int) -> None:
         self._timetable, sizing = timetable, timetable.sizing
         self._plan = plan = sizing.plan
         self.nodes = {name: Node(name) for name in plan.scenario.network.ids}
-        self.lanes: dict[Lane, Link] = {}
+        self.lanes: dict[QueueId, Link] = {}
         for lane, limit in sizing.queue_limits.items():
-            kind = PacketByPacketLink if sizing.supply.is_packet_by_packet(lane) else Link
+            kind = PacketByPacketLink if sizing.capacity.is_packet_by_packet(lane) else Link
             self.lanes[lane] = kind(
                 self.nodes[lane.link[0]], self.nodes[lane.link[1]], limit, sizing.retry_limits[lane]
             )
         self.links: dict[LinkName, list[Link]] = {
-            name: [self.lanes[lane] for lane in lanes] for name, lanes in timetable.of_links.items()
+            name: [self.lanes[lane] for lane in lanes] for name, lanes in timetable.by_link.items()
         }
         for number, route in enumerate(sizing.routes):
-            hops = [self.lanes[lane] for lane in route.lanes]
+            hops = [self.lanes[lane] for lane in route.queues]
             for link, onward in zip(hops, [*hops[1:], None], strict=True):
                 link.onward[number] = onward
         for name, error_rate in timetable.error_rates.items():
@@ -47,7 +47,7 @@ class Wiring:
         self.gaps: list[int] = timetable.gaps.tolist()
 
     def _slot(self, number: int) -> Slot:
-        table, links, pictures = self._timetable, self._numbered, pictures_of(self._plan)
+        table, links, pictures = self._timetable, self._numbered, slot_evaluations(self._plan)
         own = slice(*table.starts[number : number + 2])
         columns = (
             column[own].tolist() for column in (table.first_lane, table.lane_count, table.packets, table.listening)

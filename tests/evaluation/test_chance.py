@@ -51,8 +51,8 @@ def test_the_burstiness_of_a_shared_queue_follows_from_its_flows_shares():
     """The steady flow has a tenth of the queue, so it takes a tenth of the bursty count's standard deviation."""
     sizing = Sizing(plan_of_mix("one queue"))
     bursty, steady = sizing.offers
-    assert sizing.burstiness.of_flows[1] * steady.rate == pytest.approx(0.1**2 * bursty.dispersion * bursty.rate)
-    assert sizing.burstiness.of_flows[0] == 0
+    assert sizing.burstiness.added_by_flow[1] * steady.rate == pytest.approx(0.1**2 * bursty.dispersion * bursty.rate)
+    assert sizing.burstiness.added_by_flow[0] == 0
 
 
 @pytest.mark.parametrize("mix", MIXES)

@@ -107,7 +107,9 @@ def enumerated(scenario, at_least):
         if links not in known:
             choices = product(range(scenario.radio.channels), repeat=len(links))
             known[links] = any(
-                not any(beam.faults for beam in medium.picture(list(map(Cell, links, own, repeat(rate_bps)))).beams)
+                not any(
+                    beam.faults for beam in medium.evaluate_slot(list(map(Cell, links, own, repeat(rate_bps)))).beams
+                )
                 for own in choices
             )
         return known[links]

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 import tdmasim
 from tdmasim.simulation.delays import DelaySummary
-from tdmasim.simulation.sources import dealt
+from tdmasim.simulation.sources import weighted_round_robin
 from tests.oracle import scenarios
 from tests.support import EDGE_BPS, adds_up, chain, scenario_of, with_slots
 
@@ -83,7 +83,7 @@ def test_a_full_queue_drops_the_newcomer(tmp_path):
 
 
 def test_paths_get_their_share_without_randomness():
-    turns = dealt("ab", [3, 1])
+    turns = weighted_round_robin("ab", [3, 1])
     assert "".join(next(turns) for _ in range(8)) == "aabaaaba"
 
 

@@ -11,7 +11,7 @@ from tdmasim.model.scenario import Scenario
 from tdmasim.simulation.media.decoding import as_db
 from tdmasim.simulation.media.fading import fade_number, fades_of
 from tdmasim.simulation.media.models import medium_of
-from tdmasim.simulation.media.powers import Powers
+from tdmasim.simulation.media.powers import PowerTable
 from tdmasim.simulation.media.signals import Signals
 from tests.simulation.by_hand import cell, db, plan_of, scenario_with
 from tests.support import ROOT
@@ -22,7 +22,7 @@ WIFI = {"frequency_hz": 299_792_458 / 0.125, "tx_power_dbm": 10 * math.log10(50.
 
 def crossed_db(signals):
     """Row i has the level of a→b and of c→d at the antenna that receives the ith of them."""
-    return as_db(Powers(signals, np.array([(0, 1), (2, 3)])).among(np.arange(2)))
+    return as_db(PowerTable(signals, np.array([(0, 1), (2, 3)])).among(np.arange(2)))
 
 
 def signals_of(nodes, phy, **radio):
@@ -70,7 +70,7 @@ def test_the_sinr_of_ns3s_lte_interference_test(near, far, sinr):
     nodes = {"a": (near, 0), "b": (0, 0), "c": (0, far), "d": (0, far + 10)}
     phy = {"frequency_hz": 2120e6, "tx_power_dbm": 30, "noise_figure_db": 9}
     scenario = scenario_with(nodes, ["ab"], phy=phy, radio={"range_m": 1e4, "bandwidth_hz": 4.5e6})
-    beam = medium_of(scenario).picture([cell(AB), cell(CD)]).beams[0]
+    beam = medium_of(scenario).evaluate_slot([cell(AB), cell(CD)]).beams[0]
     assert 10 ** (beam.sinr_db / 10) == pytest.approx(sinr, abs=5e-4)
 
 

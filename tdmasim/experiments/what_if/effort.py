@@ -27,12 +27,19 @@ def briefly(plan: Plan) -> Plan:
     settings, sizing = plan.scenario.simulation, Sizing(plan)
     rates = [offer.rate for offer in sizing.offers if offer.rate > 0]
     periodic = any(offer.period for offer in sizing.offers)
-    if settings.duration_s or settings.failures or sizing.random or not sizing.steady or periodic or not rates:
+    if (
+        settings.duration_s
+        or settings.failures
+        or sizing.is_random
+        or not sizing.flows_always_on
+        or periodic
+        or not rates
+    ):
         return plan
-    duration = sizing.warmup + math.ceil(_PACKETS / min(rates) / sizing.frame_slots) * sizing.frame_slots
-    if duration >= sizing.duration:
+    duration = sizing.warmup_slots + math.ceil(_PACKETS / min(rates) / sizing.frame_slots) * sizing.frame_slots
+    if duration >= sizing.duration_slots:
         return plan
     slot_s = plan.frame.slot_s
     return plan.with_settings(
-        {"simulation.warmup_s": sizing.warmup * slot_s, "simulation.duration_s": duration * slot_s}
+        {"simulation.warmup_s": sizing.warmup_slots * slot_s, "simulation.duration_s": duration * slot_s}
     )

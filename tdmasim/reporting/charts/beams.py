@@ -3,7 +3,7 @@
 import numpy as np
 
 from tdmasim.model.plan import Plan
-from tdmasim.simulation.media.pictures import pictures_of
+from tdmasim.simulation.media.evaluations import slot_evaluations
 
 PATTERN_DEPTH_DB = 30  # From a drawn pattern's tip to its centre.
 
@@ -13,7 +13,7 @@ def beam_outlines(plan: Plan) -> tuple[list[np.ndarray], list[int]]:
 
     An outline is rows of x and y, seen from above, for a beam that is aimed along x and reaches to 1.
     """
-    network, medium = plan.scenario.network, pictures_of(plan).medium
+    network, medium = plan.scenario.network, slot_evaluations(plan).medium
     if not network.has_positions or network.interference == "neighbours":
         return [], []
     numbers: dict[bytes, int] = {}

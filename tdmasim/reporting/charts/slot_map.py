@@ -13,11 +13,11 @@ from tdmasim.reporting.charts.base_map import BaseMap
 from tdmasim.reporting.charts.beams import beam_outlines, beam_reach_m
 from tdmasim.reporting.charts.figures import BLUE, DASHES, RED
 from tdmasim.reporting.charts.frame_charts import channel_names
-from tdmasim.simulation.media.pictures import pictures_of
+from tdmasim.simulation.media.evaluations import slot_evaluations
 
 
 def draw_slot(drawn: BaseMap, plan: Plan, slot: int) -> None:
-    beams = pictures_of(plan).of_set(plan.frame.slots[slot]).beams
+    beams = slot_evaluations(plan).evaluate_set(plan.frame.slots[slot]).beams
     active = {beam.link for beam in beams}
     for name, colour, dashes, lost in (("received", BLUE, DASHES[0], False), ("lost", RED, DASHES[1], True)):
         if own := [beam for beam in beams if bool(beam.fault) == lost]:

@@ -15,7 +15,7 @@ from tdmasim.reporting.charts.layout import layout_of
 from tdmasim.reporting.charts.maps import limiting_nodes, link_loads
 from tdmasim.reporting.text.names import short_names
 from tdmasim.reporting.text.run_tables import ends_of
-from tdmasim.simulation.media.pictures import pictures_of
+from tdmasim.simulation.media.evaluations import slot_evaluations
 
 FAULTS = {
     "beams": "no beam left",
@@ -58,7 +58,7 @@ def network_data(plan: Plan) -> dict[str, Any]:
 
 def frame_data(plan: Plan, result: Result) -> dict[str, Any]:
     """Each distinct slot is described once, as the simulator's medium sees it. Empty slots are left out."""
-    network, seen = plan.scenario.network, pictures_of(plan)
+    network, seen = plan.scenario.network, slot_evaluations(plan)
     index, summed = network.index, network.interference == "sinr"
     numbers = {flow.id: i for i, flow in enumerate(plan.flows)}
     links: dict[tuple[str, str], int] = {}
@@ -67,7 +67,7 @@ def frame_data(plan: Plan, result: Result) -> dict[str, Any]:
     for number, slots in enumerate(plan.frame.slots_of_sets):
         if not slots or slots[0] >= length:
             continue
-        picture, beams = seen.of_set(number), []
+        picture, beams = seen.evaluate_set(number), []
         for beam in picture.beams:
             fault = FAULTS[beam.fault] if beam.fault else 0
             if beam.fault == "decoders" and summed:

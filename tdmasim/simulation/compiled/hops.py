@@ -10,7 +10,7 @@ from tdmasim.simulation.compiled.queues import append, drop, join, pop, put_in_f
 from tdmasim.simulation.compiled.state import NO_LANE, NO_LOSS, PACKET_ERROR, Counters, Queues
 from tdmasim.simulation.delays import LOG_GROWTH
 from tdmasim.simulation.nodes import ROUNDING
-from tdmasim.simulation.packets import ON_THE_BOUNDARY
+from tdmasim.simulation.packets import SLOT_TOLERANCE
 
 
 @exact_helper
@@ -88,7 +88,7 @@ def pass_on(queues: Queues, counters: Counters, packet: int, now: int) -> None:
     release(queues.run[0], queues.packets, packet)
     counters.arrived[np.uint32(step.route)] += 1
     flow.delivered += 1
-    flow.late += delay > flow.due + ON_THE_BOUNDARY
+    flow.late += delay > flow.due + SLOT_TOLERANCE
     if flow.timed:
         flow.steps_total += abs(delay - flow.last)
     flow.timed += 1

@@ -6,9 +6,9 @@ import numpy as np
 
 from tdmasim.compiled import exact_kernel
 from tdmasim.simulation.compiled.arrivals import admit, next_time, postpone
-from tdmasim.simulation.compiled.hearing import judge
 from tdmasim.simulation.compiled.hops import longest_waiting, pass_on, send, sort_out
 from tdmasim.simulation.compiled.queues import drop, pop
+from tdmasim.simulation.compiled.reception import judge
 from tdmasim.simulation.compiled.state import (
     NO_LOSS,
     NO_PACKET,
@@ -19,9 +19,9 @@ from tdmasim.simulation.compiled.state import (
     Queues,
     Sources,
 )
-from tdmasim.simulation.packets import ON_THE_BOUNDARY
+from tdmasim.simulation.packets import SLOT_TOLERANCE
 
-_WORK_IN_A_CALL = 3_000_000  # Cells, packets and signals: some hundredths of a second.
+_WORK_IN_A_CALL = 3_000_000  # QueueCells, packets and signals: some hundredths of a second.
 
 
 @exact_kernel
@@ -41,7 +41,7 @@ def advance(
     slot, length, work = run.slot, len(air.slots), 0
     in_frame = slot % length
     while slot < until and work < _WORK_IN_A_CALL and not run.needs_draws:
-        while due[0].time - ON_THE_BOUNDARY <= slot:
+        while due[0].time - SLOT_TOLERANCE <= slot:
             source = sources.sources[due[0].who]
             if not source.spent:
                 if work >= 2 * _WORK_IN_A_CALL or (run.free == NO_PACKET and run.used == len(packets)):
@@ -93,8 +93,8 @@ def advance(
         following = slot + now.gap if run.queued and slot - run.woken < length else until
         if following > until:
             following = until
-        if due[0].time - ON_THE_BOUNDARY < following:
-            following = math.ceil(due[0].time - ON_THE_BOUNDARY)
+        if due[0].time - SLOT_TOLERANCE < following:
+            following = math.ceil(due[0].time - SLOT_TOLERANCE)
         in_frame += following - slot
         if in_frame >= length:
             in_frame = in_frame - length if in_frame < 2 * length else in_frame % length

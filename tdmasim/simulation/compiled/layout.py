@@ -6,24 +6,24 @@ import numpy as np
 
 from tdmasim.model.streams import Stream, stream
 from tdmasim.simulation.compiled import state
-from tdmasim.simulation.compiled.beam_records import hearing_of
 from tdmasim.simulation.compiled.draws import Draws, in_bulk
+from tdmasim.simulation.compiled.reception_records import hearing_of
 from tdmasim.simulation.compiled.state import NO_LANE, NO_LOSS, Air, Counters, Hearing, Queues, Sources
 from tdmasim.simulation.delays import LOG_GROWTH
+from tdmasim.simulation.macs.cell_table import CellTable
+from tdmasim.simulation.media.evaluations import slot_evaluations
 from tdmasim.simulation.media.fading import Fades
-from tdmasim.simulation.media.pictures import pictures_of
-from tdmasim.simulation.sources import Offer, intervals_between_turns
-from tdmasim.simulation.timetable import Timetable
+from tdmasim.simulation.sources import OfferedTraffic, intervals_between_turns
 
 _ENDLESS = 2**62  # For limits that no run reaches.
 _FIRST_PACKETS = 4096
 
 
-class Layout:
-    def __init__(self, timetable: Timetable) -> None:
+class KernelInputs:
+    def __init__(self, timetable: CellTable) -> None:
         self.timetable, self.sizing = timetable, timetable.sizing
         self.scenario = self.sizing.plan.scenario
-        beams, sets = pictures_of(self.sizing.plan).beams, np.array(self.sizing.plan.frame.slots)
+        beams, sets = slot_evaluations(self.sizing.plan).beams, np.array(self.sizing.plan.frame.slots)
         self._hearing, may_lose = hearing_of(timetable)
         self._slots = np.zeros(len(sets), state.SLOT)
         self._slots["first"], self._slots["cells"] = timetable.starts[sets], timetable.cells_in_slot
@@ -49,7 +49,7 @@ class Layout:
         flows["least"] = math.inf
         return Counters(
             flows,
-            np.zeros((len(flows), int(math.log(self.sizing.duration + 1) / LOG_GROWTH) + 3), int),
+            np.zeros((len(flows), int(math.log(self.sizing.duration_slots + 1) / LOG_GROWTH) + 3), int),
             np.zeros(len(self.sizing.routes), int),
             np.zeros((len(self.scenario.network.ids), 2), int),
         )
@@ -65,11 +65,11 @@ class Layout:
         lanes["spoiled"] = lanes["broken"] = NO_LOSS
         lanes["limit"][:-2] = [min(sizing.queue_limits[lane], _ENDLESS) for lane in timetable.lanes]
         lanes["retry_limit"][:-2] = [min(sizing.retry_limits[lane], _ENDLESS) for lane in timetable.lanes]
-        lanes["packet_by_packet"][:-2] = [sizing.supply.is_packet_by_packet(lane) for lane in timetable.lanes]
+        lanes["packet_by_packet"][:-2] = [sizing.capacity.is_packet_by_packet(lane) for lane in timetable.lanes]
         for link, error_rate in timetable.error_rates.items():
-            first = timetable.lane_numbers[timetable.of_links[link][0]]
-            own = slice(first, first + len(timetable.of_links[link]))
-            largest = max((cells.packets.max() for cells in sizing.supply.of_links.get(link, ())), default=0)
+            first = timetable.lane_numbers[timetable.by_link[link][0]]
+            own = slice(first, first + len(timetable.by_link[link]))
+            largest = max((cells.packets.max() for cells in sizing.capacity.by_link.get(link, ())), default=0)
             fill = in_bulk(timetable.error_draws(link, replication)).random
             lanes["stream"][own] = draws.add(fill, self._passing[own].sum(), np.ceil(largest) + 1)
             lanes["error_rate"][own], lanes["may_fail"][own] = error_rate, True
@@ -86,8 +86,8 @@ class Layout:
                 sources[key][flow] = value
         return Sources(sources, due, self._paths, self._turns.copy())
 
-    def _source(self, flow: int, offer: Offer, draws: Draws, replication: int) -> dict[str, float]:
-        duration = self.sizing.duration
+    def _source(self, flow: int, offer: OfferedTraffic, draws: Draws, replication: int) -> dict[str, float]:
+        duration = self.sizing.duration_slots
         if offer.rate == 0 or offer.start >= duration:
             return {"kind": state.PERIODIC, "stop": 0}
         own = {"stop": min(offer.last, duration), "rate": offer.rate}
@@ -120,12 +120,12 @@ class Layout:
                 paths.append((len(steps), 1.0))
                 steps.append((NO_LANE, flow, -1, index[self.scenario.flows[flow].sources[0]]))
             for number, interval in zip(own, intervals, strict=False):
-                lanes = sizing.routes[number].lanes
+                lanes = sizing.routes[number].queues
                 paths.append((len(steps), interval))
                 steps += [(numbers[lane], flow, number, index[lane.link[0]]) for lane in lanes]
                 steps.append((NO_LANE, flow, number, index[lanes[-1].link[1]]))
                 self._passing[[numbers[lane] for lane in lanes]] += (
-                    sizing.offers[flow].expected(0, sizing.duration) / interval
+                    sizing.offers[flow].expected(0, sizing.duration_slots) / interval
                 )
             starts.append(len(paths))
         self._steps, self._paths = np.array(steps, state.STEP), np.array(paths, state.PATH)

@@ -11,17 +11,17 @@ from tdmasim.model.scenario import directions
 from tdmasim.model.settings import Failure
 from tdmasim.simulation.compiled.draws import Draws
 from tdmasim.simulation.compiled.kernel import advance, flush
-from tdmasim.simulation.compiled.layout import Layout
+from tdmasim.simulation.compiled.layout import KernelInputs
 from tdmasim.simulation.compiled.state import CAUSES, LINK_FAILURE, NO_LOSS, NODE_FAILURE
 from tdmasim.simulation.delays import DelaySummary
 from tdmasim.simulation.measurements import Counts, Measurements, bin_edges
 from tdmasim.simulation.media.fading import fades_of
-from tdmasim.simulation.packets import ON_THE_BOUNDARY, Cause
+from tdmasim.simulation.packets import SLOT_TOLERANCE, Cause
 from tdmasim.simulation.sizing import whole_slots
 
 
 class CompiledRun:
-    def __init__(self, layout: Layout, replication: int) -> None:
+    def __init__(self, layout: KernelInputs, replication: int) -> None:
         self._timetable, self._sizing, self._network = layout.timetable, layout.sizing, layout.scenario.network
         fades, self._draws = fades_of(self._sizing.plan, replication), Draws()
         self._sources = layout.sources(self._draws, replication)
@@ -36,26 +36,26 @@ class CompiledRun:
 
     def execute(self, progress: Callable[[float], None]) -> Measurements:
         sizing, flows = self._sizing, self._counters.flows
-        edges, slot_s = bin_edges(sizing.duration, sizing.frame_slots), sizing.plan.frame.slot_s
-        agenda: dict[int, list[Callable[[], None]]] = defaultdict(list, {sizing.warmup: [self._end_warm_up]})
+        edges, slot_s = bin_edges(sizing.duration_slots, sizing.frame_slots), sizing.plan.frame.slot_s
+        agenda: dict[int, list[Callable[[], None]]] = defaultdict(list, {sizing.warmup_slots: [self._end_warm_up]})
         for slot in edges:
             agenda[slot].append(lambda: self._delivered.append(flows["delivered"].copy()))
         for failure in sizing.plan.scenario.simulation.failures:
             for time_s, change in ((failure.at_s, 1), (failure.recover_s, -1)):
-                if time_s is not None and (slot := whole_slots(time_s / slot_s)) < sizing.duration:
+                if time_s is not None and (slot := whole_slots(time_s / slot_s)) < sizing.duration_slots:
                     agenda[slot].append(partial(self._fail, failure, change))
         for slot in sorted(agenda):
             self._run_until(slot, progress)
             for action in agenda[slot]:
                 action()
 
-        at_end, lanes = self._counts(sizing.duration), self._queues.lanes[:-2]
+        at_end, lanes = self._counts(sizing.duration_slots), self._queues.lanes[:-2]
         slowest = np.maximum(self._slowest_in_warm_up, flows["most"])
         return Measurements(
             at_warmup=self._at_warmup,
             at_end=at_end,
             delays=[self._delays(i) for i in range(len(flows))],
-            slowest=np.maximum(slowest, (at_end.oldest + 1) * (at_end.queued > 0)),
+            max_delay_slots=np.maximum(slowest, (at_end.oldest + 1) * (at_end.queued > 0)),
             lossless=not self._queues.run["lost_tries"][0],
             first_drops=self._drops()[1],
             peak_queues=self._by_link(np.maximum(lanes["peak"], lanes["waiting"]), max),
@@ -84,7 +84,7 @@ class CompiledRun:
                 larger[: len(packets)] = packets
                 self._queues = self._queues._replace(packets=larger)
                 draws.make_room(len(larger))
-            progress(int(run["slot"]) / self._sizing.duration)
+            progress(int(run["slot"]) / self._sizing.duration_slots)
 
     def _fail(self, failure: Failure, change: int) -> None:
         index, lanes = self._network.index, self._queues.lanes[:-2]
@@ -100,7 +100,7 @@ class CompiledRun:
 
     def _end_warm_up(self) -> None:
         flows, buckets = self._counters.flows, self._counters.buckets
-        self._at_warmup, self._slowest_in_warm_up = self._counts(self._sizing.warmup), flows["most"].copy()
+        self._at_warmup, self._slowest_in_warm_up = self._counts(self._sizing.warmup_slots), flows["most"].copy()
         buckets[buckets > 0] = 0  # Pages that were never written to take no memory.
         for key, value in {"timed": 0, "total": 0, "steps_total": 0, "least": math.inf, "most": 0}.items():
             flows[key] = value
@@ -117,10 +117,10 @@ class CompiledRun:
             delivered=flows["delivered"].copy(),
             queued=np.bincount(flow, minlength=len(flows)),
             late=flows["late"].copy(),
-            overdue=np.bincount(flow[age >= flows["due"][flow] - ON_THE_BOUNDARY], minlength=len(flows)),
+            overdue=np.bincount(flow[age >= flows["due"][flow] - SLOT_TOLERANCE], minlength=len(flows)),
             oldest=oldest,
-            arrived=self._counters.arrived.copy(),
-            sending=self._counters.sending.copy(),
+            delivered_by_route=self._counters.arrived.copy(),
+            tx_slots=self._counters.sending.copy(),
             drops=self._drops()[0],
             sent=self._by_link((queues.lanes["completed"] + queues.lanes["head_sent"])[:-2], sum),
         )
@@ -147,4 +147,4 @@ class CompiledRun:
 
     def _by_link(self, of_lanes: np.ndarray, combine: Callable[[list], float]) -> dict:
         values = iter(of_lanes.tolist())
-        return {link: combine([next(values) for _ in lanes]) for link, lanes in self._timetable.of_links.items()}
+        return {link: combine([next(values) for _ in lanes]) for link, lanes in self._timetable.by_link.items()}

@@ -111,8 +111,8 @@ FIRST_DROP = _record(step="u4", cause="u1", slot="i8")
 
 class Hearing(NamedTuple):
     beams: np.ndarray
-    rivals: np.ndarray  # Cells.
-    radiated: np.ndarray  # The tables of one or more Powers, flattened.
+    rivals: np.ndarray  # QueueCells.
+    radiated: np.ndarray  # The tables of one or more PowerTable, flattened.
     gathered: np.ndarray
     fades: np.ndarray  # Empty without fading.
     strongest: np.ndarray  # Room to work in.

@@ -11,7 +11,7 @@ import numpy as np
 from tdmasim.model.frame import Cell
 from tdmasim.model.network import LinkName
 from tdmasim.model.scenario import Scenario
-from tdmasim.simulation.media.beams import FAULTS, Beams, Fault
+from tdmasim.simulation.media.beams import FAULTS, BeamTable, Fault
 from tdmasim.simulation.media.fading import Fades
 from tdmasim.simulation.packets import Cause
 
@@ -39,7 +39,7 @@ class Beam:
 
 
 @dataclass(frozen=True)
-class SlotPicture:
+class SlotEvaluation:
     """A slot as scheduled, as if every beam had something to send and nothing faded."""
 
     beams: list[Beam]  # One for each cell.
@@ -63,7 +63,7 @@ class Medium(ABC):
         """The gain less its peak, at each whole degree clockwise from the aim. None where a beam is a plain lobe."""
         return None
 
-    def judge(self, beams: Beams) -> None:
+    def judge(self, beams: BeamTable) -> None:
         """Mark the rules that each cell breaks, as if every beam had something to send and nothing faded."""
         network, sent = self.network, beams.sent
         capacity_bps = self.capacities_bps(beams.links)[beams.link]
@@ -74,19 +74,19 @@ class Medium(ABC):
         beams.breaking("channel")[:] = beams.channel >= network.channels
         if not len(sent):
             return
-        also_sends = np.isin(beams.in_its_set(beams.receiver), beams.in_its_set(beams.sender))
+        also_sends = np.isin(beams.set_node_keys(beams.receiver), beams.set_node_keys(beams.sender))
         beams.breaking("half_duplex")[sent] = (also_sends & network.half_duplex[beams.receiver])[sent]
         beams.breaking("decoders")[sent] = self._count_heard(beams) > network.decoders[beams.receiver[sent]]
         self._judge_rates(beams)
 
-    def picture(self, cells: Sequence[Cell]) -> SlotPicture:
+    def evaluate_slot(self, cells: Sequence[Cell]) -> SlotEvaluation:
         """Of a slot that belongs to no frame."""
         links, channels, rates_bps, flows = zip(*cells, strict=True) if cells else [()] * 4
-        beams = Beams(self.network, [links], [channels], [rates_bps], [flows])
+        beams = BeamTable(self.network, [links], [channels], [rates_bps], [flows])
         self.judge(beams)
         return self.picture_in(beams, 0)
 
-    def picture_in(self, beams: Beams, number: int) -> SlotPicture:
+    def picture_in(self, beams: BeamTable, number: int) -> SlotEvaluation:
         """Of one of the sets of judged beams."""
         own, links = slice(*beams.starts[number : number + 2]), beams.links
         columns = (column[own].tolist() for column in (beams.link, beams.channel, beams.rate_bps, beams.flow))
@@ -100,9 +100,11 @@ class Medium(ABC):
             for beam, sinr_db, needed_db, strongest in zip(sent, *figures, strict=True):
                 beam.sinr_db, beam.sinr_needed_db = sinr_db, needed_db
                 beam.interferers = tuple([links[k] for k in strongest if k >= 0])
-        return SlotPicture(cells, sent, self._heard(sent))
+        return SlotEvaluation(cells, sent, self._heard(sent))
 
-    def reception(self, beams: Beams, cells: np.ndarray, slots: Sequence[int], fades: Fades | None) -> Reception | None:
+    def reception(
+        self, beams: BeamTable, cells: np.ndarray, slots: Sequence[int], fades: Fades | None
+    ) -> Reception | None:
         """What is lost when some of one set's `cells` send, in one of its `slots`.
 
         None if nothing ever is: silence spoils no valid slot.
@@ -114,7 +116,7 @@ class Medium(ABC):
         losses = lru_cache(REMEMBERED)(lambda sending: self._losses(picture, [by_link[link] for link in sending]))
         return lambda sending, _: losses(sending)
 
-    def _losses(self, picture: SlotPicture, sending: list[Beam]) -> Losses:
+    def _losses(self, picture: SlotEvaluation, sending: list[Beam]) -> Losses:
         network, active = self.network, {beam.link for beam in sending}
         lost: Losses = {}
         for beam in sending:
@@ -132,9 +134,9 @@ class Medium(ABC):
         """For each receiver, the beams that count against its K."""
 
     @abstractmethod
-    def _count_heard(self, beams: Beams) -> np.ndarray:
+    def _count_heard(self, beams: BeamTable) -> np.ndarray:
         """How many those are at the receiver of each beam that is sent, in all sets at once."""
 
     @abstractmethod
-    def _judge_rates(self, beams: Beams) -> None:
+    def _judge_rates(self, beams: BeamTable) -> None:
         """Mark the beams that send faster than they can be received."""

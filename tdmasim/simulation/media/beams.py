@@ -14,7 +14,7 @@ FAULTS: tuple[Fault, ...] = get_args(Fault)
 INTERFERERS_NAMED = 3
 
 
-class Beams:
+class BeamTable:
     """Set by set, in the order listed. A medium fills in the missing rates, the faults and the SINRs."""
 
     def __init__(
@@ -40,7 +40,7 @@ class Beams:
         self.sender, self.receiver = self.ends[self.link].T
         self._nodes = len(network.ids)
 
-        _, first, group = np.unique(self.in_its_set(self.sender), return_index=True, return_inverse=True)
+        _, first, group = np.unique(self.set_node_keys(self.sender), return_index=True, return_inverse=True)
         by_sender = np.argsort(first[group], kind="stable")
         turn = np.arange(size) - np.searchsorted(first[group][by_sender], first[group][by_sender])
         self.sent = by_sender[turn < network.beams[self.sender[by_sender]]]  # Each sender's first M, sender by sender.
@@ -51,7 +51,7 @@ class Beams:
         self.least_sinr = np.zeros(0)  # The ratio from which it is decoded.
         self.interferers = np.zeros((0, INTERFERERS_NAMED), int)  # Positions in `links`, strongest first, then −1.
 
-    def in_its_set(self, nodes: np.ndarray) -> np.ndarray:
+    def set_node_keys(self, nodes: np.ndarray) -> np.ndarray:
         """For a node of each cell, a number that is the same only for the same node in the same set."""
         return self.set * self._nodes + nodes
 

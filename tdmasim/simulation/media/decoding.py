@@ -6,7 +6,7 @@ from operator import and_
 import numpy as np
 
 from tdmasim.model.network import Network
-from tdmasim.simulation.media.beams import Beams
+from tdmasim.simulation.media.beams import BeamTable
 
 _LOUDEST_DB = 1300  # A power times a gain and a fade stays below the largest float.
 
@@ -27,7 +27,7 @@ class Decoders:
     has the wanted signals. Leading axes hold several slots at once. A silent beam has a column of zeros.
     """
 
-    def __init__(self, network: Network, beams: Beams, cells: np.ndarray) -> None:
+    def __init__(self, network: Network, beams: BeamTable, cells: np.ndarray) -> None:
         self.senders, self.receivers, channels = beams.sender[cells], beams.receiver[cells], beams.channel[cells]
         self._others = (channels[:, None] == channels) & ~np.eye(len(cells), dtype=bool)
         self._in_turn = np.bincount(self.receivers)[self.receivers] > 1  # Its receiver has other beams to decode.

@@ -11,7 +11,7 @@ from tdmasim.simulation.media.signals import Signals
 _AT_ONCE = 50_000
 
 
-class Powers:
+class PowerTable:
     """As ratios to the noise, with a row for each link and a column for each node at which any ends or starts.
 
     Link j at the antenna that receives link i is `radiated[j, receiver_column[i]] * gathered[i, sender_column[j]]`.

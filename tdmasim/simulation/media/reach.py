@@ -13,7 +13,7 @@ from tdmasim.model.geometry import EDGE
 from tdmasim.model.network import LinkName
 from tdmasim.model.scenario import Scenario
 from tdmasim.simulation.media.base import SLACK, Beam, Medium
-from tdmasim.simulation.media.beams import Beams
+from tdmasim.simulation.media.beams import BeamTable
 
 _COUNTS_AT_ONCE = 5_000_000
 
@@ -47,7 +47,7 @@ class ReachMedium(Medium):
                 heard[node].append(beam.link)
         return heard
 
-    def _count_heard(self, beams: Beams) -> np.ndarray:
+    def _count_heard(self, beams: BeamTable) -> np.ndarray:
         sent, reach = beams.sent, self._reach(beams.ends)
         # A row for each channel of each set. The product counts the beams that reach each node on it.
         _, row = np.unique(beams.set[sent] * (beams.channel.max() + 1) + beams.channel[sent], return_inverse=True)
@@ -60,10 +60,10 @@ class ReachMedium(Medium):
         for top in range(0, active.shape[0], step):
             own = slice(*np.searchsorted(rows, [top, top + step]))
             counts.append((active[top : top + step] @ reach).toarray()[rows[own] - top, nodes[own]])
-        _, receiver = np.unique(beams.in_its_set(beams.receiver)[sent], return_inverse=True)
+        _, receiver = np.unique(beams.set_node_keys(beams.receiver)[sent], return_inverse=True)
         return np.bincount(receiver[first], np.concatenate(counts))[receiver]
 
-    def _judge_rates(self, beams: Beams) -> None:
+    def _judge_rates(self, beams: BeamTable) -> None:
         too_fast = beams.rate_bps * (1 - SLACK) > self.capacities_bps(beams.links)[beams.link]
         beams.breaking("rate")[beams.sent] = (too_fast & ~beams.breaking("no_link"))[beams.sent]
 

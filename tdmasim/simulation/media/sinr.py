@@ -10,12 +10,12 @@ import numpy as np
 from tdmasim.model.network import LinkName
 from tdmasim.model.scenario import Scenario
 from tdmasim.simulation.media.base import SLACK, Beam, Medium, Reception
-from tdmasim.simulation.media.beams import INTERFERERS_NAMED, Beams
+from tdmasim.simulation.media.beams import INTERFERERS_NAMED, BeamTable
 from tdmasim.simulation.media.decoding import Decoders, as_db, as_ratio
 from tdmasim.simulation.media.fading import Fades
-from tdmasim.simulation.media.powers import Powers
+from tdmasim.simulation.media.powers import PowerTable
 from tdmasim.simulation.media.signals import Signals
-from tdmasim.simulation.media.weak import FadingSet, SteadySet
+from tdmasim.simulation.media.sinr_losses import FadingSet, SteadySet
 
 _SLACK_DB = -10 * math.log10(1 - SLACK)
 _POWERS_A_TABLE_COSTS = 1000  # However small it is.
@@ -27,7 +27,7 @@ class SinrMedium(Medium):
         self._signals, self._radio, phy = Signals(scenario), scenario.radio, scenario.phy
         self._table, self._margin_db = (phy.rate_table, phy.margin_db) if phy else (None, 0.0)
         self._listed_bps = {(link.source, link.target): link.capacity_bps for link in scenario.topology.links or ()}
-        self._shared: WeakKeyDictionary[Beams, Powers] = WeakKeyDictionary()  # One table for all of their sets.
+        self._shared: WeakKeyDictionary[BeamTable, PowerTable] = WeakKeyDictionary()  # One table for all of their sets.
 
     def capacities_bps(self, links: Sequence[LinkName]) -> np.ndarray:
         spare_db = self._signals.alone_db(links) - self._margin_db
@@ -44,13 +44,15 @@ class SinrMedium(Medium):
     def pattern_db(self, node: str) -> np.ndarray | None:
         return self._signals.pattern_db(node)
 
-    def powers(self, beams: Beams, cells: np.ndarray) -> tuple[Powers, np.ndarray]:
+    def powers(self, beams: BeamTable, cells: np.ndarray) -> tuple[PowerTable, np.ndarray]:
         """A table that has these cells of one set, and their rows in it."""
         if beams in self._shared:
             return self._shared[beams], beams.link[cells]
-        return Powers(self._signals, beams.ends[beams.link[cells]]), np.arange(len(cells))
+        return PowerTable(self._signals, beams.ends[beams.link[cells]]), np.arange(len(cells))
 
-    def reception(self, beams: Beams, cells: np.ndarray, slots: Sequence[int], fades: Fades | None) -> Reception | None:
+    def reception(
+        self, beams: BeamTable, cells: np.ndarray, slots: Sequence[int], fades: Fades | None
+    ) -> Reception | None:
         by_rule = super().reception(beams, cells, slots, fades)
         if not (fades or beams.breaking("sinr")[cells].any()):
             return by_rule
@@ -65,11 +67,11 @@ class SinrMedium(Medium):
             heard[beam.link[1]].append(beam.link)
         return dict(heard)
 
-    def _count_heard(self, beams: Beams) -> np.ndarray:
-        _, receiver = np.unique(beams.in_its_set(beams.receiver)[beams.sent], return_inverse=True)
+    def _count_heard(self, beams: BeamTable) -> np.ndarray:
+        _, receiver = np.unique(beams.set_node_keys(beams.receiver)[beams.sent], return_inverse=True)
         return np.bincount(receiver)[receiver]
 
-    def _judge_rates(self, beams: Beams) -> None:
+    def _judge_rates(self, beams: BeamTable) -> None:
         beams.sinr_needed_db = self._needed_db(beams)
         # The slack is on the rate under Shannon's formula, and on the threshold of a table's step.
         least_db = beams.sinr_needed_db - _SLACK_DB if self._table else self._needed_db(beams, 1 - SLACK)
@@ -79,7 +81,7 @@ class SinrMedium(Medium):
         sizes = np.diff(beams.sent_starts)
         set_by_set = (sizes**2 + _POWERS_A_TABLE_COSTS)[sizes > 0].sum()
         if len(beams.links) * len(np.unique(beams.ends[:, 1])) < set_by_set:
-            self._shared[beams] = Powers(self._signals, beams.ends)
+            self._shared[beams] = PowerTable(self._signals, beams.ends)
         for cells in map(beams.sent_in, np.flatnonzero(sizes).tolist()):
             table, rows = self.powers(beams, cells)
             decoded, sinr, left = Decoders(self.network, beams, cells).decode(table.among(rows))
@@ -90,7 +92,7 @@ class SinrMedium(Medium):
                 beams.interferers[cells, rank] = np.where(left[strongest] > 0, beams.link[cells[strongest[1]]], -1)
                 left[strongest] = 0
 
-    def _needed_db(self, beams: Beams, part: float = 1.0) -> np.ndarray:
+    def _needed_db(self, beams: BeamTable, part: float = 1.0) -> np.ndarray:
         """The least SINR that carries this part of each rate. The margin is the planner's caution, and not needed."""
         least_bps, fastest_bps = beams.rate_bps * (1 - SLACK), np.array([self.fastest_bps(k) for k in beams.links])
         needed_db = np.full(len(least_bps), np.inf)

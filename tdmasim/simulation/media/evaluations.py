@@ -3,28 +3,28 @@
 import weakref
 
 from tdmasim.model.plan import Plan
-from tdmasim.simulation.media.base import SlotPicture
-from tdmasim.simulation.media.beams import Beams
+from tdmasim.simulation.media.base import SlotEvaluation
+from tdmasim.simulation.media.beams import BeamTable
 from tdmasim.simulation.media.models import medium_of
 
 
-class Pictures:
+class SlotEvaluations:
     def __init__(self, plan: Plan) -> None:
         frame = plan.frame
         self.medium = medium = medium_of(plan.scenario)
-        self.beams = beams = Beams(medium.network, frame.sets, frame.channels, frame.rates_bps, frame.cell_flows)
+        self.beams = beams = BeamTable(medium.network, frame.sets, frame.channels, frame.rates_bps, frame.cell_flows)
         medium.judge(beams)
 
-    def of_set(self, number: int) -> SlotPicture:
+    def evaluate_set(self, number: int) -> SlotEvaluation:
         """Made on demand: a picture takes far more time and memory than the arrays that it comes from."""
         return self.medium.picture_in(self.beams, number)
 
 
-_OF_LIVE_PLANS: dict[int, Pictures] = {}  # By identity, since a plan has no hash.
+_OF_LIVE_PLANS: dict[int, SlotEvaluations] = {}  # By identity, since a plan has no hash.
 
 
-def pictures_of(plan: Plan) -> Pictures:
+def slot_evaluations(plan: Plan) -> SlotEvaluations:
     if id(plan) not in _OF_LIVE_PLANS:
-        _OF_LIVE_PLANS[id(plan)] = Pictures(plan)
+        _OF_LIVE_PLANS[id(plan)] = SlotEvaluations(plan)
         weakref.finalize(plan, _OF_LIVE_PLANS.pop, id(plan), None)
     return _OF_LIVE_PLANS[id(plan)]

@@ -10,19 +10,19 @@ from tdmasim.model.network import LinkName
 from tdmasim.model.plan import Plan
 from tdmasim.model.scenario import directions
 from tdmasim.simulation.media.beams import spans
-from tdmasim.simulation.media.pictures import pictures_of
+from tdmasim.simulation.media.evaluations import slot_evaluations
 
 _ROUNDING = 1e-9
 
 
-class Lane(NamedTuple):
+class QueueId(NamedTuple):
     """A queue on a link: a flow's own where cells are kept for it, else the one that the other flows share."""
 
     link: LinkName
     flow: str | None
 
 
-class Cells(NamedTuple):
+class QueueCells(NamedTuple):
     """Some of a link's cells, in the order of their slots."""
 
     slots: np.ndarray
@@ -30,16 +30,16 @@ class Cells(NamedTuple):
     rates_bps: np.ndarray
 
 
-class Supply:
+class FrameCapacity:
     def __init__(self, plan: Plan) -> None:
-        self._plan, beams = plan, pictures_of(plan).beams
+        self._plan, beams = plan, slot_evaluations(plan).beams
         self._periodic = {flow.id for flow in plan.scenario.flows if flow.period_s}
         entries = plan.scenario.simulation.link_errors
         self._link_errors = {link: entry.packet_error_rate for entry in entries for link in directions(entry)}
         # For each of the frame's cells: its position in `lanes`, and what it carries.
         codes, self.lane_of = np.unique(beams.link * len(beams.flows) + beams.flow, return_inverse=True)
         self.lanes = [
-            Lane(beams.links[k], beams.flows[i]) for k, i in zip(*np.divmod(codes, len(beams.flows)), strict=True)
+            QueueId(beams.links[k], beams.flows[i]) for k, i in zip(*np.divmod(codes, len(beams.flows)), strict=True)
         ]
         self.packets = self.packets_at(beams.rate_bps)
         whole = np.array([flow in self._periodic for flow in beams.flows], bool)[beams.flow] & (self.packets > 0)
@@ -53,22 +53,22 @@ class Supply:
         starts = np.searchsorted(self.lane_of[cells], np.arange(len(self.lanes) + 1)).tolist()
         columns = slots, self.packets[cells], beams.rate_bps[cells]
         self._lanes = {
-            lane: Cells(*(column[start:end] for column in columns))
+            lane: QueueCells(*(column[start:end] for column in columns))
             for lane, (start, end) in zip(self.lanes, pairwise(starts), strict=True)
             if end > start
         }
-        self.of_links: dict[LinkName, list[Cells]] = {}
+        self.by_link: dict[LinkName, list[QueueCells]] = {}
         for lane, own in self._lanes.items():
-            self.of_links.setdefault(lane.link, []).append(own)
+            self.by_link.setdefault(lane.link, []).append(own)
 
-    def lane(self, link: LinkName, flow: str) -> Lane:
+    def queue_of(self, link: LinkName, flow: str) -> QueueId:
         """Where the flow's packets wait for the link."""
-        return Lane(link, flow if (link, flow) in self._lanes else None)
+        return QueueId(link, flow if (link, flow) in self._lanes else None)
 
-    def cells(self, lane: Lane) -> Cells | None:
+    def cells(self, lane: QueueId) -> QueueCells | None:
         return self._lanes.get(lane)
 
-    def is_packet_by_packet(self, lane: Lane) -> bool:
+    def is_packet_by_packet(self, lane: QueueId) -> bool:
         """Cells kept for a periodic flow carry whole packets, or a piece of one: never the start of the next."""
         return lane.flow in self._periodic
 

@@ -4,15 +4,15 @@ import numpy as np
 
 from tdmasim.simulation.compiled import state
 from tdmasim.simulation.compiled.state import CHANNEL, HALF_DUPLEX, NO_LOSS, Hearing
-from tdmasim.simulation.media.beams import Beams
-from tdmasim.simulation.media.pictures import pictures_of
+from tdmasim.simulation.macs.cell_table import CellTable
+from tdmasim.simulation.media.beams import BeamTable
+from tdmasim.simulation.media.evaluations import slot_evaluations
 from tdmasim.simulation.media.sinr import SinrMedium
-from tdmasim.simulation.timetable import Timetable
 
 
-def hearing_of(timetable: Timetable) -> tuple[Hearing, np.ndarray]:
+def hearing_of(timetable: CellTable) -> tuple[Hearing, np.ndarray]:
     """Also whether each set may lose anything."""
-    pictures, cells = pictures_of(timetable.sizing.plan), timetable.cells
+    pictures, cells = slot_evaluations(timetable.sizing.plan), timetable.cells
     medium, beams, network = pictures.medium, pictures.beams, pictures.medium.network
     fading = isinstance(medium, SinrMedium) and medium.scenario.simulation.fading_db > 0
     at_risk = beams.faults[:, cells].any(axis=0) | fading
@@ -35,15 +35,15 @@ def hearing_of(timetable: Timetable) -> tuple[Hearing, np.ndarray]:
     return Hearing(records, np.array(rivals, np.uint32), radiated, gathered, np.zeros(0), strongest), may_lose
 
 
-def _list_rivals(timetable: Timetable, records: np.ndarray) -> list[int]:
+def _list_rivals(timetable: CellTable, records: np.ndarray) -> list[int]:
     """The cells that take up a decoder, at each receiver that has too few."""
-    pictures, cells, rivals = pictures_of(timetable.sizing.plan), timetable.cells, list[int]()
+    pictures, cells, rivals = slot_evaluations(timetable.sizing.plan), timetable.cells, list[int]()
     beams = pictures.beams
     crowded = beams.breaking("decoders")[cells]
     for number in np.unique(beams.set[cells[crowded]]).tolist():
         first, end = timetable.starts[number : number + 2].tolist()
         places = {beams.links[k]: i for i, k in enumerate(beams.link[cells[first:end]].tolist(), first)}
-        heard, ranges = pictures.of_set(number).heard, {}
+        heard, ranges = pictures.evaluate_set(number).heard, {}
         for (_, receiver), i in places.items():
             if crowded[i]:
                 if receiver not in ranges:
@@ -55,7 +55,7 @@ def _list_rivals(timetable: Timetable, records: np.ndarray) -> list[int]:
 
 
 def _add_signals(
-    timetable: Timetable, medium: SinrMedium, beams: Beams, records: np.ndarray
+    timetable: CellTable, medium: SinrMedium, beams: BeamTable, records: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     cells = timetable.cells
     for key in ("channel", "sender", "receiver", "least_sinr"):

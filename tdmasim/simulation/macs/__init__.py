@@ -1,0 +1,1 @@
+"""Medium access: which links send in each slot."""
