@@ -141,8 +141,35 @@ def test_heights(files, columns, cells, z, altitudes, unread):
 def test_links_that_are_no_working_radios(files, column, working, other):
     some = files.scenario(ABC, f"from,to,{column}\na,b,{working}\nb,c,{other}\n", **A_TO_B)
     assert (list(capacities(some)), "b–c" in said(some)) == (["ab", "ba"], True)
-    only = files.scenario(ABC, f"from,to,{column}\na,b,{other}\nb,c,{other}\n", **A_TO_B)
-    assert (len(capacities(only)), "all were kept" in said(only)) == (4, True)
+
+
+@pytest.mark.parametrize("status", ["planned", "Candidate", "VPN"])
+def test_links_that_are_all_planned_or_all_cables_are_kept(files, status):
+    scenario = files.scenario(ABC, f"from,to,status\na,b,{status}\nb,c,{status}\n", **A_TO_B)
+    assert (len(capacities(scenario)), "all were kept" in said(scenario)) == (4, True)
+
+
+@pytest.mark.parametrize(
+    ("header", "first", "second"),
+    [
+        ("State", "Down", "failed"),
+        ("type", "dead", "dead"),
+        ("enabled", "no", "no"),
+        ("status", "offline", "VPN"),
+        ("status", "fibre down", "fibre down"),
+        ("type,status", "fibre,down", "fibre,down"),
+    ],
+)
+def test_links_that_are_all_dead_are_refused_until_the_column_is_ignored(files, header, first, second):
+    links, column = f"from,to,{header}\na,b,{first}\nb,c,{second}\n", header.split(",")[-1]
+    with pytest.raises(tdmasim.InputError, match=f"links: every radio link is dead .* column '{column}'.*ignore"):
+        files.scenario(ABC, links, **A_TO_B)
+    assert len(capacities(files.scenario(ABC, links, columns={column: "ignore"}, **A_TO_B))) == 4
+
+
+def test_dead_links_are_not_kept_with_planned_ones(files):
+    scenario = files.scenario(ABC, "from,to,status,active\na,b,planned,no\nb,c,down,no\n", **A_TO_B)
+    assert (list(capacities(scenario)), "(not in service): b–c" in said(scenario)) == (["ab", "ba"], True)
 
 
 @pytest.mark.parametrize("rows", ["a,b,40\na,b,4\n", "a,b,\na,b,40\n", "a,b,40\na,b,N/A\n"])

@@ -7,7 +7,7 @@ from tdmasim.formats.lookalikes import misspelling_warning
 from tdmasim.formats.networks.bursts import means_over_bursts, warn_of_missing_channels
 from tdmasim.formats.networks.link_ends import Columns, link_columns, named_ends, read_ends
 from tdmasim.formats.networks.link_figures import Figures, means_by_link, read_capacities, read_ratios
-from tdmasim.formats.networks.link_states import read_states
+from tdmasim.formats.networks.link_states import read_states, states_kept_anyway
 from tdmasim.formats.networks.sites import Sites
 from tdmasim.formats.tables.arrows import ARROW
 from tdmasim.formats.tables.records import Records
@@ -41,7 +41,8 @@ def read_links(records: Records, sites: Sites, directed: bool, warnings: list[st
     """Gives `sites` its links, with one entry per direction."""
     known = {node.id for node in sites.nodes}
     columns = link_columns(records, known | sites.aliases.keys(), warnings)
-    ends, states = read_ends(records, columns, sites), read_states(records, columns, warnings)
+    ends = read_ends(records, columns, sites)
+    states, dead_columns = read_states(records, columns, warnings)
     capacities = read_capacities(records, columns, warnings)
     ratios, back_ratios = read_ratios(records, columns, warnings)
     rows: Collection[int] = range(len(ends))
@@ -61,11 +62,8 @@ def read_links(records: Records, sites: Sites, directed: bool, warnings: list[st
 
     none: Figures = [None] * len(ends)
     faults = {row: _fault(ends[row], known, (capacities or none)[row], (ratios or none)[row]) for row in rows}
-    usable = [row for row in rows if not faults[row]]
-    if usable and all(states[row] for row in usable):
-        marks = "; ".join(dict.fromkeys(states[row] for row in usable))
-        warnings.append(f"No link is marked as a working radio link, so all were kept ({marks}).")
-        states = [state * bool(faults.get(row)) for row, state in enumerate(states)]
+    excused = states_kept_anyway([states[row] for row in rows if not faults[row]], dead_columns, warnings)
+    states = ["" if state in excused and not faults.get(row) else state for row, state in enumerate(states)]
     kept: dict[Pair, ListedLink] = {}
     dropped: dict[str, list[str]] = {}
     for row in rows:
