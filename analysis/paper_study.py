@@ -17,7 +17,7 @@ from paper_figures import draw_panels
 from tdmasim.atomic import write_file
 from tdmasim.cli.terminal import terminal
 from tdmasim.experiments.sweep import run_sweep
-from tdmasim.formats.own.sweep_file import load_sweep
+from tdmasim.formats.native.sweep_file import load_sweep
 from tdmasim.formats.tables.csv_output import write_csv
 
 SCENARIO = Path(__file__).resolve().parent.parent / "scenarios" / "paper.toml"

@@ -12,8 +12,8 @@ if TYPE_CHECKING:
     from tdmasim.evaluation.queries import network, rates
     from tdmasim.evaluation.result import Result, load_result
     from tdmasim.evaluation.simulate import simulate
-    from tdmasim.formats.own.plan_file import load_plan
-    from tdmasim.formats.own.scenario_file import build_scenario, load_scenario
+    from tdmasim.formats.native.plan_file import load_plan
+    from tdmasim.formats.native.scenario_file import build_scenario, load_scenario
     from tdmasim.formats.schedules.schedule_file import export
     from tdmasim.model.plan import Plan
     from tdmasim.model.scenario import Scenario
@@ -29,15 +29,15 @@ _HOMES = {
     "Result": "evaluation.result",
     "Scenario": "model.scenario",
     "adapt_rates": "evaluation.outside_schedules",
-    "build_scenario": "formats.own.scenario_file",
+    "build_scenario": "formats.native.scenario_file",
     "check": "evaluation.check",
     "compare": "studies",
     "draw": "reporting.charts.drawing",
     "export": "formats.schedules.schedule_file",
     "load_curve": "studies",
-    "load_plan": "formats.own.plan_file",
+    "load_plan": "formats.native.plan_file",
     "load_result": "evaluation.result",
-    "load_scenario": "formats.own.scenario_file",
+    "load_scenario": "formats.native.scenario_file",
     "load_schedule": "evaluation.outside_schedules",
     "network": "evaluation.queries",
     "plan": "evaluation.plan",

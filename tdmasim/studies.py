@@ -14,7 +14,7 @@ from tdmasim.experiments.load_curve import LOADS, simulate_loads
 from tdmasim.experiments.sweep import run_sweep
 from tdmasim.experiments.what_if.replanning import Answers, replan
 from tdmasim.experiments.what_if.requests import chosen_changes
-from tdmasim.formats.own.sweep_file import load_sweep
+from tdmasim.formats.native.sweep_file import load_sweep
 from tdmasim.model.plan import Plan
 from tdmasim.model.scenario import Scenario
 from tdmasim.reporting.folder import prepare_folder

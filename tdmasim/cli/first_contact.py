@@ -20,7 +20,7 @@ def init(
     json: opt.Json = False,
 ) -> None:
     """Write a commented starter scenario."""
-    from tdmasim.formats.own.starter.writing import write_starter
+    from tdmasim.formats.native.starter.writing import write_starter
 
     placeholders = write_starter(file, source, links, coordinates, radio)
     terminal.wrote(file, json)

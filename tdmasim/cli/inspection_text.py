@@ -5,7 +5,7 @@ from itertools import groupby
 from tdmasim import phrases
 from tdmasim.cli.terminal import terminal
 from tdmasim.formats.inspection import Inspection
-from tdmasim.formats.networks.reading import ColumnUse
+from tdmasim.formats.networks.context import ColumnUse
 
 
 def show_inspection(found: Inspection) -> None:

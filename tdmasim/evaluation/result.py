@@ -12,7 +12,7 @@ from typing_extensions import TypedDict
 
 from tdmasim import phrases
 from tdmasim.atomic import write_file
-from tdmasim.formats.own.versioned import read_versioned
+from tdmasim.formats.native.versioned import read_versioned
 from tdmasim.model.display import html_summary
 from tdmasim.model.settings import Engine
 from tdmasim.model.validation import Checked, blaming

@@ -16,7 +16,7 @@ from tdmasim.evaluation.plan import plan as make_plan
 from tdmasim.evaluation.result import Result
 from tdmasim.evaluation.simulate import simulate
 from tdmasim.experiments.measures import COLUMNS, measures, typed
-from tdmasim.formats.own.plan_file import load_plan
+from tdmasim.formats.native.plan_file import load_plan
 from tdmasim.model.plan import Plan, gap
 from tdmasim.model.scenario import Scenario
 from tdmasim.model.settings import Method

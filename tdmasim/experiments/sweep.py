@@ -14,7 +14,7 @@ from tdmasim.experiments.batch import TIMINGS, Batch, as_text, attempted, identi
 from tdmasim.experiments.measures import COLUMNS, outcome_of, typed
 from tdmasim.experiments.sweep_draws import scenarios_for
 from tdmasim.experiments.workers import Outcome, Task
-from tdmasim.formats.own.sweep_file import Sweep
+from tdmasim.formats.native.sweep_file import Sweep
 from tdmasim.model.scenario import Scenario
 
 

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from tdmasim.errors import InputError
-from tdmasim.formats.own.sweep_file import Sweep
+from tdmasim.formats.native.sweep_file import Sweep
 from tdmasim.model.scenario import Scenario
 
 _DRAWN = ("topology", "traffic", "flows")  # A grid over these sections asks for other nodes or flows.

@@ -10,11 +10,11 @@ from scipy.sparse import csgraph
 
 from tdmasim.errors import InputError
 from tdmasim.formats.archives import is_zip
-from tdmasim.formats.networks.reading import ColumnUse, Reading, checked_mapping
+from tdmasim.formats.native.scenario_file import scenario_of
+from tdmasim.formats.native.toml_file import read_toml
+from tdmasim.formats.networks.context import ColumnUse, ReadContext, checked_mapping
 from tdmasim.formats.networks.topology_section import read_sites, resolve_topology
 from tdmasim.formats.networks.traffic_section import has_flows
-from tdmasim.formats.own.scenario_file import scenario_of
-from tdmasim.formats.own.toml_file import read_toml
 from tdmasim.formats.text import decode, read_bytes, reading_once
 from tdmasim.model.geometry import connecting_range, positions_of
 from tdmasim.model.network import LinkName
@@ -52,11 +52,11 @@ def inspect(path: str | os.PathLike[str], overrides: dict[str, Any] | None = Non
         data = read_toml(path, warnings) if is_scenario else {"topology": {"file": os.fspath(path)}}
         with blaming(Path(path)):
             spec = ScenarioSpec.model_validate(overridden(data, overrides or {}))
-            reading = Reading(Path(path).parent if is_scenario else Path(), checked_mapping(spec.columns), warnings)
+            reading = ReadContext(Path(path).parent if is_scenario else Path(), checked_mapping(spec.columns), warnings)
             return _inspected(spec, reading, is_scenario)
 
 
-def _inspected(spec: ScenarioSpec, reading: Reading, is_scenario: bool) -> Inspection:
+def _inspected(spec: ScenarioSpec, reading: ReadContext, is_scenario: bool) -> Inspection:
     sites, radio, network, scenario = read_sites(spec, reading), spec.radio, None, None
     warnings, by_budget = reading.warnings, spec.phy and spec.phy.rate_table and sites.has_positions
     try:

@@ -12,7 +12,7 @@ import tdmasim
 from tdmasim.experiments.sweep import run_sweep
 from tdmasim.experiments.sweep_draws import scenarios_for
 from tdmasim.experiments.workers import on_local_cores
-from tdmasim.formats.own.sweep_file import load_sweep
+from tdmasim.formats.native.sweep_file import load_sweep
 from tests.support import EDGE_BPS, chain, command
 
 STAR = '[topology]\nfile = "star.csv"\n[radio]\nrange_m = 100\n[traffic]\nto_sink = "h"\n[simulation]\nduration_s = 8\n'

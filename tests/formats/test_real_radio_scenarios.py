@@ -6,8 +6,8 @@ from pathlib import Path
 import pytest
 
 import tdmasim
-from tdmasim.formats.own.scenario_file import common_range_m
-from tdmasim.formats.own.starter.writing import write_starter
+from tdmasim.formats.native.scenario_file import common_range_m
+from tdmasim.formats.native.starter.writing import write_starter
 from tdmasim.model.specification.sections import ScenarioSpec
 
 PHY = {"frequency_hz": 2.4e9, "tx_power_dbm": 0, "rates": "802.11a"}

@@ -8,7 +8,7 @@ import pytest
 
 import tdmasim
 from tdmasim.formats.inspection import inspect
-from tdmasim.formats.networks.reading import Reading
+from tdmasim.formats.networks.context import ReadContext
 from tdmasim.formats.networks.topology_file import Wanted, read_topology
 from tdmasim.formats.radios.antenna_file import read_antenna
 from tests.support import CASES
@@ -18,7 +18,7 @@ K7_HEADER = "datetime,src,dst,channel,mean_rssi,pdr,tx_count\n"
 
 
 def read(path):
-    reading = Reading()
+    reading = ReadContext()
     return read_topology(path, Wanted(), reading), " ".join(reading.warnings)
 
 

@@ -8,8 +8,8 @@ import numpy as np
 from tdmasim.errors import InputError
 from tdmasim.experiments.what_if.changes import Change, aftermath, gateways_of
 from tdmasim.formats.networks.added_sites import AddedSites, read_added_sites
+from tdmasim.formats.networks.context import ReadContext
 from tdmasim.formats.networks.radio_files import read_antennas
-from tdmasim.formats.networks.reading import Reading
 from tdmasim.model.checks.travel_time import travel_notes
 from tdmasim.model.elements import Flow, ListedLink
 from tdmasim.model.geometry import pairs_within, positions_of
@@ -40,7 +40,7 @@ def addition(scenario: Scenario, path: Path, warnings: list[str]) -> Change:
             description=f"Add {some(names, 2) or path.name}"
             + " as gateway" * (set(names) == {*added.gateways} != set()),
             nodes=tuple(added.nodes),
-            antennas=read_antennas(patterns, scenario.phy, Reading(warnings=warnings)) if scenario.phy else {},
+            antennas=read_antennas(patterns, scenario.phy, ReadContext(warnings=warnings)) if scenario.phy else {},
             links=_links(scenario, added, path, warnings),
             gateways=tuple(added.gateways),
             flows=tuple(_flows(scenario, added)),

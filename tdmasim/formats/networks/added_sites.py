@@ -9,12 +9,12 @@ import numpy as np
 
 from tdmasim.errors import InputError
 from tdmasim.formats.lookalikes import lookalike_warning
-from tdmasim.formats.networks.link_ends import link_header_sureness
-from tdmasim.formats.networks.link_records import read_links, sites_of_links
-from tdmasim.formats.networks.node_records import position_columns, read_nodes
+from tdmasim.formats.networks.context import ReadContext
+from tdmasim.formats.networks.links.ends import link_header_sureness
+from tdmasim.formats.networks.links.reader import read_links, sites_of_links
+from tdmasim.formats.networks.nodes.reader import position_columns, read_nodes
 from tdmasim.formats.networks.projection import project_beside
 from tdmasim.formats.networks.radio_files import rebase_antennas
-from tdmasim.formats.networks.reading import Reading
 from tdmasim.formats.networks.sites import Sites
 from tdmasim.formats.tables.meanings import NODES
 from tdmasim.formats.tables.records import Document, Records
@@ -42,7 +42,7 @@ def read_added_sites(
 ) -> AddedSites:
     """For a network without positions, the file lists links. `mapping` is the scenario's [columns]."""
     path, old = Path(path), {node.id: node for node in topology.nodes}
-    reading = Reading(Path(), mapping or {}, warnings)
+    reading = ReadContext(Path(), mapping or {}, warnings)
     with blaming(path):
         if topology.has_positions:
             document = reading.document(path, lambda names: bool(position_columns(names)), 5 * limits.NODES, "nodes")

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 
 from tdmasim.errors import InputError
 from tdmasim.formats.archives import is_zip
-from tdmasim.formats.networks.dialects import bonnmotion, cooja, gpx, graphs, json_lists, kml, traces
+from tdmasim.formats.networks.parsers import bonnmotion, cooja, gpx, graphs, json_networks, kml, traces
 from tdmasim.formats.radios.antenna_file import is_msi
 from tdmasim.formats.radios.linear_patterns import is_splat
 from tdmasim.formats.safe_xml import local_name, parse_xml
@@ -63,7 +63,7 @@ def _from_text(
     if traces.is_k7(text):
         return traces.k7(text, warnings, mapping)
     if re.match(r'\{\s*["}/]|\[\s*[\[\]{]', start) or (name.lower().endswith("json") and start[0] in "{[/"):
-        return json_lists.json_document(text, warnings)
+        return json_networks.json_document(text, warnings)
     if re.search(r"(?m)^[ \t]*graph\s*\[", start):
         return graphs.gml(text)
     if graphs.is_edge_list(start):

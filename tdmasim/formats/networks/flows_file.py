@@ -6,11 +6,11 @@ from pathlib import Path
 from typing import Any
 
 from tdmasim.errors import InputError
-from tdmasim.formats.networks.reading import Reading
-from tdmasim.formats.tables.ledger import shown
+from tdmasim.formats.networks.context import ReadContext
 from tdmasim.formats.tables.meanings import FLOWS
 from tdmasim.formats.tables.rates import read_rates
 from tdmasim.formats.tables.records import Column, Numbers, Records, as_id, readings
+from tdmasim.formats.tables.unread_columns import shown
 from tdmasim.model import limits
 from tdmasim.model.elements import Flow
 from tdmasim.model.network import Network
@@ -34,7 +34,7 @@ def _is_header(names: list[str]) -> bool:
 
 
 def read_flows(
-    path: Path, network: Network, left_out: Collection[str], traffic: TrafficSpec, reading: Reading
+    path: Path, network: Network, left_out: Collection[str], traffic: TrafficSpec, reading: ReadContext
 ) -> list[Flow]:
     """Read the flows of a file. They may name the network's nodes, and the sites in `left_out`."""
     warnings, known = reading.warnings, {*network.ids, *left_out}

@@ -2,7 +2,7 @@
 
 from pathlib import PurePosixPath
 
-from tdmasim.formats.networks.reading import Reading, beside
+from tdmasim.formats.networks.context import ReadContext, beside
 from tdmasim.formats.networks.sites import Sites
 from tdmasim.formats.radios.antenna_file import read_antenna
 from tdmasim.formats.radios.loss_file import read_measurements
@@ -23,7 +23,7 @@ def rebase_antennas(sites: Sites, file: str) -> None:
     ]
 
 
-def read_antennas(names: dict[str, str], phy: Phy, reading: Reading) -> dict[str, Antenna]:
+def read_antennas(names: dict[str, str], phy: Phy, reading: ReadContext) -> dict[str, Antenna]:
     """`names` has each pattern's file, and the place that names it."""
     antennas = {}
     for name, place in names.items():
@@ -32,7 +32,7 @@ def read_antennas(names: dict[str, str], phy: Phy, reading: Reading) -> dict[str
     return antennas
 
 
-def add_radio_files(sites: Sites, spec: TopologySpec, phy: Phy | None, reading: Reading) -> None:
+def add_radio_files(sites: Sites, spec: TopologySpec, phy: Phy | None, reading: ReadContext) -> None:
     if phy is None:
         if sites.measured:
             _losses_as_links(sites, spec, reading.warnings)

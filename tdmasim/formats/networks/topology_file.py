@@ -9,14 +9,14 @@ import numpy as np
 
 from tdmasim.errors import InputError
 from tdmasim.formats.archives import is_zip
-from tdmasim.formats.networks.dialects.features import ROW_OF_SOURCE, joined_to
-from tdmasim.formats.networks.dialects.graphs import graph_document
-from tdmasim.formats.networks.dialects.json_lists import as_records
-from tdmasim.formats.networks.link_ends import are_links, link_header_sureness, take_letters_as_header
-from tdmasim.formats.networks.link_records import read_links, sites_named, sites_of_links
-from tdmasim.formats.networks.node_records import position_columns, read_ids, read_nodes
-from tdmasim.formats.networks.positions import has_positions
-from tdmasim.formats.networks.reading import Reading
+from tdmasim.formats.networks.context import ReadContext
+from tdmasim.formats.networks.links.ends import are_links, link_header_sureness, take_letters_as_header
+from tdmasim.formats.networks.links.reader import read_links, sites_named, sites_of_links
+from tdmasim.formats.networks.nodes.positions import has_positions
+from tdmasim.formats.networks.nodes.reader import position_columns, read_ids, read_nodes
+from tdmasim.formats.networks.parsers.graphs import graph_document
+from tdmasim.formats.networks.parsers.json_networks import as_records
+from tdmasim.formats.networks.parsers.map_features import ROW_OF_SOURCE, joined_to
 from tdmasim.formats.networks.sites import Sites
 from tdmasim.formats.radios.eel import eel_measurements, is_eel
 from tdmasim.formats.radios.loss_file import is_loss_header, table_measurements
@@ -42,7 +42,7 @@ class Wanted:
     losses: bool = True  # Whether a table of losses may be read as one.
 
 
-def read_topology(path: Path, wanted: Wanted, reading: Reading) -> Sites:
+def read_topology(path: Path, wanted: Wanted, reading: ReadContext) -> Sites:
     def sureness(names: list[str]) -> int:
         if positions := position_columns(names):
             return 3 if any(column.guessed for column in positions) else 6
@@ -59,7 +59,7 @@ def read_topology(path: Path, wanted: Wanted, reading: Reading) -> Sites:
         )
 
 
-def read_links_file(path: Path, sites: Sites, directed: bool | None, reading: Reading) -> None:
+def read_links_file(path: Path, sites: Sites, directed: bool | None, reading: ReadContext) -> None:
     with blaming(path):
         document = reading.document(path, link_header_sureness, limits.LINKS, "links")
         if document.unjoined and sites.geographic:
@@ -82,7 +82,7 @@ def read_links_file(path: Path, sites: Sites, directed: bool | None, reading: Re
             raise InputError(f"none of its links can be used. {' '.join(reading.warnings[before:])} Correct them.")
 
 
-def measured_sites(measured: Measurements, file: str, wanted: Wanted, reading: Reading) -> Sites:
+def measured_sites(measured: Measurements, file: str, wanted: Wanted, reading: ReadContext) -> Sites:
     """The nodes that a file of losses names, at their locations if it has them."""
     if measured.locations is None:
         sites = sites_named(measured.kind, measured.ids)
@@ -99,7 +99,7 @@ def measured_sites(measured: Measurements, file: str, wanted: Wanted, reading: R
     return sites
 
 
-def sites_in_memory(source: Any, wanted: Wanted, reading: Reading) -> Sites:
+def sites_in_memory(source: Any, wanted: Wanted, reading: ReadContext) -> Sites:
     """From a networkx graph, a DataFrame, {id: position}, or a list of positions or links. Bare pairs are metres."""
     if hasattr(source, "is_directed"):
         document = graph_document(source, "graph")
@@ -125,7 +125,7 @@ def sites_in_memory(source: Any, wanted: Wanted, reading: Reading) -> Sites:
     return _sites(document, f"the {document.kind}", wanted, reading)
 
 
-def _has_ends(names: list[str], reading: Reading) -> bool:
+def _has_ends(names: list[str], reading: ReadContext) -> bool:
     return not LINKS.find(names, reading.mapping).keys().isdisjoint(("target", "parent"))
 
 
@@ -135,7 +135,7 @@ def _lists_links(records: Records, coordinates: Coordinates | None) -> bool:
     return not has_positions(NODES.of(records)) and are_links(records)
 
 
-def _sites(document: Document, file: str, wanted: Wanted, reading: Reading) -> Sites:
+def _sites(document: Document, file: str, wanted: Wanted, reading: ReadContext) -> Sites:
     nodes, links, warnings = document.main, document.links, reading.warnings
     take_letters_as_header(nodes)
     a_table_of_nodes = wanted.joined_elsewhere and nodes.named and "id" in NODES.of(nodes)

@@ -8,9 +8,9 @@ import numpy as np
 from scipy.sparse import csgraph
 
 from tdmasim.formats.lookalikes import lookalike_warning
-from tdmasim.formats.networks.link_records import both_ways, sites_named
+from tdmasim.formats.networks.context import ReadContext, beside
+from tdmasim.formats.networks.links.reader import both_ways, sites_named
 from tdmasim.formats.networks.radio_files import add_radio_files, read_antennas, rebase_antennas
-from tdmasim.formats.networks.reading import Reading, beside
 from tdmasim.formats.networks.sites import Sites
 from tdmasim.formats.networks.topology_file import Wanted, measured_sites, read_links_file, read_topology
 from tdmasim.formats.radios.loss_file import read_measurements
@@ -38,7 +38,7 @@ def wanted_by(spec: ScenarioSpec) -> Wanted:
     )
 
 
-def read_sites(spec: ScenarioSpec, reading: Reading) -> Sites:
+def read_sites(spec: ScenarioSpec, reading: ReadContext) -> Sites:
     topology = spec.topology
     sites = _nodes(spec, reading)
     if topology.use_links and topology.links_file is not None and topology.has_nodes:
@@ -53,7 +53,7 @@ def read_sites(spec: ScenarioSpec, reading: Reading) -> Sites:
     return sites
 
 
-def _nodes(spec: ScenarioSpec, reading: Reading) -> Sites:
+def _nodes(spec: ScenarioSpec, reading: ReadContext) -> Sites:
     topology, phy = spec.topology, spec.phy
     if topology.file is not None:
         sites = read_topology(beside(reading.folder, topology.file), wanted_by(spec), reading)

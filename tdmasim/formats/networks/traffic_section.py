@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 
 from tdmasim.errors import InputError
+from tdmasim.formats.networks.context import ReadContext, beside
 from tdmasim.formats.networks.flows_file import read_flows
-from tdmasim.formats.networks.reading import Reading, beside
 from tdmasim.formats.networks.sites import Sites
 from tdmasim.model.elements import Flow, ends
 from tdmasim.model.network import Network
@@ -18,7 +18,7 @@ def has_flows(spec: ScenarioSpec, sites: Sites) -> bool:
     return bool(spec.flows or spec.traffic or sites.traffic.gateways)
 
 
-def resolve_flows(spec: ScenarioSpec, sites: Sites, network: Network, reading: Reading) -> tuple[Flow, ...]:
+def resolve_flows(spec: ScenarioSpec, sites: Sites, network: Network, reading: ReadContext) -> tuple[Flow, ...]:
     """Return every flow that is asked for, including those of sites that have no path or were left out."""
     traffic, warnings, own = spec.traffic or TrafficSpec(), reading.warnings, sites.traffic
     if spec.flows is None and traffic.rule in (None, "gateways"):

@@ -7,7 +7,7 @@ from pathlib import Path
 from statistics import fmean
 
 from tdmasim.errors import InputError
-from tdmasim.formats.radios.decibels import UNIT_WORDS, has_unit, levels, sole_table
+from tdmasim.formats.radios.level_tables import UNIT_WORDS, has_unit, levels, sole_table
 from tdmasim.formats.radios.linear_patterns import in_decibels, is_splat, splat_points
 from tdmasim.formats.tables.records import Column, Records, readings
 from tdmasim.formats.tables.units import DIPOLE_DBI

@@ -5,7 +5,7 @@ import re
 from collections.abc import Sequence
 
 from tdmasim.errors import InputError
-from tdmasim.formats.radios.decibels import has_unit
+from tdmasim.formats.radios.level_tables import has_unit
 from tdmasim.formats.tables.units import split_name
 
 _FIELD_DB, _POWER_DB = 20, 10  # Decibels for each factor of ten.

@@ -8,8 +8,8 @@ from datetime import datetime
 from statistics import fmean
 
 from tdmasim.errors import InputError
-from tdmasim.formats.radios.decibels import UNIT_WORDS, has_unit, levels, sole_table
 from tdmasim.formats.radios.eel import eel_measurements, is_eel
+from tdmasim.formats.radios.level_tables import UNIT_WORDS, has_unit, levels, sole_table
 from tdmasim.formats.radios.measurements import Measurements
 from tdmasim.formats.tables.meanings import LINKS
 from tdmasim.formats.tables.records import Column, Records, as_id, readings

@@ -9,8 +9,8 @@ from tdmasim.formats.archives import is_zip
 from tdmasim.formats.maps.geojson_output import geojson
 from tdmasim.formats.maps.kml_output import kml
 from tdmasim.formats.networks.documents import document_in
-from tdmasim.formats.schedules.emane_input import emane_table
-from tdmasim.formats.schedules.emane_output import emane_xml
+from tdmasim.formats.schedules.emane.reader import emane_table
+from tdmasim.formats.schedules.emane.writer import emane_xml
 from tdmasim.formats.schedules.slot_csv import is_slot_header, slot_table, write_slot_csv
 from tdmasim.formats.text import decode, read_bytes
 from tdmasim.formats.unread_formats import refuse_unread_text

@@ -4,9 +4,9 @@ import os
 from collections.abc import Sequence
 
 from tdmasim.errors import InputError
-from tdmasim.formats.schedules.emane_syntax import frequencies_in
+from tdmasim.formats.schedules.emane.syntax import frequencies_in
 from tdmasim.formats.schedules.slot_rows import SlotRow, slots_of_rows
-from tdmasim.formats.tables import ledger
+from tdmasim.formats.tables import unread_columns
 from tdmasim.formats.tables.csv_output import streamed_csv
 from tdmasim.formats.tables.meanings import SLOTS
 from tdmasim.formats.tables.rates import read_rates
@@ -30,10 +30,10 @@ def slot_table(records: Records, name: str, scenario: Scenario, warnings: list[s
     columns = _columns(records, scenario, warnings)
     for role, column in columns.items():
         records.use(column, role)
-    unread = ledger.unread(records)
+    unread = unread_columns.unread(records)
     if not {"slot", "sender"} <= columns.keys() or ("receiver" not in columns and unread):
         raise InputError(f"a slot table has the columns {','.join(_COLUMNS)}. Add that header, or rename the columns.")
-    warnings += records.notes + ledger.unread_warning(name, unread, "rate_mbps")
+    warnings += records.notes + unread_columns.unread_warning(name, unread, "rate_mbps")
 
     slots, rates = _slots(records, columns["slot"], warnings), _rates(records, columns.get("rate_bps"), warnings)
     senders, receivers, channels, flows = (

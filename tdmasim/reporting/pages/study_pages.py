@@ -9,7 +9,7 @@ import pandas as pd
 from tdmasim.atomic import write_file
 from tdmasim.evaluation.plan import name_of
 from tdmasim.experiments.compare import Comparison
-from tdmasim.formats.own.sweep_file import Sweep
+from tdmasim.formats.native.sweep_file import Sweep
 from tdmasim.model.plan import Plan
 from tdmasim.model.scenario import Scenario
 from tdmasim.reporting.charts import study_charts

@@ -1,0 +1,120 @@
+"""From a scenario as written, in a file or in code, to one with everything spelt out."""
+
+import os
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import Any
+
+from pydantic import ValidationError
+
+from tdmasim.errors import InputError, warn
+from tdmasim.formats.native.scenario_in_memory import as_sections
+from tdmasim.formats.native.toml_file import read_toml
+from tdmasim.formats.networks.context import ReadContext, checked_mapping
+from tdmasim.formats.networks.radio_files import read_antennas
+from tdmasim.formats.networks.sites import Sites
+from tdmasim.formats.networks.topology_section import read_sites, resolve_topology
+from tdmasim.formats.networks.traffic_section import resolve_flows
+from tdmasim.formats.text import reading_once
+from tdmasim.model.checks.unserved import has_its_nodes
+from tdmasim.model.elements import Radio
+from tdmasim.model.network import Network
+from tdmasim.model.scenario import Scenario
+from tdmasim.model.settings import overridden
+from tdmasim.model.specification.generators import drawing_range_m
+from tdmasim.model.specification.sections import ScenarioSpec
+from tdmasim.model.validation import blaming
+
+
+def load_scenario(path: str | os.PathLike[str], overrides: Mapping[str, Any] | None = None) -> Scenario:
+    """Read a scenario file. `overrides` sets dotted keys, such as {"radio.beams": 3}, before anything is drawn."""
+    warnings: list[str] = []
+    data = read_toml(path, warnings)
+    with blaming(path):
+        return _from_sections(overridden(data, overrides or {}), Path(path).parent, Path(path).name, warnings)
+
+
+def build_scenario(topology: Any, **sections: Any) -> Scenario:
+    """Build a scenario from the sections of a scenario file, given as dicts and lists.
+
+    `topology` may also be a networkx graph, a DataFrame of nodes or of links, {id: (x, y)}, or a list of pairs of ids.
+    A flow may be a (source, destination) pair, and either end a list of nodes.
+    """
+    warnings: list[str] = []
+    with blaming(""):
+        return _from_sections(as_sections({"topology": topology, **sections}, warnings), Path(), "", warnings)
+
+
+def _from_sections(sections: dict[str, Any], folder: Path, name: str, warnings: list[str]) -> Scenario:
+    scenario = resolve(ScenarioSpec.model_validate(sections), folder, name, warnings)
+    scenario.__dict__["recipe"] = sections, folder.absolute()  # A sweep draws it again from this.
+    warn(scenario.warnings)
+    return scenario
+
+
+def resolve(
+    spec: ScenarioSpec, folder: Path, name: str, warnings: list[str], drawn_at_m: float | None = None
+) -> Scenario:
+    """Read the files, and make the draws, that `spec` asks for. Its paths are relative to `folder`.
+
+    With `drawn_at_m`, nodes and random flows are drawn as they would be at that range.
+    """
+    reading = ReadContext(folder, checked_mapping(spec.columns), warnings)
+    radio = spec.radio.model_copy(update={"range_m": drawn_at_m}) if drawn_at_m else spec.radio
+    try:
+        with reading_once():
+            sites = read_sites(spec.model_copy(update={"radio": radio}), reading)
+            if spec.has_site_flows:  # Which sites are connected depends on the scenario's own range.
+                radio, drawn_at_m = spec.radio, None
+            sites, radio, network = resolve_topology(sites, radio, spec.phy, spec.topology.largest_component, warnings)
+            return scenario_of(spec, sites, spec.radio if drawn_at_m else radio, network, reading, name)
+    except (ValidationError, InputError):
+        warn(warnings)  # What was left out may be why a flow has no node or no path.
+        raise
+
+
+def scenario_of(
+    spec: ScenarioSpec, sites: Sites, radio: Radio, network: Network, reading: ReadContext, name: str
+) -> Scenario:
+    """The flows are drawn on `network`. This closes `reading`."""
+    try:
+        flows = resolve_flows(spec, sites, network, reading)
+    except InputError:
+        reading.close(expect_mapped=False)
+        raise
+    reading.close()
+    unserved = None
+    if spec.has_site_flows:  # The scenario adds the flows whose nodes are there and have no path.
+        unserved = tuple(flow for flow in flows if not has_its_nodes(network, flow))
+        flows = tuple(flow for flow in flows if has_its_nodes(network, flow))
+    return Scenario(
+        name=name,
+        seed=spec.seed,
+        topology=sites.topology(),
+        columns=dict(reading.mapping),
+        phy=spec.phy,
+        antennas=sites.antennas,
+        energy=spec.energy,
+        radio=radio,
+        flows=flows,
+        unserved=unserved,
+        plan=spec.plan,
+        frame=spec.frame,
+        simulation=spec.simulation,
+        warnings=tuple(reading.warnings),
+    )
+
+
+def common_range_m(specs: Iterable[ScenarioSpec], folder: Path) -> float | None:
+    """The `drawn_at_m` at which a seed gives all these scenarios the same nodes and flows, if they need one."""
+    ranges, known = set(), set()
+    for spec in specs:
+        if (key := (spec.radio, spec.phy, spec.topology.generator is None)) in known:
+            continue
+        known.add(key)
+        if (phy := spec.phy) and spec.topology.generator:
+            antennas = read_antennas({phy.antenna: "phy.antenna"}, phy, ReadContext(folder)) if phy.antenna else {}
+            ranges.add(drawing_range_m(spec.radio, phy, antennas))
+        else:
+            ranges.add(spec.radio.range_m)
+    return min(filter(None, ranges)) if len(ranges) > 1 else None

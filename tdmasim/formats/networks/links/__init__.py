@@ -1,0 +1,1 @@
+"""Turn the records of any file into links, with their capacities and delivery ratios."""

@@ -1,0 +1,1 @@
+"""Turn the records of any file into nodes, with their positions, radios and traffic."""

@@ -1,0 +1,216 @@
+"""From records to nodes."""
+
+from collections import Counter
+
+import numpy as np
+
+from tdmasim.errors import InputError
+from tdmasim.formats.networks.nodes.heights import HEIGHT_ROLES
+from tdmasim.formats.networks.nodes.positions import Columns, Positions, has_positions, read_positions
+from tdmasim.formats.networks.nodes.radios import RADIO_NUMBERS, read_radios
+from tdmasim.formats.networks.nodes.traffic import read_traffic
+from tdmasim.formats.networks.sites import Sites
+from tdmasim.formats.networks.status import read_offline
+from tdmasim.formats.tables.meanings import NODES
+from tdmasim.formats.tables.records import NESTING, Column, Records, as_id, is_blank, readings
+from tdmasim.formats.tables.unread_columns import shown
+from tdmasim.formats.tables.vocabulary import GUESSED_RANK, IGNORE, mapped
+from tdmasim.formats.unread_formats import formats_read
+from tdmasim.model import limits
+from tdmasim.model.elements import Node
+from tdmasim.model.specification.sections import Coordinates
+from tdmasim.model.validation import blaming
+from tdmasim.phrases import count, some
+
+_SURE_ID_RANKS = 8  # Names up to "identifier". A repeat in such a column is a mistake, not a reason to try another.
+_AXES = ("x", "y", "latitude", "longitude")
+
+
+def position_columns(names: list[str]) -> list[Column]:
+    """Those of a header that has positions, else none."""
+    columns = NODES.find(names)
+    if "position" in columns and "id" not in columns:  # A title such as "Coordinates" is no header.
+        del columns["position"]
+    roles = (*_AXES, "position", "latlon", "lonlat") if has_positions(columns) else ()
+    return [columns[role][0] for role in roles if role in columns]
+
+
+def read_nodes(
+    records: Records,
+    kind: str,
+    coordinates: Coordinates | None,
+    warnings: list[str],
+    *,
+    need_positions: bool = True,
+    above_ground: bool = False,
+) -> Sites:
+    """`above_ground` prefers heights to altitudes, in a file that has both."""
+    if not records.rows:
+        raise InputError("there are no nodes in it. Check that it is the right file.")
+    columns = _known_columns(records) if records.named else _guess_columns(records, warnings)
+    half = [columns[role][0] for role in _AXES if role in columns and not columns[role][0].guessed]
+    if not has_positions(columns) and (need_positions or half):
+        raise InputError(
+            f"there are no positions among its fields ({some(map(shown, records.names), 12)}). Name them x and y for "
+            "metres, or latitude and longitude for degrees, or map them under [columns]. Nodes without positions need "
+            "a list of their links."
+        )
+    row_ids, aliases = _ids(records, columns, warnings)
+    found = Positions(np.full((len(row_ids), 3), np.nan))
+    if has_positions(columns):
+        found = read_positions(records, columns, row_ids, coordinates, above_ground, warnings)
+    placed = ~np.isnan(found.metres[:, 0])
+    kept = placed if placed.any() or need_positions else ~placed
+    limits.enforce(int(kept.sum()), limits.NODES, "nodes", "Use a part of the network.")
+    if not kept.all():
+        names = some(row_ids[row] or records.places[row] for row in np.flatnonzero(~kept))
+        warnings.append(f"Left out {count(int((~kept).sum()), 'node')} without a position: {names}.")
+    ids = {row: row_ids[row] for row in np.flatnonzero(kept).tolist()}
+    _require_distinct(records, ids)
+
+    sites = Sites(kind, [], None, found.degrees is not None, found.altitudes, row_ids, aliases)
+    offline = set(read_offline(records, columns, ids, warnings))
+    for row, fields in read_radios(records, columns, ids, warnings).items():
+        if ids[row] in offline:
+            fields["offline"] = True
+        if placed[row]:
+            fields |= zip("xyz", found.metres[row].tolist(), strict=True)
+        if found.degrees is not None:
+            fields |= zip(("longitude", "latitude"), found.degrees[row].tolist(), strict=True)
+        with blaming(records.places[row]):
+            sites.nodes.append(Node.model_validate(fields | {"id": ids[row]}))
+    left_out = _left_out(records, columns, row_ids, ids)
+    sites.left_out = list(left_out.values())
+    sites.lacking = {name: _lacking(records, columns, row) for row, name in left_out.items()}
+    read_traffic(records, columns, dict(sorted((ids | left_out).items())), sites, warnings)
+    return sites
+
+
+def _left_out(records: Records, columns: Columns, row_ids: list[str], kept: dict[int, str]) -> dict[int, str]:
+    """Return the id of each site that was dropped, by its row.
+
+    A row that repeats another's id is not a further site. A row without an id is one only if it has a rate, and it is
+    then named after its place in the file.
+    """
+    rates = [column.name for role in ("down_bps", "up_bps") for column in columns.get(role, ())[:1]]
+    seen, dropped = set(kept.values()), {}
+    for row, name in enumerate(row_ids):
+        if name not in seen and (name or any(not is_blank(records.rows[row].get(rate)) for rate in rates)):
+            dropped[row] = name or records.places[row]
+            seen.add(dropped[row])
+    return dropped
+
+
+def _lacking(records: Records, columns: Columns, row: int) -> str:
+    """Return the one coordinate that a row lacks, or else "position"."""
+    axes = ("latitude", "longitude") if "latitude" in columns else ("x", "y")
+    blank = [axis for axis in axes if all(is_blank(records.rows[row].get(c.name)) for c in columns.get(axis, ()))]
+    return blank[0] if len(blank) == 1 else "position"
+
+
+def read_ids(records: Records) -> list[str]:
+    return _ids(records, NODES.of(records), [])[0]
+
+
+def _known_columns(records: Records) -> Columns:
+    """Less those whose name only suggests a number, and that hold words."""
+    columns = NODES.of(records)
+    for role in (*_AXES, *HEIGHT_ROLES, *RADIO_NUMBERS, "down_bps", "up_bps"):
+        vague = role in ("ground", "tx_power_dbm", "gain_dbi", "down_bps", "up_bps")
+        columns[role] = [
+            column
+            for column in columns.get(role, ())
+            if (not vague and column.rank < GUESSED_RANK - 1)
+            or records.has_numbers(column)
+            or (role in _AXES and any("°" in text for text in records.texts([column])))
+        ]
+    return {role: found for role, found in columns.items() if found}
+
+
+def _require_distinct(records: Records, ids: dict[int, str]) -> None:
+    seen: dict[str, str] = {}
+    for row, name in ids.items():
+        if not name:
+            raise InputError(f"{records.places[row]}: this node has no id. Give it one.")
+        if name in seen:
+            raise InputError(
+                f"{records.places[row]}: node id {name!r} is repeated from {seen[name]}. Rename or remove one."
+            )
+        seen[name] = records.places[row]
+
+
+def _ids(records: Records, columns: Columns, warnings: list[str]) -> tuple[list[str], dict[str, str]]:
+    """The surest column whose values are all there and all different, and the other such columns as aliases."""
+    candidates = sorted(
+        columns.get("id", []), key=lambda column: (column.rank >= 0 and column.name.count(NESTING) > 1, column.rank)
+    )
+    if not candidates and records.named:  # Then any column of distinct text will do.
+        used = {column.name for found in columns.values() for column in found}
+        wordy = [
+            name
+            for name in records.names
+            if name not in used
+            and mapped(name, records.mapping) != IGNORE
+            and any(isinstance(cell, str) and not readings(cell) for cell in records.cells(name))
+        ]
+        candidates = [c for name in wordy if _identifies(records.texts([c := Column(name, 99, "")]))][:1]
+    options = [(column, texts) for column in candidates if any(texts := records.texts([column]))]
+    if not options:
+        warnings.append("The nodes have no ids, so they were numbered from 0 in the file's order.")
+        return [str(row) for row in range(len(records.rows))], {}
+    best = options[0][0]
+    sure = best.rank < 0 or (best.rank < _SURE_ID_RANKS and NESTING not in best.name)
+    ids = options[0][1] if sure else next((texts for _, texts in options if _identifies(texts)), options[0][1])
+    aliases: dict[str, str] = {}
+    for column, texts in reversed(options):
+        times = Counter(texts)
+        if texts is ids or any(text and number == 1 for text, number in times.items()):
+            records.use(column, "id" if texts is ids else "other name")
+        aliases |= {text: name for text, name in zip(texts, ids, strict=True) if text and times[text] == 1}
+    return ids, aliases
+
+
+def _identifies(texts: list[str]) -> bool:
+    return all(texts) and len(set(texts)) == len(texts)
+
+
+def _guess_columns(records: Records, warnings: list[str]) -> Columns:
+    """For a table without a header: an id if there is one, then x, y and perhaps z."""
+    add_header = "Add a header such as id,x,y or name,latitude,longitude, or source,target for links."
+    if not any(map(readings, records.rows[0].values())):
+        header = some(map(as_id, records.rows[0].values()), 12)
+        raise InputError(
+            f"{records.places[0]}: there are no positions among the columns ({header}). {add_header} "
+            f"Or map them under [columns]. If it is not a table: {formats_read('networks')}"
+        )
+
+    def is_numeric(name: str) -> bool:
+        cells = [cell for cell in records.cells(name) if not is_blank(cell)]
+        return sum(bool(readings(cell)) for cell in cells) > len(cells) / 2
+
+    names = [name for name in records.names if any(map(as_id, records.cells(name)))]
+    numeric = [name for name in names if is_numeric(name)]
+    id_column = next((name for name in names if name not in numeric), None)
+    if len(numeric) > 2 and numeric[0] == names[0]:
+        texts = [as_id(cell) for cell in records.cells(names[0])]
+        whole = all(text.isdecimal() and len(text) < 19 for text in texts) and _identifies(texts)
+        if whole and (len(numeric) == 4 or count_nodes(texts)):
+            id_column = numeric.pop(0)
+        elif whole and id_column is None:
+            raise InputError(f"it has no header, and its three columns could be id, x, y or x, y, z. {add_header}")
+    if len(numeric) not in (2, 3):
+        raise InputError(
+            f"it has no header, and {count(len(numeric), 'column')} of numbers. {add_header} If it is not a table: "
+            f"{formats_read('networks')}"
+        )
+    roles = dict(zip("xyz", numeric, strict=False)) | ({"id": id_column} if id_column else {})
+    warnings.append(
+        f"The table has no header. Its columns were read as {', '.join(sorted(roles, key=lambda r: int(roles[r])))}."
+    )
+    return {role: [Column(name, 0, "")] for role, name in roles.items()}
+
+
+def count_nodes(texts: list[str]) -> bool:
+    """Whether distinct whole numbers are ids: padded with zeros, or nearly consecutive."""
+    numbers = [int(text) for text in texts]
+    return any(len(text) > 1 and text[0] == "0" for text in texts) or max(numbers) - min(numbers) < 2 * len(numbers)

@@ -1,0 +1,125 @@
+"""Which of a file's links are no radio links, and which of its links and nodes are not in service."""
+
+from collections.abc import Collection
+
+from tdmasim.errors import InputError
+from tdmasim.formats.tables.records import Column, Records, is_blank, truth
+from tdmasim.formats.tables.units import split_name
+from tdmasim.formats.tables.unread_columns import shown
+from tdmasim.phrases import count, some
+
+_CABLE = {
+    "cable", "cabled", "cables", "copper", "dtd", "eth", "ethernet", "fastd", "fiber", "fibre", "gre", "ipsec", "l2tp",
+    "lan", "openvpn", "optical", "tun", "tunnel", "tunnels", "virtual", "vpn", "vxlan", "wire", "wired", "wireguard",
+}  # fmt: skip
+_RADIO = {"radio", "rf", "wifi", "wireless", "microwave", "airfiber"}
+_PLANNED = {"candidate", "construction", "future", "pending", "plan", "planned", "planning", "potential", "proposed"}
+_DEAD = {
+    "abandoned", "broken", "canceled", "cancelled", "dead", "deactivated", "decommissioned", "deleted", "disabled",
+    "disconnected", "dismantled", "down", "excluded", "failed", "faulty", "inactive", "not", "off", "offline", "out",
+    "absent", "lost", "removed", "retired", "unavailable", "unreachable",
+}  # fmt: skip
+_DEAD_IN_ANY_COLUMN = _DEAD - {"down", "not", "off", "out"}  # A type may be "down" or "out" for its direction.
+_WORKING = {
+    "active", "alive", "built", "connected", "enabled", "existing", "ghz", "installed", "live", "ok", "online",
+    "operational", "running", "service", "up", "working",
+}  # fmt: skip
+_TERRAGRAPH_CABLE = "2"
+CABLE, PLANNED, DEAD = "cable or tunnel, not radio", "planned, not built", "not in service"
+
+
+def read_states(
+    records: Records, columns: dict[str, list[Column]], warnings: list[str]
+) -> tuple[list[str], list[Column]]:
+    """Return why each row is not a working radio link (or "" if it is one), and the columns that mark links as dead."""
+    states, dead_columns = [""] * len(records.rows), []
+    terragraph = "a_node_name" in records.names
+    for role in ("type", "status", "wired", "wireless", "active", "inactive"):
+        for column in columns.get(role, ()):
+            texts = records.texts([column])
+            said = {text: _state(role, text, terragraph) for text in dict.fromkeys(texts) if not is_blank(text)}
+            if role not in ("type", "status") and all(truth(text) is None for text in said):
+                continue
+            records.use(column, role)
+            # A cable that is down is dead. A planned link is not in service either, but it stays planned.
+            states = [
+                DEAD if state == CABLE and said.get(text) == DEAD else state or said.get(text) or ""
+                for state, text in zip(states, texts, strict=True)
+            ]
+            if DEAD in said.values():
+                dead_columns.append(column)
+            unknown = [repr(text) for text, state in said.items() if state is None]
+            if unknown and column.name != "folder":
+                warnings.append(f"Links whose {shown(column.name)} is {some(unknown)} were taken to be working radios.")
+    return states, dead_columns
+
+
+def states_kept_anyway(states: Collection[str], dead_columns: list[Column], warnings: list[str]) -> Collection[str]:
+    """Return the states whose links are kept after all, given the states of all the links that could be used.
+
+    A file without any working radio link may be a design, whose links are all planned, or a wired topology that is
+    borrowed for a study. Dead links are never kept, and the cables beside them do not stand in for them.
+    """
+    if not states or not all(states):
+        return ()
+    if DEAD not in states:
+        marks = "; ".join(dict.fromkeys(states))
+        warnings.append(f"No link is marked as a working radio link, so all were kept ({marks}).")
+        return CABLE, PLANNED
+    if PLANNED in states:
+        warnings.append("No link is marked as a working radio link, so the planned ones were kept.")
+        return (PLANNED,)
+    names = " and ".join(repr(shown(column.name)) for column in dead_columns)
+    columns, them = ("columns", "them") if len(dead_columns) > 1 else ("column", "it")
+    raise InputError(
+        f"every radio link is dead according to the {columns} {names}, so no traffic can be carried. Mark the links "
+        f'that work. To plan as if all were working, map {them} to "ignore" under [columns].'
+    )
+
+
+def read_offline(
+    records: Records, columns: dict[str, list[Column]], ids: dict[int, str], warnings: list[str]
+) -> list[str]:
+    """Return the nodes among `ids` that the file marks as offline.
+
+    A column in which no word is known, such as the state of an address, is left unread.
+    """
+    offline: set[str] = set()
+    for role in ("status", "active", "inactive"):
+        for column in columns.get(role, ()):
+            texts = records.texts([column])
+            said = {text: _state(role, text, False) for text in dict.fromkeys(texts) if not is_blank(text)}
+            if all(state is None for state in said.values()):
+                continue
+            records.use(column, role)
+            offline.update(name for row, name in ids.items() if said.get(texts[row]) == DEAD)
+            if unsure := [repr(text) for text, state in said.items() if state in (None, PLANNED)]:
+                warnings.append(f"Nodes whose {shown(column.name)} is {some(unsure)} were taken to be working.")
+    names = [name for name in ids.values() if name in offline]
+    if names:
+        warnings.append(
+            f"The file marks {count(len(names), 'node')} as offline: {some(names)}. An offline node stays in the "
+            'network, and loses its links. To plan as if all were working, map that column to "ignore" under [columns].'
+        )
+    return names
+
+
+def _state(role: str, text: str, terragraph: bool) -> str | None:
+    """None for a word that we do not know."""
+    if role not in ("type", "status"):
+        says = truth(text)
+        if says is None:
+            return None
+        return "" if says != (role in ("wired", "inactive")) else DEAD if role in ("active", "inactive") else CABLE
+    words = {*split_name(text)[0], split_name(text)[1], "".join(split_name(text)[0])}
+    # "other" is what Freifunk calls whatever is neither wifi nor a tunnel.
+    by_code = role == "type" and ("other" in words or (terragraph and _TERRAGRAPH_CABLE in words))
+    if by_code or (words & _CABLE and not words & _RADIO):
+        return DEAD if words & _DEAD_IN_ANY_COLUMN or (role == "status" and "down" in words) else CABLE
+    if words & _PLANNED:
+        return PLANNED
+    if role == "type":
+        return DEAD if words & _DEAD_IN_ANY_COLUMN else ""
+    if words & _DEAD or (truth(text) is False and text != "0"):
+        return DEAD
+    return "" if words & (_WORKING | _RADIO) or truth(text) else None

@@ -1,0 +1,1 @@
+"""Read and write the TDMA schedule XML of the EMANE emulator."""
