@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from markdown_table import markdown_table
 
-from tdmasim.evaluation.tally import half_width
+from tdmasim.evaluation.tally import confidence_half_width
 
 Curve = Callable[..., pd.DataFrame]  # (radio, beta, measure) → a row per network and a column per K.
 
@@ -65,7 +65,7 @@ def claims(table: pd.DataFrame) -> str:
         for method, name in (("jrs", "JRS"), ("colgen", "Column generation")):
             values = measure(curves(method))
             holds = "holds" if low <= values.mean() <= high else "**no**"
-            row[name] = f"{values.mean():.2f} ± {half_width(values):.2f}: {holds}"
+            row[name] = f"{values.mean():.2f} ± {confidence_half_width(values):.2f}: {holds}"
         rows.append(row)
 
     near = table[table["R"] == 200]

@@ -16,7 +16,7 @@ from paper_study import QUICK, SCENARIO, arguments, save_or_stop
 import tdmasim
 from tdmasim.atomic import write_file
 from tdmasim.cli.terminal import terminal
-from tdmasim.evaluation.tally import half_width
+from tdmasim.evaluation.tally import confidence_half_width
 from tdmasim.reporting.charts.figures import bars, rendered, styled
 
 # The paper's law as a link budget: 40 dB lost in the first metre, then γ = 4, and an SNR of 1023 at 200 m.
@@ -72,10 +72,12 @@ def findings(table: pd.DataFrame) -> str:
         papers = found.loc["protocol"].mean()
         for model in table["model"].unique():
             own = found.loc[model]
-            row = {"Model": model, "Mbit/s": f"{own['Mbit/s'].mean():.0f} ± {half_width(own['Mbit/s']):.0f}"}
+            row = {"Model": model, "Mbit/s": f"{own['Mbit/s'].mean():.0f} ± {confidence_half_width(own['Mbit/s']):.0f}"}
             for name in list(RADIOS)[1:]:
                 survives = (own[name].mean() - 1) / (papers[name] - 1) if papers[name] > 1 else math.nan
-                row[f"Gain from {name}"] = f"{own[name].mean():.2f} ± {half_width(own[name]):.2f} ({survives:.0%})"
+                row[f"Gain from {name}"] = (
+                    f"{own[name].mean():.2f} ± {confidence_half_width(own[name]):.2f} ({survives:.0%})"
+                )
             if method == "colgen":
                 row["Gap"] = f"{table.loc[(table['model'] == model) & (table['method'] == method), 'gap'].mean():.0%}"
             rows.append(row)

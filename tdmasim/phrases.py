@@ -85,6 +85,15 @@ def some(items: Iterable[object], most: int = 5) -> str:
     return shown if len(names) <= most else f"{shown} and {len(names) - most:,} more"
 
 
+def unique_names(names: Iterable[str]) -> list[str]:
+    """Make names unique by numbering their repeats, as in "jrs" and "jrs (2)"."""
+    unique: list[str] = []
+    for name in names:
+        numbered = (f"{name} ({i})" if i > 1 else name for i in range(1, len(unique) + 2))
+        unique.append(next(candidate for candidate in numbered if candidate not in unique))
+    return unique
+
+
 def printable(text: str) -> str:
     """Names come from users' files, and must not be able to steer a terminal or break a figure."""
     return "".join(c if c.isprintable() or c in _JOINERS or unicodedata.category(c) == "Zs" else "?" for c in text)

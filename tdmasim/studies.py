@@ -10,10 +10,10 @@ from tdmasim.errors import warn
 from tdmasim.evaluation.plan import Scheduler
 from tdmasim.experiments.batch import Batch
 from tdmasim.experiments.compare import compare_plans
-from tdmasim.experiments.load_curve import LOADS, simulate_loads
+from tdmasim.experiments.load_curve import DEFAULT_LOADS, simulate_loads
 from tdmasim.experiments.sweep import run_sweep
-from tdmasim.experiments.what_if.replanning import Answers, replan
-from tdmasim.experiments.what_if.requests import chosen_changes
+from tdmasim.experiments.what_if.replanning import WhatIfAnalysis, plan_changes
+from tdmasim.experiments.what_if.requests import requested_changes
 from tdmasim.formats.native.sweep_file import load_sweep
 from tdmasim.model.plan import Plan
 from tdmasim.model.scenario import Scenario
@@ -80,7 +80,7 @@ def sweep(
 
 def load_curve(
     plan: Plan,
-    loads: Iterable[float] = LOADS,
+    loads: Iterable[float] = DEFAULT_LOADS,
     *,
     out: File | None = None,
     figure_format: str = "svg",
@@ -127,19 +127,19 @@ def what_if(
     links = list(lose_link)
     one_link = bool(links) and not any(isinstance(link, Iterable) and not isinstance(link, str) for link in links)
     warnings: list[str] = []
-    changes = chosen_changes(
+    changes = requested_changes(
         scenario, _several(lose), [links] if one_link else links, _several(add), _several(each or ()), warnings
     )
     warn(warnings)
     folder = None if out is None else prepare_folder(out, figure_format)
     batch = Batch(folder and folder / "points", workers, scheduler, progress or _quiet)
-    answers: Answers = replan(scenario, changes, method if callable(method) else None, batch)
+    analysis: WhatIfAnalysis = plan_changes(scenario, changes, method if callable(method) else None, batch)
     if folder:
-        save_tables(folder, {"what_if.csv": lists_as_json(answers.table)})
+        save_tables(folder, {"what_if.csv": lists_as_json(analysis.table)})
         from tdmasim.reporting.pages.what_if_page import write_what_if
 
-        write_what_if(folder, answers, warnings, figure_format)
-    return answers.table
+        write_what_if(folder, analysis, warnings, figure_format)
+    return analysis.table
 
 
 def _several(given: Any) -> list[Any]:

@@ -107,11 +107,11 @@ def load_curve(
     json: opt.Json = False,
 ) -> None:
     """Measure throughput and delay against offered load."""
-    from tdmasim.experiments.load_curve import LOADS, require_scalable
+    from tdmasim.experiments.load_curve import DEFAULT_LOADS, require_scalable_flows
     from tdmasim.reporting.text import study_wording
 
     try:
-        levels = [float(load) for load in loads.split(",")] if loads else LOADS
+        levels = [float(load) for load in loads.split(",")] if loads else DEFAULT_LOADS
     except ValueError:
         raise tdmasim.InputError(
             f"--loads: got {loads!r}, but it must be numbers with commas, as in 0.5,1,2."
@@ -120,7 +120,7 @@ def load_curve(
     with terminal.progress() as progress:
         if file.suffix.lower() == ".toml" and not schedule:
             scenario = tdmasim.load_scenario(file, overrides)
-            require_scalable(scenario)
+            require_scalable_flows(scenario)
             plan = tdmasim.plan(scenario, progress=progress)
             plan = tdmasim.adapt_rates(plan, {}) if adapt_rates else plan
         else:
@@ -133,10 +133,10 @@ def load_curve(
 
 
 def finish(table: "pd.DataFrame", out: Path | None, strict: bool, json: bool) -> None:
-    from tdmasim.evaluation.result import records
+    from tdmasim.evaluation.result import json_records
 
     if json:
-        terminal.json(json_module.dumps({"rows": records(table)}))
+        terminal.json(json_module.dumps({"rows": json_records(table)}))
     elif out:
         terminal.say(f"Wrote {out / 'report.html'}")
     failed = (table["verdict"] == "fail").any() or ("error" in table and table["error"].notna().any())

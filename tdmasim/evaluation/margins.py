@@ -40,7 +40,7 @@ class Margin:
         self.either_way = self.drops + deviations * math.sqrt((own + from_others) * expected)
 
 
-def beyond_chance(events: np.ndarray, trials: np.ndarray, share: float, random: bool) -> np.ndarray:
+def significantly_above(events: np.ndarray, trials: np.ndarray, share: float, random: bool) -> np.ndarray:
     """Return which flows had events, such as drops, in more than `share` of their trials.
 
     In a random run the excess must also pass a one-sided binomial test: either the flow's own, or that of all the

@@ -1,13 +1,9 @@
 """Plan by a method's name, or by the user's own function."""
 
 import inspect
-import pickle
 import reprlib
-import sys
-import sysconfig
 import time
 from collections.abc import Callable, Iterable
-from contextlib import suppress
 from typing import Any
 
 from tdmasim.errors import InputError
@@ -47,14 +43,14 @@ def plan(
     if not callable(method):
         return planner.run(Job(scenario, started, progress or (lambda _: None)))
     if progress:
-        progress(f"Calling {name_of(method)}")
+        progress(f"Calling {method_name(method)}")
     return _plan_by(method, scenario)
 
 
 def _plan_by(scheduler: Scheduler, scenario: Scenario) -> Plan:
     from tdmasim.evaluation.outside_schedules import load_schedule
 
-    started, name = time.monotonic(), name_of(scheduler)
+    started, name = time.monotonic(), method_name(scheduler)
     try:
         inspect.signature(scheduler).bind(scenario)
     except TypeError as error:
@@ -76,47 +72,8 @@ def _plan_by(scheduler: Scheduler, scenario: Scenario) -> Plan:
     return made.model_copy(update={"planning_s": time.monotonic() - started})
 
 
-def name_of(method: str | Scheduler) -> str:
+def method_name(method: str | Scheduler) -> str:
     if isinstance(method, str):
         return method
     inner = getattr(method, "func", method)  # functools.partial has no name of its own.
     return str(getattr(method, "__name__", None) or getattr(inner, "__name__", type(inner).__name__))
-
-
-def distinct(names: Iterable[str]) -> list[str]:
-    """A name that comes again gets a number."""
-    found: list[str] = []
-    for name in names:
-        found.append(
-            next(n for i in range(1, len(found) + 2) if (n := f"{name} ({i})" if i > 1 else name) not in found)
-        )
-    return found
-
-
-def packed(scheduler: Scheduler) -> bytes:
-    """For a worker, which may not have the function's file: unless that is installed, its code goes too."""
-    import cloudpickle
-
-    module = inspect.getmodule(getattr(scheduler, "func", scheduler))
-    libraries = tuple(sysconfig.get_path(kind) for kind in ("stdlib", "purelib", "platlib"))
-    file = getattr(module, "__file__", None)
-    own = file and not file.startswith(libraries) and module in sys.modules.values()
-    if module and own and module.__name__ not in cloudpickle.list_registry_pickle_by_value():
-        cloudpickle.register_pickle_by_value(module)
-        try:
-            with suppress(Exception):  # It uses something that only its module can make, so it goes by name.
-                return cloudpickle.dumps(scheduler)
-        finally:
-            cloudpickle.unregister_pickle_by_value(module)
-    try:
-        return cloudpickle.dumps(scheduler)
-    except Exception as error:
-        raise InputError(
-            f"method {name_of(scheduler)}: it cannot be sent to the workers ({error}). "
-            "Open files, locks and connections inside the function."
-        ) from None
-
-
-def unpacked(function: str | bytes) -> Scheduler | None:
-    """Nothing stands for the scenario's own method."""
-    return pickle.loads(function) if isinstance(function, bytes) and function else None

@@ -19,7 +19,7 @@ from tdmasim.model.validation import Checked, blaming
 from tdmasim.simulation.violations import Violation
 
 # Later columns come after earlier ones, which programs may read by position. With [energy], nodes have two more.
-COLUMNS = {
+TABLE_COLUMNS = {
     "flows": [
         "id", "source", "destination", "predicted_bps", "frame_bps", "offered_bps", "measured_bps", "measured_ci_bps",
         "delivery_ratio", "delay_mean_s", "delay_mean_ci_s", "delay_median_s", "delay_p99_s", "delay_max_s", "jitter_s",
@@ -36,7 +36,7 @@ COLUMNS = {
 }  # fmt: skip
 
 
-def records(table: pd.DataFrame) -> list[dict[str, Any]]:
+def json_records(table: pd.DataFrame) -> list[dict[str, Any]]:
     """Rows for JSON, where what was not measured is null."""
     return [
         {str(key): None if isinstance(value, float) and math.isnan(value) else value for key, value in row.items()}
@@ -50,10 +50,10 @@ def _table(rows: Any, info: ValidationInfo) -> pd.DataFrame:
         if not isinstance(rows, list) or not all(isinstance(row, dict) for row in rows):
             raise ValueError("this must be a list of rows.")
         rows = pd.DataFrame([{key: np.nan if value is None else value for key, value in row.items()} for row in rows])
-    return rows.reindex(columns=list(dict.fromkeys([*COLUMNS[str(info.field_name)], *rows.columns])))
+    return rows.reindex(columns=list(dict.fromkeys([*TABLE_COLUMNS[str(info.field_name)], *rows.columns])))
 
 
-Table = Annotated[pd.DataFrame, PlainValidator(_table), PlainSerializer(records)]
+Table = Annotated[pd.DataFrame, PlainValidator(_table), PlainSerializer(json_records)]
 
 
 class Packets(TypedDict):
@@ -197,7 +197,7 @@ class Result(Checked):
                 row["destination"],
                 *(shown(row[k], form) or "" for k, (_, form) in forms.items()),
             ]
-            for row in records(pd.concat([self.flows[short], self.flows[~short]]))
+            for row in json_records(pd.concat([self.flows[short], self.flows[~short]]))
         ]
         return html_summary("Result", facts, ["Flow", "From", "To", *(name for name, _ in forms.values())], rows)
 

@@ -5,8 +5,8 @@ import math
 import numpy as np
 import pandas as pd
 
-from tdmasim.evaluation.result import COLUMNS
-from tdmasim.evaluation.tally import Tally, half_width
+from tdmasim.evaluation.result import TABLE_COLUMNS
+from tdmasim.evaluation.tally import Tally, confidence_half_width
 from tdmasim.model.elements import end_name
 from tdmasim.model.network import LinkName
 from tdmasim.simulation.media.evaluations import slot_evaluations
@@ -27,10 +27,12 @@ def flows_table(tally: Tally) -> pd.DataFrame:
                 "frame_bps": framed.rate_bps,
                 "offered_bps": tally.generated[i] * tally.bps_per_packet,
                 "measured_bps": tally.delivered[i] * tally.bps_per_packet,
-                "measured_ci_bps": half_width(tally.delivered_by_run[:, i]) * tally.bps_per_packet * len(tally.runs),
+                "measured_ci_bps": confidence_half_width(tally.delivered_by_run[:, i])
+                * tally.bps_per_packet
+                * len(tally.runs),
                 "delivery_ratio": tally.delivered[i] / (tally.delivered[i] + dropped or math.nan),
                 "delay_mean_s": delays.mean * slot_s,
-                "delay_mean_ci_s": half_width([run.delays[i].mean for run in tally.runs]) * slot_s,
+                "delay_mean_ci_s": confidence_half_width([run.delays[i].mean for run in tally.runs]) * slot_s,
                 "delay_median_s": delays.percentile(50) * slot_s,
                 "delay_p99_s": delays.percentile(99) * slot_s,
                 "delay_max_s": (delays.maximum or math.nan) * slot_s,
@@ -65,7 +67,7 @@ def links_table(tally: Tally) -> pd.DataFrame:
         | {"capacity_bps": capacity_bps}
         for name, snr, capacity_bps in zip(names, snr_db.tolist(), medium.capacities_bps(names).tolist(), strict=True)
     ]
-    return pd.DataFrame(rows, columns=COLUMNS["links"]).replace(-math.inf, math.nan)
+    return pd.DataFrame(rows, columns=TABLE_COLUMNS["links"]).replace(-math.inf, math.nan)
 
 
 def _link(tally: Tally, name: LinkName) -> dict[str, object]:
@@ -112,7 +114,7 @@ def nodes_table(tally: Tally) -> pd.DataFrame:
 def gateways_table(tally: Tally) -> pd.DataFrame:
     """Down is what starts at a gateway and is delivered, and up is what is delivered to it."""
     sizing, plan = tally.sizing, tally.sizing.plan
-    rates = {name: dict.fromkeys(COLUMNS["gateways"][2:], 0.0) for name in plan.scenario.gateways}
+    rates = {name: dict.fromkeys(TABLE_COLUMNS["gateways"][2:], 0.0) for name in plan.scenario.gateways}
     flows: dict[str, set[int]] = {name: set() for name in rates}
     arrived = np.sum([run.at_end.delivered_by_route - run.at_warmup.delivered_by_route for run in tally.runs], axis=0)
     for route, packets in zip(sizing.routes, arrived, strict=True):
@@ -123,4 +125,4 @@ def gateways_table(tally: Tally) -> pd.DataFrame:
                 rates[node][f"{way}_bps"] += packets * tally.bps_per_packet
                 rates[node]["load_bps"] += packets * tally.bps_per_packet
     rows = [{"id": name, "flows": len(flows[name]), **own} for name, own in rates.items()]
-    return pd.DataFrame(rows, columns=COLUMNS["gateways"])
+    return pd.DataFrame(rows, columns=TABLE_COLUMNS["gateways"])

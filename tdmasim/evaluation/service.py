@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from tdmasim import phrases
-from tdmasim.evaluation.margins import Margin, beyond_chance
+from tdmasim.evaluation.margins import Margin, significantly_above
 from tdmasim.evaluation.result import Reason
 from tdmasim.evaluation.tally import Tally
 from tdmasim.evaluation.verdict import explain_shortfall, flow_name
@@ -28,7 +28,7 @@ def judge_service(tally: Tally, breaks_rules: bool) -> Service:
     plan, scenario = tally.sizing.plan, tally.sizing.plan.scenario
     service = Service(reasons=_unreachable(scenario), warnings=_about_precision(tally))
     undelivered = _undelivered(tally, breaks_rules)
-    late = beyond_chance(tally.missed, tally.settled, _share_allowed_late(scenario), tally.sizing.is_random)
+    late = significantly_above(tally.missed, tally.settled, _share_allowed_late(scenario), tally.sizing.is_random)
     for i, (flow, demand_bps) in enumerate(zip(plan.frame.flows, scenario.demands_bps, strict=True)):
         met, name = min(flow.rate_bps / demand_bps, 1.0) if demand_bps else math.nan, flow_name(tally, i)
         if flow.rate_bps == 0:
@@ -75,7 +75,7 @@ def _undelivered(tally: Tally, breaks_rules: bool) -> np.ndarray:
     hampered = breaks_rules or settings.failures or settings.fading_db
     falling_behind = sizing.flows_that_outrun_a_queue()
     finished = np.maximum(offered, tally.delivered + dropped)
-    short = beyond_chance(dropped, finished, settings.tolerance, sizing.is_random) | (dropped > most * finished)
+    short = significantly_above(dropped, finished, settings.tolerance, sizing.is_random) | (dropped > most * finished)
     for i in range(len(offered)):
         margin = Margin(tally, i, offered[i])
         excused = margin.drops if hampered or i in falling_behind else margin.either_way

@@ -14,7 +14,7 @@ from tdmasim.evaluation.replications import run_compiled, run_under_simpy
 from tdmasim.evaluation.result import Reason, Result
 from tdmasim.evaluation.result_tables import flows_table, gateways_table, links_table, nodes_table
 from tdmasim.evaluation.service import judge_service
-from tdmasim.evaluation.tally import Tally, half_width
+from tdmasim.evaluation.tally import Tally, confidence_half_width
 from tdmasim.evaluation.verdict import judge_rates
 from tdmasim.formats.tables.csv_output import streamed_csv
 from tdmasim.model.plan import Plan
@@ -94,7 +94,9 @@ def _judged(plan: Plan, tally: Tally, sources: Mapping[str, TrafficSource], engi
         frame_bps=plan.frame.throughput_bps,
         offered_bps=flows["offered_bps"].sum(),
         measured_bps=measured.sum(),
-        measured_ci_bps=_known(half_width(tally.delivered_by_run.sum(axis=1)) * tally.bps_per_packet * len(tally.runs)),
+        measured_ci_bps=_known(
+            confidence_half_width(tally.delivered_by_run.sum(axis=1)) * tally.bps_per_packet * len(tally.runs)
+        ),
         delay_mean_s=_known(tally.all_delays.mean * slot_s),
         delay_p99_s=_known(tally.all_delays.percentile(99) * slot_s),
         fairness=measured.sum() ** 2 / (len(measured) * (measured**2).sum()) if measured.any() else None,

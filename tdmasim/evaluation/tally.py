@@ -14,7 +14,7 @@ from tdmasim.simulation.packets import Cause
 from tdmasim.simulation.sizing import Sizing
 
 
-def half_width(samples: Sequence[float] | np.ndarray) -> float:
+def confidence_half_width(samples: Sequence[float] | np.ndarray) -> float:
     """Of the 95% Student interval for the mean; NaN with fewer than two samples."""
     values = np.array(samples, dtype=float)
     values = values[np.isfinite(values)]

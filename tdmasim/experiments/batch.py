@@ -1,4 +1,4 @@
-"""Many tasks, on whichever workers, with each outcome kept so that a later run can carry on."""
+"""Run many tasks locally or on a cluster, and cache their outcomes so that an interrupted study can resume."""
 
 import datetime
 import hashlib
@@ -12,63 +12,75 @@ from pathlib import Path
 
 from tdmasim.atomic import write_file
 from tdmasim.errors import InputError, InputWarning, SolverError
-from tdmasim.experiments.cluster import on_cluster
-from tdmasim.experiments.measures import COLUMNS
-from tdmasim.experiments.workers import Outcome, Task, Work, on_local_cores
+from tdmasim.experiments.cluster import run_on_cluster
+from tdmasim.experiments.measures import MEASURE_COLUMNS
+from tdmasim.experiments.workers import Outcome, Task, Work, run_on_local_cores
 from tdmasim.model.plan import Plan
 from tdmasim.model.scenario import Scenario
 from tdmasim.versions import versions
 
-TIMINGS = ("planning_s", "simulation_wall_s")
-_ONE_AT_A_TIME = threading.Lock()  # cvxpy is not thread-safe, and a cluster's workers may have several threads.
+TIMING_COLUMNS = ("planning_s", "simulation_wall_s")
+_SOLVER_LOCK = threading.Lock()  # cvxpy is not thread-safe, and a cluster's workers may have several threads.
 
 
 @dataclass(frozen=True)
 class Batch:
-    store: Path | None
+    """Where a study's tasks run, and where their outcomes are cached.
+
+    Tasks run on the Dask cluster at `dask_address` if there is one, or else in `workers` local processes, by default
+    one per core. Without a `cache_folder`, nothing is cached.
+    """
+
+    cache_folder: Path | None
     workers: int | None
-    scheduler: str | None
+    dask_address: str | None
     progress: Callable[[str], None]
 
     def __post_init__(self) -> None:
-        if self.workers is not None and (self.workers < 1 or self.scheduler):
+        if self.workers is not None and (self.workers < 1 or self.dask_address):
             raise InputError(f"workers: got {self.workers}. Give 1 or more, and not together with a scheduler.")
 
-    def run(self, work: Work, tasks: Mapping[str, Task], noun: str, unkept: Collection[str] = ()) -> dict[str, Outcome]:
-        """Tasks go by their `identity`. The outcomes of those in `unkept` are not stored, so never reused."""
-        files = {key: self.store / f"{key}.json" for key in tasks if self.store and key not in unkept}
-        outcomes = {key: found for key, path in files.items() if (found := _stored(path))}
-        left = {key: task for key, task in tasks.items() if key not in outcomes}
+    def run(
+        self, work: Work, tasks: Mapping[str, Task], noun: str, uncached: Collection[str] = ()
+    ) -> dict[str, Outcome]:
+        """Return the outcome of `work` for each task, and run only the tasks that have no cached outcome.
+
+        `tasks` is keyed by `cache_key`. The outcomes of the keys in `uncached` are neither read from the cache nor
+        written to it. `noun` is what the progress messages call the tasks.
+        """
+        files = {key: self.cache_folder / f"{key}.json" for key in tasks if self.cache_folder and key not in uncached}
+        outcomes = {key: cached for key, path in files.items() if (cached := _cached_outcome(path))}
+        pending = {key: task for key, task in tasks.items() if key not in outcomes}
         self.progress(f"{len(outcomes)} of {len(tasks)} {noun} done")
         started = time.monotonic()
         finishing = (
-            on_cluster(work, left, self.scheduler)
-            if self.scheduler and left
-            else on_local_cores(work, left, self.workers)
+            run_on_cluster(work, pending, self.dask_address)
+            if self.dask_address and pending
+            else run_on_local_cores(work, pending, self.workers)
         )
         for done, (key, outcome) in enumerate(finishing, 1):
             outcomes[key] = outcome
-            if key in files and "error" not in outcome:  # A failure may not come again, so it is tried anew.
+            if key in files and "error" not in outcome:  # Errors are not cached, since they may not recur.
                 write_file(files[key], json.dumps(outcome))
-            to_go = datetime.timedelta(seconds=round((time.monotonic() - started) / done * (len(left) - done)))
-            self.progress(f"{len(outcomes)} of {len(tasks)} {noun} done, about {to_go} left")
+            time_left = datetime.timedelta(seconds=round((time.monotonic() - started) / done * (len(pending) - done)))
+            self.progress(f"{len(outcomes)} of {len(tasks)} {noun} done, about {time_left} left")
         return outcomes
 
 
-def as_text(scenario: Scenario) -> str:
-    """Everything of a scenario that an outcome depends on."""
+def scenario_json(scenario: Scenario) -> str:
+    """Return a scenario as JSON, without its name and warnings, on which no outcome depends."""
     return scenario.model_dump_json(exclude_none=True, exclude={"name", "warnings"})
 
 
-def identity(*parts: str) -> str:
-    """Of whatever follows from these texts alone, under this version."""
+def cache_key(*parts: str) -> str:
+    """Hash the texts that determine a task's outcome, together with the version of tdmasim."""
     return hashlib.sha256(json.dumps([versions()["tdmasim"], *parts]).encode()).hexdigest()[:32]
 
 
-def attempted(work: Callable[[], Outcome]) -> Outcome:
-    """On a worker. Whatever one task does, the others go on."""
+def outcome_or_error(work: Callable[[], Outcome]) -> Outcome:
+    """Call `work` on a worker, and return any exception as an outcome, so that the other tasks go on."""
     try:
-        with _ONE_AT_A_TIME, warnings.catch_warnings(action="ignore", category=InputWarning):
+        with _SOLVER_LOCK, warnings.catch_warnings(action="ignore", category=InputWarning):
             return work()
     except (InputError, SolverError) as error:
         return {"error": str(error), "bad_input": isinstance(error, InputError)}
@@ -76,12 +88,16 @@ def attempted(work: Callable[[], Outcome]) -> Outcome:
         return {"error": f"{type(error).__name__}: {error}"}
 
 
-def _stored(path: Path) -> Outcome | None:
-    """A file that is missing or damaged only means that the task is run again."""
+def _cached_outcome(path: Path) -> Outcome | None:
+    """Read a cached outcome. Return None if the file is missing or damaged, so that the task is run again."""
     try:
         outcome = json.loads(path.read_bytes())
         if "plan" in outcome:
             Plan.model_validate(json.loads(outcome["plan"]))
-        return outcome if set(outcome["measures"]) == set(COLUMNS) and set(outcome["timings"]) == set(TIMINGS) else None
+        return (
+            outcome
+            if set(outcome["measures"]) == set(MEASURE_COLUMNS) and set(outcome["timings"]) == set(TIMING_COLUMNS)
+            else None
+        )
     except (OSError, ValueError, KeyError, TypeError):
         return None

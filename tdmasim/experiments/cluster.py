@@ -1,4 +1,4 @@
-"""Run tasks on a Dask cluster, yielding each outcome as it comes."""
+"""Run a study's tasks on a Dask cluster."""
 
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import suppress
@@ -6,13 +6,16 @@ from itertools import islice
 from typing import Any
 
 from tdmasim.errors import InputError, warn
-from tdmasim.experiments.workers import DIED, Outcome, Task, Work
+from tdmasim.experiments.workers import WORKER_DIED, Outcome, Task, Work
 from tdmasim.phrases import some
 from tdmasim.versions import versions
 
 
-def on_cluster(work: Work, tasks: Mapping[str, Task], address: str) -> Iterator[tuple[str, Outcome]]:
-    """The scheduler gives the tasks of a worker that dies to another."""
+def run_on_cluster(work: Work, tasks: Mapping[str, Task], address: str) -> Iterator[tuple[str, Outcome]]:
+    """Call `work` on each task at the cluster at `address`, and yield the task's key and outcome as it finishes.
+
+    If a worker dies, the Dask scheduler gives its tasks to another.
+    """
     try:
         import distributed
     except ImportError:
@@ -24,16 +27,16 @@ def on_cluster(work: Work, tasks: Mapping[str, Task], address: str) -> Iterator[
             f"no Dask scheduler answers at {address} ({error}). Check the address, as in tcp://HOST:8786."
         ) from None
     try:
-        attempt = _attempt(work.__module__, work.__name__, versions()["tdmasim"])
+        run_task = _remote_function(work.__module__, work.__name__, versions()["tdmasim"])
         threads = sum(client.nthreads().values())
         if not threads:
             warn([f"The scheduler at {address} has no workers yet. The work waits for one."])
-        _require_fit(client.run(attempt, None, on_error="return"))
+        _require_compatible(client.run(run_task, None, on_error="return"))
         waiting, keys, finishing = iter(tasks), {}, distributed.as_completed(loop=client.loop)
 
         def submit(number: int) -> None:
             for key in islice(waiting, number):
-                future = client.submit(attempt, tasks[key], pure=False)
+                future = client.submit(run_task, tasks[key], pure=False)
                 keys[future.key] = key
                 finishing.add(future)
 
@@ -42,14 +45,14 @@ def on_cluster(work: Work, tasks: Mapping[str, Task], address: str) -> Iterator[
             try:
                 outcome = future.result()
             except distributed.KilledWorker:
-                outcome = {"error": DIED}
+                outcome = {"error": WORKER_DIED}
             except Exception as error:
                 if client.status != "running":
                     raise InputError(
                         f"the scheduler at {address} was lost. Run the same command again to carry on."
                     ) from None
                 outcome = {"error": f"{type(error).__name__}: {error}"}
-            _require_fit({outcome.get("worker", ""): outcome})  # One may have joined since the start.
+            _require_compatible({outcome.get("worker", ""): outcome})  # This worker may have joined since the start.
             yield keys.pop(future.key), outcome
             submit(1)
     finally:
@@ -57,37 +60,45 @@ def on_cluster(work: Work, tasks: Mapping[str, Task], address: str) -> Iterator[
             client.close()
 
 
-def _attempt(module: str, name: str, version: str) -> Callable[[Task | None], Outcome]:
-    """A nested function travels as code. One sent by its name would hang wherever tdmasim is missing."""
+def _remote_function(module: str, name: str, version: str) -> Callable[[Task | None], Outcome]:
+    """Return a function that checks a worker's version of tdmasim, and then calls `module.name` on a task.
 
-    def attempt(task: Task | None) -> Outcome:
+    Given None for a task, it makes only the check. It is a nested function so that it is pickled with its code: a
+    function pickled by name would hang on a worker that lacks tdmasim.
+    """
+
+    def run_task(task: Task | None) -> Outcome:
         from importlib import import_module, metadata
 
         try:
             package = import_module("tdmasim")
             try:
-                found = package.__version__
+                installed = package.__version__
             except (AttributeError, metadata.PackageNotFoundError):
-                found = "unknown"
-            unfit = f"has tdmasim {found}" if found != version else ""
-            work = None if unfit else getattr(import_module(module), name)
+                installed = "unknown"
+            problem = f"has tdmasim {installed}" if installed != version else ""
+            work = None if problem else getattr(import_module(module), name)
         except Exception as error:
             absent = isinstance(error, ModuleNotFoundError) and error.name == "tdmasim"
-            unfit = "has no tdmasim" if absent else f"cannot import tdmasim ({error})"
+            problem = "has no tdmasim" if absent else f"cannot import tdmasim ({error})"
         if task is None:
-            return {"unfit": unfit}
-        if unfit or work is None:
-            return {"unfit": unfit, "worker": import_module("distributed").get_worker().address}
+            return {"incompatible": problem}
+        if problem or work is None:
+            return {"incompatible": problem, "worker": import_module("distributed").get_worker().address}
         return work(task)
 
-    attempt.__annotations__ = {}
-    return attempt
+    run_task.__annotations__ = {}
+    return run_task
 
 
-def _require_fit(answers: Mapping[str, Any]) -> None:
-    """A worker that does not answer has died, which the scheduler deals with."""
+def _require_compatible(answers: Mapping[str, Any]) -> None:
+    """Raise InputError if any worker's answer shows that it cannot run this version of tdmasim.
+
+    `answers` maps workers' addresses to outcomes or exceptions. An OSError means that the worker has died, which is
+    left to the Dask scheduler.
+    """
     faults = {
-        worker: f"cannot run tdmasim ({answer})" if isinstance(answer, Exception) else answer.get("unfit")
+        worker: f"cannot run tdmasim ({answer})" if isinstance(answer, Exception) else answer.get("incompatible")
         for worker, answer in answers.items()
         if not isinstance(answer, OSError)
     }

@@ -1,4 +1,4 @@
-"""One seed has the same nodes and flows all over a sweep's grid."""
+"""Give each seed the same random nodes and flows all over a sweep's grid (common random numbers)."""
 
 from collections import defaultdict
 from collections.abc import Iterator
@@ -8,35 +8,42 @@ from tdmasim.errors import InputError
 from tdmasim.formats.native.sweep_file import Sweep
 from tdmasim.model.scenario import Scenario
 
-_DRAWN = ("topology", "traffic", "flows")  # A grid over these sections asks for other nodes or flows.
+_SECTIONS_THAT_REDRAW = ("topology", "traffic", "flows")  # Varying these asks for other nodes or flows.
 
 
 def scenarios_for(sweep: Sweep, seed: int) -> Iterator[tuple[int, Scenario | InputError]]:
-    """Each cell's number, with its scenario or why it has none.
+    """Yield the index of each cell of the grid, with its scenario for this seed or the error that prevents one.
 
-    Radios decide which pairs of nodes have a path, and so which flows are drawn and which component is largest.
-    Cells that differ only in other sections therefore all take the draw of the one with the fewest links.
-    Flows that follow from the sites are the same in every cell already, and each cell serves those that it connects.
+    The radios decide which pairs of nodes have a path, and so which flows are drawn and which component is the largest.
+    Cells that agree on the topology and the traffic therefore all take the nodes and flows of the cell with the fewest
+    links.
     """
     groups = defaultdict(list)
     for number, cell in enumerate(sweep.cells):
-        groups[repr([item for item in cell.settings.items() if item[0].startswith(_DRAWN)])].append(number)
+        groups[repr([item for item in cell.settings.items() if item[0].startswith(_SECTIONS_THAT_REDRAW)])].append(
+            number
+        )
     for numbers in groups.values():
-        made = {}
+        scenarios = {}
         for number in numbers:
             try:
-                made[number] = sweep.base.drawn(sweep.cells[number].source, seed, sweep.drawn_at_m)
+                scenarios[number] = sweep.base.drawn(sweep.cells[number].source, seed, sweep.drawn_at_m)
             except InputError as error:
                 yield number, error
-        weakest = min(made.values(), key=lambda scenario: len(scenario.network.senders), default=None)
-        for number, scenario in made.items():
+        sparsest = min(scenarios.values(), key=lambda scenario: len(scenario.network.senders), default=None)
+        for number, scenario in scenarios.items():
             try:
-                yield number, _with_draw_of(weakest or scenario, scenario)
+                yield number, _with_nodes_and_flows_of(sparsest or scenario, scenario)
             except InputError as error:
                 yield number, error
 
 
-def _with_draw_of(drawn: Scenario, scenario: Scenario) -> Scenario:
+def _with_nodes_and_flows_of(drawn: Scenario, scenario: Scenario) -> Scenario:
+    """Return `scenario` with the nodes and flows of `drawn`.
+
+    A scenario whose flows follow from its sites is returned unchanged. Such flows are the same in every cell already,
+    and each cell serves those that it connects.
+    """
     if scenario.unserved is not None:
         return scenario
     changes: dict[str, Any] = {}

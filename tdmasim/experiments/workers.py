@@ -1,4 +1,4 @@
-"""Run tasks on local processes, yielding each outcome as it comes."""
+"""Run a study's tasks in local worker processes."""
 
 from collections import deque
 from collections.abc import Callable, Iterator, Mapping
@@ -7,14 +7,18 @@ from typing import Any
 
 from tdmasim.process_pool import process_pool
 
-Task = tuple[str | bytes, ...]  # Plain data, so that a worker needs none of the user's files.
-Outcome = dict[str, Any]  # "measures" and "timings", or "error".
+Task = tuple[str | bytes, ...]  # A task is plain data, so that a worker needs none of the user's files.
+Outcome = dict[str, Any]  # An outcome has the keys "measures" and "timings", or the key "error".
 Work = Callable[[Task], Outcome]
-DIED = "the worker process died on this point, perhaps for lack of memory."
+WORKER_DIED = "the worker process died on this point, perhaps for lack of memory."
 
 
-def on_local_cores(work: Work, tasks: Mapping[str, Task], workers: int | None) -> Iterator[tuple[str, Outcome]]:
-    """A worker that dies takes the pool with it. The tasks under way then run alone, to find the one at fault."""
+def run_on_local_cores(work: Work, tasks: Mapping[str, Task], workers: int | None) -> Iterator[tuple[str, Outcome]]:
+    """Call `work` on each task, and yield the task's key and outcome as soon as it finishes.
+
+    A worker that dies breaks the whole pool. The tasks that were running are then repeated one at a time, so that only
+    the task at fault gets an error.
+    """
     import loky
 
     waiting, suspects = deque(tasks), deque[str]()
@@ -25,7 +29,7 @@ def on_local_cores(work: Work, tasks: Mapping[str, Task], workers: int | None) -
         running: dict[Future[Outcome], str] = {}
         try:
             while queue or running:
-                # One task more than there are workers, so that none waits for the next.
+                # Submit one task more than there are workers, so that no worker waits for its next task.
                 while queue and len(running) < size + (queue is waiting):
                     future = pool.submit(work, tasks[queue[0]])
                     running[future] = queue.popleft()
@@ -34,7 +38,7 @@ def on_local_cores(work: Work, tasks: Mapping[str, Task], workers: int | None) -
                     yield running.pop(future), outcome
         except BrokenExecutor:
             if queue is suspects:
-                yield from ((key, {"error": DIED}) for key in running.values())
+                yield from ((key, {"error": WORKER_DIED}) for key in running.values())
             else:
                 suspects.extend(running.values())
         finally:

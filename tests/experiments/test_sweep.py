@@ -11,7 +11,7 @@ import pytest
 import tdmasim
 from tdmasim.experiments.sweep import run_sweep
 from tdmasim.experiments.sweep_draws import scenarios_for
-from tdmasim.experiments.workers import on_local_cores
+from tdmasim.experiments.workers import run_on_local_cores
 from tdmasim.formats.native.sweep_file import load_sweep
 from tests.support import EDGE_BPS, chain, command
 
@@ -101,7 +101,7 @@ def test_one_seed_has_the_same_nodes_and_flows_at_every_range(sweep, tmp_path):
 
 def test_a_point_that_kills_its_worker_is_the_only_one_lost():
     outcomes = dict(
-        on_local_cores(lambda task: os._exit(1) if task == "b" else {"done": task}, {k: k for k in "abcd"}, 2)
+        run_on_local_cores(lambda task: os._exit(1) if task == "b" else {"done": task}, {k: k for k in "abcd"}, 2)
     )
     assert "died" in outcomes.pop("b")["error"]
     assert outcomes == {key: {"done": key} for key in "acd"}

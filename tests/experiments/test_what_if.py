@@ -10,9 +10,9 @@ import math
 import pytest
 
 import tdmasim
-from tdmasim.experiments.what_if.changes import aftermath
-from tdmasim.experiments.what_if.ranking import ranked
-from tdmasim.experiments.what_if.requests import chosen_changes
+from tdmasim.experiments.what_if.changes import impact_of
+from tdmasim.experiments.what_if.ranking import rank_changes
+from tdmasim.experiments.what_if.requests import requested_changes
 from tests.browser import opened
 from tests.support import chain, scenario_of
 
@@ -26,7 +26,7 @@ def square(gateway=("g",)):
 
 def after(scenario, **asked):
     given = {"lose": (), "lose_link": (), "add": (), "each": ()} | asked
-    return [aftermath(scenario, change) for change in chosen_changes(scenario, **given, warnings=[])[1:]]
+    return [impact_of(scenario, change) for change in requested_changes(scenario, **given, warnings=[])[1:]]
 
 
 @pytest.fixture(scope="module")
@@ -140,7 +140,7 @@ def test_changes_that_the_gaps_cannot_tell_apart_share_a_rank():
 
     losses = [row("d", 4.9, 5.2), row("a", 1, 1.1), row("c", 2.1, 2.2), row("b", 2, 2.3)]
     gains = [row("g", 6, 7.1, "gateway"), row("f", 7, 7, "gateway"), row("e", 8, 9, "gateway")]
-    found = ranked(row("as it is", 5, 5.1, "none"), gains + losses, "v", "b")[1:]
+    found = rank_changes(row("as it is", 5, 5.1, "none"), gains + losses, "v", "b")[1:]
     assert "".join(f"{row['name']}{row['rank']}" for row in found) == "a1b2c2d4e1f2g2"
     assert [row["effect"] for row in found] == ["worse"] * 3 + ["within gap"] + ["better"] * 3
 

@@ -1,4 +1,4 @@
-"""A file of new sites, as one change."""
+"""Turn a file of new sites into one change to the network."""
 
 import itertools
 from pathlib import Path
@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from tdmasim.errors import InputError
-from tdmasim.experiments.what_if.changes import Change, aftermath, gateways_of
+from tdmasim.experiments.what_if.changes import Change, gateways_or_sink, impact_of
 from tdmasim.formats.networks.added_sites import AddedSites, read_added_sites
 from tdmasim.formats.networks.context import ReadContext
 from tdmasim.formats.networks.radio_files import read_antennas
@@ -18,8 +18,11 @@ from tdmasim.model.validation import blaming
 from tdmasim.phrases import count, some
 
 
-def addition(scenario: Scenario, path: Path, warnings: list[str]) -> Change:
-    """New sites only relay, unless the file marks them as gateways or gives them rates."""
+def read_addition(scenario: Scenario, path: Path, warnings: list[str]) -> Change:
+    """Read a file of new sites as a change, and append to `warnings` whatever the user should know about it.
+
+    The new sites only relay, unless the file marks them as gateways or gives them rates.
+    """
     with blaming(path):
         if scenario.topology.losses is not None:
             raise InputError(
@@ -28,7 +31,7 @@ def addition(scenario: Scenario, path: Path, warnings: list[str]) -> Change:
             )
         added = read_added_sites(path, scenario.topology, warnings, scenario.columns)
         patterns = {node.antenna: path.name for node in added.nodes if node.antenna}
-        if (added.gateways or added.down_bps or added.up_bps) and not gateways_of(scenario):
+        if (added.gateways or added.down_bps or added.up_bps) and not gateways_or_sink(scenario):
             raise InputError(
                 "it marks gateways or gives rates, but the scenario's flows share no gateway or sink. "
                 "Remove those columns, or set traffic.gateways."
@@ -41,18 +44,20 @@ def addition(scenario: Scenario, path: Path, warnings: list[str]) -> Change:
             + " as gateway" * (set(names) == {*added.gateways} != set()),
             nodes=tuple(added.nodes),
             antennas=read_antennas(patterns, scenario.phy, ReadContext(warnings=warnings)) if scenario.phy else {},
-            links=_links(scenario, added, path, warnings),
+            links=_links_after_addition(scenario, added, path, warnings),
             gateways=tuple(added.gateways),
-            flows=tuple(_flows(scenario, added)),
+            flows=tuple(_flows_of_new_sites(scenario, added)),
         )
-        after = aftermath(scenario, change)
-        if after.flows:
-            _note_what_is_unused(after.applied_to(scenario), added, path, warnings)
+        impact = impact_of(scenario, change)
+        if impact.flows:
+            _warn_of_unused_additions(impact.applied_to(scenario), added, path, warnings)
     return change
 
 
-def _links(scenario: Scenario, added: AddedSites, path: Path, warnings: list[str]) -> tuple[ListedLink, ...] | None:
-    """None where every pair in range is a link."""
+def _links_after_addition(
+    scenario: Scenario, added: AddedSites, path: Path, warnings: list[str]
+) -> tuple[ListedLink, ...] | None:
+    """Return every link of the enlarged network, or None if every pair of nodes in range is a link."""
     old, new, network = scenario.topology.links, added.links, scenario.network
     ids = [*network.ids, *(node.id for node in added.nodes)]
     if new is None:
@@ -70,22 +75,24 @@ def _links(scenario: Scenario, added: AddedSites, path: Path, warnings: list[str
     return tuple({(link.source, link.target): link for link in (*old, *new)}.values())
 
 
-def _flows(scenario: Scenario, added: AddedSites) -> list[Flow]:
-    gateways, taken = tuple(gateways_of(scenario)), {flow.id for flow in scenario.flows}
+def _flows_of_new_sites(scenario: Scenario, added: AddedSites) -> list[Flow]:
+    """Return a flow from or to the gateways for each rate that the file gives a new site."""
+    gateways, taken = tuple(gateways_or_sink(scenario)), {flow.id for flow in scenario.flows}
 
-    def free(name: str) -> str:
-        return next(found for i in itertools.count() if (found := name + "'" * i) not in taken)
+    def unused_id(name: str) -> str:
+        return next(candidate for i in itertools.count() if (candidate := name + "'" * i) not in taken)
 
     flows = []
     for node in added.nodes:
         if bps := added.down_bps.get(node.id):
-            flows.append(Flow(id=free(f"{node.id}-down"), source=gateways, destination=node.id, demand_bps=bps))
+            flows.append(Flow(id=unused_id(f"{node.id}-down"), source=gateways, destination=node.id, demand_bps=bps))
         if bps := added.up_bps.get(node.id):
-            flows.append(Flow(id=free(f"{node.id}-up"), source=node.id, destination=gateways, demand_bps=bps))
+            flows.append(Flow(id=unused_id(f"{node.id}-up"), source=node.id, destination=gateways, demand_bps=bps))
     return flows
 
 
-def _note_what_is_unused(changed: Scenario, added: AddedSites, path: Path, warnings: list[str]) -> None:
+def _warn_of_unused_additions(changed: Scenario, added: AddedSites, path: Path, warnings: list[str]) -> None:
+    """Warn of new sites that no link reaches, listed links that cannot be used, and long travel times."""
     links = changed.network.link_index
     warnings += travel_notes(changed.network, changed.frame, changed.simulation.tolerance)
     linked = {name for link in links for name in link}

@@ -1,4 +1,4 @@
-"""One change to a network, and the scenario that is left after it."""
+"""A change to a network, and its impact on the scenario's flows."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -16,38 +16,47 @@ from tdmasim.model.validation import Checked
 
 
 class Change(Checked):
-    """Plain data, so that a worker can make the change."""
+    """A lost node or link, added sites or a new gateway, as plain data that can be sent to a worker.
+
+    `subject` is the node or link that changes, if there is only one. `gateways` lists the nodes that become gateways.
+    For an addition, `nodes`, `antennas` and `flows` hold what is new, and `links` lists every link of the enlarged
+    network, or is None if every pair in range is a link.
+    """
 
     kind: Literal["none", "lose-node", "lose-link", "add", "gateway"]
     subject: str | LinkName | None = None
     description: str
     nodes: tuple[Node, ...] = ()
-    links: tuple[ListedLink, ...] | None = None  # With `nodes`: every link that there is afterwards.
+    links: tuple[ListedLink, ...] | None = None
     antennas: dict[str, Antenna] | None = None
     gateways: tuple[str, ...] = ()
-    flows: tuple[Flow, ...] = ()  # Those that added sites ask for.
+    flows: tuple[Flow, ...] = ()
 
 
 @dataclass(frozen=True)
-class Aftermath:
-    flows: list[Flow]  # Those that are still to be planned.
-    cut_off: list[Flow]  # Those that the change takes the path from.
-    connected: list[Flow]  # Those that had no path, and now have one or need no radio.
-    unserved: list[Flow]  # All that have no path afterwards.
-    settings: dict[str, Any]  # With `flows` and `unserved`, what makes the changed scenario.
+class Impact:
+    """What a change does to a scenario's flows and settings."""
+
+    flows: list[Flow]  # The flows that have a path after the change, and are to be planned.
+    cut_off: list[Flow]  # The flows that lose their last path.
+    connected: list[Flow]  # The flows that had no path, and now have one or need no radio.
+    unserved: list[Flow]  # All the flows that have no path after the change.
+    settings: dict[str, Any]  # The overrides of the scenario, apart from its flows.
 
     def applied_to(self, scenario: Scenario) -> Scenario:
+        """Return the scenario as it is after the change."""
         return scenario.with_settings(self.settings | {"flows": self.flows, "unserved": self.unserved})
 
 
-def aftermath(scenario: Scenario, change: Change) -> Aftermath:
+def impact_of(scenario: Scenario, change: Change) -> Impact:
+    """Work out which flows a change keeps, cuts off or connects, and which settings it alters."""
     if change.kind in ("lose-node", "lose-link"):
-        return _after_loss(scenario, change)
+        return _impact_of_loss(scenario, change)
     # An added site may be one that was left out. Its rates in the new file then take the place of the old ones.
     flows = list({flow.id: flow for flow in (*scenario.flows, *(scenario.unserved or ()), *change.flows)}.values())
     if change.gateways:
-        present = gateways_of(scenario)
-        flows = [kept for flow in flows if (kept := _through(flow, present, change.gateways))]
+        present = gateways_or_sink(scenario)
+        flows = [kept for flow in flows if (kept := _with_more_gateways(flow, present, change.gateways))]
     settings: dict[str, Any] = {}
     if change.kind == "add":
         update = {"nodes": (*scenario.topology.nodes, *change.nodes), "links": change.links}
@@ -56,16 +65,16 @@ def aftermath(scenario: Scenario, change: Change) -> Aftermath:
         if scenario.radio.range_m is None and scenario.radio.interference == "protocol":
             settings["radio.range_m"] = scenario.network.range_m  # A longer link would stretch every beam's reach.
     if not scenario.unserved and not change.flows:
-        return Aftermath(flows, [], [], [], settings)
+        return Impact(flows, [], [], [], settings)
     changed = scenario.with_settings(settings)
     has_path = flow_path_test(changed.network, changed.usable_bps > 0)
     unserved = {flow.id: flow for flow in flows if not has_path(flow)}
     connected = [flow for flow in scenario.unserved or () if flow.id not in unserved]
-    return Aftermath([flow for flow in flows if flow.id not in unserved], [], connected, [*unserved.values()], settings)
+    return Impact([flow for flow in flows if flow.id not in unserved], [], connected, [*unserved.values()], settings)
 
 
-def gateways_of(scenario: Scenario) -> list[str]:
-    """Where no flow names a list of them, the one node that every flow starts or ends at, such as a sink."""
+def gateways_or_sink(scenario: Scenario) -> list[str]:
+    """Return the scenario's gateways or, if it has none, the node at which every flow starts or ends, if any."""
     first = scenario.flows[0]
     shared = [
         name
@@ -75,8 +84,11 @@ def gateways_of(scenario: Scenario) -> list[str]:
     return scenario.gateways or shared[:1]
 
 
-def _through(flow: Flow, present: list[str], new: tuple[str, ...]) -> Flow | None:
-    """The flow with more gateways to choose from. A gateway's own traffic needs no radio, so it is no flow."""
+def _with_more_gateways(flow: Flow, present: list[str], new: tuple[str, ...]) -> Flow | None:
+    """Return the flow with the `new` gateways added to the end at which it uses the `present` ones.
+
+    Return None if the flow's own site becomes a gateway, since its traffic then needs no radio.
+    """
     has_lists = any(isinstance(end, tuple) for end in (flow.source, flow.destination))
     for key, other in (("destination", flow.sources), ("source", flow.destinations)):
         end = getattr(flow, key)
@@ -85,25 +97,28 @@ def _through(flow: Flow, present: list[str], new: tuple[str, ...]) -> Flow | Non
     return flow
 
 
-def _after_loss(scenario: Scenario, change: Change) -> Aftermath:
-    """A lost node stays, without links, so that the range and everyone's reach stay too."""
+def _impact_of_loss(scenario: Scenario, change: Change) -> Impact:
+    """Work out the impact of losing a node or a link.
+
+    A lost node stays in the topology with its links down, so that the range and the beams' reach do not change.
+    """
     network, subject = scenario.network, change.subject
     lost = {subject} if isinstance(subject, str) else set(subject or ())
     gone = np.array([lost <= set(link) for link in network.links])
-    joins = path_test(network.graph(~gone & (scenario.usable_bps > 0)))
+    has_path = path_test(network.graph(~gone & (scenario.usable_bps > 0)))
 
-    def left(names: Iterable[str]) -> list[int]:
+    def surviving(names: Iterable[str]) -> list[int]:
         return [network.index[name] for name in names if name != subject]
 
     flows, cut_off = [], []
     for flow in scenario.flows:
         if isinstance(subject, str) and subject in (flow.source, flow.destination):
-            continue  # The lost node's own. Flows that could have used any gateway are not a gateway's own.
-        sources, destinations = left(flow.sources), left(flow.destinations)
-        if not joins(sources, destinations):
+            continue  # The lost node's own flows go with it. A flow that may use any gateway is not among them.
+        sources, destinations = surviving(flow.sources), surviving(flow.destinations)
+        if not has_path(sources, destinations):
             cut_off.append(flow)
             continue
         lists = {key: end for key in ("source", "destination") if isinstance(end := getattr(flow, key), tuple)}
         flows.append(flow.model_copy(update={key: tuple(n for n in end if n != subject) for key, end in lists.items()}))
     down = [*(scenario.topology.down or ()), *(network.links[k] for k in np.flatnonzero(gone))]
-    return Aftermath(flows, cut_off, [], [*(scenario.unserved or ()), *cut_off], {"topology.down": down or None})
+    return Impact(flows, cut_off, [], [*(scenario.unserved or ()), *cut_off], {"topology.down": down or None})

@@ -1,4 +1,4 @@
-"""How much work each change gets, where the scenario does not say."""
+"""Limit the planning and simulation that each change gets, where the scenario sets no limit itself."""
 
 import math
 
@@ -6,24 +6,29 @@ from tdmasim.model.plan import Plan
 from tdmasim.model.scenario import Scenario
 from tdmasim.simulation.sizing import Sizing
 
-_ALL_CHANGES_S = 200.0  # Of one core.
-_LEAST_S = 4.0
+_TOTAL_PLANNING_S = 200.0  # The time on one core that all the changes share.
+_MIN_TIME_LIMIT_S = 4.0
 _GAP_TOLERANCE = 0.02
-_SMALL_NODES = 15  # Up to here, proving the optimum costs no more than getting near it.
-_PACKETS = 200  # From the slowest flow: the window's edges then cut about 1% of it.
+_MAX_NODES_FOR_ZERO_GAP = 15  # Up to this size, proving the optimum costs no more than getting near it.
+_PACKETS_OF_SLOWEST_FLOW = 200  # The edges of the measured window then cut off about 1% of them.
 
 
-def with_limits(scenario: Scenario, changes: int) -> Scenario:
-    """Many changes share the time that a few would have."""
+def with_planning_limits(scenario: Scenario, change_count: int) -> Scenario:
+    """Set a time limit that shrinks with the number of changes, and a gap tolerance, unless the scenario has them."""
     limits = {
-        "plan.time_limit_s": min(max(round(_ALL_CHANGES_S / changes), _LEAST_S), scenario.plan.time_limit_s),
-        "plan.gap_tolerance": _GAP_TOLERANCE * (len(scenario.topology.nodes) > _SMALL_NODES),
+        "plan.time_limit_s": min(
+            max(round(_TOTAL_PLANNING_S / change_count), _MIN_TIME_LIMIT_S), scenario.plan.time_limit_s
+        ),
+        "plan.gap_tolerance": _GAP_TOLERANCE * (len(scenario.topology.nodes) > _MAX_NODES_FOR_ZERO_GAP),
     }
     return scenario.with_settings({key: value for key, value in limits.items() if not scenario.states(key)})
 
 
-def briefly(plan: Plan) -> Plan:
-    """Steady traffic repeats with the frame, so a short run judges it as a long one would."""
+def with_short_simulation(plan: Plan) -> Plan:
+    """Shorten the plan's simulation if its traffic is steady and deterministic.
+
+    Such traffic repeats with the frame, so a short run judges it as a long one would.
+    """
     settings, sizing = plan.scenario.simulation, Sizing(plan)
     rates = [offer.rate for offer in sizing.offers if offer.rate > 0]
     periodic = any(offer.period for offer in sizing.offers)
@@ -36,7 +41,9 @@ def briefly(plan: Plan) -> Plan:
         or not rates
     ):
         return plan
-    duration = sizing.warmup_slots + math.ceil(_PACKETS / min(rates) / sizing.frame_slots) * sizing.frame_slots
+    duration = (
+        sizing.warmup_slots + math.ceil(_PACKETS_OF_SLOWEST_FLOW / min(rates) / sizing.frame_slots) * sizing.frame_slots
+    )
     if duration >= sizing.duration_slots:
         return plan
     slot_s = plan.frame.slot_s

@@ -1,4 +1,4 @@
-"""Order the changes, and tell apart only those that are proven to differ."""
+"""Rank the changes of a what-if analysis, giving different ranks only to those that are proven to differ."""
 
 import math
 from itertools import accumulate
@@ -7,46 +7,51 @@ from typing import Any
 from tdmasim.model.plan import CLOSED_GAP
 
 Row = dict[str, Any]
-LOSSES = ("lose-node", "lose-link")
+LOSS_KINDS = ("lose-node", "lose-link")
 
 
-def ranked(unchanged: Row, changes: list[Row], value: str, bound: str) -> list[Row]:
-    """Losses, the worst first; then gains, the best first; then errors. The best plan lies from `value` to `bound`.
+def rank_changes(unchanged: Row, changes: list[Row], value_column: str, bound_column: str) -> list[Row]:
+    """Return the rows in order, each with its `rank` and `effect`.
 
-    The demand that a change cuts off or connects comes before that value.
-    A rank is lower than another only if that would hold wherever in those spans the best plans lie.
+    The unchanged network comes first, then the losses from the worst, the gains from the best, and the errors. Changes
+    are ordered by the demand that they cut off or connect, and then by `value_column`. The optimum after a change lies
+    between its `value_column` and its `bound_column`, and one change ranks before another only if it would do so
+    wherever in those intervals the optima lie.
     """
 
-    def span(row: Row) -> tuple[float, float]:
-        if row[value] is None:  # No flow is left: all were lost, or all are at a gateway.
-            return (0.0, 0.0) if row["change"] in LOSSES else (math.inf, math.inf)
-        return row[value], max(row[bound], row[value]) * (1 + CLOSED_GAP)
+    def optimum_interval(row: Row) -> tuple[float, float]:
+        if row[value_column] is None:  # No flow is left: all were lost, or all are at a gateway.
+            return (0.0, 0.0) if row["change"] in LOSS_KINDS else (math.inf, math.inf)
+        return row[value_column], max(row[bound_column], row[value_column]) * (1 + CLOSED_GAP)
 
-    def places(row: Row) -> tuple[tuple[float, ...], ...]:
-        """What it is sorted by, and the earliest and the latest that it could come."""
-        low, high = span(row)
-        key = "cut_off" if row["change"] in LOSSES else "connected"
+    def sort_keys(row: Row) -> tuple[tuple[float, ...], ...]:
+        """Return the row's sort key, and the earliest and the latest key that its optimum could have."""
+        low, high = optimum_interval(row)
+        key = "cut_off" if row["change"] in LOSS_KINDS else "connected"
         bps = row.get(f"{key}_bps", 0)
         demand = -round(bps, 3), -len(row.get(key, ())) * (not bps)
-        ends = (low, low, high) if row["change"] in LOSSES else (-low, -high, -low)
+        ends = (low, low, high) if row["change"] in LOSS_KINDS else (-low, -high, -low)
         return tuple((*demand, float(f"{end:.7g}")) for end in ends)
 
     failed = [row for row in changes if row["error"] and not row["cut_off"]]
     rows = [unchanged | {"rank": None, "effect": None}]
     for losing in (True, False):
-        kind = [row for row in changes if (row["change"] in LOSSES) == losing and (row["cut_off"] or not row["error"])]
-        kind.sort(key=lambda row: places(row)[0])
-        latest = list(accumulate((places(row)[2] for row in kind), max))
-        earliest = list(accumulate((places(row)[1] for row in reversed(kind)), min))[::-1]
+        group = [
+            row for row in changes if (row["change"] in LOSS_KINDS) == losing and (row["cut_off"] or not row["error"])
+        ]
+        group.sort(key=lambda row: sort_keys(row)[0])
+        latest = list(accumulate((sort_keys(row)[2] for row in group), max))
+        earliest = list(accumulate((sort_keys(row)[1] for row in reversed(group)), min))[::-1]
         rank = 1
-        for i, row in enumerate(kind):
+        for i, row in enumerate(group):
             rank = i + 1 if i and latest[i - 1] < earliest[i] else rank
-            effect = _effect(row, span(row), span(unchanged))
+            effect = _effect(row, optimum_interval(row), optimum_interval(unchanged))
             rows.append(row | {"rank": rank, "effect": None if unchanged["error"] else effect})
     return rows + [row | {"rank": None, "effect": None} for row in failed]
 
 
 def _effect(row: Row, after: tuple[float, float], before: tuple[float, float]) -> str:
+    """Name a change's effect, given the intervals that hold the optimum after it and before it."""
     if row["cut_off"]:
         return "cuts off"
     if row.get("connected"):  # The sites that it connects got nothing before, whatever the others' headroom was.

@@ -1,21 +1,21 @@
-"""The changes that the user asked for, checked before any planning."""
+"""Turn the arguments of a what-if analysis into a checked list of changes."""
 
 import os
 from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 
 from tdmasim.errors import InputError
-from tdmasim.experiments.what_if.additions import addition
-from tdmasim.experiments.what_if.changes import Change, gateways_of
+from tdmasim.experiments.what_if.additions import read_addition
+from tdmasim.experiments.what_if.changes import Change, gateways_or_sink
 from tdmasim.formats.tables.records import as_id
 from tdmasim.model import limits
 from tdmasim.model.scenario import Scenario, require_node
 from tdmasim.phrases import some, suggestion
 
-_EACH = ("node", "link", "gateway")
+_KINDS_FOR_EACH = ("node", "link", "gateway")
 
 
-def chosen_changes(
+def requested_changes(
     scenario: Scenario,
     lose: Iterable[object],
     lose_link: Iterable[Sequence[object]],
@@ -23,33 +23,36 @@ def chosen_changes(
     each: Iterable[str],
     warnings: list[str],
 ) -> list[Change]:
-    """The network as it is comes first. A change that was asked for twice comes once."""
-    changes = [_node_loss(_node(scenario, name, "lose")) for name in lose]
-    changes += [_link_loss(*_link(scenario, link)) for link in lose_link]
-    changes += [addition(scenario, path, warnings) for path in dict.fromkeys(map(Path, add))]
-    changes += [change for kind in each for change in _every(scenario, kind)]
+    """Return the changes to try, without repeats, after a first one of kind "none" for the unchanged network."""
+    changes = [_node_loss(_node_id(scenario, name, "lose")) for name in lose]
+    changes += [_link_loss(*_link_ends(scenario, link)) for link in lose_link]
+    changes += [read_addition(scenario, path, warnings) for path in dict.fromkeys(map(Path, add))]
+    changes += [change for kind in each for change in _all_changes_of_kind(scenario, kind)]
     if not changes:
         raise InputError(
             "there is no change to try. Give --lose ID, --lose-link A B, --add FILE, or --each node, link or gateway."
         )
     limits.enforce(len(changes), limits.SWEEP_POINTS, "changes", "Name the ones that matter.")
-    once: dict[object, Change] = {}
+    distinct: dict[object, Change] = {}
     for change in changes:
-        once.setdefault(
+        distinct.setdefault(
             frozenset(change.subject) if isinstance(change.subject, tuple) else change.model_dump_json(), change
         )
-    return [Change(kind="none", description="As it is"), *once.values()]
+    return [Change(kind="none", description="As it is"), *distinct.values()]
 
 
-def _every(scenario: Scenario, kind: str) -> Iterator[Change]:
+def _all_changes_of_kind(scenario: Scenario, kind: str) -> Iterator[Change]:
+    """Yield the loss of each node, the loss of each link, or a gateway at each node that is not yet one."""
     network = scenario.network
     if kind == "node":
         yield from map(_node_loss, network.ids)
     elif kind == "link":
         yield from (_link_loss(*link) for link in network.links)
     elif kind != "gateway":
-        raise InputError(f"each: got {kind!r}, but it must be node, link or gateway.{suggestion(kind, _EACH)}")
-    elif present := set(gateways_of(scenario)):
+        raise InputError(
+            f"each: got {kind!r}, but it must be node, link or gateway.{suggestion(kind, _KINDS_FOR_EACH)}"
+        )
+    elif present := set(gateways_or_sink(scenario)):
         for name in network.ids:
             if name not in present:
                 yield Change(kind="gateway", subject=name, description=f"Gateway at {name}", gateways=(name,))
@@ -68,14 +71,16 @@ def _link_loss(a: str, b: str) -> Change:
     return Change(kind="lose-link", subject=(a, b), description=f"Lose {a}↔{b}")
 
 
-def _node(scenario: Scenario, given: object, place: str) -> str:
+def _node_id(scenario: Scenario, given: object, place: str) -> str:
+    """Return the id of the node that the user named, or raise an InputError that starts with `place`."""
     network = scenario.network
     name = given if isinstance(given, str) and given in network.index else as_id(given)
     return network.ids[require_node(network, name, place)]
 
 
-def _link(scenario: Scenario, given: Sequence[object]) -> tuple[str, str]:
-    a, b = (_node(scenario, name, "lose-link") for name in given)
+def _link_ends(scenario: Scenario, given: Sequence[object]) -> tuple[str, str]:
+    """Return the ids of the two nodes that the user named, which must have a link in at least one direction."""
+    a, b = (_node_id(scenario, name, "lose-link") for name in given)
     known = scenario.network.link_index
     if (a, b) not in known and (b, a) not in known:
         others = some(dict.fromkeys(link[link[0] == a] for link in known if a in link)) or "no node"

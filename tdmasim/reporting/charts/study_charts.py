@@ -9,7 +9,7 @@ import seaborn as sns
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
-from tdmasim.evaluation.tally import half_width
+from tdmasim.evaluation.tally import confidence_half_width
 from tdmasim.phrases import rate_unit, time_unit
 from tdmasim.reporting.charts.figures import BLUE, DASHES, MARKERS, ORANGE, PALETTE, Chart, bars, canvas, legend_above
 from tdmasim.reporting.text import quantities
@@ -40,7 +40,7 @@ def comparison_charts(table: pd.DataFrame) -> Iterator[Chart]:
 def summarised(table: pd.DataFrame, keys: Sequence[str], column: str) -> pd.DataFrame:
     """Per combination of the keys: the mean over seeds, and half the width of its 95% Student interval."""
     groups = table.astype({column: float}).dropna(subset=column).groupby(list(keys), sort=False)[column]
-    return groups.agg(mean="mean", ci95=half_width, seeds="count").reset_index()
+    return groups.agg(mean="mean", ci95=confidence_half_width, seeds="count").reset_index()
 
 
 def interval_lines(

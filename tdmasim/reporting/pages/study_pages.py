@@ -7,7 +7,7 @@ from typing import Any
 import pandas as pd
 
 from tdmasim.atomic import write_file
-from tdmasim.evaluation.plan import name_of
+from tdmasim.evaluation.plan import method_name
 from tdmasim.experiments.compare import Comparison
 from tdmasim.formats.native.sweep_file import Sweep
 from tdmasim.model.plan import Plan
@@ -41,7 +41,7 @@ def write_comparison(folder: Path, scenario: Scenario, found: Comparison, figure
 
 def write_sweep(folder: Path, grid: Sweep, table: pd.DataFrame, figure_format: str) -> None:
     fixed = {key: value for key, value in rendering.flattened(grid.scenario).items() if key not in (*grid.grid, "seed")}
-    values = {key: [name_of(value) if callable(value) else value for value in grid.grid[key]] for key in grid.grid}
+    values = {key: [method_name(value) if callable(value) else value for value in grid.grid[key]] for key in grid.grid}
     write_study(
         folder / "results.tex",
         sweep_wording.sweep_table(table),

@@ -3,8 +3,8 @@
 from pathlib import Path
 from typing import Any
 
-from tdmasim.experiments.what_if.changes import aftermath, gateways_of
-from tdmasim.experiments.what_if.replanning import Answers
+from tdmasim.experiments.what_if.changes import gateways_or_sink, impact_of
+from tdmasim.experiments.what_if.replanning import WhatIfAnalysis
 from tdmasim.reporting.charts.base_map import BaseMap
 from tdmasim.reporting.charts.figures import INK, Chart, styled
 from tdmasim.reporting.charts.layout import Layout, layout_from, layout_of
@@ -22,7 +22,7 @@ _MAPS = {
 _CROSS: dict[str, Any] = {"marker": "X", "linestyle": "", "color": INK, "mfc": "white", "mew": 0.6, "markersize": 6}
 
 
-def write_what_if(folder: Path, answers: Answers, warnings: list[str], figure_format: str) -> None:
+def write_what_if(folder: Path, answers: WhatIfAnalysis, warnings: list[str], figure_format: str) -> None:
     table, plan = answers.table, answers.unchanged
     with styled():
         maps = [_map(answers, kind) for kind in _MAPS if (table["change"] == kind).any()]
@@ -42,7 +42,7 @@ def write_what_if(folder: Path, answers: Answers, warnings: list[str], figure_fo
     )
 
 
-def _map(answers: Answers, kind: str) -> Chart:
+def _map(answers: WhatIfAnalysis, kind: str) -> Chart:
     table, scenario, losing = answers.table, answers.unchanged.scenario, kind.startswith("lose")
     by, rows = what_if_wording.compared_by(table), table[table["change"] == kind]
     ratio = rows[by.column] / (table[by.column].iloc[0] or float("nan"))
@@ -69,7 +69,7 @@ def _map(answers: Answers, kind: str) -> Chart:
         names = [name for own in sites.values() for name in own]
         drawn.mark(failures["subject"], "single point of failure", "o", size_pt=11)
         drawn.mark(dict.fromkeys(names) if kind == "add" else (), "new site", "s", size_pt=9)
-    drawn.mark(gateways_of(scenario), "gateway", "*", size_pt=17)  # Only an outline, so that its colour shows.
+    drawn.mark(gateways_or_sink(scenario), "gateway", "*", size_pt=17)  # Only an outline, so that its colour shows.
     drawn.mark([name for name in scenario.unreachable if name in drawn.layout.at], "not connected", "D", size_pt=9)
     caption = "Against the network as it is. "
     caption += "A loss that cuts flows off counts as 100%. " * bool(len(failures))
@@ -81,12 +81,12 @@ def _map(answers: Answers, kind: str) -> Chart:
     return Chart(kind, _MAPS[kind], caption.strip(), drawn.finish(first=names), data)
 
 
-def _layout(answers: Answers) -> Layout:
+def _layout(answers: WhatIfAnalysis) -> Layout:
     """The network with the sites of every file in it."""
     scenario = answers.unchanged.scenario
     added = [change for change in answers.changes if change.kind == "add"]
     nodes = [*scenario.topology.nodes, *(node for change in added for node in change.nodes)]
-    afters = (aftermath(scenario, change) for change in added)
+    afters = (impact_of(scenario, change) for change in added)
     links = [link for after in afters if after.flows for link in after.applied_to(scenario).network.links]
     places = {node.id: None if node.x is None or node.y is None else (node.x, node.y) for node in nodes}
     return layout_from(places, [*scenario.network.links, *links])

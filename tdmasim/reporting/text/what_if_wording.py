@@ -6,7 +6,7 @@ from typing import Any
 import pandas as pd
 
 from tdmasim import phrases
-from tdmasim.experiments.what_if.ranking import LOSSES
+from tdmasim.experiments.what_if.ranking import LOSS_KINDS
 from tdmasim.model.plan import CLOSED_GAP
 from tdmasim.reporting.text import quantities
 from tdmasim.reporting.text.headroom import among_connected, headroom_words
@@ -27,12 +27,12 @@ def compared_by(table: pd.DataFrame) -> quantities.Quantity:
 
 def single_points(table: pd.DataFrame) -> pd.DataFrame:
     """The losses that cut flows off, or leave none."""
-    return table[table["change"].isin(LOSSES) & (table["cut_off"].astype(bool) | (table["flows"] == 0))]
+    return table[table["change"].isin(LOSS_KINDS) & (table["cut_off"].astype(bool) | (table["flows"] == 0))]
 
 
 def ranked_table(table: pd.DataFrame, brief: bool = False) -> TextTable:
     by = compared_by(table)
-    shared = table.assign(losing=table["change"].isin(LOSSES)).duplicated(["losing", "rank"], keep=False)
+    shared = table.assign(losing=table["change"].isin(LOSS_KINDS)).duplicated(["losing", "rank"], keep=False)
     rows = [
         row
         | {key: row[key] or "–" for key in ("effect", "verdict", "service")}
@@ -61,7 +61,7 @@ def ranked_table(table: pd.DataFrame, brief: bool = False) -> TextTable:
 
 def _first_rows(whole: TextTable, table: pd.DataFrame) -> TextTable:
     """The network as it is, the worst losses and the best gains."""
-    losing = table["change"].iloc[1:].isin(LOSSES)
+    losing = table["change"].iloc[1:].isin(LOSS_KINDS)
     if len(losing) <= MOST_ROWS:
         return whole
     places = losing.groupby(losing).cumcount()
@@ -108,7 +108,7 @@ def about_changes(table: pd.DataFrame, method: str) -> list[str]:
         return f"{change}, and {state(best)}.{level}"
 
     lines = [] if unchanged["error"] else [f"As it is, {state(unchanged)}."]
-    losses = [row for row in changes if row["change"] in LOSSES]
+    losses = [row for row in changes if row["change"] in LOSS_KINDS]
     if points := single_points(table).to_dict("records"):
         named = phrases.some(f"{_subject(row)} ({_cost(row)})" for row in points)
         lines.append(f"{phrases.count(len(points), 'single point')} of failure: {named}.")
@@ -116,7 +116,7 @@ def about_changes(table: pd.DataFrame, method: str) -> list[str]:
         lines.append("None of these losses cuts off another site's flow.")
     if survived := [row for row in losses if row["flows"] and not row["cut_off"] and not row["error"]]:
         lines.append(f"Worst {'other ' * bool(points)}loss: {first(survived)}")
-    if gains := [row for row in changes if row["change"] not in LOSSES and not row["error"]]:
+    if gains := [row for row in changes if row["change"] not in LOSS_KINDS and not row["error"]]:
         proven = any(row["effect"] == "better" for row in gains)
         lines.append(f"Best gain: {first(gains)}" + " No gain is proven." * (not proven))
     if (widest := table["gap"].max()) > CLOSED_GAP:
