@@ -1,4 +1,4 @@
-"""Save the data behind a page. This comes before any drawing, so that a failure in drawing loses nothing."""
+"""Check a report's folder and save its data. Both come before any drawing, so that a failure there loses nothing."""
 
 import json
 from collections.abc import Mapping

@@ -1,4 +1,4 @@
-"""What every map is drawn on: nodes, links and names, and the marks, colours and arrows that go over them."""
+"""The base of every map: nodes, links and names, and the marks, colours and arrows that go over them."""
 
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
@@ -22,22 +22,26 @@ from tdmasim.reporting.charts.layout import Layout
 from tdmasim.reporting.charts.map_labels import MapLabels
 from tdmasim.reporting.text.names import in_reading_order, short_names
 
-FAINT = "#D5D5D5"  # For links behind something else.
-_MOST_VECTOR_LINKS = 5000
-_LIGHT_TO_DARK = ListedColormap(colormaps["magma_r"](np.linspace(0.08, 0.85, 64)))  # In greyscale too.
+FAINT = "#D5D5D5"  # The colour of links that are only a background.
+_MOST_VECTOR_LINKS = 5000  # More links than this are rasterised.
+_LIGHT_TO_DARK = ListedColormap(colormaps["magma_r"](np.linspace(0.08, 0.85, 64)))  # It works in greyscale too.
 
 
 def _height_in(layout: Layout) -> float:
-    """For a map one column wide with its axis and no legend."""
+    """Return the height of a map that is one column wide, with its axis and without a legend."""
     east, north = np.ptp(layout.points, axis=0)
     return float(np.clip(2.8 * north / (east or north or 1), 1.0, 3.2)) + 0.45
 
 
 class BaseMap:
-    """Make one inside `styled`, add to it, and call `finish`. Unless it is on an Axes, it sizes its figure."""
+    """A map of a network's nodes and links, to which marks, colours and arrows are added.
+
+    Make it inside `styled`, add to it, and call `finish`. It is drawn `on` the given axes, the given figure or a new
+    figure, and sets the figure's size unless it was given axes. `shade` is the colour of the links.
+    """
 
     def __init__(self, layout: Layout, on: Axes | Figure | None = None, shade: str = FAINT) -> None:
-        self.layout, self._own = layout, not isinstance(on, Axes)
+        self.layout, self._owns_figure = layout, not isinstance(on, Axes)
         if not isinstance(on, Axes):
             figure = on or Figure(layout="constrained")
             figure.set_size_inches(WIDTH_IN, _height_in(layout))
@@ -45,47 +49,48 @@ class BaseMap:
         self.axes = axes = on
         self._dot_pt = 3.0 if len(layout.at) <= 100 else 1.8
         self._radii_pt = dict.fromkeys(layout.at, self._dot_pt / 2)
-        self._keys: list[Artist] = []
-        self._heads = np.zeros((0, 2))
+        self._legend_entries: list[Artist] = []
+        self._arrowheads = np.zeros((0, 2))
         lines = [(layout.at[a], layout.at[b]) for a, b in layout.pairs]
         many = len(lines) > _MOST_VECTOR_LINKS
         axes.add_collection(LineCollection(lines, colors=shade, linewidths=0.45, rasterized=many, zorder=1))
         x, y = layout.points.T
         axes.scatter(x, y, s=self._dot_pt**2, color=INK, linewidth=0, zorder=4)
-        self._frame_it()
+        self._set_up_axes()
 
     @property
     def figure(self) -> Figure:
         return self.axes.figure.figure
 
     def mark(self, nodes: Iterable[str], label: str, marker: str, fill: str = "none", size_pt: float = 8) -> None:
-        """A symbol on each node, and a key in the legend. Without a fill it goes round other symbols."""
+        """Put a symbol on each node, and an entry in the legend. A symbol without a fill can surround another."""
         if names := list(nodes):
-            look: dict[str, Any] = {"marker": marker, "markerfacecolor": fill, "markeredgewidth": 0.6, "color": INK}
+            style: dict[str, Any] = {"marker": marker, "markerfacecolor": fill, "markeredgewidth": 0.6, "color": INK}
             crowded = self._dot_pt / 4 if len(names) > min(30, 3000 / len(self.layout.at)) else 1
             points = np.array([self.layout.at[name] for name in names]).T
-            self.axes.plot(*points, linestyle="", markersize=size_pt * crowded, zorder=5, **look)
-            self.key(label, linestyle="", markersize=min(size_pt, 7), **look)
-            self._grow(names, size_pt * crowded)
+            self.axes.plot(*points, linestyle="", markersize=size_pt * crowded, zorder=5, **style)
+            self.add_legend_entry(label, linestyle="", markersize=min(size_pt, 7), **style)
+            self._record_mark_size(names, size_pt * crowded)
 
-    def key(self, label: str, **look: Any) -> None:
-        self._keys.append(Line2D([], [], label=in_reading_order(label), **look))
+    def add_legend_entry(self, label: str, **style: Any) -> None:
+        """Add an entry to the legend, drawn with these properties of a matplotlib line."""
+        self._legend_entries.append(Line2D([], [], label=in_reading_order(label), **style))
 
     def colour_nodes(self, values: Mapping[str, float], label: str) -> None:
-        """Higher values are darker. Nodes without a finite value stay plain."""
+        """Colour nodes by value, darker for higher, with a colour bar. Those without a finite value stay plain."""
         known = {name: value for name, value in values.items() if np.isfinite(value)}
         if known:
             size_pt, (x, y) = 2 * self._dot_pt, np.array([self.layout.at[name] for name in known]).T
-            colours = self._scale(list(known.values()), label)
+            colours = self._add_colour_bar(list(known.values()), label)
             self.axes.scatter(x, y, s=size_pt**2, c=colours, edgecolors=INK, linewidth=0.4, zorder=4.5)
-            self._grow(known, size_pt)
+            self._record_mark_size(known, size_pt)
 
     def colour_links(self, values: Mapping[LinkName, float], label: str) -> None:
-        """Higher values are darker, and on top. Links without a finite value stay plain."""
+        """Colour links by value as `colour_nodes` does nodes, with the higher values on top."""
         known = sorted((link for link in values if np.isfinite(values[link])), key=values.__getitem__)
         if known:
             lines = [(self.layout.at[a], self.layout.at[b]) for a, b in known]
-            colours = self._scale([values[link] for link in known], label)
+            colours = self._add_colour_bar([values[link] for link in known], label)
             self.axes.add_collection(LineCollection(lines, colors=colours, linewidths=0.7 * self._dot_pt, zorder=2))
 
     def arrows(
@@ -96,12 +101,15 @@ class BaseMap:
         dashes: Any = "-",
         aside: Sequence[float] | float = 0,
     ) -> None:
-        """Each link, with a head past its middle. `aside` moves it to its right, in about the width of a line."""
+        """Draw each link as a line with an arrowhead just past its middle.
+
+        `aside` moves a link to its right by about that many line widths, so that parallel lines stay apart.
+        """
         if not links:
             return
         starts, ends = (np.array([self.layout.at[link[end]] for link in links]) for end in (0, 1))
-        ways = (ends - starts) / np.maximum(np.linalg.norm(ends - starts, axis=1, keepdims=True), 1e-12)
-        shift = ways[:, ::-1] * (1, -1) * np.reshape(aside, (-1, 1)) * np.ptp(self.layout.points, axis=0).max() / 110
+        directions = (ends - starts) / np.maximum(np.linalg.norm(ends - starts, axis=1, keepdims=True), 1e-12)
+        shift = directions[:, ::-1] * (1, -1) * np.reshape(aside, (-1, 1)) * np.ptp(self.layout.points, axis=0).max() / 110
         lines = np.stack([starts + shift, ends + shift], axis=1)
         many = len(links) > _MOST_VECTOR_LINKS
         self.axes.add_collection(
@@ -114,25 +122,29 @@ class BaseMap:
         heads, head_in = starts + shift + 0.6 * (ends - starts), (2.6 + self._dot_pt) / 72
         shape: dict[str, Any] = {"width": head_in / 5, "headwidth": 4.6, "headlength": 5, "headaxislength": 4.4}
         place: dict[str, Any] = {"angles": "xy", "pivot": "mid", "units": "inches", "scale_units": "inches"}
-        look: dict[str, Any] = {"color": 0.6 * np.array(to_rgb(colour)), "edgecolor": "white", "linewidth": 0.2}
-        self.axes.quiver(*heads.T, *ways.T, scale=1 / head_in, zorder=2.5, **shape, **place, **look)
-        self._heads = np.vstack([self._heads, heads])
+        style: dict[str, Any] = {"color": 0.6 * np.array(to_rgb(colour)), "edgecolor": "white", "linewidth": 0.2}
+        self.axes.quiver(*heads.T, *directions.T, scale=1 / head_in, zorder=2.5, **shape, **place, **style)
+        self._arrowheads = np.vstack([self._arrowheads, heads])
 
     def finish(self, first: Iterable[str] = (), notes: Mapping[str, str] | None = None) -> Figure:
-        """Adds the legend, and the names with their `notes`. Where not all fit, `first` win, then marked nodes."""
+        """Add the legend and the nodes' names, each with its entry in `notes`, and return the figure.
+
+        Where not all names fit, the nodes in `first` have priority, and then those with the largest marks.
+        """
         index = {name: i for i, name in enumerate(self.layout.at)}
         names = short_names(index, 24 if len(index) <= 12 else 16)
         names |= {name: in_reading_order(f"{names[name]}: {note}") for name, note in (notes or {}).items()}
-        # Of many nodes only some are tried, and in the file's order those would all be in one corner.
+        # Only so many names are tried. Interleave the nodes, or the first in the file might all be in one corner.
         spread = sorted(index, key=lambda name: index[name] % (1 + len(index) // 100))
         order = dict.fromkeys((*first, *sorted(spread, key=lambda name: -self._radii_pt[name])))
         radii_pt = np.array(list(self._radii_pt.values()))
-        MapLabels(self.axes, {index[name]: names[name] for name in order}, self.layout.points, radii_pt, self._heads)
-        if self._keys:
-            self._legend()
+        MapLabels(self.axes, {index[name]: names[name] for name in order}, self.layout.points, radii_pt, self._arrowheads)
+        if self._legend_entries:
+            self._add_legend()
         return self.figure
 
-    def _frame_it(self) -> None:
+    def _set_up_axes(self) -> None:
+        """Fit the axes to the nodes, and label them in metres or kilometres if the map is to scale."""
         axes, points = self.axes, self.layout.points
         span = float(np.ptp(points, axis=0).max()) or 1.0
         axes.update_datalim([points.min(axis=0) - 0.03 * span, points.max(axis=0) + 0.03 * span])
@@ -148,24 +160,26 @@ class BaseMap:
             axis.set_major_locator(MaxNLocator(4 if np.abs(points).max() / metres > 1e5 else 6, steps=[1, 2, 5, 10]))
             axis.set_major_formatter(FuncFormatter(lambda value, _: f"{round(value / metres, 9) + 0:.10g}"))
 
-    def _grow(self, names: Iterable[str], size_pt: float) -> None:
+    def _record_mark_size(self, names: Iterable[str], size_pt: float) -> None:
+        """Record that these nodes have a mark of this diameter, so that names keep clear of it."""
         self._radii_pt |= {name: max(self._radii_pt[name], size_pt / 2) for name in names}
 
-    def _scale(self, values: list[float], label: str) -> np.ndarray:
+    def _add_colour_bar(self, values: list[float], label: str) -> np.ndarray:
+        """Add a colour bar that covers 0 and the values, and return each value's colour."""
         low, high = min(0, *values), max(0, *values)
         scale = ScalarMappable(Normalize(low, high if high > low else 1), _LIGHT_TO_DARK)
         self.figure.colorbar(scale, ax=self.axes, location="top", label=label, aspect=35, pad=0.02)
         self._make_room(0.45)
         return scale.to_rgba(np.array(values))
 
-    def _legend(self) -> None:
-        longest = max(cell_len(str(key.get_label())) for key in self._keys)
+    def _add_legend(self) -> None:
+        longest = max(cell_len(str(key.get_label())) for key in self._legend_entries)
         columns = 1 if longest > 25 else 2 if longest > 15 else 3
-        type_pt = float(self.axes.xaxis.label.get_fontsize())  # On a user's axes it is theirs.
+        type_pt = float(self.axes.xaxis.label.get_fontsize())  # A user's own axes may have another size.
         drop_pt = 3.5 * type_pt if self.layout.to_scale else 15
         drop = ScaledTranslation(0, -drop_pt / 72, self.figure.dpi_scale_trans)
         self.axes.legend(
-            handles=self._keys,
+            handles=self._legend_entries,
             loc="upper center",
             bbox_to_anchor=(0.46 if self.layout.to_scale else 0.5, 0),
             bbox_transform=self.axes.transAxes + drop,
@@ -173,8 +187,9 @@ class BaseMap:
             fontsize=SMALL_PT,
             borderpad=0,
         )
-        self._make_room(0.14 * -(-len(self._keys) // columns))
+        self._make_room(0.14 * -(-len(self._legend_entries) // columns))
 
     def _make_room(self, inches: float) -> None:
-        if self._own:
+        """Make the figure taller, unless the axes are the caller's."""
+        if self._owns_figure:
             self.figure.set_figheight(self.figure.get_figheight() + inches)

@@ -1,4 +1,4 @@
-"""What every figure shares: its style, its data, and how it is saved."""
+"""What every figure shares: its style, its size, its data, and how it is saved."""
 
 import io
 import warnings
@@ -21,7 +21,7 @@ from matplotlib.transforms import blended_transform_factory
 from tdmasim.reporting.text.names import in_reading_order, short_names
 
 WIDTH_IN = 85 / 25.4  # One column of a journal. Figures are made at this size, so their type is as large as stated.
-SMALL_PT = 6.5  # For names on a map. Nothing is smaller.
+SMALL_PT = 6.5  # The smallest type in any figure, as for the names on a map.
 
 # Okabe and Ito's colours, which stay apart for colour-blind readers. In greyscale, markers and dashes tell lines apart.
 BLUE, ORANGE, GREEN, RED, PINK, SKY, GREY = "#0072B2", "#E69F00", "#009E73", "#D55E00", "#CC79A7", "#56B4E9", "#8A8A8A"
@@ -31,17 +31,17 @@ MARKERS = "osD^vPX*"
 DASHES: list[Any] = ["-", (0, (4, 1.2)), (0, (1, 1)), (0, (4, 1, 1, 1)), (0, (2, 2)), (0, (7, 1.5, 1, 1, 1, 1.5))]
 SHADES = ["#FFFFFF", "#F5C96B", "#3D94C6", "#0B3550"]  # For areas: each is darker than the last.
 
-# For names in scripts that matplotlib's own font lacks: what Linux, macOS and Windows usually have.
-_OTHER_SCRIPTS = (
+# Fonts that Linux, macOS and Windows usually have, for names in scripts that matplotlib's own font lacks.
+_FALLBACK_FONTS = (
     "Noto Sans CJK JP", "Noto Sans CJK SC", "Source Han Sans", "WenQuanYi Zen Hei", "Noto Sans Devanagari",
     "Noto Sans Bengali", "Noto Sans Tamil", "Noto Sans Thai", "Noto Sans Ethiopic", "Arial Unicode MS",
     "Microsoft YaHei", "Yu Gothic", "Malgun Gothic", "Nirmala UI", "Leelawadee UI", "Ebrima",
 )  # fmt: skip
-_INSTALLED = set(font_manager.get_font_names())
+_INSTALLED_FONTS = set(font_manager.get_font_names())
 
 _STYLE = {
     **sns.axes_style("whitegrid"),
-    "font.family": ["DejaVu Sans", *(name for name in _OTHER_SCRIPTS if name in _INSTALLED), "sans-serif"],
+    "font.family": ["DejaVu Sans", *(name for name in _FALLBACK_FONTS if name in _INSTALLED_FONTS), "sans-serif"],
     "font.sans-serif": ["DejaVu Sans", "Verdana", "sans-serif"],
     "font.size": 7,
     "axes.titlesize": 7.5,
@@ -69,6 +69,8 @@ _STYLE = {
 
 @dataclass(frozen=True)
 class Chart:
+    """A figure for a page, with the data that it shows. Both are saved in files called `name`."""
+
     name: str
     title: str
     caption: str
@@ -78,20 +80,21 @@ class Chart:
 
 @contextmanager
 def styled() -> Iterator[None]:
-    """Draw and save inside this. It leaves a script's own matplotlib settings as they were."""
+    """Apply the reports' style while figures are drawn and saved, and then restore the caller's matplotlib settings."""
     with matplotlib.rc_context(_STYLE), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing|constrained_layout not applied")
         warnings.filterwarnings("ignore", module="seaborn")
         yield
 
 
-def canvas(height: float = 2.2) -> tuple[Figure, Axes]:
-    """One column wide, and `height` inches high."""
-    figure = Figure(figsize=(WIDTH_IN, height), layout="constrained")
+def canvas(height_in: float = 2.2) -> tuple[Figure, Axes]:
+    """Return a new figure and its axes, one journal column wide and `height_in` inches high."""
+    figure = Figure(figsize=(WIDTH_IN, height_in), layout="constrained")
     return figure, figure.subplots()
 
 
 def rendered(figure: Figure, format: str) -> bytes:
+    """Return a figure as the bytes of an SVG, PDF or PNG file. It holds no date, so that runs can be compared."""
     file = io.BytesIO()
     undated = {"svg": {"Date": None}, "pdf": {"CreationDate": None}}.get(format)
     # Journals ask for Type 42 fonts, but matplotlib embeds most CJK fonts that way so that readers show blanks.
@@ -101,17 +104,18 @@ def rendered(figure: Figure, format: str) -> bytes:
 
 
 def _needs_other_fonts(figure: Figure) -> bool:
+    """Return whether the figure has a character that matplotlib's own font lacks."""
     own = font_manager.get_font(font_manager.findfont("DejaVu Sans")).get_charmap()
     return any(ord(c) not in own for text in figure.findobj(Text) for c in text.get_text() if c != "\n")
 
 
-def label(name: object, most: int = 18) -> str:
-    """One name, short enough for an axis. For several, `short_names` keeps them apart."""
+def shortened(name: object, most: int = 18) -> str:
+    """Shorten one text to about `most` columns. For several names, `short_names` keeps them distinct."""
     return short_names([str(name)], most)[str(name)]
 
 
 def legend_above(axes: Axes) -> None:
-    """Centred on the figure, since long names may push the axes aside."""
+    """Move the legend above the axes. It is centred on the figure, since long names may push the axes aside."""
     across = blended_transform_factory(axes.figure.transSubfigure, axes.transAxes)
     count = len(axes.get_legend().get_texts())  # type: ignore[union-attr]
     columns = 2 if count == 4 else 3
@@ -121,7 +125,10 @@ def legend_above(axes: Axes) -> None:
 
 
 def bars(names: list[str], values: pd.DataFrame, xlabel: str, ylabel: str, whole: bool = False) -> Figure:
-    """A row of bars per name, with a bar for each of up to four columns."""
+    """Draw a horizontal bar chart, with a group for each name and a bar for each of up to four columns of `values`.
+
+    With `whole`, the ticks are whole numbers.
+    """
     series = values.shape[1]
     figure, axes = canvas(0.65 + 0.2 * (series > 1) + 0.12 * (series > 3) + len(names) * (0.1 + 0.05 * series))
     shades = {1: SHADES[2:3], 2: SHADES[1::2]}.get(series, SHADES[-series:])

@@ -22,7 +22,7 @@ from tdmasim.reporting.charts.layout import layout_from, layout_of
 from tdmasim.reporting.text.advice import limits_shown
 from tdmasim.reporting.text.names import short_names
 
-LINK_SHADE = "#8DB8D6"  # Where the links are what a map shows.
+LINK_SHADE = "#8DB8D6"  # The colour of the links on a map that has no routes over them.
 _LIMITS_MARKED = 5
 
 
@@ -32,18 +32,21 @@ def draw_topology(
     path: str | os.PathLike[str],
     gateways: Sequence[str] = (),
 ) -> None:
-    """`positions` names every node, with None for each if they have none."""
+    """Save a map of nodes and links, in the format of the path's suffix.
+
+    `positions` has every node, with None for each if the network has no positions.
+    """
     format = Path(path).suffix.lower().lstrip(".")
     if format not in ("png", "svg", "pdf"):
         raise InputError(f"{path}: a drawing's name must end in .png, .svg or .pdf.")
     with styled():
-        drawn = BaseMap(layout_from(positions, links), shade=LINK_SHADE)
-        mark_ends(drawn, (), gateways)
-        write_file(path, rendered(drawn.finish(), format))
+        base_map = BaseMap(layout_from(positions, links), shade=LINK_SHADE)
+        mark_ends(base_map, (), gateways)
+        write_file(path, rendered(base_map.finish(), format))
 
 
-def roles(flows: Iterable[Flow | RoutedFlow], gateways: Iterable[str]) -> dict[str, str]:
-    """What each node at the end of a flow is."""
+def _node_roles(flows: Iterable[Flow | RoutedFlow], gateways: Iterable[str]) -> dict[str, str]:
+    """Map each gateway and each end of a flow to its role: "source", "sink", "source and sink" or "gateway"."""
     found: dict[str, str] = {}
     for flow in flows:
         for role, end in (("source", flow.source), ("sink", flow.destination)):
@@ -51,19 +54,21 @@ def roles(flows: Iterable[Flow | RoutedFlow], gateways: Iterable[str]) -> dict[s
     return found | dict.fromkeys(gateways, "gateway")
 
 
-def mark_ends(drawn: BaseMap, flows: Iterable[Flow | RoutedFlow], gateways: Iterable[str]) -> None:
-    found = roles(flows, gateways)
-    looks = {
+def mark_ends(base_map: BaseMap, flows: Iterable[Flow | RoutedFlow], gateways: Iterable[str]) -> None:
+    """Mark the sources, sinks and gateways, with a symbol for each role."""
+    found = _node_roles(flows, gateways)
+    symbols = {
         "source": ("^", "white", 5.5),
         "sink": ("s", INK, 4.5),
         "source and sink": ("D", "white", 4),
         "gateway": ("*", SHADES[1], 11),
     }
-    for role, look in looks.items():
-        drawn.mark([name for name in found if found[name] == role], role, *look)
+    for role, symbol in symbols.items():
+        base_map.mark([name for name in found if found[name] == role], role, *symbol)
 
 
 def link_loads(flows: Iterable[RoutedFlow]) -> dict[LinkName, float]:
+    """Return the total rate in bit/s that these flows route over each link."""
     loads: dict[LinkName, float] = defaultdict(float)
     for path in (path for flow in flows for path in flow.paths if path.rate_bps > 0):
         for link in pairwise(path.nodes):
@@ -72,11 +77,12 @@ def link_loads(flows: Iterable[RoutedFlow]) -> dict[LinkName, float]:
 
 
 def limiting_nodes(plan: Plan) -> list[str]:
+    """Return the few most important bottleneck nodes, which maps mark."""
     return list(dict.fromkeys(limit.node for limit in limits_shown(plan).nodes))[:_LIMITS_MARKED]
 
 
-def draw_routes(drawn: BaseMap, plan: Plan, flows: Sequence[RoutedFlow]) -> None:
-    """A few flows each get their own line. More are added up."""
+def draw_routes(base_map: BaseMap, plan: Plan, flows: Sequence[RoutedFlow]) -> None:
+    """Draw these flows' routes and finish the map. A few flows each get a line of their own, and more are added up."""
     served = [flow for flow in flows if flow.rate_bps > 0]
     names = short_names((flow.id for flow in served), 22)
     with_ends = {f.id: printable(f"{f.id}: {end_name(f.source)}→{end_name(f.destination)}") for f in served}
@@ -94,22 +100,23 @@ def draw_routes(drawn: BaseMap, plan: Plan, flows: Sequence[RoutedFlow]) -> None
             pair = frozenset((a, b))
             aside.append((lanes[pair] - (sharing[pair] - 1) / 2) * (1 if a < b else -1))
             lanes[pair] += 1
-        drawn.arrows(list(loads), colour, [0.6 + 1.4 * bps / heaviest for bps in loads.values()], dashes, aside)
-        drawn.key(name, color=colour, linestyle=dashes, linewidth=1.5)
-    end_nodes = roles(flows, ())
-    mark_ends(drawn, flows, [name for name in plan.scenario.gateways if name in end_nodes])
+        base_map.arrows(list(loads), colour, [0.6 + 1.4 * bps / heaviest for bps in loads.values()], dashes, aside)
+        base_map.add_legend_entry(name, color=colour, linestyle=dashes, linewidth=1.5)
+    end_nodes = _node_roles(flows, ())
+    mark_ends(base_map, flows, [name for name in plan.scenario.gateways if name in end_nodes])
     limits = limiting_nodes(plan) if len(flows) == len(plan.flows) else []
-    drawn.mark(limits, "bottleneck", "o", size_pt=10)
+    base_map.mark(limits, "bottleneck", "o", size_pt=10)
     total = link_loads(served)
     busy = [name for link in sorted(total, key=lambda link: -total[link]) for name in link]
     many_ends = len(end_nodes) > 30
-    drawn.finish([*plan.scenario.gateways, *limits, *(() if many_ends else end_nodes), *busy])
+    base_map.finish([*plan.scenario.gateways, *limits, *(() if many_ends else end_nodes), *busy])
 
 
 def route_map(plan: Plan) -> Chart:
-    drawn = BaseMap(layout_of(plan.scenario.network))
-    draw_routes(drawn, plan, plan.frame.flows)
-    at = drawn.layout.at if drawn.layout.to_scale else dict.fromkeys(drawn.layout.at, (None, None))
+    """Chart the routes of all the frame's flows."""
+    base_map = BaseMap(layout_of(plan.scenario.network))
+    draw_routes(base_map, plan, plan.frame.flows)
+    at = base_map.layout.at if base_map.layout.to_scale else dict.fromkeys(base_map.layout.at, (None, None))
     rows = [
         (flow.id, a, b, *at[a], *at[b], path.rate_bps)
         for flow in plan.frame.flows
@@ -117,5 +124,5 @@ def route_map(plan: Plan) -> Chart:
         for a, b in pairwise(path.nodes)
     ]
     columns = ["flow", "sender", "receiver", "sender_x_m", "sender_y_m", "receiver_x_m", "receiver_y_m", "rate_bps"]
-    caption = f"The frame's routes; wider lines carry more. {drawn.layout.note}".strip()
-    return Chart("network", "Network and routes", caption, drawn.figure, pd.DataFrame(rows, columns=columns))
+    caption = f"The frame's routes; wider lines carry more. {base_map.layout.note}".strip()
+    return Chart("network", "Network and routes", caption, base_map.figure, pd.DataFrame(rows, columns=columns))

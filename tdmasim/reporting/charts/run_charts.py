@@ -1,4 +1,4 @@
-"""The figures of one run."""
+"""The figures of one run. A function returns None where the run has nothing for it to show."""
 
 import pandas as pd
 import seaborn as sns
@@ -8,13 +8,14 @@ from tdmasim.model.plan import Plan
 from tdmasim.phrases import number, power_unit, rate_unit, time_unit
 from tdmasim.reporting.charts.figures import BLUE, GREY, INK, ORANGE, SHADES, Chart, bars, canvas, legend_above
 from tdmasim.reporting.text.names import link_names, short_names
-from tdmasim.reporting.text.run_wording import span_unit
+from tdmasim.reporting.text.run_wording import lifetime_unit
 from tdmasim.reporting.text.tables import MOST_ROWS
 
 _MOST_BARS = 12
 
 
 def _objective_axis(plan: Plan, largest: float) -> tuple[str, float]:
+    """Return the label of an axis that shows the objective up to `largest`, and the size of its unit."""
     if plan.objective == "deadline":
         return "Smallest deadline / worst delay", 1.0
     if plan.scenario.objective_is_a_share:
@@ -24,19 +25,20 @@ def _objective_axis(plan: Plan, largest: float) -> tuple[str, float]:
     return f"Total throughput ({unit})" if plan.objective == "sum" else f"Smallest rate{weighted} ({unit})", size
 
 
-def _names(ids: pd.Series) -> list[str]:
+def _short_labels(ids: pd.Series) -> list[str]:
     return list(short_names(ids).values())
 
 
-def funnel(plan: Plan, result: Result) -> Chart:
+def objective_stages(plan: Plan, result: Result) -> Chart:
+    """Chart the objective at each stage: the bound, the prediction, the frame and the measurement."""
     flows, stages = result.flows, {"Proven bound": plan.upper_bound, "Predicted": plan.objective_value}
     if plan.objective == "deadline":
         cut_off = (flows["delivered"] == 0) & ((flows["dropped"] > 0) | (flows["frame_bps"] == 0))
         stages["Measured"] = (flows["deadline_s"] / flows["delay_max_s"]).mask(cut_off, 0).min()
         caption = "From 1 up, every deadline is met. Measured goes by the slowest packets that arrived."
     else:
-        of = plan.scenario.objective_value
-        stages |= {"Frame": of(flows["frame_bps"]), "Measured": of(flows["measured_bps"])}
+        objective_of = plan.scenario.objective_value
+        stages |= {"Frame": objective_of(flows["frame_bps"]), "Measured": objective_of(flows["measured_bps"])}
         caption = (
             "No valid schedule beats the bound on this objective. The frame has whole slots. Measured is what arrived."
         )
@@ -59,13 +61,14 @@ def funnel(plan: Plan, result: Result) -> Chart:
 
 
 def flow_rates(result: Result) -> Chart:
+    """Chart each flow's rates as bars or, for many flows, as a scatter plot of measured against expected."""
     demands = bool(result.flows["demand_bps"].notna().any())
     stages = ["Demand"] * demands + ["Predicted", "Frame", "Measured"]
     data = result.flows[["id", *(f"{stage.lower()}_bps" for stage in stages)]]
     unit, size = rate_unit(data.iloc[:, 1:].max(axis=None))
     values = data.iloc[:, 1:].set_axis(stages, axis=1) / size
     if len(data) <= MOST_ROWS:
-        figure = bars(_names(data["id"]), values, f"Throughput ({unit})", "Flow")
+        figure = bars(_short_labels(data["id"]), values, f"Throughput ({unit})", "Flow")
         return Chart("flows", "Predicted against measured", "Each flow's rates.", figure, data)
     wanted = "Demand" if result.flows["demand_bps"].notna().all() else "Predicted"
     figure, axes = canvas()
@@ -77,6 +80,7 @@ def flow_rates(result: Result) -> Chart:
 
 
 def deadlines(result: Result) -> Chart | None:
+    """Chart the planned and measured worst delays of the tightest flows, as shares of their deadlines."""
     data = result.flows[["id", "deadline_s", "worst_delay_s", "delay_max_s", "deadline_missed"]]
     used = data[["worst_delay_s", "delay_max_s"]].div(data["deadline_s"], axis=0).dropna(how="all") * 100
     if used.empty:
@@ -84,7 +88,7 @@ def deadlines(result: Result) -> Chart | None:
     used = used.set_axis(["Worst delay, as planned", "Longest seen"], axis=1).dropna(axis=1, how="all")
     worst = used.loc[used.max(axis=1).nlargest(_MOST_BARS).index]
     xlabel = "Delay" if used.shape[1] > 1 else used.columns[0]
-    figure = bars(_names(data["id"][worst.index]), worst, f"{xlabel} (% of the deadline)", "Flow")
+    figure = bars(_short_labels(data["id"][worst.index]), worst, f"{xlabel} (% of the deadline)", "Flow")
     figure.axes[0].axvline(100, color=INK, linestyle="--", linewidth=0.8)
     figure.axes[0].set_xlim(0, 1.05 * max(100, worst.max(axis=None)))
     caption = f"The {len(worst)} tightest of {len(used):,} flows. " * (len(worst) < len(used))
@@ -92,28 +96,30 @@ def deadlines(result: Result) -> Chart | None:
 
 
 def batteries(result: Result) -> Chart | None:
+    """Chart the battery life of the nodes that draw most power or, without batteries, that power."""
     if result.nodes is None or "power_w" not in result.nodes:
         return None
     worst = result.nodes.nlargest(_MOST_BARS, "power_w")
     unit, size = power_unit(worst["power_w"].max())
     title, values, xlabel = "Power", worst[["power_w"]] / size, f"Power ({unit})"
     if result.lifetime_s is not None:
-        unit, size = span_unit(result.lifetime_s)
+        unit, size = lifetime_unit(result.lifetime_s)
         title, values = "Battery life", worst.loc[worst["power_w"] > 0, ["lifetime_s"]] / size
         xlabel = f"Lifetime ({unit})"
-    figure = bars(_names(worst["id"][values.index]), values, xlabel, "Node")
+    figure = bars(_short_labels(worst["id"][values.index]), values, xlabel, "Node")
     caption = f"The {len(values)} of {len(result.nodes):,} nodes that draw most." * (len(values) < len(result.nodes))
     return Chart("nodes", title, caption, figure, result.nodes)
 
 
 def delays(result: Result) -> Chart | None:
+    """Chart each flow's mean and 99th-percentile delay as bars or, for many flows, as cumulative distributions."""
     data = result.flows[["id", "delay_mean_s", "delay_median_s", "delay_p99_s"]].dropna()
     if data.empty:
         return None
     unit, size = time_unit(data["delay_p99_s"].max())
     values = data[["delay_mean_s", "delay_p99_s"]].set_axis(["Mean", "99th percentile"], axis=1) / size
     if len(data) <= MOST_ROWS:
-        figure = bars(_names(data["id"]), values, f"Delay ({unit})", "Flow")
+        figure = bars(_short_labels(data["id"]), values, f"Delay ({unit})", "Flow")
     else:
         figure, axes = canvas()
         for name, colour, dashes in zip(values, (BLUE, ORANGE), ("-", "--"), strict=True):
@@ -125,6 +131,7 @@ def delays(result: Result) -> Chart | None:
 
 
 def queues(result: Result) -> Chart | None:
+    """Chart the peak length of the longest queues."""
     if result.links.empty or not result.links["peak_queue"].any():
         return None
     data = result.links.nlargest(_MOST_BARS, "peak_queue")[
@@ -135,7 +142,8 @@ def queues(result: Result) -> Chart | None:
     return Chart("queues", "Longest queues", "Over the whole run.", figure, data)
 
 
-def over_time(result: Result) -> Chart:
+def throughput_over_time(result: Result) -> Chart:
+    """Chart the total delivered throughput over the run, against the frame's rate."""
     data = result.throughput_over_time
     total = data.sum(axis=1)
     unit, size = rate_unit(max(total.max(), result.frame_bps))
@@ -159,6 +167,7 @@ def over_time(result: Result) -> Chart:
 
 
 def drops(result: Result) -> Chart | None:
+    """Chart the number of dropped packets by cause."""
     data = pd.DataFrame(result.packets["dropped"].items(), columns=["cause", "packets"])
     if data.empty:
         return None
@@ -167,6 +176,7 @@ def drops(result: Result) -> Chart | None:
 
 
 def search_history(plan: Plan) -> Chart | None:
+    """Chart how the objective and its bound moved during the planner's search."""
     if plan.search is None or plan.planned_for_other_radios or len(plan.search.history) < 2:
         return None
     data = pd.DataFrame([point.model_dump() for point in plan.search.history])

@@ -1,4 +1,4 @@
-"""One slot on the map: who sends, where the beams go, and what is lost."""
+"""The map of one slot: who sends, where the beams go, and what is lost."""
 
 from collections import defaultdict
 
@@ -16,32 +16,34 @@ from tdmasim.reporting.charts.frame_charts import channel_names
 from tdmasim.simulation.media.evaluations import slot_evaluations
 
 
-def draw_slot(drawn: BaseMap, plan: Plan, slot: int) -> None:
+def draw_slot(base_map: BaseMap, plan: Plan, slot: int) -> None:
+    """Draw a slot's transmissions, received or lost as the simulator's medium judges them, and finish the map."""
     beams = slot_evaluations(plan).evaluate_set(plan.frame.slots[slot]).beams
     active = {beam.link for beam in beams}
     for name, colour, dashes, lost in (("received", BLUE, DASHES[0], False), ("lost", RED, DASHES[1], True)):
         if own := [beam for beam in beams if bool(beam.fault) == lost]:
             links = [beam.link for beam in own]
-            _shapes(drawn, plan, [beam.link for beam in own if beam.fault != "beams"], colour)
-            drawn.arrows(links, colour, dashes=dashes, aside=[0.6 * (link[::-1] in active) for link in links])
-            drawn.key(name, color=colour, linestyle=dashes)
-    drawn.mark(dict.fromkeys(beam.link[0] for beam in beams), "sender", "^", "white", 5.5)
-    drawn.axes.set_title(f"Slot {slot}: {count(len(beams), 'link')}")
+            _draw_beam_outlines(base_map, plan, [beam.link for beam in own if beam.fault != "beams"], colour)
+            base_map.arrows(links, colour, dashes=dashes, aside=[0.6 * (link[::-1] in active) for link in links])
+            base_map.add_legend_entry(name, color=colour, linestyle=dashes)
+    base_map.mark(dict.fromkeys(beam.link[0] for beam in beams), "sender", "^", "white", 5.5)
+    base_map.axes.set_title(f"Slot {slot}: {count(len(beams), 'link')}")
     names, channels = channel_names(plan), defaultdict[str, set[int]](set)
     for beam in beams if names else ():
         channels[beam.link[1]].add(beam.channel)
     notes = {node: f"ch {','.join(names[i] for i in sorted(own))}" for node, own in channels.items()}
-    drawn.finish([node for beam in beams for node in beam.link[::-1]], notes)
+    base_map.finish([node for beam in beams for node in beam.link[::-1]], notes)
 
 
-def _shapes(drawn: BaseMap, plan: Plan, links: list[LinkName], colour: str) -> None:
+def _draw_beam_outlines(base_map: BaseMap, plan: Plan, links: list[LinkName], colour: str) -> None:
+    """Shade each sender's lobe or antenna pattern, turned towards its receiver."""
     (outlines, outline_of), reach_m = beam_outlines(plan), beam_reach_m(plan)
     shapes = []
     for sender, receiver in links if outlines else ():
-        start, end = (complex(*drawn.layout.at[name]) for name in (sender, receiver))
+        start, end = (complex(*base_map.layout.at[name]) for name in (sender, receiver))
         outline = outlines[outline_of[plan.scenario.network.index[sender]]] @ (1, 1j)
-        if start != end:  # Straight up there is no bearing.
+        if start != end:  # A vertical link has no bearing on the map.
             points = start + outline * (end - start) * (reach_m / abs(end - start) if reach_m else 1)
             shapes.append(np.column_stack([points.real, points.imag]))
     areas = PolyCollection(shapes, facecolors=to_rgba(colour, 0.08), edgecolors=to_rgba(colour, 0.35), zorder=1.5)
-    drawn.axes.add_collection(areas, autolim=False)
+    base_map.axes.add_collection(areas, autolim=False)

@@ -18,27 +18,30 @@ from tdmasim.reporting.text.names import short_names
 
 
 def comparison_charts(table: pd.DataFrame) -> Iterator[Chart]:
-    """What was maximised comes first. A measure that no plan has gets no chart."""
+    """Yield a bar chart of the methods for each measure that any plan has, starting with the objective."""
     table = quantities.with_objectives(table)
     short = short_names(table["method"])
 
-    def single(quantity: quantities.Quantity) -> Chart:
+    def chart_of(quantity: quantities.Quantity) -> Chart:
         rows = table.dropna(subset=quantity.column)
         values = rows[[quantity.column]] / quantity.size
         figure = bars([short[name] for name in rows["method"]], values, quantity.label, "", quantity.whole)
         return Chart(quantity.column, quantity.title, quantity.caption, figure, rows[["method", quantity.column]])
 
-    yield from map(single, quantities.maximised(table))
+    yield from map(chart_of, quantities.maximised(table))
     rates = table[["predicted_bps", "frame_bps", "measured_bps"]]
     unit, size = rate_unit(rates.max(axis=None))
     values = rates.set_axis(["Predicted", "Frame", "Measured"], axis=1) / size
     figure = bars(list(short.values()), values, f"Total throughput ({unit})", "")
     yield Chart("throughput", "Throughput", "", figure, table[["method", *rates]])
-    yield from map(single, quantities.others(table))
+    yield from map(chart_of, quantities.others(table))
 
 
 def summarised(table: pd.DataFrame, keys: Sequence[str], column: str) -> pd.DataFrame:
-    """Per combination of the keys: the mean over seeds, and half the width of its 95% Student interval."""
+    """Return a column's mean over the seeds for each combination of `keys`.
+
+    Beside "mean" are "ci95", half the width of its 95% Student's t interval, and "seeds", their number.
+    """
     groups = table.astype({column: float}).dropna(subset=column).groupby(list(keys), sort=False)[column]
     return groups.agg(mean="mean", ci95=confidence_half_width, seeds="count").reset_index()
 
@@ -52,7 +55,11 @@ def interval_lines(
     size: float = 1.0,
     looks: Sequence[dict[str, Any]] | None = None,
 ) -> None:
-    """Draws what `summarised` gave. Series differ in marker as well as in colour."""
+    """Plot the means and intervals from `means_with_intervals` against the column `x`, in units of `size`.
+
+    There is a line for each value in `series` of the column `hue`. Lines differ in marker as well as in colour, and
+    `looks` overrides each one's matplotlib properties.
+    """
     palette: Any = PALETTE if len(series) <= len(PALETTE) else sns.color_palette("cividis", len(series))
     numeric = data[x].dtype.kind in "iuf"
     places = {value: i for i, value in enumerate(data[x].unique())}
@@ -95,6 +102,7 @@ def interval_lines(
 
 
 def load_charts(table: pd.DataFrame) -> Iterator[Chart]:
+    """Yield a load curve's charts of throughput and of delay, with the saturated loads shaded."""
     unit, size = rate_unit(table["offered_bps"].max())
     delay_unit, delay_size = time_unit(table["delay_p99_s"].max())
     saturated = table.loc[table["saturated"], "load"].min()

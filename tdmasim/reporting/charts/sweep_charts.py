@@ -7,30 +7,35 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from tdmasim.phrases import rate_unit
-from tdmasim.reporting.charts.figures import BLUE, GREY, RED, WIDTH_IN, Chart, canvas, label, legend_above
+from tdmasim.reporting.charts.figures import BLUE, GREY, RED, WIDTH_IN, Chart, canvas, shortened, legend_above
 from tdmasim.reporting.charts.study_charts import interval_lines, summarised
 from tdmasim.reporting.text import quantities
 from tdmasim.reporting.text.key_names import key_words, value_words
-from tdmasim.reporting.text.sweep_wording import leading, settings_words, varied_keys
+from tdmasim.reporting.text.sweep_wording import leading_quantities, settings_words, varied_keys
 
 _MOST_PANELS = 12
 
 
 def sweep_charts(table: pd.DataFrame) -> Iterator[Chart]:
-    """The numeric setting with most values goes along x, the method or the next makes lines, and others panels."""
+    """Yield a chart of each measure against the settings, and then one of measured against predicted throughput.
+
+    The numeric setting with most values goes along x. The method, or else the next setting, tells the lines apart. Each
+    combination of the other settings gets a panel.
+    """
     table = quantities.with_objectives(table)
     unset = [key for key in varied_keys(table) if table[key].isna().any()]
     table = table.assign(**{key: table[key].astype(object).fillna("unset") for key in unset})
     keys = sorted(varied_keys(table), key=lambda key: (table[key].dtype.kind not in "iuf", -table[key].nunique()))
     if "plan.method" in keys[2:]:
         keys.insert(1, keys.pop(keys.index("plan.method")))
-    for quantity in (*leading(table), *quantities.others(table)):
-        yield _against_settings(table, keys, quantity)
+    for quantity in (*leading_quantities(table), *quantities.others(table)):
+        yield _quantity_chart(table, keys, quantity)
     if len(data := table[[*dict.fromkeys((*keys, "seed")), "verdict", "predicted_bps", "measured_bps"]].dropna()):
-        yield _agreement(data)
+        yield _agreement_chart(data)
 
 
-def _against_settings(table: pd.DataFrame, keys: list[str], quantity: quantities.Quantity) -> Chart:
+def _quantity_chart(table: pd.DataFrame, keys: list[str], quantity: quantities.Quantity) -> Chart:
+    """Chart one quantity, with the first key along x, a line for each value of the second, and panels for the rest."""
     x, hue, rest = keys[0], keys[1] if len(keys) > 1 else None, keys[2:]
     data = summarised(table, keys, quantity.column)
     xlabel, x_size = key_words(x, table[x])
@@ -51,7 +56,7 @@ def _against_settings(table: pd.DataFrame, keys: list[str], quantity: quantities
     for axes, (values, part) in zip(grid, panels, strict=False):
         interval_lines(axes, part, x, hue, series, quantity.size)
         axes.set(xlabel=xlabel, ylabel=textwrap.fill(quantity.label, 24 if len(quantity.label) > 30 else 30))
-        axes.set_title(textwrap.fill(label(settings_words(dict(zip(rest, values, strict=True))), 130), 48))
+        axes.set_title(textwrap.fill(shortened(settings_words(dict(zip(rest, values, strict=True))), 130), 48))
     top = ((data["mean"] + data["ci95"].fillna(0)) / quantity.size).max()
     grid[0].set_ylim(0, 1.08 * top or 1)
     if hue:
@@ -63,7 +68,8 @@ def _against_settings(table: pd.DataFrame, keys: list[str], quantity: quantities
     return Chart(quantity.column, quantity.title, f"{quantity.caption} {caption}".strip(), figure, data)
 
 
-def _agreement(data: pd.DataFrame) -> Chart:
+def _agreement_chart(data: pd.DataFrame) -> Chart:
+    """Chart each point's measured throughput against its predicted throughput."""
     unit, size = rate_unit(data["predicted_bps"].max())
     figure, axes = canvas(2.6)
     axes.axline((0, 0), slope=1, color=GREY, linewidth=0.7)

@@ -1,4 +1,4 @@
-"""The field's words, and ours, explained for the pages on which they appear."""
+"""The meanings of the terms that reports use, so that each page can explain those that appear on it."""
 
 import re
 
@@ -55,17 +55,18 @@ _TERMS = (
 
 
 def terms_in(text: str) -> dict[str, str]:
-    """The terms that a text uses, with their meanings."""
+    """Return the terms that a text uses, with their meanings."""
     return {term: meaning for term, pattern, meaning in _TERMS if re.search(rf"\b(?:{pattern})\b", text, re.IGNORECASE)}
 
 
 class Glossary:
-    """For one page, which explains each term where it first appears."""
+    """A record of the terms that one page has explained, so that each is explained only where it first appears."""
 
     def __init__(self) -> None:
         self._explained: set[str] = set()
 
     def new_in(self, html: str) -> dict[str, str]:
+        """Return the terms in this HTML that are not yet explained, with their meanings, and record them."""
         text = re.sub("<code>.*?</code>|<[^>]*>", " ", str(html))
         new = {term: meaning for term, meaning in terms_in(text).items() if term not in self._explained}
         self._explained.update(new)

@@ -1,4 +1,7 @@
-"""What the page's maps, frame picture and slot player need to know. Nodes go by index."""
+"""The JSON data for the scripts of a run's page: its route map, frame picture and slot player.
+
+Nodes are given by their index in the network.
+"""
 
 import math
 from bisect import bisect_left
@@ -17,7 +20,8 @@ from tdmasim.reporting.text.names import short_names
 from tdmasim.reporting.text.run_tables import ends_of
 from tdmasim.simulation.media.evaluations import slot_evaluations
 
-FAULTS = {
+# What the slot player says of a transmission that breaks each rule.
+_FAULT_WORDS = {
     "beams": "no beam left",
     "no_link": "no link",
     "channel": "no such channel",
@@ -30,6 +34,7 @@ _MOST_CELLS = 400_000  # About 10 MB of the page.
 
 
 def network_data(plan: Plan) -> dict[str, Any]:
+    """Return the nodes, links and routes, with coordinates scaled to lie between 0 and 1."""
     network = plan.scenario.network
     index, layout = network.index, layout_of(network)
     points = layout.points - layout.points.min(axis=0)
@@ -38,7 +43,7 @@ def network_data(plan: Plan) -> dict[str, Any]:
         "ids": network.ids,
         "labels": list(short_names(network.ids, 32 if len(index) <= 12 else 20).values()),
         "xy": (points / span).round(6).tolist(),
-        "metres": span if layout.to_scale else None,  # In a unit of xy.
+        "metres": span if layout.to_scale else None,  # The length of one unit of xy.
         "pairs": [index[name] for pair in layout.pairs for name in pair],
         "gateways": [index[name] for name in plan.scenario.gateways],
         "limits": [index[name] for name in limiting_nodes(plan)],
@@ -49,7 +54,7 @@ def network_data(plan: Plan) -> dict[str, Any]:
                 "sources": [index[name] for name in ends(flow.source)],
                 "sinks": [index[name] for name in ends(flow.destination)],
                 "bps": flow.rate_bps,
-                "loads": [[index[a], index[b], _figures(bps)] for (a, b), bps in link_loads([flow]).items()],
+                "loads": [[index[a], index[b], _compact_number(bps)] for (a, b), bps in link_loads([flow]).items()],
             }
             for flow, named in zip(plan.frame.flows, ends_of(plan), strict=True)
         ],
@@ -57,10 +62,14 @@ def network_data(plan: Plan) -> dict[str, Any]:
 
 
 def frame_data(plan: Plan, result: Result) -> dict[str, Any]:
-    """Each distinct slot is described once, as the simulator's medium sees it. Empty slots are left out."""
+    """Return the frame, with each distinct slot described once, as the simulator's medium judges it.
+
+    Empty slots are left out, and so is the end of a frame that is too large for a page. To keep the page small, each
+    transmission is a list, whose fields templates/player.js names.
+    """
     network, seen = plan.scenario.network, slot_evaluations(plan)
-    index, summed = network.index, network.interference == "sinr"
-    numbers = {flow.id: i for i, flow in enumerate(plan.flows)}
+    index, is_sinr = network.index, network.interference == "sinr"
+    flow_index = {flow.id: i for i, flow in enumerate(plan.flows)}
     links: dict[tuple[str, str], int] = {}
     sets = []
     length = slots_that_fit(plan.frame, range(len(plan.frame.slots)), _MOST_CELLS).stop
@@ -69,40 +78,42 @@ def frame_data(plan: Plan, result: Result) -> dict[str, Any]:
             continue
         picture, beams = seen.evaluate_set(number), []
         for beam in picture.beams:
-            fault = FAULTS[beam.fault] if beam.fault else 0
-            if beam.fault == "decoders" and summed:
+            fault = _FAULT_WORDS[beam.fault] if beam.fault else 0
+            if beam.fault == "decoders" and is_sinr:
                 fault = "no decoder left"
             row: list[Any] = [links.setdefault(beam.link, len(links))]
             row += [beam.channel, len(picture.heard.get(beam.link[1], ()))]
-            row += [fault, _figures(beam.rate_bps), numbers.get(beam.flow or "", -1)]
-            if summed:
+            row += [fault, _compact_number(beam.rate_bps), flow_index.get(beam.flow or "", -1)]
+            if is_sinr:
                 strongest = [links.setdefault(link, len(links)) for link in beam.interferers[:1]]
-                row += [_decibels(beam.sinr_db), _decibels(beam.sinr_needed_db), *strongest]
+                row += [_rounded_db(beam.sinr_db), _rounded_db(beam.sinr_needed_db), *strongest]
             beams.append(row)
         if beams:
             sets.append({"slots": slots[: bisect_left(slots, length)], "beams": beams})
     snr_db = {(a, b): db for a, b, db in result.links[["sender", "receiver", "snr_db"]].to_numpy()}
     outlines, outline_of = beam_outlines(plan)
     return {
-        "length": length,  # Of the part of the frame that the page holds.
+        "length": length,  # The number of slots that the page holds.
         "model": network.interference,
         "channels": channel_names(plan),
         "links": [[index[a], index[b]] for a, b in links],
-        "snr": [_decibels(snr_db.get(link)) for link in links] if summed else [],
+        "snr": [_rounded_db(snr_db.get(link)) for link in links] if is_sinr else [],
         "sets": sets,
         "decoders": network.decoders.tolist(),
         "outlines": [np.round(outline, 3).tolist() for outline in outlines],
         "outlineOf": outline_of,
         "range": beam_reach_m(plan),
-        "aimed": bool(summed and plan.scenario.phy and plan.scenario.phy.receive == "aimed"),
+        "aimed": bool(is_sinr and plan.scenario.phy and plan.scenario.phy.receive == "aimed"),
         "neighbours": network.neighbours.ravel().tolist() if network.interference == "neighbours" else [],
     }
 
 
-def _figures(value: float) -> int | float:
+def _compact_number(value: float) -> int | float:
+    """Round to five significant digits, and drop a trailing ".0", to keep the JSON short."""
     short = float(f"{value:.5g}")
     return int(short) if short.is_integer() else short
 
 
-def _decibels(value: float | None) -> float | None:
+def _rounded_db(value: float | None) -> float | None:
+    """Round to a tenth of a decibel. A value that is not finite becomes None, since JSON cannot hold it."""
     return round(value, 1) if value is not None and math.isfinite(value) else None

@@ -1,4 +1,4 @@
-"""Single-file pages, with each figure and its data saved beside them."""
+"""Render a template as a single-file page, and save each of its figures and their data beside it."""
 
 import base64
 import json
@@ -31,7 +31,10 @@ _TEMPLATES.policies["json.dumps_kwargs"] = {"separators": (",", ":")}
 
 
 def write_page(folder: Path, template: str, charts: Iterable[Chart | None], figure_format: str, **context: Any) -> Path:
-    """Call inside `styled`. Figures go into the page as images, so nothing in them can run."""
+    """Write report.html and figures/ in a folder, and return the page's path. Call it inside `styled`.
+
+    `context` holds the template's variables. Figures go into the page as images, so that nothing in them can run.
+    """
     shown = {}
     for chart in filter(None, charts):
         svg = rendered(chart.figure, "svg")
@@ -46,6 +49,7 @@ def write_page(folder: Path, template: str, charts: Iterable[Chart | None], figu
 
 
 def settings_of(scenario: Scenario) -> dict[str, str]:
+    """Return the scenario's size and settings as text, by dotted key, for the foot of a page."""
     network = scenario.network
     sizes = {"nodes": len(network.ids), "directed links": len(network.senders), "flows": len(scenario.flows)}
     antennas = {
@@ -61,17 +65,18 @@ def settings_of(scenario: Scenario) -> dict[str, str]:
 
 
 def flattened(settings: Mapping[str, Any], prefix: str = "") -> dict[str, str]:
+    """Flatten nested settings to text by dotted key. Empty tuples are left out, and long values are only counted."""
     flat: dict[str, str] = {}
     for key, value in settings.items():
         if isinstance(value, Mapping):
             flat |= flattened(value, f"{prefix}{key}.")
         elif value != ():
-            text = (
-                f"{value:.10g}"
-                if isinstance(value, float)
-                else value
-                if isinstance(value, str)
-                else json.dumps(value, default=str)
-            )
+            text = _setting_text(value)
             flat[prefix + key] = text if len(text) < 500 else f"{len(value):,} entries"
     return flat
+
+
+def _setting_text(value: object) -> str:
+    if isinstance(value, float):
+        return f"{value:.10g}"
+    return value if isinstance(value, str) else json.dumps(value, default=str)

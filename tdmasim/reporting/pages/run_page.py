@@ -1,4 +1,4 @@
-"""The files and the page of one run."""
+"""The report of one run: its files, its figures and its page."""
 
 import os
 from pathlib import Path
@@ -18,7 +18,32 @@ from tdmasim.reporting.text import advice, plan_wording, run_tables, run_wording
 
 
 def write_report(plan: Plan, result: Result, folder: str | os.PathLike[str], *, figure_format: str = "svg") -> Path:
-    """Write plan.json, result.json, the CSV tables, figures/ and report.html. Returns the page's path."""
+    """Write a run's report into a folder: plan.json, result.json, the CSV tables, figures/ and report.html.
+
+    The data is saved before anything is drawn, so it remains if the drawing fails.
+
+    Parameters
+    ----------
+    plan : Plan
+        The plan that was simulated.
+    result : Result
+        What `simulate` returned for that plan.
+    folder : str or os.PathLike
+        The folder to write into. It is created if need be, and an earlier report in it is replaced.
+    figure_format : {"svg", "pdf", "png"}, default "svg"
+        The format of the files in figures/.
+
+    Returns
+    -------
+    pathlib.Path
+        The path of report.html, a single file that works offline.
+
+    Raises
+    ------
+    InputError
+        If the format is unknown, if the folder cannot be written, or if it holds a flows.csv, links.csv or nodes.csv
+        that is not from a result.
+    """
     path = prepare_folder(folder, figure_format, for_run=True)
     save_run(path, plan, result)
     return write_run_page(plan, result, path, figure_format)
@@ -30,7 +55,7 @@ def write_run_page(plan: Plan, result: Result, path: Path, figure_format: str) -
         return write_page(
             path,
             "run.html",
-            _charts(plan, result, path / "figures"),
+            _draw_charts(plan, result, path / "figures"),
             figure_format,
             title=f"{plan.scenario.name or 'Scenario'}: {plan_wording.method_and_objective(plan)}",
             result=result,
@@ -62,7 +87,8 @@ def write_run_page(plan: Plan, result: Result, path: Path, figure_format: str) -
         )
 
 
-def _charts(plan: Plan, result: Result, figures: Path) -> list[Chart | None]:
+def _draw_charts(plan: Plan, result: Result, figures: Path) -> list[Chart | None]:
+    """Draw the run's charts, and delete from the folder `figures` the files of any that this run does not have."""
     optional = {
         "frame": frame_charts.frame_chart(plan),
         "channels": frame_charts.channel_chart(plan),
@@ -76,5 +102,5 @@ def _charts(plan: Plan, result: Result, figures: Path) -> list[Chart | None]:
     for name in (name for name, chart in optional.items() if chart is None):
         for suffix in ("svg", "pdf", "png", "csv"):  # An earlier run's figure must not pass for this one's.
             (figures / f"{name}.{suffix}").unlink(missing_ok=True)
-    always = run_charts.funnel(plan, result), route_map(plan), run_charts.flow_rates(result)
-    return [*always, run_charts.over_time(result), *optional.values()]
+    always = run_charts.objective_stages(plan, result), route_map(plan), run_charts.flow_rates(result)
+    return [*always, run_charts.throughput_over_time(result), *optional.values()]

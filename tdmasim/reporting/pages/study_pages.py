@@ -21,20 +21,20 @@ from tdmasim.reporting.text.latex import as_latex
 from tdmasim.reporting.text.tables import TextTable
 
 
-def write_comparison(folder: Path, scenario: Scenario, found: Comparison, figure_format: str) -> None:
+def write_comparison(folder: Path, scenario: Scenario, comparison: Comparison, figure_format: str) -> None:
     write_study(
         folder / "comparison.tex",
-        study_wording.comparison_table(found.table),
-        study_charts.comparison_charts(found.table),
+        study_wording.comparison_table(comparison.table),
+        study_charts.comparison_charts(comparison.table),
         figure_format,
         title=f"{scenario.name or 'Scenario'}: methods compared",
-        lead=study_wording.about_comparison(found.table),
+        lead=study_wording.about_comparison(comparison.table),
         problems=[
             f"{name}: {reason.message}"
-            for name, result in found.results.items()
+            for name, result in comparison.results.items()
             for reason in (*result.reasons[:3], *result.service_reasons[:3])
         ],
-        warnings=found.warnings,
+        warnings=comparison.warnings,
         settings={key: value for key, value in rendering.settings_of(scenario).items() if key != "plan.method"},
     )
 
@@ -73,7 +73,10 @@ def write_load_curve(folder: Path, plan: Plan, table: pd.DataFrame, figure_forma
 
 
 def write_study(latex: Path, table: TextTable, charts: Iterable[Chart], figure_format: str, **context: Any) -> None:
-    """Write the table as LaTeX, and the figures and the page beside it."""
+    """Write a study's table to the file `latex`, and its figures and page into the same folder.
+
+    `context` holds the other variables of templates/study.html.
+    """
     write_file(latex, as_latex(table))
     with styled():
         shown = {"table": table, "failures": None, "leading_charts": 0} | context

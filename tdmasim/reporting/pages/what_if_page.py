@@ -1,4 +1,4 @@
-"""The files and the page of what-if: a map for each kind of change, and the tables."""
+"""The page of a what-if study: a map for each kind of change, and the tables."""
 
 from pathlib import Path
 from typing import Any
@@ -13,7 +13,7 @@ from tdmasim.reporting.pages.study_pages import write_study
 from tdmasim.reporting.saving import lists_as_json
 from tdmasim.reporting.text import what_if_wording
 
-_MAPS = {
+_MAP_TITLES = {
     "lose-node": "What losing each node costs",
     "lose-link": "What losing each link costs",
     "gateway": "What a gateway at each node gains",
@@ -25,7 +25,7 @@ _CROSS: dict[str, Any] = {"marker": "X", "linestyle": "", "color": INK, "mfc": "
 def write_what_if(folder: Path, answers: WhatIfAnalysis, warnings: list[str], figure_format: str) -> None:
     table, plan = answers.table, answers.unchanged
     with styled():
-        maps = [_map(answers, kind) for kind in _MAPS if (table["change"] == kind).any()]
+        maps = [_change_map(answers, kind) for kind in _MAP_TITLES if (table["change"] == kind).any()]
     settings = rendering.settings_of(plan.scenario)
     write_study(
         folder / "what_if.tex",
@@ -42,47 +42,48 @@ def write_what_if(folder: Path, answers: WhatIfAnalysis, warnings: list[str], fi
     )
 
 
-def _map(answers: WhatIfAnalysis, kind: str) -> Chart:
+def _change_map(answers: Answers, kind: str) -> Chart:
+    """Chart one kind of change as a map, with each node or link coloured by the percentage that is lost or gained."""
     table, scenario, losing = answers.table, answers.unchanged.scenario, kind.startswith("lose")
-    by, rows = what_if_wording.compared_by(table), table[table["change"] == kind]
-    ratio = rows[by.column] / (table[by.column].iloc[0] or float("nan"))
+    quantity, rows = what_if_wording.compared_by(table), table[table["change"] == kind]
+    ratio = rows[quantity.column] / (table[quantity.column].iloc[0] or float("nan"))
     failures = what_if_wording.single_points(rows)
     percent = (100 * (1 - ratio if losing else ratio - 1)).clip(lower=0).round(1)
     connecting = rows.index[rows["connected"].astype(bool)]
     percent[failures.index] = 100.0
     percent[connecting] = max(100.0, percent.fillna(0).max())
-    label = f"{by.title.partition(' (')[0]} {'lost' if losing else 'gained'} (%)"
+    label = f"{quantity.title.partition(' (')[0]} {'lost' if losing else 'gained'} (%)"
 
-    drawn = BaseMap(_layout(answers) if kind == "add" else layout_of(scenario.network))
+    base_map = BaseMap(_layout_with_new_sites(answers) if kind == "add" else layout_of(scenario.network))
     if kind == "lose-link":
-        drawn.colour_links(dict(zip(rows["subject"], percent, strict=True)), label)
+        base_map.colour_links(dict(zip(rows["subject"], percent, strict=True)), label)
         names = [name for link in rows["subject"] for name in link]
-        if middles := [(drawn.layout.at[a] + drawn.layout.at[b]) / 2 for a, b in failures["subject"]]:
-            drawn.axes.plot(*zip(*middles, strict=True), zorder=3, **_CROSS)
-            drawn.key("single point of failure", **_CROSS)
+        if middles := [(base_map.layout.at[a] + base_map.layout.at[b]) / 2 for a, b in failures["subject"]]:
+            base_map.axes.plot(*zip(*middles, strict=True), zorder=3, **_CROSS)
+            base_map.add_legend_entry("single point of failure", **_CROSS)
     else:
         sites = {
             i: [node.id for node in answers.changes[i].nodes] if kind == "add" else [rows["subject"][i]]
             for i in rows.index
         }
-        drawn.colour_nodes({name: percent[i] for i in rows.index[::-1] for name in sites[i]}, label)
+        base_map.colour_nodes({name: percent[i] for i in rows.index[::-1] for name in sites[i]}, label)
         names = [name for own in sites.values() for name in own]
-        drawn.mark(failures["subject"], "single point of failure", "o", size_pt=11)
-        drawn.mark(dict.fromkeys(names) if kind == "add" else (), "new site", "s", size_pt=9)
-    drawn.mark(gateways_or_sink(scenario), "gateway", "*", size_pt=17)  # Only an outline, so that its colour shows.
-    drawn.mark([name for name in scenario.unreachable if name in drawn.layout.at], "not connected", "D", size_pt=9)
+        base_map.mark(failures["subject"], "single point of failure", "o", size_pt=11)
+        base_map.mark(dict.fromkeys(names) if kind == "add" else (), "new site", "s", size_pt=9)
+    base_map.mark(gateways_of(scenario), "gateway", "*", size_pt=17)  # Only an outline, so that its colour shows.
+    base_map.mark([name for name in scenario.unreachable if name in base_map.layout.at], "not connected", "D", size_pt=9)
     caption = "Against the network as it is. "
     caption += "A loss that cuts flows off counts as 100%. " * bool(len(failures))
     caption += "A change that connects sites is at the top of the scale. " * bool(len(connecting))
     caption += f"Differences of up to {rows['gap'].max():.1%} may come from the plans' gaps. " * bool(
         rows["gap"].max() >= 0.001
     )
-    data = lists_as_json(rows)[["subject", "description", "cut_off_bps", by.column, "gap"]].assign(percent=percent)
-    return Chart(kind, _MAPS[kind], caption.strip(), drawn.finish(first=names), data)
+    data = lists_as_json(rows)[["subject", "description", "cut_off_bps", quantity.column, "gap"]].assign(percent=percent)
+    return Chart(kind, _MAP_TITLES[kind], caption.strip(), base_map.finish(first=names), data)
 
 
-def _layout(answers: WhatIfAnalysis) -> Layout:
-    """The network with the sites of every file in it."""
+def _layout_with_new_sites(answers: Answers) -> Layout:
+    """Lay out the network together with the sites and links that all the "add" changes bring."""
     scenario = answers.unchanged.scenario
     added = [change for change in answers.changes if change.kind == "add"]
     nodes = [*scenario.topology.nodes, *(node for change in added for node in change.nodes)]

@@ -1,4 +1,4 @@
-"""What holds a plan back, and what to try. Settings come before hardware, since they cost nothing."""
+"""Advice on what limits a plan and what to try next. Settings come before hardware, since they cost nothing."""
 
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
@@ -13,10 +13,11 @@ from tdmasim.reporting.text.claims import SOLVER_NOISE, covered_schedules, deman
 if TYPE_CHECKING:
     from tdmasim.evaluation.result import Result
 
-_WORTH_A_TRY = 0.01  # The gap from which a better method is mentioned although service is met.
-_MUCH_SPARE = 2  # The headroom from which a lean frame saves much power.
-_NAMED = 3
-_LONGER_SEARCH = {  # By the reason for which a search stopped. After any other, the same search would end alike.
+_NOTABLE_GAP = 0.01  # Above this gap, a better method is mentioned even if service is met.
+_LEAN_FRAME_HEADROOM = 2  # Above this headroom, a lean frame saves much power.
+_MOST_NAMED = 3  # How many nodes or links one sentence names.
+# What would let a search go on, by its stop reason. After any other reason, a longer search would end alike.
+_LONGER_SEARCH = {
     "time-limit": "more time (--time-limit)",
     "interrupted": "the rest of its time",
     "iteration-limit": "more rounds (plan.max_iterations)",
@@ -25,7 +26,10 @@ _LONGER_SEARCH = {  # By the reason for which a search stopped. After any other,
 
 
 def first_steps(plan: Plan, result: "Result | None" = None) -> list[str]:
-    """Other methods and objectives. Without a result, it goes by the frame's rates."""
+    """Return sentences that suggest what to change first, such as the method, the objective or the demand.
+
+    Without a result, the frame's rates decide whether the service falls short.
+    """
     broken = {violation.rule for violation in result.violations} if result else set()
     unserved = bool(plan.starved_flows or plan.unreachable) or _falls_short(plan, plan.frame.flows)
     short = unserved if result is None else result.service == "short"
@@ -37,15 +41,15 @@ def first_steps(plan: Plan, result: "Result | None" = None) -> list[str]:
             "radios. Lengthen the deadlines or the periods, or add channels or gateways."
         ]
     elif demand_is_out_of_reach(plan):
-        lines = list(_less_demand(plan)) if short else []
+        lines = list(_advise_less_demand(plan)) if short else []
     else:
-        lines = list(_better_search(plan, short, bool(broken)))
+        lines = list(_advise_better_search(plan, short, bool(broken)))
     if plan.unreachable:
         lines.insert(0, _about_connecting(plan))
     if broken & {"sinr", "rate"}:
         lines.append("With --adapt-rates the frame keeps its slots, and gets rates and routes that they can carry.")
-    by_objective = plan.objective == "sum" and any(flow.rate_bps == 0 for flow in plan.flows)
-    if plan.starved_flows and by_objective and plan.frame.throughput_bps and plan.method != "outside":
+    objective_starves = plan.objective == "sum" and any(flow.rate_bps == 0 for flow in plan.flows)
+    if plan.starved_flows and objective_starves and plan.frame.throughput_bps and plan.method != "outside":
         starved = f"{len(plan.starved_flows)} of {len(plan.flows)} flows get nothing"
         cure = " The objective sum allows that; max-min serves every flow that has a route."
         lines.append(f"{starved} ({phrases.some(plan.starved_flows)}).{cure}")
@@ -54,14 +58,17 @@ def first_steps(plan: Plan, result: "Result | None" = None) -> list[str]:
         lines.append("This plan is made for rates. The method deadline plans each packet to arrive in time.")
     if late and plan.scenario.frame.lean and plan.method not in ("deadline", "outside"):
         lines.append("A lean frame has few spare cells, so packets wait longer: try frame.lean = false.")
-    spare = plan.method != "outside" and (plan.headroom or 0) > _MUCH_SPARE and not plan.scenario.frame.lean
-    if spare and plan.scenario.energy and not short:
+    much_headroom = plan.method != "outside" and (plan.headroom or 0) > _LEAN_FRAME_HEADROOM and not plan.scenario.frame.lean
+    if much_headroom and plan.scenario.energy and not short:
         lines.append("Receivers listen in spare slots too: frame.lean = true saves power, at some cost in delay.")
     return lines
 
 
 def limits_shown(plan: Plan) -> Bottlenecks:
-    """Once every demand is met nothing limits the objective, and what matters is what limits the headroom."""
+    """Return the bottlenecks that a report names.
+
+    Once every demand is met nothing limits the objective, so the limits on headroom are returned instead.
+    """
     if plan.planned_for_other_radios:
         return Bottlenecks()
     fits = plan.headroom is not None and plan.headroom >= 1 - SOLVER_NOISE
@@ -69,13 +76,14 @@ def limits_shown(plan: Plan) -> Bottlenecks:
 
 
 def about_limits(plan: Plan) -> list[str]:
+    """Return sentences that name the limiting radios, interferers and links, with what would relieve them."""
     limits = limits_shown(plan)
-    lines = [*_headroom_limits(plan.headroom_limits), *_resources(limits, plan.scenario)]
+    lines = [*_about_headroom_limits(plan.headroom_limits), *_about_node_resources(limits, plan.scenario)]
     if limits.interferers:
-        worst = ", ".join(f"{'→'.join(one.link)} (on {'→'.join(one.victim)})" for one in limits.interferers[:_NAMED])
-        lines.append(f"Costliest interferers: {worst}; {_against_interference(limits, plan.scenario)} would help.")
+        worst = ", ".join(f"{'→'.join(one.link)} (on {'→'.join(one.victim)})" for one in limits.interferers[:_MOST_NAMED])
+        lines.append(f"Costliest interferers: {worst}; {_interference_remedy(limits, plan.scenario)} would help.")
     if limits.links and not (plan.headroom_limits and plan.headroom_limits.links):
-        lines.append(f"Dearest links, where more airtime would gain most: {_links(limits)}.")
+        lines.append(f"Dearest links, where more airtime would gain most: {_list_links(limits)}.")
     return lines
 
 
@@ -87,87 +95,98 @@ def without_limits(plan: Plan) -> str:
 
 
 def _about_connecting(plan: Plan) -> str:
+    """Return advice on connecting the sites that have no path."""
     nodes = plan.scenario.network.index
     cures = []
     if isolated := [name for name in plan.unreachable if name in nodes]:
-        cures.append(f"Connect {_nodes(isolated)} with a link, a relay or a gateway; what-if ranks the candidates.")
+        cures.append(f"Connect {_list_nodes(isolated)} with a link, a relay or a gateway; what-if ranks the candidates.")
     if absent := [name for name in plan.unreachable if name not in nodes]:
-        cures.append(f"Bring {_nodes(absent)} into the network; the warnings say why they were left out.")
+        cures.append(f"Bring {_list_nodes(absent)} into the network; the warnings say why they were left out.")
     return f"No schedule serves a site that has no path. {' '.join(cures)}"
 
 
 def _falls_short(plan: Plan, flows: Iterable[RoutedFlow]) -> bool:
     """Return whether any of these flows, predicted or in the frame, is further below its demand than is tolerated."""
-    kept = 1 - plan.scenario.simulation.tolerance
+    least_share = 1 - plan.scenario.simulation.tolerance
     wanted = zip(flows, plan.scenario.demands_bps, strict=True)
-    return any(flow.rate_bps < kept * demand for flow, demand in wanted if demand)
+    return any(flow.rate_bps < least_share * demand for flow, demand in wanted if demand)
 
 
-def _less_demand(plan: Plan) -> Iterator[str]:
+def _advise_less_demand(plan: Plan) -> Iterator[str]:
     """Advise on demand that is proven not to fit. No search can mend that, so the demand or the network must change."""
     yield (
         "The bound is below the demand, so no method can carry all of it on this network with these radios. "
         "Lower the demand, or add capacity: gateways, faster links or better radios."
     )
-    if plan.method != "colgen" and plan.objective != "deadline" and plan.gap > _WORTH_A_TRY:
+    if plan.method != "colgen" and plan.objective != "deadline" and plan.gap > _NOTABLE_GAP:
         yield "The method colgen may carry more of it."
 
 
-def _better_search(plan: Plan, short: bool, broken: bool) -> Iterator[str]:
-    """Advise a better search where the bounds leave room. It is a cure only if the prediction itself falls short."""
+def _advise_better_search(plan: Plan, short: bool, broken: bool) -> Iterator[str]:
+    """Advise a better search where the bounds leave room. It is a cure only if the prediction itself falls short.
+
+    `short` says that the service falls short, and `broken` that the simulator found a slot that breaks a rule.
+    """
     if plan.objective == "deadline":
-        lacking, gain = plan.objective_value < 1 - 1e-9, "shorten the worst delays"
+        prediction_short, gain = plan.objective_value < 1 - 1e-9, "shorten the worst delays"
     else:
-        lacking = _falls_short(plan, plan.flows)
-        gain = "raise the objective" if plan.gap > _WORTH_A_TRY else "find more headroom"
-    room = max(plan.gap, headroom_gap(plan))
-    curable = lacking and room > CLOSED_GAP
+        prediction_short = _falls_short(plan, plan.flows)
+        gain = "raise the objective" if plan.gap > _NOTABLE_GAP else "find more headroom"
+    widest_gap = max(plan.gap, headroom_gap(plan))
+    curable = prediction_short and widest_gap > CLOSED_GAP
     if plan.method in ("colgen", "deadline"):
         longer = _LONGER_SEARCH.get(plan.search.stop_reason) if plan.search else None
         if longer and curable:
             yield f"The bound leaves room: give {plan.method} {longer} before changing any hardware."
-        elif longer and not short and room > _WORTH_A_TRY:
+        elif longer and not short and widest_gap > _NOTABLE_GAP:
             yield f"With {longer}, {plan.method} may {gain}, or tighten the bound."
     elif curable or (short and broken) or (short and plan.method == "outside" and plan.starved_flows):
         method = "deadline" if plan.objective == "deadline" else "colgen"
         yield f"First try planning with --method {method}: it may do better with the same radios."
-    elif plan.method != "outside" and room > _WORTH_A_TRY:
+    elif plan.method != "outside" and widest_gap > _NOTABLE_GAP:
         yield f"The method colgen may {gain}, or tighten the bound."
 
 
-def _headroom_limits(limits: Bottlenecks | None) -> Iterator[str]:
+def _about_headroom_limits(limits: Bottlenecks | None) -> Iterator[str]:
+    """Yield a sentence that names the nodes and links that limit the headroom, if there are any."""
     if limits is not None and (limits.nodes or limits.links):
-        sites = _nodes(limit.node for limit in limits.nodes)
-        parts = [f"at {sites}"] * bool(limits.nodes) + [f"on {_links(limits)}"] * bool(limits.links)
+        sites = _list_nodes(limit.node for limit in limits.nodes)
+        parts = [f"at {sites}"] * bool(limits.nodes) + [f"on {_list_links(limits)}"] * bool(limits.links)
         yield f"The limit on headroom is set {', and '.join(parts)}."
 
 
-def _nodes(names: Iterable[str]) -> str:
-    """A bare number would read as a count."""
-    return phrases.some((f"node {name}" if name.isdecimal() else name for name in dict.fromkeys(names)), _NAMED)
+def _list_nodes(names: Iterable[str]) -> str:
+    """List the first few nodes. A numeric id becomes "node 7", since a bare number would read as a count."""
+    return phrases.some((f"node {name}" if name.isdecimal() else name for name in dict.fromkeys(names)), _MOST_NAMED)
 
 
-def _links(limits: Bottlenecks) -> str:
-    return ", ".join("→".join(entry.link) for entry in limits.links[:_NAMED])
+def _list_links(limits: Bottlenecks) -> str:
+    """List the links with the highest shadow prices."""
+    return ", ".join("→".join(entry.link) for entry in limits.links[:_MOST_NAMED])
 
 
-def _resources(limits: Bottlenecks, scenario: Scenario) -> Iterator[str]:
+def _about_node_resources(limits: Bottlenecks, scenario: Scenario) -> Iterator[str]:
+    """Yield a sentence for each node resource that has at least a tenth of the nodes' importance, largest first."""
     groups: dict[str, list[NodeLimit]] = defaultdict(list)
     for limit in limits.nodes:
         groups[limit.resource].append(limit)
     shares = {resource: sum(limit.importance for limit in group) for resource, group in groups.items()}
     for resource in sorted(shares, key=lambda resource: -shares[resource]):
         if shares[resource] >= 0.1 * sum(shares.values()) > 0:
-            nodes = _nodes(limit.node for limit in groups[resource])
+            nodes = _list_nodes(limit.node for limit in groups[resource])
             stray = sum(limit.stray * limit.importance for limit in groups[resource]) / shares[resource]
             yield {
                 "beams": f"Out of beams: {nodes}; more beams (M) would help.",
                 "duplex": f"Held up by half duplex: {nodes}; full duplex would help.",
-                "decoders": f"Out of decoders: {nodes}; {_for_decoders(stray, scenario)}.",
+                "decoders": f"Out of decoders: {nodes}; {_decoder_remedy(stray, scenario)}.",
             }[resource]
 
 
-def _for_decoders(stray: float, scenario: Scenario) -> str:
+def _decoder_remedy(stray: float, scenario: Scenario) -> str:
+    """Return what would help nodes that have no decoder left.
+
+    `stray` is the share of the beams that they hear which are aimed at other nodes.
+    """
     model = scenario.radio.interference
     if model == "sinr":  # Here a stray beam takes no decoder, and one more link is one more interferer.
         return "they receive K links at once, and more decoders (K) would help as far as the SINR allows"
@@ -178,11 +197,12 @@ def _for_decoders(stray: float, scenario: Scenario) -> str:
     return f"more decoders (K) would help, or {other}: {stray:.0%} of the beams that they hear are for others"
 
 
-def _against_interference(limits: Bottlenecks, scenario: Scenario) -> str:
+def _interference_remedy(limits: Bottlenecks, scenario: Scenario) -> str:
+    """List the changes to the radios that would reduce interference in this scenario."""
     cures = ["more channels"]
     if scenario.topology.has_positions:
         cures.append("narrower beams with lower side lobes" if scenario.phy else "a narrower β")
-    shared_receiver = any(one.link[1] == one.victim[1] for one in limits.interferers[:_NAMED])
+    shared_receiver = any(one.link[1] == one.victim[1] for one in limits.interferers[:_MOST_NAMED])
     if scenario.radio.cancellation == "ideal":
         cures.append("more decoders (K)")
     elif scenario.radio.cancellation == "none" and shared_receiver and scenario.network.decoders.max() > 1:

@@ -1,11 +1,11 @@
-"""What a plan's bounds prove, in sentences that claim no more than the bounds cover."""
+"""Sentences about what a plan's bounds prove and why its search stopped. They claim no more than the bounds cover."""
 
 from tdmasim import phrases
 from tdmasim.model.plan import CLOSED_GAP, Plan, gap
 
-SOLVER_NOISE = 1e-6
+SOLVER_NOISE = 1e-6  # A relative difference smaller than this is put down to the LP solver's rounding.
 
-_STOPS = {
+_STOP_REASONS = {
     "optimal": "the gap closed",
     "gap-tolerance": "the gap was within the tolerance",
     "time-limit": "time ran out",
@@ -39,15 +39,15 @@ def covered_schedules(plan: Plan) -> str:
     slots = plan.scenario.frame.slots
     frame = f"frame of {phrases.count(slots, 'slot')}" if slots else "frame"
     limit = " and retry limit" * plan.scenario.states("simulation.retry_limit")
-    return f"{frame} that keeps each cell for one flow" + f" at this reliability{limit}" * _has_losses(plan)
+    return f"{frame} that keeps each cell for one flow" + f" at this reliability{limit}" * _has_lossy_links(plan)
 
 
 def about_bound(plan: Plan) -> list[str]:
     """Return the sentences that set the plan's objective against its bound."""
     what = {"sum": "Predicted", "deadline": "The smallest deadline/worst delay is"}.get(plan.objective)
-    claim = f"{what or 'The predicted smallest rate is'} {_objective(plan, plan.objective_value)}"
+    claim = f"{what or 'The predicted smallest rate is'} {_format_objective(plan, plan.objective_value)}"
     claim += ", for the connected sites only" * bool(plan.unreachable)
-    bound, schedule = _objective(plan, plan.upper_bound), covered_schedules(plan)
+    bound, schedule = _format_objective(plan, plan.upper_bound), covered_schedules(plan)
     if plan.planned_for_other_radios:
         return [f"{claim}, and the bound was {bound}. Both hold only for the settings that the plan was made with."]
     if plan.method == "outside":
@@ -79,11 +79,11 @@ def about_stop(plan: Plan) -> list[str]:
         return [
             f"{stopped}. The objective is {state}, but the headroom has a gap of {phrases.percent(headroom_gap(plan))}."
         ]
-    return [f"{stopped} because {_STOPS[reason]}."]
+    return [f"{stopped} because {_STOP_REASONS[reason]}."]
 
 
 def _about_fixed_frame(plan: Plan) -> list[str]:
-    """Say where the prediction is more than the frame gives at the length that the scenario fixes."""
+    """Return a caveat if the frame, at the length that the scenario fixes, gives less than the prediction."""
     if plan.objective == "deadline" or not plan.scenario.frame.slots:
         return []
     reached = plan.scenario.objective_value(flow.rate_bps for flow in plan.frame.flows)
@@ -91,20 +91,22 @@ def _about_fixed_frame(plan: Plan) -> list[str]:
         return []
     return [
         f"That prediction divides time freely. The frame of {phrases.count(len(plan.frame.slots), 'slot')} gives "
-        f"{_objective(plan, reached)}, which is not proven to be the best for its length."
+        f"{_format_objective(plan, reached)}, which is not proven to be the best for its length."
     ]
 
 
 def _all_demands_predicted(plan: Plan) -> bool:
+    """Return whether every flow has a demand, and a predicted rate that meets it."""
     wanted = zip(plan.flows, plan.scenario.demands_bps, strict=True)
     return all(demand and flow.rate_bps >= demand * (1 - SOLVER_NOISE) for flow, demand in wanted)
 
 
-def _has_losses(plan: Plan) -> bool:
+def _has_lossy_links(plan: Plan) -> bool:
     return bool((plan.scenario.network.delivery_ratio < 1).any())
 
 
-def _objective(plan: Plan, value: float) -> str:
+def _format_objective(plan: Plan, value: float) -> str:
+    """Write a value of the plan's objective as a rate, a share or a ratio, whichever it is."""
     if plan.objective == "deadline":
         return phrases.short_number(value, 4)
     return phrases.objective(value, plan.scenario.objective_is_a_share)

@@ -1,4 +1,4 @@
-"""Scenario keys in words with their units, for the axes and tables of sweeps."""
+"""Scenario keys and their values in words, with units, for the axes and tables of sweeps."""
 
 import re
 from collections.abc import Iterable
@@ -6,7 +6,7 @@ from numbers import Real
 
 from tdmasim.phrases import power_unit, rate_unit, time_unit
 
-# Where the key's own words, with its unit, would not do.
+# Labels for the keys whose own names would not make a good one.
 _WORDS = {
     "radio.beams": "Beams per node, M",
     "radio.decoders": "Decoders per node, K",
@@ -44,12 +44,13 @@ _WORDS = {
     "energy.rx_w": "Power when receiving",
     "energy.sleep_w": "Power when asleep",
 }
+# The unit that each suffix of a key stands for.
 _UNITS = {"db_per_km": "dB/km", "m": "m", "s": "s", "deg": "°", "hz": "Hz", "bps": "bit/s", "bytes": "bytes"}
 _UNITS |= {"packets": "packets", "db": "dB", "dbm": "dBm", "dbi": "dBi", "w": "W", "j": "J"}
 
 
 def key_words(key: str, values: Iterable[object]) -> tuple[str, float]:
-    """A label such as "Frequency (GHz)", and the size of its unit, chosen to suit the values."""
+    """Return a key's label, such as "Frequency (GHz)", and the size of its unit, which is chosen to suit the values."""
     *owners, last = re.split(r"[.\[\]]+", key.rstrip("]"))
     suffix = next((suffix for suffix in _UNITS if last.endswith(f"_{suffix}")), "")
     words = _WORDS.get(key) or (last.removesuffix(f"_{suffix}") if suffix else last).replace("_", " ").capitalize()
@@ -68,6 +69,7 @@ def key_words(key: str, values: Iterable[object]) -> tuple[str, float]:
 
 
 def value_words(value: object, size: float = 1.0) -> str:
+    """Write a setting's value, dividing a number by `size`, the size of its unit."""
     if isinstance(value, bool):
         return "yes" if value else "no"
     if value is None or value != value:
@@ -76,7 +78,7 @@ def value_words(value: object, size: float = 1.0) -> str:
 
 
 def setting_words(key: str, value: object) -> str:
-    """Such as "transmit power 20 dBm"."""
+    """Write a key and its value as a phrase, such as "transmit power 20 dBm"."""
     label, size = key_words(key, [value])
     words, _, unit = label.removesuffix(")").partition(" (")
     words = words if words[:2].isupper() else words[0].lower() + words[1:]

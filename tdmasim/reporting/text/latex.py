@@ -1,4 +1,4 @@
-"""A table for a paper. Users' names stay text in it."""
+"""Tables as LaTeX, for a paper. Users' names are escaped, so that they stay text."""
 
 from tdmasim.phrases import printable
 from tdmasim.reporting.text.tables import TextTable
@@ -14,7 +14,7 @@ _ESCAPES = str.maketrans(
 
 
 def as_latex(table: TextTable) -> str:
-    """A tabular with booktabs' rules, to \\input. Units go on a second line of the header."""
+    """Return a `tabular` with booktabs' rules, ready for `\\input`. Units go on a second line of the header."""
 
     def row(cells: list[str]) -> str:
         return " & ".join(printable(cell).translate(_ESCAPES) for cell in cells) + r" \\"

@@ -1,4 +1,4 @@
-"""What the terminal and the pages say of a plan. Nothing here draws, so it is quick to import."""
+"""The sentences about a plan that the terminal and the pages share."""
 
 import math
 
@@ -9,10 +9,12 @@ from tdmasim.reporting.text.headroom import about_headroom, not_connected
 
 
 def method_and_objective(plan: Plan) -> str:
+    """Return a label such as "colgen, max-min". A method and an objective of the same name appear once."""
     return ", ".join(dict.fromkeys((plan.method, plan.objective)))
 
 
 def about_plan(plan: Plan) -> list[str]:
+    """Return a plan's summary: its objective against the bound, its headroom, how the search ended, and its frame."""
     lines = [*about_bound(plan), *about_headroom(plan)]
     if plan.unreachable and plan.headroom is None:  # Otherwise the sentence about headroom says so.
         lines.append(f"{not_connected(len(plan.unreachable))} ({phrases.some(plan.unreachable, 3)}).")
@@ -30,6 +32,7 @@ def about_plan(plan: Plan) -> list[str]:
 
 
 def _about_deadlines(plan: Plan) -> str:
+    """Say whether the planned worst delays meet the deadlines, and which flow is tightest."""
     if plan.planned_for_other_radios:
         return "The planned worst delays hold only for those settings too."
     planned = [(flow, routed.worst_delay_s) for flow, routed in zip(plan.scenario.flows, plan.frame.flows, strict=True)]
@@ -39,27 +42,31 @@ def _about_deadlines(plan: Plan) -> str:
         line = f"{len(late):,} of {len(planned):,} flows do not meet their deadline ({phrases.some(late, 3)})."
     if timed := [(worst / flow.due_s, worst, flow.due_s, flow.id) for flow, worst in planned if worst and flow.due_s]:
         _, worst, due, name = max(timed)
-        line += f" The tightest is {name}, with a worst delay of {_exactly(worst)} against {_exactly(due)}."
+        line += f" The tightest is {name}, with a worst delay of {_exact_duration(worst)} against {_exact_duration(due)}."
     return line
 
 
 def _about_frame(plan: Plan) -> str:
+    """Describe the frame's length and use, and how much of the predicted throughput it keeps."""
     frame = plan.frame
-    line = f"The frame, which repeats, has {phrases.count(len(frame.slots), 'slot')} of {_exactly(frame.slot_s)}"
+    line = f"The frame, which repeats, has {phrases.count(len(frame.slots), 'slot')} of {_exact_duration(frame.slot_s)}"
     used = [(cells, len(slots)) for cells, slots in frame.used_cells if cells]
     channels = len({cell.channel for cells, _ in used for cell in cells})
     line += f" on {channels} channels" * (channels > 1)
     if plan.throughput_bps and plan.method != "outside" and plan.objective != "deadline":
         line += f", and keeps {phrases.percent(frame.throughput_bps / plan.throughput_bps)} of the predicted total"
-    busy = sum(slots for _, slots in used)
-    if busy < len(frame.slots) or plan.objective == "deadline" or plan.scenario.frame.packets_per_slot:
-        turns = sum(len(cells) * slots for cells, slots in used)
-        line += f". It uses {phrases.count(turns, 'cell')} (a link's turn in a slot) in {busy:,} of those slots"
+    busy_slots = sum(slots for _, slots in used)
+    if busy_slots < len(frame.slots) or plan.objective == "deadline" or plan.scenario.frame.packets_per_slot:
+        cell_count = sum(len(cells) * slots for cells, slots in used)
+        line += f". It uses {phrases.count(cell_count, 'cell')} (a link's turn in a slot) in {busy_slots:,} of those slots"
     return f"{line}."
 
 
 def about_gateways(plan: Plan) -> list[str]:
-    """What the frame routes through each, busiest first. A run has a table of what was measured instead."""
+    """Return a line with the rate that the frame routes through each gateway, busiest first.
+
+    A run shows a table of the measured loads instead.
+    """
     loads = dict.fromkeys(plan.scenario.gateways, 0.0)
     for path in (path for flow in plan.frame.flows for path in flow.paths):
         for name in loads.keys() & {path.nodes[0], path.nodes[-1]}:
@@ -69,7 +76,11 @@ def about_gateways(plan: Plan) -> list[str]:
 
 
 def idealised(plan: Plan, saved: str | None) -> tuple[str, list[str]] | None:
-    """If interference is not summed: a line that says so, and the command that tests the plan, if one can."""
+    """Return a warning that the plan ignores summed interference, and the command that tests it under SINR.
+
+    `saved` is the plan's file, if it has one. The command is empty if the scenario lacks the data for that test. A plan
+    that was made under SINR needs no warning, and gives None.
+    """
     scenario = plan.scenario
     if scenario.radio.interference == "sinr":
         return None
@@ -80,6 +91,6 @@ def idealised(plan: Plan, saved: str | None) -> tuple[str, list[str]] | None:
     return f"{line} {'Test it:' if saved else 'Save it with --out, and test it:'}", command
 
 
-def _exactly(seconds: float) -> str:
+def _exact_duration(seconds: float) -> str:
     """Write a planned time in full, so that a delay just past its deadline does not look equal to it."""
     return phrases.duration(seconds, 8)

@@ -1,4 +1,4 @@
-"""The measures in a table of runs, in words and in units that suit their values."""
+"""The measures in a study's table of runs, with their titles and with units that suit their values."""
 
 from dataclasses import dataclass
 
@@ -9,7 +9,7 @@ from tdmasim.model.plan import CLOSED_GAP
 from tdmasim.phrases import rate_unit
 from tdmasim.reporting.text.tables import Column, amount, figure, percentage, usual_time_unit
 
-# By objective and its unit: the column that `with_objectives` gives it, its title, and a table's header.
+# For each objective and its unit: the column that `with_objective_columns` adds, its title, and a short header.
 _OBJECTIVES = {
     ("max-min", "share"): ("smallest_share", "Smallest share of demand met", "Smallest share"),
     ("max-min", "bit/s"): ("smallest_bps", "Smallest flow rate", "Smallest rate"),
@@ -20,26 +20,31 @@ _OBJECTIVES = {
 
 @dataclass(frozen=True)
 class Quantity:
+    """A numeric column of a study's table, and how figures, tables and sentences show it."""
+
     column: str
     title: str
-    header: str  # Shorter, for a table.
+    header: str  # A shorter title, for a table.
     unit: str = ""
-    size: float = 1.0  # Of the unit.
+    size: float = 1.0  # The size of the unit, by which the column's values are divided.
     digits: int = 2  # The least number of decimals. A small value gets more.
     caption: str = ""
 
     @property
     def label(self) -> str:
+        """Return the title with its unit, for an axis."""
         return f"{self.title} ({self.unit})" if self.unit else self.title
 
     @property
     def whole(self) -> bool:
+        """Return whether the values are whole numbers."""
         return not self.digits
 
     @property
     def in_table(self) -> Column:
+        """Return the header and the formatter of this quantity's column in a text table."""
         if self.column == "headroom":
-            return self.header, _headroom
+            return self.header, _format_headroom
         if self.column == "gap":
             return self.header, lambda value: percentage(self.digits)(value and value * (value > CLOSED_GAP))
         if self.unit == "%":
@@ -48,10 +53,11 @@ class Quantity:
         return f"{self.header} ({self.unit})" if self.unit else self.header, write
 
     def words(self, value: float) -> str:
+        """Write one value with its unit, for a sentence."""
         return f"{self.in_table[1](value)} {self.unit}".removesuffix(" %").strip()
 
 
-def _headroom(factor: float | None) -> str:
+def _format_headroom(factor: float | None) -> str:
     """Write a headroom rounded down, as in sentences, since 0.999 must not pass for 1."""
     if factor is None or not factor > 0:
         return amount(2)(factor)
@@ -68,7 +74,7 @@ HEADROOM = Quantity(
 
 
 def with_objectives(table: pd.DataFrame) -> pd.DataFrame:
-    """A column for each objective but the sum, since the values of different objectives cannot share one."""
+    """Add a column for each objective except the sum, since the values of different objectives cannot share one."""
     rows = {key: (table["objective"] == key[0]) & (table["objective_unit"] == key[1]) for key in _OBJECTIVES}
     # A site that is not connected has none of its demand met.
     unserved = (table["objective_unit"] == "share") & (table["unreachable_sites"].fillna(0) > 0)
@@ -77,7 +83,7 @@ def with_objectives(table: pd.DataFrame) -> pd.DataFrame:
 
 
 def maximised(table: pd.DataFrame) -> list[Quantity]:
-    """The columns of `with_objectives` that have values."""
+    """Return a quantity for each column of `with_objective_columns` that has values."""
     found = []
     for (_, unit), (column, title, header) in _OBJECTIVES.items():
         if table[column].notna().any():
@@ -88,13 +94,16 @@ def maximised(table: pd.DataFrame) -> list[Quantity]:
 
 
 def total(table: pd.DataFrame, name: str) -> Quantity:
-    """For "predicted" or "measured"."""
+    """Return the quantity for the total throughput, where `name` is "predicted" or "measured"."""
     unit, size = rate_unit(table["predicted_bps"].max())
     return Quantity(f"{name}_bps", f"{name.capitalize()} throughput", name.capitalize(), unit, size, 3)
 
 
 def others(table: pd.DataFrame) -> list[Quantity]:
-    """The remaining measures that any row has. Cells are counted where deadlines or batteries make them matter."""
+    """Return the measures besides the objective and the throughput for which any row has a value.
+
+    The number of cells is included only where deadlines or batteries make it matter.
+    """
 
     def has(column: str) -> bool:
         return column in table and bool(table[column].notna().any())
@@ -118,4 +127,5 @@ def others(table: pd.DataFrame) -> list[Quantity]:
 
 
 def columns(quantities: list[Quantity]) -> dict[str, Column]:
+    """Return the columns of a text table for these quantities, by their keys."""
     return {quantity.column: quantity.in_table for quantity in quantities}

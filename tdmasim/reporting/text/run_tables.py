@@ -1,4 +1,4 @@
-"""The tables of one run. Long ones come worst first."""
+"""The tables of one run. Long ones list their worst rows first."""
 
 from collections.abc import Iterable
 from dataclasses import replace
@@ -9,7 +9,7 @@ import numpy as np
 from tdmasim.model.elements import end_name, ends
 from tdmasim.model.plan import Bottlenecks, Plan
 from tdmasim.phrases import count, power_unit
-from tdmasim.reporting.text.run_wording import span
+from tdmasim.reporting.text.run_wording import lifetime_words
 from tdmasim.reporting.text.tables import (
     DELAYS,
     MOST_ROWS,
@@ -28,11 +28,12 @@ if TYPE_CHECKING:
 
     from tdmasim.evaluation.result import Reason, Result
 
-_share = percentage()
+_format_share = percentage()
 _MOST_LIMITS = 8
-_MOST_ENDS = 3
+_MOST_ENDS = 3  # A flow's end with more nodes than this is counted instead of listed.
 _PLANNED_TIMES = {"deadline_s": "Deadline", "worst_delay_s": "Worst delay"}
 _MOST_ROWS_ON_A_PAGE = 2000  # A browser takes seconds to lay out more.
+# A phone shows the first three of these columns that a table has.
 _FIRST_ON_A_PHONE = (
     "measured_bps", "demand_met", "demand_bps", "frame_bps", "predicted_bps", "deadline_missed", "deadline_s",
     "delay_max_s", *DELAYS, "jitter_s",
@@ -40,7 +41,10 @@ _FIRST_ON_A_PHONE = (
 
 
 def worst_flows(result: "Result") -> list[int]:
-    """Rows of `result.flows`: those that fail or fall short, then by demand met, deadlines, rate and delay."""
+    """Return the row numbers of `result.flows`, worst first.
+
+    Flows that fail or fall short lead. Ties go by demand met, missed deadlines, delivery, rate and delay.
+    """
     flows = result.flows
     demand_met = flows["demand_met"].round(2).fillna((flows["frame_bps"] > 0).astype(float))
     keys = [
@@ -57,13 +61,13 @@ def worst_flows(result: "Result") -> list[int]:
 
 
 def worst_first(reasons: Iterable["Reason"], result: "Result") -> list[str]:
-    """Their messages. Those about no flow, such as broken rules, lead."""
+    """Return the reasons' messages, worst flow first. Those about no flow, such as broken rules, lead."""
     rank = {name: i for i, name in enumerate(result.flows["id"].iloc[worst_flows(result)])}
     return [reason.message for reason in sorted(reasons, key=lambda reason: rank.get(reason.flow, -1))]
 
 
 def ends_of(plan: Plan) -> list[str]:
-    """Of each flow, as "a→b", with "a|b" for any of several."""
+    """Return a label for each flow's ends, such as "a→b", in which "a|b" stands for any of several nodes."""
 
     def named(end: str | tuple[str, ...]) -> str:
         return end_name(end) if len(ends(end)) <= _MOST_ENDS else f"any of {len(ends(end))}"
@@ -72,9 +76,9 @@ def ends_of(plan: Plan) -> list[str]:
 
 
 def flow_summary(plan: Plan, result: "Result") -> TextTable:
-    """For the terminal, with the columns that matter most."""
-    rates = _rates(result, *["predicted", "frame"] * (plan.objective != "deadline"))
-    numbers = rates | _times(result, {} if _has_deadlines(result) else DELAYS)
+    """Return the terminal's table of flows, which has only the columns that matter most."""
+    rates = _flow_rate_columns(result, *["predicted", "frame"] * (plan.objective != "deadline"))
+    numbers = rates | _flow_time_columns(result, {} if _has_deadlines(result) else DELAYS)
     keys = ["id", "ends", *numbers]
     spare = tuple(keys.index(key) for key in ("ends", *DELAYS, "delay_max_s") if key in keys)
     table = replace(_flow_table(plan, result, numbers), spare=spare)
@@ -82,24 +86,25 @@ def flow_summary(plan: Plan, result: "Result") -> TextTable:
 
 
 def flow_tables(plan: Plan, result: "Result") -> list[TextTable]:
-    """For the page. With demands or deadlines, the delays are too many columns to stand beside the rates."""
-    rates = _rates(result, "predicted", "frame", "offered") | {"delivery_ratio": ("Delivered", _share)}
-    times = _times(result, DELAYS | {"jitter_s": "Jitter"})
+    """Return the page's tables of flows: one, or two where demands or deadlines would make it too wide."""
+    rates = _flow_rate_columns(result, "predicted", "frame", "offered") | {"delivery_ratio": ("Delivered", _format_share)}
+    times = _flow_time_columns(result, DELAYS | {"jitter_s": "Jitter"})
     groups = [rates, times] if _has_deadlines(result) or "demand_bps" in rates else [rates | times]
     return [_flow_table(plan, result, numbers) for numbers in groups]
 
 
-def _rates(result: "Result", *stages: str) -> dict[str, Column]:
+def _flow_rate_columns(result: "Result", *stages: str) -> dict[str, Column]:
+    """Return the columns for any demand, the rates at these stages, the measured rate and any share of demand met."""
     demands = bool(result.flows["demand_bps"].notna().any())
     rates = rate_columns(result.flows, *["demand"] * demands, *stages, "measured")
-    return rates | _present(result.flows, demand_met=("Demand met", _share))
+    return rates | _columns_with_values(result.flows, demand_met=("Demand met", _format_share))
 
 
 def _has_deadlines(result: "Result") -> bool:
     return bool(result.flows[list(_PLANNED_TIMES)].notna().any(axis=None))
 
 
-def _times(result: "Result", delays: dict[str, str]) -> dict[str, Column]:
+def _flow_time_columns(result: "Result", delays: dict[str, str]) -> dict[str, Column]:
     """Return the columns about deadlines, if there are any, and then the columns `delays`."""
     flows = result.flows
     if not _has_deadlines(result):
@@ -108,12 +113,13 @@ def _times(result: "Result", delays: dict[str, str]) -> dict[str, Column]:
     times = time_columns(flows, planned | {"delay_max_s": "Longest seen"} | delays)
     return (
         {key: column for key, column in times.items() if key not in delays}
-        | {"deadline_missed": ("Missed", _share)}
+        | {"deadline_missed": ("Missed", _format_share)}
         | times
     )
 
 
 def _flow_table(plan: Plan, result: "Result", numbers: dict[str, Column]) -> TextTable:
+    """Return a table with a row for each flow, the columns `numbers`, and a total."""
     flows = result.flows.assign(ends=ends_of(plan))
     total = {key: getattr(result, key, None) for key in flows.columns} | {"id": "Total", "ends": ""}
     if result.demand_bps:
@@ -128,31 +134,33 @@ def _flow_table(plan: Plan, result: "Result", numbers: dict[str, Column]) -> Tex
 
 
 def gateway_table(result: "Result") -> TextTable | None:
-    """Busiest first."""
+    """Return each gateway's measured load, busiest first, or None if there are no gateways."""
     if result.gateways is None or result.gateways.empty:
         return None
     gateways = result.gateways.sort_values("load_bps", ascending=False, kind="stable")
     gateways = gateways.assign(share=gateways["load_bps"] / (gateways["load_bps"].sum() or np.nan))
-    numbers = rate_columns(gateways, "down", "up", "load") | {"share": ("Share", _share)}
+    numbers = rate_columns(gateways, "down", "up", "load") | {"share": ("Share", _format_share)}
     return text_table(gateways.to_dict("records"), {"id": "Gateway"}, numbers, {"share"})
 
 
 def link_table(result: "Result") -> TextTable:
+    """Return the table of the links in use, those with most airtime first."""
     links = result.links.sort_values(["airtime", "utilisation"], ascending=False, kind="stable")
     links = links.assign(link=[f"{a}→{b}" for a, b in zip(links["sender"], links["receiver"], strict=True)])
     links = links.assign(rate_bps=links["rate_mean_bps"], slowest_bps=links["rate_min_bps"])
     varied = bool((links["rate_min_bps"] < links["rate_max_bps"]).any())
-    numbers: dict[str, Column] = {"airtime": ("Airtime", _share), "utilisation": ("Utilisation", _share)}
+    numbers: dict[str, Column] = {"airtime": ("Airtime", _format_share), "utilisation": ("Utilisation", _format_share)}
     numbers |= rate_columns(links, "carried") | rate_columns(links, "rate", *["slowest"] * varied)
-    numbers |= _present(links, snr_db=("SNR (dB)", figure(".1f")), sinr_min_db=("Lowest SINR (dB)", figure(".1f")))
+    numbers |= _columns_with_values(links, snr_db=("SNR (dB)", figure(".1f")), sinr_min_db=("Lowest SINR (dB)", figure(".1f")))
     numbers |= {"peak_queue": ("Peak queue", figure(",.0f")), "dropped": ("Dropped", figure(",.0f"))}
     main = {"airtime", "carried_bps", "sinr_min_db" if "sinr_min_db" in numbers else "rate_bps"}
     table = text_table(links[:_MOST_ROWS_ON_A_PAGE].to_dict("records"), {"link": "Link"}, numbers, set(numbers) - main)
     note = f"{count(len(links), 'link')} in use, those with most airtime first. Rate is on the air."
-    return replace(table, note=note + _the_rest(links, "links.csv"))
+    return replace(table, note=note + _truncation_note(links, "links.csv"))
 
 
 def node_table(result: "Result") -> TextTable | None:
+    """Return each node's duty cycle, power and lifetime, busiest first, or None if the result has no such table."""
     if result.nodes is None:
         return None
     nodes = result.nodes.sort_values(
@@ -160,19 +168,21 @@ def node_table(result: "Result") -> TextTable | None:
     )
     shares = {"tx_share": "Sending", "rx_share": "Receiving", "duty_cycle": "Duty cycle"}
     numbers = {key: (header, percentage(2)) for key, header in shares.items()}
-    lifetime: Column = ("Lifetime", lambda seconds: span(seconds) if np.isfinite(seconds) else "–")
+    lifetime: Column = ("Lifetime", lambda seconds: lifetime_words(seconds) if np.isfinite(seconds) else "–")
     unit, size = power_unit(nodes["power_w"].median() if "power_w" in nodes else 0)
-    numbers |= _present(nodes, power_w=(f"Power ({unit})", amount(0, size)), lifetime_s=lifetime)
+    numbers |= _columns_with_values(nodes, power_w=(f"Power ({unit})", amount(0, size)), lifetime_s=lifetime)
     minor = {"tx_share", "rx_share"} if "power_w" in numbers else ()
     table = text_table(nodes[:_MOST_ROWS_ON_A_PAGE].to_dict("records"), {"id": "Node"}, numbers, minor)
-    return replace(table, note=f"{count(len(nodes), 'node')}, the busiest first." + _the_rest(nodes, "nodes.csv"))
+    return replace(table, note=f"{count(len(nodes), 'node')}, the busiest first." + _truncation_note(nodes, "nodes.csv"))
 
 
-def _the_rest(table: "pd.DataFrame", file: str) -> str:
+def _truncation_note(table: "pd.DataFrame", file: str) -> str:
+    """Return a note that points to `file` if the table is too long for a page, and otherwise an empty string."""
     return f" The first {_MOST_ROWS_ON_A_PAGE:,} are here, and {file} has all." * (len(table) > _MOST_ROWS_ON_A_PAGE)
 
 
 def limit_tables(limits: Bottlenecks) -> list[TextTable]:
+    """Return the tables of the limiting node resources and of the interferers, leaving out an empty one."""
     importance = {"importance": ("Importance", percentage(0))}
     nodes = [limit.model_dump() for limit in limits.nodes[:_MOST_LIMITS]]
     beams = [
@@ -188,5 +198,6 @@ def limit_tables(limits: Bottlenecks) -> list[TextTable]:
     return [table for table in tables if table.rows]
 
 
-def _present(data: "pd.DataFrame", **columns: Column) -> dict[str, Column]:
+def _columns_with_values(data: "pd.DataFrame", **columns: Column) -> dict[str, Column]:
+    """Keep the columns for which `data` has any value."""
     return {key: column for key, column in columns.items() if key in data and data[key].notna().any()}

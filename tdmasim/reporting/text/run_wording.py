@@ -1,4 +1,4 @@
-"""What the terminal and the pages say of a run."""
+"""The sentences about a simulation run that the terminal and the pages share."""
 
 from typing import TYPE_CHECKING
 
@@ -8,10 +8,11 @@ from tdmasim.reporting.text.headroom import not_connected
 if TYPE_CHECKING:
     from tdmasim.evaluation.result import Result
 
-_SPANS = (("years", 365.25 * 86400), ("days", 86400), ("hours", 3600), ("minutes", 60), ("seconds", 1))
+_LIFETIME_UNITS = (("years", 365.25 * 86400), ("days", 86400), ("hours", 3600), ("minutes", 60), ("seconds", 1))
 
 
 def about_run(result: "Result") -> list[str]:
+    """Return a run's summary: what was simulated, what became of the packets, missed deadlines and fairness."""
     packets = result.packets
     dropped = ", ".join(f"{count:,} {cause}" for cause, count in packets["dropped"].items()) or "none"
     times = f"{result.replications} replications of " * (result.replications > 1)
@@ -40,6 +41,7 @@ def about_run(result: "Result") -> list[str]:
 
 
 def about_batteries(result: "Result") -> list[str]:
+    """Return a line about the first battery to die or, without batteries, the node that needs most power."""
     nodes = result.nodes
     if nodes is None or "power_w" not in nodes:
         return []
@@ -51,19 +53,20 @@ def about_batteries(result: "Result") -> list[str]:
     use = f"it draws {power} {unit}, at a duty cycle of {duty_cycle}"
     if result.first_to_die is None or result.lifetime_s is None:
         return [f"Node {hungriest['id']} needs most power: {use}."]
-    line = f"The first battery to die is that of node {result.first_to_die}, after {span(result.lifetime_s)}: {use}."
+    line = f"The first battery to die is that of node {result.first_to_die}, after {lifetime_words(result.lifetime_s)}: {use}."
     others = nodes[nodes["id"] != result.first_to_die].dropna(subset="lifetime_s")
-    # A sink or a gateway is often on mains power.
+    # A sink or a gateway is often on mains power, so if it dies first, the next node is named too.
     gateways = () if result.gateways is None else result.gateways["id"]
     if len(others) and (
         result.first_to_die in set(gateways) or (result.flows["destination"] == result.first_to_die).mean() > 0.5
     ):
         second = others.loc[others["lifetime_s"].idxmin()]
-        line += f" The next is node {second['id']}, after {span(second['lifetime_s'])}."
+        line += f" The next is node {second['id']}, after {lifetime_words(second['lifetime_s'])}."
     return [line]
 
 
 def verdict_line(result: "Result") -> str:
+    """Return the explanation that follows "Verdict: pass" or "Verdict: fail"."""
     if result.verdict == "fail":
         return f"{phrases.count(len(result.reasons), 'problem')} found."
     unjudged = int((~result.flows["judged"] & (result.flows["offered_bps"] > 0)).sum())
@@ -75,6 +78,7 @@ def verdict_line(result: "Result") -> str:
 
 
 def service_line(result: "Result") -> str:
+    """Return the explanation that follows "Service: met" or "Service: short"."""
     flows = result.flows
     if result.service == "met":
         wishes = {"its demand": "demand_bps", "its deadline": "deadline_s"}
@@ -93,11 +97,12 @@ def service_line(result: "Result") -> str:
     return " ".join(sentences)
 
 
-def span_unit(seconds: float) -> tuple[str, float]:
-    """The largest unit of time of which there are two, and its seconds."""
-    return next((unit for unit in _SPANS if seconds >= 2 * unit[1]), _SPANS[-1])
+def lifetime_unit(seconds: float) -> tuple[str, float]:
+    """Return the largest unit, up to years, that fits twice into a lifetime, and its length in seconds."""
+    return next((unit for unit in _LIFETIME_UNITS if seconds >= 2 * unit[1]), _LIFETIME_UNITS[-1])
 
 
-def span(seconds: float) -> str:
-    unit, size = span_unit(seconds)
+def lifetime_words(seconds: float) -> str:
+    """Write a battery's lifetime in a unit that suits it, such as "3.2 years"."""
+    unit, size = lifetime_unit(seconds)
     return f"{phrases.short_number(seconds / size)} {unit}" if seconds >= 1 else phrases.duration(seconds)

@@ -7,32 +7,36 @@ from tdmasim.reporting.text import quantities
 from tdmasim.reporting.text.headroom import among_connected, headroom_words
 from tdmasim.reporting.text.tables import DELAYS, TextTable, rate_columns, text_table, time_columns
 
-_JUDGED = {"verdict": "Verdict", "service": "Service"}
+_OUTCOME_COLUMNS = {"verdict": "Verdict", "service": "Service"}
 
 
 def comparison_table(table: pd.DataFrame) -> TextTable:
+    """Return a table with a row for each compared method."""
     table = quantities.with_objectives(table)
     first = quantities.columns(quantities.maximised(table))
     numbers = (
         first | rate_columns(table, "predicted", "frame", "measured") | quantities.columns(quantities.others(table))
     )
     minor = numbers.keys() - {*list(first)[:1], "measured_bps"}
-    return text_table(table.to_dict("records"), {"method": "Method"} | _JUDGED, numbers, minor)
+    return text_table(table.to_dict("records"), {"method": "Method"} | _OUTCOME_COLUMNS, numbers, minor)
 
 
 def about_comparison(table: pd.DataFrame) -> list[str]:
-    """What was maximised comes first. Plans whose slots break a rule are not in the running."""
+    """Return sentences that name the best methods, starting with the objective, and say what the gaps refer to.
+
+    Plans whose slots break a rule have no gap, and are not candidates for the best.
+    """
     valid = quantities.with_objectives(table).dropna(subset="gap")
     summed = valid.assign(predicted_bps=valid["predicted_bps"].where(valid["objective"] == "sum"))
     lines = []
     for quantity in [*quantities.maximised(valid), quantities.total(valid, "predicted")]:
         if (values := summed[quantity.column]).notna().any():
-            lines.append(f"{quantity.title}: {quantity.words(values.max())} at best, by {_best(valid, values)}.")
+            lines.append(f"{quantity.title}: {quantity.words(values.max())} at best, by {_best_methods(valid, values)}.")
     if valid["headroom"].notna().any():
         best = valid.loc[valid["headroom"].idxmax()]
         words = among_connected(headroom_words(best["headroom"]), best["unreachable_sites"])
         lines.append(
-            f"Headroom: at best, {words.replace('of it', 'of the demand')} ({_best(valid, valid['headroom'])})."
+            f"Headroom: at best, {words.replace('of it', 'of the demand')} ({_best_methods(valid, valid['headroom'])})."
         )
     if len(short := table.loc[table["service"] == "short", "method"]):
         lines.append(f"Service is short under {phrases.some(short)}.")
@@ -43,11 +47,13 @@ def about_comparison(table: pd.DataFrame) -> list[str]:
     return [*lines, f"Each gap is to the lowest bound proved for the plan's own objective: {'; '.join(users)}."]
 
 
-def _best(table: pd.DataFrame, values: pd.Series) -> str:
+def _best_methods(table: pd.DataFrame, values: pd.Series) -> str:
+    """List the methods whose value is within 0.01% of the highest."""
     return phrases.some(table.loc[values >= values.max() * (1 - 1e-4), "method"])
 
 
 def load_table(table: pd.DataFrame) -> TextTable:
+    """Return a table with a row for each load of a load curve."""
     numbers = (
         rate_columns(table, "offered", "measured")
         | time_columns(table, DELAYS)
@@ -55,10 +61,11 @@ def load_table(table: pd.DataFrame) -> TextTable:
         | quantities.columns(quantities.others(table[["deadline_missed", "lifetime_s"]]))
     )
     minor = numbers.keys() - {"offered_bps", "measured_bps"}
-    return text_table(table.to_dict("records"), {"load": "Load"} | _JUDGED, numbers, minor)
+    return text_table(table.to_dict("records"), {"load": "Load"} | _OUTCOME_COLUMNS, numbers, minor)
 
 
 def about_loads(table: pd.DataFrame) -> list[str]:
+    """Return sentences that say from which load the network saturates, and at which loads service is short."""
     most = f"The most delivered was {phrases.rate(table['measured_bps'].max())}."
     if table["saturated"].any():
         lines = [f"The network is saturated from load {table.loc[table['saturated'], 'load'].min():g}. {most}"]

@@ -1,4 +1,4 @@
-"""Tables of finished text, which the terminal and the pages both show. Nothing here draws."""
+"""Tables of formatted text, which the terminal and the pages both show, and formatters for their numbers."""
 
 import dataclasses
 import math
@@ -10,24 +10,29 @@ from tdmasim import phrases
 if TYPE_CHECKING:
     import pandas as pd
 
-MOST_ROWS = 20  # In the terminal and in figures.
+MOST_ROWS = 20  # The terminal and the bar charts show no more rows than this.
 
-Column = tuple[str, Callable[[Any], str]]  # A header, and what writes a value.
+Column = tuple[str, Callable[[Any], str]]  # A column's header, and the function that formats its values.
 DELAYS = {"delay_mean_s": "Mean delay", "delay_p99_s": "p99 delay"}
 
 
 @dataclasses.dataclass(frozen=True)
 class TextTable:
+    """A table whose cells are already text, with hints for showing it where there is little room."""
+
     headers: list[str]
     rows: list[list[str]]
-    text_columns: int  # The first few hold names, and the rest numbers.
+    text_columns: int  # How many columns, from the left, hold names. The rest hold numbers.
     minor: frozenset[int] = frozenset()  # The columns that a phone shows only on request.
-    total: list[str] | None = None
-    note: str = ""
-    spare: tuple[int, ...] = ()  # The columns that a terminal leaves out to keep it in one piece, dearest first.
+    total: list[str] | None = None  # A last row, which is set apart from the others.
+    note: str = ""  # A sentence under the table.
+    spare: tuple[int, ...] = ()  # The columns that a narrow terminal may leave out, most important first.
 
     def worst(self, order: Sequence[int], noun: str, rest: str) -> "TextTable":
-        """If it is long, only the first rows of `order`, with a note that ends by saying where the rest are."""
+        """Cut a long table to the first rows of `order`, which lists the row numbers from the worst.
+
+        The note then counts the rows as `noun`, and ends with `rest`, a sentence that says where the others are.
+        """
         if len(self.rows) <= MOST_ROWS:
             return self
         note = f"These are the {MOST_ROWS} worst of {phrases.count(len(self.rows), noun)}. {rest}"
@@ -35,17 +40,17 @@ class TextTable:
 
 
 def figure(spec: str, size: float = 1.0) -> Callable[[Any], str]:
-    """Writes a number in units of `size`, and a dash for none."""
+    """Return a formatter that writes numbers in units of `size` by the format `spec`, and a dash for no value."""
     return lambda value: "–" if value is None or math.isnan(value) else format(value / size, spec)
 
 
 def amount(places: int = 0, size: float = 1.0) -> Callable[[Any], str]:
-    """Return a writer of numbers in units of `size`, with `places` decimals or as many as give three digits."""
+    """Return a formatter of numbers in units of `size`, with `places` decimals or as many as give three digits."""
     return lambda value: "–" if value is None or math.isnan(value) else phrases.number(value / size, places)
 
 
 def percentage(places: int = 1) -> Callable[[Any], str]:
-    """Return a writer of shares, which rounds none of them to 0% or to 100%."""
+    """Return a formatter of shares as percentages, which rounds none of them to 0% or to 100%."""
     return lambda value: "–" if value is None or math.isnan(value) else phrases.percent(value, places)
 
 
@@ -62,7 +67,7 @@ def time_columns(data: "pd.DataFrame", headers: Mapping[str, str]) -> dict[str, 
 
 
 def rate_columns(data: "pd.DataFrame", *names: str) -> dict[str, Column]:
-    """For the columns NAME_bps, in one unit."""
+    """Return the column NAME_bps for each of `names`, all in one unit that suits their medians."""
     columns = [data[f"{name}_bps"].astype(float).dropna() for name in names]
     usual_bps = max((bps.median() or bps.max() for bps in columns if len(bps)), default=0)
     unit, size = phrases.rate_unit(usual_bps)
@@ -79,7 +84,11 @@ def text_table(
     minor: Collection[str] = (),
     total: Mapping[Any, Any] | None = None,
 ) -> TextTable:
-    """`names`, `numbers` and `minor` go by the keys of the rows in `data`."""
+    """Format rows of data as a table.
+
+    `names` gives the header of each text column, and `numbers` the header and formatter of each numeric one. Both go by
+    the rows' keys, as does `minor`, the columns that a phone shows only on request.
+    """
 
     def cells(row: Mapping[Any, Any]) -> list[str]:
         return [str(row[key]) for key in names] + [show(row[key]) for key, (_, show) in numbers.items()]

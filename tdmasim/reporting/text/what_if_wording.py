@@ -1,4 +1,7 @@
-"""The sentences and tables of what-if, for the terminal and its page."""
+"""The sentences and tables of a what-if study, for the terminal and its page.
+
+The first row of a what-if table is the unchanged network, and each other row is one change.
+"""
 
 import dataclasses
 from typing import Any
@@ -12,11 +15,11 @@ from tdmasim.reporting.text import quantities
 from tdmasim.reporting.text.headroom import among_connected, headroom_words
 from tdmasim.reporting.text.tables import MOST_ROWS, Column, TextTable, figure, rate_columns, text_table
 
-_REMAINING = "The verdict and the figures are for the flows that have a path."
+_SCOPE_NOTE = "The verdict and the figures are for the flows that have a path."
 
 
 def compared_by(table: pd.DataFrame) -> quantities.Quantity:
-    """Headroom where the network has any, and otherwise what was maximised."""
+    """Return the quantity that ranks the changes: headroom if the network has any, and otherwise the objective."""
     if pd.notna(table["headroom_bound"].iloc[0]):
         return quantities.HEADROOM
     unit, size = phrases.rate_unit(table["throughput_bps"].max())
@@ -26,11 +29,12 @@ def compared_by(table: pd.DataFrame) -> quantities.Quantity:
 
 
 def single_points(table: pd.DataFrame) -> pd.DataFrame:
-    """The losses that cut flows off, or leave none."""
-    return table[table["change"].isin(LOSS_KINDS) & (table["cut_off"].astype(bool) | (table["flows"] == 0))]
+    """Return the rows of the losses that cut flows off, or that leave no flow at all."""
+    return table[table["change"].isin(LOSSES) & (table["cut_off"].astype(bool) | (table["flows"] == 0))]
 
 
 def ranked_table(table: pd.DataFrame, brief: bool = False) -> TextTable:
+    """Return the table of changes with their ranks. With `brief` it is cut down for the terminal."""
     by = compared_by(table)
     shared = table.assign(losing=table["change"].isin(LOSS_KINDS)).duplicated(["losing", "rank"], keep=False)
     rows = [
@@ -47,21 +51,21 @@ def ranked_table(table: pd.DataFrame, brief: bool = False) -> TextTable:
     numbers |= {key: (key.capitalize(), str) for key in ("verdict", "service")}
     names = {"description": "Change", "rank": "Rank"}
     if brief:
-        shown = _first_rows(text_table(rows, names, numbers), table)
-        return dataclasses.replace(shown, note=f"{shown.note} {_REMAINING * any(table['unreachable_sites'])}".strip())
+        shown = _top_rows(text_table(rows, names, numbers), table)
+        return dataclasses.replace(shown, note=f"{shown.note} {_SCOPE_NOTE * any(table['unreachable_sites'])}".strip())
     numbers |= {"effect": ("Effect", str)} | rate_columns(table, "throughput")
     numbers |= quantities.columns(quantities.others(table[["deadline_missed", "lifetime_s"]]))
     minor = {"verdict", "service", "effect", "throughput_bps", "deadline_missed", "lifetime_s"}
     whole = text_table(rows, names, numbers, minor)
-    note = f"{_REMAINING} Effect compares them with the network as it is, where that is proven."
+    note = f"{_SCOPE_NOTE} Effect compares them with the network as it is, where that is proven."
     if (table["effect"] == "less demand").any():
         note += " Less demand means that the lost site's own flows are gone, which is no gain."
     return dataclasses.replace(whole, note=note)
 
 
-def _first_rows(whole: TextTable, table: pd.DataFrame) -> TextTable:
-    """The network as it is, the worst losses and the best gains."""
-    losing = table["change"].iloc[1:].isin(LOSS_KINDS)
+def _top_rows(whole: TextTable, table: pd.DataFrame) -> TextTable:
+    """Cut a long table to the unchanged network, the worst losses and the best gains."""
+    losing = table["change"].iloc[1:].isin(LOSSES)
     if len(losing) <= MOST_ROWS:
         return whole
     places = losing.groupby(losing).cumcount()
@@ -72,9 +76,10 @@ def _first_rows(whole: TextTable, table: pd.DataFrame) -> TextTable:
 
 
 def failure_table(table: pd.DataFrame) -> TextTable | None:
+    """Return the table of the single points of failure and what each cuts off, or None if there are none."""
     found = single_points(table)
     rows = [
-        row | {"what": _subject(row), "names": phrases.some(row["cut_off"], 4) or "its own, and there are no others"}
+        row | {"what": _subject_name(row), "names": phrases.some(row["cut_off"], 4) or "its own, and there are no others"}
         for row in found.to_dict("records")
     ]
     header, show = rate_columns(found, "cut_off")["cut_off_bps"]
@@ -84,6 +89,7 @@ def failure_table(table: pd.DataFrame) -> TextTable | None:
 
 
 def about_changes(table: pd.DataFrame, method: str) -> list[str]:
+    """Return the study's summary: the unchanged network, its single points of failure, the worst loss and best gain."""
     by, (unchanged, *changes) = compared_by(table), table.to_dict("records")
 
     def state(row: dict[Any, Any]) -> str:
@@ -96,29 +102,29 @@ def about_changes(table: pd.DataFrame, method: str) -> list[str]:
             return headroom_words(row["headroom"]).replace("of it", "of the demand")
         return f"the {by.title.lower()} is {by.words(row[by.column])}"
 
-    def first(rows: list[dict[Any, Any]]) -> str:
+    def top_change(rows: list[dict[Any, Any]]) -> str:
         tied = [row for row in rows[1:] if row["rank"] == rows[0]["rank"]]
-        level = f" {phrases.count(len(tied), 'other')} cannot be told apart from it." * bool(tied)
+        tie_note = f" {phrases.count(len(tied), 'other')} cannot be told apart from it." * bool(tied)
         best = rows[0]
         change = best["description"][0].lower() + best["description"][1:]
         if best["connected"]:
             change += f", which connects {phrases.count(len(best['connected']), 'site')}"
             change += f" ({phrases.some(best['connected'], 3)})"
         change += " with its own demand" * (best["effect"] == "less demand")
-        return f"{change}, and {state(best)}.{level}"
+        return f"{change}, and {state(best)}.{tie_note}"
 
     lines = [] if unchanged["error"] else [f"As it is, {state(unchanged)}."]
     losses = [row for row in changes if row["change"] in LOSS_KINDS]
     if points := single_points(table).to_dict("records"):
-        named = phrases.some(f"{_subject(row)} ({_cost(row)})" for row in points)
+        named = phrases.some(f"{_subject_name(row)} ({_cut_off_words(row)})" for row in points)
         lines.append(f"{phrases.count(len(points), 'single point')} of failure: {named}.")
     elif losses:
         lines.append("None of these losses cuts off another site's flow.")
     if survived := [row for row in losses if row["flows"] and not row["cut_off"] and not row["error"]]:
-        lines.append(f"Worst {'other ' * bool(points)}loss: {first(survived)}")
-    if gains := [row for row in changes if row["change"] not in LOSS_KINDS and not row["error"]]:
+        lines.append(f"Worst {'other ' * bool(points)}loss: {top_change(survived)}")
+    if gains := [row for row in changes if row["change"] not in LOSSES and not row["error"]]:
         proven = any(row["effect"] == "better" for row in gains)
-        lines.append(f"Best gain: {first(gains)}" + " No gain is proven." * (not proven))
+        lines.append(f"Best gain: {top_change(gains)}" + " No gain is proven." * (not proven))
     if (widest := table["gap"].max()) > CLOSED_GAP:
         remedy = "A longer --time-limit" if method in ("colgen", "deadline") else "--method colgen"
         lines.append(
@@ -129,13 +135,16 @@ def about_changes(table: pd.DataFrame, method: str) -> list[str]:
 
 
 def problems(table: pd.DataFrame) -> list[str]:
+    """Return a line for each change that ended in an error or a failed verdict."""
     rows = table[table["error"].notna() | (table["verdict"] == "fail")].to_dict("records")
     return [f"{row['description']}: {row['error'] or 'the verdict is fail.'}" for row in rows]
 
 
-def _subject(row: dict[Any, Any]) -> str:
+def _subject_name(row: dict[Any, Any]) -> str:
+    """Name the node or the link that a change concerns."""
     return row["subject"] if isinstance(row["subject"], str) else "↔".join(row["subject"])
 
 
-def _cost(row: dict[Any, Any]) -> str:
+def _cut_off_words(row: dict[Any, Any]) -> str:
+    """Say what the loss of a single point of failure cuts off."""
     return f"cuts off {phrases.count(len(row['cut_off']), 'flow')}" if row["cut_off"] else "an end of every flow"
