@@ -7,7 +7,7 @@ import pandas as pd
 from tdmasim.atomic import write_file
 from tdmasim.formats.tables.csv_output import write_csv
 from tdmasim.reporting.charts.figures import PALETTE, canvas, rendered, styled
-from tdmasim.reporting.charts.study_charts import interval_lines, summarised
+from tdmasim.reporting.charts.study_charts import means_with_intervals, plot_intervals
 
 LABELS = {
     "share": "Throughput (× RT-LP's optimum)",
@@ -32,7 +32,7 @@ def draw_panels(table: pd.DataFrame, out: Path) -> None:
         for method in ("jrs", "colgen") if chosen["R"].nunique() == 1 else ("jrs",):
             part = chosen[chosen["method"] == method]
             part = part.assign(line=[line.format(**row) for row in part.to_dict("records")])
-            data = summarised(part, ["line", "K"], measure)
+            data = means_with_intervals(part, ["line", "K"], measure)
             with styled():
                 figure, axes = canvas(2.9)
                 series = list(data["line"].unique())
@@ -40,7 +40,7 @@ def draw_panels(table: pd.DataFrame, out: Path) -> None:
                 looks = [
                     {"color": PALETTE[i // 3], "linestyle": DASHES[i % 3], "marker": "osD"[i // 3]} for i in range(9)
                 ]
-                interval_lines(axes, data, "K", "line", series, looks=looks if len(series) == 9 else None)
+                plot_intervals(axes, data, "K", "line", series, looks=looks if len(series) == 9 else None)
                 axes.set(xlabel="K (decoders per node)", ylabel=LABELS[measure], ylim=(0, None))
                 axes.set_title(f"({panel}) {title}; {'JRS' if method == 'jrs' else 'column generation'}")
                 figure.legend(loc="outside lower center", ncols=3, columnspacing=0.8, handletextpad=0.2)

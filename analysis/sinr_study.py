@@ -17,7 +17,7 @@ import tdmasim
 from tdmasim.atomic import write_file
 from tdmasim.cli.terminal import terminal
 from tdmasim.evaluation.tally import confidence_half_width
-from tdmasim.reporting.charts.figures import bars, rendered, styled
+from tdmasim.reporting.charts.figures import bar_chart, rendered, styled
 
 # The paper's law as a link budget: 40 dB lost in the first metre, then γ = 4, and an SNR of 1023 at 200 m.
 SIDE_LOBES = {
@@ -95,7 +95,7 @@ def main() -> None:
     save_or_stop(table, options.out)
     means = gains(table, "colgen").groupby("model").mean().loc[table["model"].unique(), ["K", "M", "β"]]
     with styled():
-        figure = bars(list(means.index), 100 * (means - 1), "Throughput gained (%)", "")
+        figure = bar_chart(list(means.index), 100 * (means - 1), "Throughput gained (%)", "")
         write_file(options.out / "sinr-gains.svg", rendered(figure, "svg"))
     write_file(options.out / "findings.md", text := findings(table))
     print(text)

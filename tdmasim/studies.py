@@ -17,8 +17,7 @@ from tdmasim.experiments.what_if.requests import requested_changes
 from tdmasim.formats.native.sweep_file import load_sweep
 from tdmasim.model.plan import Plan
 from tdmasim.model.scenario import Scenario
-from tdmasim.reporting.folder import prepare_folder
-from tdmasim.reporting.saving import lists_as_json, save_tables
+from tdmasim.reporting.saving import lists_as_json, prepare_folder, save_tables
 
 File = str | os.PathLike[str]
 Progress = Callable[[str], None]

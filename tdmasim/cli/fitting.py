@@ -68,7 +68,7 @@ def table_lines(table: TextTable, width: int) -> Iterator[tuple[str, bool]]:
             if number == len(table.rows) and not any(row[i] for i in block[1:]):
                 continue  # No total of these columns.
             yield from ((line, number == len(table.rows)) for line in _row(row, sizes, table.text_columns))
-    if left_out := [headers[i] for i in table.spare if i not in blocks[0] and len(blocks) == 1]:
+    if left_out := [headers[i] for i in table.droppable if i not in blocks[0] and len(blocks) == 1]:
         yield from ((line, False) for line in wrapped(f"A wider terminal also shows: {', '.join(left_out)}.", width))
 
 
@@ -78,8 +78,8 @@ def _blocks(table: TextTable, sizes: list[int], width: int) -> list[list[int]]:
     def fit(columns: list[int]) -> bool:
         return sum(sizes[i] + _GAP for i in columns) - _GAP <= width
 
-    if fit(kept := [i for i in range(len(sizes)) if i not in table.spare]):
-        for i in table.spare:
+    if fit(kept := [i for i in range(len(sizes)) if i not in table.droppable]):
+        for i in table.droppable:
             kept += [i] * fit([*kept, i])
         return [sorted(kept)]
     blocks = [[0]]

@@ -136,7 +136,7 @@ def given_plan(file: Path, schedule: Path | None, overrides: dict[str, Any], ada
 
 
 def _prepare(out: Path | None, figures: str, trace: Path | None, *inputs: Path | None) -> None:
-    from tdmasim.reporting.folder import prepare_folder
+    from tdmasim.reporting.saving import prepare_folder
 
     opt.require_apart(trace, *inputs)
     if out:

@@ -24,13 +24,13 @@ def show_run(plan: Plan, result: "Result", saved: Path | None = None) -> None:
     _describe(plan)
     tables = [run_tables.flow_summary(plan, result)]
     if gateways := run_tables.gateway_table(result):
-        tables.append(gateways.worst(range(len(gateways.rows)), "gateway", "--json has them all."))
+        tables.append(gateways.worst_rows(range(len(gateways.rows)), "gateway", "--json has them all."))
     terminal.table(*tables)
     terminal.say(*run_wording.about_run(result), *run_wording.about_batteries(result))
     terminal.verdict(result.verdict == "pass", f"Verdict: {result.verdict}.", run_wording.verdict_line(result))
-    terminal.items(run_tables.worst_first(result.reasons, result), 12)
+    terminal.items(run_tables.messages_worst_first(result.reasons, result), 12)
     terminal.verdict(result.service == "met", f"Service: {result.service}.", run_wording.service_line(result))
-    terminal.items(run_tables.worst_first(result.service_reasons, result), 5)
+    terminal.items(run_tables.messages_worst_first(result.service_reasons, result), 5)
     _advise(plan, result, saved)
 
 
@@ -46,7 +46,7 @@ def _describe(plan: Plan) -> None:
 
 def _advise(plan: Plan, result: "Result | None", saved: Path | None) -> None:
     terminal.say(*advice.first_steps(plan, result), *advice.about_limits(plan))
-    if idealised := plan_wording.idealised(plan, str(saved) if saved else None):
+    if idealised := plan_wording.idealised_warning(plan, str(saved) if saved else None):
         line, command = idealised
         terminal.say(line)
         if command:

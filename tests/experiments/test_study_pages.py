@@ -4,7 +4,7 @@ import pandas as pd
 import pytest
 
 import tdmasim
-from tdmasim.reporting.charts.study_charts import summarised
+from tdmasim.reporting.charts.study_charts import means_with_intervals
 from tdmasim.reporting.text.key_names import key_words
 from tdmasim.reporting.text.latex import as_latex
 from tdmasim.reporting.text.tables import TextTable
@@ -67,5 +67,5 @@ def test_names_stay_text_in_latex():
 
 
 def test_intervals_over_seeds_are_students():
-    row = summarised(pd.DataFrame({"k": 1, "value": [1.0, 2.0, 3.0]}), ["k"], "value").iloc[0]
+    row = means_with_intervals(pd.DataFrame({"k": 1, "value": [1.0, 2.0, 3.0]}), ["k"], "value").iloc[0]
     assert (row["mean"], row["ci95"]) == pytest.approx((2, 4.303 / 3**0.5), rel=1e-3)

@@ -58,7 +58,7 @@ def test_a_study_gives_microseconds_in_its_table_its_latex_and_its_chart():
     ]
     assert r"($\mu$s)" in as_latex(shown)
     assert list(study_charts.load_charts(table))[1].figure.axes[0].get_ylabel() == "Delay (µs)"
-    assert quantities.others(table[["delay_mean_s"]])[0].words(3e-6) == "3.00 µs"
+    assert quantities.other_measures(table[["delay_mean_s"]])[0].words(3e-6) == "3.00 µs"
 
 
 def test_a_slow_flow_beside_fast_ones_keeps_its_digits():

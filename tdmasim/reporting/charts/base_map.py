@@ -109,7 +109,9 @@ class BaseMap:
             return
         starts, ends = (np.array([self.layout.at[link[end]] for link in links]) for end in (0, 1))
         directions = (ends - starts) / np.maximum(np.linalg.norm(ends - starts, axis=1, keepdims=True), 1e-12)
-        shift = directions[:, ::-1] * (1, -1) * np.reshape(aside, (-1, 1)) * np.ptp(self.layout.points, axis=0).max() / 110
+        shift = (
+            directions[:, ::-1] * (1, -1) * np.reshape(aside, (-1, 1)) * np.ptp(self.layout.points, axis=0).max() / 110
+        )
         lines = np.stack([starts + shift, ends + shift], axis=1)
         many = len(links) > _MOST_VECTOR_LINKS
         self.axes.add_collection(
@@ -138,7 +140,9 @@ class BaseMap:
         spread = sorted(index, key=lambda name: index[name] % (1 + len(index) // 100))
         order = dict.fromkeys((*first, *sorted(spread, key=lambda name: -self._radii_pt[name])))
         radii_pt = np.array(list(self._radii_pt.values()))
-        MapLabels(self.axes, {index[name]: names[name] for name in order}, self.layout.points, radii_pt, self._arrowheads)
+        MapLabels(
+            self.axes, {index[name]: names[name] for name in order}, self.layout.points, radii_pt, self._arrowheads
+        )
         if self._legend_entries:
             self._add_legend()
         return self.figure

@@ -124,7 +124,7 @@ def legend_above(axes: Axes) -> None:
     )
 
 
-def bars(names: list[str], values: pd.DataFrame, xlabel: str, ylabel: str, whole: bool = False) -> Figure:
+def bar_chart(names: list[str], values: pd.DataFrame, xlabel: str, ylabel: str, whole: bool = False) -> Figure:
     """Draw a horizontal bar chart, with a group for each name and a bar for each of up to four columns of `values`.
 
     With `whole`, the ticks are whole numbers.

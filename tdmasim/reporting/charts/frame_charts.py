@@ -73,7 +73,9 @@ def channel_chart(plan: Plan) -> Chart | None:
         own = data[((data["links"] - 1) // step == level) & data["channel"].isin(channels)]
         if len(own):
             name = f"{level * step + 1}–{(level + 1) * step} links" if step > 1 else count(level + 1, "link")
-            _fill_cells(axes, own["slot"], [channels.index(channel) for channel in own["channel"]], shade).set_label(name)
+            _fill_cells(axes, own["slot"], [channels.index(channel) for channel in own["channel"]], shade).set_label(
+                name
+            )
     axes.legend()
     legend_above(axes)
     return Chart("channels", "Channels", "How many links send on each channel in each slot.", figure, data)
@@ -104,7 +106,9 @@ def _cells_shown(plan: Plan) -> tuple[pd.DataFrame, range]:
     used = [slots for cells, slots in frame.used_sets if cells] or [[0]]
     first, last = min(slots[0] for slots in used), max(slots[-1] for slots in used)
     start = 0 if last < _MOST_SLOTS else first
-    slots = range(len(frame.slots)) if len(frame.slots) <= _MOST_NUMBERED_SLOTS else range(start, last + 1)[:_MOST_SLOTS]
+    slots = (
+        range(len(frame.slots)) if len(frame.slots) <= _MOST_NUMBERED_SLOTS else range(start, last + 1)[:_MOST_SLOTS]
+    )
     slots = slots_that_fit(frame, slots, _MOST_CELLS)
     rows = [
         (slot, *link, channels[frame.channels[number][i] if frame.channels else 0] if channels else 0)

@@ -56,7 +56,9 @@ class MapLabels(Artist):
         for rank, (node, text) in enumerate(self._texts.items()):
             text.set_visible(True)
             half = np.array(text.get_window_extent(renderer).size) / pixels_per_pt / 2 + _MARGIN_PT
-            corners = _DIRECTIONS * ((self._radii_pt[node] + _STEPS_PT) / np.abs(_DIRECTIONS).sum(axis=1) ** 0.4)[:, None]
+            corners = (
+                _DIRECTIONS * ((self._radii_pt[node] + _STEPS_PT) / np.abs(_DIRECTIONS).sum(axis=1) ** 0.4)[:, None]
+            )
             places = nodes[node] + corners + _DIRECTIONS * half
             clearance = np.delete(_box_distances(places, half, nodes) - 0.85 * self._radii_pt, node, axis=1).min(axis=1)
             avoids_names = (np.abs(places[:, None] - taken[:, :2]) >= half + taken[:, 2:]).any(axis=2).all(axis=1)
@@ -69,7 +71,9 @@ class MapLabels(Artist):
                 text.set_position(tuple(places[best] - nodes[node]))
                 taken = np.vstack([taken, [*places[best], *half]])
                 if _STEPS_PT[best] > 1 or clearance[best] < 2:  # It is not plain whose name this is.
-                    leaders.append(np.array([nodes[node], nodes[node] + corners[best] + _DIRECTIONS[best]]) * pixels_per_pt)
+                    leaders.append(
+                        np.array([nodes[node], nodes[node] + corners[best] + _DIRECTIONS[best]]) * pixels_per_pt
+                    )
         self._leaders.set_segments(leaders)
 
 

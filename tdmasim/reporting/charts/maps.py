@@ -19,7 +19,7 @@ from tdmasim.phrases import printable
 from tdmasim.reporting.charts.base_map import BaseMap
 from tdmasim.reporting.charts.figures import DASHES, INK, PALETTE, SHADES, Chart, rendered, styled
 from tdmasim.reporting.charts.layout import layout_from, layout_of
-from tdmasim.reporting.text.advice import limits_shown
+from tdmasim.reporting.text.advice import bottlenecks_shown
 from tdmasim.reporting.text.names import short_names
 
 LINK_SHADE = "#8DB8D6"  # The colour of the links on a map that has no routes over them.
@@ -78,7 +78,7 @@ def link_loads(flows: Iterable[RoutedFlow]) -> dict[LinkName, float]:
 
 def limiting_nodes(plan: Plan) -> list[str]:
     """Return the few most important bottleneck nodes, which maps mark."""
-    return list(dict.fromkeys(limit.node for limit in limits_shown(plan).nodes))[:_LIMITS_MARKED]
+    return list(dict.fromkeys(limit.node for limit in bottlenecks_shown(plan).nodes))[:_LIMITS_MARKED]
 
 
 def draw_routes(base_map: BaseMap, plan: Plan, flows: Sequence[RoutedFlow]) -> None:

@@ -6,7 +6,7 @@ import seaborn as sns
 from tdmasim.evaluation.result import Result
 from tdmasim.model.plan import Plan
 from tdmasim.phrases import number, power_unit, rate_unit, time_unit
-from tdmasim.reporting.charts.figures import BLUE, GREY, INK, ORANGE, SHADES, Chart, bars, canvas, legend_above
+from tdmasim.reporting.charts.figures import BLUE, GREY, INK, ORANGE, SHADES, Chart, bar_chart, canvas, legend_above
 from tdmasim.reporting.text.names import link_names, short_names
 from tdmasim.reporting.text.run_wording import lifetime_unit
 from tdmasim.reporting.text.tables import MOST_ROWS
@@ -68,7 +68,7 @@ def flow_rates(result: Result) -> Chart:
     unit, size = rate_unit(data.iloc[:, 1:].max(axis=None))
     values = data.iloc[:, 1:].set_axis(stages, axis=1) / size
     if len(data) <= MOST_ROWS:
-        figure = bars(_short_labels(data["id"]), values, f"Throughput ({unit})", "Flow")
+        figure = bar_chart(_short_labels(data["id"]), values, f"Throughput ({unit})", "Flow")
         return Chart("flows", "Predicted against measured", "Each flow's rates.", figure, data)
     wanted = "Demand" if result.flows["demand_bps"].notna().all() else "Predicted"
     figure, axes = canvas()
@@ -88,7 +88,7 @@ def deadlines(result: Result) -> Chart | None:
     used = used.set_axis(["Worst delay, as planned", "Longest seen"], axis=1).dropna(axis=1, how="all")
     worst = used.loc[used.max(axis=1).nlargest(_MOST_BARS).index]
     xlabel = "Delay" if used.shape[1] > 1 else used.columns[0]
-    figure = bars(_short_labels(data["id"][worst.index]), worst, f"{xlabel} (% of the deadline)", "Flow")
+    figure = bar_chart(_short_labels(data["id"][worst.index]), worst, f"{xlabel} (% of the deadline)", "Flow")
     figure.axes[0].axvline(100, color=INK, linestyle="--", linewidth=0.8)
     figure.axes[0].set_xlim(0, 1.05 * max(100, worst.max(axis=None)))
     caption = f"The {len(worst)} tightest of {len(used):,} flows. " * (len(worst) < len(used))
@@ -106,7 +106,7 @@ def batteries(result: Result) -> Chart | None:
         unit, size = lifetime_unit(result.lifetime_s)
         title, values = "Battery life", worst.loc[worst["power_w"] > 0, ["lifetime_s"]] / size
         xlabel = f"Lifetime ({unit})"
-    figure = bars(_short_labels(worst["id"][values.index]), values, xlabel, "Node")
+    figure = bar_chart(_short_labels(worst["id"][values.index]), values, xlabel, "Node")
     caption = f"The {len(values)} of {len(result.nodes):,} nodes that draw most." * (len(values) < len(result.nodes))
     return Chart("nodes", title, caption, figure, result.nodes)
 
@@ -119,7 +119,7 @@ def delays(result: Result) -> Chart | None:
     unit, size = time_unit(data["delay_p99_s"].max())
     values = data[["delay_mean_s", "delay_p99_s"]].set_axis(["Mean", "99th percentile"], axis=1) / size
     if len(data) <= MOST_ROWS:
-        figure = bars(_short_labels(data["id"]), values, f"Delay ({unit})", "Flow")
+        figure = bar_chart(_short_labels(data["id"]), values, f"Delay ({unit})", "Flow")
     else:
         figure, axes = canvas()
         for name, colour, dashes in zip(values, (BLUE, ORANGE), ("-", "--"), strict=True):
@@ -138,7 +138,7 @@ def queues(result: Result) -> Chart | None:
         ["sender", "receiver", "peak_queue", "queue_packets", "utilisation"]
     ]
     names = link_names(list(zip(data["sender"], data["receiver"], strict=True)))
-    figure = bars(names, data[["peak_queue"]], "Peak queue (packets)", "Link", whole=True)
+    figure = bar_chart(names, data[["peak_queue"]], "Peak queue (packets)", "Link", whole=True)
     return Chart("queues", "Longest queues", "Over the whole run.", figure, data)
 
 
@@ -171,7 +171,7 @@ def drops(result: Result) -> Chart | None:
     data = pd.DataFrame(result.packets["dropped"].items(), columns=["cause", "packets"])
     if data.empty:
         return None
-    figure = bars(list(data["cause"]), data[["packets"]], "Dropped (packets)", "Cause", whole=True)
+    figure = bar_chart(list(data["cause"]), data[["packets"]], "Dropped (packets)", "Cause", whole=True)
     return Chart("drops", "Drops by cause", "Over the whole run.", figure, data)
 
 

@@ -11,7 +11,17 @@ from matplotlib.ticker import MaxNLocator
 
 from tdmasim.evaluation.tally import confidence_half_width
 from tdmasim.phrases import rate_unit, time_unit
-from tdmasim.reporting.charts.figures import BLUE, DASHES, MARKERS, ORANGE, PALETTE, Chart, bars, canvas, legend_above
+from tdmasim.reporting.charts.figures import (
+    BLUE,
+    DASHES,
+    MARKERS,
+    ORANGE,
+    PALETTE,
+    Chart,
+    bar_chart,
+    canvas,
+    legend_above,
+)
 from tdmasim.reporting.text import quantities
 from tdmasim.reporting.text.key_names import value_words
 from tdmasim.reporting.text.names import short_names
@@ -19,25 +29,25 @@ from tdmasim.reporting.text.names import short_names
 
 def comparison_charts(table: pd.DataFrame) -> Iterator[Chart]:
     """Yield a bar chart of the methods for each measure that any plan has, starting with the objective."""
-    table = quantities.with_objectives(table)
+    table = quantities.with_objective_columns(table)
     short = short_names(table["method"])
 
     def chart_of(quantity: quantities.Quantity) -> Chart:
         rows = table.dropna(subset=quantity.column)
         values = rows[[quantity.column]] / quantity.size
-        figure = bars([short[name] for name in rows["method"]], values, quantity.label, "", quantity.whole)
+        figure = bar_chart([short[name] for name in rows["method"]], values, quantity.label, "", quantity.whole)
         return Chart(quantity.column, quantity.title, quantity.caption, figure, rows[["method", quantity.column]])
 
-    yield from map(chart_of, quantities.maximised(table))
+    yield from map(chart_of, quantities.objectives(table))
     rates = table[["predicted_bps", "frame_bps", "measured_bps"]]
     unit, size = rate_unit(rates.max(axis=None))
     values = rates.set_axis(["Predicted", "Frame", "Measured"], axis=1) / size
-    figure = bars(list(short.values()), values, f"Total throughput ({unit})", "")
+    figure = bar_chart(list(short.values()), values, f"Total throughput ({unit})", "")
     yield Chart("throughput", "Throughput", "", figure, table[["method", *rates]])
-    yield from map(chart_of, quantities.others(table))
+    yield from map(chart_of, quantities.other_measures(table))
 
 
-def summarised(table: pd.DataFrame, keys: Sequence[str], column: str) -> pd.DataFrame:
+def means_with_intervals(table: pd.DataFrame, keys: Sequence[str], column: str) -> pd.DataFrame:
     """Return a column's mean over the seeds for each combination of `keys`.
 
     Beside "mean" are "ci95", half the width of its 95% Student's t interval, and "seeds", their number.
@@ -46,7 +56,7 @@ def summarised(table: pd.DataFrame, keys: Sequence[str], column: str) -> pd.Data
     return groups.agg(mean="mean", ci95=confidence_half_width, seeds="count").reset_index()
 
 
-def interval_lines(
+def plot_intervals(
     axes: Axes,
     data: pd.DataFrame,
     x: str,

@@ -7,8 +7,8 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from tdmasim.phrases import rate_unit
-from tdmasim.reporting.charts.figures import BLUE, GREY, RED, WIDTH_IN, Chart, canvas, shortened, legend_above
-from tdmasim.reporting.charts.study_charts import interval_lines, summarised
+from tdmasim.reporting.charts.figures import BLUE, GREY, RED, WIDTH_IN, Chart, canvas, legend_above, shortened
+from tdmasim.reporting.charts.study_charts import means_with_intervals, plot_intervals
 from tdmasim.reporting.text import quantities
 from tdmasim.reporting.text.key_names import key_words, value_words
 from tdmasim.reporting.text.sweep_wording import leading_quantities, settings_words, varied_keys
@@ -22,13 +22,13 @@ def sweep_charts(table: pd.DataFrame) -> Iterator[Chart]:
     The numeric setting with most values goes along x. The method, or else the next setting, tells the lines apart. Each
     combination of the other settings gets a panel.
     """
-    table = quantities.with_objectives(table)
+    table = quantities.with_objective_columns(table)
     unset = [key for key in varied_keys(table) if table[key].isna().any()]
     table = table.assign(**{key: table[key].astype(object).fillna("unset") for key in unset})
     keys = sorted(varied_keys(table), key=lambda key: (table[key].dtype.kind not in "iuf", -table[key].nunique()))
     if "plan.method" in keys[2:]:
         keys.insert(1, keys.pop(keys.index("plan.method")))
-    for quantity in (*leading_quantities(table), *quantities.others(table)):
+    for quantity in (*leading_quantities(table), *quantities.other_measures(table)):
         yield _quantity_chart(table, keys, quantity)
     if len(data := table[[*dict.fromkeys((*keys, "seed")), "verdict", "predicted_bps", "measured_bps"]].dropna()):
         yield _agreement_chart(data)
@@ -37,7 +37,7 @@ def sweep_charts(table: pd.DataFrame) -> Iterator[Chart]:
 def _quantity_chart(table: pd.DataFrame, keys: list[str], quantity: quantities.Quantity) -> Chart:
     """Chart one quantity, with the first key along x, a line for each value of the second, and panels for the rest."""
     x, hue, rest = keys[0], keys[1] if len(keys) > 1 else None, keys[2:]
-    data = summarised(table, keys, quantity.column)
+    data = means_with_intervals(table, keys, quantity.column)
     xlabel, x_size = key_words(x, table[x])
     drawn = data.assign(**{x: data[x] / x_size}) if x_size != 1 and data[x].dtype.kind in "iuf" else data
     if x_size != 1 and drawn is data:
@@ -54,7 +54,7 @@ def _quantity_chart(table: pd.DataFrame, keys: list[str], quantity: quantities.Q
     figure = Figure(figsize=(WIDTH_IN, legend_in + 2.15 * count), layout="constrained")
     grid = figure.subplots(count, sharey=True, squeeze=False)[:, 0]
     for axes, (values, part) in zip(grid, panels, strict=False):
-        interval_lines(axes, part, x, hue, series, quantity.size)
+        plot_intervals(axes, part, x, hue, series, quantity.size)
         axes.set(xlabel=xlabel, ylabel=textwrap.fill(quantity.label, 24 if len(quantity.label) > 30 else 30))
         axes.set_title(textwrap.fill(shortened(settings_words(dict(zip(rest, values, strict=True))), 130), 48))
     top = ((data["mean"] + data["ci95"].fillna(0)) / quantity.size).max()

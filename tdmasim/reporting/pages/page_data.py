@@ -17,7 +17,7 @@ from tdmasim.reporting.charts.frame_charts import channel_names, slots_that_fit
 from tdmasim.reporting.charts.layout import layout_of
 from tdmasim.reporting.charts.maps import limiting_nodes, link_loads
 from tdmasim.reporting.text.names import short_names
-from tdmasim.reporting.text.run_tables import ends_of
+from tdmasim.reporting.text.run_tables import flow_end_labels
 from tdmasim.simulation.media.evaluations import slot_evaluations
 
 # What the slot player says of a transmission that breaks each rule.
@@ -56,7 +56,7 @@ def network_data(plan: Plan) -> dict[str, Any]:
                 "bps": flow.rate_bps,
                 "loads": [[index[a], index[b], _compact_number(bps)] for (a, b), bps in link_loads([flow]).items()],
             }
-            for flow, named in zip(plan.frame.flows, ends_of(plan), strict=True)
+            for flow, named in zip(plan.frame.flows, flow_end_labels(plan), strict=True)
         ],
     }
 

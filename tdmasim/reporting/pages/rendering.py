@@ -61,15 +61,15 @@ def settings_of(scenario: Scenario) -> dict[str, str]:
         settings["phy"]["rates"] = ", ".join(
             f"{rate(row.rate_bps)} at {row.sinr_db:g} dB" for row in scenario.phy.rates
         )
-    return flattened(sizes | settings | {"antennas": antennas})
+    return flatten_settings(sizes | settings | {"antennas": antennas})
 
 
-def flattened(settings: Mapping[str, Any], prefix: str = "") -> dict[str, str]:
+def flatten_settings(settings: Mapping[str, Any], prefix: str = "") -> dict[str, str]:
     """Flatten nested settings to text by dotted key. Empty tuples are left out, and long values are only counted."""
     flat: dict[str, str] = {}
     for key, value in settings.items():
         if isinstance(value, Mapping):
-            flat |= flattened(value, f"{prefix}{key}.")
+            flat |= flatten_settings(value, f"{prefix}{key}.")
         elif value != ():
             text = _setting_text(value)
             flat[prefix + key] = text if len(text) < 500 else f"{len(value):,} entries"

@@ -10,10 +10,9 @@ from tdmasim.reporting.charts.beams import PATTERN_DEPTH_DB
 from tdmasim.reporting.charts.figures import Chart, styled
 from tdmasim.reporting.charts.layout import layout_of
 from tdmasim.reporting.charts.maps import route_map
-from tdmasim.reporting.folder import prepare_folder
 from tdmasim.reporting.pages.page_data import frame_data, network_data
 from tdmasim.reporting.pages.rendering import settings_of, write_page
-from tdmasim.reporting.saving import save_run
+from tdmasim.reporting.saving import prepare_folder, save_run
 from tdmasim.reporting.text import advice, plan_wording, run_tables, run_wording
 
 
@@ -66,13 +65,13 @@ def write_run_page(plan: Plan, result: Result, path: Path, figure_format: str) -
                 *run_wording.about_run(result),
                 *run_wording.about_batteries(result),
             ],
-            problems=run_tables.worst_first(result.reasons, result),
-            shortfalls=run_tables.worst_first(result.service_reasons, result),
-            idealised=plan_wording.idealised(plan, "plan.json"),
+            problems=run_tables.messages_worst_first(result.reasons, result),
+            shortfalls=run_tables.messages_worst_first(result.service_reasons, result),
+            idealised=plan_wording.idealised_warning(plan, "plan.json"),
             first_steps=advice.first_steps(plan, result),
             limits=advice.about_limits(plan),
-            no_limits=advice.without_limits(plan),
-            limit_tables=run_tables.limit_tables(advice.limits_shown(plan)),
+            no_limits=advice.no_limits_sentence(plan),
+            limit_tables=run_tables.limit_tables(advice.bottlenecks_shown(plan)),
             flows=run_tables.flow_tables(plan, result),
             gateways=run_tables.gateway_table(result),
             links=run_tables.link_table(result),

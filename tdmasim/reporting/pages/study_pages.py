@@ -40,7 +40,11 @@ def write_comparison(folder: Path, scenario: Scenario, comparison: Comparison, f
 
 
 def write_sweep(folder: Path, grid: Sweep, table: pd.DataFrame, figure_format: str) -> None:
-    fixed = {key: value for key, value in rendering.flattened(grid.scenario).items() if key not in (*grid.grid, "seed")}
+    fixed = {
+        key: value
+        for key, value in rendering.flatten_settings(grid.scenario).items()
+        if key not in (*grid.grid, "seed")
+    }
     values = {key: [method_name(value) if callable(value) else value for value in grid.grid[key]] for key in grid.grid}
     write_study(
         folder / "results.tex",
@@ -52,7 +56,8 @@ def write_sweep(folder: Path, grid: Sweep, table: pd.DataFrame, figure_format: s
         problems=sweep_wording.problems(table),
         warnings=grid.warnings
         + ["Points with an error are left out of the means."] * bool(table["error"].notna().any()),
-        settings=rendering.flattened({"scenario": grid.base.name or (), "seeds": grid.seeds, "grid": values}) | fixed,
+        settings=rendering.flatten_settings({"scenario": grid.base.name or (), "seeds": grid.seeds, "grid": values})
+        | fixed,
     )
 
 

@@ -22,10 +22,10 @@ _MAP_TITLES = {
 _CROSS: dict[str, Any] = {"marker": "X", "linestyle": "", "color": INK, "mfc": "white", "mew": 0.6, "markersize": 6}
 
 
-def write_what_if(folder: Path, answers: WhatIfAnalysis, warnings: list[str], figure_format: str) -> None:
-    table, plan = answers.table, answers.unchanged
+def write_what_if(folder: Path, analysis: WhatIfAnalysis, warnings: list[str], figure_format: str) -> None:
+    table, plan = analysis.table, analysis.unchanged
     with styled():
-        maps = [_change_map(answers, kind) for kind in _MAP_TITLES if (table["change"] == kind).any()]
+        maps = [_change_map(analysis, kind) for kind in _MAP_TITLES if (table["change"] == kind).any()]
     settings = rendering.settings_of(plan.scenario)
     write_study(
         folder / "what_if.tex",
@@ -42,19 +42,19 @@ def write_what_if(folder: Path, answers: WhatIfAnalysis, warnings: list[str], fi
     )
 
 
-def _change_map(answers: Answers, kind: str) -> Chart:
+def _change_map(analysis: WhatIfAnalysis, kind: str) -> Chart:
     """Chart one kind of change as a map, with each node or link coloured by the percentage that is lost or gained."""
-    table, scenario, losing = answers.table, answers.unchanged.scenario, kind.startswith("lose")
-    quantity, rows = what_if_wording.compared_by(table), table[table["change"] == kind]
+    table, scenario, losing = analysis.table, analysis.unchanged.scenario, kind.startswith("lose")
+    quantity, rows = what_if_wording.ranking_quantity(table), table[table["change"] == kind]
     ratio = rows[quantity.column] / (table[quantity.column].iloc[0] or float("nan"))
-    failures = what_if_wording.single_points(rows)
+    failures = what_if_wording.single_points_of_failure(rows)
     percent = (100 * (1 - ratio if losing else ratio - 1)).clip(lower=0).round(1)
     connecting = rows.index[rows["connected"].astype(bool)]
     percent[failures.index] = 100.0
     percent[connecting] = max(100.0, percent.fillna(0).max())
     label = f"{quantity.title.partition(' (')[0]} {'lost' if losing else 'gained'} (%)"
 
-    base_map = BaseMap(_layout_with_new_sites(answers) if kind == "add" else layout_of(scenario.network))
+    base_map = BaseMap(_layout_with_new_sites(analysis) if kind == "add" else layout_of(scenario.network))
     if kind == "lose-link":
         base_map.colour_links(dict(zip(rows["subject"], percent, strict=True)), label)
         names = [name for link in rows["subject"] for name in link]
@@ -63,29 +63,33 @@ def _change_map(answers: Answers, kind: str) -> Chart:
             base_map.add_legend_entry("single point of failure", **_CROSS)
     else:
         sites = {
-            i: [node.id for node in answers.changes[i].nodes] if kind == "add" else [rows["subject"][i]]
+            i: [node.id for node in analysis.changes[i].nodes] if kind == "add" else [rows["subject"][i]]
             for i in rows.index
         }
         base_map.colour_nodes({name: percent[i] for i in rows.index[::-1] for name in sites[i]}, label)
         names = [name for own in sites.values() for name in own]
         base_map.mark(failures["subject"], "single point of failure", "o", size_pt=11)
         base_map.mark(dict.fromkeys(names) if kind == "add" else (), "new site", "s", size_pt=9)
-    base_map.mark(gateways_of(scenario), "gateway", "*", size_pt=17)  # Only an outline, so that its colour shows.
-    base_map.mark([name for name in scenario.unreachable if name in base_map.layout.at], "not connected", "D", size_pt=9)
+    base_map.mark(gateways_or_sink(scenario), "gateway", "*", size_pt=17)  # Only an outline, so that its colour shows.
+    base_map.mark(
+        [name for name in scenario.unreachable if name in base_map.layout.at], "not connected", "D", size_pt=9
+    )
     caption = "Against the network as it is. "
     caption += "A loss that cuts flows off counts as 100%. " * bool(len(failures))
     caption += "A change that connects sites is at the top of the scale. " * bool(len(connecting))
     caption += f"Differences of up to {rows['gap'].max():.1%} may come from the plans' gaps. " * bool(
         rows["gap"].max() >= 0.001
     )
-    data = lists_as_json(rows)[["subject", "description", "cut_off_bps", quantity.column, "gap"]].assign(percent=percent)
+    data = lists_as_json(rows)[["subject", "description", "cut_off_bps", quantity.column, "gap"]].assign(
+        percent=percent
+    )
     return Chart(kind, _MAP_TITLES[kind], caption.strip(), base_map.finish(first=names), data)
 
 
-def _layout_with_new_sites(answers: Answers) -> Layout:
+def _layout_with_new_sites(analysis: WhatIfAnalysis) -> Layout:
     """Lay out the network together with the sites and links that all the "add" changes bring."""
-    scenario = answers.unchanged.scenario
-    added = [change for change in answers.changes if change.kind == "add"]
+    scenario = analysis.unchanged.scenario
+    added = [change for change in analysis.changes if change.kind == "add"]
     nodes = [*scenario.topology.nodes, *(node for change in added for node in change.nodes)]
     afters = (impact_of(scenario, change) for change in added)
     links = [link for after in afters if after.flows for link in after.applied_to(scenario).network.links]

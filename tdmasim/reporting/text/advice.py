@@ -58,13 +58,15 @@ def first_steps(plan: Plan, result: "Result | None" = None) -> list[str]:
         lines.append("This plan is made for rates. The method deadline plans each packet to arrive in time.")
     if late and plan.scenario.frame.lean and plan.method not in ("deadline", "outside"):
         lines.append("A lean frame has few spare cells, so packets wait longer: try frame.lean = false.")
-    much_headroom = plan.method != "outside" and (plan.headroom or 0) > _LEAN_FRAME_HEADROOM and not plan.scenario.frame.lean
+    much_headroom = (
+        plan.method != "outside" and (plan.headroom or 0) > _LEAN_FRAME_HEADROOM and not plan.scenario.frame.lean
+    )
     if much_headroom and plan.scenario.energy and not short:
         lines.append("Receivers listen in spare slots too: frame.lean = true saves power, at some cost in delay.")
     return lines
 
 
-def limits_shown(plan: Plan) -> Bottlenecks:
+def bottlenecks_shown(plan: Plan) -> Bottlenecks:
     """Return the bottlenecks that a report names.
 
     Once every demand is met nothing limits the objective, so the limits on headroom are returned instead.
@@ -77,17 +79,19 @@ def limits_shown(plan: Plan) -> Bottlenecks:
 
 def about_limits(plan: Plan) -> list[str]:
     """Return sentences that name the limiting radios, interferers and links, with what would relieve them."""
-    limits = limits_shown(plan)
+    limits = bottlenecks_shown(plan)
     lines = [*_about_headroom_limits(plan.headroom_limits), *_about_node_resources(limits, plan.scenario)]
     if limits.interferers:
-        worst = ", ".join(f"{'→'.join(one.link)} (on {'→'.join(one.victim)})" for one in limits.interferers[:_MOST_NAMED])
+        worst = ", ".join(
+            f"{'→'.join(one.link)} (on {'→'.join(one.victim)})" for one in limits.interferers[:_MOST_NAMED]
+        )
         lines.append(f"Costliest interferers: {worst}; {_interference_remedy(limits, plan.scenario)} would help.")
     if limits.links and not (plan.headroom_limits and plan.headroom_limits.links):
         lines.append(f"Dearest links, where more airtime would gain most: {_list_links(limits)}.")
     return lines
 
 
-def without_limits(plan: Plan) -> str:
+def no_limits_sentence(plan: Plan) -> str:
     """Return what a page says where there is neither advice nor a limit to name."""
     if plan.method in ("outside", "deadline") or plan.planned_for_other_radios:
         return "Limits are not worked out for this plan."
@@ -99,7 +103,9 @@ def _about_connecting(plan: Plan) -> str:
     nodes = plan.scenario.network.index
     cures = []
     if isolated := [name for name in plan.unreachable if name in nodes]:
-        cures.append(f"Connect {_list_nodes(isolated)} with a link, a relay or a gateway; what-if ranks the candidates.")
+        cures.append(
+            f"Connect {_list_nodes(isolated)} with a link, a relay or a gateway; what-if ranks the candidates."
+        )
     if absent := [name for name in plan.unreachable if name not in nodes]:
         cures.append(f"Bring {_list_nodes(absent)} into the network; the warnings say why they were left out.")
     return f"No schedule serves a site that has no path. {' '.join(cures)}"

@@ -42,7 +42,9 @@ def _about_deadlines(plan: Plan) -> str:
         line = f"{len(late):,} of {len(planned):,} flows do not meet their deadline ({phrases.some(late, 3)})."
     if timed := [(worst / flow.due_s, worst, flow.due_s, flow.id) for flow, worst in planned if worst and flow.due_s]:
         _, worst, due, name = max(timed)
-        line += f" The tightest is {name}, with a worst delay of {_exact_duration(worst)} against {_exact_duration(due)}."
+        line += (
+            f" The tightest is {name}, with a worst delay of {_exact_duration(worst)} against {_exact_duration(due)}."
+        )
     return line
 
 
@@ -58,7 +60,9 @@ def _about_frame(plan: Plan) -> str:
     busy_slots = sum(slots for _, slots in used)
     if busy_slots < len(frame.slots) or plan.objective == "deadline" or plan.scenario.frame.packets_per_slot:
         cell_count = sum(len(cells) * slots for cells, slots in used)
-        line += f". It uses {phrases.count(cell_count, 'cell')} (a link's turn in a slot) in {busy_slots:,} of those slots"
+        line += (
+            f". It uses {phrases.count(cell_count, 'cell')} (a link's turn in a slot) in {busy_slots:,} of those slots"
+        )
     return f"{line}."
 
 
@@ -75,7 +79,7 @@ def about_gateways(plan: Plan) -> list[str]:
     return [f"Gateways' loads: {phrases.some(busiest, 8)}."] if loads else []
 
 
-def idealised(plan: Plan, saved: str | None) -> tuple[str, list[str]] | None:
+def idealised_warning(plan: Plan, saved: str | None) -> tuple[str, list[str]] | None:
     """Return a warning that the plan ignores summed interference, and the command that tests it under SINR.
 
     `saved` is the plan's file, if it has one. The command is empty if the scenario lacks the data for that test. A plan

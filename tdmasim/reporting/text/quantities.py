@@ -7,7 +7,7 @@ import pandas as pd
 
 from tdmasim.model.plan import CLOSED_GAP
 from tdmasim.phrases import rate_unit
-from tdmasim.reporting.text.tables import Column, amount, figure, percentage, usual_time_unit
+from tdmasim.reporting.text.tables import Column, number_format, percent_format, spec_format, usual_time_unit
 
 # For each objective and its unit: the column that `with_objective_columns` adds, its title, and a short header.
 _OBJECTIVES = {
@@ -41,28 +41,28 @@ class Quantity:
         return not self.digits
 
     @property
-    def in_table(self) -> Column:
+    def table_column(self) -> Column:
         """Return the header and the formatter of this quantity's column in a text table."""
         if self.column == "headroom":
             return self.header, _format_headroom
         if self.column == "gap":
-            return self.header, lambda value: percentage(self.digits)(value and value * (value > CLOSED_GAP))
+            return self.header, lambda value: percent_format(self.digits)(value and value * (value > CLOSED_GAP))
         if self.unit == "%":
-            return self.header, percentage(self.digits)
-        write = figure(",.0f", self.size) if self.whole else amount(self.digits, self.size)
+            return self.header, percent_format(self.digits)
+        write = spec_format(",.0f", self.size) if self.whole else number_format(self.digits, self.size)
         return f"{self.header} ({self.unit})" if self.unit else self.header, write
 
     def words(self, value: float) -> str:
         """Write one value with its unit, for a sentence."""
-        return f"{self.in_table[1](value)} {self.unit}".removesuffix(" %").strip()
+        return f"{self.table_column[1](value)} {self.unit}".removesuffix(" %").strip()
 
 
 def _format_headroom(factor: float | None) -> str:
     """Write a headroom rounded down, as in sentences, since 0.999 must not pass for 1."""
     if factor is None or not factor > 0:
-        return amount(2)(factor)
+        return number_format(2)(factor)
     places = max(2, 2 - int(np.floor(np.log10(factor * (1 + 1e-6)))))
-    return amount(places, 10**places)(np.floor(factor * 10**places * (1 + 1e-6)))
+    return number_format(places, 10**places)(np.floor(factor * 10**places * (1 + 1e-6)))
 
 
 HEADROOM = Quantity(
@@ -73,7 +73,7 @@ HEADROOM = Quantity(
 )
 
 
-def with_objectives(table: pd.DataFrame) -> pd.DataFrame:
+def with_objective_columns(table: pd.DataFrame) -> pd.DataFrame:
     """Add a column for each objective except the sum, since the values of different objectives cannot share one."""
     rows = {key: (table["objective"] == key[0]) & (table["objective_unit"] == key[1]) for key in _OBJECTIVES}
     # A site that is not connected has none of its demand met.
@@ -82,7 +82,7 @@ def with_objectives(table: pd.DataFrame) -> pd.DataFrame:
     return table.assign(**{_OBJECTIVES[key][0]: values.where(own) for key, own in rows.items()})
 
 
-def maximised(table: pd.DataFrame) -> list[Quantity]:
+def objectives(table: pd.DataFrame) -> list[Quantity]:
     """Return a quantity for each column of `with_objective_columns` that has values."""
     found = []
     for (_, unit), (column, title, header) in _OBJECTIVES.items():
@@ -93,13 +93,13 @@ def maximised(table: pd.DataFrame) -> list[Quantity]:
     return found
 
 
-def total(table: pd.DataFrame, name: str) -> Quantity:
+def total_throughput(table: pd.DataFrame, name: str) -> Quantity:
     """Return the quantity for the total throughput, where `name` is "predicted" or "measured"."""
     unit, size = rate_unit(table["predicted_bps"].max())
     return Quantity(f"{name}_bps", f"{name.capitalize()} throughput", name.capitalize(), unit, size, 3)
 
 
-def others(table: pd.DataFrame) -> list[Quantity]:
+def other_measures(table: pd.DataFrame) -> list[Quantity]:
     """Return the measures besides the objective and the throughput for which any row has a value.
 
     The number of cells is included only where deadlines or batteries make it matter.
@@ -126,6 +126,6 @@ def others(table: pd.DataFrame) -> list[Quantity]:
     return [quantity for quantity in every if has(quantity.column)]
 
 
-def columns(quantities: list[Quantity]) -> dict[str, Column]:
+def table_columns(quantities: list[Quantity]) -> dict[str, Column]:
     """Return the columns of a text table for these quantities, by their keys."""
-    return {quantity.column: quantity.in_table for quantity in quantities}
+    return {quantity.column: quantity.table_column for quantity in quantities}

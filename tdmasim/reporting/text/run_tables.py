@@ -15,10 +15,10 @@ from tdmasim.reporting.text.tables import (
     MOST_ROWS,
     Column,
     TextTable,
-    amount,
-    figure,
-    percentage,
+    number_format,
+    percent_format,
     rate_columns,
+    spec_format,
     text_table,
     time_columns,
 )
@@ -28,7 +28,7 @@ if TYPE_CHECKING:
 
     from tdmasim.evaluation.result import Reason, Result
 
-_format_share = percentage()
+_format_share = percent_format()
 _MOST_LIMITS = 8
 _MOST_ENDS = 3  # A flow's end with more nodes than this is counted instead of listed.
 _PLANNED_TIMES = {"deadline_s": "Deadline", "worst_delay_s": "Worst delay"}
@@ -40,7 +40,7 @@ _FIRST_ON_A_PHONE = (
 )  # fmt: skip
 
 
-def worst_flows(result: "Result") -> list[int]:
+def flow_rows_worst_first(result: "Result") -> list[int]:
     """Return the row numbers of `result.flows`, worst first.
 
     Flows that fail or fall short lead. Ties go by demand met, missed deadlines, delivery, rate and delay.
@@ -60,13 +60,13 @@ def worst_flows(result: "Result") -> list[int]:
     return np.lexsort(keys[::-1]).tolist()
 
 
-def worst_first(reasons: Iterable["Reason"], result: "Result") -> list[str]:
+def messages_worst_first(reasons: Iterable["Reason"], result: "Result") -> list[str]:
     """Return the reasons' messages, worst flow first. Those about no flow, such as broken rules, lead."""
-    rank = {name: i for i, name in enumerate(result.flows["id"].iloc[worst_flows(result)])}
+    rank = {name: i for i, name in enumerate(result.flows["id"].iloc[flow_rows_worst_first(result)])}
     return [reason.message for reason in sorted(reasons, key=lambda reason: rank.get(reason.flow, -1))]
 
 
-def ends_of(plan: Plan) -> list[str]:
+def flow_end_labels(plan: Plan) -> list[str]:
     """Return a label for each flow's ends, such as "a→b", in which "a|b" stands for any of several nodes."""
 
     def named(end: str | tuple[str, ...]) -> str:
@@ -80,14 +80,15 @@ def flow_summary(plan: Plan, result: "Result") -> TextTable:
     rates = _flow_rate_columns(result, *["predicted", "frame"] * (plan.objective != "deadline"))
     numbers = rates | _flow_time_columns(result, {} if _has_deadlines(result) else DELAYS)
     keys = ["id", "ends", *numbers]
-    spare = tuple(keys.index(key) for key in ("ends", *DELAYS, "delay_max_s") if key in keys)
-    table = replace(_flow_table(plan, result, numbers), spare=spare)
-    return table.worst(range(len(table.rows)), "flow", "--json and flows.csv have them all.")
+    droppable = tuple(keys.index(key) for key in ("ends", *DELAYS, "delay_max_s") if key in keys)
+    table = replace(_flow_table(plan, result, numbers), droppable=droppable)
+    return table.worst_rows(range(len(table.rows)), "flow", "--json and flows.csv have them all.")
 
 
 def flow_tables(plan: Plan, result: "Result") -> list[TextTable]:
     """Return the page's tables of flows: one, or two where demands or deadlines would make it too wide."""
-    rates = _flow_rate_columns(result, "predicted", "frame", "offered") | {"delivery_ratio": ("Delivered", _format_share)}
+    rates = _flow_rate_columns(result, "predicted", "frame", "offered")
+    rates["delivery_ratio"] = ("Delivered", _format_share)
     times = _flow_time_columns(result, DELAYS | {"jitter_s": "Jitter"})
     groups = [rates, times] if _has_deadlines(result) or "demand_bps" in rates else [rates | times]
     return [_flow_table(plan, result, numbers) for numbers in groups]
@@ -120,14 +121,14 @@ def _flow_time_columns(result: "Result", delays: dict[str, str]) -> dict[str, Co
 
 def _flow_table(plan: Plan, result: "Result", numbers: dict[str, Column]) -> TextTable:
     """Return a table with a row for each flow, the columns `numbers`, and a total."""
-    flows = result.flows.assign(ends=ends_of(plan))
+    flows = result.flows.assign(ends=flow_end_labels(plan))
     total = {key: getattr(result, key, None) for key in flows.columns} | {"id": "Total", "ends": ""}
     if result.demand_bps:
         total |= {"demand_bps": result.demand_bps, "demand_met": result.demand_met}
     if result.unserved_bps:
         total["id"] = "Total, with sites not connected"
     long = len(flows) > MOST_ROWS
-    rows = (flows.iloc[worst_flows(result)] if long else flows).to_dict("records")
+    rows = (flows.iloc[flow_rows_worst_first(result)] if long else flows).to_dict("records")
     minor = {"ends", *numbers}.difference([key for key in _FIRST_ON_A_PHONE if key in numbers][:3])
     table = text_table(rows, {"id": "Flow", "ends": "Ends"}, numbers, minor, total)
     return replace(table, note=f"{len(flows):,} flows, the worst first." * long)
@@ -151,8 +152,10 @@ def link_table(result: "Result") -> TextTable:
     varied = bool((links["rate_min_bps"] < links["rate_max_bps"]).any())
     numbers: dict[str, Column] = {"airtime": ("Airtime", _format_share), "utilisation": ("Utilisation", _format_share)}
     numbers |= rate_columns(links, "carried") | rate_columns(links, "rate", *["slowest"] * varied)
-    numbers |= _columns_with_values(links, snr_db=("SNR (dB)", figure(".1f")), sinr_min_db=("Lowest SINR (dB)", figure(".1f")))
-    numbers |= {"peak_queue": ("Peak queue", figure(",.0f")), "dropped": ("Dropped", figure(",.0f"))}
+    numbers |= _columns_with_values(
+        links, snr_db=("SNR (dB)", spec_format(".1f")), sinr_min_db=("Lowest SINR (dB)", spec_format(".1f"))
+    )
+    numbers |= {"peak_queue": ("Peak queue", spec_format(",.0f")), "dropped": ("Dropped", spec_format(",.0f"))}
     main = {"airtime", "carried_bps", "sinr_min_db" if "sinr_min_db" in numbers else "rate_bps"}
     table = text_table(links[:_MOST_ROWS_ON_A_PAGE].to_dict("records"), {"link": "Link"}, numbers, set(numbers) - main)
     note = f"{count(len(links), 'link')} in use, those with most airtime first. Rate is on the air."
@@ -167,13 +170,15 @@ def node_table(result: "Result") -> TextTable | None:
         "power_w" if "power_w" in result.nodes else "duty_cycle", ascending=False, kind="stable"
     )
     shares = {"tx_share": "Sending", "rx_share": "Receiving", "duty_cycle": "Duty cycle"}
-    numbers = {key: (header, percentage(2)) for key, header in shares.items()}
+    numbers = {key: (header, percent_format(2)) for key, header in shares.items()}
     lifetime: Column = ("Lifetime", lambda seconds: lifetime_words(seconds) if np.isfinite(seconds) else "–")
     unit, size = power_unit(nodes["power_w"].median() if "power_w" in nodes else 0)
-    numbers |= _columns_with_values(nodes, power_w=(f"Power ({unit})", amount(0, size)), lifetime_s=lifetime)
+    numbers |= _columns_with_values(nodes, power_w=(f"Power ({unit})", number_format(0, size)), lifetime_s=lifetime)
     minor = {"tx_share", "rx_share"} if "power_w" in numbers else ()
     table = text_table(nodes[:_MOST_ROWS_ON_A_PAGE].to_dict("records"), {"id": "Node"}, numbers, minor)
-    return replace(table, note=f"{count(len(nodes), 'node')}, the busiest first." + _truncation_note(nodes, "nodes.csv"))
+    return replace(
+        table, note=f"{count(len(nodes), 'node')}, the busiest first." + _truncation_note(nodes, "nodes.csv")
+    )
 
 
 def _truncation_note(table: "pd.DataFrame", file: str) -> str:
@@ -183,7 +188,7 @@ def _truncation_note(table: "pd.DataFrame", file: str) -> str:
 
 def limit_tables(limits: Bottlenecks) -> list[TextTable]:
     """Return the tables of the limiting node resources and of the interferers, leaving out an empty one."""
-    importance = {"importance": ("Importance", percentage(0))}
+    importance = {"importance": ("Importance", percent_format(0))}
     nodes = [limit.model_dump() for limit in limits.nodes[:_MOST_LIMITS]]
     beams = [
         {"link": "→".join(one.link), "victim": "→".join(one.victim), "importance": one.importance}
@@ -191,7 +196,9 @@ def limit_tables(limits: Bottlenecks) -> list[TextTable]:
     ]
     tables = [
         text_table(
-            nodes, {"node": "Node", "resource": "Limit"}, importance | {"exhausted": ("Time used up", percentage(0))}
+            nodes,
+            {"node": "Node", "resource": "Limit"},
+            importance | {"exhausted": ("Time used up", percent_format(0))},
         ),
         text_table(beams, {"link": "Interferer", "victim": "Hurts most"}, importance),
     ]

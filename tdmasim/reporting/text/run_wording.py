@@ -53,7 +53,8 @@ def about_batteries(result: "Result") -> list[str]:
     use = f"it draws {power} {unit}, at a duty cycle of {duty_cycle}"
     if result.first_to_die is None or result.lifetime_s is None:
         return [f"Node {hungriest['id']} needs most power: {use}."]
-    line = f"The first battery to die is that of node {result.first_to_die}, after {lifetime_words(result.lifetime_s)}: {use}."
+    lifetime = lifetime_words(result.lifetime_s)
+    line = f"The first battery to die is that of node {result.first_to_die}, after {lifetime}: {use}."
     others = nodes[nodes["id"] != result.first_to_die].dropna(subset="lifetime_s")
     # A sink or a gateway is often on mains power, so if it dies first, the next node is named too.
     gateways = () if result.gateways is None else result.gateways["id"]

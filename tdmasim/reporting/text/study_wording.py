@@ -12,10 +12,12 @@ _OUTCOME_COLUMNS = {"verdict": "Verdict", "service": "Service"}
 
 def comparison_table(table: pd.DataFrame) -> TextTable:
     """Return a table with a row for each compared method."""
-    table = quantities.with_objectives(table)
-    first = quantities.columns(quantities.maximised(table))
+    table = quantities.with_objective_columns(table)
+    first = quantities.table_columns(quantities.objectives(table))
     numbers = (
-        first | rate_columns(table, "predicted", "frame", "measured") | quantities.columns(quantities.others(table))
+        first
+        | rate_columns(table, "predicted", "frame", "measured")
+        | quantities.table_columns(quantities.other_measures(table))
     )
     minor = numbers.keys() - {*list(first)[:1], "measured_bps"}
     return text_table(table.to_dict("records"), {"method": "Method"} | _OUTCOME_COLUMNS, numbers, minor)
@@ -26,12 +28,14 @@ def about_comparison(table: pd.DataFrame) -> list[str]:
 
     Plans whose slots break a rule have no gap, and are not candidates for the best.
     """
-    valid = quantities.with_objectives(table).dropna(subset="gap")
+    valid = quantities.with_objective_columns(table).dropna(subset="gap")
     summed = valid.assign(predicted_bps=valid["predicted_bps"].where(valid["objective"] == "sum"))
     lines = []
-    for quantity in [*quantities.maximised(valid), quantities.total(valid, "predicted")]:
+    for quantity in [*quantities.objectives(valid), quantities.total_throughput(valid, "predicted")]:
         if (values := summed[quantity.column]).notna().any():
-            lines.append(f"{quantity.title}: {quantity.words(values.max())} at best, by {_best_methods(valid, values)}.")
+            lines.append(
+                f"{quantity.title}: {quantity.words(values.max())} at best, by {_best_methods(valid, values)}."
+            )
     if valid["headroom"].notna().any():
         best = valid.loc[valid["headroom"].idxmax()]
         words = among_connected(headroom_words(best["headroom"]), best["unreachable_sites"])
@@ -58,7 +62,7 @@ def load_table(table: pd.DataFrame) -> TextTable:
         rate_columns(table, "offered", "measured")
         | time_columns(table, DELAYS)
         | {"saturated": ("Saturated", lambda saturated: "yes" if saturated else "no")}
-        | quantities.columns(quantities.others(table[["deadline_missed", "lifetime_s"]]))
+        | quantities.table_columns(quantities.other_measures(table[["deadline_missed", "lifetime_s"]]))
     )
     minor = numbers.keys() - {"offered_bps", "measured_bps"}
     return text_table(table.to_dict("records"), {"load": "Load"} | _OUTCOME_COLUMNS, numbers, minor)

@@ -27,8 +27,12 @@ def varied_keys(table: pd.DataFrame) -> list[str]:
 
 def leading_quantities(table: pd.DataFrame) -> list[quantities.Quantity]:
     """Return the quantities that a sweep shows first: the objectives, and then the total throughputs."""
-    totals = [quantities.total(table, name) for name in ("predicted", "measured") if table[f"{name}_bps"].notna().any()]
-    return [*quantities.maximised(table), *totals]
+    totals = [
+        quantities.total_throughput(table, name)
+        for name in ("predicted", "measured")
+        if table[f"{name}_bps"].notna().any()
+    ]
+    return [*quantities.objectives(table), *totals]
 
 
 def sweep_table(table: pd.DataFrame, brief: bool = False) -> TextTable:
@@ -36,9 +40,13 @@ def sweep_table(table: pd.DataFrame, brief: bool = False) -> TextTable:
 
     With `brief` it has only the main columns and the worst rows, for the terminal.
     """
-    table, keys = quantities.with_objectives(table), varied_keys(table)
+    table, keys = quantities.with_objective_columns(table), varied_keys(table)
     first = leading_quantities(table)
-    shown = [q for q in (*first, *quantities.others(table)) if q is first[0] or q.column in _BRIEF_COLUMNS or not brief]
+    shown = [
+        q
+        for q in (*first, *quantities.other_measures(table))
+        if q is first[0] or q.column in _BRIEF_COLUMNS or not brief
+    ]
     means = _means_over_seeds(table, keys, [quantity.column for quantity in shown])
     labels = {key: key_words(key, table[key]) for key in keys}
     rows = [row | {key: value_words(row[key], labels[key][1]) for key in keys} for row in means.to_dict("records")]
@@ -48,17 +56,19 @@ def sweep_table(table: pd.DataFrame, brief: bool = False) -> TextTable:
         width = max(map(len, names.values()))  # Without padding, the header would fold to the values' width.
         rows = [row | {"settings": " / ".join(row[key] for key in keys).ljust(width)} for row in rows]
         names = {"settings": " / ".join(names.values())}
-    whole = text_table(rows, names | judged, quantities.columns(shown), [quantity.column for quantity in shown[1:]])
+    whole = text_table(
+        rows, names | judged, quantities.table_columns(shown), [quantity.column for quantity in shown[1:]]
+    )
     if not brief:
         return whole
     trouble = means.assign(fine=(means["verdict"] == "pass").astype(int) + (means["service"] == "met"))
     order = trouble.sort_values(["fine", *(quantity.column for quantity in first[:1])], na_position="first").index
-    return whole.worst(list(order), "combination", "results.csv has every point.")
+    return whole.worst_rows(list(order), "combination", "results.csv has every point.")
 
 
 def about_sweep(table: pd.DataFrame) -> list[str]:
     """Return a sweep's summary: how its points ended, and the settings with the best and the worst figures."""
-    table, keys = quantities.with_objectives(table), varied_keys(table)
+    table, keys = quantities.with_objective_columns(table), varied_keys(table)
     errors, verdicts = int(table["error"].notna().sum()), Counter(table["verdict"].dropna())
     parts = verdicts | Counter({"planned only": len(table) - errors - verdicts.total(), "with an error": errors})
     counts = ", ".join(
@@ -71,12 +81,14 @@ def about_sweep(table: pd.DataFrame) -> list[str]:
         most_sites = phrases.count(int(table["unreachable_sites"].max()), "site")
         lines.append(f"At {phrases.count(cut_off, 'point')}, sites are not connected: at most {most_sites}.")
 
-    first = quantities.maximised(table) or leading_quantities(table)[:1]
+    first = quantities.objectives(table) or leading_quantities(table)[:1]
     means = _means_over_seeds(table, keys, [*(quantity.column for quantity in first), "headroom", "unreachable_sites"])
     for quantity in first:
         low, high = (means.loc[row] for row in (means[quantity.column].idxmin(), means[quantity.column].idxmax()))
         least, most = (quantity.words(row[quantity.column]) for row in (low, high))
-        span = f"from {least} ({_settings_at(means, low.name, keys)}) to {most} ({_settings_at(means, high.name, keys)})"
+        span = (
+            f"from {least} ({_settings_at(means, low.name, keys)}) to {most} ({_settings_at(means, high.name, keys)})"
+        )
         lines.append(f"{quantity.title}: {f'{most} throughout' if least == most else span}.")
     if means["headroom"].notna().any():
         # Cutting a site off raises the others' headroom, so the best setting is one that connects the most sites.
@@ -86,7 +98,8 @@ def about_sweep(table: pd.DataFrame) -> list[str]:
             among_connected(headroom_words(factor).replace("of it", "of the demand"), math.ceil(sites))
             for factor, sites in means.loc[list(rows), ["headroom", "unreachable_sites"]].to_numpy()
         )
-        span = f"at best, {best} ({_settings_at(means, rows[0], keys)}); at worst, {worst} ({_settings_at(means, rows[1], keys)})"
+        best_at, worst_at = (_settings_at(means, row, keys) for row in rows)
+        span = f"at best, {best} ({best_at}); at worst, {worst} ({worst_at})"
         lines.append(f"Headroom: {best if best == worst else span}.")
     seeds = table["seed"].nunique()
     return lines + [f"Figures are means over {seeds:,} seeds."] * (seeds > 1 and keys != ["seed"])

@@ -26,9 +26,9 @@ class TextTable:
     minor: frozenset[int] = frozenset()  # The columns that a phone shows only on request.
     total: list[str] | None = None  # A last row, which is set apart from the others.
     note: str = ""  # A sentence under the table.
-    spare: tuple[int, ...] = ()  # The columns that a narrow terminal may leave out, most important first.
+    droppable: tuple[int, ...] = ()  # The columns that a narrow terminal may leave out, most important first.
 
-    def worst(self, order: Sequence[int], noun: str, rest: str) -> "TextTable":
+    def worst_rows(self, order: Sequence[int], noun: str, rest: str) -> "TextTable":
         """Cut a long table to the first rows of `order`, which lists the row numbers from the worst.
 
         The note then counts the rows as `noun`, and ends with `rest`, a sentence that says where the others are.
@@ -39,17 +39,17 @@ class TextTable:
         return dataclasses.replace(self, rows=[self.rows[i] for i in order[:MOST_ROWS]], note=note)
 
 
-def figure(spec: str, size: float = 1.0) -> Callable[[Any], str]:
+def spec_format(spec: str, size: float = 1.0) -> Callable[[Any], str]:
     """Return a formatter that writes numbers in units of `size` by the format `spec`, and a dash for no value."""
     return lambda value: "–" if value is None or math.isnan(value) else format(value / size, spec)
 
 
-def amount(places: int = 0, size: float = 1.0) -> Callable[[Any], str]:
+def number_format(places: int = 0, size: float = 1.0) -> Callable[[Any], str]:
     """Return a formatter of numbers in units of `size`, with `places` decimals or as many as give three digits."""
     return lambda value: "–" if value is None or math.isnan(value) else phrases.number(value / size, places)
 
 
-def percentage(places: int = 1) -> Callable[[Any], str]:
+def percent_format(places: int = 1) -> Callable[[Any], str]:
     """Return a formatter of shares as percentages, which rounds none of them to 0% or to 100%."""
     return lambda value: "–" if value is None or math.isnan(value) else phrases.percent(value, places)
 
@@ -63,7 +63,7 @@ def usual_time_unit(data: "pd.DataFrame") -> tuple[str, float]:
 def time_columns(data: "pd.DataFrame", headers: Mapping[str, str]) -> dict[str, Column]:
     """Return columns of times in one unit, so that they can be compared. Jitter follows the delays' unit."""
     unit, size = usual_time_unit(data[[key for key in headers if key != "jitter_s"]])
-    return {key: (f"{header} ({unit})", amount(0, size)) for key, header in headers.items()}
+    return {key: (f"{header} ({unit})", number_format(0, size)) for key, header in headers.items()}
 
 
 def rate_columns(data: "pd.DataFrame", *names: str) -> dict[str, Column]:
@@ -72,7 +72,7 @@ def rate_columns(data: "pd.DataFrame", *names: str) -> dict[str, Column]:
     usual_bps = max((bps.median() or bps.max() for bps in columns if len(bps)), default=0)
     unit, size = phrases.rate_unit(usual_bps)
     return {
-        f"{name}_bps": (f"{name.capitalize()} ({unit})", amount(1 if 100 <= usual_bps < 1000 else 3, size))
+        f"{name}_bps": (f"{name.capitalize()} ({unit})", number_format(1 if 100 <= usual_bps < 1000 else 3, size))
         for name in names
     }
 

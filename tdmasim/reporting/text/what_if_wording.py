@@ -13,29 +13,29 @@ from tdmasim.experiments.what_if.ranking import LOSS_KINDS
 from tdmasim.model.plan import CLOSED_GAP
 from tdmasim.reporting.text import quantities
 from tdmasim.reporting.text.headroom import among_connected, headroom_words
-from tdmasim.reporting.text.tables import MOST_ROWS, Column, TextTable, figure, rate_columns, text_table
+from tdmasim.reporting.text.tables import MOST_ROWS, Column, TextTable, rate_columns, spec_format, text_table
 
 _SCOPE_NOTE = "The verdict and the figures are for the flows that have a path."
 
 
-def compared_by(table: pd.DataFrame) -> quantities.Quantity:
+def ranking_quantity(table: pd.DataFrame) -> quantities.Quantity:
     """Return the quantity that ranks the changes: headroom if the network has any, and otherwise the objective."""
     if pd.notna(table["headroom_bound"].iloc[0]):
         return quantities.HEADROOM
     unit, size = phrases.rate_unit(table["throughput_bps"].max())
     total = quantities.Quantity("", "Predicted throughput", "Predicted", unit, size, 3)
-    first = [*quantities.maximised(quantities.with_objectives(table)), total][0]
+    first = [*quantities.objectives(quantities.with_objective_columns(table)), total][0]
     return dataclasses.replace(first, column="objective_value")
 
 
-def single_points(table: pd.DataFrame) -> pd.DataFrame:
+def single_points_of_failure(table: pd.DataFrame) -> pd.DataFrame:
     """Return the rows of the losses that cut flows off, or that leave no flow at all."""
-    return table[table["change"].isin(LOSSES) & (table["cut_off"].astype(bool) | (table["flows"] == 0))]
+    return table[table["change"].isin(LOSS_KINDS) & (table["cut_off"].astype(bool) | (table["flows"] == 0))]
 
 
 def ranked_table(table: pd.DataFrame, brief: bool = False) -> TextTable:
     """Return the table of changes with their ranks. With `brief` it is cut down for the terminal."""
-    by = compared_by(table)
+    by = ranking_quantity(table)
     shared = table.assign(losing=table["change"].isin(LOSS_KINDS)).duplicated(["losing", "rank"], keep=False)
     rows = [
         row
@@ -47,14 +47,14 @@ def ranked_table(table: pd.DataFrame, brief: bool = False) -> TextTable:
     numbers: dict[str, Column] = {
         key: (header, lambda items: f"{len(items):,}") for key, header in lists.items() if any(table[key])
     }
-    numbers |= {by.column: by.in_table, "gap": ("Gap", figure(".1%"))}
+    numbers |= {by.column: by.table_column, "gap": ("Gap", spec_format(".1%"))}
     numbers |= {key: (key.capitalize(), str) for key in ("verdict", "service")}
     names = {"description": "Change", "rank": "Rank"}
     if brief:
         shown = _top_rows(text_table(rows, names, numbers), table)
         return dataclasses.replace(shown, note=f"{shown.note} {_SCOPE_NOTE * any(table['unreachable_sites'])}".strip())
     numbers |= {"effect": ("Effect", str)} | rate_columns(table, "throughput")
-    numbers |= quantities.columns(quantities.others(table[["deadline_missed", "lifetime_s"]]))
+    numbers |= quantities.table_columns(quantities.other_measures(table[["deadline_missed", "lifetime_s"]]))
     minor = {"verdict", "service", "effect", "throughput_bps", "deadline_missed", "lifetime_s"}
     whole = text_table(rows, names, numbers, minor)
     note = f"{_SCOPE_NOTE} Effect compares them with the network as it is, where that is proven."
@@ -65,7 +65,7 @@ def ranked_table(table: pd.DataFrame, brief: bool = False) -> TextTable:
 
 def _top_rows(whole: TextTable, table: pd.DataFrame) -> TextTable:
     """Cut a long table to the unchanged network, the worst losses and the best gains."""
-    losing = table["change"].iloc[1:].isin(LOSSES)
+    losing = table["change"].iloc[1:].isin(LOSS_KINDS)
     if len(losing) <= MOST_ROWS:
         return whole
     places = losing.groupby(losing).cumcount()
@@ -77,9 +77,10 @@ def _top_rows(whole: TextTable, table: pd.DataFrame) -> TextTable:
 
 def failure_table(table: pd.DataFrame) -> TextTable | None:
     """Return the table of the single points of failure and what each cuts off, or None if there are none."""
-    found = single_points(table)
+    found = single_points_of_failure(table)
     rows = [
-        row | {"what": _subject_name(row), "names": phrases.some(row["cut_off"], 4) or "its own, and there are no others"}
+        row
+        | {"what": _subject_name(row), "names": phrases.some(row["cut_off"], 4) or "its own, and there are no others"}
         for row in found.to_dict("records")
     ]
     header, show = rate_columns(found, "cut_off")["cut_off_bps"]
@@ -90,7 +91,7 @@ def failure_table(table: pd.DataFrame) -> TextTable | None:
 
 def about_changes(table: pd.DataFrame, method: str) -> list[str]:
     """Return the study's summary: the unchanged network, its single points of failure, the worst loss and best gain."""
-    by, (unchanged, *changes) = compared_by(table), table.to_dict("records")
+    by, (unchanged, *changes) = ranking_quantity(table), table.to_dict("records")
 
     def state(row: dict[Any, Any]) -> str:
         return among_connected(figures(row), row["unreachable_sites"])
@@ -115,14 +116,14 @@ def about_changes(table: pd.DataFrame, method: str) -> list[str]:
 
     lines = [] if unchanged["error"] else [f"As it is, {state(unchanged)}."]
     losses = [row for row in changes if row["change"] in LOSS_KINDS]
-    if points := single_points(table).to_dict("records"):
+    if points := single_points_of_failure(table).to_dict("records"):
         named = phrases.some(f"{_subject_name(row)} ({_cut_off_words(row)})" for row in points)
         lines.append(f"{phrases.count(len(points), 'single point')} of failure: {named}.")
     elif losses:
         lines.append("None of these losses cuts off another site's flow.")
     if survived := [row for row in losses if row["flows"] and not row["cut_off"] and not row["error"]]:
         lines.append(f"Worst {'other ' * bool(points)}loss: {top_change(survived)}")
-    if gains := [row for row in changes if row["change"] not in LOSSES and not row["error"]]:
+    if gains := [row for row in changes if row["change"] not in LOSS_KINDS and not row["error"]]:
         proven = any(row["effect"] == "better" for row in gains)
         lines.append(f"Best gain: {top_change(gains)}" + " No gain is proven." * (not proven))
     if (widest := table["gap"].max()) > CLOSED_GAP:
