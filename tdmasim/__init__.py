@@ -1,11 +1,15 @@
-"""Plan multi-hop TDMA schedules, execute them packet by packet, and judge the result."""
+"""Plan multi-hop TDMA schedules, execute them packet by packet, and judge the result.
+
+Get a `Scenario` from `load_scenario` or `build_scenario`, make a `Plan` for it with `plan`, and pass that to `simulate`
+for a `Result`. `compare`, `sweep`, `load_curve` and `what_if` run studies of many plans or simulations.
+"""
 
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from tdmasim.errors import InputError, InputWarning, SolverError
 
-if TYPE_CHECKING:
+if TYPE_CHECKING:  # Editors and type checkers read the signatures and docstrings through these imports.
     from tdmasim.evaluation.check import check
     from tdmasim.evaluation.outside_schedules import adapt_rates, load_schedule
     from tdmasim.evaluation.plan import plan
@@ -22,8 +26,8 @@ if TYPE_CHECKING:
     from tdmasim.simulation.packets import Event
     from tdmasim.studies import compare, load_curve, sweep, what_if
 
-# Loaded on first use: the solvers and pandas take seconds to import, and `--help` needs none of them.
-_HOMES = {
+# Names load on first use: the solvers and pandas take seconds to import, and `--help` needs none of them.
+_MODULE_OF = {
     "Event": "simulation.packets",
     "Plan": "model.plan",
     "Result": "evaluation.result",
@@ -78,15 +82,16 @@ __all__ = [
 
 
 def __getattr__(name: str) -> Any:
+    """Import a public name on first use, and wrap a function so that it checks its arguments' types."""
     if name == "__version__":
         return import_module("importlib.metadata").version("tdmasim")
-    if name not in _HOMES:
+    if name not in _MODULE_OF:
         raise AttributeError(f"module 'tdmasim' has no attribute {name!r}")
-    found = getattr(import_module(f"tdmasim.{_HOMES[name]}"), name)
-    if not isinstance(found, type):
-        found = import_module("tdmasim.arguments").guarded(found)
-        found.__module__ = __name__  # Where pickle must look for it.
-    return globals().setdefault(name, found)
+    value = getattr(import_module(f"tdmasim.{_MODULE_OF[name]}"), name)
+    if not isinstance(value, type):
+        value = import_module("tdmasim.arguments").checks_arguments(value)
+        value.__module__ = __name__  # pickle must find the wrapper here, not the bare function in its module.
+    return globals().setdefault(name, value)
 
 
 def __dir__() -> list[str]:

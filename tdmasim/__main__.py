@@ -1,3 +1,5 @@
+"""Run the command line as `python -m tdmasim`."""
+
 from tdmasim.cli.app import main
 
 if __name__ == "__main__":

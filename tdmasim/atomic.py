@@ -1,4 +1,4 @@
-"""Write a file whole or not at all."""
+"""Write files atomically: whole or not at all."""
 
 import os
 import shutil
@@ -12,10 +12,10 @@ from tdmasim.errors import InputError
 
 
 @contextmanager
-def replacing(path: str | os.PathLike[str]) -> Iterator[BinaryIO]:
-    """A file that takes the place of `path` once the block ends without an error."""
+def open_atomically(path: str | os.PathLike[str]) -> Iterator[BinaryIO]:
+    """Open a temporary file that replaces `path` if the block ends without an error."""
     target = Path(path)
-    draft = None
+    temporary = None
     try:
         if target.exists() and not target.is_file() and not target.is_dir():
             with target.open("wb") as device:  # A pipe or a device must be written to, not replaced.
@@ -25,22 +25,23 @@ def replacing(path: str | os.PathLike[str]) -> Iterator[BinaryIO]:
         if target.is_dir():
             raise InputError(f"{path}: this is a folder. Give the name of a file to write.")
         target.parent.mkdir(parents=True, exist_ok=True)
-        draft = target.with_name(f".{uuid.uuid4().hex}.tmp")
-        with draft.open("xb") as file:
+        temporary = target.with_name(f".{uuid.uuid4().hex}.tmp")
+        with temporary.open("xb") as file:
             yield file
             file.flush()
             os.fsync(file.fileno())
         if target.exists():
-            shutil.copymode(target, draft)
-        draft.replace(target)
+            shutil.copymode(target, temporary)
+        temporary.replace(target)
     except OSError as error:
         raise InputError(f"{path}: cannot write it ({error.strerror}). Choose another place.") from None
     finally:
-        if draft is not None:
+        if temporary is not None:
             with suppress(OSError):
-                draft.unlink()
+                temporary.unlink()
 
 
 def write_file(path: str | os.PathLike[str], content: str | bytes) -> None:
-    with replacing(path) as file:
+    """Write text, as UTF-8, or bytes to `path` atomically. Raise InputError if that fails."""
+    with open_atomically(path) as file:
         file.write(content.encode() if isinstance(content, str) else content)

@@ -1,4 +1,4 @@
-"""What can go wrong, as users meet it."""
+"""The exceptions and the warning that users of tdmasim meet."""
 
 import inspect
 import warnings
@@ -18,7 +18,7 @@ class InputWarning(UserWarning):
 
 
 def warn(messages: Iterable[str]) -> None:
-    """From the line of the user's own program that called tdmasim."""
+    """Issue each message as an InputWarning, attributed to the line of the user's program that called tdmasim."""
     level, frame = 1, inspect.currentframe()
     while frame is not None and frame.f_globals.get("__name__", "").partition(".")[0] == "tdmasim":
         level, frame = level + 1, frame.f_back

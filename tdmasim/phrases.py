@@ -1,11 +1,11 @@
-"""Numbers and lists as they appear in messages."""
+"""Format numbers, units and lists for messages."""
 
 import difflib
 import math
 import unicodedata
 from collections.abc import Iterable
 
-_JOINERS = "\u200c\u200d"  # Unseen, and part of the spelling in Persian and in Indic scripts.
+_JOINERS = "\u200c\u200d"  # These are invisible, but part of the spelling in Persian and in Indic scripts.
 _TIME_UNITS = (("s", 1.0), ("ms", 1e-3), ("µs", 1e-6), ("ns", 1e-9))
 _POWER_UNITS = (("W", 1.0), ("mW", 1e-3), ("µW", 1e-6), ("nW", 1e-9))
 _SOLVER_NOISE = 5e-7  # A share this close to 1 is 1.
@@ -60,26 +60,29 @@ def _unit_for(value: float, units: tuple[tuple[str, float], ...]) -> tuple[str, 
 
 
 def rate_unit(bps: float) -> tuple[str, float]:
-    """The unit that suits a rate, and its size in bit/s."""
+    """Return the unit that suits a rate, and its size in bit/s."""
     units = (("Gbit/s", 1e9), ("Mbit/s", 1e6), ("kbit/s", 1e3))
     return next((unit for unit in units if bps >= unit[1]), ("bit/s", 1.0))
 
 
 def rate(bps: float) -> str:
+    """Write a rate in the unit that suits it, such as "2.50 Mbit/s"."""
     unit, size = rate_unit(bps)
     return f"{bps / size:.2f} {unit}" if bps >= 1 else f"{short_number(bps)} {unit}"
 
 
 def objective(value: float, is_a_share: bool) -> str:
+    """Write an objective's value, as a percentage of the demand if it is a share and otherwise as a rate."""
     return f"{percent(value)} of demand" if is_a_share else rate(value)
 
 
 def count(amount: int, noun: str) -> str:
+    """Write an amount with its noun in the singular or the plural, such as "3 flows"."""
     return f"{amount:,} {noun}{'' if amount == 1 else 's'}"
 
 
 def some(items: Iterable[object], most: int = 5) -> str:
-    """The first few items, and how many are left."""
+    """List at most `most` items and say how many are left, as in "a, b and 3 more"."""
     names = [str(item) for item in items]
     shown = ", ".join(names[:most])
     return shown if len(names) <= most else f"{shown} and {len(names) - most:,} more"
@@ -95,19 +98,19 @@ def unique_names(names: Iterable[str]) -> list[str]:
 
 
 def printable(text: str) -> str:
-    """Names come from users' files, and must not be able to steer a terminal or break a figure."""
+    """Replace unprintable characters with "?", so that a name from a file cannot control a terminal."""
     return "".join(c if c.isprintable() or c in _JOINERS or unicodedata.category(c) == "Zs" else "?" for c in text)
 
 
 def suggestion(word: str, known: Iterable[str]) -> str:
-    """' Did you mean ...?' for the nearest known word, or nothing."""
+    """Return " Did you mean ...?" with the known word nearest to `word`, or "" if none is near."""
     folded = {name.casefold(): name for name in known}
     near = difflib.get_close_matches(word.casefold(), folded, n=1)
     return f" Did you mean {folded[near[0]]!r}?" if near else ""
 
 
 def rounded_up(value: float, digits: int = 4) -> float:
-    """A short figure that is still enough when the user types it in."""
+    """Round up to `digits` significant digits, so that a suggested minimum is still enough when it is typed in."""
     if value <= 0:
         return 0.0
     places = digits - 1 - math.floor(math.log10(value))

@@ -11,21 +11,21 @@ if TYPE_CHECKING:
 
 
 def process_pool(size: int) -> "loky.ProcessPoolExecutor":
-    """Each process keeps to one core."""
+    """Start a pool of `size` processes, in each of which the numerical libraries use only one thread."""
     import loky
 
     one_thread = dict.fromkeys(("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"), "1")
-    return loky.ProcessPoolExecutor(size, initializer=_serve, initargs=(os.getpid(),), env=one_thread)
+    return loky.ProcessPoolExecutor(size, initializer=_initialise_worker, initargs=(os.getpid(),), env=one_thread)
 
 
-def _serve(parent: int) -> None:
-    """Ctrl-C is for the parent to act on, and a worker must not outlive a parent that was killed."""
+def _initialise_worker(parent: int) -> None:
+    """Make a worker leave Ctrl-C to its parent, and exit if the parent is killed."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
 
-    def watch() -> None:
+    def exit_with_parent() -> None:
         while os.getppid() == parent:
             time.sleep(0.5)
         os._exit(1)
 
     if os.name == "posix":
-        threading.Thread(target=watch, daemon=True).start()
+        threading.Thread(target=exit_with_parent, daemon=True).start()

@@ -6,7 +6,7 @@ from importlib.metadata import PackageNotFoundError, version
 
 
 @cache
-def _installed(name: str) -> str:
+def _installed_version(name: str) -> str:
     try:
         return version(name)
     except PackageNotFoundError:
@@ -14,5 +14,6 @@ def _installed(name: str) -> str:
 
 
 def versions() -> dict[str, str]:
+    """Return the versions of tdmasim, Python and the libraries that can affect a result."""
     names = ("tdmasim", "numpy", "scipy", "simpy", "cvxpy", "highspy")
-    return {name: _installed(name) for name in names} | {"python": platform.python_version()}
+    return {name: _installed_version(name) for name in names} | {"python": platform.python_version()}

@@ -1,1 +1,1 @@
-"""Arguments in, text out."""
+"""The command line, which parses arguments, calls the public functions and prints what they return."""

@@ -10,27 +10,27 @@ from typing import Annotated, Any
 import typer
 
 import tdmasim
-from tdmasim.cli import first_contact, many_plans, one_plan, what_if
+from tdmasim.cli import plan_commands, starter_commands, study_commands
 from tdmasim.cli.terminal import terminal
 
-# Plain help, because the decorated kind takes as long to import as everything else here.
+# The help is plain, because rich's formatted help takes as long to import as everything else here.
 app = typer.Typer(no_args_is_help=True, add_completion=False, rich_markup_mode=None, pretty_exceptions_enable=False)
 for command in (
-    first_contact.init,
-    one_plan.run,
-    one_plan.plan,
-    one_plan.simulate,
-    one_plan.check,
-    first_contact.inspect,
-    one_plan.export,
-    many_plans.compare,
-    many_plans.sweep,
-    many_plans.load_curve,
+    starter_commands.init,
+    plan_commands.run,
+    plan_commands.plan,
+    plan_commands.simulate,
+    plan_commands.check,
+    starter_commands.inspect,
+    plan_commands.export,
+    study_commands.compare,
+    study_commands.sweep,
+    study_commands.load_curve,
 ):
     app.command()(command)
-app.command(cls=what_if.TakingPairs)(what_if.what_if)
+app.command(cls=study_commands.LinkPairCommand)(study_commands.what_if)
 
-_UsageError: Any = typer.BadParameter.__base__  # Click's, or that of typer's own copy of it.
+_UsageError: Any = typer.BadParameter.__base__  # This is click's UsageError, or that of typer's own copy of click.
 
 
 def _print_version(wanted: bool) -> None:
@@ -53,8 +53,9 @@ def _top(
 
 
 def main() -> None:
-    # A command mostly imports libraries, whose objects live to its end. Looking them over for garbage, again and again
-    # and once more at exit, took a tenth of its time.
+    """Run the command in `sys.argv`, and turn each expected error into a message and an exit status."""
+    # A command mostly imports libraries, whose objects live to its end. Scanning them for garbage, repeatedly and
+    # once more at exit, took a tenth of the command's time.
     gc.set_threshold(50_000)
     atexit.register(gc.freeze)
     for stream in (sys.stdout, sys.stderr):
@@ -66,7 +67,7 @@ def main() -> None:
             sys.exit(app(prog_name="tdmasim", standalone_mode=False))
     except _UsageError as error:
         if not sys.argv[1:]:
-            error.show()  # The help.
+            error.show()  # Without arguments, this prints the help.
         else:
             command = error.ctx.command_path if error.ctx else "tdmasim"
             terminal.error(f"{error.format_message().rstrip('.')}. See `{command} --help`.".replace("?. ", "? "))

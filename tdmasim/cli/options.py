@@ -1,4 +1,4 @@
-"""Arguments that several commands take."""
+"""The arguments and options that several commands share."""
 
 import os
 import tomllib
@@ -39,27 +39,34 @@ Coordinates = Annotated[
 ]
 Links = Annotated[Path | None, typer.Option(metavar="FILE", help="A file of links, if they are apart from the nodes.")]
 
-_NAMES = ("id", "target", "node", "file", "links_file", "antenna", "loss_file")
-_NAMES_OR_LISTS = ("source", "destination", "gateways", "to_sink")
+_NAME_KEYS = ("id", "target", "node", "file", "links_file", "antenna", "loss_file")
+_NAME_OR_LIST_KEYS = ("source", "destination", "gateways", "to_sink")
 
 
 def overrides(
     settings: list[str] | None, method: str | None = None, objective: str | None = None, time_limit: float | None = None
 ) -> dict[str, Any]:
-    found = {}
+    """Turn the --set options and their short forms into a dict of the scenario's dotted keys."""
+    parsed = {}
     for setting in settings or ():
         key, equals, text = (part.strip() for part in setting.partition("="))
         if not key or not equals:
             raise InputError(f"--set {setting}: it must be KEY=VALUE, as in --set radio.beams=3.")
-        found[key] = _value(key, text)
-    short = {"plan.method": method, "plan.objective": objective, "plan.time_limit_s": time_limit}
-    return found | {key: value for key, value in short.items() if value is not None}
+        parsed[key] = _parse_value(key, text)
+    short_forms = {"plan.method": method, "plan.objective": objective, "plan.time_limit_s": time_limit}
+    return parsed | {key: value for key, value in short_forms.items() if value is not None}
 
 
-def _value(key: str, text: str) -> Any:
-    """TOML where it parses, else text. A name is always text, and nothing at all unsets the key."""
+def _parse_value(key: str, text: str) -> Any:
+    """Parse the value of a --set option as TOML, or keep it as text if it is not TOML.
+
+    The value of a key that holds a name is text even if it looks like a number. An empty value gives None, which unsets
+    the key.
+    """
     last = key.rsplit(".", 1)[-1]
-    if not text or (last in _NAMES + _NAMES_OR_LISTS and text[0] not in "'\"" + "[" * (last in _NAMES_OR_LISTS)):
+    if not text or (
+        last in _NAME_KEYS + _NAME_OR_LIST_KEYS and text[0] not in "'\"" + "[" * (last in _NAME_OR_LIST_KEYS)
+    ):
         return text or None
     try:
         return tomllib.loads(f"value = {text}")["value"]
@@ -67,8 +74,8 @@ def _value(key: str, text: str) -> Any:
         return text
 
 
-def require_apart(output: Path | None, *inputs: Path | None) -> None:
-    """Find out before any long work that an output would replace an input, or cannot be a file."""
+def require_safe_output(output: Path | None, *inputs: Path | None) -> None:
+    """Raise InputError if `output` is a folder or one of the `inputs`. Call this before any long work."""
     if output is None or not os.path.exists(output):
         return
     if output.is_dir():

@@ -1,4 +1,4 @@
-"""Plans, results and findings, to be read at a glance."""
+"""Print short summaries of plans, results and findings."""
 
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -14,14 +14,15 @@ if TYPE_CHECKING:
 
 
 def show_plan(plan: Plan, saved: Path | None = None) -> None:
-    """`saved` is the file that holds this very plan, if any does."""
-    _describe(plan)
+    """Print a plan's summary and advice. `saved` is the file that holds exactly this plan, if there is one."""
+    _show_overview(plan)
     terminal.say(*plan_wording.about_gateways(plan))
-    _advise(plan, None, saved)
+    _show_advice(plan, None, saved)
 
 
 def show_run(plan: Plan, result: "Result", saved: Path | None = None) -> None:
-    _describe(plan)
+    """Print a plan's summary, the flows' results, the verdict, the service and advice."""
+    _show_overview(plan)
     tables = [run_tables.flow_summary(plan, result)]
     if gateways := run_tables.gateway_table(result):
         tables.append(gateways.worst_rows(range(len(gateways.rows)), "gateway", "--json has them all."))
@@ -31,10 +32,10 @@ def show_run(plan: Plan, result: "Result", saved: Path | None = None) -> None:
     terminal.items(run_tables.messages_worst_first(result.reasons, result), 12)
     terminal.verdict(result.service == "met", f"Service: {result.service}.", run_wording.service_line(result))
     terminal.items(run_tables.messages_worst_first(result.service_reasons, result), 5)
-    _advise(plan, result, saved)
+    _show_advice(plan, result, saved)
 
 
-def _describe(plan: Plan) -> None:
+def _show_overview(plan: Plan) -> None:
     network = plan.scenario.network
     sizes = ((len(network.ids), "node"), (len(network.senders), "link"), (len(plan.flows), "flow"))
     heading = ", ".join(phrases.count(*size) for size in sizes)
@@ -44,7 +45,7 @@ def _describe(plan: Plan) -> None:
     terminal.say(*plan_wording.about_plan(plan))
 
 
-def _advise(plan: Plan, result: "Result | None", saved: Path | None) -> None:
+def _show_advice(plan: Plan, result: "Result | None", saved: Path | None) -> None:
     terminal.say(*advice.first_steps(plan, result), *advice.about_limits(plan))
     if idealised := plan_wording.idealised_warning(plan, str(saved) if saved else None):
         line, command = idealised
@@ -54,6 +55,7 @@ def _advise(plan: Plan, result: "Result | None", saved: Path | None) -> None:
 
 
 def show_findings(plan: Plan, findings: "Findings") -> None:
+    """Print whether a plan is valid, and list its violations and its flows without a route."""
     broken = phrases.count(len(findings.violations), "violation") if findings.violations else "No rule is broken"
     unrouted = f"; {phrases.count(len(findings.unrouted), 'flow')} without a route" if findings.unrouted else ""
     slots = phrases.count(len(plan.frame.slots), "slot")

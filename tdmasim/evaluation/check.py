@@ -1,4 +1,4 @@
-"""Everything that can be said against a frame without simulating it."""
+"""Check a plan's frame against the rules of the radios and against its routes, without simulating it."""
 
 from collections import Counter, defaultdict
 from itertools import pairwise
@@ -17,13 +17,35 @@ from tdmasim.simulation.violations import Violation, find_violations
 
 
 class Unrouted(Checked):
+    """A flow that has no path over the links of the frame.
+
+    Attributes
+    ----------
+    flow : str
+        The flow's id.
+    stops_at : str
+        The node nearest to the destination that the frame's links let the flow reach.
+    message : str
+        A sentence that names the flow, that node, and a link that would take the flow on.
+    """
+
     flow: str
     stops_at: str
     message: str
 
 
 class Findings(Checked):
-    """`valid` is false if a rule is broken, if no flow has a route, or if under max-min any flow has none."""
+    """What `tdmasim.check` found wrong with a plan.
+
+    Attributes
+    ----------
+    valid : bool
+        False if a rule is broken, if no flow has a route, or if any flow has none under the objective max-min.
+    violations : tuple of Violation
+        The broken rules, each with its `rule`, `node`, `beams`, `slots`, `slot_count` and `message`.
+    unrouted : tuple of Unrouted
+        The flows without a route, each with its `flow`, `stops_at` and `message`.
+    """
 
     valid: bool
     violations: tuple[Violation, ...]
@@ -51,76 +73,103 @@ class Findings(Checked):
 
 
 def check(plan: Plan) -> Findings:
-    """List every rule that a plan's frame breaks, and every flow that its slots give no route."""
-    violations = find_violations(plan) + _overbooked(plan)
+    """List every rule that a plan's frame breaks, and every flow to which its slots give no route.
+
+    Parameters
+    ----------
+    plan : Plan
+        A plan from any method, or an outside schedule from `load_schedule`.
+
+    Returns
+    -------
+    Findings
+        An object with the attributes `valid`, `violations` and `unrouted`. A broken rule is a finding, not an error.
+
+    Raises
+    ------
+    InputError
+        If `plan` is not a Plan.
+    """
+    violations = find_violations(plan) + _capacity_violations(plan)
     unrouted = unrouted_flows(plan)
     return Findings(
-        valid=not violations and not routes_fail(plan, unrouted), violations=tuple(violations), unrouted=tuple(unrouted)
+        valid=not violations and not missing_routes_are_fatal(plan, unrouted),
+        violations=tuple(violations),
+        unrouted=tuple(unrouted),
     )
 
 
-def routes_fail(plan: Plan, unrouted: list[Unrouted]) -> bool:
+def missing_routes_are_fatal(plan: Plan, unrouted: list[Unrouted]) -> bool:
+    """Return whether the unrouted flows make the plan invalid: under max-min any does, and otherwise only all do."""
     return len(unrouted) == len(plan.flows) or (plan.objective == "max-min" and bool(unrouted))
 
 
 def unrouted_flows(plan: Plan) -> list[Unrouted]:
-    """Flows with no path over the frame's links. Those that our planner starved on purpose are not among them."""
+    """Return the flows with no path over the frame's links, except those that the planner chose to starve."""
     network, frame = plan.scenario.network, plan.frame
     if all(flow.rate_bps > 0 for flow in frame.flows):
         return []
-    supply = FrameCapacity(plan)
-    carrying = [link for link, lanes in supply.by_link.items() if any(cells.packets.any() for cells in lanes)]
-    slotted = network.graph(np.array([network.link_index[k] for k in carrying if k in network.link_index], dtype=int))
-    backwards = network.graph(plan.scenario.usable_bps > 0).T
-    found = []
+    capacity = FrameCapacity(plan)
+    carrying = [link for link, queues in capacity.by_link.items() if any(cells.packets.any() for cells in queues)]
+    scheduled_graph = network.graph(
+        np.array([network.link_index[k] for k in carrying if k in network.link_index], dtype=int)
+    )
+    reversed_graph = network.graph(plan.scenario.usable_bps > 0).T
+    unrouted = []
     for predicted, flow in zip(plan.flows, frame.flows, strict=True):
-        on_purpose = plan.method != "outside" and predicted.rate_bps == 0 and frame.throughput_bps > 0
-        if flow.rate_bps > 0 or on_purpose:
+        starved_by_planner = plan.method != "outside" and predicted.rate_bps == 0 and frame.throughput_bps > 0
+        if flow.rate_bps > 0 or starved_by_planner:
             continue
         destinations = [network.index[name] for name in ends(flow.destination)]
-        reached = np.concatenate([reachable(slotted, network.index[name]) for name in ends(flow.source)])
+        reached = np.concatenate([reachable(scheduled_graph, network.index[name]) for name in ends(flow.source)])
         if not np.isin(destinations, reached).any():
-            hops, onward, _ = csgraph.dijkstra(
-                backwards, indices=destinations, unweighted=True, return_predecessors=True, min_only=True
+            hops, next_hop, _ = csgraph.dijkstra(
+                reversed_graph, indices=destinations, unweighted=True, return_predecessors=True, min_only=True
             )
             last = reached[hops[reached].argmin()]
-            stop, following = network.ids[last], network.ids[onward[last]]
+            stop, following = network.ids[last], network.ids[next_hop[last]]
             message = (
                 f"flow {flow.id} ({end_name(flow.source)}→{end_name(flow.destination)}) has no route: it stops at "
                 f"node {stop}. No slot takes it on from there, as {stop}→{following} would."
             )
-            found.append(Unrouted(flow=flow.id, stops_at=stop, message=message))
-    return found
+            unrouted.append(Unrouted(flow=flow.id, stops_at=stop, message=message))
+    return unrouted
 
 
-def _overbooked(plan: Plan) -> list[Violation]:
-    """Links on which the frame's routes claim more than its slots carry, as in a plan that was edited."""
-    supply = FrameCapacity(plan)
-    claimed: dict[LinkName, dict[QueueId, float]] = defaultdict(lambda: defaultdict(float))
+def _capacity_violations(plan: Plan) -> list[Violation]:
+    """Return a violation for each link that is routed more than its slots carry, as in a plan that was edited."""
+    capacity = FrameCapacity(plan)
+    routed_bps: dict[LinkName, dict[QueueId, float]] = defaultdict(lambda: defaultdict(float))
     for flow in plan.frame.flows:
         for path in flow.paths:
             for link in pairwise(path.nodes):
-                claimed[link][supply.queue_of(link, flow.id)] += path.rate_bps
+                routed_bps[link][capacity.queue_of(link, flow.id)] += path.rate_bps
     bps_per_packet = 8 * plan.scenario.simulation.packet_bytes / (plan.frame.slot_s * len(plan.frame.slots))
 
-    def room_bps(lane: QueueId) -> float:
-        """A packet with cells of its own is dropped once they are used up, so its losses need no room."""
-        cells = supply.cells(lane)
-        ratio = 1.0 if supply.is_packet_by_packet(lane) else supply.delivery_ratio(lane.link)
+    def capacity_bps(queue: QueueId) -> float:
+        """Return the rate that a queue's cells carry.
+
+        Losses reduce that rate, unless each packet has dedicated cells. Such a packet is dropped once its cells are
+        used up, so its losses take no capacity from other packets.
+        """
+        cells = capacity.cells(queue)
+        ratio = 1.0 if capacity.is_packet_by_packet(queue) else capacity.delivery_ratio(queue.link)
         return float(cells.packets.sum()) * bps_per_packet * ratio if cells else 0.0
 
-    found = []
-    for link, claims in claimed.items():
-        # What a kept cell has to spare is of no use to other flows.
-        kept = {lane: min(bps, room_bps(lane)) for lane, bps in claims.items() if lane.flow is not None}
-        bps, carried_bps = sum(claims.values()), sum(kept.values()) + room_bps(QueueId(link, None))
+    violations = []
+    for link, routed_by_queue in routed_bps.items():
+        # Other flows cannot use the spare capacity of a dedicated cell.
+        dedicated = {
+            queue: min(bps, capacity_bps(queue)) for queue, bps in routed_by_queue.items() if queue.flow is not None
+        }
+        bps, carried_bps = sum(routed_by_queue.values()), sum(dedicated.values()) + capacity_bps(QueueId(link, None))
         if bps > carried_bps * (1 + 1e-5):
-            slots = sum(len(cells.slots) for cells in supply.by_link.get(link, ()))
+            slots = sum(len(cells.slots) for cells in capacity.by_link.get(link, ()))
             message = (
                 f"link {link[0]}→{link[1]} is routed {phrases.rate(bps)}, but carries {phrases.rate(carried_bps)} "
-                f"{'of that ' if kept else ''}in its {phrases.count(slots, 'slot')}."
+                f"{'of that ' if dedicated else ''}in its {phrases.count(slots, 'slot')}."
             )
-            found.append(
+            violations.append(
                 Violation(rule="capacity", node=link[0], beams=(link,), slots=(), slot_count=0, message=message)
             )
-    return found
+    return violations

@@ -1,4 +1,4 @@
-"""Which engine runs a simulation. Both give the same result, so `auto` goes only by the time that each would take."""
+"""Choose between the SimPy engine and the compiled one. Both give the same result, so `auto` picks the faster."""
 
 from tdmasim.errors import InputError
 from tdmasim.model import limits
@@ -6,43 +6,47 @@ from tdmasim.model.settings import Engine
 from tdmasim.simulation.media.evaluations import slot_evaluations
 from tdmasim.simulation.sizing import Sizing
 
-# In the time that SimPy takes over one packet-hop, so that they hold on faster and slower machines alike.
-_TO_LOAD = 1_500_000  # Importing numba, and reading the kernel from its cache.
-_TO_COMPILE = 8_000_000
-_A_FADING_SIGNAL = 0.05
+# The unit of cost is the time that SimPy takes for one packet-hop, so that the costs hold on any machine.
+_LOAD_COST = 1_500_000  # Importing numba, and reading the kernel from its cache.
+_COMPILE_COST = 8_000_000
+_FADING_SIGNAL_COST = 0.05
 
 
-def engine_for(sizing: Sizing, in_python: list[str]) -> Engine:
-    """`in_python` names what was asked for that only SimPy can do."""
-    asked = sizing.plan.scenario.simulation.engine
-    if asked == "compiled" and in_python:
+def choose_engine(sizing: Sizing, simpy_only: list[str]) -> Engine:
+    """Return the engine to use, or raise InputError if the one requested cannot do the run.
+
+    `simpy_only` names whatever the user asked for that the compiled engine cannot do, such as a trace.
+    """
+    requested = sizing.plan.scenario.simulation.engine
+    if requested == "compiled" and simpy_only:
         raise InputError(
-            f"simulation.engine is 'compiled', which cannot run {' or '.join(in_python)}: it makes no event for each "
+            f"simulation.engine is 'compiled', which cannot run {' or '.join(simpy_only)}: it makes no event for each "
             "packet and calls no Python. Set simulation.engine to 'auto' or 'simpy'."
         )
-    if asked == "compiled" or (asked == "auto" and not in_python and _repays_compiling(sizing)):
+    if requested == "compiled" or (requested == "auto" and not simpy_only and _compiled_is_faster(sizing)):
         return "compiled"
-    remedy = f"Leave out {' and '.join(in_python)}" if in_python else "Set simulation.engine to 'auto'"
+    remedy = f"Leave out {' and '.join(simpy_only)}" if simpy_only else "Set simulation.engine to 'auto'"
     sizing.refuse_more_than(limits.SIMPY_SLOTS, limits.SIMPY_PACKET_HOPS, " under SimPy", f"{remedy}, or lower")
     return "simpy"
 
 
-def simpy_work(sizing: Sizing) -> float:
-    """Of one replication, in packet-hops."""
+def simpy_cost(sizing: Sizing) -> float:
+    """Estimate the time that SimPy takes for one replication, in packet-hops."""
     scenario, beams = sizing.plan.scenario, slot_evaluations(sizing.plan).beams
-    work = sizing.work_per_slot + sizing.bursts_per_slot
+    cost = sizing.work_per_slot + sizing.bursts_per_slot
     if scenario.simulation.fading_db:
         signals = (beams.starts[1:] - beams.starts[:-1])[list(sizing.plan.frame.slots)] ** 2
-        work += _A_FADING_SIGNAL * signals.mean() * sizing.active_share
-    return work * sizing.duration_slots
+        cost += _FADING_SIGNAL_COST * signals.mean() * sizing.active_share
+    return cost * sizing.duration_slots
 
 
-def _repays_compiling(sizing: Sizing) -> bool:
+def _compiled_is_faster(sizing: Sizing) -> bool:
+    """Return whether the run is long enough to repay loading the compiled engine, or compiling it if need be."""
     replications = sizing.plan.scenario.simulation.replications
-    work = simpy_work(sizing) * replications
-    if work > _TO_COMPILE or sizing.duration_slots * replications > limits.SIMPY_SLOTS:
+    cost = simpy_cost(sizing) * replications
+    if cost > _COMPILE_COST or sizing.duration_slots * replications > limits.SIMPY_SLOTS:
         return True
-    if work < _TO_LOAD:
+    if cost < _LOAD_COST:
         return False
     from tdmasim.compiled import is_ready
     from tdmasim.simulation.compiled.kernel import advance

@@ -1,4 +1,4 @@
-"""Plan by a method's name, or by the user's own function."""
+"""Plan a scenario with a built-in method or with the user's own scheduler."""
 
 import inspect
 import reprlib
@@ -13,7 +13,7 @@ from tdmasim.model.validation import blaming
 from tdmasim.planning import planner
 from tdmasim.planning.job import Job
 
-Scheduler = Callable[[Scenario], Any]  # It returns what `load_schedule` takes.
+Scheduler = Callable[[Scenario], Any]  # A user's function, which returns slots as `load_schedule` takes them.
 
 
 def plan(
@@ -26,36 +26,66 @@ def plan(
     max_iterations: int | None = None,
     progress: Callable[[str], None] | None = None,
 ) -> Plan:
-    """Route and schedule a scenario. Arguments left out come from its [plan] section.
+    """Route the flows of a scenario and schedule its links.
 
-    `method` is a name, or a function from a scenario to slots, as `load_schedule` takes them: the flows then get
-    the best routes over those slots. `progress` is called with a line of text as the work goes on.
+    Any argument that is left out is taken from the scenario's [plan] section.
+
+    Parameters
+    ----------
+    scenario : Scenario
+        The network, its radios and its flows.
+    method : str or callable, optional
+        "jrs", "colgen", "deadline", "round-robin" or "shortest-path". It may also be a function from a scenario to
+        slots, in a form that `load_schedule` takes. The flows then get the best routes over those slots.
+    objective : str, optional
+        "sum" for the total throughput, or "max-min" for the worst-served flow. The method "deadline" has its own.
+    time_limit_s : float, optional
+        The time in seconds after which "colgen" and "deadline" stop searching and return their best plan.
+    gap_tolerance : float, optional
+        The relative gap to the proven upper bound at which "colgen" stops, such as 0.01.
+    max_iterations : int, optional
+        The number of iterations after which "colgen" stops. Unlike a time limit, it gives a repeatable plan.
+    progress : callable, optional
+        A function that is called with a line of text as the work goes on.
+
+    Returns
+    -------
+    Plan
+        The routes, the frame, the predicted rates, and an upper bound that no valid schedule exceeds.
+
+    Raises
+    ------
+    InputError
+        If a setting is invalid or does not suit the scenario, or if the function does not return slots.
+    SolverError
+        If a solver gives no usable answer.
     """
     started = time.monotonic()
-    given = {
+    overrides = {
         "plan.method": None if callable(method) else method,
         "plan.objective": objective,
         "plan.time_limit_s": time_limit_s,
         "plan.gap_tolerance": gap_tolerance,
         "plan.max_iterations": max_iterations,
     }
-    scenario = scenario.with_settings({key: value for key, value in given.items() if value is not None})
+    scenario = scenario.with_settings({key: value for key, value in overrides.items() if value is not None})
     if not callable(method):
         return planner.run(Job(scenario, started, progress or (lambda _: None)))
     if progress:
         progress(f"Calling {method_name(method)}")
-    return _plan_by(method, scenario)
+    return _plan_with_scheduler(method, scenario)
 
 
-def _plan_by(scheduler: Scheduler, scenario: Scenario) -> Plan:
-    from tdmasim.evaluation.outside_schedules import load_schedule
+def _plan_with_scheduler(scheduler: Scheduler, scenario: Scenario) -> Plan:
+    """Call the user's scheduler, check what it returns, and route the flows over its slots."""
+    from tdmasim.evaluation.outside_schedules import load_schedule  # Slow to import, and seldom needed.
 
     started, name = time.monotonic(), method_name(scheduler)
     try:
         inspect.signature(scheduler).bind(scenario)
     except TypeError as error:
         raise InputError(f"method {name}: it must take one argument, the scenario ({error}).") from None
-    except ValueError:  # A compiled function need not say what it takes.
+    except ValueError:  # A compiled function may have no signature.
         pass
     slots = scheduler(scenario)
     if isinstance(slots, Plan):
@@ -68,11 +98,12 @@ def _plan_by(scheduler: Scheduler, scenario: Scenario) -> Plan:
             'as in [[("a", "b")], [("b", "c")]].'
         )
     with blaming(f"method {name}"):
-        made = load_schedule(scenario, slots)
-    return made.model_copy(update={"planning_s": time.monotonic() - started})
+        routed = load_schedule(scenario, slots)
+    return routed.model_copy(update={"planning_s": time.monotonic() - started})
 
 
 def method_name(method: str | Scheduler) -> str:
+    """Return the name under which a method or a user's scheduler appears in tables and messages."""
     if isinstance(method, str):
         return method
     inner = getattr(method, "func", method)  # functools.partial has no name of its own.

@@ -1,4 +1,7 @@
-"""Run a simulation's replications on all cores. Each has its own random streams, so where it runs changes nothing."""
+"""Run a simulation's replications on all cores.
+
+Each replication has its own random streams, so the result does not depend on where it runs.
+"""
 
 import multiprocessing
 import sys
@@ -7,7 +10,7 @@ from collections.abc import Callable, Mapping
 from concurrent.futures import BrokenExecutor, CancelledError, Future, ThreadPoolExecutor
 from contextlib import suppress
 
-from tdmasim.evaluation.engine_choice import simpy_work
+from tdmasim.evaluation.engine_choice import simpy_cost
 from tdmasim.model.plan import Plan
 from tdmasim.process_pool import process_pool
 from tdmasim.simulation.engine import SimpyRun
@@ -17,91 +20,101 @@ from tdmasim.simulation.packets import EventHook
 from tdmasim.simulation.sizing import Sizing
 from tdmasim.simulation.sources import TrafficSource
 
-Progress = Callable[[float], None]
-_WORTH_A_PROCESS = 3_000_000  # In packet-hops for each core.
+OnFraction = Callable[[float], None]  # It is called with the fraction of a replication that is done.
+_WORTH_A_PROCESS = 3_000_000  # The packet-hops that repay starting one more process.
 
 
-def run_compiled(sizing: Sizing, say: Callable[[str], None]) -> list[Measurements]:
-    """The kernel lets go of the GIL, so threads will do."""
+def run_compiled(sizing: Sizing, report: Callable[[str], None]) -> list[Measurements]:
+    """Run all replications in the compiled engine. Its kernel releases the GIL, so they run in threads."""
     from tdmasim.compiled import is_ready
     from tdmasim.simulation.compiled.kernel import advance
     from tdmasim.simulation.compiled.layout import KernelInputs
     from tdmasim.simulation.compiled.run import CompiledRun
 
-    layout, cores, stopped = KernelInputs(CellTable(sizing)), _cores(sizing), threading.Event()
+    inputs, cores, stopped = KernelInputs(CellTable(sizing)), _cores(sizing), threading.Event()
     if not is_ready(advance):
-        say("Compiling the engine, which is needed only once")
-        CompiledRun(layout, 0).compile()  # In this thread, where Ctrl-C reaches it.
+        report("Compiling the engine, which is needed only once")
+        CompiledRun(inputs, 0).compile()  # Compile in this thread, where Ctrl-C can interrupt it.
 
-    def run(number: int, progress: Progress) -> Measurements:
-        return CompiledRun(layout, number).execute(progress)
+    def run(number: int, progress: OnFraction) -> Measurements:
+        return CompiledRun(inputs, number).execute(progress)
 
-    def unless_stopped(_: float) -> None:
+    def raise_if_stopped(_: float) -> None:
         if stopped.is_set():
             raise CancelledError
 
     pool = ThreadPoolExecutor(max(cores - 1, 1))
     try:
-        return _shared_out(sizing, cores, run, lambda number: pool.submit(run, number, unless_stopped), say)
+        return _run_replications(sizing, cores, run, lambda number: pool.submit(run, number, raise_if_stopped), report)
     finally:
         stopped.set()
         pool.shutdown(cancel_futures=True)
 
 
 def run_under_simpy(
-    sizing: Sizing, sources: Mapping[str, TrafficSource], watcher: EventHook | None, say: Callable[[str], None]
+    sizing: Sizing, sources: Mapping[str, TrafficSource], on_event: EventHook | None, report: Callable[[str], None]
 ) -> list[Measurements]:
-    """A script's sources may keep state of their own, so they all run in this process, in order."""
-    timetable, count = CellTable(sizing), sizing.plan.scenario.simulation.replications
-    cores = 1 if sources else min(_cores(sizing), max(int(simpy_work(sizing) * count / _WORTH_A_PROCESS), 1))
+    """Run all replications in the SimPy engine, in several processes if they are long enough.
 
-    def run(number: int, progress: Progress) -> Measurements:
-        return SimpyRun(timetable, number, sources, None if number else watcher).execute(progress)
+    Scripted sources may keep state, so with them every replication runs in this process, in order. `on_event` follows
+    only the first replication.
+    """
+    cell_table, count = CellTable(sizing), sizing.plan.scenario.simulation.replications
+    cores = 1 if sources else min(_cores(sizing), max(int(simpy_cost(sizing) * count / _WORTH_A_PROCESS), 1))
+
+    def run(number: int, progress: OnFraction) -> Measurements:
+        return SimpyRun(cell_table, number, sources, None if number else on_event).execute(progress)
 
     if cores == 1:
-        return _shared_out(sizing, 1, run, lambda _: Future(), say)
-    before, pool = set(threading.enumerate()), process_pool(cores - 1)
+        return _run_replications(sizing, 1, run, lambda _: Future(), report)
+    threads_before, pool = set(threading.enumerate()), process_pool(cores - 1)
     try:
-        return _shared_out(sizing, cores, run, lambda number: pool.submit(_in_a_worker, sizing.plan, number), say)
+        return _run_replications(
+            sizing, cores, run, lambda number: pool.submit(_run_in_worker, sizing.plan, number), report
+        )
     finally:
         pool.shutdown(kill_workers=True)
-        for thread in set(threading.enumerate()) - before:  # If Python exits before it ends, loky warns of a leak.
+        # If Python exits before the pool's feeder thread ends, loky warns of a leak.
+        for thread in set(threading.enumerate()) - threads_before:
             if thread.name == "QueueFeederThread":
                 thread.join(1)
 
 
-def _shared_out(
+def _run_replications(
     sizing: Sizing,
     cores: int,
-    run: Callable[[int, Progress], Measurements],
+    run: Callable[[int, OnFraction], Measurements],
     submit: Callable[[int], Future[Measurements]],
-    say: Callable[[str], None],
+    report: Callable[[str], None],
 ) -> list[Measurements]:
-    """This thread takes one core's share, with the first replication. All are alike, so its progress is theirs."""
+    """Run one core's share of the replications in this thread, `submit` the rest, and return all in order.
+
+    This thread's share includes the first replication. The shares take equally long, so its progress stands for all.
+    """
     count = sizing.plan.scenario.simulation.replications
-    own, runs = range(0, count, cores), dict[int, Measurements]()
-    others = {number: submit(number) for number in range(count) if number % cores}
-    for number in own:
-        runs[number] = run(number, lambda done: say(f"Simulating: {(len(runs) + done) / len(own):.0%}"))
-    for number, future in others.items():
+    local, runs = range(0, count, cores), dict[int, Measurements]()
+    futures = {number: submit(number) for number in range(count) if number % cores}
+    for number in local:
+        runs[number] = run(number, lambda done: report(f"Simulating: {(len(runs) + done) / len(local):.0%}"))
+    for number, future in futures.items():
         try:
             runs[number] = future.result()
         except BrokenExecutor:  # Its process was killed, perhaps for lack of memory.
-            runs[number] = run(number, lambda _: say(f"Simulating: {len(runs) / count:.0%}"))
+            runs[number] = run(number, lambda _: report(f"Simulating: {len(runs) / count:.0%}"))
     return [runs[number] for number in range(count)]
 
 
-def _in_a_worker(plan: Plan, number: int) -> Measurements:
+def _run_in_worker(plan: Plan, number: int) -> Measurements:
     return SimpyRun(CellTable(Sizing(plan)), number, {}, None).execute(lambda _: None)
 
 
 def _cores(sizing: Sizing) -> int:
-    """One in a worker of a sweep or of any other pool, which keeps the cores busy itself."""
+    """Return how many cores to use. A worker of a sweep or of any other pool uses one, since the pool fills them."""
     count = sizing.plan.scenario.simulation.replications
     if count == 1 or multiprocessing.parent_process():
         return 1
     if dask := sys.modules.get("distributed"):
-        with suppress(ValueError):  # Not in a worker.
+        with suppress(ValueError):  # Dask raises this outside a worker.
             dask.get_worker()
             return 1
     import loky

@@ -1,4 +1,4 @@
-"""A judged run, and its file."""
+"""The result of a simulation, and its JSON file."""
 
 import math
 import os
@@ -18,7 +18,7 @@ from tdmasim.model.settings import Engine
 from tdmasim.model.validation import Checked, blaming
 from tdmasim.simulation.violations import Violation
 
-# Later columns come after earlier ones, which programs may read by position. With [energy], nodes have two more.
+# Add new columns at the end, since programs may read them by position. With [energy], nodes have two more.
 TABLE_COLUMNS = {
     "flows": [
         "id", "source", "destination", "predicted_bps", "frame_bps", "offered_bps", "measured_bps", "measured_ci_bps",
@@ -37,15 +37,15 @@ TABLE_COLUMNS = {
 
 
 def json_records(table: pd.DataFrame) -> list[dict[str, Any]]:
-    """Rows for JSON, where what was not measured is null."""
+    """Return a table's rows as dicts for JSON, with None in place of NaN."""
     return [
         {str(key): None if isinstance(value, float) and math.isnan(value) else value for key, value in row.items()}
         for row in table.to_dict("records")
     ]
 
 
-def _table(rows: Any, info: ValidationInfo) -> pd.DataFrame:
-    """With every column, also where there is no row or the file is older than the column."""
+def _validate_table(rows: Any, info: ValidationInfo) -> pd.DataFrame:
+    """Return the rows as a DataFrame with every column, even if there is no row or an older file lacks a column."""
     if not isinstance(rows, pd.DataFrame):
         if not isinstance(rows, list) or not all(isinstance(row, dict) for row in rows):
             raise ValueError("this must be a list of rows.")
@@ -53,11 +53,23 @@ def _table(rows: Any, info: ValidationInfo) -> pd.DataFrame:
     return rows.reindex(columns=list(dict.fromkeys([*TABLE_COLUMNS[str(info.field_name)], *rows.columns])))
 
 
-Table = Annotated[pd.DataFrame, PlainValidator(_table), PlainSerializer(json_records)]
+Table = Annotated[pd.DataFrame, PlainValidator(_validate_table), PlainSerializer(json_records)]
 
 
 class Packets(TypedDict):
-    """Over the whole run, and all replications. Generated is the sum of the others."""
+    """The packet counts of all replications, including the warm-up.
+
+    Attributes
+    ----------
+    generated : int
+        The packets that the sources created, which is the sum of the other counts.
+    delivered : int
+        The packets that reached their destination.
+    in_flight : int
+        The packets that were still queued at the end.
+    dropped : dict
+        The packets that were lost, by cause.
+    """
 
     generated: int
     delivered: int
@@ -66,39 +78,116 @@ class Packets(TypedDict):
 
 
 class Reason(Checked):
-    """Why the verdict is fail, or the service short."""
+    """One reason why the verdict is "fail" or the service is "short".
+
+    Attributes
+    ----------
+    cause : str
+        A keyword, such as "collision", "queue_full" or "deadline".
+    message : str
+        The reason as a sentence.
+    flow, node : str or None
+        The ids of the flow and the node concerned, if there are any.
+    slot : int or None
+        The slot concerned, counted from 0 within the frame.
+    """
 
     cause: str
     message: str
     flow: str | None = None
-    slot: int | None = None  # Within the frame.
+    slot: int | None = None
     node: str | None = None
 
 
 class Timeline(Checked):
+    """The delivered throughput over the course of a run.
+
+    Attributes
+    ----------
+    edges_s : tuple of float
+        The times at which the intervals begin and end.
+    flows_bps : dict
+        For each flow's id, its throughput in each interval, averaged over the replications.
+    """
+
     edges_s: tuple[float, ...]
     flows_bps: dict[str, tuple[float, ...]]
 
 
 class Result(Checked):
-    """Rates, delays and utilisation are measured after the warm-up, and averaged over the replications."""
+    """The measurements of a simulation and the judgement on them, from `simulate` or `load_result`.
+
+    Rates, delays and utilisation are measured after the warm-up, and averaged over the replications. A figure that was
+    not measured is None, or NaN in a table.
+
+    Attributes
+    ----------
+    format, version
+        The name and the version of the file format.
+    verdict : {"pass", "fail"}
+        Whether the frame breaks no rule and delivers what the plan claims.
+    service : {"met", "short"} or None
+        Whether the flows get what was asked for. It is None only in files of version 1.
+    reasons, service_reasons : tuple of Reason
+        Why the verdict is "fail", and why the service is "short".
+    violations : tuple of Violation
+        The rules of the radios that the frame breaks.
+    warnings : tuple of str
+        Whatever else to know about the scenario, the plan or the run.
+    predicted_bps, frame_bps : float
+        The total throughput that the plan predicts, and what its frame of whole slots should carry.
+    offered_bps, measured_bps : float
+        The total rates that the sources generated, and that the destinations received.
+    measured_ci_bps : float or None
+        Half the width of the 95% confidence interval of `measured_bps`, with two replications or more.
+    shortfall_bps : dict
+        The offered rate less the measured one, by cause of drop, with "queued" for the growth of the queues.
+    delay_mean_s, delay_p99_s : float or None
+        The mean and the 99th percentile of the end-to-end delay of the delivered packets.
+    fairness : float or None
+        Jain's index of the flows' measured rates.
+    deadline_missed : float or None
+        The share of the packets with a deadline that missed it.
+    lifetime_s, first_to_die
+        The time until the first battery is empty, and the id of its node.
+    unreachable, unserved_bps
+        The sites that should have had a flow but have no path, and their total demand.
+    flows, links, nodes, gateways : pandas.DataFrame
+        The figures for each flow, link, node and gateway. The last two are None in files of version 1.
+    packets : dict
+        The numbers of packets `generated`, `delivered`, `in_flight` and `dropped`, including the warm-up.
+    timeline : Timeline
+        The throughput in each interval of the run. `throughput_over_time` gives it as a DataFrame.
+    method, objective, objective_value, upper_bound, headroom, headroom_bound, frame_slots
+        The plan's attributes of those names, and the number of slots in its frame.
+    load, duration_s, warmup_s, replications, seed
+        The settings with which the simulation ran. The duration includes the warm-up.
+    engine : {"simpy", "compiled"}
+        The engine that ran. Files that do not say were made when SimPy was the only one.
+    packet_hops : int
+        The number of times that a packet crossed a link, in all replications.
+    simulation_wall_s : float
+        The wall-clock time that the simulation took.
+    versions : dict
+        The versions of tdmasim, Python and the libraries on which the result depends.
+    """
 
     model_config = ConfigDict(arbitrary_types_allowed=True)
 
     format: Literal["tdmasim-result"] = "tdmasim-result"
     version: Literal[3] = 3
     verdict: Literal["pass", "fail"]
-    service: Literal["met", "short"] | None = None  # None only in files of version 1, as are nodes and gateways.
+    service: Literal["met", "short"] | None = None
     predicted_bps: float
     frame_bps: float
     offered_bps: float
     measured_bps: float
-    measured_ci_bps: float | None  # Half the width of the 95% interval, with two replications or more.
+    measured_ci_bps: float | None
     delay_mean_s: float | None
     delay_p99_s: float | None
-    fairness: float | None  # Jain's index of the flows' measured rates.
-    deadline_missed: float | None = None  # The share of all packets that have a deadline.
-    lifetime_s: float | None = None  # Until the first battery is empty.
+    fairness: float | None
+    deadline_missed: float | None = None
+    lifetime_s: float | None = None
     first_to_die: str | None = None
     method: str
     objective: str
@@ -106,8 +195,8 @@ class Result(Checked):
     upper_bound: float
     headroom: float | None = None
     headroom_bound: float | None = None
-    unreachable: tuple[str, ...] = ()  # The sites that should have had a flow and have no path.
-    unserved_bps: float = 0.0  # The demand of those sites.
+    unreachable: tuple[str, ...] = ()
+    unserved_bps: float = 0.0
     frame_slots: int
     load: float
     duration_s: float
@@ -118,21 +207,21 @@ class Result(Checked):
     violations: tuple[Violation, ...]
     warnings: tuple[str, ...]
     packets: Packets
-    shortfall_bps: dict[str, float]  # Offered less measured, by cause of drop, and "queued" for growing queues.
+    shortfall_bps: dict[str, float]
     flows: Table
     links: Table
     nodes: Table | None = None
     gateways: Table | None = None
     timeline: Timeline
     packet_hops: int
-    engine: Engine = "simpy"  # The only one there was, in files that do not say.
+    engine: Engine = "simpy"
     simulation_wall_s: float
     seed: int
     versions: dict[str, str]
 
     @property
     def throughput_over_time(self) -> pd.DataFrame:
-        """Delivered bit/s, with a column per flow and a row for the middle of each interval of time."""
+        """The delivered bit/s, with a column for each flow and a row for the middle of each interval of time."""
         edges = np.array(self.timeline.edges_s)
         return pd.DataFrame(self.timeline.flows_bps, index=pd.Index((edges[1:] + edges[:-1]) / 2, name="time_s"))
 
@@ -148,6 +237,18 @@ class Result(Checked):
         return met_bps / self.demand_bps if self.demand_bps else None
 
     def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the result to a JSON file that `load_result` reads.
+
+        Parameters
+        ----------
+        path : str or path-like
+            The file to write. An existing file is replaced only once the new one is complete.
+
+        Raises
+        ------
+        InputError
+            If the file cannot be written.
+        """
         write_file(path, self.model_dump_json() + "\n")
 
     def __repr__(self) -> str:
@@ -160,27 +261,27 @@ class Result(Checked):
     __str__ = __repr__
 
     def _repr_html_(self) -> str:
-        def first(reasons: tuple[Reason, ...]) -> str:
+        def first_reason(reasons: tuple[Reason, ...]) -> str:
             more = f" And {len(reasons) - 1:,} more." if len(reasons) > 1 else ""
             return f": {reasons[0].message}{more}" if reasons else ""
 
-        def shown(value: float | None, form: Callable[[float], str]) -> str | None:
-            return None if value is None or math.isnan(value) else form(value)
+        def formatted(value: float | None, formatter: Callable[[float], str]) -> str | None:
+            return None if value is None or math.isnan(value) else formatter(value)
 
         facts = {
-            "Verdict": self.verdict + first(self.reasons),
-            "Service": self.service and self.service + first(self.service_reasons),
+            "Verdict": self.verdict + first_reason(self.reasons),
+            "Service": self.service and self.service + first_reason(self.service_reasons),
             "Predicted": phrases.rate(self.predicted_bps),
             "Frame": phrases.rate(self.frame_bps),
             "Measured": phrases.rate(self.measured_bps),
-            "Mean delay": shown(self.delay_mean_s, phrases.duration),
-            "Deadlines missed": shown(self.deadline_missed, phrases.percent),
-            "Headroom": shown(self.headroom, "{:.3g} times the demand".format),
+            "Mean delay": formatted(self.delay_mean_s, phrases.duration),
+            "Deadlines missed": formatted(self.deadline_missed, phrases.percent),
+            "Headroom": formatted(self.headroom, "{:.3g} times the demand".format),
             "Not connected": phrases.some(self.unreachable) or None,
             "First battery empty": self.lifetime_s
             and f"{self.first_to_die}, after {self.lifetime_s / 86400:,.4g} days",
         }
-        forms: dict[str, tuple[str, Callable[[float], str]]] = {
+        columns: dict[str, tuple[str, Callable[[float], str]]] = {
             "demand_bps": ("Demand", phrases.rate),
             "demand_met": ("Met", phrases.percent),
             "frame_bps": ("Frame", phrases.rate),
@@ -188,22 +289,38 @@ class Result(Checked):
             "delay_mean_s": ("Mean delay", phrases.duration),
             "deadline_missed": ("Deadlines missed", phrases.percent),
         }
-        forms = {key: form for key, form in forms.items() if self.flows[key].notna().any()}
-        short = self.flows["id"].isin({reason.flow for reason in (*self.reasons, *self.service_reasons)})
+        columns = {key: formatter for key, formatter in columns.items() if self.flows[key].notna().any()}
+        at_fault = self.flows["id"].isin({reason.flow for reason in (*self.reasons, *self.service_reasons)})
         rows = [
             [
                 row["id"],
                 row["source"],
                 row["destination"],
-                *(shown(row[k], form) or "" for k, (_, form) in forms.items()),
+                *(formatted(row[k], formatter) or "" for k, (_, formatter) in columns.items()),
             ]
-            for row in json_records(pd.concat([self.flows[short], self.flows[~short]]))
+            for row in json_records(pd.concat([self.flows[at_fault], self.flows[~at_fault]]))
         ]
-        return html_summary("Result", facts, ["Flow", "From", "To", *(name for name, _ in forms.values())], rows)
+        return html_summary("Result", facts, ["Flow", "From", "To", *(name for name, _ in columns.values())], rows)
 
 
 def load_result(path: str | os.PathLike[str]) -> Result:
-    """Read a result that `Result.save` or `tdmasim run --out` wrote."""
+    """Read a result that `Result.save` or `tdmasim run --out` wrote.
+
+    Parameters
+    ----------
+    path : str or path-like
+        The result's JSON file, from this version of tdmasim or an earlier one.
+
+    Returns
+    -------
+    Result
+        The result, with None for whatever an older file lacks.
+
+    Raises
+    ------
+    InputError
+        If the file cannot be read, is not a result, is damaged, or comes from a newer version.
+    """
     data = read_versioned(path, "tdmasim-result", 3, "Make one with `tdmasim run SCENARIO --out DIR`.")
     with blaming(f"{path}: the result is damaged"):
         return Result.model_validate(data | {"version": 3})  # Each version only adds keys that have defaults.

@@ -1,4 +1,4 @@
-"""The result's tables of flows, links, nodes and gateways, in users' units."""
+"""Build a result's tables of flows, links, nodes and gateways, converting packets and slots to bit/s and seconds."""
 
 import math
 
@@ -14,17 +14,18 @@ from tdmasim.simulation.media.signals import Signals, has_signals
 
 
 def flows_table(tally: Tally) -> pd.DataFrame:
+    """Return each flow's rates, delays and packet counts."""
     plan, rows = tally.sizing.plan, []
     slot_s, demands_bps = plan.frame.slot_s, plan.scenario.demands_bps
-    for i, (predicted, framed) in enumerate(zip(plan.flows, plan.frame.flows, strict=True)):
+    for i, (predicted, in_frame) in enumerate(zip(plan.flows, plan.frame.flows, strict=True)):
         delays, dropped, due_s = tally.delays[i], tally.drops[i].total(), plan.scenario.flows[i].due_s
         rows.append(
             {
-                "id": framed.id,
-                "source": end_name(framed.source),
-                "destination": end_name(framed.destination),
+                "id": in_frame.id,
+                "source": end_name(in_frame.source),
+                "destination": end_name(in_frame.destination),
                 "predicted_bps": predicted.rate_bps,
-                "frame_bps": framed.rate_bps,
+                "frame_bps": in_frame.rate_bps,
                 "offered_bps": tally.generated[i] * tally.bps_per_packet,
                 "measured_bps": tally.delivered[i] * tally.bps_per_packet,
                 "measured_ci_bps": confidence_half_width(tally.delivered_by_run[:, i])
@@ -41,48 +42,52 @@ def flows_table(tally: Tally) -> pd.DataFrame:
                 "dropped": dropped,
                 "demand_bps": demands_bps[i] or math.nan,
                 "deadline_s": due_s or math.nan,
-                "worst_delay_s": framed.worst_delay_s or math.nan,
-                "deadline_missed": tally.missed[i] / (tally.settled[i] or math.nan),
+                "worst_delay_s": in_frame.worst_delay_s or math.nan,
+                "deadline_missed": tally.deadline_misses[i] / (tally.deadline_trials[i] or math.nan),
             }
         )
     return pd.DataFrame(rows)
 
 
 def links_table(tally: Tally) -> pd.DataFrame:
+    """Return the figures of each link that has slots in the frame or lies on a route."""
     sizing, scenario = tally.sizing, tally.sizing.plan.scenario
-    queues: dict[LinkName, int] = {}
-    for lane, limit in sizing.queue_limits.items():
-        queues[lane.link] = max(queues.get(lane.link, 0), limit)
+    queue_limits: dict[LinkName, int] = {}
+    for queue, limit in sizing.queue_limits.items():
+        queue_limits[queue.link] = max(queue_limits.get(queue.link, 0), limit)
     medium, beams = slot_evaluations(sizing.plan).medium, slot_evaluations(sizing.plan).beams
     lowest = np.full(len(beams.links), math.nan)
     if len(beams.sinr_db):
         used = np.isin(beams.set, sizing.plan.frame.slots)
         np.fmin.at(lowest, beams.link[used], beams.sinr_db[used])
     lowest_db = dict(zip(beams.links, lowest.tolist(), strict=True))
-    names = [name for name in scenario.network.links if name in sizing.capacity.by_link or name in queues]
+    names = [name for name in scenario.network.links if name in sizing.capacity.by_link or name in queue_limits]
     snr_db = Signals(scenario).alone_db(names) if has_signals(scenario) else np.full(len(names), math.nan)
     rows = [
-        _link(tally, name)
-        | {"queue_packets": queues.get(name, 0), "snr_db": snr, "sinr_min_db": lowest_db.get(name, math.nan)}
+        _link_row(tally, name)
+        | {"queue_packets": queue_limits.get(name, 0), "snr_db": snr, "sinr_min_db": lowest_db.get(name, math.nan)}
         | {"capacity_bps": capacity_bps}
         for name, snr, capacity_bps in zip(names, snr_db.tolist(), medium.capacities_bps(names).tolist(), strict=True)
     ]
     return pd.DataFrame(rows, columns=TABLE_COLUMNS["links"]).replace(-math.inf, math.nan)
 
 
-def _link(tally: Tally, name: LinkName) -> dict[str, object]:
+def _link_row(tally: Tally, name: LinkName) -> dict[str, object]:
+    """Return the columns of a link's row that come from its slots and from the packets that it carried."""
     sizing, runs = tally.sizing, tally.runs
-    lanes = sizing.capacity.by_link.get(name, [])
-    rates_bps = np.concatenate([cells.rates_bps for cells in lanes]) if lanes else np.full(1, math.nan)
-    slots = sum(len(cells.slots) for cells in lanes)
-    room = sum(float(tally.turns(cells.slots) @ cells.packets) for cells in lanes)
+    cells_by_queue = sizing.capacity.by_link.get(name, [])
+    rates_bps = (
+        np.concatenate([cells.rates_bps for cells in cells_by_queue]) if cells_by_queue else np.full(1, math.nan)
+    )
+    slots = sum(len(cells.slots) for cells in cells_by_queue)
+    capacity_packets = sum(float(tally.slot_occurrences(cells.slots) @ cells.packets) for cells in cells_by_queue)
     sent = sum(run.at_end.sent.get(name, 0) - run.at_warmup.sent.get(name, 0) for run in runs)
     return {
         "sender": name[0],
         "receiver": name[1],
         "slots": slots,
         "airtime": slots / sizing.frame_slots,
-        "utilisation": round(sent / room, 9) if room else 0.0,
+        "utilisation": round(sent / capacity_packets, 9) if capacity_packets else 0.0,
         "carried_bps": sent * tally.bps_per_packet,
         "peak_queue": max(run.peak_queues.get(name, 0) for run in runs),
         "dropped": sum(run.link_drops.get(name, 0) for run in runs),
@@ -94,13 +99,18 @@ def _link(tally: Tally, name: LinkName) -> dict[str, object]:
 
 
 def nodes_table(tally: Tally) -> pd.DataFrame:
-    """A sender is on in a slot if it has something to send, and a receiver whenever it is scheduled."""
+    """Return each node's duty cycle and, if the scenario has [energy], its power and its battery's lifetime.
+
+    A sender's radio is on in a slot only if it has a packet to send. A receiver's is on whenever it is scheduled.
+    """
     sizing, scenario = tally.sizing, tally.sizing.plan.scenario
     network, slots = scenario.network, (sizing.duration_slots - sizing.warmup_slots) * len(tally.runs)
     frame, beams = sizing.plan.frame, slot_evaluations(sizing.plan).beams
-    turns = np.bincount(frame.slots, tally.turns(np.arange(len(frame.slots))), len(frame.sets))
-    _, once = np.unique(beams.set_node_keys(beams.receiver), return_index=True)
-    listening = np.bincount(beams.receiver[once], turns[beams.set[once]], len(network.ids))
+    set_occurrences = np.bincount(frame.slots, tally.slot_occurrences(np.arange(len(frame.slots))), len(frame.sets))
+    _, first_of_each_receiver = np.unique(beams.set_node_keys(beams.receiver), return_index=True)
+    listening = np.bincount(
+        beams.receiver[first_of_each_receiver], set_occurrences[beams.set[first_of_each_receiver]], len(network.ids)
+    )
     only_sending, both = np.sum([run.at_end.tx_slots - run.at_warmup.tx_slots for run in tally.runs], axis=0).T
     tx, rx, on = (only_sending + both) / slots, listening / slots, (only_sending + listening) / slots
     table = pd.DataFrame({"id": network.ids, "tx_share": tx, "rx_share": rx, "duty_cycle": on})
@@ -112,17 +122,17 @@ def nodes_table(tally: Tally) -> pd.DataFrame:
 
 
 def gateways_table(tally: Tally) -> pd.DataFrame:
-    """Down is what starts at a gateway and is delivered, and up is what is delivered to it."""
+    """Return each gateway's planned and delivered traffic. "Down" starts at the gateway, and "up" ends there."""
     sizing, plan = tally.sizing, tally.sizing.plan
     rates = {name: dict.fromkeys(TABLE_COLUMNS["gateways"][2:], 0.0) for name in plan.scenario.gateways}
     flows: dict[str, set[int]] = {name: set() for name in rates}
     arrived = np.sum([run.at_end.delivered_by_route - run.at_warmup.delivered_by_route for run in tally.runs], axis=0)
     for route, packets in zip(sizing.routes, arrived, strict=True):
-        for way, node in (("down", route.queues[0].link[0]), ("up", route.queues[-1].link[1])):
+        for direction, node in (("down", route.queues[0].link[0]), ("up", route.queues[-1].link[1])):
             if node in rates:
                 flows[node].add(route.flow)
-                rates[node][f"frame_{way}_bps"] += route.rate_bps
-                rates[node][f"{way}_bps"] += packets * tally.bps_per_packet
+                rates[node][f"frame_{direction}_bps"] += route.rate_bps
+                rates[node][f"{direction}_bps"] += packets * tally.bps_per_packet
                 rates[node]["load_bps"] += packets * tally.bps_per_packet
-    rows = [{"id": name, "flows": len(flows[name]), **own} for name, own in rates.items()]
+    rows = [{"id": name, "flows": len(flows[name]), **totals} for name, totals in rates.items()]
     return pd.DataFrame(rows, columns=TABLE_COLUMNS["gateways"])

@@ -1,4 +1,7 @@
-"""Does each flow get what the user asked for? The verdict asks only whether the frame keeps its own promise."""
+"""Judge the service: whether each flow gets what the user asked for.
+
+The verdict asks a different question, namely whether the frame delivers what the plan claims.
+"""
 
 import math
 from dataclasses import dataclass, field
@@ -12,23 +15,30 @@ from tdmasim.evaluation.tally import Tally
 from tdmasim.evaluation.verdict import explain_shortfall, flow_name
 from tdmasim.model.scenario import Scenario
 
-_MOST_EXCUSED = 0.1  # The largest share of the offered packets that chance or the window's edges may excuse.
-_MISSES_TO_SHOW = 3  # By the rule of three, a run without a miss bounds the chance of one at 3 over its packets.
+_MAX_EXCUSED_SHARE = 0.1  # The largest share of the offered packets that chance or the window's edges may excuse.
+_RULE_OF_THREE = 3  # If none of n packets is late, the 95% upper bound on the chance of a late one is 3/n.
 
 
 @dataclass
-class Service:
+class ServiceJudgement:
+    """The share of each flow's demand that is met, the reasons why the service is short, and the warnings."""
+
     demand_met: list[float] = field(default_factory=list)
     reasons: list[Reason] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
 
 
-def judge_service(tally: Tally, breaks_rules: bool) -> Service:
-    """`breaks_rules` says whether any slot breaks a rule of the radios."""
+def judge_service(tally: Tally, breaks_rules: bool) -> ServiceJudgement:
+    """Find the sites that are cut off, and the flows that lack rate, lose packets or miss deadlines.
+
+    `breaks_rules` says whether any slot breaks a rule of the radios.
+    """
     plan, scenario = tally.sizing.plan, tally.sizing.plan.scenario
-    service = Service(reasons=_unreachable(scenario), warnings=_about_precision(tally))
-    undelivered = _undelivered(tally, breaks_rules)
-    late = significantly_above(tally.missed, tally.settled, _share_allowed_late(scenario), tally.sizing.is_random)
+    service = ServiceJudgement(reasons=_unreachable_reasons(scenario), warnings=_precision_warnings(tally))
+    undelivered = _flows_that_fall_short(tally, breaks_rules)
+    late = significantly_above(
+        tally.deadline_misses, tally.deadline_trials, _share_allowed_late(scenario), tally.sizing.is_random
+    )
     for i, (flow, demand_bps) in enumerate(zip(plan.frame.flows, scenario.demands_bps, strict=True)):
         met, name = min(flow.rate_bps / demand_bps, 1.0) if demand_bps else math.nan, flow_name(tally, i)
         if flow.rate_bps == 0:
@@ -47,12 +57,13 @@ def judge_service(tally: Tally, breaks_rules: bool) -> Service:
             if demand_bps and offered:
                 met *= min(delivered / min(offered, met * demand_bps / tally.bps_per_packet), 1.0)
         service.demand_met.append(met)
-        if lateness := _lateness(tally, i, late[i]):
+        if lateness := _describe_lateness(tally, i, late[i]):
             service.reasons.append(Reason(cause="deadline", message=f"{name} {lateness}.", flow=flow.id))
     return service
 
 
-def _unreachable(scenario: Scenario) -> list[Reason]:
+def _unreachable_reasons(scenario: Scenario) -> list[Reason]:
+    """Return a reason for each site whose flows have no path."""
     reasons = []
     for site, flows in scenario.unserved_by_site.items():
         why = "has no path" if site in scenario.network.index else "was left out of the network"
@@ -63,54 +74,58 @@ def _unreachable(scenario: Scenario) -> list[Reason]:
     return reasons
 
 
-def _undelivered(tally: Tally, breaks_rules: bool) -> np.ndarray:
+def _flows_that_fall_short(tally: Tally, breaks_rules: bool) -> np.ndarray:
     """Return which flows delivered less than they offered.
 
     Both are counted exactly, so chance excuses only packets that still wait, in queues that keep up on average.
     """
     sizing, settings = tally.sizing, tally.sizing.plan.scenario.simulation
-    offered, most = tally.generated, max(_MOST_EXCUSED, settings.tolerance)
+    offered, max_share = tally.generated, max(_MAX_EXCUSED_SHARE, settings.tolerance)
     missing, dropped = offered - tally.delivered, np.array([drops.total() for drops in tally.drops])
-    # How far these slow a queue down is not known beforehand, so with them none is taken to keep up.
-    hampered = breaks_rules or settings.failures or settings.fading_db
+    # The effect of these on a queue is not known beforehand, so with them no queue is assumed to keep up.
+    has_unplanned_losses = breaks_rules or settings.failures or settings.fading_db
     falling_behind = sizing.flows_that_outrun_a_queue()
     finished = np.maximum(offered, tally.delivered + dropped)
-    short = significantly_above(dropped, finished, settings.tolerance, sizing.is_random) | (dropped > most * finished)
+    short = significantly_above(dropped, finished, settings.tolerance, sizing.is_random) | (
+        dropped > max_share * finished
+    )
     for i in range(len(offered)):
         margin = Margin(tally, i, offered[i])
-        excused = margin.drops if hampered or i in falling_behind else margin.either_way
-        short[i] |= missing[i] > min(excused, max(most * offered[i], margin.in_flight))
-    if missing.sum() > most * offered.sum():  # Even a few packets of each flow add up in a short run.
-        short |= missing > most * offered
+        excused = margin.without_variance if has_unplanned_losses or i in falling_behind else margin.with_all_variance
+        short[i] |= missing[i] > min(excused, max(max_share * offered[i], margin.in_flight))
+    if missing.sum() > max_share * offered.sum():  # Even a few packets of each flow add up in a short run.
+        short |= missing > max_share * offered
     return short | ((dropped > 0) & (tally.delivered == 0))
 
 
 def _share_allowed_late(scenario: Scenario) -> float:
+    """Return the share of its packets with which a flow may miss its deadline."""
     return 1 - scenario.plan.reliability if scenario.plan.objective == "deadline" else scenario.simulation.tolerance
 
 
-def _lateness(tally: Tally, i: int, misses_too_many: bool) -> str | None:
+def _describe_lateness(tally: Tally, i: int, misses_too_many: bool) -> str | None:
+    """Say how flow `i` misses its deadline, in words that follow its name. Return None if it does not."""
     plan = tally.sizing.plan
     due_s, worst_s = plan.scenario.flows[i].due_s, plan.frame.flows[i].worst_delay_s
     if due_s is None:
         return None
     if misses_too_many:
-        missed, dropped = tally.missed[i], tally.drops[i].total()
+        missed, dropped = tally.deadline_misses[i], tally.drops[i].total()
         why = f" ({dropped:,} of those {missed:,} were dropped)" if dropped else ""
         if plan.objective == "deadline":
             why += f", where plan.reliability allows {100 * _share_allowed_late(plan.scenario):.3g}%"
-        share = missed / tally.settled[i]
+        share = missed / tally.deadline_trials[i]
         return f"misses its deadline of {phrases.duration(due_s, 6)} with {phrases.percent(share)} of its packets{why}"
     if worst_s and worst_s > due_s * (1 + 1e-9):
         return f"may take {phrases.duration(worst_s, 6)} by the plan, and its deadline is {phrases.duration(due_s, 6)}"
     return None
 
 
-def _about_precision(tally: Tally) -> list[str]:
-    """Warn where losses that the plan does not allow for could go unseen in a run of this length."""
+def _precision_warnings(tally: Tally) -> list[str]:
+    """Return a warning if the run is too short to confirm the reliability under losses that were not planned for."""
     scenario = tally.sizing.plan.scenario
-    settings, seen = scenario.simulation, int(tally.settled.sum())
-    needed = round(_MISSES_TO_SHOW / (1 - scenario.plan.reliability))
+    settings, seen = scenario.simulation, int(tally.deadline_trials.sum())
+    needed = round(_RULE_OF_THREE / (1 - scenario.plan.reliability))
     unplanned = settings.packet_error_rate or settings.link_errors or settings.fading_db
     if scenario.plan.objective != "deadline" or not unplanned or seen >= needed:
         return []

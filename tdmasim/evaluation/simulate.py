@@ -1,4 +1,4 @@
-"""Execute a plan's frame and judge it."""
+"""Simulate a plan's frame, and judge what it delivers."""
 
 import math
 import os
@@ -8,8 +8,8 @@ from contextlib import nullcontext
 
 from tdmasim import phrases
 from tdmasim.errors import InputError
-from tdmasim.evaluation.check import routes_fail, unrouted_flows
-from tdmasim.evaluation.engine_choice import engine_for
+from tdmasim.evaluation.check import missing_routes_are_fatal, unrouted_flows
+from tdmasim.evaluation.engine_choice import choose_engine
 from tdmasim.evaluation.replications import run_compiled, run_under_simpy
 from tdmasim.evaluation.result import Reason, Result
 from tdmasim.evaluation.result_tables import flows_table, gateways_table, links_table, nodes_table
@@ -37,29 +37,60 @@ def simulate(
     sources: Mapping[str, TrafficSource] | None = None,
     progress: Callable[[str], None] | None = None,
 ) -> Result:
-    """Execute the frame packet by packet, with the scenario's [simulation] settings, and judge what arrives.
+    """Execute a plan's frame packet by packet, and judge what arrives.
 
-    `trace` names a CSV file for every packet's events, and `on_event` is called with each; both follow the first
-    replication. `sources` maps flow ids to functions that take a random generator and yield creation times in
-    seconds. These three need the SimPy engine.
+    The scenario's [simulation] section sets the traffic, the faults and the length of the run. To change them, pass
+    `plan.with_settings(...)`. The arguments `trace`, `on_event` and `sources` need the SimPy engine.
+
+    Parameters
+    ----------
+    plan : Plan
+        A plan from any method, or an outside schedule from `load_schedule`.
+    trace : str or path-like, optional
+        A CSV file to which every packet's events in the first replication are written.
+    on_event : callable, optional
+        A function that is called with each `Event` of the first replication.
+    sources : dict, optional
+        For a flow's id, a function that takes a numpy random generator and yields the times, in seconds, at which the
+        flow's packets are created. The rates of such flows are reported but not judged.
+    progress : callable, optional
+        A function that is called with a line of text as the work goes on.
+
+    Returns
+    -------
+    Result
+        The measurements, the verdict and the service. A frame that fails gives the verdict "fail", not an error.
+
+    Raises
+    ------
+    InputError
+        If `sources` names an unknown flow, the run would be too long, the trace cannot be written, or
+        `simulation.engine` is "compiled" and an argument needs SimPy.
     """
     sources, ids = sources or {}, [flow.id for flow in plan.flows]
     for name in set(sources).difference(ids):
         raise InputError(f"sources: there is no flow {name!r}. The flows are {phrases.some(map(repr, ids))}.")
-    asked = {"a trace": trace, "on_event": on_event, "scripted sources": sources}
+    simpy_only = {"a trace": trace, "on_event": on_event, "scripted sources": sources}
     with blaming(plan.scenario.name):
         sizing = Sizing(plan)
-        engine = engine_for(sizing, [name for name, given in asked.items() if given])
-    started, say = time.perf_counter(), progress or (lambda _: None)
+        engine = choose_engine(sizing, [name for name, given in simpy_only.items() if given])
+    started, report = time.perf_counter(), progress or (lambda _: None)
     with streamed_csv(trace, Event._fields) if trace else nullcontext() as write_row:
-        watcher = (
+        event_hook = (
             (lambda event: (write_row(event), on_event(event))) if write_row and on_event else write_row or on_event
         )
-        runs = run_compiled(sizing, say) if engine == "compiled" else run_under_simpy(sizing, sources, watcher, say)
-    return _judged(plan, Tally(sizing, runs), sources, engine, time.perf_counter() - started)
+        runs = (
+            run_compiled(sizing, report)
+            if engine == "compiled"
+            else run_under_simpy(sizing, sources, event_hook, report)
+        )
+    return _build_result(plan, Tally(sizing, runs), sources, engine, time.perf_counter() - started)
 
 
-def _judged(plan: Plan, tally: Tally, sources: Mapping[str, TrafficSource], engine: Engine, wall_s: float) -> Result:
+def _build_result(
+    plan: Plan, tally: Tally, sources: Mapping[str, TrafficSource], engine: Engine, wall_s: float
+) -> Result:
+    """Judge the verdict and the service from the counts, and gather them and the tables into a Result."""
     scenario, sizing, slot_s = plan.scenario, tally.sizing, plan.frame.slot_s
     violations = find_violations(plan)
     reasons = [
@@ -68,24 +99,24 @@ def _judged(plan: Plan, tally: Tally, sources: Mapping[str, TrafficSource], engi
     ]
     warnings = [*scenario.warnings, *plan.warnings]
     unrouted = unrouted_flows(plan)
-    if routes_fail(plan, unrouted):
+    if missing_routes_are_fatal(plan, unrouted):
         reasons += [Reason(cause="no_route", message=u.message, flow=u.flow, node=u.stops_at) for u in unrouted]
     elif unrouted:
         stops = phrases.some((f"{u.flow} (stops at node {u.stops_at})" for u in unrouted), 20)
         warnings.append(f"The slots give no route to {phrases.count(len(unrouted), 'flow')}: {stops}.")
     rates = judge_rates(tally, sources)
     reasons += rates.reasons
-    late = [f for f in scenario.simulation.failures if f.at_s >= sizing.duration_slots * slot_s]
-    if late:
+    too_late = [f for f in scenario.simulation.failures if f.at_s >= sizing.duration_slots * slot_s]
+    if too_late:
         warnings.append(
-            f"The run ends before {phrases.count(len(late), 'failure')} would begin. Raise simulation.duration_s."
+            f"The run ends before {phrases.count(len(too_late), 'failure')} would begin. Raise simulation.duration_s."
         )
 
     service, nodes = judge_service(tally, bool(violations)), nodes_table(tally)
     flows = flows_table(tally).assign(
         judged=rates.judged, allowance_bps=rates.allowance_bps, demand_met=service.demand_met
     )
-    mortal = nodes.dropna().sort_values("lifetime_s", kind="stable") if scenario.energy else nodes[:0]
+    by_lifetime = nodes.dropna().sort_values("lifetime_s", kind="stable") if scenario.energy else nodes[:0]
     measured = flows["measured_bps"]
     return Result(
         verdict="fail" if reasons else "pass",
@@ -94,15 +125,17 @@ def _judged(plan: Plan, tally: Tally, sources: Mapping[str, TrafficSource], engi
         frame_bps=plan.frame.throughput_bps,
         offered_bps=flows["offered_bps"].sum(),
         measured_bps=measured.sum(),
-        measured_ci_bps=_known(
+        measured_ci_bps=_nan_to_none(
             confidence_half_width(tally.delivered_by_run.sum(axis=1)) * tally.bps_per_packet * len(tally.runs)
         ),
-        delay_mean_s=_known(tally.all_delays.mean * slot_s),
-        delay_p99_s=_known(tally.all_delays.percentile(99) * slot_s),
+        delay_mean_s=_nan_to_none(tally.all_delays.mean * slot_s),
+        delay_p99_s=_nan_to_none(tally.all_delays.percentile(99) * slot_s),
         fairness=measured.sum() ** 2 / (len(measured) * (measured**2).sum()) if measured.any() else None,
-        deadline_missed=tally.missed.sum() / tally.settled.sum() if tally.settled.any() else None,
-        lifetime_s=mortal["lifetime_s"].iloc[0] if len(mortal) else None,
-        first_to_die=mortal["id"].iloc[0] if len(mortal) else None,
+        deadline_missed=tally.deadline_misses.sum() / tally.deadline_trials.sum()
+        if tally.deadline_trials.any()
+        else None,
+        lifetime_s=by_lifetime["lifetime_s"].iloc[0] if len(by_lifetime) else None,
+        first_to_die=by_lifetime["id"].iloc[0] if len(by_lifetime) else None,
         method=plan.method,
         objective=plan.objective,
         objective_value=plan.objective_value,
@@ -135,5 +168,5 @@ def _judged(plan: Plan, tally: Tally, sources: Mapping[str, TrafficSource], engi
     )
 
 
-def _known(value: float) -> float | None:
+def _nan_to_none(value: float) -> float | None:
     return None if math.isnan(value) else value

@@ -1,4 +1,4 @@
-"""The counts of one or more replications, added up."""
+"""Add up the counts of a simulation's replications."""
 
 import math
 from collections import Counter
@@ -15,7 +15,7 @@ from tdmasim.simulation.sizing import Sizing
 
 
 def confidence_half_width(samples: Sequence[float] | np.ndarray) -> float:
-    """Of the 95% Student interval for the mean; NaN with fewer than two samples."""
+    """Return half the width of the mean's 95% Student interval, or NaN with fewer than two finite samples."""
     values = np.array(samples, dtype=float)
     values = values[np.isfinite(values)]
     if len(values) < 2:
@@ -24,9 +24,22 @@ def confidence_half_width(samples: Sequence[float] | np.ndarray) -> float:
 
 
 class Tally:
-    """`generated`, `delivered`, `queue_growth` and `drops` count packets per flow, after the warm-up.
+    """Each flow's packet counts and delays after the warm-up, added up over the replications.
 
-    So do `settled`, the packets with a deadline that are known to have met or missed it, and `missed`.
+    Attributes
+    ----------
+    generated, delivered, queue_growth
+        The packets of each flow that were created, that arrived, and by which its queues grew.
+    delivered_by_run
+        The delivered packets, with a row for each replication and a column for each flow.
+    drops
+        Each flow's dropped packets, by cause and node.
+    delays, all_delays
+        The delays, in slots, of each flow and of all flows together.
+    deadline_trials, deadline_misses
+        The packets of each flow that are known to have met or missed a deadline, and those that missed it.
+    bps_per_packet
+        The factor that turns any of these counts into a mean rate in bit/s.
     """
 
     def __init__(self, sizing: Sizing, runs: Sequence[Measurements]) -> None:
@@ -43,16 +56,19 @@ class Tally:
                 self.drops[i] += run.at_end.drops[i] - run.at_warmup.drops[i]
                 self.delays[i].merge(summary)
                 self.all_delays.merge(summary)
-        timed = np.array([flow.due_s is not None for flow in self._plan.scenario.flows])
+        has_deadline = np.array([flow.due_s is not None for flow in self._plan.scenario.flows])
         failed = np.sum([run.at_end.overdue for run in runs], axis=0) + [drops.total() for drops in self.drops]
-        self.settled = (self.delivered + failed) * timed
-        self.missed = (np.sum([run.at_end.late - run.at_warmup.late for run in runs], axis=0) + failed) * timed
+        self.deadline_trials = (self.delivered + failed) * has_deadline
+        self.deadline_misses = (
+            np.sum([run.at_end.late - run.at_warmup.late for run in runs], axis=0) + failed
+        ) * has_deadline
         self._packet_bits = 8 * self._plan.scenario.simulation.packet_bytes
         self.bps_per_packet = self._packet_bits / (
             (sizing.duration_slots - sizing.warmup_slots) * self._plan.frame.slot_s * len(runs)
         )
 
     def packets(self) -> Packets:
+        """Count what became of all the packets, including those of the warm-up."""
         dropped: Counter[str] = Counter()
         for run in self.runs:
             for drops in run.at_end.drops:
@@ -66,14 +82,15 @@ class Tally:
         )
 
     def shortfall_bps(self) -> dict[str, float]:
+        """Split the offered rate that was not delivered by cause of drop, with "queued" for growing queues."""
         causes: Counter[str] = Counter(queued=int(self.queue_growth.sum()))
         for drops in self.drops:
             for (cause, _), count in drops.items():
                 causes[cause] += count
         return {cause: count * self.bps_per_packet for cause, count in causes.most_common() if count}
 
-    def turns(self, slots: np.ndarray) -> np.ndarray:
-        """How often each of these slots of the frame comes round after the warm-up."""
+    def slot_occurrences(self, slots: np.ndarray) -> np.ndarray:
+        """Return how often each of these slots of the frame occurs after the warm-up, in all replications."""
         sizing = self.sizing
         before_end, before_start = (
             -((slots - edge) // sizing.frame_slots) for edge in (sizing.duration_slots, sizing.warmup_slots)
@@ -81,6 +98,7 @@ class Tally:
         return (before_end - before_start) * len(self.runs)
 
     def timeline(self) -> Timeline:
+        """Return each flow's throughput in each interval of the run, averaged over the replications."""
         edges_s = np.array(self.runs[0].bin_edges) * self._plan.frame.slot_s
         bps = np.mean([run.delivered_by_bin for run in self.runs], axis=0).T * self._packet_bits / np.diff(edges_s)
         return Timeline(

@@ -1,4 +1,4 @@
-"""Did each flow deliver what the frame promised it?"""
+"""Judge the verdict on the flows: whether each delivers the rate and the worst delay that the frame promises."""
 
 import math
 from collections.abc import Collection
@@ -15,36 +15,42 @@ from tdmasim.simulation.sizing import Sizing
 
 @dataclass
 class RateVerdict:
+    """Whether each flow's rate was judged and how far it may be off, the reasons for failing, and the warnings."""
+
     judged: list[bool] = field(default_factory=list)
     allowance_bps: list[float] = field(default_factory=list)
     reasons: list[Reason] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
 
 
-def judge_rates(tally: Tally, supplied: Collection[str]) -> RateVerdict:
-    """`supplied` names the flows whose traffic a script made, for which no rate was promised."""
+def judge_rates(tally: Tally, scripted_ids: Collection[str]) -> RateVerdict:
+    """Compare each flow's deliveries with the expected number, and its slowest packet with its worst delay.
+
+    A flow's rate is not judged if it is offered more than its frame rate, if it is in `scripted_ids` because a script
+    supplies its traffic, or if it shares a queue with a flow of either kind.
+    """
     sizing, verdict = tally.sizing, RateVerdict()
     scenario, flows, runs = sizing.plan.scenario, sizing.plan.scenario.flows, len(tally.runs)
     overloaded = {i for i, offer in enumerate(sizing.offers) if offer.rate > sizing.frame_rates[i] * (1 + 1e-6)}
-    scripted = {i for i, flow in enumerate(flows) if flow.id in supplied}
-    excused = _with_queue_mates(sizing, overloaded | scripted)
+    scripted = {i for i, flow in enumerate(flows) if flow.id in scripted_ids}
+    excused = _with_flows_sharing_queues(sizing, overloaded | scripted)
     too_few, long_enough = [], False
     for i, (flow, offer) in enumerate(zip(flows, sizing.offers, strict=True)):
         expected = offer.expected(sizing.warmup_slots, sizing.duration_slots) * runs
-        # A plan with retries of its own for each packet promises only its reliability.
-        retried = sizing.loss_dispersion[i] and not math.isnan(sizing.worst_delay_slots[i])
-        margin = Margin(tally, i, expected, 1 - scenario.plan.reliability if retried else 0.0)
-        allowance = margin.either_way
+        # A plan that gives each packet dedicated cells for retries promises only `plan.reliability`.
+        has_planned_retries = sizing.loss_dispersion[i] and not math.isnan(sizing.worst_delay_slots[i])
+        margin = Margin(tally, i, expected, 1 - scenario.plan.reliability if has_planned_retries else 0.0)
+        allowance = margin.with_all_variance
         measurable = expected > allowance
         verdict.judged.append(bool(i not in excused and measurable))
-        long_enough |= i not in excused and expected > margin.alone
+        long_enough |= i not in excused and expected > margin.with_own_variance
         verdict.allowance_bps.append(allowance * tally.bps_per_packet if verdict.judged[-1] else math.nan)
-        if i not in scripted and (late := _too_late(tally, i)):
+        if i not in scripted and (late := _worst_delay_exceeded(tally, i)):
             verdict.reasons.append(late)
         if i in excused or offer.rate == 0:
             continue
         # Losses are counted exactly, so the source's own sampling error is no excuse for them.
-        if abs(tally.delivered[i] - expected) > allowance or tally.drops[i].total() > margin.drops:
+        if abs(tally.delivered[i] - expected) > allowance or tally.drops[i].total() > margin.without_variance:
             verdict.reasons.append(explain_shortfall(tally, i, expected, "due"))
         elif not measurable:
             too_few.append(flow.id)
@@ -61,7 +67,7 @@ def judge_rates(tally: Tally, supplied: Collection[str]) -> RateVerdict:
         )
     if scripted:
         verdict.warnings.append(
-            f"The rates of {names(_with_queue_mates(sizing, scripted))} are reported and not judged: a script "
+            f"The rates of {names(_with_flows_sharing_queues(sizing, scripted))} are reported and not judged: a script "
             "supplies their traffic, or that of a flow that shares a queue."
         )
     if too_few:
@@ -77,17 +83,19 @@ def judge_rates(tally: Tally, supplied: Collection[str]) -> RateVerdict:
 
 
 def flow_name(tally: Tally, i: int) -> str:
+    """Return the name of flow `i` for a message, such as "flow f0 (a→b)"."""
     flow = tally.sizing.plan.scenario.flows[i]
     return f"flow {flow.id} ({end_name(flow.source)}→{end_name(flow.destination)})"
 
 
-def _with_queue_mates(sizing: Sizing, flows: set[int]) -> set[int]:
-    lanes = {lane for route in sizing.routes if route.flow in flows for lane in route.queues}
-    return flows | {route.flow for route in sizing.routes if not lanes.isdisjoint(route.queues)}
+def _with_flows_sharing_queues(sizing: Sizing, flows: set[int]) -> set[int]:
+    """Return the indices in `flows`, and those of every flow that shares a queue with one of them."""
+    queues = {queue for route in sizing.routes if route.flow in flows for queue in route.queues}
+    return flows | {route.flow for route in sizing.routes if not queues.isdisjoint(route.queues)}
 
 
-def _too_late(tally: Tally, i: int) -> Reason | None:
-    """In a run without losses, no packet may take longer than the plan's worst delay."""
+def _worst_delay_exceeded(tally: Tally, i: int) -> Reason | None:
+    """Return a reason if a packet of flow `i` took longer than the plan's worst delay in a run without losses."""
     sizing, slot_s = tally.sizing, tally.sizing.plan.frame.slot_s
     slowest = max((run.max_delay_slots[i] for run in tally.runs if run.lossless), default=0.0)
     if not slowest > sizing.worst_delay_slots[i] + SLOT_TOLERANCE:
@@ -99,7 +107,11 @@ def _too_late(tally: Tally, i: int) -> Reason | None:
     return Reason(cause="late", message=message, flow=sizing.plan.flows[i].id)
 
 
-def explain_shortfall(tally: Tally, i: int, expected: float, as_what: str) -> Reason:
+def explain_shortfall(tally: Tally, i: int, expected: float, expected_as: str) -> Reason:
+    """Return the reason why flow `i` did not deliver `expected` packets: drops, growing queues or its source.
+
+    `expected_as` is the message's word for the expected packets, "due" or "offered".
+    """
     sizing, flow = tally.sizing, tally.sizing.plan.scenario.flows[i]
     parts = [
         f"{phrases.count(n, 'packet')} lost to {cause} at node {node}"
@@ -111,15 +123,18 @@ def explain_shortfall(tally: Tally, i: int, expected: float, as_what: str) -> Re
         parts.append(f"{growth:,} more queued at the end" + (" (the warm-up may be too short)" if early else ""))
     cause: str = "queued" if growth > 0 and tally.delivered[i] < expected else "source"
     if tally.drops[i]:
-        worst = tally.drops[i].most_common(1)[0][0]
-        cause, node = worst
-        slot = next(run.first_drops[i][worst] for run in tally.runs if worst in run.first_drops[i]) % sizing.frame_slots
+        commonest = tally.drops[i].most_common(1)[0][0]
+        cause, node = commonest
+        slot = (
+            next(run.first_drops[i][commonest] for run in tally.runs if commonest in run.first_drops[i])
+            % sizing.frame_slots
+        )
         parts[0] += f", first in slot {slot} of the frame"
     elif cause == "queued":
-        links = [lane.link for route in sizing.routes if route.flow == i for lane in route.queues]
+        links = [queue.link for route in sizing.routes if route.flow == i for queue in route.queues]
         node = max(links, key=tally.runs[0].peak_queues.__getitem__)[0]
         parts.append(f"the longest queue is at node {node}")
     measured, due = (phrases.rate(packets * tally.bps_per_packet) for packets in (tally.delivered[i], expected))
     why = "; ".join(parts) or f"its source offered {phrases.rate(tally.generated[i] * tally.bps_per_packet)}"
-    message = f"{flow_name(tally, i)} delivered {measured} where {due} was {as_what}: {why}."
+    message = f"{flow_name(tally, i)} delivered {measured} where {due} was {expected_as}: {why}."
     return Reason(cause=cause, message=message, flow=flow.id, slot=slot, node=node)

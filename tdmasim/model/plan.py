@@ -9,7 +9,7 @@ from typing import Any, Literal, Self
 import numpy as np
 from pydantic import SerializationInfo, SerializerFunctionWrapHandler, model_serializer, model_validator
 
-from tdmasim.arguments import guarded
+from tdmasim.arguments import checks_arguments
 from tdmasim.atomic import write_file
 from tdmasim.errors import InputError
 from tdmasim.model.display import html_summary
@@ -152,7 +152,7 @@ class Plan(Checked):
         """Whether `with_settings` changed the radios or what the flows ask for, so that the bound is out of date."""
         return any(warning.startswith(_OUTDATED) for warning in self.warnings)  # Files of version 1 have only this.
 
-    @guarded
+    @checks_arguments
     def with_settings(self, overrides: Mapping[str, Any]) -> "Plan":
         """The same frame and routes under other settings, such as {"simulation.load": 0.5}."""
         if not overrides:
@@ -191,7 +191,7 @@ class Plan(Checked):
             rerouting = " With --adapt-rates it keeps its slots and is routed again." * (physics[0] != physics[1])
             raise InputError(f"{error}{rerouting}") from None
 
-    @guarded
+    @checks_arguments
     def save(self, path: str | os.PathLike[str]) -> None:
         write_file(path, self.model_dump_json(exclude_none=True) + "\n")
 

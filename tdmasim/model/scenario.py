@@ -7,7 +7,7 @@ from typing import Any, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from tdmasim.arguments import guarded
+from tdmasim.arguments import checks_arguments
 from tdmasim.errors import InputError
 from tdmasim.model import limits
 from tdmasim.model.checks.connectivity import require_links, require_paths
@@ -60,7 +60,7 @@ class Scenario(Checked):
     # The keys that the user left out and whose defaults depend on other keys, so that they can follow a change.
     defaults: tuple[str, ...] = ()
 
-    @guarded
+    @checks_arguments
     def with_settings(self, overrides: Mapping[str, Any]) -> "Scenario":
         """A copy with dotted keys changed, such as {"radio.beams": 3}. Positions and flows are not drawn again.
 

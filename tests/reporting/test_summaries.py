@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from rich.cells import cell_len
 
 import tdmasim
-from tdmasim.cli import fitting
+from tdmasim.cli import text_layout
 from tdmasim.cli.summaries import show_run
 from tdmasim.model.plan import Bottlenecks, Interferer, NodeLimit
 from tdmasim.reporting.text import advice
@@ -158,7 +158,7 @@ def test_no_line_is_wider_than_columns(tmp_path, monkeypatch):
 def test_a_table_fits_and_loses_nothing(rows, numbers, width):
     cells = [[a, b, *[f"{value:,}"] * numbers] for a, b, value in rows]
     table = TextTable(["Flow", "Ends", *["Mean delay (ms)"] * numbers], cells, 2, frozenset({1}))
-    lines = [line for line, _ in fitting.table_lines(table, width)]
+    lines = [line for line, _ in text_layout.table_lines(table, width)]
     assert max(map(cell_len, lines)) <= width
     assert all(" ".join(lines).split().count(row[-1]) >= numbers for row in cells)
     assert "".join(lines).count("京") >= str(cells).count("京")
@@ -166,7 +166,7 @@ def test_a_table_fits_and_loses_nothing(rows, numbers, width):
 
 @given(st.lists(NAMES, min_size=1, max_size=5))
 def test_sentences_and_commands_fit_and_lose_nothing(words):
-    sentence, lines = fitting.wrapped(" ".join(words), 80), fitting.command_lines(words, 80)
+    sentence, lines = text_layout.wrapped(" ".join(words), 80), text_layout.command_lines(words, 80)
     assert max(map(cell_len, sentence + lines)) <= 80
     assert "".join(sentence).replace(" ", "") == "".join(words).replace(" ", "")
     assert shlex.split("\n".join(lines).replace("\\\n", "")) == words

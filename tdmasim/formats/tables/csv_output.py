@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from typing import TYPE_CHECKING
 
-from tdmasim.atomic import replacing
+from tdmasim.atomic import open_atomically
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -34,7 +34,7 @@ def streamed_csv(
     path: str | os.PathLike[str], header: Iterable[object]
 ) -> Iterator[Callable[[Iterable[object]], None]]:
     """A function that writes one row. The file appears, whole, when the block ends."""
-    with replacing(path) as file:
+    with open_atomically(path) as file:
         writer = csv.writer(codecs.getwriter("utf-8")(file))
 
         def write_row(row: Iterable[object]) -> None:

@@ -1,14 +1,15 @@
-"""The commands that make a table of runs."""
+"""The commands that run a study and print its table: compare, sweep, load-curve and what-if."""
 
 import json as json_module
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
+from typer.core import TyperCommand
 
 import tdmasim
 from tdmasim.cli import options as opt
-from tdmasim.cli.one_plan import given_plan
+from tdmasim.cli.plan_commands import plan_from_files
 from tdmasim.cli.terminal import terminal
 
 if TYPE_CHECKING:
@@ -53,7 +54,7 @@ def compare(
     if not json:
         terminal.table(study_wording.comparison_table(table))
         terminal.say(*study_wording.about_comparison(table))
-    finish(table, out, strict, json)
+    _finish(table, out, strict, json)
 
 
 def sweep(
@@ -87,7 +88,7 @@ def sweep(
         terminal.items(sweep_wording.problems(table), 5)
     if strict and table["service"].isna().all() and table["error"].isna().all():
         terminal.warn(["--strict has no service to judge, since this sweep has simulate = false."])
-    finish(table, out, strict, json)
+    _finish(table, out, strict, json)
 
 
 def load_curve(
@@ -124,15 +125,82 @@ def load_curve(
             plan = tdmasim.plan(scenario, progress=progress)
             plan = tdmasim.adapt_rates(plan, {}) if adapt_rates else plan
         else:
-            plan = given_plan(file, schedule, overrides, adapt_rates)
+            plan = plan_from_files(file, schedule, overrides, adapt_rates)
         table = tdmasim.load_curve(plan, levels, out=out, figure_format=figures, progress=progress)
     if not json:
         terminal.table(study_wording.load_table(table))
         terminal.say(*study_wording.about_loads(table))
-    finish(table, out, strict, json)
+    _finish(table, out, strict, json)
 
 
-def finish(table: "pd.DataFrame", out: Path | None, strict: bool, json: bool) -> None:
+class LinkPairCommand(TyperCommand):
+    """A command whose --lose-link takes two values and may be repeated, for which typer has no annotation."""
+
+    def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
+        """Pass `--lose-link A B` on to the parser as `--lose-link=A --lose-link=B`."""
+        words, spelt_out = iter(args), []
+        for word in words:
+            option, equals, first = word.partition("=")
+            if option != "--lose-link":
+                spelt_out.append(word)
+                continue
+            pair = [first if equals else next(words, "--"), next(words, "--")]
+            if any(name.startswith("--") for name in pair):
+                raise tdmasim.InputError("--lose-link: it takes two nodes, as in --lose-link A B.")
+            spelt_out += [f"{option}={name}" for name in pair]
+        return super().parse_args(ctx, spelt_out)
+
+
+def what_if(
+    scenario: opt.ScenarioFile,
+    lose: Annotated[list[str] | None, typer.Option(metavar="ID", help="Lose this node.")] = None,
+    lose_link: Annotated[list[str] | None, typer.Option(metavar="A B", help="Lose this link, both ways.")] = None,
+    add: Annotated[list[Path] | None, typer.Option(metavar="FILE", help="Add all the sites in this file.")] = None,
+    each: Annotated[
+        list[str] | None,
+        typer.Option(metavar="KIND", help="node or link: lose each one. gateway: make each node a gateway."),
+    ] = None,
+    out: opt.Out = None,
+    method: opt.Method = None,
+    objective: opt.Objective = None,
+    time_limit: Annotated[float | None, typer.Option(metavar="SECONDS", help="For each change.")] = None,
+    workers: opt.Workers = None,
+    scheduler: opt.Scheduler = None,
+    settings: opt.Set = None,
+    figures: opt.Figures = "svg",
+    strict: opt.Strict = False,
+    json: opt.Json = False,
+) -> None:
+    """Plan again after losing or adding sites, links or gateways.
+
+    Options may be repeated, and each change is tried alone. With --out, run it again to carry on.
+    """
+    from tdmasim.reporting.text import what_if_wording
+
+    loaded = tdmasim.load_scenario(scenario, opt.overrides(settings, method, objective, time_limit))
+    ends = lose_link or []
+    with terminal.progress() as progress:
+        table = tdmasim.what_if(
+            loaded,
+            lose=lose or (),
+            lose_link=list(zip(ends[::2], ends[1::2], strict=True)),
+            add=add or (),
+            each=each or None,
+            out=out,
+            workers=workers,
+            scheduler=scheduler,
+            figure_format=figures,
+            progress=progress,
+        )
+    if not json:
+        terminal.table(what_if_wording.ranked_table(table, brief=True))
+        terminal.say(*what_if_wording.about_changes(table, loaded.plan.method))
+        terminal.items(what_if_wording.problems(table), 5)
+    _finish(table, out, strict, json)
+
+
+def _finish(table: "pd.DataFrame", out: Path | None, strict: bool, json: bool) -> None:
+    """Print the table as JSON or name the report, and exit with 1 if a row failed, or fell short under --strict."""
     from tdmasim.evaluation.result import json_records
 
     if json:

@@ -1,4 +1,7 @@
-"""The commands that work on one plan. Docstrings are the help, and imports wait so that it comes at once."""
+"""The commands that work on one plan: run, plan, simulate, check and export.
+
+A command's docstring is its help. Slow imports are made inside the commands, so that the help appears at once.
+"""
 
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -27,10 +30,10 @@ def run(
 ) -> None:
     """Plan a scenario, simulate the plan and judge it."""
     loaded = tdmasim.load_scenario(scenario, opt.overrides(settings, method, objective, time_limit))
-    _prepare(out, figures, trace, scenario)
+    _prepare_outputs(out, figures, trace, scenario)
     with terminal.progress() as progress:
-        made = tdmasim.plan(loaded, progress=progress)
-    _execute(made, None, out, trace, figures, strict, json)
+        new_plan = tdmasim.plan(loaded, progress=progress)
+    _simulate_and_report(new_plan, None, out, trace, figures, strict, json)
 
 
 def plan(
@@ -47,17 +50,17 @@ def plan(
     """Plan a scenario, without simulating it."""
     from tdmasim.cli.summaries import show_plan
 
-    opt.require_apart(output, scenario)
+    opt.require_safe_output(output, scenario)
     loaded = tdmasim.load_scenario(scenario, opt.overrides(settings, method, objective, time_limit))
     with terminal.progress() as progress:
-        made = tdmasim.plan(loaded, progress=progress)
+        new_plan = tdmasim.plan(loaded, progress=progress)
     if output:
-        made.save(output)
-    terminal.warn(made.warnings)
+        new_plan.save(output)
+    terminal.warn(new_plan.warnings)
     if json:
-        terminal.json(made.model_dump_json(exclude_none=True))
+        terminal.json(new_plan.model_dump_json(exclude_none=True))
     else:
-        show_plan(made, output)
+        show_plan(new_plan, output)
         terminal.say(f"Wrote {output}" if output else "Add -o plan.json to keep the plan.")
 
 
@@ -74,12 +77,12 @@ def simulate(
     json: opt.Json = False,
 ) -> None:
     """Execute a frame, ours or anyone's, and judge it."""
-    loaded = given_plan(file, schedule, opt.overrides(settings, objective=objective), adapt_rates)
+    loaded = plan_from_files(file, schedule, opt.overrides(settings, objective=objective), adapt_rates)
     changed = settings or adapt_rates
     if out and not schedule and changed:
-        opt.require_apart(out / "plan.json", file)
-    _prepare(out, figures, trace, file, schedule)
-    _execute(loaded, None if schedule or changed else file, out, trace, figures, strict, json)
+        opt.require_safe_output(out / "plan.json", file)
+    _prepare_outputs(out, figures, trace, file, schedule)
+    _simulate_and_report(loaded, None if schedule or changed else file, out, trace, figures, strict, json)
 
 
 def check(
@@ -93,7 +96,7 @@ def check(
     """List every rule that a frame breaks, without simulating."""
     from tdmasim.cli.summaries import show_findings
 
-    loaded = given_plan(file, schedule, opt.overrides(settings, objective=objective), adapt_rates)
+    loaded = plan_from_files(file, schedule, opt.overrides(settings, objective=objective), adapt_rates)
     findings = tdmasim.check(loaded)
     terminal.warn(loaded.warnings)
     if json:
@@ -115,12 +118,13 @@ def export(
     json: opt.Json = False,
 ) -> None:
     """Write a frame for other tools, or a map of its links."""
-    opt.require_apart(output, file, schedule)
-    tdmasim.export(given_plan(file, schedule, opt.overrides(settings), adapt_rates), output, format)
+    opt.require_safe_output(output, file, schedule)
+    tdmasim.export(plan_from_files(file, schedule, opt.overrides(settings), adapt_rates), output, format)
     terminal.wrote(output, json)
 
 
-def given_plan(file: Path, schedule: Path | None, overrides: dict[str, Any], adapt_rates: bool) -> "Plan":
+def plan_from_files(file: Path, schedule: Path | None, overrides: dict[str, Any], adapt_rates: bool) -> "Plan":
+    """Load a saved plan, or a scenario with an outside schedule, and apply --set and --adapt-rates to it."""
     if schedule:
         given = tdmasim.load_schedule(tdmasim.load_scenario(file, overrides), schedule)
         terminal.warn(given.scenario.warnings)  # The schedule may bring its own slot and guard times.
@@ -135,22 +139,27 @@ def given_plan(file: Path, schedule: Path | None, overrides: dict[str, Any], ada
     return changed
 
 
-def _prepare(out: Path | None, figures: str, trace: Path | None, *inputs: Path | None) -> None:
+def _prepare_outputs(out: Path | None, figures: str, trace: Path | None, *inputs: Path | None) -> None:
+    """Check that the trace would replace no input, and prepare the output folder, before any long work."""
     from tdmasim.reporting.saving import prepare_folder
 
-    opt.require_apart(trace, *inputs)
+    opt.require_safe_output(trace, *inputs)
     if out:
         prepare_folder(out, figures, for_run=True)
 
 
-def _execute(
+def _simulate_and_report(
     plan: "Plan", saved: Path | None, out: Path | None, trace: Path | None, figures: str, strict: bool, json: bool
 ) -> None:
+    """Simulate the plan, write its files and page, print the result, and exit with the verdict's status.
+
+    `saved` is the file that already holds exactly this plan, if there is one.
+    """
     from tdmasim.cli.summaries import show_run
     from tdmasim.reporting.saving import save_run
 
     if out and not saved:
-        plan.save(out / "plan.json")  # Whatever becomes of the simulation, the planning is not lost.
+        plan.save(out / "plan.json")  # Save it first, so that a failed simulation does not lose the plan.
     with terminal.progress() as progress:
         result = tdmasim.simulate(plan, trace=trace, progress=progress)
     try:

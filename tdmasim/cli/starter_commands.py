@@ -1,4 +1,4 @@
-"""The commands for getting started, and for looking at a file."""
+"""The commands for getting started: init and inspect."""
 
 from pathlib import Path
 from typing import Annotated
@@ -40,18 +40,20 @@ def inspect(
     json: opt.Json = False,
 ) -> None:
     """Say what was read from a scenario or a topology file."""
-    from tdmasim.cli.inspection_text import show_inspection
+    from tdmasim.cli.inspection_summary import show_inspection
     from tdmasim.formats import inspection
 
     given = {"topology.coordinates": coordinates, "topology.links_file": links and str(links.absolute())}
-    found = inspection.inspect(file, opt.overrides(settings) | {key: value for key, value in given.items() if value})
-    terminal.warn(found.warnings)
+    contents = inspection.inspect(file, opt.overrides(settings) | {key: value for key, value in given.items() if value})
+    terminal.warn(contents.warnings)
     if draw:
         from tdmasim.reporting.charts.maps import draw_topology
 
-        draw_topology({name: found.positions.get(name) for name in found.ids}, found.link_names, draw, found.gateways)
+        draw_topology(
+            {name: contents.positions.get(name) for name in contents.ids}, contents.link_names, draw, contents.gateways
+        )
     if json:
-        terminal.json(found.model_dump_json())
+        terminal.json(contents.model_dump_json())
     else:
-        show_inspection(found)
+        show_inspection(contents)
         terminal.say(*[f"Wrote {draw}"] if draw else [])
