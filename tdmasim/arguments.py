@@ -77,6 +77,9 @@ _is_path, _is_text, _is_number, _is_id = (
 _is_scenario, _is_plan, _is_method = _has_class_named("Scenario"), _has_class_named("Plan"), _either(_is_text, callable)
 _is_path_or_collection = _either(_is_path, _is_collection)
 _FILE = _Requirement("the path of a file", _is_path)
+_DASK_ADDRESS = _Requirement(
+    'a Dask scheduler\'s address, such as "tcp://HOST:8786"', _either(_is_text, _has_class_named("Cluster"))
+)
 _FOLDER = _Requirement("the path of a folder", _is_path)
 _FUNCTION = _Requirement("a function of one argument, such as print", lambda value: callable(value) or value is False)
 
@@ -111,9 +114,8 @@ _REQUIREMENTS = {
     ),
     "loads": _Requirement("a list of numbers, such as [0.5, 1, 2]", _list_of(_is_number)),
     "workers": _Requirement("a whole number of processes", _instance_of(Integral)),
-    "scheduler": _Requirement(
-        'a Dask scheduler\'s address, such as "tcp://HOST:8786"', _either(_is_text, _has_class_named("Cluster"))
-    ),
+    "dask_address": _DASK_ADDRESS,
+    "scheduler": _DASK_ADDRESS,
     "format": _Requirement('a name such as "csv"', _is_text),
     "links": _Requirement('a list of links, such as [("a", "b"), ("c", "d")]', _is_collection),
     "slot": _Requirement("a slot's number, from 0", _instance_of(Integral)),

@@ -9,7 +9,7 @@ from typing import Any
 
 import pandas as pd
 
-from tdmasim.errors import warn
+from tdmasim.errors import InputError, warn
 from tdmasim.evaluation.plan import Scheduler
 from tdmasim.experiments.batch import Batch
 from tdmasim.experiments.compare import compare_plans
@@ -86,6 +86,7 @@ def sweep(
     *,
     overrides: Mapping[str, Any] | None = None,
     workers: int | None = None,
+    dask_address: str | None = None,
     scheduler: str | None = None,
     figure_format: str = "svg",
     progress: Progress | None = None,
@@ -104,8 +105,10 @@ def sweep(
         Settings of the scenario that the grid does not vary, by dotted keys such as {"radio.beams": 3}.
     workers : int, optional
         The number of local processes. By default there is one for each core.
-    scheduler : str, optional
+    dask_address : str, optional
         The address of a Dask scheduler to run on instead, such as "tcp://HOST:8786".
+    scheduler : str, optional
+        Another name for `dask_address`. If both are given, they must be the same.
     figure_format : {"svg", "pdf", "png"}, default "svg"
         The format of the figures that are saved in `out`.
     progress : callable, optional
@@ -123,9 +126,10 @@ def sweep(
         If the sweep is invalid, no point can run, `out` or the cluster cannot be used, or both `workers` and a cluster
         are given.
     """
+    dask_address = _one_dask_address(dask_address, scheduler)
     grid = load_sweep(path, overrides or {})
     folder = None if out is None else prepare_folder(out, figure_format)
-    table, timings = run_sweep(grid, folder and folder / "points", workers, scheduler, progress or _ignore_progress)
+    table, timings = run_sweep(grid, folder and folder / "points", workers, dask_address, progress or _ignore_progress)
     if folder:
         save_tables(folder, {"results.csv": table, "timings.csv": timings})
         from tdmasim.reporting.pages.study_pages import write_sweep
@@ -190,6 +194,7 @@ def what_if(
     time_limit_s: float | None = None,
     out: File | None = None,
     workers: int | None = None,
+    dask_address: str | None = None,
     scheduler: str | None = None,
     figure_format: str = "svg",
     progress: Progress | None = None,
@@ -217,8 +222,10 @@ def what_if(
         resumes from those changes.
     workers : int, optional
         The number of local processes. By default there is one for each core.
-    scheduler : str, optional
+    dask_address : str, optional
         The address of a Dask scheduler to run on instead, such as "tcp://HOST:8786".
+    scheduler : str, optional
+        Another name for `dask_address`. If both are given, they must be the same.
     figure_format : {"svg", "pdf", "png"}, default "svg"
         The format of the figures that are saved in `out`.
     progress : callable, optional
@@ -238,6 +245,7 @@ def what_if(
     SolverError
         If the unchanged network cannot be planned.
     """
+    dask_address = _one_dask_address(dask_address, scheduler)
     given = {"plan.method": None if callable(method) else method, "plan.time_limit_s": time_limit_s}
     scenario = scenario.with_settings({key: value for key, value in given.items() if value is not None})
     links = list(lose_link)
@@ -248,7 +256,7 @@ def what_if(
     )
     warn(warnings)
     folder = None if out is None else prepare_folder(out, figure_format)
-    batch = Batch(folder and folder / "points", workers, scheduler, progress or _ignore_progress)
+    batch = Batch(folder and folder / "points", workers, dask_address, progress or _ignore_progress)
     analysis: WhatIfAnalysis = plan_changes(scenario, changes, method if callable(method) else None, batch)
     if folder:
         save_tables(folder, {"what_if.csv": lists_as_json(analysis.table)})
@@ -256,6 +264,16 @@ def what_if(
 
         write_what_if(folder, analysis, warnings, figure_format)
     return analysis.table
+
+
+def _one_dask_address(dask_address: str | None, scheduler: str | None) -> str | None:
+    """Return the address that was given under either of its names, and refuse two different ones."""
+    if dask_address is not None and scheduler is not None and dask_address != scheduler:
+        raise InputError(
+            f"dask_address is {dask_address!r} and scheduler is {scheduler!r}, but they are two names for the same "
+            "setting. Give only one of them."
+        )
+    return scheduler if dask_address is None else dask_address
 
 
 def _as_list(given: Any) -> list[Any]:

@@ -33,7 +33,8 @@ AdaptRates = Annotated[
 Workers = Annotated[
     int | None, typer.Option("--workers", "-j", metavar="N", help="Local processes. By default, one per core.")
 ]
-Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask scheduler.")]
+DaskAddress = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask scheduler.")]
+Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Another name for --dask-address.")]
 Coordinates = Annotated[
     str | None, typer.Option(metavar="KIND", help="metres, lonlat or latlon, if the file does not say.")
 ]

@@ -129,6 +129,16 @@ def test_an_idealised_plan_passes_under_summed_interference_only_with_adapted_ra
     assert called("check", CHAIN, *real[1:], "--schedule", "slots.csv")[0] == 0
 
 
+@pytest.mark.parametrize(
+    "words", [["sweep", ROOT / "scenarios" / "decoders-sweep.toml"], ["what-if", CHAIN, "--lose", "n1"]]
+)
+def test_two_different_dask_addresses_are_refused_before_any_work(called, monkeypatch, tmp_path, words):
+    monkeypatch.setattr("tdmasim.experiments.batch.run_on_cluster", lambda *_: pytest.fail("It went to a cluster."))
+    status, text = called(*words, "--out", "out", "--dask-address", "one", "--scheduler", "other")
+    assert (status, (tmp_path / "out").exists()) == (2, False)
+    assert "dask_address is 'one' and scheduler is 'other'" in " ".join(text.split())
+
+
 def test_what_if_takes_several_links(called):
     status, text = called("what-if", CHAIN, "--lose-link", "n1", "n0", "--lose-link", "n4", "n5", "-j", "1", "--json")
     rows = [(row["subject"], row["cut_off"], row["verdict"]) for row in json.loads(text)["rows"]]

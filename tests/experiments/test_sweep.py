@@ -9,6 +9,7 @@ import pandas as pd
 import pytest
 
 import tdmasim
+from tdmasim.experiments import batch
 from tdmasim.experiments.sweep import run_sweep
 from tdmasim.experiments.sweep_draws import scenarios_for
 from tdmasim.experiments.workers import run_on_local_cores
@@ -147,9 +148,9 @@ def test_a_dask_cluster_without_the_users_files_survives_losing_a_worker(sweep, 
         if message.startswith("3 of"):
             workers[0].kill()
 
-    assert_right(tdmasim.sweep(sweep, scheduler=address, progress=progress))
+    assert_right(tdmasim.sweep(sweep, dask_address=address, progress=progress))
     assert (workers[0].poll() is None, workers[1].poll() is None) == (False, True)
-    changes = tdmasim.what_if(chain("abc"), lose="b", method=one_link_at_a_time, scheduler=address)
+    changes = tdmasim.what_if(chain("abc"), lose="b", method=one_link_at_a_time, dask_address=address)
     assert changes[["throughput_bps", "cut_off"]].to_numpy().tolist() == [
         [pytest.approx(EDGE_BPS / 4), []],
         [0, ["f0"]],
@@ -167,6 +168,19 @@ def test_workers_without_this_tdmasim_are_named_whenever_they_join(sweep, cluste
     with pytest.raises(tdmasim.InputError, match=f"the worker at {old} has tdmasim 0.0.9") as error:
         tdmasim.sweep(sweep, scheduler=address)
     assert f"{bare} has no tdmasim" in str(error.value)
+
+
+@pytest.mark.parametrize("names", [["dask_address"], ["scheduler"], ["dask_address", "scheduler"]])
+def test_either_name_of_the_dask_address_reaches_the_cluster(sweep, monkeypatch, names):
+    def stand_in(work, tasks, address):
+        raise ConnectionError(address)
+
+    monkeypatch.setattr(batch, "run_on_cluster", stand_in)
+    given = dict.fromkeys(names, "the address")
+    with pytest.raises(ConnectionError, match="the address"):
+        tdmasim.sweep(sweep, **given)
+    with pytest.raises(ConnectionError, match="the address"):
+        tdmasim.what_if(chain("abc"), lose="b", **given)
 
 
 def one_link_at_a_time(scenario):
