@@ -13,6 +13,7 @@ import tdmasim
 ROOT = Path(__file__).parent.parent
 CASES = ROOT / "tests" / "cases"
 EDGE_BPS = 10e6  # A link as long as the range, with the default radio: 1 MHz × 10 bit/s/Hz.
+METHODS = ("jrs", "colgen", "shortest-path", "round-robin")  # All but "deadline", which needs periodic flows.
 
 
 def outside_file(*parts):

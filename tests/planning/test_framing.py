@@ -11,9 +11,7 @@ from tdmasim.planning.frames import choosing
 from tdmasim.planning.frames.rounding import spread
 from tests.oracle import Oracle
 from tests.planning.sensors import cells, random_network, tsch
-from tests.support import CASES, EDGE_BPS, ROOT, chain, scenario_of
-
-METHODS = ["jrs", "colgen", "shortest-path", "round-robin"]
+from tests.support import CASES, EDGE_BPS, METHODS, ROOT, chain, scenario_of
 
 
 def weighted(weights, **frame):

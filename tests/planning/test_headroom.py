@@ -6,9 +6,7 @@ from hypothesis import given, settings
 import tdmasim
 from tdmasim.planning.planner import plan_from
 from tests.radio_oracle import RadioOracle, real_scenarios
-from tests.support import CASES, EDGE_BPS, chain
-
-METHODS = ["jrs", "colgen", "round-robin", "shortest-path"]
+from tests.support import CASES, EDGE_BPS, METHODS, chain
 
 
 def relay(demand_bps, **own):

@@ -8,9 +8,7 @@ import pytest
 
 import tdmasim
 from tests.oracle import Oracle
-from tests.support import CASES, cases, expected, outside_file
-
-METHODS = ("jrs", "colgen", "round-robin", "shortest-path")
+from tests.support import CASES, METHODS, cases, expected, outside_file
 
 
 @functools.cache

@@ -7,10 +7,9 @@ from hypothesis import strategies as st
 import tdmasim
 from tdmasim.planning.jrs import arc_flows
 from tests.oracle import Oracle, scenarios
-from tests.support import CASES, EDGE_BPS, adds_up, chain, scenario_of
+from tests.support import CASES, EDGE_BPS, METHODS, adds_up, chain, scenario_of
 
 STAR = {"h": (0, 0), "a": (100, 0), "b": (-100, 0), "c": (0, 100)}
-METHODS = ["jrs", "colgen", "round-robin", "shortest-path"]
 
 
 def rates(flows):

@@ -17,9 +17,8 @@ from tdmasim.planning.colgen.proofs.board import Board
 from tdmasim.planning.colgen.search import annealer_for
 from tdmasim.planning.problem import Problem
 from tests.radio_oracle import RadioOracle, real_scenarios
-from tests.support import CASES, EDGE_BPS, adds_up, chain, expected, outside_file, scenario_of
+from tests.support import CASES, EDGE_BPS, METHODS, adds_up, chain, expected, outside_file, scenario_of
 
-METHODS = ["jrs", "colgen", "round-robin", "shortest-path"]
 KNOWN = [(kind, case) for kind in ("sinr", "channels", "gateways") for case in expected(kind)]
 SUMMED = {"interference": "sinr"}
 PARALLEL = {"a": (0, 0), "b": (100, 0), "c": (0, 300), "d": (100, 300)}
