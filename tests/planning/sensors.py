@@ -15,7 +15,10 @@ SLOT_S = 0.01
 
 
 def tsch(edges, flows, radio=None, frame=None, simulation=None, **plan):
-    """Edges as (a, b) or (a, b, delivery ratio). Flows as (source, destination, period[, deadline]), in slots."""
+    """Build a TSCH scenario for the method deadline.
+
+    An edge is (a, b) or (a, b, delivery ratio). A flow is (source, destination, period[, deadline]), in slots.
+    """
     links = [
         {"source": str(a), "target": str(b), **({"delivery_ratio": ratio[0]} if ratio else {})}
         for a, b, *ratio in edges
@@ -38,20 +41,23 @@ def periodic(source, destination, period, deadline=None):
 
 
 def to_sink(graph, sink, channels=16, period=1000):
+    """Plan one flow from every other node of the graph to the sink."""
     flows = [(node, sink, period) for node in graph if node != sink]
     return tdmasim.plan(tsch(graph.edges, flows, {"channels": channels}))
 
 
 def delays(plan):
+    """Return each flow's worst delay in slots."""
     return [flow.worst_delay_s and round(flow.worst_delay_s / SLOT_S) for flow in plan.flows]
 
 
 def cells(plan):
+    """Return the number of cells in the plan's frame."""
     return sum(len(links) * len(slots) for links, slots in plan.frame.used_sets)
 
 
 def random_network(seed, nodes, flows, periods, lossy=False, **plan):
-    """Any interference model, radio and size of packet, with flows between any nodes or lists of them."""
+    """Draw a scenario with any interference model, radio and packet size, and flows between any nodes or lists."""
     draw = random.Random(seed)
     spots = [0j]
     while len(spots) < nodes:
@@ -89,9 +95,9 @@ def random_network(seed, nodes, flows, periods, lossy=False, **plan):
 
 
 def enumerated(scenario, at_least):
-    """The best objective from `at_least` up, and the fewest cells for it, over every route and time of every packet.
+    """Return the best objective from `at_least` up, and its fewest cells, by trying every route and time.
 
-    For lossless links and one packet in a cell. What may share a slot is for the simulator's rules to say.
+    The links must be lossless, and a cell must hold one packet. The simulator's rules decide what may share a slot.
     """
     graph, slot_s = nx.DiGraph(scenario.network.links), scenario.frame.slot_s
     periods = [round(flow.period_s / slot_s) for flow in scenario.flows]

@@ -10,7 +10,7 @@ import networkx as nx
 import pytest
 
 import tdmasim
-from tdmasim.planning.deadline.exact.milp import Milp
+from tdmasim.planning.deadline.exact.milp import TimeIndexedMilp
 from tdmasim.reporting.text.advice import first_steps
 from tdmasim.reporting.text.claims import about_bound
 from tests.planning.sensors import SLOT_S, cells, delays, random_network, tsch
@@ -62,13 +62,13 @@ def test_one_wrong_answer_of_infeasible_from_the_solver_proves_nothing(monkeypat
         def getModelStatus(self):
             return highspy.HighsModelStatus.kInfeasible
 
-    run, asked = Milp._run, []
+    run, asked = TimeIndexedMilp._run_highs, []
 
     def wrong_without_presolve(self, *arguments):
         asked.append(arguments[-1])
         return Mistaken() if arguments[-1] == "off" else run(self, *arguments)
 
-    monkeypatch.setattr(Milp, "_run", wrong_without_presolve)
+    monkeypatch.setattr(TimeIndexedMilp, "_run_highs", wrong_without_presolve)
     plan = tdmasim.plan(tsch(DIAMOND, [("s", "t", 1, 2)], {"channels": 2}, {"packets_per_slot": 1, "slots": 2}))
     assert "off" in asked
     assert plan.upper_bound == 1  # Packets that take turns between the relays arrive in 2 slots.

@@ -1,4 +1,4 @@
-"""A scenario's periodic flows in slots, and what a packet needs of each link."""
+"""The scheduling problem in whole slots: each flow's period and deadline, and the cells that a packet needs."""
 
 import math
 from dataclasses import dataclass
@@ -7,64 +7,96 @@ from functools import cached_property
 import numpy as np
 
 from tdmasim.model.scenario import Scenario
-from tdmasim.planning.deadline.periods import frame_length, periods_in_slots, whole
-from tdmasim.planning.deadline.routes import Route, Router
-from tdmasim.planning.deadline.slot_rules import Sharing
+from tdmasim.planning.deadline.periods import as_whole_number, choose_frame_slots, periods_in_slots
+from tdmasim.planning.deadline.routes import PacketRoute, Router
+from tdmasim.planning.deadline.slot_rules import SlotRules
 
 
 @dataclass(frozen=True)
-class Task:
-    """A flow. Its lateness is its worst delay over its deadline, the inverse of the objective."""
+class PeriodicTask:
+    """A flow's timing, as a periodic task of real-time scheduling. The deadline counts from a packet's creation."""
 
-    period: int
-    deadline: float
+    period_slots: int
+    deadline_slots: float
 
-    def lateness(self, slots: float) -> float:
-        """Of a packet that takes so many slots."""
-        return slots / self.deadline
+    def delay_ratio(self, delay_slots: float) -> float:
+        """Return a packet's delay as a multiple of its deadline."""
+        return delay_slots / self.deadline_slots
 
-    def allowance(self, lateness: float) -> int:
-        """The most slots that a packet may take within that lateness."""
-        return math.floor(min(lateness * self.deadline * (1 + 1e-12), 1e15))
+    def max_delay_slots(self, delay_ratio: float) -> int:
+        """Return the most slots that a packet may take without exceeding `delay_ratio`, which may be infinite."""
+        return math.floor(min(delay_ratio * self.deadline_slots * (1 + 1e-12), 1e15))
 
 
-def tasks_of(scenario: Scenario) -> list[Task]:
+def periodic_tasks(scenario: Scenario) -> list[PeriodicTask]:
+    """Return the timing of each flow. Raise an InputError if a period is not a whole number of slots."""
     deadlines = [(flow.due_s or math.inf) / scenario.frame.slot_s for flow in scenario.flows]
-    return [Task(period, whole(due) or due) for period, due in zip(periods_in_slots(scenario), deadlines, strict=True)]
+    return [
+        PeriodicTask(period, as_whole_number(deadline) or deadline)
+        for period, deadline in zip(periods_in_slots(scenario), deadlines, strict=True)
+    ]
 
 
-def just_under(lateness: float) -> float:
-    return lateness * (1 - 1e-10)
+def just_under(value: float) -> float:
+    """Return a value that is lower by just more than rounding error, so that "at most" that means "below" `value`."""
+    return value * (1 - 1e-10)
 
 
 class Instance:
-    def __init__(self, scenario: Scenario, length: int | None = None) -> None:
-        """`length` is a multiple of every period. By default it is the scenario's frame, or the shortest one."""
+    """The problem of scheduling a scenario's flows in a frame of one length.
+
+    Attributes
+    ----------
+    packets_per_cell, cells_per_try
+        For each link at its capacity, the values of `cell_sizes`.
+    shortest_routes
+        For each flow, the route with the fewest cells that was found, or None if there is no reliable route.
+    min_cells
+        For each flow, a lower bound on the cells that a packet needs on any route.
+    packets_per_frame
+        For each flow, the number of packets that it makes in one frame.
+    """
+
+    def __init__(self, scenario: Scenario, frame_slots: int | None = None) -> None:
+        """Use a frame of `frame_slots`, a multiple of every period, or else the scenario's or the shortest one."""
         self.scenario, self.network = scenario, scenario.network
-        self.tasks = tasks_of(scenario)
-        periods = [task.period for task in self.tasks]
-        self.at_once, self.pieces = cell_sizes(scenario, self.network.capacity_bps)
-        self.router = Router(scenario, self.pieces)
-        # The route of fewest cells found for each flow, and a number of cells that no route goes below.
-        self.shortest: list[Route | None] = self.router.cheapest(np.ones(len(self.pieces)))
-        self.fewest = self.router.least(np.ones(len(self.pieces)), finely=True)
-        self.length = length or frame_length(scenario, periods, [len(r.steps) if r else 0 for r in self.shortest])
-        self.packets = [self.length // period for period in periods]
+        self.tasks = periodic_tasks(scenario)
+        periods = [task.period_slots for task in self.tasks]
+        self.packets_per_cell, self.cells_per_try = cell_sizes(scenario, self.network.capacity_bps)
+        self.link_count = len(self.cells_per_try)
+        self.router = Router(scenario, self.cells_per_try)
+        self.shortest_routes: list[PacketRoute | None] = self.router.cheapest_routes(np.ones(self.link_count))
+        self.min_cells = self.router.cost_lower_bounds(np.ones(self.link_count), fine_grid=True)
+        cells_per_packet = [len(route.cell_links) if route else 0 for route in self.shortest_routes]
+        self.frame_slots = frame_slots or choose_frame_slots(scenario, periods, cells_per_packet)
+        self.packets_per_frame = [self.frame_slots // period for period in periods]
 
     @cached_property
-    def sharing(self) -> Sharing:
-        return Sharing(self.scenario, self.pieces)
+    def slot_rules(self) -> SlotRules:
+        return SlotRules(self.scenario, self.cells_per_try)
 
-    def batches(self, flow: int, route: Route) -> list[int]:
-        """How many of the flow's packets could travel together, in the same cells. Retries would part them."""
-        if self.packets[flow] == 1 or self.router.lossy[list(route.links)].any():
+    @property
+    def max_packets_per_cell(self) -> int:
+        """The most packets that one cell of any usable link holds."""
+        return int(self.packets_per_cell[self.router.usable].max(initial=1))
+
+    def batch_sizes(self, flow: int, route: PacketRoute) -> list[int]:
+        """Return the numbers of the flow's packets that could share their cells on the route, in rising order.
+
+        On a route with a lossy link every packet travels alone, since a retry would separate it from the others.
+        """
+        packets = self.packets_per_frame[flow]
+        if packets == 1 or self.router.lossy[list(route.links)].any():
             return [1]
-        most = min(int(self.at_once[list(route.links)].min()), self.packets[flow])
-        return [size for size in range(1, most + 1) if self.packets[flow] % size == 0]
+        largest = min(int(self.packets_per_cell[list(route.links)].min()), packets)
+        return [size for size in range(1, largest + 1) if packets % size == 0]
 
 
 def cell_sizes(scenario: Scenario, rates_bps: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """At each rate: the packets that a kept cell holds, and the cells that a try takes, or infinity if none fits."""
+    """Return, for each rate on the air, the packets that one cell holds and the cells that one try takes.
+
+    Both are at least 1. A try takes infinitely many cells if the packet does not fit and may not be fragmented.
+    """
     packets = scenario.payload_bps(rates_bps) * scenario.frame.slot_s / (8 * scenario.simulation.packet_bytes)
     with np.errstate(divide="ignore"):
         return np.maximum(np.floor(packets + 1e-9), 1), np.maximum(np.ceil(1 / packets - 1e-9), 1)

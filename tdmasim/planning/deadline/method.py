@@ -1,4 +1,4 @@
-"""The method deadline: routes, slots and channels for every packet of periodic flows."""
+"""Plan routes, slots and channels for every packet of periodic flows, and say where the plan falls short."""
 
 import time
 from collections import defaultdict
@@ -11,13 +11,13 @@ from tdmasim.errors import SolverError
 from tdmasim.model.frame import Cell
 from tdmasim.model.plan import Plan, StopReason
 from tdmasim.planning.clock import Clock
-from tdmasim.planning.deadline.dedicated.frame import KeptFrame
+from tdmasim.planning.deadline.dedicated.frame import DedicatedFrame
 from tdmasim.planning.deadline.instance import Instance
-from tdmasim.planning.deadline.lengths import search_lengths
-from tdmasim.planning.deadline.schedule import Solution, cells_of
+from tdmasim.planning.deadline.schedule import CellSchedule, occupied_cells
+from tdmasim.planning.deadline.search import search_frame_lengths
 from tdmasim.planning.job import Job
 
-_SEARCH_LONGER = {
+_ADVICE_BY_STOP_REASON = {
     "time-limit": " More time may find one: raise plan.time_limit_s.",
     "iteration-limit": " More rounds may find one: raise plan.max_iterations.",
     "gap-tolerance": " A longer search may find one: lower plan.gap_tolerance.",
@@ -25,12 +25,17 @@ _SEARCH_LONGER = {
 
 
 def plan_by_deadline(job: Job) -> Plan:
+    """Return the plan with the highest smallest deadline/worst delay that was found, and then the fewest cells.
+
+    The worst delays are worked out again from the finished frame. A SolverError is raised if they are worse than the
+    search claimed, or better than its bound allows.
+    """
     job.say("Routes and a first schedule")
     instance, clock = Instance(job.scenario), Clock(job.started + job.scenario.plan.time_limit_s)
     with clock.catching_ctrl_c():
-        best, bound, search = search_lengths(job, instance, clock)
-        kept = KeptFrame(job.scenario, _slots(best), best.instance.length)
-        fields = kept.plan_fields()
+        best, bound, search = search_frame_lengths(job, instance, clock)
+        frame = DedicatedFrame(job.scenario, _cells_by_slot(best), best.instance.frame_slots)
+        fields = frame.plan_fields()
     reached = fields["objective_value"]
     if not best.objective * (1 - 1e-9) <= reached <= bound * (1 + 1e-9):
         raise SolverError(
@@ -41,30 +46,34 @@ def plan_by_deadline(job: Job) -> Plan:
         method="deadline",
         upper_bound=max(bound, reached),
         search=search,
-        warnings=(*_notes(best, reached, bound, search.stop_reason), *kept.notes()),
+        warnings=(*_warnings(best, reached, bound, search.stop_reason), *frame.reliability_warnings()),
         planning_s=time.monotonic() - job.started,
     )
 
 
-def _slots(solution: Solution) -> dict[int, list[Cell]]:
-    instance, rules = solution.instance, solution.instance.sharing.rules
-    flows: dict[int, dict[int, str]] = defaultdict(dict)
-    for flow, route, times in zip(instance.scenario.flows, solution.routes, solution.times, strict=True):
-        for link, slot in cells_of(route, times, instance.length) if route else ():
-            flows[slot][link] = flow.id
+def _cells_by_slot(schedule: CellSchedule) -> dict[int, list[Cell]]:
+    """Return the cells of each slot that has any, with the names of their links and flows, and their rates."""
+    instance, interference = schedule.instance, schedule.instance.slot_rules.interference
+    owners: dict[int, dict[int, str]] = defaultdict(dict)
+    for flow, route, times in zip(instance.scenario.flows, schedule.routes, schedule.times, strict=True):
+        for link, slot in occupied_cells(route, times, instance.frame_slots) if route else ():
+            owners[slot][link] = flow.id
     slots = {}
-    for slot, own in flows.items():
-        links = sorted(own)
-        channels = [solution.channels[slot][link] for link in links]
-        rates = rules.rates_bps(np.array(links), np.array(channels)).tolist() if rules.rates_vary else [None] * len(own)
+    for slot, owner_of in owners.items():
+        links = sorted(owner_of)
+        channels = [schedule.channels[slot][link] for link in links]
+        rates_bps: list[float | None] = [None] * len(links)
+        if interference.rates_vary:
+            rates_bps = interference.rates_bps(np.array(links), np.array(channels)).tolist()
         slots[slot] = [
-            Cell(instance.network.links[link], channel, bps, own[link])
-            for link, channel, bps in zip(links, channels, rates, strict=True)
+            Cell(instance.network.links[link], channel, bps, owner_of[link])
+            for link, channel, bps in zip(links, channels, rates_bps, strict=True)
         ]
     return slots
 
 
-def _notes(best: Solution, reached: float, bound: float, stop_reason: StopReason) -> Iterator[str]:
+def _warnings(best: CellSchedule, reached: float, bound: float, stop_reason: StopReason) -> Iterator[str]:
+    """Yield warnings about ignored weights, flows without cells and missed deadlines, each with its remedy."""
     instance, scenario = best.instance, best.instance.scenario
     if any(flow.weight for flow in scenario.flows):
         yield "The flows' weights play no part under the method deadline. Give a flow a shorter deadline_s instead."
@@ -73,11 +82,11 @@ def _notes(best: Solution, reached: float, bound: float, stop_reason: StopReason
         changes += ", try another frame.slots"
     frame = f"frame of {phrases.count(scenario.frame.slots, 'slot')}" if scenario.frame.slots else "frame"
     # Where the bound is below 1, no search can meet the deadlines, however long it runs.
-    searching = _SEARCH_LONGER.get(stop_reason, "") if bound >= 1 - 1e-9 else ""
-    if cut_off := [flow for flow in best.unserved if instance.shortest[flow] is None]:
+    searching = _ADVICE_BY_STOP_REASON.get(stop_reason, "") if bound >= 1 - 1e-9 else ""
+    if cut_off := [flow for flow in best.unscheduled if instance.shortest_routes[flow] is None]:
         names = phrases.some(scenario.flows[flow].id for flow in cut_off)
         yield f"No route over links that can carry a packet was found for {names}. Add a link, a relay or a gateway."
-    if left_out := [flow for flow in best.unserved if instance.shortest[flow]]:
+    if left_out := [flow for flow in best.unscheduled if instance.shortest_routes[flow]]:
         names = phrases.some(scenario.flows[flow].id for flow in left_out)
         why = f"No {frame} was found that holds the whole load"
         if bound == 0 and not cut_off:
@@ -86,7 +95,7 @@ def _notes(best: Solution, reached: float, bound: float, stop_reason: StopReason
             f"{why}, so {phrases.count(len(left_out), 'flow')} got no cells: {names}. "
             f"Lengthen the periods{changes}, or add channels or gateways.{searching}"
         )
-    if best.unserved:
+    if best.unscheduled:
         return
     if bound < 1 - 1e-9:
         yield (

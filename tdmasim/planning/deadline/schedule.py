@@ -1,131 +1,164 @@
-"""Cells placed one at a time in a frame that repeats, and the schedule that they make."""
+"""A schedule of dedicated cells in a repeating frame, and the allocator that builds one cell by cell."""
 
 import math
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 from tdmasim.planning.deadline.instance import Instance
-from tdmasim.planning.deadline.routes import Route, Routes
+from tdmasim.planning.deadline.routes import FlowRoutes, PacketRoute
 from tdmasim.planning.interference.base import OpenSlot
 
-Times = list[list[int]]  # For each trip of a flow in the frame, the time of each cell. It may lie past the frame's end.
+# For each of a flow's batches in the frame, the time of each of its cells. A time counts slots from the frame's start
+# and may lie past its end, in which case the cell wraps round into the next repetition.
+CellTimes = list[list[int]]
 
 
-class Timetable:
-    def __init__(self, instance: Instance, step: int = 1) -> None:
-        """With a `step` of −1, it looks for room back in time."""
-        self._length, self._sharing, self._step = instance.length, instance.sharing, step
-        self.slots: dict[int, OpenSlot] = defaultdict(self._sharing.rules.open_slot)
-        self._batches: dict[int, dict[int, int]] = defaultdict(dict)
-        # Slots only fill up, so each link remembers how far to jump from those that have refused it.
-        self._jumps: dict[int, dict[int, int]] = defaultdict(dict)
+class CellAllocator:
+    """The slots of a frame while they are being filled, with a first-fit search for a free cell.
 
-    def take(self, link: int, time: int, batch: int = 1, within: float = math.inf) -> int | None:
-        """Give the link the first cell from `time` on, less than `within` slots away, and return its time."""
-        length, step, jumps, slots = self._length, self._step, self._jumps[link], self.slots
-        gone, passed, channel, within = 0, [], None, min(within, length)
-        while gone < within:
-            slot = (time + step * gone) % length
-            if (jump := jumps.get(slot)) is None:
-                batches = self._batches.get(slot, {})
-                channel = self._sharing.channel_for(
-                    slots[slot], link, batches | {link: batch} if batch > 1 else batches
+    The search runs forwards in time, or backwards if `direction` is −1.
+    """
+
+    def __init__(self, instance: Instance, direction: int = 1) -> None:
+        self._frame_slots, self._rules, self.direction = instance.frame_slots, instance.slot_rules, direction
+        self.slots: dict[int, OpenSlot] = defaultdict(self._rules.interference.open_slot)
+        self._batch_sizes: dict[int, dict[int, int]] = defaultdict(dict)  # By slot and link; only those above 1.
+        # Until cells are released, slots only fill up. So for each link and each slot that has refused it, this
+        # remembers how many slots the next search can skip, like path compression in a disjoint-set forest.
+        self._skips: dict[int, dict[int, int]] = defaultdict(dict)
+
+    def take_first_free(self, link: int, time: int, batch_size: int = 1, within: float = math.inf) -> int | None:
+        """Give the link the first cell that fits from `time` on, and return the cell's time.
+
+        Return None if no cell fits less than `within` slots away, or anywhere in the frame.
+        """
+        frame_slots, direction, skips, slots = self._frame_slots, self.direction, self._skips[link], self.slots
+        offset, passed, channel, within = 0, [], None, min(within, frame_slots)
+        while offset < within:
+            slot = (time + direction * offset) % frame_slots
+            if (skip := skips.get(slot)) is None:
+                sizes = self._batch_sizes.get(slot, {})
+                channel = self._rules.find_channel(
+                    slots[slot], link, sizes | {link: batch_size} if batch_size > 1 else sizes
                 )
                 if channel is not None:
-                    self.put(link, slot, channel, batch)
+                    self.occupy(link, slot, channel, batch_size)
                     break
-            passed.append((slot, gone))
-            gone += jump or 1
-        for slot, before in passed:
-            jumps[slot] = gone - before
-        return None if channel is None else time + step * gone
+            passed.append((slot, offset))
+            offset += skip or 1
+        for slot, its_offset in passed:
+            skips[slot] = offset - its_offset
+        return None if channel is None else time + direction * offset
 
-    def put(self, link: int, slot: int, channel: int, batch: int = 1) -> None:
+    def occupy(self, link: int, slot: int, channel: int, batch_size: int = 1) -> None:
+        """Put a cell into a slot without checking that it fits."""
         self.slots[slot].add(link, channel)
-        if batch > 1:
-            self._batches[slot][link] = batch
+        if batch_size > 1:
+            self._batch_sizes[slot][link] = batch_size
 
-    def free(self, route: Route, times: Times) -> dict[tuple[int, int], int]:
-        """Take a flow's cells out, and return the channel of each link and slot."""
-        freed = {cell: self.slots[cell[1]].links[cell[0]] for cell in cells_of(route, times, self._length)}
-        for link, slot in freed:
+    def release(self, route: PacketRoute, times: CellTimes) -> dict[tuple[int, int], int]:
+        """Take a flow's cells out, and return the channel that each (link, slot) had."""
+        cells = occupied_cells(route, times, self._frame_slots)
+        channels = {(link, slot): self.slots[slot].links[link] for link, slot in cells}
+        for link, slot in channels:
             self.slots[slot].remove(link)
-            self._batches.get(slot, {}).pop(link, None)
-        self._jumps.clear()
-        return freed
+            self._batch_sizes.get(slot, {}).pop(link, None)
+        self._skips.clear()
+        return channels
 
 
-def cells_of(route: Route, times: Times, length: int) -> set[tuple[int, int]]:
-    """As links and slots. The last trip may be unfinished."""
-    return {(link, time % length) for trip in times for link, time in zip(route.steps, trip, strict=False)}
+def occupied_cells(route: PacketRoute, times: CellTimes, frame_slots: int) -> set[tuple[int, int]]:
+    """Return the (link, slot) of each cell that a flow holds. A batch may so far have only its first cells."""
+    return {(link, time % frame_slots) for batch in times for link, time in zip(route.cell_links, batch, strict=False)}
 
 
-def starts_of(instance: Instance, flow: int, route: Route) -> range:
-    """When the oldest packet of each trip is made."""
-    return range(0, instance.length, instance.tasks[flow].period * route.batch)
+def creation_times(instance: Instance, flow: int, route: PacketRoute) -> range:
+    """Return the slot in which the oldest packet of each of the flow's batches is made."""
+    return range(0, instance.frame_slots, instance.tasks[flow].period_slots * route.batch_size)
+
+
+class ScheduleRank(NamedTuple):
+    """The lexicographic order of schedules, in which lower is better."""
+
+    unscheduled_flows: int
+    delay_ratio: float  # This is rounded, so that rounding error cannot outweigh the number of cells.
+    cell_count: int
 
 
 @dataclass(frozen=True)
-class Solution:
-    """A flow that found no room has no route."""
+class CellSchedule:
+    """A solution of an instance: each flow's route, and the time and channel of every cell.
+
+    A flow for which there was no room has None for its route, and no times.
+    """
 
     instance: Instance
-    routes: Routes
-    times: Sequence[Times]
-    channels: dict[int, dict[int, int]]  # By slot, then link.
+    routes: FlowRoutes
+    times: Sequence[CellTimes]
+    channels: dict[int, dict[int, int]]  # The keys are the slot and then the link.
 
     @staticmethod
-    def of(instance: Instance, routes: Routes, times: Sequence[Times], table: Timetable) -> "Solution":
-        channels = {number: dict(slot.links) for number, slot in table.slots.items() if slot.links}
-        return Solution(instance, list(routes), list(times), channels)
+    def from_allocator(
+        instance: Instance, routes: FlowRoutes, times: Sequence[CellTimes], allocator: CellAllocator
+    ) -> "CellSchedule":
+        """Return the schedule with those routes and times, and the channels that the allocator chose."""
+        channels = {number: dict(slot.links) for number, slot in allocator.slots.items() if slot.links}
+        return CellSchedule(instance, list(routes), list(times), channels)
+
+    def to_allocator(self) -> CellAllocator:
+        """Return a new allocator in which the schedule's cells are taken."""
+        allocator = CellAllocator(self.instance)
+        for route, times in zip(self.routes, self.times, strict=True):
+            if route:
+                for link, slot in occupied_cells(route, times, self.instance.frame_slots):
+                    allocator.occupy(link, slot, self.channels[slot][link], route.batch_size)
+        return allocator
 
     @cached_property
-    def delays(self) -> list[list[int]]:
-        """In slots, for each trip of each flow."""
-        return [
-            [trip[-1] + 1 - start for trip, start in zip(times, starts_of(self.instance, flow, route), strict=True)]
-            if route
-            else []
-            for flow, (route, times) in enumerate(zip(self.routes, self.times, strict=True))
-        ]
+    def delay_slots(self) -> list[list[int]]:
+        """For each flow, the delay of the oldest packet of each batch."""
+        delays = []
+        for flow, (route, times) in enumerate(zip(self.routes, self.times, strict=True)):
+            batches = zip(times, creation_times(self.instance, flow, route), strict=True) if route else ()
+            delays.append([batch[-1] + 1 - created for batch, created in batches])
+        return delays
 
     @cached_property
-    def unserved(self) -> list[int]:
+    def unscheduled(self) -> list[int]:
+        """The flows that have no cells."""
         return [flow for flow, route in enumerate(self.routes) if route is None]
 
     @cached_property
-    def lateness(self) -> float:
-        """Of the flows that are served."""
-        pairs = zip(self.instance.tasks, self.delays, strict=True)
-        return max((task.lateness(max(delays)) for task, delays in pairs if delays), default=0.0)
+    def delay_ratio(self) -> float:
+        """The largest delay ratio among the flows that have cells."""
+        pairs = zip(self.instance.tasks, self.delay_slots, strict=True)
+        return max((task.delay_ratio(max(delays)) for task, delays in pairs if delays), default=0.0)
 
     @property
     def objective(self) -> float:
-        return 0.0 if self.unserved else 1 / self.lateness
+        """The smallest deadline/worst delay, which is 0 if any flow has no cells."""
+        return 0.0 if self.unscheduled else 1 / self.delay_ratio
 
     @cached_property
-    def cells(self) -> int:
+    def cell_count(self) -> int:
         return sum(map(len, self.channels.values()))
 
-    def cells_of(self, flow: int) -> int:
+    def cell_count_of(self, flow: int) -> int:
+        """Return the number of cells that one flow has in the frame."""
         route = self.routes[flow]
-        return len(cells_of(route, self.times[flow], self.instance.length)) if route else 0
+        return len(occupied_cells(route, self.times[flow], self.instance.frame_slots)) if route else 0
 
     @property
-    def rank(self) -> tuple[int, float, int]:
-        """Lower is better."""
-        return len(self.unserved), float(f"{self.lateness:.11e}"), self.cells
+    def rank(self) -> ScheduleRank:
+        return ScheduleRank(len(self.unscheduled), float(f"{self.delay_ratio:.11e}"), self.cell_count)
 
-    def overdue(self, lateness: float) -> list[int]:
-        """For each flow, the slots by which its packets exceed that lateness, in all."""
-        allowances = (task.allowance(lateness) for task in self.instance.tasks)
-        return [sum(d - most for d in own if d > most) for own, most in zip(self.delays, allowances, strict=True)]
-
-    def timetable(self) -> Timetable:
-        table = Timetable(self.instance)
-        for route, times in zip(self.routes, self.times, strict=True):
-            for link, slot in cells_of(route, times, self.instance.length) if route else ():
-                table.put(link, slot, self.channels[slot][link], route.batch if route else 1)
-        return table
+    def tardiness_slots(self, delay_ratio: float) -> list[int]:
+        """Return, for each flow, the total by which its batches exceed the delay that `delay_ratio` allows."""
+        allowed = (task.max_delay_slots(delay_ratio) for task in self.instance.tasks)
+        return [
+            sum(delay - limit for delay in delays if delay > limit)
+            for delays, limit in zip(self.delay_slots, allowed, strict=True)
+        ]

@@ -13,7 +13,7 @@ from tdmasim.model.plan import Plan, SharedSet
 from tdmasim.model.scenario import Scenario
 from tdmasim.model.slot_table import SlotTable
 from tdmasim.phrases import count, some
-from tdmasim.planning.deadline.dedicated.outside import plan_for_kept_cells
+from tdmasim.planning.deadline.dedicated.outside import plan_for_dedicated_cells
 from tdmasim.planning.headroom import headroom_in_airtime
 from tdmasim.planning.lp.bounds import node_bound, routing_bound
 from tdmasim.planning.lp.shares import best_routing
@@ -36,7 +36,7 @@ def plan_for_slots(scenario: Scenario, table: SlotTable, keep_hopeless: bool = T
     slots, on_rates = with_rates(problem, open_slots, keep_hopeless)
     notes += on_receivers + on_rates
     if any(cell.flow for cells in slots for cell in cells):
-        return plan_for_kept_cells(scenario, slots, notes, table.channel_labels)
+        return plan_for_dedicated_cells(scenario, slots, notes, table.channel_labels)
     if by_deadlines:
         notes.append(
             "The schedule keeps no cell for a flow, so it promises no delay. It is judged under max-min, by the share "

@@ -1,4 +1,8 @@
-"""What every slot runs out of, as rows over the links: in no slot do a row's active links add up to more than 1."""
+"""The resources of a slot, as linear constraints that every schedule keeps, and the load that routes put on them.
+
+A resource is a row with one coefficient for each link. In no slot do the coefficients of the active links add up to
+more than 1.
+"""
 
 from collections.abc import Callable, Sequence
 
@@ -6,49 +10,57 @@ import numpy as np
 from scipy import sparse
 
 from tdmasim.planning.deadline.instance import Instance
-from tdmasim.planning.deadline.routes import Routes
+from tdmasim.planning.deadline.routes import FlowRoutes
 
 
-def radio_rows(instance: Instance) -> sparse.csr_array:
-    """Each node's beams and decoders, in one row under half duplex; and each link that those leave free."""
+def radio_resources(instance: Instance) -> sparse.csr_array:
+    """Return a row for each node's beams and one for its decoders, which are a single row under half duplex.
+
+    A link whose ends both have several radios also gets a row of its own, since it is active at most once in a slot.
+    """
     network, nodes = instance.network, len(instance.network.ids)
     senders, receivers, links = network.senders, network.receivers, np.arange(len(network.senders))
-    sent = 1 / np.minimum(network.beams, np.bincount(senders, minlength=nodes))[senders]
-    received = 1 / np.minimum(network.decoders, np.bincount(receivers, minlength=nodes))[receivers]
-    free = links[np.maximum(sent, received) < 1]
-    rows = [senders, receivers + nodes * ~network.half_duplex[receivers], 2 * nodes + np.arange(len(free))]
-    entries = np.concatenate([sent, received, np.ones(len(free))])
-    matrix = sparse.csr_array((entries, (np.concatenate(rows), np.concatenate([links, links, free]))))
+    beam_share = 1 / np.minimum(network.beams, np.bincount(senders, minlength=nodes))[senders]
+    decoder_share = 1 / np.minimum(network.decoders, np.bincount(receivers, minlength=nodes))[receivers]
+    uncapped = links[np.maximum(beam_share, decoder_share) < 1]
+    rows = [senders, receivers + nodes * ~network.half_duplex[receivers], 2 * nodes + np.arange(len(uncapped))]
+    entries = np.concatenate([beam_share, decoder_share, np.ones(len(uncapped))])
+    matrix = sparse.csr_array((entries, (np.concatenate(rows), np.concatenate([links, links, uncapped]))))
     return matrix[np.diff(matrix.indptr) > 0]
 
 
-def clique(members: Sequence[int], others: np.ndarray, clashes: Callable[[int, np.ndarray], np.ndarray]) -> list[int]:
-    """Links that all clash with each other: the members, and then as many others as can be, first come first."""
-    found, others = list(members), others[~np.isin(others, members)]
+def grow_clique(
+    members: Sequence[int], candidates: np.ndarray, conflicts: Callable[[int, np.ndarray], np.ndarray]
+) -> list[int]:
+    """Extend a clique of the conflict graph greedily, taking the candidates in their order, until it is maximal.
+
+    `conflicts(link, others)` tells which of the others conflict with the link.
+    """
+    clique, candidates = list(members), candidates[~np.isin(candidates, members)]
     for link in members:
-        others = others[clashes(link, others)]
-    while len(others):
-        found.append(int(others[0]))
-        others = others[1:][clashes(found[-1], others[1:])]
-    return found
+        candidates = candidates[conflicts(link, candidates)]
+    while len(candidates):
+        clique.append(int(candidates[0]))
+        candidates = candidates[1:][conflicts(clique[-1], candidates[1:])]
+    return clique
 
 
-def channel_row(instance: Instance, link: int, load: np.ndarray) -> sparse.csr_array:
-    """Busy links around this one that each need a channel to themselves."""
-    sharing, usable = instance.sharing.widest(), np.flatnonzero(instance.router.usable)
-    members = clique([link], usable[np.argsort(-load[usable], kind="stable")], sharing.clashes)
-    entries = np.full(len(members), 1 / sharing.channels)
+def clique_resource(instance: Instance, link: int, load: np.ndarray) -> sparse.csr_array:
+    """Return the row of a clique of heavily loaded links around `link`, no two of which can share a channel."""
+    rules, usable = instance.slot_rules.relaxed(), np.flatnonzero(instance.router.usable)
+    members = grow_clique([link], usable[np.argsort(-load[usable], kind="stable")], rules.conflicts)
+    entries = np.full(len(members), 1 / rules.channels)
     return sparse.csr_array((entries, np.sort(members), [0, len(members)]), shape=(1, len(load)))
 
 
-def cells_by_link(instance: Instance, routes: Routes) -> sparse.csc_array:
-    """A column for each route, with the cells that a packet takes on each link."""
+def link_route_matrix(instance: Instance, routes: FlowRoutes) -> sparse.csc_array:
+    """Return the cells that one packet takes, with a row for each link and a column for each route."""
     links = [link for route in routes if route for link in route.links]
-    cells = [own / route.batch for route in routes if route for own in route.cells]
+    cells = [cells / route.batch_size for route in routes if route for cells in route.cells_per_hop]
     starts = np.cumsum([0, *(len(route.links) if route else 0 for route in routes)])
-    return sparse.csc_array((cells, np.array(links, int), starts), shape=(len(instance.pieces), len(routes)))
+    return sparse.csc_array((cells, np.array(links, int), starts), shape=(instance.link_count, len(routes)))
 
 
-def urgency(instance: Instance) -> np.ndarray:
-    """Packets per slot of each flow, while it has one under way."""
-    return np.array([1 / min(task.period, task.deadline) for task in instance.tasks])
+def task_densities(instance: Instance) -> np.ndarray:
+    """Return each flow's density, 1/min(period, deadline): its packets per slot while it has one under way."""
+    return np.array([1 / min(task.period_slots, task.deadline_slots) for task in instance.tasks])

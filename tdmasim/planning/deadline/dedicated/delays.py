@@ -1,4 +1,4 @@
-"""The worst delay that a flow's kept cells allow, when every packet needs every try on every hop.
+"""Work out the worst delay that a flow's dedicated cells allow, which is when every packet needs every try.
 
 Each hop serves the flow's oldest packet first, so a packet that gets through sooner makes no other later.
 """
@@ -10,46 +10,52 @@ from dataclasses import dataclass
 
 
 @dataclass(frozen=True)
-class Hop:
-    """A link's cells for one flow."""
+class DedicatedHop:
+    """The cells that one link has for one flow. The sizes of a cell and a try are those at its slowest cell's rate."""
 
-    slots: Sequence[int]  # In order.
-    length: int  # Of the frame.
-    period: int  # Of the flow.
-    at_once: int  # The packets that its slowest cell holds.
-    pieces: int  # The cells that a try takes at that rate.
+    slots: Sequence[int]  # These are in rising order.
+    frame_slots: int
+    period_slots: int
+    packets_per_cell: int
+    cells_per_try: int
 
     @property
     def tries(self) -> int:
-        return max(1, len(self.slots) * self.period // (self.pieces * self.length))
+        """The number of tries for which each packet has cells, and at least 1."""
+        return max(1, len(self.slots) * self.period_slots // (self.cells_per_try * self.frame_slots))
 
     @property
-    def room(self) -> float:
-        """The packets that it can carry for each that is made, at one try each."""
-        return len(self.slots) * self.at_once * self.period / (self.pieces * self.length)
+    def capacity_ratio(self) -> float:
+        """The packets that the hop can carry, at one try each, for each packet that the flow makes."""
+        return len(self.slots) * self.packets_per_cell * self.period_slots / (self.cells_per_try * self.frame_slots)
 
 
-def worst_delay(hops: Sequence[Hop]) -> int | None:
-    """In slots. None if a hop has too few cells, so that its queue grows without end."""
-    if any(hop.room < 1 for hop in hops):
+def worst_delay_slots(hops: Sequence[DedicatedHop]) -> int | None:
+    """Return the longest delay of any packet over the hops, or None if a hop's queue would grow without end."""
+    if any(hop.capacity_ratio < 1 for hop in hops):
         return None
-    period, cycle = hops[0].period, math.lcm(hops[0].period, hops[0].length)
-    arrivals = list(range(0, cycle, period))
+    period = hops[0].period_slots
+    hyperperiod = math.lcm(period, hops[0].frame_slots)
+    arrivals = list(range(0, hyperperiod, period))
     for hop in hops:
-        arrivals = _departures(hop, arrivals, cycle // hop.length * len(hop.slots))
+        arrivals = _departure_times(hop, arrivals, hyperperiod // hop.frame_slots * len(hop.slots))
     return max(arrival - k * period for k, arrival in enumerate(arrivals))
 
 
-def _departures(hop: Hop, arrivals: list[int], cells: int) -> list[int]:
-    """When a cycle's packets are through the hop, once those of the cycles before have built up its queue."""
-    count, length, needed = len(hop.slots), hop.length, hop.tries * hop.pieces
-    # Counted in the hop's cells. A packet starts once it is there, and the one `lanes` before it is done.
-    ends = [time // length * count + bisect_left(hop.slots, time % length) + needed for time in arrivals]
-    lanes, settled = hop.at_once, False
+def _departure_times(hop: DedicatedHop, arrivals: list[int], cells_per_hyperperiod: int) -> list[int]:
+    """Return when each packet of a hyperperiod has crossed the hop, in the steady state of the hop's queue.
+
+    This is Lindley's recursion, repeated round the hyperperiod until it settles. A packet starts once it has arrived
+    and the packet `packets_per_cell` places ahead of it has finished.
+    """
+    per_frame, frame_slots, needed = len(hop.slots), hop.frame_slots, hop.tries * hop.cells_per_try
+    # Until the last line, time is counted in the hop's own cells.
+    ends = [time // frame_slots * per_frame + bisect_left(hop.slots, time % frame_slots) + needed for time in arrivals]
+    settled = False
     while not settled:
         settled = True
         for k in range(len(ends)):
-            cycles, earlier = divmod(k - lanes, len(ends))
-            if (end := ends[earlier] + cycles * cells + needed) > ends[k]:
+            hyperperiods, ahead = divmod(k - hop.packets_per_cell, len(ends))
+            if (end := ends[ahead] + hyperperiods * cells_per_hyperperiod + needed) > ends[k]:
                 ends[k], settled = end, False
-    return [(end - 1) // count * length + hop.slots[(end - 1) % count] + 1 for end in ends]
+    return [(end - 1) // per_frame * frame_slots + hop.slots[(end - 1) % per_frame] + 1 for end in ends]

@@ -1,4 +1,4 @@
-"""A frame whose cells are kept for flows, and what follows from it: routes, worst delays and reliability."""
+"""Derive routes, worst delays and reliabilities from a frame in which each cell is dedicated to one flow."""
 
 import math
 from bisect import bisect_left
@@ -14,29 +14,37 @@ from tdmasim.model.elements import Flow
 from tdmasim.model.frame import Cell, Frame, RoutedFlow, RoutedPath
 from tdmasim.model.network import LinkName
 from tdmasim.model.scenario import Scenario
-from tdmasim.planning.deadline.dedicated.delays import Hop, worst_delay
-from tdmasim.planning.deadline.dedicated.shares import parallel_lists, rate_bps, shared_sets
-from tdmasim.planning.deadline.instance import cell_sizes, tasks_of
-from tdmasim.planning.deadline.retries import most_tries
+from tdmasim.planning.deadline.dedicated.delays import DedicatedHop, worst_delay_slots
+from tdmasim.planning.deadline.dedicated.shares import cell_rate_bps, parallel_lists, time_shared_sets
+from tdmasim.planning.deadline.instance import cell_sizes, periodic_tasks
+from tdmasim.planning.deadline.retries import max_tries
 
-Hops = dict[LinkName, Hop]
+_Hops = dict[LinkName, DedicatedHop]
 
 
-class KeptFrame:
-    """`routes` has each flow's hops in order, or none if its cells join none of its sources to a destination."""
+class DedicatedFrame:
+    """A frame of dedicated cells, evaluated without reference to the search or the tool that made it.
 
-    def __init__(self, scenario: Scenario, slots: Mapping[int, Sequence[Cell]], length: int) -> None:
-        """`slots` may leave out those that are empty."""
-        self._scenario, self._slots, self._length, self._tasks = scenario, slots, length, tasks_of(scenario)
-        hops = self._hops()
-        self.routes = [_route(flow, hops[flow.id]) for flow in scenario.flows]
+    `routes` has each flow's hops in order. It is empty for a flow whose cells lead from none of its sources to a
+    destination.
+    """
+
+    def __init__(self, scenario: Scenario, slots: Mapping[int, Sequence[Cell]], frame_slots: int) -> None:
+        """Find each flow's route. `slots` maps a slot's number to its cells, and may leave out empty slots."""
+        self._scenario, self._slots, self._frame_slots = scenario, slots, frame_slots
+        self._tasks = periodic_tasks(scenario)
+        hops = self._hops_by_flow()
+        self.routes = [_choose_route(flow, hops[flow.id]) for flow in scenario.flows]
 
     def plan_fields(self, channel_labels: tuple[str, ...] | None = None) -> dict[str, Any]:
+        """Return the fields of a `Plan` that follow from the cells, which include the frame and the objective."""
         scenario, timing = self._scenario, self._scenario.frame
-        delays = [worst_delay(list(route.values())) if route else None for route in self.routes]
-        flows = tuple(map(self._routed, scenario.flows, scenario.demands_bps, self.routes, delays))
+        delays = [worst_delay_slots(list(route.values())) if route else None for route in self.routes]
+        flows = tuple(map(self._routed_flow, scenario.flows, scenario.demands_bps, self.routes, delays))
         numbers: dict[tuple[Cell, ...], int] = {}
-        order = [numbers.setdefault(tuple(self._slots.get(slot, ())), len(numbers)) for slot in range(self._length)]
+        order = [
+            numbers.setdefault(tuple(self._slots.get(slot, ())), len(numbers)) for slot in range(self._frame_slots)
+        ]
         frame = Frame(
             slot_s=timing.slot_s,
             guard_s=timing.guard_s,
@@ -52,28 +60,29 @@ class KeptFrame:
             "scenario": scenario,
             "objective": "deadline",
             "objective_value": min(
-                task.deadline / (n or math.inf) for task, n in zip(self._tasks, delays, strict=True)
+                task.deadline_slots / (delay or math.inf) for task, delay in zip(self._tasks, delays, strict=True)
             ),
             "throughput_bps": frame.throughput_bps,
             "routing_bound_bps": sum(bps or 0 for bps in scenario.demands_bps),
             "flows": flows,
-            "sets": shared_sets(scenario.network, frame),
+            "sets": time_shared_sets(scenario.network, frame),
             "frame": frame,
         }
 
     def reliabilities(self) -> list[float]:
-        """The share of each flow's packets that arrives, if it has a route."""
-        limit = most_tries(self._scenario)
+        """Return the share of each flow's packets that survives the losses on its route, or 1 if it has no route."""
+        limit = max_tries(self._scenario)
         return [
-            math.prod(1 - self._loss(link) ** min(hop.tries, limit) for link, hop in route.items())
+            math.prod(1 - self._loss_ratio(link) ** min(hop.tries, limit) for link, hop in route.items())
             for route in self.routes
         ]
 
-    def notes(self) -> Iterator[str]:
-        scenario, limit = self._scenario, most_tries(self._scenario)
-        tries = [hop.tries for route in self.routes for link, hop in route.items() if self._loss(link)]
+    def reliability_warnings(self) -> Iterator[str]:
+        """Yield warnings if flows miss `plan.reliability`, or if the retry limit allows tries that have no cells."""
+        scenario, limit = self._scenario, max_tries(self._scenario)
+        tries = [hop.tries for route in self.routes for link, hop in route.items() if self._loss_ratio(link)]
         shares = zip(scenario.flows, self.reliabilities(), strict=True)
-        if short := {flow.id: own for flow, own in shares if not self._reliable(own)}:
+        if short := {flow.id: share for flow, share in shares if not self._is_reliable_enough(share)}:
             remedy = "Add cells for retries"
             if limit < (needed := max(map(self._tries_needed, self.routes))):
                 remedy = f"Leave simulation.retry_limit out, or raise it to {needed - 1}"
@@ -87,37 +96,44 @@ class KeptFrame:
                 "takes the next one's cells, and both may exceed worst_delay_s. Leave it out to drop such a packet."
             )
 
-    def _reliable(self, share: float) -> bool:
+    def _is_reliable_enough(self, share: float) -> bool:
         return 1 - share <= (1 - self._scenario.plan.reliability) * (1 + 1e-6)
 
-    def _tries_needed(self, route: Hops) -> int:
+    def _tries_needed(self, route: _Hops) -> int:
         """Return the fewest tries that reach `plan.reliability` if every hop of the route may have that many."""
-        losses = [self._loss(link) for link in route]
+        losses = [self._loss_ratio(link) for link in route]
         return bisect_left(
-            range(2**62), True, lo=1, key=lambda tries: self._reliable(math.prod(1 - loss**tries for loss in losses))
+            range(2**62),
+            True,
+            lo=1,
+            key=lambda tries: self._is_reliable_enough(math.prod(1 - loss**tries for loss in losses)),
         )
 
-    def _loss(self, link: LinkName) -> float:
+    def _loss_ratio(self, link: LinkName) -> float:
         network = self._scenario.network
         return 1 - network.delivery_ratio.item(network.link_index[link])
 
-    def _hops(self) -> dict[str, Hops]:
-        network, kept = self._scenario.network, defaultdict(list)
+    def _hops_by_flow(self) -> dict[str, _Hops]:
+        """Group the cells by flow and link, leaving out pairs that are not links or are too slow for a packet."""
+        network, cells_by_hop = self._scenario.network, defaultdict(list)
         for slot in sorted(self._slots):
             for cell in self._slots[slot]:
                 if cell.flow is not None and cell.link in network.link_index:
-                    kept[cell.flow, cell.link].append((slot, rate_bps(network, cell)))
-        sizes = cell_sizes(self._scenario, np.array([min(bps for _, bps in cells) for cells in kept.values()]))
-        periods = {flow.id: task.period for flow, task in zip(self._scenario.flows, self._tasks, strict=True)}
-        hops: dict[str, Hops] = defaultdict(dict)
-        for ((flow, link), cells), at_once, pieces in zip(kept.items(), *sizes, strict=True):
-            if pieces < math.inf:
+                    cells_by_hop[cell.flow, cell.link].append((slot, cell_rate_bps(network, cell)))
+        sizes = cell_sizes(self._scenario, np.array([min(bps for _, bps in cells) for cells in cells_by_hop.values()]))
+        periods = {flow.id: task.period_slots for flow, task in zip(self._scenario.flows, self._tasks, strict=True)}
+        hops: dict[str, _Hops] = defaultdict(dict)
+        for ((flow, link), cells), packets_per_cell, cells_per_try in zip(cells_by_hop.items(), *sizes, strict=True):
+            if cells_per_try < math.inf:
                 slots = [slot for slot, _ in cells]
-                hops[flow][link] = Hop(slots, self._length, periods[flow], int(at_once), int(pieces))
+                hops[flow][link] = DedicatedHop(
+                    slots, self._frame_slots, periods[flow], int(packets_per_cell), int(cells_per_try)
+                )
         return hops
 
-    def _routed(self, flow: Flow, demand_bps: float | None, route: Hops, delay: int | None) -> RoutedFlow:
-        bps = (demand_bps or 0) * min(min((hop.room for hop in route.values()), default=0), 1)
+    def _routed_flow(self, flow: Flow, demand_bps: float | None, route: _Hops, delay: int | None) -> RoutedFlow:
+        """Return a flow's entry in the plan. Its rate is the part of its demand that its weakest hop can carry."""
+        bps = (demand_bps or 0) * min(min((hop.capacity_ratio for hop in route.values()), default=0), 1)
         nodes = tuple(dict.fromkeys(node for link in route for node in link))
         return RoutedFlow(
             id=flow.id,
@@ -129,10 +145,10 @@ class KeptFrame:
         )
 
 
-def _route(flow: Flow, hops: Hops) -> Hops:
-    """Of the routes over the flow's cells that carry most of its packets, the one of fewest hops."""
-    for room in sorted({min(hop.room, 1) for hop in hops.values()}, reverse=True):
-        graph = nx.DiGraph(link for link, hop in hops.items() if hop.room >= room)
+def _choose_route(flow: Flow, hops: _Hops) -> _Hops:
+    """Return the route over the flow's cells that carries most of its packets, and of those the one of fewest hops."""
+    for threshold in sorted({min(hop.capacity_ratio, 1) for hop in hops.values()}, reverse=True):
+        graph = nx.DiGraph(link for link, hop in hops.items() if hop.capacity_ratio >= threshold)
         graph.add_nodes_from(flow.sources)
         paths = nx.multi_source_dijkstra_path(graph, flow.sources)
         if reached := [paths[node] for node in flow.destinations if node in paths]:

@@ -1,4 +1,4 @@
-"""Someone else's cells, each kept for a flow, taken on trust: what routes and worst delays they give."""
+"""Make a plan from an outside schedule whose cells name their flows, without checking the cells for conflicts."""
 
 import math
 import time
@@ -12,21 +12,25 @@ from tdmasim.model.frame import Cell
 from tdmasim.model.plan import Plan
 from tdmasim.model.scenario import Scenario
 from tdmasim.planning.clock import Clock
-from tdmasim.planning.deadline.bounds.lateness import Bound
-from tdmasim.planning.deadline.dedicated.frame import KeptFrame
+from tdmasim.planning.deadline.bounds.delay_ratio import DelayRatioBound
+from tdmasim.planning.deadline.dedicated.frame import DedicatedFrame
 from tdmasim.planning.deadline.instance import Instance
 from tdmasim.planning.deadline.periods import periods_in_slots
 
-_LONGEST_CYCLE = 10**12  # Of the frame and all periods together. A shorter one only leaves packets out of the bound.
+_MAX_HYPERPERIOD_SLOTS = 10**12  # Cutting a longer hyperperiod short only leaves packets out of the bound.
 
 
-def plan_for_kept_cells(
+def plan_for_dedicated_cells(
     scenario: Scenario,
     slots: Sequence[Sequence[Cell]],
     warnings: Sequence[str] = (),
     channel_labels: tuple[str, ...] | None = None,
 ) -> Plan:
-    """The slots repeat. Their number need not be a multiple of the periods, as a TSCH slotframe's seldom is."""
+    """Return the plan that repeats `slots`, with the routes and worst delays that their cells give.
+
+    The number of slots need not be a multiple of the periods, and that of a TSCH slotframe seldom is. An InputError is
+    raised if a cell names an unknown flow, or if a flow is not periodic.
+    """
     started, ids = time.monotonic(), [flow.id for flow in scenario.flows]
     for name in sorted({cell.flow for cells in slots for cell in cells if cell.flow is not None}.difference(ids)):
         hint = phrases.suggestion(name, ids) or f" The flows are {phrases.some(ids)}."
@@ -42,37 +46,38 @@ def plan_for_kept_cells(
             f"The cells are kept for flows, so the objective is deadline, not {scenario.plan.objective}.",
         )
     scenario = scenario.with_settings({"plan.method": "deadline", "plan.objective": None})
-    kept = KeptFrame(scenario, dict(enumerate(slots)), len(slots))
-    fields = kept.plan_fields(channel_labels)
+    frame = DedicatedFrame(scenario, dict(enumerate(slots)), len(slots))
+    fields = frame.plan_fields(channel_labels)
     return Plan(
         **fields,
         method="outside",
-        upper_bound=_bound(scenario, kept, len(slots), fields["objective_value"], started),
-        warnings=(*warnings, *_notes(scenario, slots, kept), *kept.notes()),
+        upper_bound=_upper_bound(scenario, frame, len(slots), fields["objective_value"], started),
+        warnings=(*warnings, *_warnings(scenario, slots, frame), *frame.reliability_warnings()),
         planning_s=time.monotonic() - started,
     )
 
 
-def _bound(scenario: Scenario, kept: KeptFrame, length: int, reached: float, started: float) -> float:
-    """Over schedules of any length that are as reliable as is asked for, or as this one."""
-    reliability = max(min(scenario.plan.reliability, *kept.reliabilities()), 1e-300)
-    cycle = min(math.lcm(length, *set(periods_in_slots(scenario))), _LONGEST_CYCLE)
-    instance = Instance(scenario.with_settings({"plan.reliability": reliability}), cycle)
-    bound, clock = Bound(instance, any_length=True), Clock(started + scenario.plan.time_limit_s)
-    bound.try_busiest(instance.shortest, np.ones(len(scenario.flows)), reached, clock)
-    return reached if math.isclose(reached, bound.objective) else bound.objective
+def _upper_bound(scenario: Scenario, frame: DedicatedFrame, frame_slots: int, reached: float, started: float) -> float:
+    """Bound the objective over schedules of any length that are as reliable as required, or as this one if less."""
+    reliability = max(min(scenario.plan.reliability, *frame.reliabilities()), 1e-300)
+    hyperperiod = min(math.lcm(frame_slots, *set(periods_in_slots(scenario))), _MAX_HYPERPERIOD_SLOTS)
+    instance = Instance(scenario.with_settings({"plan.reliability": reliability}), hyperperiod)
+    bound, clock = DelayRatioBound(instance, any_length=True), Clock(started + scenario.plan.time_limit_s)
+    bound.price_busiest_resources(instance.shortest_routes, np.ones(len(scenario.flows)), reached, clock)
+    return reached if math.isclose(reached, bound.max_objective) else bound.max_objective
 
 
-def _notes(scenario: Scenario, slots: Sequence[Sequence[Cell]], kept: KeptFrame) -> Iterator[str]:
-    routes = {flow.id: route for flow, route in zip(scenario.flows, kept.routes, strict=True)}
+def _warnings(scenario: Scenario, slots: Sequence[Sequence[Cell]], frame: DedicatedFrame) -> Iterator[str]:
+    """Yield warnings about flows whose cells make no route or are too few, and about cells that go unused."""
+    routes = {flow.id: route for flow, route in zip(scenario.flows, frame.routes, strict=True)}
     if broken := [name for name, route in routes.items() if not route]:
         yield (
             f"No route is made of the cells that are kept for {phrases.some(broken)}. Each hop needs a cell with the "
             "flow's name, on a link, at a rate that carries its packet."
         )
-    if starved := [name for name, route in routes.items() if any(hop.room < 1 for hop in route.values())]:
+    if starved := [name for name, route in routes.items() if any(hop.capacity_ratio < 1 for hop in route.values())]:
         yield f"A hop has too few cells for the packets of {phrases.some(starved)}, so there is no worst delay."
-    cells = [cell for own in slots for cell in own]
+    cells = [cell for slot in slots for cell in slot]
     if spare := [cell for cell in cells if cell.flow and routes[cell.flow] and cell.link not in routes[cell.flow]]:
         names = phrases.some(dict.fromkeys(f"{cell.link[0]}→{cell.link[1]} for {cell.flow}" for cell in spare))
         yield f"A flow takes one route, which leaves {phrases.count(len(spare), 'cell')} unused: {names}."

@@ -1,56 +1,61 @@
-"""Changes to one flow at a time, with all other cells left in place."""
+"""Save cells by removing and reinserting one flow at a time, while all other cells stay in place."""
 
 import math
 from dataclasses import replace
 
 from tdmasim.planning.clock import Clock
-from tdmasim.planning.deadline.heuristic.list_scheduling import inserted
-from tdmasim.planning.deadline.instance import Instance
-from tdmasim.planning.deadline.routes import Route, Routes
-from tdmasim.planning.deadline.schedule import Solution
+from tdmasim.planning.deadline.heuristic.list_scheduling import insert_flow
+from tdmasim.planning.deadline.routes import FlowRoutes, PacketRoute
+from tdmasim.planning.deadline.schedule import CellSchedule
 
 
-class Saver:
-    def __init__(self, instance: Instance, clock: Clock) -> None:
-        self._instance, self._clock = instance, clock
+def reinsert_flows(schedule: CellSchedule, clock: Clock, alternatives: FlowRoutes | None = None) -> CellSchedule:
+    """Move flows to routes with fewer cells at no higher delay ratio, and then fit in the flows that have no cells.
 
-    def saved(self, solution: Solution, others: Routes | None = None) -> Solution:
-        """Move flows to routes of fewer cells, among them `others`, and then fit in those that are left out."""
-        instance, routes, times = self._instance, list(solution.routes), list(solution.times)
-        options = {flow: self.cheaper(flow, solution, others[flow] if others else None) for flow in range(len(routes))}
-        if not any(options.values()):
-            return solution
-        table = solution.timetable()
-        for flow in sorted(filter(options.get, options), key=lambda f: (routes[f] is None, _cells(options[f][0]))):
-            if self._clock.should_stop():
+    `alternatives` offers one more route for each flow, beside its present one and its shortest.
+    """
+    instance, routes, times = schedule.instance, list(schedule.routes), list(schedule.times)
+    options = {
+        flow: cheaper
+        for flow in range(len(routes))
+        if (cheaper := routes_with_fewer_cells(schedule, flow, alternatives[flow] if alternatives else None))
+    }
+    if not options:
+        return schedule
+    allocator = schedule.to_allocator()
+    for flow in sorted(options, key=lambda flow: (routes[flow] is None, options[flow][0].cells_per_packet)):
+        if clock.should_stop():
+            break
+        old = routes[flow]
+        released = allocator.release(old, times[flow]) if old else {}
+        for route in options[flow]:
+            if placed := insert_flow(allocator, instance, flow, route, schedule.delay_ratio if old else math.inf):
+                routes[flow], times[flow] = route, placed
                 break
-            old = routes[flow]
-            freed = table.free(old, times[flow]) if old else {}
-            for route in options[flow]:
-                if placed := inserted(table, instance, flow, route, solution.lateness if old else math.inf):
-                    routes[flow], times[flow] = route, placed
-                    break
-            else:
-                for (link, slot), channel in freed.items():
-                    table.put(link, slot, channel, old.batch if old else 1)
-        return Solution.of(instance, routes, times, table)
-
-    def cheaper(self, flow: int, solution: Solution, other: Route | None = None) -> list[Route]:
-        """Ways for the flow with fewer cells than it has, that could be in time. The cheapest comes first."""
-        instance, task, route = self._instance, self._instance.tasks[flow], solution.routes[flow]
-        allowance = task.allowance(solution.lateness if route else math.inf)
-        known = [way for way in (instance.shortest[flow], route, other) if way]
-        ways = {replace(way, batch=size) for way in known for size in instance.batches(flow, way)}
-        used = solution.cells_of(flow) / instance.packets[flow] if route else math.inf
-        return sorted(
-            (
-                way
-                for way in ways
-                if _cells(way) < used - 1e-9 and (way.batch - 1) * task.period + len(way.steps) <= allowance
-            ),
-            key=lambda way: (_cells(way), way.links, way.cells),
-        )
+        else:
+            for (link, slot), channel in released.items():
+                allocator.occupy(link, slot, channel, old.batch_size if old else 1)
+    return CellSchedule.from_allocator(instance, routes, times, allocator)
 
 
-def _cells(route: Route) -> float:
-    return len(route.steps) / route.batch
+def routes_with_fewer_cells(
+    schedule: CellSchedule, flow: int, alternative: PacketRoute | None = None
+) -> list[PacketRoute]:
+    """Return routes on which the flow would use fewer cells and could keep the schedule's delay ratio, fewest first.
+
+    The candidates are its present route, its shortest and `alternative`, each with every batch size. For a flow that
+    has no cells, all of them count.
+    """
+    instance, present = schedule.instance, schedule.routes[flow]
+    task = instance.tasks[flow]
+    allowed_slots = task.max_delay_slots(schedule.delay_ratio if present else math.inf)
+    cells_now = schedule.cell_count_of(flow) / instance.packets_per_frame[flow] if present else math.inf
+    known = [route for route in (instance.shortest_routes[flow], present, alternative) if route]
+    candidates = {replace(route, batch_size=size) for route in known for size in instance.batch_sizes(flow, route)}
+    better = [
+        route
+        for route in candidates
+        if route.cells_per_packet < cells_now - 1e-9
+        and (route.batch_size - 1) * task.period_slots + len(route.cell_links) <= allowed_slots
+    ]
+    return sorted(better, key=lambda route: (route.cells_per_packet, route.links, route.cells_per_hop))

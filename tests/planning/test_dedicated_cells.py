@@ -1,4 +1,4 @@
-"""What kept cells promise, against the simulator and arithmetic."""
+"""The worst delays and reliabilities of dedicated cells, checked against the simulator and arithmetic."""
 
 import math
 from itertools import pairwise
@@ -7,19 +7,19 @@ import pytest
 
 import tdmasim
 from tdmasim.model.frame import Cell
-from tdmasim.planning.deadline.dedicated.outside import plan_for_kept_cells
+from tdmasim.planning.deadline.dedicated.outside import plan_for_dedicated_cells
 from tests.planning.sensors import SLOT_S, delays, random_network, tsch
 
-# One packet in a cell, as many as fit, and packets in several pieces.
+# These settings give one packet in a cell, as many packets as fit, and packets that take several cells.
 SIZES = [{}, {"frame.packets_per_slot": None}, {"frame.packets_per_slot": None, "simulation.packet_bytes": 2000}]
 
 
 def given(scenario, rows, length):
-    """Rows as "0ab 1bc": a slot, a sender and a receiver, kept for the first flow."""
+    """Plan from rows such as "0ab 1bc", each a slot, a sender and a receiver, all dedicated to the first flow."""
     slots = [[] for _ in range(length)]
     for row in rows.split():
         slots[int(row[:-2])].append(Cell((row[-2], row[-1]), flow=scenario.flows[0].id))
-    return plan_for_kept_cells(scenario, slots)
+    return plan_for_dedicated_cells(scenario, slots)
 
 
 @pytest.mark.parametrize("seed", range(24))
@@ -95,4 +95,4 @@ def test_given_cells_without_retries_are_told_what_will_arrive():
 
 def test_a_cell_for_an_unknown_flow_is_refused():
     with pytest.raises(tdmasim.InputError, match="no such flow"):
-        plan_for_kept_cells(tsch(pairwise("ab"), [("a", "b", 10)]), [[Cell(("a", "b"), flow="alarm")]])
+        plan_for_dedicated_cells(tsch(pairwise("ab"), [("a", "b", 10)]), [[Cell(("a", "b"), flow="alarm")]])
