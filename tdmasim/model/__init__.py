@@ -1,1 +1,1 @@
-"""Radios, networks, flows, schedulable sets, plans and frames: plain data and rules."""
+"""The data that every other layer shares: scenarios, networks, plans and frames, frozen and checked when made."""

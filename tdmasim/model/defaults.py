@@ -1,4 +1,4 @@
-"""The defaults that depend on the rest of the scenario."""
+"""The defaults of those scenario keys that depend on other keys."""
 
 import math
 from collections.abc import Mapping
@@ -10,36 +10,39 @@ from tdmasim.model.settings import FrameSettings, PlanSettings
 from tdmasim.model.topology import Topology
 from tdmasim.model.validation import Checked
 
-_GIVEN_UP = 1e-4  # The share of its packets that a lossy hop may give up on.
+_MAX_DROPPED_SHARE = 1e-4  # The default retry limit lets the lossiest link drop at most this share of its packets.
 
 
-def defaults_of(
+def dependent_defaults(
     topology: Topology, radio: Radio, phy: Phy | None, plan: PlanSettings, frame: FrameSettings
 ) -> dict[str, dict[str, Any]]:
-    """By section, the value of each such key if the user leaves it out."""
-    worst = min((link.delivery_ratio or 1.0 for link in topology.links or ()), default=1.0)
+    """Return, by section, the value that each such key takes if the user leaves it out."""
+    worst_ratio = min((link.delivery_ratio or 1.0 for link in topology.links or ()), default=1.0)
+    retries = math.floor(math.log(_MAX_DROPPED_SHARE) / math.log1p(-worst_ratio) + 1e-9) if worst_ratio < 1 else 0
     return {
         "radio": _radio_defaults(radio, phy, topology),
         "plan": {
             "method": "deadline" if plan.objective == "deadline" else "jrs",
             "objective": "deadline" if plan.method == "deadline" else "sum",
-            # These two depend on the command: what-if plans many times over, and chooses its own.
+            # These two are listed because what-if, which plans many times, replaces them unless they are stated.
             "time_limit_s": PlanSettings().time_limit_s,
             "gap_tolerance": PlanSettings().gap_tolerance,
         },
         "simulation": {
             "fragment": frame.packets_per_slot is None,
-            "retry_limit": math.floor(math.log(_GIVEN_UP) / math.log1p(-worst) + 1e-9) if worst < 1 else 0,
+            "retry_limit": retries,
         },
     }
 
 
-def left_out(section: Checked, defaults: Mapping[str, Any]) -> dict[str, Any]:
+def unstated_defaults(section: Checked, defaults: Mapping[str, Any]) -> dict[str, Any]:
+    """Return those of `defaults` whose keys the user did not give in the section."""
     return {key: value for key, value in defaults.items() if key not in section.model_fields_set}
 
 
-def settled_radio(radio: Radio, phy: Phy | None, topology: Topology) -> Radio:
-    return radio.model_copy(update=left_out(radio, _radio_defaults(radio, phy, topology)))
+def radio_with_defaults(radio: Radio, phy: Phy | None, topology: Topology) -> Radio:
+    """Return a copy of the [radio] section with its dependent defaults filled in."""
+    return radio.model_copy(update=unstated_defaults(radio, _radio_defaults(radio, phy, topology)))
 
 
 def _radio_defaults(radio: Radio, phy: Phy | None, topology: Topology) -> dict[str, Any]:

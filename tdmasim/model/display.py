@@ -1,15 +1,15 @@
-"""How the public objects show themselves in a notebook."""
+"""The HTML summary with which the public objects show themselves in a notebook."""
 
 from collections.abc import Iterable, Mapping, Sequence
 from html import escape
 
-_MOST_ROWS = 20
+_MAX_ROWS = 20
 
 
 def html_summary(
     title: str, facts: Mapping[str, object], headers: Sequence[str] = (), rows: Iterable[Sequence[object]] = ()
 ) -> str:
-    """A title, a table of facts, and the first rows of another table. Everything is escaped, and None is left out."""
+    """Return escaped HTML with a title, a table of the facts that are not None, and the first of `rows`."""
 
     def line(tag: str, cells: Iterable[object]) -> str:
         return "<tr>" + "".join(f"<{tag}>{escape(str(cell))}</{tag}>" for cell in cells) + "</tr>"
@@ -22,8 +22,8 @@ def html_summary(
     listed = list(rows)
     table = ""
     if listed:
-        more = f"<p>And {len(listed) - _MOST_ROWS:,} more.</p>" if len(listed) > _MOST_ROWS else ""
-        body = "".join(line("td", row) for row in listed[:_MOST_ROWS])
+        more = f"<p>And {len(listed) - _MAX_ROWS:,} more.</p>" if len(listed) > _MAX_ROWS else ""
+        body = "".join(line("td", row) for row in listed[:_MAX_ROWS])
         table = f"<table><thead>{line('th', headers)}</thead><tbody>{body}</tbody></table>{more}"
     # These classes keep MathJax from reading dollar signs in users' names.
     return f'<div class="tex2jax_ignore mathjax_ignore"><b>{escape(title)}</b><table>{known}</table>{table}</div>'

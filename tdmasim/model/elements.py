@@ -1,4 +1,4 @@
-"""Nodes, links, radios and flows, as a scenario states them."""
+"""The nodes, links, radios and flows of a scenario."""
 
 import reprlib
 from numbers import Integral
@@ -16,18 +16,42 @@ Beamwidth = Annotated[Number, Field(gt=0, le=360)]
 Coordinate = Annotated[Number, Field(ge=-1e9, le=1e9)]
 
 
-def _one_or_several(value: Any) -> Any:
+def _require_id_or_list(value: Any) -> Any:
     names = value if isinstance(value, list | tuple) else [value]
     if not names or any(not isinstance(name, str | Integral) or isinstance(name, bool) or name == "" for name in names):
         raise ValueError(f"got {reprlib.repr(value)}, but it must be a node's id in quotes, or a list of them.")
     return value
 
 
-End = Annotated[Id | tuple[Id, ...], BeforeValidator(_one_or_several)]  # A list means any of these nodes.
+End = Annotated[Id | tuple[Id, ...], BeforeValidator(_require_id_or_list)]  # A list means any of these nodes.
 
 
 class Node(Checked):
-    """A position in metres if there is one, and whatever this node's radio has of its own."""
+    """A node. Each of its radio settings that is None comes from the scenario's [radio] or [phy] section.
+
+    Attributes
+    ----------
+    id : str
+        Its unique name.
+    x, y : float or None
+        Its position in metres. Either all nodes have one, or none does.
+    z : float
+        Its height in metres.
+    beams, decoders : int or None
+        The numbers of beams that it can send, and receive, at once.
+    beamwidth_deg : float or None
+        The width of each of its beams.
+    duplex : {"full", "half"} or None
+        Whether it can send and receive in the same slot.
+    tx_power_dbm, gain_dbi : float or None
+        The transmit power of each beam, and its antenna's peak gain.
+    antenna : str or None
+        The name of its measured pattern in `Scenario.antennas`.
+    offline : bool or None
+        If true, the node stays in the network and has no links.
+    longitude, latitude : float or None
+        The place on Earth from which `x` and `y` were projected. Only exports to maps use it.
+    """
 
     id: Id
     x: Coordinate | None = None
@@ -40,8 +64,7 @@ class Node(Checked):
     tx_power_dbm: PowerDbm | None = None
     gain_dbi: GainDbi | None = None
     antenna: str | None = None
-    offline: bool | None = None  # An offline node stays in the network, and has no links.
-    # Where x and y were projected from. They serve exports only.
+    offline: bool | None = None
     longitude: Annotated[Number, Field(ge=-360, le=360)] | None = None
     latitude: Annotated[Number, Field(ge=-90, le=90)] | None = None
 
@@ -55,6 +78,18 @@ class Node(Checked):
 
 
 class ListedLink(Checked):
+    """One direction of a link that the user listed.
+
+    Attributes
+    ----------
+    source, target : str
+        The ids of the sender and the receiver.
+    capacity_bps : float or None
+        Its rate on the air, or None to work that out from the radios.
+    delivery_ratio : float or None
+        The share of transmissions that arrive. None means all of them.
+    """
+
     source: Id
     target: Id
     capacity_bps: Positive | None = None
@@ -62,7 +97,15 @@ class ListedLink(Checked):
 
 
 class MeasuredLoss(Checked):
-    """Between two antennas of 0 dBi."""
+    """The measured path loss from one node to another.
+
+    Attributes
+    ----------
+    source, target : str
+        The ids of the sender and the receiver.
+    loss_db : float
+        The loss between two antennas of 0 dBi.
+    """
 
     source: Id
     target: Id
@@ -70,6 +113,36 @@ class MeasuredLoss(Checked):
 
 
 class Radio(Checked):
+    """The [radio] section: the radio of every node that has no settings of its own, and the interference model.
+
+    Attributes
+    ----------
+    range_m : float or None
+        The longest link, and the reach of a beam under the protocol model (R).
+    beams, decoders : int
+        The numbers of beams that a node can send (M), and receive (K), at once.
+    beamwidth_deg : float
+        The width of each beam (β).
+    duplex : {"full", "half"}
+        Whether a node can send and receive in the same slot.
+    bandwidth_hz : float
+        The bandwidth of each channel (W).
+    path_loss_exponent : float
+        The power of the distance with which a signal weakens (γ).
+    edge_efficiency : float
+        Without [phy], the bit/s/Hz of a link as long as the range.
+    min_distance_m : float
+        Shorter links count as this long when their capacity is worked out.
+    max_rate_bps : float or None
+        A cap on the rate of every link.
+    interference : {"protocol", "sinr", "neighbours"}
+        The model that decides which links may share a slot.
+    cancellation : {"ideal", "successive", "none"}
+        Under "sinr", which other beams a receiver's decoders remove from its interference.
+    channels : int
+        The number of channels. Beams on different channels do not interfere.
+    """
+
     range_m: Positive | None = None
     beams: Count = 1
     decoders: Count = 1
@@ -86,7 +159,35 @@ class Radio(Checked):
 
 
 class Flow(Checked):
-    id: str = ""  # The scenario names the flows that have no name.
+    """Traffic from a source to a destination.
+
+    Attributes
+    ----------
+    id : str
+        Its unique name. Flows that the user left unnamed become f0, f1 and so on.
+    source, destination : str or tuple of str
+        A node's id, or several ids of which any will do.
+    demand_bps : float or None
+        The highest rate that the planner gives it.
+    weight : float or None
+        What `max-min` divides its rate by. The default is its demand, or else 1.
+    offered_bps : float or None
+        A fixed rate for its source in the simulation. The planner does not see it.
+    arrivals : {"cbr", "poisson", "on-off"} or None
+        Its arrival process, in place of the one in [simulation].
+    on_s, off_s : float or None
+        Its mean burst and pause under "on-off", in place of those in [simulation].
+    start_s : float
+        The time at which its source starts.
+    stop_s : float or None
+        The time at which its source stops, or None for the end of the run.
+    period_s : float or None
+        If set, the source makes one packet at each multiple of this, in place of a demand.
+    deadline_s : float or None
+        The longest that a packet may take. The default is the period.
+    """
+
+    id: str = ""
     source: End
     destination: End
     demand_bps: Positive | None = None
@@ -102,20 +203,22 @@ class Flow(Checked):
 
     @property
     def sources(self) -> tuple[str, ...]:
+        """The ids of the nodes at which the flow may begin."""
         return ends(self.source)
 
     @property
     def destinations(self) -> tuple[str, ...]:
+        """The ids of the nodes at which the flow may end."""
         return ends(self.destination)
 
     @property
     def due_s(self) -> float | None:
-        """The deadline, which defaults to the period."""
+        """The deadline in force: `deadline_s`, or else the period, or None if the flow has neither."""
         return self.deadline_s or self.period_s
 
     @model_validator(mode="before")
     @classmethod
-    def _numbered_id(cls, data: object) -> object:
+    def _accept_integer_id(cls, data: object) -> object:
         if isinstance(data, dict) and type(data.get("id")) is int:
             return data | {"id": str(data["id"])}
         return data
@@ -135,10 +238,10 @@ class Flow(Checked):
 
 
 def ends(end: str | tuple[str, ...]) -> tuple[str, ...]:
-    """The nodes that a flow's source or destination may be."""
+    """Return the distinct nodes that a flow's source or destination stands for."""
     return (end,) if isinstance(end, str) else tuple(dict.fromkeys(end))
 
 
 def end_name(end: str | tuple[str, ...]) -> str:
-    """As it stands in tables and messages."""
+    """Write a flow's source or destination as tables and messages show it, such as "a" or "gw1|gw2"."""
     return "|".join(ends(end))

@@ -1,4 +1,4 @@
-"""A frame: whole slots, repeated for ever, and the routes over them."""
+"""A TDMA frame, which is a repeating sequence of slots, and the routes of the flows over it."""
 
 from collections import defaultdict
 from functools import cached_property
@@ -16,30 +16,92 @@ Channel = Annotated[int, Field(ge=0, lt=limits.CHANNELS)]
 
 
 class RoutedPath(Checked):
+    """One path of a flow.
+
+    Attributes
+    ----------
+    nodes : tuple of str
+        The ids of its nodes, from the source to the destination.
+    rate_bps : float
+        The part of the flow's rate that takes this path.
+    """
+
     nodes: tuple[str, ...]
     rate_bps: Amount
 
 
 class RoutedFlow(Checked):
+    """A flow with the rate and the paths that a plan gives it.
+
+    Attributes
+    ----------
+    id : str
+        The id of the scenario's flow.
+    source, destination : str or tuple of str
+        Its ends, as the scenario gives them.
+    rate_bps : float
+        The sum of its paths' rates.
+    paths : tuple of RoutedPath
+        The paths over which it is split.
+    worst_delay_s : float or None
+        If the flow has dedicated cells, the longest that any packet takes to arrive.
+    """
+
     id: str
     source: str | tuple[str, ...]
     destination: str | tuple[str, ...]
     rate_bps: Amount
     paths: tuple[RoutedPath, ...]
-    worst_delay_s: Amount | None = None  # Where cells are kept for the flow: no packet takes longer, losses aside.
+    worst_delay_s: Amount | None = None
 
 
 class Cell(NamedTuple):
-    """One transmission of a slot."""
+    """One transmission in a slot.
+
+    Attributes
+    ----------
+    link : tuple of str
+        The ids of the sender and the receiver.
+    channel : int
+        The channel, counted from 0.
+    rate_bps : float or None
+        The rate on the air, or None for the link's capacity.
+    flow : str or None
+        The flow to which the cell is dedicated, or None if any flow may use it.
+    """
 
     link: LinkName
     channel: int = 0
-    rate_bps: float | None = None  # On the air. None means the link's capacity.
-    flow: str | None = None  # The flow that it is kept for. None means any.
+    rate_bps: float | None = None
+    flow: str | None = None
 
 
 class Frame(Checked):
-    """`slots` holds an index into `sets` for each slot. Rates, channels and cell flows run parallel to `sets`."""
+    """A schedule in whole slots that repeats for ever, with the rates that it carries.
+
+    Attributes
+    ----------
+    slot_s : float
+        The length of a slot.
+    guard_s : float
+        The part of each slot that carries nothing.
+    throughput_bps : float
+        The sum of the flows' rates in this frame.
+    flows : tuple of RoutedFlow
+        The rate and paths of each flow in this frame, in the scenario's order.
+    sets : tuple of tuple of (str, str)
+        The sets of links that send together. A link is a sender's and a receiver's id.
+    slots : tuple of int
+        For each slot, the index of its set in `sets`.
+    rates_bps : tuple of tuple of float, or None
+        For each link of each set, its rate on the air. None means that links run at their capacity.
+    channels : tuple of tuple of int, or None
+        For each link of each set, its channel. None means channel 0.
+    cell_flows : tuple of tuple of (str or None), or None
+        For each link of each set, the flow to which its cell is dedicated. None means any flow.
+    channel_labels : tuple of str, or None
+        The names that an outside schedule gave to channels 0, 1 and so on.
+    """
 
     slot_s: Positive
     guard_s: NotNegative
@@ -50,11 +112,11 @@ class Frame(Checked):
     rates_bps: tuple[tuple[Positive, ...], ...] | None = None
     channels: tuple[tuple[Channel, ...], ...] | None = None
     cell_flows: tuple[tuple[str | None, ...], ...] | None = None
-    channel_labels: tuple[str, ...] | None = None  # What an outside schedule called channels 0, 1, ...
+    channel_labels: tuple[str, ...] | None = None
 
     @cached_property
     def cells(self) -> list[tuple[Cell, ...]]:
-        """The transmissions of each of `sets`."""
+        """For each of `sets`, its links as cells, with their channels, rates and flows."""
         lists: dict[str, Any] = {"channel": self.channels, "rate_bps": self.rates_bps, "flow": self.cell_flows}
         given = {key: rows for key, rows in lists.items() if rows is not None}
         return [
@@ -77,16 +139,22 @@ class Frame(Checked):
 
     @property
     def used_cells(self) -> list[tuple[tuple[Cell, ...], list[int]]]:
-        """As `used_sets`, with each link's channel, rate and flow."""
+        """The cells of each set that has a slot, with the slots in which the set is active."""
         return [(cells, slots) for cells, slots in zip(self.cells, self.slots_of_sets, strict=True) if slots]
 
     def slots_of_links(self) -> dict[LinkName, np.ndarray]:
-        """For each link that has a slot, its slots in order."""
+        """Return the slots in which each link is active.
+
+        Returns
+        -------
+        dict of (str, str) to numpy.ndarray
+            The rising slot numbers of each link that has any.
+        """
         found = defaultdict(list)
         for links, slots in self.used_sets:
-            own = np.array(slots)
+            as_array = np.array(slots)
             for link in links:
-                found[link].append(own)
+                found[link].append(as_array)
         return {link: np.sort(np.concatenate(groups)) for link, groups in found.items()}
 
     @model_validator(mode="after")

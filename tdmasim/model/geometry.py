@@ -1,4 +1,4 @@
-"""Distances between positions, and the ranges that connect them."""
+"""Find the pairs of nodes that are in range, and the range that would connect a network."""
 
 from collections.abc import Iterator, Sequence
 
@@ -12,14 +12,13 @@ EDGE = 1e-9  # Range and beam limits are inclusive by this much, since lattices 
 
 
 def positions_of(nodes: Sequence[Node]) -> np.ndarray:
-    """Nodes without positions are all at the origin."""
-    return np.array([(0, 0, 0) if node.x is None else (node.x, node.y, node.z) for node in nodes], dtype=float).reshape(
-        -1, 3
-    )
+    """Return one row of x, y and z in metres for each node. A node without a position is put at the origin."""
+    rows = [(0, 0, 0) if node.x is None else (node.x, node.y, node.z) for node in nodes]
+    return np.array(rows, dtype=float).reshape(-1, 3)
 
 
 def pairs_within(positions: np.ndarray, range_m: float) -> np.ndarray:
-    """Each pair of indices (i < j) no farther apart than the range."""
+    """Return each pair of indices (i < j) within the range, or raise an InputError if they make too many links."""
     tree, reach_m = KDTree(positions), range_m * (1 + EDGE)
     links = tree.count_neighbors(tree, reach_m) - len(positions)
     limits.enforce(links, limits.LINKS, "links", "Lower radio.range_m, or list the links.")
@@ -27,7 +26,7 @@ def pairs_within(positions: np.ndarray, range_m: float) -> np.ndarray:
 
 
 def connecting_range(positions: np.ndarray, between: tuple[int, int] | None = None) -> float:
-    """The least range that connects all the nodes, or just the two in `between`."""
+    """Return the shortest range that connects all the nodes, or just the two in `between`, over any number of hops."""
     longest = 0.0
     for node, length in spanning_lengths(positions, between[0] if between else 0):
         longest = max(longest, length)
@@ -37,9 +36,9 @@ def connecting_range(positions: np.ndarray, between: tuple[int, int] | None = No
 
 
 def spanning_lengths(positions: np.ndarray, start: int) -> Iterator[tuple[int, float]]:
-    """Each node as it joins the minimum spanning tree, with the length of the edge that joins it.
+    """Yield each node as it joins the minimum spanning tree from `start`, with the length of the edge that joins it.
 
-    Prim's algorithm, a row of distances at a time: a library's spanning tree needs all n² of them at once.
+    This is Prim's algorithm with one row of distances at a time. A library's version needs all n² of them at once.
     """
     waiting, nearest, newest = np.arange(len(positions)), np.full(len(positions), np.inf), start
     while len(waiting) > 1:

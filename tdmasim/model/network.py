@@ -1,4 +1,4 @@
-"""The directed graph that positions and radios make, as arrays."""
+"""The directed graph of links that follows from a topology and its radios, held in arrays."""
 
 from collections.abc import Mapping, Sequence
 from functools import cached_property
@@ -8,10 +8,10 @@ from scipy import sparse
 from scipy.sparse import csgraph
 
 from tdmasim.model.checks.radios import check_radios
-from tdmasim.model.defaults import settled_radio
+from tdmasim.model.defaults import radio_with_defaults
 from tdmasim.model.elements import ListedLink, MeasuredLoss, Radio
 from tdmasim.model.geometry import EDGE, pairs_within, positions_of
-from tdmasim.model.radio.link_budget import Budget, PaperBudget, RealBudget
+from tdmasim.model.radio.link_budget import LinkBudget, PaperLinkBudget, PhyLinkBudget
 from tdmasim.model.radio.phy import Antenna, Phy
 from tdmasim.model.topology import Topology
 
@@ -19,16 +19,37 @@ LinkName = tuple[str, str]
 
 
 class Network:
-    """Nodes and links by index. Links are sorted by sender, then receiver.
+    """The nodes and links of a scenario, by index. Links are sorted by sender and then by receiver.
 
-    Without positions, `positions` and `length_m` are zeros. `range_m` is how far a beam reaches under the protocol
-    model: the scenario's range, else the longest link. `budget` is None where nothing says how strong a signal is.
+    Attributes
+    ----------
+    ids : list of str
+        The id of each node. `index` maps an id back to its index.
+    positions : numpy.ndarray
+        Each node's x, y and z in metres. These are zeros unless `has_positions` is true.
+    beams, decoders, half_duplex, beamwidth_deg, offline : numpy.ndarray
+        Each node's settings, with the scenario's defaults filled in.
+    senders, receivers : numpy.ndarray
+        The node at each end of each link.
+    length_m, capacity_bps, delivery_ratio : numpy.ndarray
+        Each link's length, its rate on the air when nothing interferes, and the share of its packets that arrive.
+    interference, cancellation, channels
+        The settings of the same names in `Radio`.
+    range_m : float
+        The reach of a beam under the protocol model: the scenario's range, or else the longest link.
+    neighbours : numpy.ndarray
+        The (sender, receiver) pairs that hear each other. They include links that are down, those of offline nodes,
+        and listed links in range that are too weak for any rate.
+    short_links : dict of (str, str) to float
+        The listed links to which the link budget gives no rate, or less than their listed one, and the rate it gives.
+    budget : LinkBudget or None
+        The planner's signal model, or None if there are neither positions nor measured losses.
     """
 
     def __init__(
         self, topology: Topology, radio: Radio, phy: Phy | None = None, antennas: Mapping[str, Antenna] | None = None
     ) -> None:
-        radio, nodes = settled_radio(radio, phy, topology), topology.nodes
+        radio, nodes = radio_with_defaults(radio, phy, topology), topology.nodes
         check_radios(topology, radio, phy, antennas or {})
         self.interference, self.cancellation, self.channels = radio.interference, radio.cancellation, radio.channels
         self.ids = [node.id for node in nodes]
@@ -39,35 +60,36 @@ class Network:
         self.decoders = np.array([node.decoders or radio.decoders for node in nodes])
         self.half_duplex = np.array([(node.duplex or radio.duplex) == "half" for node in nodes])
         self.beamwidth_deg = np.array([node.beamwidth_deg or radio.beamwidth_deg for node in nodes])
-        self.budget: Budget | None = None
+        self.budget: LinkBudget | None = None
         if phy and (self.has_positions or topology.losses is not None):
-            self.budget = RealBudget(topology, radio, phy, antennas or {})
+            self.budget = PhyLinkBudget(topology, radio, phy, antennas or {})
             self.beamwidth_deg = self.budget.beamwidth_deg
         elif self.has_positions:
-            self.budget = PaperBudget(topology, radio, None)
+            self.budget = PaperLinkBudget(topology, radio, None)
 
-        ends, listed = self._candidates(topology, radio), topology.links
-        own_bps, ratio = np.full(len(ends), np.nan), np.ones(len(ends))
+        ends, listed = self._candidate_links(topology, radio), topology.links
+        listed_bps, ratio = np.full(len(ends), np.nan), np.ones(len(ends))
         if listed is not None:
-            own_bps = np.array([link.capacity_bps or np.nan for link in listed], dtype=float)
+            listed_bps = np.array([link.capacity_bps or np.nan for link in listed], dtype=float)
             ratio = np.array([link.delivery_ratio or 1.0 for link in listed], dtype=float)
         length_m = np.linalg.norm(self.positions[ends[:, 0]] - self.positions[ends[:, 1]], axis=1)
-        alone_bps = np.minimum(self._alone_bps(ends, radio, phy), radio.max_rate_bps or np.inf)
-        capacity_bps = np.minimum(np.where(np.isnan(own_bps), alone_bps, own_bps), radio.max_rate_bps or np.inf)
+        alone_bps = np.minimum(self._interference_free_bps(ends, radio, phy), radio.max_rate_bps or np.inf)
+        capacity_bps = np.minimum(np.where(np.isnan(listed_bps), alone_bps, listed_bps), radio.max_rate_bps or np.inf)
         in_range = length_m <= (radio.range_m or np.inf) * (1 + EDGE)
-        short = in_range & (capacity_bps == 0)
+        too_weak = in_range & (capacity_bps == 0)
         if self.interference == "sinr":
-            short |= in_range & (alone_bps < capacity_bps * (1 - 1e-9))
+            too_weak |= in_range & (alone_bps < capacity_bps * (1 - 1e-9))
             capacity_bps = np.minimum(capacity_bps, alone_bps)
-        # The listed links that the budget gives no rate, or less than their own, and what it gives them.
         self.short_links: dict[LinkName, float] = {
-            (listed[k].source, listed[k].target): float(capacity_bps[k]) for k in np.flatnonzero(short) if listed
+            (listed[k].source, listed[k].target): float(capacity_bps[k]) for k in np.flatnonzero(too_weak) if listed
         }
 
         order = np.lexsort((ends[:, 1], ends[:, 0]))
-        self.neighbours: np.ndarray = ends[order[(in_range if listed else in_range & (capacity_bps > 0))[order]]]
-        order = order[(in_range & (capacity_bps > 0))[order]]
+        has_rate = in_range & (capacity_bps > 0)
+        self.neighbours: np.ndarray = ends[order[(in_range if listed else has_rate)[order]]]
+        order = order[has_rate[order]]
         self.range_m: float = radio.range_m or float(length_m[order].max(initial=0))
+        # Links that are down and nodes that are offline are removed last, leaving neighbours and range unchanged.
         if topology.down:
             down = [self.index[a] * len(nodes) + self.index[b] for a, b in topology.down]
             order = order[~np.isin(ends[order] @ (len(nodes), 1), down)]
@@ -81,32 +103,35 @@ class Network:
 
     @cached_property
     def links(self) -> list[LinkName]:
+        """The ids of the sender and the receiver of each link."""
         return [(self.ids[a], self.ids[b]) for a, b in zip(self.senders.tolist(), self.receivers.tolist(), strict=True)]
 
     @cached_property
     def link_index(self) -> dict[LinkName, int]:
+        """The index of each link, by the ids of its sender and receiver."""
         return {link: i for i, link in enumerate(self.links)}
 
     def graph(self, links: np.ndarray | slice = slice(None)) -> sparse.csr_array:
-        """The adjacency matrix of the chosen links."""
+        """Return the adjacency matrix of the links that `links` selects, or of all links."""
         ends = self.senders[links].astype(np.int32), self.receivers[links].astype(np.int32)
         return sparse.csr_array((np.ones(len(ends[0])), ends), shape=(len(self.ids),) * 2)
 
-    def _candidates(self, topology: Topology, radio: Radio) -> np.ndarray:
-        """The ends of every pair that may be a link."""
+    def _candidate_links(self, topology: Topology, radio: Radio) -> np.ndarray:
+        """Return the (sender, receiver) of every pair that may be a link: those listed, measured or near enough."""
         named: Sequence[ListedLink | MeasuredLoss] | None = (
             topology.losses if topology.links is None else topology.links
         )
         if named is not None:
             return np.array([(self.index[k.source], self.index[k.target]) for k in named], dtype=int).reshape(-1, 2)
         reach_m = radio.range_m or np.inf
-        if isinstance(self.budget, RealBudget) and self.budget.rate_bps.steps.size:
+        if isinstance(self.budget, PhyLinkBudget) and self.budget.rate_bps.steps.size:
             reach_m = min(reach_m, self.budget.farthest_m())
         pairs = pairs_within(self.positions, reach_m)
         return np.concatenate([pairs, pairs[:, ::-1]])
 
-    def _alone_bps(self, ends: np.ndarray, radio: Radio, phy: Phy | None) -> np.ndarray:
-        if isinstance(self.budget, PaperBudget):
+    def _interference_free_bps(self, ends: np.ndarray, radio: Radio, phy: Phy | None) -> np.ndarray:
+        """Return the rate that the radios give each pair when no other link is active."""
+        if isinstance(self.budget, PaperLinkBudget):
             return self.budget.capacity_bps(*ends.T)
         if self.budget is not None:
             return self.budget.rate_bps(self.budget.snr(*ends.T))
@@ -115,5 +140,5 @@ class Network:
 
 
 def reachable(graph: sparse.csr_array, start: int) -> np.ndarray:
-    """The nodes that `start` has a path to, nearest in hops first, beginning with itself."""
+    """Return the nodes to which `start` has a path, in breadth-first order, beginning with itself."""
     return csgraph.breadth_first_order(graph, start, return_predecessors=False)

@@ -1,4 +1,4 @@
-"""A plan: schedulable sets with their shares of time, the routing, and the frame that realises them."""
+"""A plan: sets of links with their shares of time, the routing over them, and the frame that realises them."""
 
 import math
 import os
@@ -22,36 +22,74 @@ from tdmasim.model.validation import Checked, Positive, blaming
 from tdmasim.phrases import count, objective, rate, some
 
 CLOSED_GAP = 1e-4  # A gap this small counts as none, as it does by default for MILP solvers.
-_OUTDATED = "The frame and its rates were planned before"
+_OUTDATED_WARNING = "The frame and its rates were planned before"
 
 StopReason = Literal["optimal", "gap-tolerance", "time-limit", "iteration-limit", "interrupted", "exhausted", "stalled"]
 
 
 class SharedSet(Checked):
-    """Without rates and channels, the links run at their capacity on channel 0."""
+    """A set of links that send together, with its share of time.
+
+    Attributes
+    ----------
+    share : float
+        The fraction of time for which the set is active.
+    links : tuple of (str, str)
+        The ids of the sender and the receiver of each link.
+    rates_bps : tuple of float, or None
+        Each link's rate on the air, before guard time. None means that links run at their capacity.
+    channels : tuple of int, or None
+        Each link's channel. None means channel 0.
+    """
 
     share: Amount
     links: tuple[LinkName, ...]
-    rates_bps: tuple[Positive, ...] | None = None  # On the air, before guard time.
+    rates_bps: tuple[Positive, ...] | None = None
     channels: tuple[Channel, ...] | None = None
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
-        if any(own is not None and len(own) != len(self.links) for own in (self.rates_bps, self.channels)):
+        if any(row is not None and len(row) != len(self.links) for row in (self.rates_bps, self.channels)):
             raise ValueError("rates_bps and channels must have one entry for each link.")
         return self
 
 
 class JrsSteps(Checked):
-    """What each of the paper's three steps gave."""
+    """The results of the three steps of the joint routing and scheduling scheme of Crichigno et al.
 
-    routing_bps: Amount  # F_RT-LP
-    period: Amount  # τ
-    greedy_bps: Amount  # F/τ; F when demands leave τ below 1
-    final_bps: Amount  # F_RTSCH-LP
+    Attributes
+    ----------
+    routing_bps : float
+        The throughput F of the routing LP, RT-LP.
+    period : float
+        The time τ that the greedy scheduler needs to carry one unit of time of that routing.
+    greedy_bps : float
+        The throughput of the greedy schedule, F/τ. It is F if the demands leave τ below 1.
+    final_bps : float
+        The throughput of RTSCH-LP, which routes again and chooses the shares of the greedy scheduler's sets.
+    """
+
+    routing_bps: Amount
+    period: Amount
+    greedy_bps: Amount
+    final_bps: Amount
 
 
 class SearchPoint(Checked):
+    """The state of a planner's search at one moment.
+
+    Attributes
+    ----------
+    iteration : int
+        The number of rounds so far.
+    elapsed_s : float
+        The time since planning began.
+    throughput_bps, objective_value : float
+        The total rate and the objective of the best plan so far.
+    upper_bound : float
+        The lowest bound on the objective that had been proven.
+    """
+
     iteration: int
     elapsed_s: Amount
     throughput_bps: Amount
@@ -60,6 +98,7 @@ class SearchPoint(Checked):
 
     @property
     def gap(self) -> float:
+        """The optimality gap at that moment, 1 − objective_value/upper_bound."""
         return gap(self.objective_value, self.upper_bound)
 
 
@@ -72,30 +111,74 @@ class Search(Checked):
 
 
 class NodeLimit(Checked):
-    """A node's resource that keeps valuable links out of the schedule."""
+    """A resource of a node that keeps links with high shadow prices out of the schedule.
+
+    Attributes
+    ----------
+    node : str
+        The node's id.
+    resource : {"beams", "decoders", "duplex"}
+        What the node runs out of.
+    importance : float
+        The share of the blocked links' prices that this resource accounts for. A plan's add up to at most 1.
+    exhausted : float
+        The share of time in which none of the resource is left.
+    stray : float
+        For decoders, the share of the beams that the node hears at those times that are aimed at other nodes.
+    """
 
     node: str
     resource: Literal["beams", "decoders", "duplex"]
-    importance: Amount  # Its part of all the value kept out; a plan's add up to at most 1.
-    exhausted: Amount  # The share of time in which none of the resource is left.
-    stray: Amount = 0.0  # For decoders: the share of the beams heard then that were aimed at other nodes.
+    importance: Amount
+    exhausted: Amount
+    stray: Amount = 0.0
 
 
 class LinkPrice(Checked):
+    """The shadow price of a link's airtime.
+
+    Attributes
+    ----------
+    link : (str, str)
+        The ids of the sender and the receiver.
+    price : float
+        The marginal rise in the objective for each unit of extra airtime.
+    """
+
     link: LinkName
-    price: Amount  # The rise in the objective per unit of extra airtime, at the margin.
+    price: Amount
 
 
 class Interferer(Checked):
-    """A beam whose interference lowers the rates of valuable links, or keeps them out of its sets."""
+    """A link whose beam lowers the rates of links with high shadow prices, or keeps them out of its sets.
+
+    Attributes
+    ----------
+    link : (str, str)
+        The link that interferes.
+    victim : (str, str)
+        The link that loses most to it.
+    importance : float
+        Its share of all that is lost to interference, valued at shadow prices. A plan's add up to at most 1.
+    """
 
     link: LinkName
-    victim: LinkName  # The link that it costs most.
-    importance: Amount  # Its part of all the value lost to interference; a plan's add up to at most 1.
+    victim: LinkName
+    importance: Amount
 
 
 class Bottlenecks(Checked):
-    """Most important first."""
+    """What limits a plan's objective. Each list has its most important entry first.
+
+    Attributes
+    ----------
+    nodes : tuple of NodeLimit
+        The beams, decoders and half-duplex radios that run out.
+    links : tuple of LinkPrice
+        The links with the highest shadow prices.
+    interferers : tuple of Interferer
+        Under SINR, the beams that cost other links most.
+    """
 
     nodes: tuple[NodeLimit, ...] = ()
     links: tuple[LinkPrice, ...] = ()
@@ -103,20 +186,69 @@ class Bottlenecks(Checked):
 
 
 class Plan(Checked):
-    """Complete in itself: it holds the scenario, so it runs without the files that it came from."""
+    """Routes and a schedule for a scenario, with the rates that they give and a bound on what any could give.
+
+    Get one from `tdmasim.plan`, `load_plan` or `load_schedule`. A plan is frozen, and holds its scenario, so it can be
+    checked and simulated without the files that it came from.
+
+    Attributes
+    ----------
+    format : str
+        "tdmasim-plan", which marks a saved file as a plan.
+    version : int
+        The version of the file format.
+    method : str
+        The planning method, or "outside" for a schedule that came from elsewhere.
+    objective : {"sum", "max-min", "deadline"}
+        What was maximised.
+    throughput_bps : float
+        The predicted total rate of all flows. `frame.throughput_bps` is what whole slots keep of it.
+    objective_value : float
+        The total rate, the smallest rate/weight, or the smallest deadline/worst delay.
+    upper_bound : float
+        A proven bound on the objective of every valid schedule. Under "deadline" it covers schedules whose cells are
+        each dedicated to one flow.
+    routing_bound_bps : float
+        The bound on the total rate from the routing LP, RT-LP. Where cells are dedicated, it is the total demand.
+    headroom, headroom_bound : float or None
+        The factor by which all demands could grow together, and a proven bound on it. They are None unless every flow
+        has a demand, and under the objective "deadline".
+    headroom_limits : Bottlenecks or None
+        What stops the demands from growing further.
+    unreachable : tuple of str
+        The sites that should have had a flow and have no path, as in the scenario. No figure here includes them.
+    planning_s : float
+        The time that planning took.
+    steps : JrsSteps or None
+        For the method "jrs", the result of each step.
+    search : Search or None
+        For the methods "colgen" and "deadline", how the search went and why it stopped.
+    bottlenecks : Bottlenecks
+        What limits the objective.
+    warnings : tuple of str
+        What the user should know about this plan.
+    scenario : Scenario
+        The scenario that was planned.
+    sets : tuple of SharedSet
+        The schedule before it is rounded to whole slots.
+    flows : tuple of RoutedFlow
+        The predicted rate and the paths of each flow, in the scenario's order.
+    frame : Frame
+        The schedule in whole slots, with its own rates and paths. This is what the simulator runs.
+    """
 
     format: Literal["tdmasim-plan"] = "tdmasim-plan"
     version: Literal[3] = 3
-    method: str  # A planning method, or "outside" for a schedule read from a file.
+    method: str
     objective: Objective
     throughput_bps: Amount
     objective_value: Amount
     upper_bound: Amount
     routing_bound_bps: Amount
-    headroom: Amount | None = None  # How many times over all the demands fit.
+    headroom: Amount | None = None
     headroom_bound: Amount | None = None
-    headroom_limits: Bottlenecks | None = None  # What stops the demands from growing further.
-    unreachable: tuple[str, ...] = ()  # Always the scenario's: the sites that should have had a flow and have no path.
+    headroom_limits: Bottlenecks | None = None
+    unreachable: tuple[str, ...] = ()
     planning_s: Amount = 0.0
     steps: JrsSteps | None = None
     search: Search | None = None
@@ -129,70 +261,104 @@ class Plan(Checked):
 
     @property
     def gap(self) -> float:
-        """The most that any schedule could gain, as 1 − objective_value/upper_bound."""
+        """The optimality gap, 1 − objective_value/upper_bound, from 0 to 1."""
         return gap(self.objective_value, self.upper_bound)
 
     @property
     def optimal(self) -> bool:
-        """Whether the gap is closed. That proves nothing of an outside schedule, or of settings that have changed."""
+        """Whether the gap is at most 0.01%. It is false for an outside schedule, and once the bound is out of date."""
         return self.method != "outside" and not self.planned_for_other_radios and self.gap <= CLOSED_GAP
 
     @property
     def starved_flows(self) -> list[str]:
-        """The flows that the frame gives nothing."""
+        """The ids of the flows whose rate in the frame is 0."""
         return [flow.id for flow in self.frame.flows if flow.rate_bps == 0]
 
     @property
     def active_degree(self) -> float:
-        """Links active per node, averaged over time."""
+        """The number of active links per node, averaged over time."""
         return sum(s.share * len(s.links) for s in self.sets) / len(self.scenario.topology.nodes)
 
     @property
     def planned_for_other_radios(self) -> bool:
         """Whether `with_settings` changed the radios or what the flows ask for, so that the bound is out of date."""
-        return any(warning.startswith(_OUTDATED) for warning in self.warnings)  # Files of version 1 have only this.
+        # The warning is the only record of this in files of version 1.
+        return any(warning.startswith(_OUTDATED_WARNING) for warning in self.warnings)
 
     @checks_arguments
     def with_settings(self, overrides: Mapping[str, Any]) -> "Plan":
-        """The same frame and routes under other settings, such as {"simulation.load": 0.5}."""
+        """Return a plan with the same frame and routes under other settings, without planning again.
+
+        If the radios or what the flows ask for change, the new plan warns that its rates were planned before that.
+
+        Parameters
+        ----------
+        overrides : mapping of str to any
+            New values by dotted scenario key, such as ``{"simulation.load": 0.5}``. None unsets a key.
+
+        Returns
+        -------
+        Plan
+            The changed copy, or this plan if `overrides` is empty.
+
+        Raises
+        ------
+        InputError
+            If a key or value is invalid, if a key takes effect only by planning again (those of [plan] and [traffic],
+            `frame.slots` and `frame.lean`), or if the routes do not fit the changed scenario.
+        """
         if not overrides:
             return self
         for key in overrides:
             if needs_planning(key):
                 raise InputError(f"{key} cannot change a plan that is already made. Plan the scenario again with it.")
         old, new = self.scenario, self.scenario.with_settings(overrides)
-        changes: dict[str, Any] = {
+        frame_changes: dict[str, Any] = {
             key: getattr(new.frame, key) for key in ("slot_s", "guard_s") if f"frame.{key}" in overrides
         }
         fields: dict[str, Any] = {key: getattr(self, key) for key in Plan.model_fields}
-        physics = [(of.radio, of.phy, of.topology, of.usable_bps.tolist()) for of in (old, new)]
-        if physics[0] != physics[1] or _what_is_asked(old) != _what_is_asked(new):
-            fields["warnings"] += (f"{_OUTDATED} {', '.join(overrides)} changed.",)
-        if physics[0] != physics[1] or old.demands_bps != new.demands_bps:
+        radios_changed = _radio_settings(old) != _radio_settings(new)
+        if radios_changed or _objective_settings(old) != _objective_settings(new):
+            fields["warnings"] += (f"{_OUTDATED_WARNING} {', '.join(overrides)} changed.",)
+        if radios_changed or old.demands_bps != new.demands_bps:
             fields |= dict.fromkeys(("headroom", "headroom_bound", "headroom_limits"))
-        if new.radio.interference == "sinr" and self.frame.rates_bps is None:  # It keeps the rates that it had.
+        if new.radio.interference == "sinr" and self.frame.rates_bps is None:  # Links keep their old rates.
             capacity = dict(zip(old.network.links, old.network.capacity_bps.tolist(), strict=True))
             if all(link in capacity for links in self.frame.sets for link in links):
-                changes["rates_bps"] = [[capacity[link] for link in links] for links in self.frame.sets]
+                frame_changes["rates_bps"] = [[capacity[link] for link in links] for links in self.frame.sets]
         if (old.unserved or ()) != (new.unserved or ()):
-            fields["flows"], changes["flows"] = _routes_for(new, self.flows), _routes_for(new, self.frame.flows)
-            for totals in (fields, changes):
+            fields["flows"], frame_changes["flows"] = _routes_for(new, self.flows), _routes_for(new, self.frame.flows)
+            for totals in (fields, frame_changes):
                 totals["throughput_bps"] = sum(flow.rate_bps for flow in totals["flows"])
             if self.frame.cell_flows:
                 ids = {flow.id for flow in new.flows}
-                changes["cell_flows"] = [
+                frame_changes["cell_flows"] = [
                     [name if name in ids else None for name in row] for row in self.frame.cell_flows
                 ]
         try:
             with blaming(f"the plan does not fit {', '.join(overrides)}"):
-                frame = Frame.model_validate({key: getattr(self.frame, key) for key in Frame.model_fields} | changes)
+                frame = Frame.model_validate(
+                    {key: getattr(self.frame, key) for key in Frame.model_fields} | frame_changes
+                )
                 return Plan.model_validate(fields | {"scenario": new, "frame": frame})
         except InputError as error:
-            rerouting = " With --adapt-rates it keeps its slots and is routed again." * (physics[0] != physics[1])
+            rerouting = " With --adapt-rates it keeps its slots and is routed again." * radios_changed
             raise InputError(f"{error}{rerouting}") from None
 
     @checks_arguments
     def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the plan as a JSON file that `load_plan` reads. The file is written whole or not at all.
+
+        Parameters
+        ----------
+        path : str or os.PathLike
+            The file to write or replace. Missing folders are made.
+
+        Raises
+        ------
+        InputError
+            If the file cannot be written.
+        """
         write_file(path, self.model_dump_json(exclude_none=True) + "\n")
 
     def __repr__(self) -> str:
@@ -229,7 +395,7 @@ class Plan(Checked):
 
     @model_serializer(mode="wrap")
     def _with_null_headroom(self, handler: SerializerFunctionWrapHandler, info: SerializationInfo) -> Any:
-        """Files leave out what is None, but these two are always there to be read."""
+        """Keep `headroom` and `headroom_bound` in files as null, although other keys that are None are left out."""
         data = handler(self)
         for key in ("headroom", "headroom_bound") if info.include is None and info.exclude is None else ():
             data.setdefault(key, None)
@@ -250,6 +416,7 @@ class Plan(Checked):
         return self
 
     def _check_routing(self, key: str, flows: Sequence[RoutedFlow], total_bps: float) -> None:
+        """Require the scenario's flows, on loop-free paths over its links, with rates that add up. `key` names them."""
         if [(f.id, f.source, f.destination) for f in flows] != [
             (f.id, f.source, f.destination) for f in self.scenario.flows
         ]:
@@ -269,6 +436,7 @@ class Plan(Checked):
             raise InputError(f"{key}: the flows' rates must add up to throughput_bps.")
 
     def _check_sets(self, key: str, sets: Sequence[Sequence[LinkName]]) -> None:
+        """Require that every set pairs known nodes and lists no link twice. Interference is not checked here."""
         for link in sorted({link for links in sets for link in links}):
             for node in link:
                 require_node(self.scenario.network, node, key)
@@ -277,7 +445,12 @@ class Plan(Checked):
                 raise InputError(f"{key}[{i}]: each link must join two different nodes, and be listed once.")
 
 
-def _what_is_asked(scenario: Scenario) -> tuple[object, ...]:
+def _radio_settings(scenario: Scenario) -> tuple[object, ...]:
+    """Return the settings that decide which links exist, which may share a slot, and what each carries."""
+    return scenario.radio, scenario.phy, scenario.topology, scenario.usable_bps.tolist()
+
+
+def _objective_settings(scenario: Scenario) -> tuple[object, ...]:
     """Return the settings, other than the radios', on which the objective and its bound depend."""
     if scenario.plan.objective != "deadline":
         return scenario.demands_bps, scenario.weights if scenario.plan.objective == "max-min" else None
@@ -297,9 +470,10 @@ def _routes_for(scenario: Scenario, routed: Sequence[RoutedFlow]) -> list[Routed
 
 
 def gap(value: float, bound: float) -> float:
+    """Return the optimality gap 1 − value/bound, clipped to [0, 1]. It is 0 if the bound is 0."""
     return float(np.clip(1 - value / bound, 0, 1)) if bound > 0 else 0.0
 
 
 def needs_planning(key: str) -> bool:
-    """Whether a setting takes effect only by planning the scenario again."""
+    """Return whether the setting with that dotted key takes effect only by planning the scenario again."""
     return key.startswith(("plan.", "traffic.")) or key in ("frame.slots", "frame.lean")

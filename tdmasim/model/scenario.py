@@ -1,4 +1,4 @@
-"""A scenario with everything spelt out: no file, generator or random draw is left to resolve."""
+"""A fully resolved scenario, in which no file, generator or random draw is left to evaluate."""
 
 from collections.abc import Iterable, Mapping
 from functools import cached_property
@@ -14,7 +14,7 @@ from tdmasim.model.checks.connectivity import require_links, require_paths
 from tdmasim.model.checks.radios import radio_notes
 from tdmasim.model.checks.travel_time import travel_notes
 from tdmasim.model.checks.unserved import flow_path_test, flows_by_site, has_its_nodes
-from tdmasim.model.defaults import defaults_of, left_out
+from tdmasim.model.defaults import dependent_defaults, unstated_defaults
 from tdmasim.model.display import html_summary
 from tdmasim.model.elements import Flow, Radio, end_name
 from tdmasim.model.network import Network
@@ -35,10 +35,44 @@ from tdmasim.phrases import count, rate, some, suggestion
 
 
 class Scenario(Checked):
-    """A network, its flows and the settings to plan and simulate them.
+    """A network, its flows, and the settings with which to plan and simulate them.
 
-    Get one from `load_scenario` or `build_scenario`. Every flow in `flows` has a path. The demand of sites that are
-    cut off is in `unserved`.
+    Get one from `load_scenario` or `build_scenario`. A scenario is frozen, and is checked when it is made.
+
+    Attributes
+    ----------
+    name : str
+        The name that messages and reports give it.
+    seed : int
+        The seed of every random stream.
+    topology : Topology
+        The nodes, with any listed links and measured losses.
+    radio : Radio
+        The radio of each node that has no settings of its own, and the interference model.
+    phy : Phy or None
+        The link budget, or None to derive rates from `radio` alone.
+    antennas : dict of str to Antenna
+        The measured patterns, by the names that `phy` and the nodes use.
+    flows : tuple of Flow
+        The flows to plan. Each has a path.
+    unserved : tuple of Flow, or None
+        The flows that [traffic] or the nodes ask for and that have no path. A flow moves between here and `flows` as
+        the settings change. This is None where a flow without a path is an error, as when the user listed the flows.
+    plan : PlanSettings
+        The planning method, its objective and its limits.
+    frame : FrameSettings
+        The timing of slots, and the length of the frame.
+    simulation : SimulationSettings
+        The traffic, faults and length of a simulation.
+    energy : Energy or None
+        The power that a node draws, and its battery.
+    columns : dict of str to str
+        The meanings of the column names in the user's tables, for tables that are read later.
+    warnings : tuple of str
+        What the user should know about the input, such as settings that have no effect.
+    defaults : tuple of str
+        The dotted keys that the user left out and whose defaults depend on other keys. `with_settings` works these
+        out again.
     """
 
     name: str = ""
@@ -46,30 +80,42 @@ class Scenario(Checked):
     topology: Topology
     radio: Radio = Radio()
     phy: Phy | None = None
-    antennas: dict[str, Antenna] = Field(default_factory=dict)  # By the names that `phy` and the nodes use.
+    antennas: dict[str, Antenna] = Field(default_factory=dict)
     flows: tuple[Flow, ...]
-    # The flows that [traffic] or the nodes ask for and that have no path. A flow moves between here and `flows` as
-    # the settings change. This is None if the user listed the flows, for then a flow without a path is an error.
     unserved: tuple[Flow, ...] | None = None
     plan: PlanSettings = PlanSettings()
     frame: FrameSettings = FrameSettings()
     simulation: SimulationSettings = SimulationSettings()
     energy: Energy | None = None
-    columns: dict[str, str] = Field(default_factory=dict)  # What names in users' tables mean, for those read later.
+    columns: dict[str, str] = Field(default_factory=dict)
     warnings: tuple[str, ...] = ()
-    # The keys that the user left out and whose defaults depend on other keys, so that they can follow a change.
     defaults: tuple[str, ...] = ()
 
     @checks_arguments
     def with_settings(self, overrides: Mapping[str, Any]) -> "Scenario":
-        """A copy with dotted keys changed, such as {"radio.beams": 3}. Positions and flows are not drawn again.
+        """Return a copy with some settings changed. Positions and flows are not drawn again.
 
         The flows of a site that loses its path become unserved, and those of a site that gains one are served.
+
+        Parameters
+        ----------
+        overrides : mapping of str to any
+            New values by dotted key, such as ``{"radio.beams": 3, "flows.0.weight": 2}``. None unsets a key.
+
+        Returns
+        -------
+        Scenario
+            The changed copy, or this scenario if `overrides` is empty.
+
+        Raises
+        ------
+        InputError
+            If a key is unknown, a value is invalid, or the changed scenario fails a check.
         """
         if not overrides:
             return self
         data = overridden(self.model_dump(exclude_none=True), dict.fromkeys((*self.defaults, "defaults")))
-        notes = self._notes()
+        notes = self._derived_warnings()
         data["warnings"] = [warning for warning in self.warnings if warning not in notes]
         with blaming(self.name):
             data = overridden(data, overrides)
@@ -77,16 +123,28 @@ class Scenario(Checked):
             if self.phy and self.phy.loss_file not in (None, named) and not isinstance(data.get("phy"), Phy):
                 data = overridden(data, {"topology.losses": None})
             changed = Scenario.model_validate(data)
-        if recipe := self.__dict__.get("recipe"):  # How it was read, so that a sweep can draw it again.
+        if recipe := self.__dict__.get("recipe"):  # A sweep replays these steps to draw it with other seeds.
             changed.__dict__["recipe"] = (*recipe, dict(overrides))
         return changed
 
     def states(self, key: str) -> bool:
-        """Whether the user gave one of the keys whose defaults depend on others, such as "radio.channels"."""
+        """Return whether the user gave a setting whose default depends on other settings.
+
+        Parameters
+        ----------
+        key : str
+            A dotted key, such as "radio.channels".
+
+        Returns
+        -------
+        bool
+            False if the key is in `defaults`. It is true for every key that has a fixed default.
+        """
         return key not in self.defaults
 
     @cached_property
     def network(self) -> Network:
+        """The nodes and links as arrays. `tdmasim.network` gives them as a networkx graph."""
         return Network(self.topology, self.radio, self.phy, self.antennas)
 
     @property
@@ -95,7 +153,18 @@ class Scenario(Checked):
         return not self.simulation.fragment or self.frame.packets_per_slot is not None
 
     def payload_bps(self, rates_bps: np.ndarray) -> np.ndarray:
-        """What rates on the air carry in every slot: less the guard time, and in whole packets if need be."""
+        """Convert rates on the air to the rates of payload that they carry.
+
+        Parameters
+        ----------
+        rates_bps : numpy.ndarray
+            Rates on the air.
+
+        Returns
+        -------
+        numpy.ndarray
+            What a link carries at each rate if it has every slot, after guard time and any rounding to whole packets.
+        """
         slot_bits = rates_bps * (self.frame.slot_s - self.frame.guard_s)
         if self.whole_packets:
             packet_bits = 8 * self.simulation.packet_bytes
@@ -105,20 +174,32 @@ class Scenario(Checked):
 
     @cached_property
     def usable_bps(self) -> np.ndarray:
-        """What each link delivers when it has every slot to itself."""
+        """The payload rate that each link delivers, after losses, if it has every slot to itself."""
         return self.payload_bps(self.network.capacity_bps) * self.network.delivery_ratio
 
     @property
     def demands_bps(self) -> list[float | None]:
-        """A periodic flow's demand is one packet in each period."""
+        """The demand of each flow, or None where it has none. A periodic flow demands one packet in each period."""
         return [self.demand_bps(flow) for flow in self.flows]
 
     def demand_bps(self, flow: Flow) -> float | None:
-        """Return the demand of one flow, served or not."""
+        """Return the demand of one flow.
+
+        Parameters
+        ----------
+        flow : Flow
+            A flow from `flows` or `unserved`.
+
+        Returns
+        -------
+        float or None
+            One packet in each period for a periodic flow, and otherwise the flow's `demand_bps`.
+        """
         return 8 * self.simulation.packet_bytes / flow.period_s if flow.period_s else flow.demand_bps
 
     @cached_property
     def unserved_by_site(self) -> dict[str, list[Flow]]:
+        """The unserved flows of each site that is cut off."""
         return flows_by_site(self.network, self.flows, self.unserved or ())
 
     @property
@@ -133,12 +214,12 @@ class Scenario(Checked):
 
     @property
     def weights(self) -> list[float]:
-        """What `max-min` divides each flow's rate by."""
+        """The number by which `max-min` divides each flow's rate: its weight, or else its demand, or else 1."""
         return [flow.weight or demand or 1.0 for flow, demand in zip(self.flows, self.demands_bps, strict=True)]
 
     @property
     def gateways(self) -> list[str]:
-        """The nodes that flows name in a list, as any of several ends."""
+        """The ids of the nodes that appear in a flow's list of alternative sources or destinations."""
         lists = {end for flow in self.flows for end in (flow.source, flow.destination) if not isinstance(end, str)}
         named = {name for end in lists for name in end}
         return [name for name in self.network.ids if name in named]
@@ -149,7 +230,18 @@ class Scenario(Checked):
         return self.plan.objective == "max-min" and all(self.demands_bps) and not any(f.weight for f in self.flows)
 
     def objective_value(self, rates_bps: Iterable[float]) -> float:
-        """For `sum` and `max-min`. The objective `deadline` does not follow from rates."""
+        """Return the objective "sum" or "max-min" at given rates. The objective "deadline" does not follow from rates.
+
+        Parameters
+        ----------
+        rates_bps : iterable of float
+            The rate of each flow, in the order of `flows`.
+
+        Returns
+        -------
+        float
+            The total rate, or the smallest rate/weight.
+        """
         assert self.plan.objective != "deadline"
         if self.plan.objective == "sum":
             return float(sum(rates_bps))
@@ -157,20 +249,19 @@ class Scenario(Checked):
 
     def __repr__(self) -> str:
         named = f" {self.name}" if self.name else ""
-        return (
-            f"<Scenario{named}: {self._size()}; {self.radio.interference}, {self.plan.method}, {self.plan.objective}>"
-        )
+        choices = f"{self.radio.interference}, {self.plan.method}, {self.plan.objective}"
+        return f"<Scenario{named}: {self._describe_size()}; {choices}>"
 
     __str__ = __repr__
 
-    def _size(self) -> str:
+    def _describe_size(self) -> str:
         sizes = (len(self.topology.nodes), "node"), (len(self.network.senders), "link"), (len(self.flows), "flow")
         return ", ".join(count(*size) for size in sizes)
 
     def _repr_html_(self) -> str:
         radio = self.radio
         facts = {
-            "Network": self._size(),
+            "Network": self._describe_size(),
             "Not connected": some(self.unreachable) or None,
             "Radios": f"M = {radio.beams}, K = {radio.decoders}, β = {radio.beamwidth_deg:g}°, {radio.duplex} duplex",
             "Interference": f"{radio.interference}, on {count(radio.channels, 'channel')}",
@@ -186,7 +277,7 @@ class Scenario(Checked):
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
-        if "network" in self.__dict__:  # pydantic asks again whenever a plan takes this scenario in.
+        if "network" in self.__dict__:  # It is already checked; pydantic validates it again inside each plan.
             return self
         self._fill_in_defaults()
         require_links(self.network)
@@ -198,13 +289,14 @@ class Scenario(Checked):
             self.network, usable, self.flows, self.topology, self.radio, self.frame, self.simulation.packet_bytes
         )
         self._check_faults()
-        self.__dict__["warnings"] = tuple(dict.fromkeys((*self.warnings, *self._notes())))
+        self.__dict__["warnings"] = tuple(dict.fromkeys((*self.warnings, *self._derived_warnings())))
         return self
 
     def _fill_in_defaults(self) -> None:
+        """Set each unstated key whose default depends on other keys, and record it in `defaults`."""
         filled = set(self.defaults)
-        for name, defaults in defaults_of(self.topology, self.radio, self.phy, self.plan, self.frame).items():
-            missing = left_out(getattr(self, name), defaults)
+        for name, defaults in dependent_defaults(self.topology, self.radio, self.phy, self.plan, self.frame).items():
+            missing = unstated_defaults(getattr(self, name), defaults)
             self.__dict__[name] = getattr(self, name).model_copy(update=missing)
             filled.update(f"{name}.{key}" for key in missing)
         self.__dict__["defaults"] = tuple(sorted(filled))
@@ -226,7 +318,8 @@ class Scenario(Checked):
             self.__dict__["unserved"] = tuple(flow for flow in (*self.flows, *waiting) if flow.id not in ids)
             self.__dict__["flows"] = tuple(served)
 
-    def _notes(self) -> list[str]:
+    def _derived_warnings(self) -> list[str]:
+        """Return the warnings that follow from the present settings, as opposed to those from reading the input."""
         notes = [*radio_notes(self.topology, self.radio, self.phy, self.states)]
         if sites := self.unreachable:
             demand = f", with {rate(self.unserved_bps)} of demand" * bool(self.unserved_bps)
@@ -250,6 +343,7 @@ class Scenario(Checked):
         return notes
 
     def _check_flows(self) -> None:
+        """Require flows with unique ids and known ends, and under `max-min` a demand for all of them or none."""
         limits.enforce(len(self.flows), limits.FLOWS, "flows", "Merge or drop some.")
         if not self.flows:
             raise InputError("there are no flows. Add [[flows]], or a [traffic] section.")
@@ -265,6 +359,7 @@ class Scenario(Checked):
             )
 
     def _check_method(self) -> None:
+        """Require that the method `deadline` and its objective go together, and only with periodic flows."""
         method, objective = self.plan.method, self.plan.objective
         if method == "deadline" != objective:
             raise InputError(
@@ -283,6 +378,7 @@ class Scenario(Checked):
             )
 
     def _check_faults(self) -> None:
+        """Require SINR for fading, and that failures and link errors name nodes and links that exist."""
         if self.simulation.fading_db and self.radio.interference != "sinr":
             raise InputError(
                 f"simulation.fading_db: fading changes the SINR, which {self.radio.interference!r} does not work out. "
@@ -305,13 +401,14 @@ class Scenario(Checked):
 
 
 def directions(fault: Failure | LinkErrors) -> list[tuple[str, str]]:
-    """The directed links that a fault applies to."""
+    """Return the directed links to which a fault applies: none for a node, and both ways unless it is one-way."""
     if fault.link is None:
         return []
     return [fault.link] if fault.one_way else [fault.link, (fault.link[1], fault.link[0])]
 
 
 def require_node(network: Network, name: str, place: str) -> int:
+    """Return a node's index, or raise an InputError that starts with `place` and suggests a similar id."""
     if name not in network.index:
         hint = suggestion(name, network.ids) or f" The nodes are {some(map(repr, network.ids))}."
         raise InputError(f"{place}: there is no node {name!r}.{hint}")

@@ -19,6 +19,24 @@ Seed = Annotated[Whole, Field(ge=0)]
 
 
 class PlanSettings(Checked):
+    """The [plan] section, which chooses the planning method and limits its search.
+
+    Attributes
+    ----------
+    method : {"jrs", "colgen", "round-robin", "shortest-path", "deadline"}
+        The planning method.
+    objective : {"sum", "max-min", "deadline"}
+        What to maximise: the total rate, the smallest rate/weight, or the smallest deadline/worst delay.
+    time_limit_s : float
+        The time that "colgen" or "deadline" may take, over the whole planning call.
+    gap_tolerance : float
+        The optimality gap at which those methods stop, such as 0.01.
+    max_iterations : int or None
+        The number of rounds after which they stop, which makes their plans repeatable.
+    reliability : float
+        For "deadline", the share of a flow's packets that must arrive on time over lossy links.
+    """
+
     method: Method = "jrs"
     objective: Objective = "sum"
     time_limit_s: Positive = 60.0
@@ -28,6 +46,22 @@ class PlanSettings(Checked):
 
 
 class FrameSettings(Checked):
+    """The [frame] section, which sets the timing of slots and the length of the frame.
+
+    Attributes
+    ----------
+    slot_s : float
+        The length of a slot.
+    guard_s : float
+        The part of each slot that carries nothing.
+    slots : int or None
+        A fixed number of slots in the frame, or None to let the planner choose.
+    packets_per_slot : int or None
+        The most whole packets that a link carries in one slot. TSCH has 1.
+    lean : bool
+        Whether to leave each link only the slots that it needs.
+    """
+
     slot_s: Positive = 0.001
     guard_s: NotNegative = 0.0
     slots: Annotated[Whole, Field(ge=1, le=limits.FRAME_SLOTS)] | None = None
@@ -42,12 +76,40 @@ class FrameSettings(Checked):
 
 
 class LinkErrors(Checked):
+    """The packet error rate of one link in the simulation.
+
+    Attributes
+    ----------
+    link : (str, str)
+        The ids of its ends.
+    one_way : bool
+        Whether this applies only from the first end to the second.
+    packet_error_rate : float
+        The chance that a transmission of a packet is lost.
+    """
+
     link: tuple[Id, Id]
     one_way: bool = False
     packet_error_rate: Probability
 
 
 class Failure(Checked):
+    """A node or a link that fails during the simulation.
+
+    Attributes
+    ----------
+    node : str or None
+        The node that fails. Exactly one of `node` and `link` is given.
+    link : (str, str) or None
+        The ends of the link that fails.
+    one_way : bool
+        Whether the link fails only from its first end to its second.
+    at_s : float
+        The time of the failure.
+    recover_s : float or None
+        The time of the recovery, or None if there is none.
+    """
+
     node: Id | None = None
     link: tuple[Id, Id] | None = None
     one_way: bool = False
@@ -64,6 +126,42 @@ class Failure(Checked):
 
 
 class SimulationSettings(Checked):
+    """The [simulation] section, which sets the traffic, the faults and the length of a run.
+
+    Attributes
+    ----------
+    packet_bytes : int
+        The size of every packet.
+    load : float
+        Each source offers this multiple of its flow's rate in the frame.
+    fragment : bool
+        Whether a packet may be split across slots.
+    tolerance : float
+        The share by which a flow's measured rate may be off and still pass.
+    duration_s, warmup_s : float or None
+        The length of the whole run, and of its first part, which is not measured. None chooses one to suit the frame.
+    queue_packets : int or None
+        The size of each link's queue. None chooses one to suit the frame.
+    arrivals : {"cbr", "poisson", "on-off"}
+        The arrival process of each flow that has none of its own.
+    on_s, off_s : float
+        The mean burst and pause of "on-off".
+    packet_error_rate : float
+        The chance that a packet is lost in one try on one hop.
+    retry_limit : int
+        The number of further tries of a lost packet on each hop.
+    fading_db : float
+        Under SINR, the standard deviation of the fading between each pair of nodes in each slot.
+    link_errors : tuple of LinkErrors
+        The links that have packet error rates of their own.
+    failures : tuple of Failure
+        The nodes and links that fail.
+    replications : int
+        The number of independent runs, from which confidence intervals come.
+    engine : {"auto", "simpy", "compiled"}
+        The implementation of the simulator to use.
+    """
+
     packet_bytes: Count = 1000
     load: Positive = 1.0
     fragment: bool = True
@@ -93,6 +191,16 @@ class SimulationSettings(Checked):
 
 
 class Energy(Checked):
+    """The [energy] section, from which each node's power and lifetime follow.
+
+    Attributes
+    ----------
+    tx_w, rx_w, sleep_w : float
+        The power that a node draws while it sends, while it listens, and in all other slots.
+    battery_j : float or None
+        The energy in each node's battery, or None to work out no lifetimes.
+    """
+
     tx_w: NotNegative
     rx_w: NotNegative
     sleep_w: NotNegative = 0.0
@@ -100,24 +208,28 @@ class Energy(Checked):
 
 
 def overridden(data: Mapping[str, Any], overrides: Mapping[str, Any]) -> dict[str, Any]:
-    """A copy of `data` with dotted keys set: "radio.beams", or "flows.0.weight" for a list's item. None unsets."""
+    """Return a copy of nested `data` with dotted keys set, or unset where the value is None.
+
+    A key such as "radio.beams" names an entry of a table, and "flows.0.weight" or "flows[0].weight" one in a list.
+    """
     result = dict(data)
     for key, value in overrides.items():
-        result = _with(result, key.replace("[", ".").replace("]", "").split("."), value, key)
+        result = _set_nested(result, key.replace("[", ".").replace("]", "").split("."), value, key)
     return result
 
 
-def _with(holder: Any, parts: list[str], value: Any, key: str) -> Any:
+def _set_nested(holder: Any, parts: list[str], value: Any, key: str) -> Any:
+    """Return a copy of `holder` with `value` at the path `parts`. `key` is the whole dotted key, for errors."""
     if not parts:
         return value
     head, rest = parts[0], parts[1:]
     if isinstance(holder, list | tuple):
         if not head.isdecimal() or int(head) >= len(holder):
             raise InputError(f"cannot set {key}: {head!r} must be a position in a list of {len(holder)}, from 0.")
-        return [_with(item, rest, value, key) if i == int(head) else item for i, item in enumerate(holder)]
+        return [_set_nested(item, rest, value, key) if i == int(head) else item for i, item in enumerate(holder)]
     if holder is not None and not isinstance(holder, Mapping):
         raise InputError(f"cannot set {key}: the key before {head!r} holds a value, not a table. Leave {head!r} out.")
     table = dict(holder or {})
     if value is None and not rest:
         return {name: item for name, item in table.items() if name != head}
-    return table | {head: _with(table.get(head), rest, value, key)}
+    return table | {head: _set_nested(table.get(head), rest, value, key)}

@@ -1,4 +1,4 @@
-"""One random stream per component, all from the scenario's seed."""
+"""Independent random streams, one for each component, all derived from the scenario's seed."""
 
 from enum import IntEnum
 
@@ -6,7 +6,7 @@ import numpy as np
 
 
 class Stream(IntEnum):
-    """The numbers are part of what a seed means: never change them."""
+    """The components that draw random numbers. Changing one's number would change what every seed gives."""
 
     POSITIONS = 1
     FLOWS = 2
@@ -16,4 +16,5 @@ class Stream(IntEnum):
 
 
 def stream(seed: int, component: Stream, *which: int) -> np.random.Generator:
+    """Return a component's generator. `which` selects an independent substream, such as that of one flow."""
     return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(int(component), *which)))

@@ -1,4 +1,4 @@
-"""Nodes, and what is known of the paths between them."""
+"""A scenario's nodes, with the links and path losses that the user gave for them."""
 
 from typing import Self
 
@@ -11,15 +11,31 @@ from tdmasim.phrases import count, some
 
 
 class Topology(Checked):
+    """The nodes of a network, and what is known of the radio paths between them.
+
+    Attributes
+    ----------
+    nodes : tuple of Node
+        At least two nodes, with unique ids.
+    links : tuple of ListedLink, or None
+        The only links that may be used, with one entry for each direction. None allows any pair in range.
+    losses : tuple of MeasuredLoss, or None
+        Measured path losses, with one entry for each direction. Other pairs then hear nothing of each other.
+    altitudes : bool or None
+        True if the nodes' `z` counts from sea level, and not from the ground.
+    down : tuple of (str, str), or None
+        Directed links that are down. They carry nothing, and leave the range and every beam's reach as they were.
+    """
+
     nodes: tuple[Node, ...]
-    links: tuple[ListedLink, ...] | None = None  # One entry per direction.
-    losses: tuple[MeasuredLoss, ...] | None = None  # One entry per direction. Other pairs hear nothing of each other.
-    altitudes: bool | None = None  # True if z counts from the sea, and not from the ground.
-    # Directed links that are down. They carry nothing, and leave the range and everyone's reach as they were.
+    links: tuple[ListedLink, ...] | None = None
+    losses: tuple[MeasuredLoss, ...] | None = None
+    altitudes: bool | None = None
     down: tuple[tuple[Id, Id], ...] | None = None
 
     @property
     def has_positions(self) -> bool:
+        """Whether the nodes have `x` and `y`. Either all of them do, or none does."""
         return self.nodes[0].x is not None
 
     @model_validator(mode="after")

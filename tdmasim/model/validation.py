@@ -1,4 +1,4 @@
-"""The base of every checked object, and pydantic's errors turned into one message."""
+"""The base class and field types of validated input, and the translation of pydantic's errors into one message."""
 
 import reprlib
 import unicodedata
@@ -15,28 +15,29 @@ from tdmasim.errors import InputError
 from tdmasim.phrases import some, suggestion
 
 
-def _not_a_truth_value(value: Any) -> Any:
+def _refuse_bool(value: Any) -> Any:
     if isinstance(value, bool):
         raise ValueError(f"got {str(value).lower()}, but it must be a number.")
     return value
 
 
-def _as_text(value: Any) -> Any:
+def _normalise_id(value: Any) -> Any:
+    """Turn an integer id into text, and bring text into Unicode's composed form."""
     if isinstance(value, str):  # An accent may be saved as one character or as two.
         return unicodedata.normalize("NFC", value)
     return str(value) if isinstance(value, Integral) and not isinstance(value, bool) else value
 
 
-Number = Annotated[float, BeforeValidator(_not_a_truth_value)]
-Whole = Annotated[int, BeforeValidator(_not_a_truth_value)]
+Number = Annotated[float, BeforeValidator(_refuse_bool)]
+Whole = Annotated[int, BeforeValidator(_refuse_bool)]
 Positive = Annotated[Number, Field(ge=1e-9, le=1e15)]
 NotNegative = Annotated[Number, Field(ge=0, le=1e15)]
 Count = Annotated[Whole, Field(ge=1, le=1_000_000_000)]
-Id = Annotated[str, Field(min_length=1), BeforeValidator(_as_text)]
+Id = Annotated[str, Field(min_length=1), BeforeValidator(_normalise_id)]
 
 
 class Checked(BaseModel):
-    """Frozen, and checked when made."""
+    """A frozen model that is validated when it is made, and refuses unknown keys and numbers that are not finite."""
 
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, defer_build=True)
 
@@ -47,18 +48,21 @@ class Checked(BaseModel):
             known = cls.model_fields
             for key, value in data.items():
                 if key not in known:
-                    hint = cls._hint(str(key), value) or suggestion(str(key), known)
+                    hint = cls._unknown_key_hint(str(key), value) or suggestion(str(key), known)
                     raise ValueError(f"unknown key {key!r}.{hint or ' The keys here are ' + ', '.join(known) + '.'}")
         return data
 
     @classmethod
-    def _hint(cls, key: str, value: Any) -> str:
-        """What to say of an unknown key, if there is more to say than the nearest known one."""
+    def _unknown_key_hint(cls, key: str, value: Any) -> str:
+        """Return advice about an unknown key, or an empty string to suggest the nearest known key instead."""
         return ""
 
 
 def checked_list(kind: type[Checked], rows: Iterable[Any]) -> tuple[Checked, ...]:
-    """For a key that takes such a list or something else, where pydantic would report the errors of both."""
+    """Validate each row as a `kind`, and name the row in any error.
+
+    This serves keys that take either such a list or something else, for which pydantic would report both failures.
+    """
     checked = []
     for i, row in enumerate(rows):
         with blaming(f"row {i + 1}"):
@@ -67,6 +71,7 @@ def checked_list(kind: type[Checked], rows: Iterable[Any]) -> tuple[Checked, ...
 
 
 def refuse_repeats(items: Iterable[object], what: str) -> None:
+    """Raise an InputError if any item occurs more than once. `what` names the kind of item in the message."""
     repeated = [repr(item) for item, times in Counter(items).items() if times > 1]
     if repeated:
         raise InputError(f"{what} {some(repeated)} is repeated. Each must be unique.")
@@ -74,7 +79,7 @@ def refuse_repeats(items: Iterable[object], what: str) -> None:
 
 @contextmanager
 def blaming(origin: object) -> Iterator[None]:
-    """Raise whatever is wrong with the input as one InputError that starts with `origin`."""
+    """Turn any validation or input error in the block into an InputError whose message starts with `origin`."""
     prefix = f"{origin}: " if origin else ""
     try:
         yield
@@ -99,6 +104,7 @@ _EXPECTED = {
 
 
 def _describe(error: ErrorDetails) -> str:
+    """Write one of pydantic's errors as a sentence with the key, the value that it got, and what it must be."""
     place = "".join(f"[{part}]" if isinstance(part, int) else f".{part}" for part in error["loc"]).lstrip(".")
     got, context = reprlib.repr(error["input"]), error.get("ctx", {})
     if error["type"] == "value_error":

@@ -1,4 +1,4 @@
-"""Why a flow has no path, and what would give it one."""
+"""Check that a network has links and that every flow has a path, and say what would mend it if not."""
 
 import math
 from collections.abc import Callable, Sequence
@@ -12,35 +12,38 @@ from tdmasim.errors import InputError
 from tdmasim.model.elements import Flow, Radio
 from tdmasim.model.geometry import connecting_range
 from tdmasim.model.network import Network, reachable
-from tdmasim.model.radio.link_budget import RealBudget
+from tdmasim.model.radio.link_budget import PhyLinkBudget
 from tdmasim.model.settings import FrameSettings
 from tdmasim.model.topology import Topology
 from tdmasim.phrases import rounded_up, some
 
-_MORE_SIGNAL = "Raise phy.tx_power_dbm by that much, or gain_dbi; or lower phy.margin_db, or add a slower rate."
+_SIGNAL_REMEDY = "Raise phy.tx_power_dbm by that much, or gain_dbi; or lower phy.margin_db, or add a slower rate."
 
 
 def path_test(graph: sparse.csr_array) -> Callable[[Sequence[int], Sequence[int]], bool]:
-    """Tells whether any source has a path to any destination. Ends in one strong component need no search."""
+    """Return a function that tells whether any of some source nodes has a path to any of some destination nodes.
+
+    Nodes in the same strongly connected component need no search, and each component is searched from at most once.
+    """
     _, component = csgraph.connected_components(graph, connection="strong")
 
-    members = np.unique(component, return_index=True)[1]
+    representatives = np.unique(component, return_index=True)[1]
 
     @cache
     def components_reached(start: int) -> set[int]:
-        return set(component[reachable(graph, members[start])].tolist())
+        return set(component[reachable(graph, representatives[start])].tolist())
 
-    def joins(sources: Sequence[int], destinations: Sequence[int]) -> bool:
+    def has_path(sources: Sequence[int], destinations: Sequence[int]) -> bool:
         starts, goals = ({int(component[node]) for node in nodes} for nodes in (sources, destinations))
         return not starts.isdisjoint(goals) or any(not goals.isdisjoint(components_reached(start)) for start in starts)
 
-    return joins
+    return has_path
 
 
 def require_links(network: Network) -> None:
-    """Refuse a link budget that closes no link."""
+    """Raise an InputError that gives the missing decibels if the link budget is too weak for any link."""
     budget = network.budget
-    if len(network.senders) or not isinstance(budget, RealBudget) or not budget.rate_bps.steps.size:
+    if len(network.senders) or not isinstance(budget, PhyLinkBudget) or not budget.rate_bps.steps.size:
         return
     everyone = np.arange(len(network.ids))
     rows = (budget.snr(np.array(sender), everyone) for sender in everyone)
@@ -50,7 +53,7 @@ def require_links(network: Network) -> None:
         raise InputError(
             f"phy: the link budget closes no link. The best pair, {network.ids[sender]}→{network.ids[receiver]}, has "
             f"an SNR of {10 * math.log10(snr):.1f} dB, and the slowest rate needs {10 * math.log10(needed):.1f} dB "
-            f"with the margin: {_short_db(snr, needed)} dB more. {_MORE_SIGNAL}"
+            f"with the margin: {_shortfall_db(snr, needed)} dB more. {_SIGNAL_REMEDY}"
         )
 
 
@@ -95,12 +98,11 @@ def _explain_missing_links(
         return f", since an offline node has no links ({some(ends)}). Mark it as online, or leave the flow out."
     if offline := [network.ids[i] for i in np.flatnonzero(network.offline)]:
         return f" without the nodes that are offline ({some(offline)}). Mark them as online, or add links."
-    if isinstance(network.budget, RealBudget):
-        snr, steps = _best_weakest_snr(network, topology, sources, destinations), network.budget.rate_bps.steps
+    if isinstance(network.budget, PhyLinkBudget):
+        snr, steps = _widest_path_snr(network, topology, sources, destinations), network.budget.rate_bps.steps
         if steps.size and 0 < snr < steps[0, 0]:
-            return (
-                f": its best route has a hop that is {_short_db(snr, steps[0, 0])} dB short of a rate. {_MORE_SIGNAL}"
-            )
+            shortfall_db = _shortfall_db(snr, steps[0, 0])
+            return f": its best route has a hop that is {shortfall_db} dB short of a rate. {_SIGNAL_REMEDY}"
         if topology.losses is not None and (snr == 0 or range_m is None):
             return " over the pairs with a measured loss. Add the losses of pairs that join them."
     if range_m is None or not network.has_positions:
@@ -114,8 +116,12 @@ def _explain_missing_links(
     )
 
 
-def _best_weakest_snr(network: Network, topology: Topology, sources: list[int], destinations: list[int]) -> float:
-    """Of the route whose weakest hop is strongest, over the listed links if there are any."""
+def _widest_path_snr(network: Network, topology: Topology, sources: list[int], destinations: list[int]) -> float:
+    """Return the SNR of the weakest hop on the path whose weakest hop is strongest, over any listed links.
+
+    This is the widest-path variant of Dijkstra's algorithm. It works out one node's SNRs at a time, since those of all
+    pairs may not fit in memory.
+    """
     assert network.budget is not None
     everyone = np.arange(len(network.ids))
     best, done = np.where(np.isin(everyone, sources), np.inf, 0.0), np.zeros(len(everyone), bool)
@@ -127,5 +133,6 @@ def _best_weakest_snr(network: Network, topology: Topology, sources: list[int], 
     return float(best[node])
 
 
-def _short_db(snr: float, needed: float) -> str:
+def _shortfall_db(snr: float, needed: float) -> str:
+    """Write the decibels by which a linear SNR falls short of `needed`, rounded up to a tenth."""
     return f"{math.ceil(100 * math.log10(needed / snr)) / 10:g}"

@@ -1,4 +1,4 @@
-"""Radio settings that cannot go together, and those that would have no effect."""
+"""Refuse radio settings that cannot go together, and warn of those that have no effect or look mistaken."""
 
 from collections.abc import Callable, Iterator, Mapping
 
@@ -13,7 +13,7 @@ NO_RANGE = "radio.range_m: this is missing. Add it under [radio], or list the li
 
 
 def check_radios(topology: Topology, radio: Radio, phy: Phy | None, antennas: Mapping[str, Antenna]) -> None:
-    """`radio` has its defaults filled in."""
+    """Raise an InputError if the radios need something that the topology lacks. `radio` must have its defaults."""
     measured = topology.losses is not None
     if phy is None and measured:
         raise InputError(
@@ -28,9 +28,9 @@ def check_radios(topology: Topology, radio: Radio, phy: Phy | None, antennas: Ma
     if phy is None:
         return
     if phy.loss_file and not measured:
-        raise InputError(_not_read("phy.loss_file", phy.loss_file))
+        raise InputError(_unread_file_message("phy.loss_file", phy.loss_file))
     for name in {phy.antenna_name(node) or "" for node in topology.nodes}.difference(antennas, [""]):
-        raise InputError(_not_read("antenna", name))
+        raise InputError(_unread_file_message("antenna", name))
     if phy.path_loss == "two-ray" and topology.has_positions and not measured:
         _check_heights(topology)
     if measured and not topology.has_positions:
@@ -42,7 +42,7 @@ def check_radios(topology: Topology, radio: Radio, phy: Phy | None, antennas: Ma
             )
 
 
-def _not_read(key: str, name: str) -> str:
+def _unread_file_message(key: str, name: str) -> str:
     return (
         f"{key}: {name!r} was not read with the scenario, and cannot be set afterwards. Name it in the scenario file. "
         "To try a saved plan with it, export the frame and give that as --schedule."
@@ -50,6 +50,7 @@ def _not_read(key: str, name: str) -> str:
 
 
 def _check_without_positions(topology: Topology, radio: Radio) -> None:
+    """Require that links or losses are given, and an interference model that needs no distances."""
     if topology.links is None and topology.losses is None:
         raise InputError("topology: the nodes have no positions. Give each x and y, or list the links.")
     if radio.interference == "protocol":
@@ -65,6 +66,7 @@ def _check_without_positions(topology: Topology, radio: Radio) -> None:
 
 
 def _check_heights(topology: Topology) -> None:
+    """Require a height above the ground for every node, as the two-ray model needs."""
     if topology.altitudes:
         raise InputError(
             "phy.path_loss: two-ray needs heights above the ground, and the nodes have altitudes above the sea. "
@@ -85,11 +87,11 @@ def _is_directional(node: Node, radio: Radio, phy: Phy, antennas: Mapping[str, A
 
 
 def radio_notes(topology: Topology, radio: Radio, phy: Phy | None, stated: Callable[[str], bool]) -> Iterator[str]:
-    """Warnings. `stated` tells a key that the user gave from one that has a default."""
-    idle: dict[str, list[str]] = {}
-    for key, why in _without_effect(topology, radio, phy, stated):
-        idle.setdefault(why, []).append(key)
-    for why, keys in idle.items():
+    """Yield warnings about the radio settings. `stated` tells whether the user gave a dotted key."""
+    keys_by_reason: dict[str, list[str]] = {}
+    for key, why in _settings_without_effect(topology, radio, phy, stated):
+        keys_by_reason.setdefault(why, []).append(key)
+    for why, keys in keys_by_reason.items():
         yield f"{', '.join(keys)} {'has' if len(keys) == 1 else 'have'} no effect {why}."
     if radio.range_m and radio.min_distance_m > radio.range_m and topology.has_positions:
         yield (
@@ -107,17 +109,20 @@ def radio_notes(topology: Topology, radio: Radio, phy: Phy | None, stated: Calla
         yield f"A tx_power_dbm of {dbm:g} was read as dBm, which is about 1 mW. If it is watts, write {as_dbm(dbm)}."
 
 
-def _without_effect(
+def _settings_without_effect(
     topology: Topology, radio: Radio, phy: Phy | None, stated: Callable[[str], bool]
 ) -> Iterator[tuple[str, str]]:
+    """Return each setting that was given and has no effect, with a phrase that says under what conditions."""
     nodes = topology.nodes
 
     def changed(section: str, *keys: str) -> list[str]:
+        """Return the dotted names of those keys of [radio] or [phy] that differ from their defaults."""
         holder = radio if section == "radio" else phy
         assert holder is not None
         return [f"{section}.{key}" for key in keys if getattr(holder, key) != type(holder).model_fields[key].default]
 
-    def own(keys: str, among: list[Node] | tuple[Node, ...] = nodes) -> list[str]:
+    def set_on_nodes(keys: str, among: list[Node] | tuple[Node, ...] = nodes) -> list[str]:
+        """Return a phrase for each of the space-separated keys that some of the nodes set for themselves."""
         having = {key: [node.id for node in among if getattr(node, key) is not None] for key in keys.split()}
         return [f"the {key} of {some(ids, 3)}" for key, ids in having.items() if ids]
 
@@ -129,7 +134,7 @@ def _without_effect(
     if not topology.has_positions:
         groups.append((changed("radio", "range_m", "path_loss_exponent"), "without positions"))
     if phy is None:
-        groups.append((own("tx_power_dbm gain_dbi antenna"), "without [phy]"))
+        groups.append((set_on_nodes("tx_power_dbm gain_dbi antenna"), "without [phy]"))
     else:
         if topology.has_positions or topology.losses is not None or phy.rate_table:
             groups.append((changed("radio", "edge_efficiency"), "with [phy], whose budget gives the rates"))
@@ -141,7 +146,7 @@ def _without_effect(
         elif phy.path_loss != "log-distance":
             groups.append((changed("radio", "path_loss_exponent"), "unless phy.path_loss is 'log-distance'"))
         patterned = [node for node in nodes if phy.antenna_name(node)]
-        replaced = own("gain_dbi beamwidth_deg", patterned)
+        replaced = set_on_nodes("gain_dbi beamwidth_deg", patterned)
         if len(patterned) == len(nodes):
             replaced += changed("phy", "gain_dbi", "side_lobe_db") + changed("radio", "beamwidth_deg")
         groups.append((replaced, "beside a measured antenna pattern"))

@@ -1,4 +1,4 @@
-"""The time that a signal takes over a link, which only the guard time allows for."""
+"""Check that the guard time covers each link's propagation delay, which nothing else in the model allows for."""
 
 import numpy as np
 from scipy.constants import speed_of_light

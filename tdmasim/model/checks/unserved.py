@@ -1,4 +1,4 @@
-"""Demand that has no path: which flows those are, and which sites are cut off."""
+"""Find the flows that have no path, and the sites that are cut off."""
 
 from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
@@ -16,15 +16,16 @@ def flow_path_test(network: Network, links: np.ndarray | slice = slice(None)) ->
 
     A flow may name sites that were left out of the network. Those have no path.
     """
-    joins = path_test(network.graph(links))
+    has_path = path_test(network.graph(links))
 
     def present(names: Iterable[str]) -> list[int]:
         return [network.index[name] for name in names if name in network.index]
 
-    return lambda flow: joins(present(flow.sources), present(flow.destinations))
+    return lambda flow: has_path(present(flow.sources), present(flow.destinations))
 
 
 def has_its_nodes(network: Network, flow: Flow) -> bool:
+    """Return whether every node that the flow names as an end is in the network."""
     return all(name in network.index for name in (*flow.sources, *flow.destinations))
 
 

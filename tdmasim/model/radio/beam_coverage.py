@@ -1,4 +1,4 @@
-"""Whom each beam reaches, which decides what may share a slot. This is the planner's; the simulator has its own."""
+"""The nodes that each beam reaches, which decide what may share a slot. The simulator works this out for itself."""
 
 import numpy as np
 from scipy import sparse
@@ -10,17 +10,18 @@ from tdmasim.model.network import Network
 
 
 def reach_matrix(network: Network) -> sparse.csr_array:
-    """A row per link and a column per node, with a 1 where the link's beam reaches the node."""
+    """Return a matrix with a row per link and a column per node, and a 1 where the link's beam reaches the node."""
     if network.interference == "neighbours":
         pairs, nodes = network.neighbours.T.astype(np.int32), len(network.ids)
         near = sparse.csr_array((np.ones(pairs.shape[1], np.int8), tuple(pairs)), shape=(nodes, nodes))
         reached = np.diff(near.indptr)[network.senders].sum()
         limits.enforce(reached, limits.REACHED_NODES, "nodes reached by beams", "List fewer links.")
         return near[network.senders]
-    return _lobes(network)
+    return _reach_by_geometry(network)
 
 
-def _lobes(network: Network) -> sparse.csr_array:
+def _reach_by_geometry(network: Network) -> sparse.csr_array:
+    """Return the reach matrix of the protocol model, in which a beam covers a sector of its width out to the range."""
     tree, reach_m = KDTree(network.positions), network.range_m * (1 + EDGE)
     first = np.searchsorted(network.senders, np.arange(len(network.ids) + 1))
     neighbours = tree.query_ball_point(network.positions, reach_m, return_length=True)
@@ -32,11 +33,11 @@ def _lobes(network: Network) -> sparse.csr_array:
     for sender in np.unique(network.senders):
         near = np.array(tree.query_ball_point(network.positions[sender], reach_m, return_sorted=True), np.int32)
         near = near[near != sender]
-        aims = _offsets(network, sender, network.receivers[first[sender] : first[sender + 1]])[:, None]
-        others = _offsets(network, sender, near)[None, :]
+        aims = _horizontal_offsets(network, sender, network.receivers[first[sender] : first[sender + 1]])[:, None]
+        others = _horizontal_offsets(network, sender, near)[None, :]
         off_axis = np.abs(np.angle(others * aims.conj()))
         inside = off_axis <= np.radians(network.beamwidth_deg[sender]) / 2 + EDGE
-        inside |= (np.abs(aims) <= EDGE) | (np.abs(others) <= EDGE)  # Straight up, there is no bearing.
+        inside |= (np.abs(aims) <= EDGE) | (np.abs(others) <= EDGE)  # A vertical offset has no bearing.
         reached.append(near[np.nonzero(inside)[1]])
         sizes.append(inside.sum(axis=1))
     columns = np.concatenate(reached)
@@ -44,6 +45,7 @@ def _lobes(network: Network) -> sparse.csr_array:
     return sparse.csr_array(layout, shape=(len(network.senders), len(network.ids)))
 
 
-def _offsets(network: Network, origin: int, nodes: np.ndarray) -> np.ndarray:
+def _horizontal_offsets(network: Network, origin: int, nodes: np.ndarray) -> np.ndarray:
+    """Return the horizontal vector from `origin` to each node, as a complex number."""
     east, north = (network.positions[nodes, :2] - network.positions[origin, :2]).T
     return east + 1j * north

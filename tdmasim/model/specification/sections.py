@@ -1,4 +1,7 @@
-"""A scenario as users write it: nodes may come from a file or a generator, and flows from a rule."""
+"""The sections of a scenario as users write it, in which nodes may come from a file or a generator.
+
+Flows may likewise come from a rule. `docs/scenarios.md` describes every key.
+"""
 
 import math
 from collections.abc import Mapping
@@ -29,28 +32,31 @@ _GENERATOR_KEYS = {
 
 
 class SiteSpec(Node):
-    """A node, with what a table of nodes may say of its traffic."""
+    """A node as the user gives it, which may also be marked as a gateway or have demands of its own."""
 
     gateway: bool = False
     down_bps: NotNegative | None = None
     up_bps: NotNegative | None = None
 
     def node(self) -> Node:
+        """Return the node without the keys about its traffic."""
         return Node(**{key: getattr(self, key) for key in self.model_fields_set if key in Node.model_fields})
 
 
-def _as_site(value: Any) -> Any:
+def _accept_plain_node(value: Any) -> Any:
     return value.model_dump(exclude_unset=True) if type(value) is Node else value
 
 
-def _as_link(value: Any) -> Any:
+def _accept_id_pair(value: Any) -> Any:
     is_pair = isinstance(value, list | tuple) and len(value) == 2
     return {"source": value[0], "target": value[1]} if is_pair else value
 
 
 class TopologySpec(Checked):
-    nodes: tuple[Annotated[SiteSpec, BeforeValidator(_as_site)], ...] | None = None
-    left_out: tuple[SiteSpec, ...] = ()  # Sites beside `nodes` that have no position. Their demand is unserved.
+    """The [topology] section, which lists the nodes and links, or names the files or generator that give them."""
+
+    nodes: tuple[Annotated[SiteSpec, BeforeValidator(_accept_plain_node)], ...] | None = None
+    left_out: tuple[SiteSpec, ...] = ()  # These further sites have no position, so their demand is unserved.
     altitudes: bool | None = None
     file: str | None = None
     coordinates: Annotated[Coordinates | None, BeforeValidator(lambda v: "metres" if v == "meters" else v)] = None
@@ -62,7 +68,7 @@ class TopologySpec(Checked):
     rows: NodeCount | None = None
     columns: NodeCount | None = None
     spacing_m: Positive | None = None
-    links: tuple[Annotated[ListedLink, BeforeValidator(_as_link)], ...] | None = None
+    links: tuple[Annotated[ListedLink, BeforeValidator(_accept_id_pair)], ...] | None = None
     links_file: str | None = None
     directed: bool | None = None
     use_links: bool = True
@@ -70,11 +76,11 @@ class TopologySpec(Checked):
 
     @property
     def has_nodes(self) -> bool:
-        """If not, they are those that the links or the losses name."""
+        """Whether the section gives nodes. If it does not, they are those that the links or the losses name."""
         return any(getattr(self, key) is not None for key in _NODE_SOURCES)
 
     def generate(self, range_m: float | None, seed: int) -> list[Node]:
-        """`range_m` is how far the radio reaches, if anything says so."""
+        """Return the generator's nodes. `range_m` is the radio's reach, which spaces them unless the section does."""
         apart_m = self.connected_at_m or self.spacing_m or range_m
         if apart_m is None:
             raise InputError(f"{NO_RANGE} A generator takes its distances from it, or from a table in phy.rates.")
@@ -114,6 +120,8 @@ class TopologySpec(Checked):
 
 
 class TrafficSpec(Checked):
+    """The [traffic] section, which makes flows by a rule instead of listing them."""
+
     random_flows: Annotated[Whole, Field(ge=1, le=limits.FLOWS)] | None = None
     to_sink: End | None = None
     file: str | None = None
@@ -126,7 +134,7 @@ class TrafficSpec(Checked):
 
     @property
     def rule(self) -> str | None:
-        """The key that makes the flows. Without one, the nodes' own gateways do."""
+        """The key that makes the flows, or None if they follow from the nodes that are marked as gateways."""
         return next((key for key in _FLOW_RULES if getattr(self, key) is not None), None)
 
     @model_validator(mode="after")
@@ -141,6 +149,8 @@ class TrafficSpec(Checked):
 
 
 class ScenarioSpec(Checked):
+    """A whole scenario file, checked but not yet resolved into a `Scenario`."""
+
     seed: Seed = 1
     topology: TopologySpec = TopologySpec.model_construct()
     columns: dict[str, str] = Field(default_factory=dict)
@@ -161,7 +171,10 @@ class ScenarioSpec(Checked):
     @model_validator(mode="before")
     @classmethod
     def _gather_columns(cls, data: Any) -> Any:
-        """A mapping may also stand beside the file that it is for. A number of columns is the grid's."""
+        """Move the column mappings of [topology], [traffic] and [phy] into the top-level [columns].
+
+        A number in `topology.columns` is the width of a grid, and stays where it is.
+        """
         for key in ("topology", "traffic", "phy") if isinstance(data, Mapping) else ():
             section, gathered = data.get(key), data.get("columns", {})
             if all(isinstance(part, Mapping) for part in (section, gathered)) and isinstance(
@@ -195,6 +208,7 @@ class ScenarioSpec(Checked):
 
 
 def _refuse_several(section: Checked, keys: tuple[str, ...]) -> None:
+    """Raise a ValueError if the section gives more than one of the keys."""
     given = [key for key in keys if getattr(section, key) is not None]
     if len(given) > 1:
         raise ValueError(f"give exactly one of {', '.join(keys)}; got {' and '.join(given)}.")

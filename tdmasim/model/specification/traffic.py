@@ -1,4 +1,4 @@
-"""The flows that a rule asks for: at random, to a sink, or to and from gateways."""
+"""Make the flows that a traffic rule asks for: between random pairs, to a sink, or to and from gateways."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -20,7 +20,7 @@ _MORE_LINKS = "raise radio.range_m or list more links"
 
 @dataclass
 class SiteTraffic:
-    """What the nodes themselves say. A direction is None if they have no column for it."""
+    """The gateways and demands that the nodes' own records give. A direction is None if no column has its rates."""
 
     gateways: list[str] = field(default_factory=list)
     down_bps: dict[str, float] | None = None
@@ -28,12 +28,15 @@ class SiteTraffic:
 
 
 def random_flows(network: Network, number: int, seed: int, warnings: list[str]) -> list[Flow]:
-    """Distinct ordered pairs of nodes, uniform over those that have a path."""
+    """Return flows between distinct ordered pairs of nodes, drawn uniformly from the pairs that have a path.
+
+    If some pairs have none, a warning is appended to `warnings`.
+    """
     graph, nodes = network.graph(), len(network.ids)
     _, component = csgraph.connected_components(graph, connection="strong")
-    members = np.unique(component, return_index=True)[1]
-    choices = np.array([len(reachable(graph, member)) - 1 for member in members])[component]
-    pairs = int(choices.sum())
+    representatives = np.unique(component, return_index=True)[1]
+    destination_counts = np.array([len(reachable(graph, member)) - 1 for member in representatives])[component]
+    pairs = int(destination_counts.sum())
     if number > pairs:
         raise InputError(
             f"traffic.random_flows: got {number}, but only {count(pairs, 'ordered pair')} of nodes have a path. "
@@ -44,7 +47,7 @@ def random_flows(network: Network, number: int, seed: int, warnings: list[str]) 
             f"The network is not connected: random flows were drawn among the {pairs:,} of "
             f"{nodes * (nodes - 1):,} ordered pairs of nodes that have a path."
         )
-    first = np.cumsum(choices) - choices
+    first = np.cumsum(destination_counts) - destination_counts
     flows = []
     for pick in stream(seed, Stream.FLOWS).choice(pairs, number, replace=False):
         source = int(np.searchsorted(first, pick, side="right")) - 1
@@ -55,7 +58,7 @@ def random_flows(network: Network, number: int, seed: int, warnings: list[str]) 
 
 def flows_to_sink(network: Network, sink: str | tuple[str, ...], left_out: Sequence[str]) -> list[Flow]:
     """Return a flow to the sink, or to any of several, from each other node and each site that was left out."""
-    connected = _reached(network, network.graph().T.tocsr(), ends(sink), "traffic.to_sink")
+    connected = _reachable_ids(network, network.graph().T.tocsr(), ends(sink), "traffic.to_sink")
     if len(connected) == len(ends(sink)):
         raise InputError(
             f"traffic.to_sink: no node has a path to {end_name(sink)!r}. Choose another, or {_MORE_LINKS}."
@@ -68,33 +71,34 @@ def gateway_flows(
     gateways: Sequence[str],
     left_out: Sequence[str],
     traffic: TrafficSpec,
-    own: SiteTraffic,
+    sites: SiteTraffic,
     warnings: list[str],
 ) -> list[Flow]:
-    """For each other node, a flow down from any gateway and one up to any, in the directions that have a rate.
+    """Return, for each other node, a flow down from any gateway and one up to any, in each direction with a rate.
 
-    With a period they go up only. With no rate at all they go both ways, without a limit. Sites that have no
-    path, and those in `left_out`, get their flows too, so that the scenario can count them as unserved.
+    Periodic flows go up only. If no rate is given at all, flows go both ways without a demand. Sites that have no path,
+    and those in `left_out`, get their flows too, so that the scenario can count them as unserved. Warnings are appended
+    to `warnings`.
     """
     anywhere, others = tuple(gateways), [name for name in (*network.ids, *left_out) if name not in gateways]
-    if traffic.period_s and (own.down_bps or own.up_bps):
+    if traffic.period_s and (sites.down_bps or sites.up_bps):
         warnings.append("The nodes' rates were not used, since traffic.period_s makes the flows periodic.")
     directions = {
-        "down": (network.graph(), own.down_bps, traffic.down_bps),
-        "up": (network.graph().T.tocsr(), own.up_bps, traffic.up_bps),
+        "down": (network.graph(), sites.down_bps, traffic.down_bps),
+        "up": (network.graph().T.tocsr(), sites.up_bps, traffic.up_bps),
     }
     rated = traffic.demand_bps or any(rates or bps is not None for _, rates, bps in directions.values())
     if not rated and not traffic.period_s:
         warnings.append("No rates are given, so each node got unlimited flows down and up. Add traffic.down_bps.")
     flows: dict[tuple[str, str], Flow] = {}
     any_path = False
-    for way, (graph, rates, usual_bps) in directions.items():
-        connected = _reached(network, graph, anywhere, "traffic.gateways")
+    for way, (graph, rates, default_bps) in directions.items():
+        connected = _reachable_ids(network, graph, anywhere, "traffic.gateways")
         wanted: dict[str, float | None] = dict.fromkeys(others if way == "up" or not traffic.period_s else ())
         if rated and not traffic.period_s:
-            usual_bps = traffic.demand_bps if usual_bps is None else usual_bps
-            wanted = {name: bps for name in others if (bps := (rates or {}).get(name, usual_bps))}
-            warnings += _about_rates(way, rates, usual_bps, others, anywhere)
+            default_bps = traffic.demand_bps if default_bps is None else default_bps
+            wanted = {name: bps for name in others if (bps := (rates or {}).get(name, default_bps))}
+            warnings += _rate_warnings(way, rates, default_bps, others, anywhere)
         any_path |= not connected.isdisjoint(wanted)
         for name in wanted:
             source, destination = (anywhere, name) if way == "down" else (name, anywhere)
@@ -107,19 +111,21 @@ def gateway_flows(
     return [flows[name, way] for name in others for way in directions if (name, way) in flows]
 
 
-def _about_rates(
-    way: str, rates: dict[str, float] | None, usual_bps: float | None, others: list[str], gateways: tuple[str, ...]
+def _rate_warnings(
+    way: str, rates: dict[str, float] | None, default_bps: float | None, others: list[str], gateways: tuple[str, ...]
 ) -> list[str]:
+    """Return warnings about nodes whose rate in one direction is empty, and about gateways that have a rate."""
     notes = []
     if rates is not None and (empty := [name for name in others if name not in rates]):
-        got = f"{rate(usual_bps)} was used" if usual_bps else f"without traffic.{way}_bps they have no such flow"
+        got = f"{rate(default_bps)} was used" if default_bps else f"without traffic.{way}_bps they have no such flow"
         notes.append(f"The {way} rate is empty for {count(len(empty), 'node')} ({some(empty)}); {got}.")
     if local := [name for name in gateways if (rates or {}).get(name)]:
         notes.append(f"The {way} rate of a gateway needs no radio link, and makes no flow: {some(local)}.")
     return notes
 
 
-def _reached(network: Network, graph: sparse.csr_array, starts: Sequence[str], key: str) -> set[str]:
+def _reachable_ids(network: Network, graph: sparse.csr_array, starts: Sequence[str], key: str) -> set[str]:
+    """Return the ids of the nodes that any of `starts` can reach. `key` names the setting if a start is unknown."""
     indices = [require_node(network, name, key) for name in starts]
     hops = csgraph.dijkstra(graph, indices=indices, unweighted=True, min_only=True)
     return {name for name, away in zip(network.ids, hops, strict=True) if np.isfinite(away)}
