@@ -96,3 +96,9 @@ def test_given_cells_without_retries_are_told_what_will_arrive():
 def test_a_cell_for_an_unknown_flow_is_refused():
     with pytest.raises(tdmasim.InputError, match="no such flow"):
         plan_for_dedicated_cells(tsch(pairwise("ab"), [("a", "b", 10)]), [[Cell(("a", "b"), flow="alarm")]])
+
+
+@pytest.mark.parametrize(("delivery_ratio", "shown"), [(0.99999, "99.999%"), (0.00002, "0.002%")])
+def test_a_share_that_arrives_is_not_rounded_to_all_or_none(delivery_ratio, shown):
+    plan = given(tsch([("a", "b", delivery_ratio)], [("a", "b", 10)], reliability=0.999999), "0ab", 10)
+    assert any(f"as little as {shown} of" in warning for warning in plan.warnings)

@@ -88,7 +88,8 @@ class DedicatedFrame:
                 remedy = f"Leave simulation.retry_limit out, or raise it to {needed - 1}"
             yield (
                 f"{phrases.count(len(short), 'flow')} cannot reach plan.reliability, and as little as "
-                f"{min(short.values()):.2%} of the packets will arrive: {phrases.some(short)}. {remedy}."
+                f"{phrases.percent(min(short.values()), 2)} of the packets will arrive: {phrases.some(short)}. "
+                f"{remedy}."
             )
         if min(tries, default=math.inf) < limit < math.inf:
             yield (
