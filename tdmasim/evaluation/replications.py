@@ -9,12 +9,14 @@ import threading
 from collections.abc import Callable, Mapping
 from concurrent.futures import BrokenExecutor, CancelledError, Future, ThreadPoolExecutor
 from contextlib import suppress
+from functools import partial
 
 from tdmasim.evaluation.engine_choice import simpy_cost
 from tdmasim.model.plan import Plan
 from tdmasim.process_pool import process_pool
 from tdmasim.simulation.engine import SimpyRun
 from tdmasim.simulation.macs.cell_table import CellTable
+from tdmasim.simulation.macs.tdma import FrameMac
 from tdmasim.simulation.measurements import Measurements
 from tdmasim.simulation.packets import EventHook
 from tdmasim.simulation.sizing import Sizing
@@ -27,8 +29,8 @@ _WORTH_A_PROCESS = 3_000_000  # The packet-hops that repay starting one more pro
 def run_compiled(sizing: Sizing, report: Callable[[str], None]) -> list[Measurements]:
     """Run all replications in the compiled engine. Its kernel releases the GIL, so they run in threads."""
     from tdmasim.compiled import is_ready
+    from tdmasim.simulation.compiled.inputs import KernelInputs
     from tdmasim.simulation.compiled.kernel import advance
-    from tdmasim.simulation.compiled.layout import KernelInputs
     from tdmasim.simulation.compiled.run import CompiledRun
 
     inputs, cores, stopped = KernelInputs(CellTable(sizing)), _cores(sizing), threading.Event()
@@ -59,11 +61,11 @@ def run_under_simpy(
     Scripted sources may keep state, so with them every replication runs in this process, in order. `on_event` follows
     only the first replication.
     """
-    cell_table, count = CellTable(sizing), sizing.plan.scenario.simulation.replications
+    make_mac, count = partial(FrameMac, CellTable(sizing)), sizing.plan.scenario.simulation.replications
     cores = 1 if sources else min(_cores(sizing), max(int(simpy_cost(sizing) * count / _WORTH_A_PROCESS), 1))
 
     def run(number: int, progress: OnFraction) -> Measurements:
-        return SimpyRun(cell_table, number, sources, None if number else on_event).execute(progress)
+        return SimpyRun(sizing, make_mac, number, sources, None if number else on_event).execute(progress)
 
     if cores == 1:
         return _run_replications(sizing, 1, run, lambda _: Future(), report)
@@ -105,7 +107,8 @@ def _run_replications(
 
 
 def _run_in_worker(plan: Plan, number: int) -> Measurements:
-    return SimpyRun(CellTable(Sizing(plan)), number, {}, None).execute(lambda _: None)
+    sizing = Sizing(plan)
+    return SimpyRun(sizing, partial(FrameMac, CellTable(sizing)), number).execute(lambda _: None)
 
 
 def _cores(sizing: Sizing) -> int:

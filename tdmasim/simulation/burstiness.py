@@ -12,14 +12,21 @@ from tdmasim.simulation.flow_routes import FlowRoute
 from tdmasim.simulation.frame_capacity import QueueId
 from tdmasim.simulation.sources import OfferedTraffic
 
-_SETTLED = 1e-3  # The relative change at which the passes over the queues stop.
+_CONVERGED = 1e-3  # The passes over the queues stop once the relative change is below this.
 
 
 class Burstiness:
-    """Amounts are in packets and times in slots. `rates` is what each route is offered.
+    """The index of dispersion, or variance over mean, of long counts of packets at each queue and of each flow.
 
-    `of_queues` is the variance of a long count of each queue's arrivals, over its mean. `of_flows` is the variance
-    that other flows add to a long count of each flow's deliveries, over its mean.
+    `rates` is the traffic offered to each route, in packets per slot. Routes may feed each other's queues in a cycle,
+    so the figures come from a fixed-point iteration.
+
+    Attributes
+    ----------
+    by_queue
+        The dispersion of each queue's arrivals. It is empty if no source is random.
+    added_by_flow
+        For each flow, the dispersion that other flows add to its deliveries.
     """
 
     def __init__(self, routes: Sequence[FlowRoute], rates: np.ndarray, offers: Sequence[OfferedTraffic]) -> None:
@@ -29,14 +36,14 @@ class Burstiness:
         if not any(offers[route.flow].dispersion for route, _ in used):
             return
         numbers: dict[QueueId, int] = {}
-        # Each route has an entry for each of its hops, in their order.
-        queue = np.array([numbers.setdefault(lane, len(numbers)) for route, _ in used for lane in route.queues])
+        # The arrays below have an entry for each hop of each route, in their order.
+        queue = np.array([numbers.setdefault(name, len(numbers)) for route, _ in used for name in route.queues])
         hops = [len(route.queues) for route, _ in used]
         flow, rate = np.repeat([route.flow for route, _ in used], hops), np.repeat([rate for _, rate in used], hops)
-        later = np.concatenate([np.arange(count) > 0 for count in hops])
+        is_relayed = np.concatenate([np.arange(count) > 0 for count in hops])
         total = np.bincount(queue, rate)
         _, pair = np.unique(queue * len(offers) + flow, return_inverse=True)
-        share = np.bincount(pair, rate)[pair] / total[queue]  # A flow's paths vary together.
+        share = np.bincount(pair, rate)[pair] / total[queue]  # A flow's paths vary together, so they add up.
 
         # These are variances of a count over the square of its mean, times the length of the count.
         own = np.array([offer.dispersion / offer.rate if offer.rate else 0.0 for offer in offers])[flow]
@@ -44,8 +51,8 @@ class Burstiness:
         for _ in range(len(queue)):
             parts = share * rate / total[queue] * arriving
             mixed = np.bincount(queue, parts)
-            passed_on = np.where(later, np.roll(np.maximum(arriving, mixed[queue]), 1), own)
-            if np.allclose(passed_on, arriving, rtol=_SETTLED, atol=0):
+            passed_on = np.where(is_relayed, np.roll(np.maximum(arriving, mixed[queue]), 1), own)
+            if np.allclose(passed_on, arriving, rtol=_CONVERGED, atol=0):
                 break
             arriving = passed_on
         self.by_queue = dict(zip(numbers, (mixed * total).tolist(), strict=True))

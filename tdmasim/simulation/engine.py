@@ -1,4 +1,7 @@
-"""The SimPy processes that execute a frame.
+"""The SimPy engine, which is the readable statement of the simulator's rules.
+
+It joins three parts. A `SlottedMac` says who sends, the `Medium` says what is received, and a `Routing` says where a
+packet goes next.
 
 SimPy's clock counts ticks, three to a slot, so that the phases of a slot keep their order and no time is a float.
 A slot costs two events, however many packets move in it.
@@ -16,192 +19,206 @@ from tdmasim.model.scenario import directions
 from tdmasim.model.settings import Failure
 from tdmasim.model.streams import Stream, stream
 from tdmasim.simulation.forwarding import Forwarding
-from tdmasim.simulation.macs.cell_table import CellTable
+from tdmasim.simulation.macs.base import SlottedMac
+from tdmasim.simulation.macs.prepared_sets import PreparedSet, SetPreparer
 from tdmasim.simulation.measurements import Counts, Measurements, bin_edges
-from tdmasim.simulation.nodes import Link, Node
+from tdmasim.simulation.network_state import LinkQueue, NetworkState, Node
 from tdmasim.simulation.packets import SLOT_TOLERANCE, EventHook, FlowRecord, Packet
-from tdmasim.simulation.sizing import whole_slots
-from tdmasim.simulation.sources import TrafficSource, supplied_times, weighted_round_robin
-from tdmasim.simulation.wiring import Wiring
+from tdmasim.simulation.routing import Routing, SourceRouting
+from tdmasim.simulation.sizing import Sizing, whole_slots
+from tdmasim.simulation.sources import TrafficSource, supplied_times
 
+# In each slot, failures and samples come first, then new packets, and then transmissions.
 _TICKS = 3
-_HOUSEKEEPING, _SOURCES, _AIR = range(_TICKS)
+_HOUSEKEEPING, _ARRIVALS, _TRANSMISSIONS = range(_TICKS)
 
 Process = Generator[simpy.Event, None, None]
 
 
 class SimpyRun:
+    """One replication of a simulation under SimPy.
+
+    Parameters
+    ----------
+    sizing
+        The plan, with the traffic, the sizes of the queues and the length of the run.
+    make_mac, make_routing
+        These make the MAC and the routing from the run's state. The routing is made first, and adds the queues.
+    replication
+        The number of the replication, which selects its random streams.
+    sources
+        A script's own traffic sources, by the id of the flow whose traffic each replaces.
+    on_event
+        A function to call with each `Event`.
+    """
+
     def __init__(
-        self, timetable: CellTable, replication: int, sources: Mapping[str, TrafficSource], watcher: EventHook | None
+        self,
+        sizing: Sizing,
+        make_mac: Callable[[NetworkState], SlottedMac],
+        replication: int = 0,
+        sources: Mapping[str, TrafficSource] | None = None,
+        on_event: EventHook | None = None,
+        make_routing: Callable[[NetworkState], Routing] = SourceRouting,
     ) -> None:
-        self._sizing = sizing = timetable.sizing
-        self._replication, self._supplied = replication, sources
-        self._scenario = scenario = sizing.plan.scenario
+        self._sizing, self._scenario, self._slot_s = sizing, sizing.plan.scenario, sizing.plan.frame.slot_s
+        self._supplied = sources or {}
         self._env = simpy.Environment()
-        slot_s = sizing.plan.frame.slot_s
-        self._flows = [FlowRecord(flow.id, (flow.due_s or math.inf) / slot_s) for flow in scenario.flows]
-        self._wiring = Wiring(timetable, replication)
-        self._queues = [link.queue for link in self._wiring.lanes.values()]
-        self._next_created = 0  # The slot in which the sources will next add a packet.
-        self._forwarding = Forwarding(slot_s, len(self._flows), len(sizing.routes), watcher)
+        self._flows = [FlowRecord(flow.id, (flow.due_s or math.inf) / self._slot_s) for flow in self._scenario.flows]
+        self._state = NetworkState(sizing, replication)
+        self._routing = make_routing(self._state)
+        self._mac = make_mac(self._state)
+        self._forwarding = Forwarding(self._state, self._routing, on_event)
+        self._next_arrival_slot = 0  # The sources will add no packet before this slot.
 
     def execute(self, progress: Callable[[float], None]) -> Measurements:
+        """Run to the end, and return what was measured. `progress` is called with the share that is done."""
         env, sizing = self._env, self._sizing
         edges = bin_edges(sizing.duration_slots, sizing.frame_slots)
         delivered: list[list[int]] = []
         warmup = env.process(self._warm_up())
-        env.process(self._sample(edges[:-1], delivered, progress))
+        env.process(self._sample_deliveries(edges[:-1], delivered, progress))
         for failure in self._scenario.simulation.failures:
-            env.process(self._fail(failure))
-        for process in (self._sources(), self._air()):
-            env.process(process)
+            env.process(self._fail_and_recover(failure))
+        env.process(self._create_packets())
+        env.process(self._run_slots())
         env.run(until=sizing.duration_slots * _TICKS)
 
         for flow in self._flows:
-            flow.summarise()
-        at_end, links = self._counts(sizing.duration_slots), self._wiring.links
+            flow.summarise_delays()
+        at_end, queues, by_link = self._counts(sizing.duration_slots), self._state.queues, self._state.queues_by_link
         return Measurements(
             at_warmup=cast(Counts, warmup.value),
             at_end=at_end,
             delays=[flow.delays for flow in self._flows],
-            # A packet that is still queued needs another slot at least.
-            max_delay_slots=np.maximum(
-                [flow.slowest for flow in self._flows], (at_end.oldest + 1) * (at_end.queued > 0)
-            ),
-            lossless=not self._forwarding.lost_tries,
-            first_drops=[flow.first_drop for flow in self._flows],
-            peak_queues={name: max(max(link.peak, len(link.queue)) for link in own) for name, own in links.items()},
-            link_drops={name: sum(link.dropped for link in own) for name, own in links.items()},
-            packet_hops=sum(link.completed for link in self._wiring.lanes.values()),
+            max_delay_slots=np.maximum([flow.max_delay for flow in self._flows], at_end.least_queued_delay_slots),
+            lossless=not any(queue.lost_tries for queue in queues.values()),
+            first_drops=[flow.first_drop_slots for flow in self._flows],
+            peak_queues={link: max(max(q.peak, len(q.packets)) for q in own) for link, own in by_link.items()},
+            link_drops={link: sum(queue.dropped for queue in own) for link, own in by_link.items()},
+            packet_hops=sum(queue.tries for queue in queues.values()),
             bin_edges=edges,
             delivered_by_bin=np.diff([*delivered, at_end.delivered], axis=0),
         )
 
-    def _sources(self) -> Process:
-        """Each packet joins its first queue in the first slot that starts at or after its creation."""
-        first_hops: list[list[tuple[int, Link | None]]] = [[] for _ in self._flows]
-        for number, route in enumerate(self._sizing.routes):
-            first_hops[route.flow].append((number, self._wiring.lanes[route.queues[0]]))
-        due = []
-        for i, (flow, hops) in enumerate(zip(self._flows, first_hops, strict=True)):
-            paths = weighted_round_robin(hops or [(-1, None)], [self._sizing.routes[number].rate for number, _ in hops])
-            times, node = self._times(i), self._wiring.nodes[self._scenario.flows[i].sources[0]]
-            due.append([next(times, math.inf), i, flow, times, paths, node])
-        heapq.heapify(due)
+    def _create_packets(self) -> Process:
+        """Put each packet into its first queue, in the first slot that starts at or after its creation."""
+        heap = []  # It has an entry for each flow, which begins with the time of the flow's next packet.
+        for i, flow in enumerate(self._flows):
+            times, node = self._creation_times(i), self._state.nodes[self._scenario.flows[i].sources[0]]
+            heap.append([next(times, math.inf), i, flow, times, self._routing.first_hops(i), node])
+        heapq.heapify(heap)
         admit, timeout, end, now = self._forwarding.admit, self._env.timeout, self._sizing.duration_slots, 0
-        feed: list[Any] = due[0]
-        while feed[0] < end:
-            slot = self._next_created = whole_slots(feed[0])
-            tick = slot * _TICKS + _SOURCES
+        earliest: list[Any] = heap[0]
+        while earliest[0] < end:
+            slot = self._next_arrival_slot = whole_slots(earliest[0])
+            tick = slot * _TICKS + _ARRIVALS
             yield timeout(tick - now)
             now = tick
-            while feed[0] - SLOT_TOLERANCE <= slot:
-                created, _, flow, times, paths, node = feed
-                number, link = next(paths)
-                admit(Packet(flow, flow.generated, number, created), link.sender if link else node, link, slot)
-                feed[0] = next(times, math.inf)
-                heapq.heapreplace(due, feed)
-                feed = due[0]
-        self._next_created = end
+            while earliest[0] - SLOT_TOLERANCE <= slot:
+                created, _, flow, times, first_hops, node = earliest
+                route, queue = next(first_hops)
+                admit(Packet(flow, flow.generated, route, created), queue.sender if queue else node, queue, slot)
+                earliest[0] = next(times, math.inf)
+                heapq.heapreplace(heap, earliest)
+                earliest = heap[0]
+        self._next_arrival_slot = end
 
-    def _air(self) -> Process:
-        """Senders, then the medium, then decoders. Nothing can come between them, so they share an event."""
-        timeout, forwarding, receive = self._env.timeout, self._forwarding, self._forwarding.receive
-        frame, length, slot = self._wiring.frame, len(self._wiring.frame), 0
-        yield timeout(_AIR)
+    def _run_slots(self) -> Process:
+        """In each slot, let the MAC choose, the queues send, the medium judge and the receivers forward.
+
+        Nothing can come between these steps, so they share one SimPy event.
+        """
+        timeout, mac, forwarding, preparer = self._env.timeout, self._mac, self._forwarding, SetPreparer(self._state)
+        slot = 0
+        yield timeout(_TRANSMISSIONS)
         while True:
-            cells, reception = frame[slot % length]
-            on_air, awake = [], None
-            for link, others, amount, listening in cells:
-                if others:
-                    link = min(link, *others, key=_longest_waiting)
-                if link.queue:  # A beam with nothing to send stays silent.
-                    on_air.append((link, link.send(amount)))
-                    if link.sender is not awake:  # A node's beams are side by side, and wake it once.
-                        awake = link.sender
-                        awake.sending[listening] += 1
+            chosen = mac.select(slot)
+            prepared = chosen if isinstance(chosen, PreparedSet) else preparer.prepare(chosen)
+            on_air, last_sender = [], None
+            for queue, others, capacity, listening in prepared.grants:
+                if others:  # A shared cell serves the link's queue with the oldest packet.
+                    queue = min(queue, *others, key=_head_creation_time)
+                if queue.packets:  # A beam with nothing to send stays silent.
+                    on_air.append((queue, queue.send(capacity)))
+                    if queue.sender is not last_sender:  # A node's grants are side by side, so it is counted once.
+                        last_sender = queue.sender
+                        last_sender.tx_slots[listening] += 1
             step = 1
             if on_air:
-                if forwarding.watcher:
-                    forwarding.announce(on_air, slot)
-                receive(on_air, reception(tuple([link.name for link, _ in on_air]), slot) if reception else None, slot)
+                if forwarding.on_event:
+                    forwarding.report_sent(on_air, slot)
+                reception = prepared.reception
+                lost = reception(tuple([queue.link for queue, _ in on_air]), slot) if reception else None
+                forwarding.receive(on_air, lost, slot)
             else:
-                step = self._next_chance(slot) - slot
+                step = mac.next_active_slot(slot, self._next_arrival_slot) - slot
             slot += step
             yield timeout(step * _TICKS)
 
-    def _next_chance(self, slot: int) -> int:
-        """After a silent slot, the next in which anything may be sent. Skipping the rest makes sparse traffic cheap."""
-        frame, gaps, length, created = (
-            self._wiring.frame,
-            self._wiring.gaps,
-            len(self._wiring.frame),
-            self._next_created,
-        )
-        if any(self._queues):
-            ahead, a_frame_on = slot + gaps[slot % length], slot + length
-            while ahead < created and ahead <= a_frame_on:
-                for link, others, _, _ in frame[ahead % length].cells:
-                    if link.queue or others:
-                        return ahead
-                ahead += gaps[ahead % length]
-        return max(created, slot + 1)
-
-    def _fail(self, failure: Failure) -> Process:
-        slot_s = self._sizing.plan.frame.slot_s
-        node, named = self._wiring.nodes.get(failure.node or ""), directions(failure)
-        links = self._wiring.lanes.values()
-        for link in links:
-            link.may_fail |= link.name in named or link.receiver is node
-        broken: list[Node | Link] = [node] if node else [link for link in links if link.name in named]
-        slot = whole_slots(failure.at_s / slot_s)
+    def _fail_and_recover(self, failure: Failure) -> Process:
+        """Take a node or link down at the time of the failure, and bring it back if it recovers."""
+        node, links = self._state.nodes.get(failure.node or ""), directions(failure)
+        queues = self._state.queues.values()
+        for queue in queues:
+            queue.may_fail |= queue.link in links or queue.receiver is node
+        failing: list[Node | LinkQueue] = [node] if node else [queue for queue in queues if queue.link in links]
+        slot = whole_slots(failure.at_s / self._slot_s)
         yield self._env.timeout(slot * _TICKS + _HOUSEKEEPING)
-        for part in broken:
-            part.faults += 1
+        for part in failing:
+            part.failures += 1
         if node:
             self._forwarding.flush(node, slot)
         if failure.recover_s is not None:
-            yield self._env.timeout((whole_slots(failure.recover_s / slot_s) - slot) * _TICKS)
-            for part in broken:
-                part.faults -= 1
+            yield self._env.timeout((whole_slots(failure.recover_s / self._slot_s) - slot) * _TICKS)
+            for part in failing:
+                part.failures -= 1
 
     def _warm_up(self) -> Generator[simpy.Event, None, Counts]:
+        """Wait for the end of the warm-up, discard its delays, and return the counts at that moment."""
         yield self._env.timeout(self._sizing.warmup_slots * _TICKS + _HOUSEKEEPING)
         for flow in self._flows:
-            flow.forget_delays()
+            flow.reset_delays()
         return self._counts(self._sizing.warmup_slots)
 
-    def _sample(self, slots: list[int], delivered: list[list[int]], progress: Callable[[float], None]) -> Process:
+    def _sample_deliveries(
+        self, slots: list[int], delivered: list[list[int]], progress: Callable[[float], None]
+    ) -> Process:
+        """At the start of each of `slots`, append the flows' deliveries so far to `delivered`, and report progress."""
         for slot in slots:
             yield self._env.timeout(slot * _TICKS + _HOUSEKEEPING - self._env.now)
             delivered.append([flow.delivered for flow in self._flows])
             progress(slot / self._sizing.duration_slots)
 
     def _counts(self, slot: int) -> Counts:
+        """Return a copy of the running totals, at the start of `slot`."""
+        state = self._state
         ages: dict[FlowRecord, list[float]] = {flow: [] for flow in self._flows}
-        for queue in self._queues:
-            for packet in queue:  # Counted, not inferred, so that a packet lost without trace would show.
+        for queue in state.queues.values():
+            for packet in queue.packets:  # They are counted, not inferred, so that a packet that vanished would show.
                 ages[packet.flow].append(slot - packet.created)
         return Counts(
             generated=np.array([flow.generated for flow in self._flows]),
             delivered=np.array([flow.delivered for flow in self._flows]),
             queued=np.array([len(own) for own in ages.values()]),
             late=np.array([flow.late for flow in self._flows]),
-            overdue=np.array([sum(age >= flow.due - SLOT_TOLERANCE for age in own) for flow, own in ages.items()]),
-            oldest=np.array([max(own, default=0.0) for own in ages.values()]),
-            delivered_by_route=np.array(self._forwarding.arrived),
-            tx_slots=np.array([node.sending for node in self._wiring.nodes.values()]),
+            overdue=np.array([sum(age >= flow.deadline - SLOT_TOLERANCE for age in own) for flow, own in ages.items()]),
+            oldest_age_slots=np.array([max(own, default=0.0) for own in ages.values()]),
+            delivered_by_route=np.array(self._forwarding.delivered_by_route),
+            tx_slots=np.array([node.tx_slots for node in state.nodes.values()]),
             drops=[flow.drops.copy() for flow in self._flows],
-            sent={name: sum(k.completed + k.head_sent for k in own) for name, own in self._wiring.links.items()},
+            sent={link: sum(q.tries + q.head_sent for q in own) for link, own in state.queues_by_link.items()},
         )
 
-    def _times(self, flow: int) -> Iterator[float]:
+    def _creation_times(self, flow: int) -> Iterator[float]:
+        """Return the times, in slots, at which a flow creates its packets."""
         name = self._flows[flow].id
-        generator = stream(self._scenario.seed, Stream.ARRIVALS, self._replication, flow)
+        generator = stream(self._scenario.seed, Stream.ARRIVALS, self._state.replication, flow)
         if name in self._supplied:
-            return supplied_times(name, self._supplied[name](generator), self._sizing.plan.frame.slot_s)
-        return self._sizing.offers[flow].times(flow, generator)
+            return supplied_times(name, self._supplied[name](generator), self._slot_s)
+        return self._sizing.offers[flow].creation_times(flow, generator)
 
 
-def _longest_waiting(link: Link) -> float:
-    return link.queue[0].created if link.queue else math.inf
+def _head_creation_time(queue: LinkQueue) -> float:
+    """Return when the queue's first packet was created, or infinity if the queue is empty."""
+    return queue.packets[0].created if queue.packets else math.inf

@@ -1,110 +1,122 @@
-"""What nodes do with packets: queue, pass on, deliver, retry or drop. Every packet ends in one count."""
+"""What nodes do with packets: queue, pass on, deliver, retry or drop them. Every packet ends in exactly one count."""
 
 from tdmasim.simulation.media.base import Losses
-from tdmasim.simulation.nodes import Link, Node
+from tdmasim.simulation.network_state import LinkQueue, NetworkState, Node
 from tdmasim.simulation.packets import Cause, Event, EventHook, Kind, Packet
+from tdmasim.simulation.routing import Routing
 
-_DELAYS_HELD = 50_000  # Over all flows, before they go into the summaries.
+_DELAYS_BUFFERED = 50_000  # About this many delays, over all flows, wait before they go into the summaries.
+
+OnAir = list[tuple[LinkQueue, list[Packet]]]  # Each queue that sends in a slot, with the packets that end in it.
 
 
 class Forwarding:
-    def __init__(self, slot_s: float, flows: int, routes: int, watcher: EventHook | None) -> None:
-        self.watcher = watcher
-        self.arrived = [0] * routes  # The packets that each route has delivered.
-        self.lost_tries = 0
-        self._slot_s = slot_s
-        self._delays_held = min(max(_DELAYS_HELD // flows, 64), 1024)
+    """The handling of packets at the nodes, which is the same under every MAC and routing. Times are in slots."""
 
-    def admit(self, packet: Packet, node: Node, link: Link | None, slot: int) -> None:
-        """Take a new packet from its source."""
+    def __init__(self, state: NetworkState, routing: Routing, on_event: EventHook | None) -> None:
+        self.on_event = on_event
+        self.delivered_by_route = [0] * len(state.sizing.routes)
+        self._routing, self._slot_s = routing, state.sizing.plan.frame.slot_s
+        self._delays_buffered = min(max(_DELAYS_BUFFERED // len(state.scenario.flows), 64), 1024)
+
+    def admit(self, packet: Packet, node: Node, queue: LinkQueue | None, slot: int) -> None:
+        """Put a new packet into its first queue, or drop it. The queue is None if the packet has no route."""
         packet.flow.generated += 1
-        if self.watcher:
-            self._tell("created", packet, packet.created, slot, node)
-        if link is None:
+        if self.on_event:
+            self._report("created", packet, packet.created, slot, node)
+        if queue is None:
             self._drop(packet, "no_route", slot, slot, node)
-        elif node.faults:
+        elif node.failures:
             self._drop(packet, "node_failure", slot, slot, node)
-        elif len(link.queue) < link.limit:
-            link.queue.append(packet)
+        elif len(queue.packets) < queue.limit:
+            queue.packets.append(packet)
         else:
-            link.dropped += 1
-            self._drop(packet, "queue_full", slot, slot, node, link.receiver)
+            queue.dropped += 1
+            self._drop(packet, "queue_full", slot, slot, node, queue.receiver)
 
-    def receive(self, on_air: list[tuple[Link, list[Packet]]], lost: Losses | None, slot: int) -> None:
-        """End a slot: whatever was decoded is delivered, or joins its next queue."""
-        end, watcher, held, arrived = slot + 1, self.watcher, self._delays_held, self.arrived
-        for link, batch in on_air:
-            if link.may_fail or link.spoiled or (lost and link.name in lost):
-                batch = self._decoded(link, batch, lost.get(link.name) if lost else None, slot)
-            onward = link.onward
+    def receive(self, on_air: OnAir, lost: Losses | None, slot: int) -> None:
+        """End a slot: deliver each packet that got through or put it in its next queue, and retry or drop the rest.
+
+        `lost` has the links whose transmissions the medium did not carry.
+        """
+        end, on_event, routing = slot + 1, self.on_event, self._routing
+        for queue, batch in on_air:
+            if queue.may_fail or queue.head_loss or (lost and queue.link in lost):
+                batch = self._apply_losses(queue, batch, lost.get(queue.link) if lost else None, slot)
             for packet in batch:
-                next_link = onward[packet.route]
-                if watcher:
-                    self._tell("received" if next_link else "delivered", packet, end, slot, link.receiver, link.sender)
-                if next_link is None:
+                onward = routing.next_queue(packet, queue)
+                if on_event:
+                    self._report("received" if onward else "delivered", packet, end, slot, queue.receiver, queue.sender)
+                if onward is None:
                     flow = packet.flow
                     flow.delivered += 1
-                    arrived[packet.route] += 1
-                    flow.recent.append(end - packet.created)
-                    if len(flow.recent) >= held:
-                        flow.summarise()
-                elif len(next_link.queue) < next_link.limit:
-                    next_link.queue.append(packet)
+                    self.delivered_by_route[packet.route] += 1
+                    flow.recent_delays.append(end - packet.created)
+                    if len(flow.recent_delays) >= self._delays_buffered:
+                        flow.summarise_delays()
+                elif len(onward.packets) < onward.limit:
+                    onward.packets.append(packet)
                 else:
-                    next_link.dropped += 1
-                    self._drop(packet, "queue_full", end, slot, link.receiver, next_link.receiver)
+                    onward.dropped += 1
+                    self._drop(packet, "queue_full", end, slot, queue.receiver, onward.receiver)
 
     def flush(self, node: Node, slot: int) -> None:
-        """A node that fails loses what it holds."""
-        for link in node.links:
-            for packet in link.empty():
-                link.dropped += 1
+        """Drop every packet that a failing node holds."""
+        for queue in node.queues:
+            for packet in queue.flush():
+                queue.dropped += 1
                 self._drop(packet, "node_failure", slot, slot, node)
 
-    def announce(self, on_air: list[tuple[Link, list[Packet]]], slot: int) -> None:
-        for link, batch in on_air:
+    def report_sent(self, on_air: OnAir, slot: int) -> None:
+        """Give the hook a "sent" event for each packet whose last fragment is on the air."""
+        for queue, batch in on_air:
             for packet in batch:
-                self._tell("sent", packet, slot, slot, link.sender, link.receiver)
+                self._report("sent", packet, slot, slot, queue.sender, queue.receiver)
 
-    def _decoded(self, link: Link, batch: list[Packet], slot_loss: Cause | None, slot: int) -> list[Packet]:
-        """The packets that got through. The sender learns of the others as the slot ends, and may try again."""
-        if link.receiver.faults:
+    def _apply_losses(self, queue: LinkQueue, batch: list[Packet], slot_loss: Cause | None, slot: int) -> list[Packet]:
+        """Return the packets of a batch that got through, and queue the others for a retry or drop them.
+
+        `slot_loss` is the cause for which the medium lost the whole transmission, if it did. The sender learns of
+        every loss as the slot ends.
+        """
+        if queue.receiver.failures:
             slot_loss = "node_failure"
-        elif link.faults:
+        elif queue.failures:
             slot_loss = "link_failure"
-        decoded, again = [], []
+        decoded, retried = [], []
         for packet in batch:
-            cause, link.spoiled = link.spoiled or slot_loss, None
-            if cause is None and link.error_rate and link.draw() < link.error_rate:
+            cause, queue.head_loss = queue.head_loss or slot_loss, None
+            if cause is None and queue.error_rate and queue.draw() < queue.error_rate:
                 cause = "packet_error"
             if cause is None:
                 packet.retries = 0
                 decoded.append(packet)
-            elif packet.retries < link.retry_limit:
+            elif packet.retries < queue.retry_limit:
                 packet.retries += 1
-                again.append(packet)
-                if self.watcher:
-                    self._tell("retried", packet, slot + 1, slot, link.sender, link.receiver, cause)
+                retried.append(packet)
+                if self.on_event:
+                    self._report("retried", packet, slot + 1, slot, queue.sender, queue.receiver, cause)
             else:
-                link.dropped += 1
-                self._drop(packet, cause, slot + 1, slot, link.receiver, link.sender)
-        self.lost_tries += len(batch) - len(decoded)
-        if link.mid_packet:
-            link.spoiled = link.spoiled or slot_loss
-        if again:
-            link.put_back(again)
-            link.may_fail = True  # So that their count of retries starts afresh once they get through.
+                queue.dropped += 1
+                self._drop(packet, cause, slot + 1, slot, queue.receiver, queue.sender)
+        queue.lost_tries += len(batch) - len(decoded)
+        if queue.mid_packet:
+            queue.head_loss = queue.head_loss or slot_loss
+        if retried:
+            queue.put_back(retried)
+            queue.may_fail = True  # These packets must pass through here again, to have their retries reset.
         return decoded
 
     def _drop(self, packet: Packet, cause: Cause, time: float, slot: int, node: Node, peer: Node | None = None) -> None:
         packet.flow.drops[cause, node.id] += 1
-        packet.flow.first_drop.setdefault((cause, node.id), slot)
-        if self.watcher:
-            self._tell("dropped", packet, time, slot, node, peer, cause)
+        packet.flow.first_drop_slots.setdefault((cause, node.id), slot)
+        if self.on_event:
+            self._report("dropped", packet, time, slot, node, peer, cause)
 
-    def _tell(
+    def _report(
         self, kind: Kind, packet: Packet, time: float, slot: int, node: Node, peer: Node | None = None, cause: str = ""
     ) -> None:
-        assert self.watcher is not None
+        """Call the hook with one event."""
+        assert self.on_event is not None
         peer_id = peer.id if peer else ""
-        self.watcher(Event(time * self._slot_s, slot, kind, packet.flow.id, packet.number, node.id, peer_id, cause))
+        self.on_event(Event(time * self._slot_s, slot, kind, packet.flow.id, packet.number, node.id, peer_id, cause))

@@ -1,6 +1,7 @@
-"""What a frame's cells can carry, in packets."""
+"""How many packets a frame's cells can carry, queue by queue, and how often tries are lost at random."""
 
 import math
+from collections.abc import Sequence
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -9,21 +10,20 @@ import numpy as np
 from tdmasim.model.network import LinkName
 from tdmasim.model.plan import Plan
 from tdmasim.model.scenario import directions
-from tdmasim.simulation.media.beams import spans
+from tdmasim.simulation.media.beams import concatenated_ranges
 from tdmasim.simulation.media.evaluations import slot_evaluations
-
-_ROUNDING = 1e-9
+from tdmasim.simulation.packets import PACKET_TOLERANCE
 
 
 class QueueId(NamedTuple):
-    """A queue on a link: a flow's own where cells are kept for it, else the one that the other flows share."""
+    """The name of a queue on a link. A flow with dedicated cells has its own; `flow` is None for the shared one."""
 
     link: LinkName
     flow: str | None
 
 
 class QueueCells(NamedTuple):
-    """Some of a link's cells, in the order of their slots."""
+    """The cells that belong to one queue, in the order of their slots, with the packets and the rate of each."""
 
     slots: np.ndarray
     packets: np.ndarray
@@ -31,56 +31,83 @@ class QueueCells(NamedTuple):
 
 
 class FrameCapacity:
+    """The capacity of a frame's cells, in packets.
+
+    Attributes
+    ----------
+    queues
+        The queues that own the frame's cells, whether or not a route uses them.
+    queue_of_cell, packets
+        For each cell in the frame's `BeamTable`, its owner's position in `queues`, and the packets that it carries.
+    by_link
+        For each link that has a slot, the cells of each of its queues.
+    """
+
     def __init__(self, plan: Plan) -> None:
         self._plan, beams = plan, slot_evaluations(plan).beams
         self._periodic = {flow.id for flow in plan.scenario.flows if flow.period_s}
         entries = plan.scenario.simulation.link_errors
         self._link_errors = {link: entry.packet_error_rate for entry in entries for link in directions(entry)}
-        # For each of the frame's cells: its position in `lanes`, and what it carries.
-        codes, self.lane_of = np.unique(beams.link * len(beams.flows) + beams.flow, return_inverse=True)
-        self.lanes = [
+        codes, self.queue_of_cell = np.unique(beams.link * len(beams.flows) + beams.flow, return_inverse=True)
+        self.queues = [
             QueueId(beams.links[k], beams.flows[i]) for k, i in zip(*np.divmod(codes, len(beams.flows)), strict=True)
         ]
-        self.packets = self.packets_at(beams.rate_bps)
-        whole = np.array([flow in self._periodic for flow in beams.flows], bool)[beams.flow] & (self.packets > 0)
-        self.packets[whole] = _packet_by_packet(self.packets[whole])
+        self.packets = self.cell_packets(beams.rate_bps, beams.flows, beams.flow)
 
+        # List the cells of every slot, and then sort them by their queue.
         sets = np.array(plan.frame.slots)
         sizes = np.diff(beams.starts)[sets]
-        cells, slots = spans(beams.starts[sets], sizes), np.repeat(np.arange(len(sets)), sizes)
-        order = np.argsort(self.lane_of[cells], kind="stable")
+        cells, slots = concatenated_ranges(beams.starts[sets], sizes), np.repeat(np.arange(len(sets)), sizes)
+        order = np.argsort(self.queue_of_cell[cells], kind="stable")
         cells, slots = cells[order], slots[order]
-        starts = np.searchsorted(self.lane_of[cells], np.arange(len(self.lanes) + 1)).tolist()
+        starts = np.searchsorted(self.queue_of_cell[cells], np.arange(len(self.queues) + 1)).tolist()
         columns = slots, self.packets[cells], beams.rate_bps[cells]
-        self._lanes = {
-            lane: QueueCells(*(column[start:end] for column in columns))
-            for lane, (start, end) in zip(self.lanes, pairwise(starts), strict=True)
+        self._by_queue = {
+            queue: QueueCells(*(column[start:end] for column in columns))
+            for queue, (start, end) in zip(self.queues, pairwise(starts), strict=True)
             if end > start
         }
         self.by_link: dict[LinkName, list[QueueCells]] = {}
-        for lane, own in self._lanes.items():
-            self.by_link.setdefault(lane.link, []).append(own)
+        for queue, own in self._by_queue.items():
+            self.by_link.setdefault(queue.link, []).append(own)
 
     def queue_of(self, link: LinkName, flow: str) -> QueueId:
-        """Where the flow's packets wait for the link."""
-        return QueueId(link, flow if (link, flow) in self._lanes else None)
+        """Return the queue in which a flow's packets wait for a link."""
+        return QueueId(link, flow if (link, flow) in self._by_queue else None)
 
-    def cells(self, lane: QueueId) -> QueueCells | None:
-        return self._lanes.get(lane)
+    def cells(self, queue: QueueId) -> QueueCells | None:
+        """Return the cells that belong to a queue, or None if it has none."""
+        return self._by_queue.get(queue)
 
-    def is_packet_by_packet(self, lane: QueueId) -> bool:
-        """Cells kept for a periodic flow carry whole packets, or a piece of one: never the start of the next."""
-        return lane.flow in self._periodic
+    def is_cell_aligned(self, queue: QueueId) -> bool:
+        """Return whether the queue's cells never carry the end of one packet and the start of the next.
+
+        That holds for the dedicated cells of a periodic flow, which carry whole packets or a fragment of one.
+        """
+        return queue.flow in self._periodic
 
     def packets_at(self, rates_bps: np.ndarray) -> np.ndarray:
-        """In one slot."""
+        """Return the packets that one slot carries at each rate, rounded down if packets may not be split."""
         scenario, frame = self._plan.scenario, self._plan.frame
         packets = rates_bps * (frame.slot_s - frame.guard_s) / (8 * scenario.simulation.packet_bytes)
         if not scenario.whole_packets:
             return packets
-        return np.minimum(np.floor(packets + _ROUNDING), scenario.frame.packets_per_slot or math.inf)
+        return np.minimum(np.floor(packets + PACKET_TOLERANCE), scenario.frame.packets_per_slot or math.inf)
+
+    def cell_packets(self, rates_bps: np.ndarray, flows: Sequence[str | None], flow: np.ndarray) -> np.ndarray:
+        """Return the packets that each cell carries, given its rate and the position of its flow in `flows`.
+
+        A periodic flow's dedicated cell carries a whole number of packets, or 1/n of a packet that needs n cells.
+        """
+        packets = self.packets_at(rates_bps)
+        aligned = np.array([name in self._periodic for name in flows], bool)[flow] & (packets > 0)
+        whole = np.floor(packets[aligned] + PACKET_TOLERANCE)
+        cells_per_packet = np.maximum(np.ceil(1 / packets[aligned] - PACKET_TOLERANCE), 1)
+        packets[aligned] = np.where(whole > 0, whole, 1 / cells_per_packet)
+        return packets
 
     def delivery_ratio(self, link: LinkName) -> float:
+        """Return the chance that a try on the link succeeds, as far as the plan knows."""
         network = self._plan.scenario.network
         return float(network.delivery_ratio[network.link_index[link]])
 
@@ -88,8 +115,3 @@ class FrameCapacity:
         """Return the chance that a try is lost, to the link's delivery ratio or to errors that the plan ignores."""
         unplanned = self._link_errors.get(link, self._plan.scenario.simulation.packet_error_rate)
         return unplanned + (1 - unplanned) * (1 - self.delivery_ratio(link))
-
-
-def _packet_by_packet(packets: np.ndarray) -> np.ndarray:
-    whole = np.floor(packets + _ROUNDING)
-    return np.where(whole > 0, whole, 1 / np.maximum(np.ceil(1 / packets - _ROUNDING), 1))

@@ -1,4 +1,4 @@
-"""How long to run and how large the queues are, where the scenario leaves that to suit the frame."""
+"""The length of a run and the sizes of its queues, chosen to suit the frame where the scenario leaves them open."""
 
 import math
 from collections import Counter, defaultdict
@@ -15,16 +15,37 @@ from tdmasim.simulation.frame_capacity import FrameCapacity, QueueId
 from tdmasim.simulation.packets import SLOT_TOLERANCE
 from tdmasim.simulation.sources import offers
 
+# By default the measured window aims at this many slots, and at these numbers of packets from the slowest flow.
 _WANTED_SLOTS = 2000
-_WANTED_PACKETS = 1000  # From the slowest flow, so that the window's edges cut well under 1% of it.
-_WANTED_REPEATED_PACKETS = 100  # Where every frame is like the last.
-_WANTED_RANDOM_PACKETS = 40_000  # Times its dispersion: a standard error of 0.5%.
+_WANTED_PACKETS = 1000  # The window's edges then cut well under 1% of the flow.
+_WANTED_DETERMINISTIC_PACKETS = 100  # This is enough where every frame is like the last.
+_WANTED_RANDOM_PACKETS = 40_000  # Times the flow's dispersion, this gives a standard error of 0.5%.
 _LEAST_PERIODS = 4
-_AFFORDABLE_WORK = 3_000_000  # Packet-hops and link-slots, beyond which a run is not lengthened for precision.
+_AFFORDABLE_WORK = 3_000_000  # A run is not lengthened for precision beyond this many packet-hops and cells.
 
 
 class Sizing:
-    """All times are in slots and all amounts in packets."""
+    """All that is settled about a simulation before it runs. Times are in slots, and rates in packets per slot.
+
+    Making one raises InputError if the run would exceed the simulator's limits.
+
+    Attributes
+    ----------
+    offers, frame_rates, route_counts
+        For each flow, the traffic that it offers, the rate that the frame gives it, and the number of its routes.
+    flows_always_on
+        Whether every flow starts at time 0 and never stops.
+    cells, queue_limits, retry_limits
+        For each queue that a route uses, its cells that carry something, its size in packets, and its retry limit.
+    worst_delay_slots
+        The worst delay that the plan promises each flow, or NaN if it promises none.
+    latency_slots
+        That promise, or else a generous estimate of the flow's delay at load 1.
+    loss_dispersion
+        For each flow, the variance over the mean that lossy hops add to a long count of its deliveries.
+    warmup_slots, duration_slots
+        When the warm-up ends, and when the run does.
+    """
 
     def __init__(self, plan: Plan) -> None:
         self.plan = plan
@@ -35,16 +56,16 @@ class Sizing:
         self.frame_rates = np.bincount([r.flow for r in self.routes], [r.rate for r in self.routes], len(self.offers))
         self.route_counts = np.bincount([route.flow for route in self.routes], minlength=len(self.offers))
         self.flows_always_on = all(offer.start == 0 and offer.stop == math.inf for offer in self.offers)
-        lanes = dict.fromkeys(lane for route in self.routes for lane in route.queues)
-        self.cells = {lane: carrying_cells(plan, self.capacity, lane) for lane in lanes}
-        # The worst delay that the plan promises each flow, or NaN.
+        queues = dict.fromkeys(queue for route in self.routes for queue in route.queues)
+        self.cells = {queue: carrying_cells(plan, self.capacity, queue) for queue in queues}
         self.worst_delay_slots = np.array([flow.worst_delay_s for flow in plan.frame.flows], float) / plan.frame.slot_s
         self.loss_dispersion = loss_dispersions(self.routes, len(self.offers))
-        # What each route is offered.
-        self._loads = np.array([self.offers[r.flow].rate * r.rate / self.frame_rates[r.flow] for r in self.routes])
-        self.burstiness = Burstiness(self.routes, self._loads, self.offers)
+        self._offered_rates = np.array(
+            [self.offers[route.flow].rate * route.rate / self.frame_rates[route.flow] for route in self.routes]
+        )
+        self.burstiness = Burstiness(self.routes, self._offered_rates, self.offers)
         self.retry_limits = retry_limits(plan, self.routes, self.cells)
-        self.latency_slots, self.queue_limits = self._latencies_and_queues()
+        self.latency_slots, self.queue_limits = self._estimate_latencies_and_queues()
         self.warmup_slots, self.duration_slots = self._run_length()
         self._refuse_too_much_work()
 
@@ -56,62 +77,64 @@ class Sizing:
         return bool(faults or self.loss_dispersion.any() or any(offer.dispersion for offer in self.offers))
 
     def dispersion(self, flow: int) -> float:
-        """The variance of a long count of the flow's deliveries, over its mean, from its own source and links."""
+        """Return the variance over the mean of a long count of the flow's deliveries, from its source and links."""
         return self.offers[flow].dispersion + float(self.loss_dispersion[flow])
 
     def flows_that_outrun_a_queue(self) -> set[int]:
         """Return the flows that use a queue which is offered more, on average, than its cells deliver after errors."""
         offered: dict[QueueId, float] = defaultdict(float)
-        for route, load in zip(self.routes, self._loads, strict=True):
-            for lane in route.queues:
-                offered[lane] += load
+        for route, load in zip(self.routes, self._offered_rates, strict=True):
+            for queue in route.queues:
+                offered[queue] += load
         delivered = {
-            lane: cells.packets.sum() / self.frame_slots * (1 - self.capacity.error_rate(lane.link))
-            for lane, cells in self.cells.items()
+            queue: cells.packets.sum() / self.frame_slots * (1 - self.capacity.error_rate(queue.link))
+            for queue, cells in self.cells.items()
         }
         kept = 1 - self.plan.scenario.simulation.tolerance - 1e-5
         return {route.flow for route in self.routes if any(kept * offered[k] > delivered[k] for k in route.queues)}
 
-    def _latencies_and_queues(self) -> tuple[np.ndarray, dict[QueueId, int]]:
-        """Generous estimates, at load 1, of each flow's delay and each queue's backlog.
+    def _estimate_latencies_and_queues(self) -> tuple[np.ndarray, dict[QueueId, int]]:
+        """Return each flow's latency and each queue's limit, from generous estimates of delay and backlog at load 1.
 
-        A packet waits for the link's slots to catch up with their average pace, and behind one packet of every
-        other route. What a route was held up by earlier may arrive in a bunch.
+        A packet waits for the link's cells to catch up with their average pace, and behind one packet of every other
+        route. The packets that were held up on a route's earlier hops may arrive in a bunch.
         """
-        sharing = Counter(lane for route in self.routes for lane in route.queues)
+        sharing = Counter(queue for route in self.routes for queue in route.queues)
         wait, backlog = {}, {}
-        for lane, (slots, packets, _) in self.cells.items():
+        for queue, (slots, packets, _) in self.cells.items():
             per_slot = float(packets.mean() if np.ptp(packets) else packets[0])
             spacing, sizes = self.frame_slots / len(slots), packets / per_slot
+            # This is how far the queue's cells can fall behind their average pace, in slots.
             lag = float(np.ptp(slots - spacing * (sizes.cumsum() - sizes)) + spacing * sizes.max() + 1)
-            wait[lane] = (lag + sharing[lane] * spacing / per_slot) / self.capacity.delivery_ratio(lane.link)
-            backlog[lane] = lag * per_slot / spacing
+            wait[queue] = (lag + sharing[queue] * spacing / per_slot) / self.capacity.delivery_ratio(queue.link)
+            backlog[queue] = lag * per_slot / spacing
         latency = np.zeros(len(self.offers))
         bursts: dict[QueueId, float] = defaultdict(float)
         for route in self.routes:
             waited = 0.0
-            for lane in route.queues:
-                backlog[lane] += 2 + route.rate * waited
-                waited += wait[lane]
+            for queue in route.queues:
+                backlog[queue] += 2 + route.rate * waited
+                waited += wait[queue]
                 # A queue at load 1 loses about dispersion/(2 × its size) of random traffic.
-                dispersion = max(self.dispersion(route.flow), self.burstiness.by_queue.get(lane, 0) * (1 - 1e-9))
-                bursts[lane] = max(bursts[lane], 1000 * dispersion)
+                dispersion = max(self.dispersion(route.flow), self.burstiness.by_queue.get(queue, 0) * (1 - 1e-9))
+                bursts[queue] = max(bursts[queue], 1000 * dispersion)
             latency[route.flow] = max(latency[route.flow], waited)
         fixed, most = self.plan.scenario.simulation.queue_packets, limits.QUEUED_PACKETS // max(len(backlog), 1)
         queues = {k: fixed or min(math.ceil(2 * backlog[k] + bursts[k]) + 64, most) for k in backlog}
         return np.where(np.isnan(self.worst_delay_slots), latency, self.worst_delay_slots), queues
 
     def _run_length(self) -> tuple[int, int]:
+        """Return the slots at which the warm-up and the run end: as the scenario sets them, or else by default."""
         settings, frame, slot_s = self.plan.scenario.simulation, self.frame_slots, self.plan.frame.slot_s
         settled = math.ceil(2 * self.latency_slots.max()) + frame
-        if self._all_promised():
+        if self._all_have_worst_delays():
             settled = math.ceil(self.latency_slots.max() / frame - 1e-9) * frame
         warmup = None if settings.warmup_s is None else whole_slots(settings.warmup_s / slot_s)
         if settings.duration_s is not None:
             duration = whole_slots(settings.duration_s / slot_s)
             if warmup is None:
                 left = duration - min(settled, duration // 2)
-                cycle = self._cycle(left)
+                cycle = self._hyperperiod(left)
                 warmup = duration - (left // cycle * cycle or left)
             if warmup >= duration:
                 raise InputError("simulation.duration_s leaves no whole slot after the warm-up. Raise it.")
@@ -123,54 +146,66 @@ class Sizing:
         window = max(
             min(self._slots_wanted(), self._slots_affordable()), 2 * self.latency_slots.max(), 1.5 * max(events), 1
         )
-        cycle = self._cycle(window)
+        cycle = self._hyperperiod(window)
         return warmup, warmup + math.ceil(window / cycle) * cycle
 
-    def _all_promised(self) -> bool:
+    def _all_have_worst_delays(self) -> bool:
+        """Return whether the plan promises a worst delay to every flow that has a route."""
         return bool(self.routes) and not np.isnan(self.worst_delay_slots[self.frame_rates > 0]).any()
 
-    def _cycle(self, longest: float) -> int:
-        """The slots after which the frame and the periodic sources begin together again, or else a frame."""
+    def _hyperperiod(self, longest: float) -> int:
+        """Return the common multiple of the frame and the flows' periods, or the frame if that exceeds `longest`."""
         periods = {int(offer.period) for offer in self.offers if offer.period and offer.period.is_integer()}
         cycle = math.lcm(self.frame_slots, *periods)
         return cycle if cycle <= longest else self.frame_slots
 
     def _slots_wanted(self) -> float:
-        least = _WANTED_REPEATED_PACKETS if self._all_promised() and not self.is_random else _WANTED_PACKETS
+        """Return the length of a window that measures every flow precisely."""
+        least = (
+            _WANTED_DETERMINISTIC_PACKETS if self._all_have_worst_delays() and not self.is_random else _WANTED_PACKETS
+        )
         packets = (max(least, _WANTED_RANDOM_PACKETS * self.dispersion(i)) for i in range(len(self.offers)))
         return max([_WANTED_SLOTS, *(n / o.rate for n, o in zip(packets, self.offers, strict=True) if o.rate > 0)])
 
     @cached_property
     def active_share(self) -> float:
-        """The share of the slots that is run, at most. Those in which no packet is under way are skipped."""
+        """An upper bound on the share of slots that are run. Slots in which no packet is under way are skipped."""
         return min(1.0, sum(offer.rate for offer in self.offers) * (self.latency_slots.max() + self.frame_slots))
 
     @cached_property
     def work_per_slot(self) -> float:
-        """In packet-hops, or the time that SimPy takes over one."""
-        slots = [cells.slots for lane in self.cells if (cells := self.capacity.cells(lane))]
+        """The estimated cost of a slot under SimPy, in units of the time that one packet-hop takes."""
+        slots = [cells.slots for queue in self.cells if (cells := self.capacity.cells(queue))]
         busy_links, busy_slots = sum(map(len, slots)) / self.frame_slots, 1.0
-        if slots and any(offer.period for offer in self.offers):  # Their frames may be all but empty.
+        if slots and any(offer.period for offer in self.offers):  # A frame for periodic flows may be nearly empty.
             busy_slots = len(np.unique(np.concatenate(slots))) / self.frame_slots
         return self._hops_per_slot() + self.active_share * (busy_links + 3 * busy_slots)
 
     @cached_property
     def bursts_per_slot(self) -> float:
+        """The mean number of bursts that all on-off sources begin in a slot."""
         return sum(1 / (offer.on + offer.off) for offer in self.offers if offer.arrivals == "on-off")
 
     def _slots_affordable(self) -> float:
+        """Return the longest window that a run gets by default, given what each slot costs."""
         affordable = _AFFORDABLE_WORK / (self.work_per_slot or 1)
-        # Enough of the longest period to judge it is worth more idle slots, which cost far less than packets.
-        judgeable = _LEAST_PERIODS * max(offer.period or 0 for offer in self.offers)
-        affordable = max(affordable, min(judgeable, 10 * affordable, _AFFORDABLE_WORK / (self._hops_per_slot() or 1)))
+        # Covering the longest period several times is worth more idle slots, which cost far less than packets.
+        enough_periods = _LEAST_PERIODS * max(offer.period or 0 for offer in self.offers)
+        affordable = max(
+            affordable, min(enough_periods, 10 * affordable, _AFFORDABLE_WORK / (self._hops_per_slot() or 1))
+        )
         return min(affordable, limits.SIMPY_SLOTS / self.plan.scenario.simulation.replications / 2)
 
     def _hops_per_slot(self) -> float:
-        """With creating a packet counted as a hop."""
-        hops = sum(route.tries * load for route, load in zip(self.routes, self._loads, strict=True))
+        """Return the expected packet-hops in a slot, with the creation of a packet counted as one hop."""
+        hops = sum(route.tries * load for route, load in zip(self.routes, self._offered_rates, strict=True))
         return float(hops + sum(offer.rate for offer in self.offers))
 
     def refuse_more_than(self, most_slots: int, most_hops: int, where: str = "", lower: str = "Lower") -> None:
+        """Raise InputError if all replications together need more slots, packet-hops or bursts than the limits.
+
+        In the message, `where` follows the name of the amount, and `lower` begins the remedy.
+        """
         slots = self.duration_slots * self.plan.scenario.simulation.replications
         remedy = f"{lower} simulation.duration_s, load or replications, or raise simulation.packet_bytes."
         limits.enforce(slots, most_slots, f"simulated slots{where}", remedy)
@@ -178,6 +213,7 @@ class Sizing:
         limits.enforce(slots * self.bursts_per_slot, most_slots, f"on-off bursts{where}", "Raise on_s or off_s.")
 
     def _refuse_too_much_work(self) -> None:
+        """Raise InputError if the run would take too long, or queue too many packets, for either engine."""
         self.refuse_more_than(limits.SIMULATED_SLOTS, limits.PACKET_HOPS)
         remedy = "Lower simulation.load or offered_bps, or raise simulation.packet_bytes."
         limits.enforce(sum(offer.rate for offer in self.offers), limits.QUEUED_PACKETS, "packets in a slot", remedy)
@@ -187,5 +223,5 @@ class Sizing:
 
 
 def whole_slots(slots: float) -> int:
-    """The first slot that starts at or after a time, forgiving the rounding in a time that is on a boundary."""
+    """Return the first slot that starts at or after a time in slots, forgiving rounding at a boundary."""
     return math.ceil(slots - SLOT_TOLERANCE)

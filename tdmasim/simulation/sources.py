@@ -15,70 +15,88 @@ from tdmasim.model.elements import Arrivals
 from tdmasim.model.plan import Plan
 from tdmasim.simulation.packets import SLOT_TOLERANCE
 
-TrafficSource = Callable[[np.random.Generator], Iterable[float]]  # Yields creation times in seconds, in order.
+# A script's own source takes the flow's generator, and yields creation times in seconds, in order.
+TrafficSource = Callable[[np.random.Generator], Iterable[float]]
 
 T = TypeVar("T")
-_GOLDEN = (5**0.5 - 1) / 2
-POISSON_BLOCK = 256
+_GOLDEN_FRACTION = (5**0.5 - 1) / 2
+POISSON_BLOCK = 256  # Poisson intervals are drawn and added up this many at a time.
 
 
 @dataclass(frozen=True)
 class OfferedTraffic:
-    """What a flow's source puts in."""
+    """The traffic that one flow's source offers. Times are in slots.
 
-    rate: float  # Packets per slot, on average, from start to stop.
+    Attributes
+    ----------
+    rate
+        The mean number of packets per slot, from `start` until `stop`.
+    on, off
+        The mean lengths of the bursts and pauses of an on-off source.
+    period
+        If it is set, the source creates one packet at each multiple of it, and `arrivals` plays no part.
+    """
+
+    rate: float
     arrivals: Arrivals
     on: float
     off: float
     start: float
     stop: float
-    period: float | None = None  # If it makes one packet at each multiple of this, and `arrivals` plays no part.
+    period: float | None = None
 
     @property
     def dispersion(self) -> float:
-        """The variance of a long count of packets, over its mean."""
+        """The index of dispersion: the variance of a long count of packets, over its mean."""
         if self.arrivals == "on-off":
             return 2 * self.rate * self.off**2 / (self.on + self.off)
         return 1.0 if self.arrivals == "poisson" else 0.0
 
     @property
-    def last(self) -> float:
-        """Packets are created before this time."""
+    def cutoff(self) -> float:
+        """The time before which packets are created. It is just short of `stop`, to allow for rounding."""
         return self.stop - 1e-9
 
     def expected(self, since: float, until: float) -> float:
-        """The packets that join their first queue from slot `since` to before slot `until`."""
+        """Return how many packets are expected to join their first queue from slot `since` to before slot `until`."""
         if self.period:
-            first = max(self.first_from(self.start), self.first_from(since - 1 + 2 * SLOT_TOLERANCE))
-            return max(0, self.first_from(min(self.stop, until - 1 + 2 * SLOT_TOLERANCE)) - first)
+            first = max(self.first_period_from(self.start), self.first_period_from(since - 1 + 2 * SLOT_TOLERANCE))
+            return max(0, self.first_period_from(min(self.stop, until - 1 + 2 * SLOT_TOLERANCE)) - first)
         return self.rate * max(0.0, min(until, self.stop) - max(since, self.start))
 
-    def times(self, flow: int, generator: np.random.Generator) -> Iterator[float]:
+    def creation_times(self, flow: int, generator: np.random.Generator) -> Iterator[float]:
+        """Return the times at which packets are created, in order. `flow` is the flow's position in the scenario."""
         if self.rate == 0:
             return iter(())
         endless: Iterator[float]
         if period := self.period:
-            endless = (k * period for k in itertools.count(self.first_from(self.start)))
+            endless = (k * period for k in itertools.count(self.first_period_from(self.start)))
         elif self.arrivals == "cbr":
-            first = self.first_time(flow)
+            first = self.first_cbr_time(flow)
             endless = (first + k / self.rate for k in itertools.count())
         else:
             endless = self._poisson(generator) if self.arrivals == "poisson" else self._on_off(generator)
-        return endless if self.stop == math.inf else itertools.takewhile(self.last.__gt__, endless)
+        return endless if self.stop == math.inf else itertools.takewhile(self.cutoff.__gt__, endless)
 
-    def first_time(self, flow: int) -> float:
-        """Under `cbr`. Slow flows start some whole slots apart, or all of them would send in step."""
-        return self.start + math.floor(flow * _GOLDEN % 1 / self.rate)
+    def first_cbr_time(self, flow: int) -> float:
+        """Return when a `cbr` source creates its first packet.
+
+        Slow flows start some whole slots apart, spread by the golden ratio, or all of them would send in step.
+        """
+        return self.start + math.floor(flow * _GOLDEN_FRACTION % 1 / self.rate)
 
     def first_burst(self, generator: np.random.Generator) -> tuple[float, float, float, float]:
-        """When it begins, how far into it a packet is due, how long it is, and the interval within bursts."""
+        """Draw an on-off source's first burst.
+
+        Return when it begins, how far into it the first packet is due, its length, and the interval between packets.
+        """
         duty = self.on / (self.on + self.off)
         interval = duty / self.rate
         begins = self.start + (0.0 if generator.random() < duty else generator.exponential(self.off))
         return begins, generator.random() * interval, generator.exponential(self.on), interval
 
-    def first_from(self, time: float) -> int:
-        """The number of the first period that begins at or after a time."""
+    def first_period_from(self, time: float) -> int:
+        """Return the number of the first period that begins at or after a time."""
         assert self.period
         return math.ceil((time - SLOT_TOLERANCE) / self.period)
 
@@ -90,7 +108,7 @@ class OfferedTraffic:
             now = block[-1]
 
     def _on_off(self, generator: np.random.Generator) -> Iterator[float]:
-        """Exponential bursts and pauses. The packet clock runs only in bursts, so the mean rate is exact."""
+        """Yield times in exponential bursts and pauses. The packet clock stops in pauses, so the mean rate is exact."""
         now, due, burst, interval = self.first_burst(generator)
         while True:
             while due < burst:
@@ -102,11 +120,12 @@ class OfferedTraffic:
 
 
 def offers(plan: Plan) -> list[OfferedTraffic]:
+    """Return the traffic that each flow offers: by its period, its `offered_bps`, or the load times its frame rate."""
     settings, slot_s = plan.scenario.simulation, plan.frame.slot_s
     found = []
     for flow, routed in zip(plan.scenario.flows, plan.frame.flows, strict=True):
         bps = settings.load * routed.rate_bps if flow.offered_bps is None else flow.offered_bps
-        period = _on_a_boundary(flow.period_s / slot_s) if flow.period_s else None
+        period = _snap_to_whole(flow.period_s / slot_s) if flow.period_s else None
         found.append(
             OfferedTraffic(
                 rate=1 / period if period else bps * slot_s / (8 * settings.packet_bytes),
@@ -121,13 +140,13 @@ def offers(plan: Plan) -> list[OfferedTraffic]:
     return found
 
 
-def _on_a_boundary(slots: float) -> float:
-    """Without the rounding of a division, which would otherwise grow with every period."""
+def _snap_to_whole(slots: float) -> float:
+    """Round a period that is all but a whole number of slots, since its error would grow with every period."""
     return float(round(slots)) if math.isclose(slots, round(slots), rel_tol=1e-9) else slots
 
 
 def supplied_times(flow: str, times_s: Iterable[float], slot_s: float) -> Iterator[float]:
-    """A script's own creation times, checked as they come."""
+    """Yield a script's own creation times in slots. Raise InputError at one that is no number, or that goes back."""
     last = 0.0
     for time_s in times_s:
         if not isinstance(time_s, Real) or not last <= float(time_s) < math.inf:
@@ -139,17 +158,19 @@ def supplied_times(flow: str, times_s: Iterable[float], slot_s: float) -> Iterat
 
 
 def weighted_round_robin(choices: Sequence[T], rates: Sequence[float]) -> Iterator[T]:
-    """Choices without end, each as often as its rate says and as evenly as can be."""
-    return itertools.repeat(choices[0]) if len(choices) == 1 else _in_turn(choices, rates)
+    """Yield choices without end, each in proportion to its rate and spread as evenly as can be."""
+    return itertools.repeat(choices[0]) if len(choices) == 1 else _interleave(choices, rates)
 
 
-def intervals_between_turns(rates: Sequence[float]) -> list[float]:
+def round_robin_intervals(rates: Sequence[float]) -> list[float]:
+    """Return, for each rate, the mean number of picks from one of its turns to the next."""
     total = sum(rates)
     return [total / rate for rate in rates]
 
 
-def _in_turn(choices: Sequence[T], rates: Sequence[float]) -> Iterator[T]:
-    intervals = intervals_between_turns(rates)
+def _interleave(choices: Sequence[T], rates: Sequence[float]) -> Iterator[T]:
+    """Always yield the choice whose next turn is due first. A first turn is due after half an interval."""
+    intervals = round_robin_intervals(rates)
     turns = sorted((interval / 2, i) for i, interval in enumerate(intervals))
     while True:
         due, i = turns[0]

@@ -18,62 +18,85 @@ from tdmasim.simulation.media.beams import Fault
 from tdmasim.simulation.media.evaluations import slot_evaluations
 
 Rule = Literal[Fault, "capacity"]
-_Breach = tuple[Fault, str, tuple[LinkName, ...]]  # A rule, the node that breaks it, and the beams.
+_Breach = tuple[Fault, str, tuple[LinkName, ...]]  # It holds a rule, the node that breaks it, and the beams.
 _SLOTS_LISTED = 100
 
 
 class Violation(Checked):
     """One node breaking one rule with the same beams, however many slots it does so in.
 
-    Under the rule `sinr` there is one for each link, and the figures and interferers are of its worst slot.
+    Under the rule "sinr" there is one for each link, and its figures and interferers are those of its worst slot.
+
+    Attributes
+    ----------
+    rule : str
+        One of "beams" (more than M), "no_link", "channel", "half_duplex", "decoders" (more than K), "rate", "sinr"
+        and "capacity" (the routes claim more than the link's slots carry).
+    node : str
+        The node at which the rule is broken.
+    beams : tuple of (str, str)
+        The links involved, each as its sender and receiver.
+    slots : tuple of int
+        The first hundred slots of the frame in which the rule is broken.
+    slot_count : int
+        The number of all such slots.
+    message : str
+        A sentence that says what is wrong.
+    sinr_db, sinr_needed_db : float or None
+        Under "sinr", the link's SINR and the one that its rate needs. The latter is None if no SINR carries the rate.
+    interferers : tuple of (str, str)
+        Under "sinr", up to three links that interfere, strongest first.
     """
 
     rule: Rule
     node: str
     beams: tuple[LinkName, ...]
-    slots: tuple[int, ...]  # The first hundred.
+    slots: tuple[int, ...]
     slot_count: int
     message: str
     sinr_db: float | None = None
-    sinr_needed_db: float | None = None  # None also where no SINR carries the rate.
-    interferers: tuple[LinkName, ...] = ()  # Strongest first.
+    sinr_needed_db: float | None = None
+    interferers: tuple[LinkName, ...] = ()
 
 
 def find_violations(plan: Plan) -> list[Violation]:
-    pictures = slot_evaluations(plan)
+    """Return every rule that the plan's frame breaks, in the order of the first slot in which each is broken."""
+    evaluations = slot_evaluations(plan)
     found: dict[_Breach, list[tuple[Beam, list[int]]]] = defaultdict(list)
-    beams, slots_of_sets = pictures.beams, plan.frame.slots_of_sets
+    beams, slots_of_sets = evaluations.beams, plan.frame.slots_of_sets
     for number in np.unique(beams.set[beams.faults.any(axis=0)]).tolist():
         if not (slots := slots_of_sets[number]):
             continue
-        picture = pictures.evaluate_set(number)
-        breaches = {_breach(picture, beam, fault): beam for beam in picture.beams for fault in beam.faults}
+        evaluation = evaluations.evaluate_set(number)
+        breaches = {_breach_of(evaluation, beam, fault): beam for beam in evaluation.beams for fault in beam.faults}
         for breach, beam in breaches.items():
             found[breach].append((beam, slots))
-    violations = [_violation(pictures.medium, breach, cases) for breach, cases in found.items()]
+    violations = [_violation(evaluations.medium, breach, cases) for breach, cases in found.items()]
     return sorted(violations, key=lambda violation: (violation.slots[0], violation.node, violation.rule))
 
 
-def _breach(picture: SlotEvaluation, beam: Beam, rule: Fault) -> _Breach:
+def _breach_of(evaluation: SlotEvaluation, beam: Beam, rule: Fault) -> _Breach:
+    """Return the key under which a beam's fault is grouped with the same fault in other beams and slots."""
     sender, receiver = beam.link
     if rule == "beams":
-        return rule, sender, tuple(other.link for other in picture.beams if other.link[0] == sender)
+        return rule, sender, tuple(other.link for other in evaluation.beams if other.link[0] == sender)
     if rule == "decoders":
-        return rule, receiver, tuple(sorted(picture.heard[receiver]))
+        return rule, receiver, tuple(sorted(evaluation.heard[receiver]))
     if rule == "half_duplex":
-        return rule, receiver, tuple(sorted(other.link for other in picture.sent if receiver in other.link))
+        return rule, receiver, tuple(sorted(other.link for other in evaluation.sent if receiver in other.link))
     return rule, receiver if rule == "sinr" else sender, (beam.link,)
 
 
 def _violation(medium: Medium, breach: _Breach, cases: list[tuple[Beam, list[int]]]) -> Violation:
+    """Describe one breach, given a beam and the slots of each set in which it occurs."""
     (rule, node, beams), groups = breach, [slots for _, slots in cases]
     first, total = tuple(islice(heapq.merge(*groups), _SLOTS_LISTED)), sum(map(len, groups))
     where = f"slot {first[0]}" if total == 1 else f"slots {', '.join(map(str, first[:5]))}"
     where += f" and {total - 5:,} more" if total > 5 else ""
     figures: dict[str, Any] = {}
     if rule == "sinr":
-        beam, slots = max(cases, key=lambda case: _lacking_db(case[0]))
-        what = _too_weak(medium, beam, f" in slot {slots[0]}, its worst" if len(cases) > 1 else "")
+        beam, slots = max(cases, key=lambda case: _sinr_deficit_db(case[0]))
+        what = _explain_low_sinr(medium, beam, f" in slot {slots[0]}, its worst" if len(cases) > 1 else "")
         figures = {"sinr_db": beam.sinr_db, "sinr_needed_db": beam.sinr_needed_db}
         figures = {key: db for key, db in figures.items() if math.isfinite(db)} | {"interferers": beam.interferers}
         beams += beam.interferers
@@ -84,15 +107,18 @@ def _violation(medium: Medium, breach: _Breach, cases: list[tuple[Beam, list[int
     )
 
 
-def _lacking_db(beam: Beam) -> float:
+def _sinr_deficit_db(beam: Beam) -> float:
+    """Return how far the beam's SINR is below the one that it needs."""
     assert beam.sinr_needed_db is not None and beam.sinr_db is not None
     return beam.sinr_needed_db - beam.sinr_db
 
 
-def _too_weak(medium: Medium, beam: Beam, when: str) -> str:
+def _explain_low_sinr(medium: Medium, beam: Beam, when: str) -> str:
     if beam.sinr_needed_db == math.inf:
-        return f"{_too_fast(medium, beam)} No SINR carries that."
-    digits = 1 if _lacking_db(beam) >= 0.2 else min(1 - math.floor(math.log10(max(_lacking_db(beam), 1e-9))), 7)
+        return f"{_explain_high_rate(medium, beam)} No SINR carries that."
+    digits = (
+        1 if _sinr_deficit_db(beam) >= 0.2 else min(1 - math.floor(math.log10(max(_sinr_deficit_db(beam), 1e-9))), 7)
+    )
     blame = ", ".join(f"{a}→{b}" for a, b in beam.interferers)
     return (
         f"link {'→'.join(beam.link)} needs an SINR of {beam.sinr_needed_db:.{digits}f} dB for "
@@ -101,12 +127,13 @@ def _too_weak(medium: Medium, beam: Beam, when: str) -> str:
     )
 
 
-def _too_fast(medium: Medium, beam: Beam) -> str:
-    sent, most = phrases.rate(beam.rate_bps), phrases.rate(medium.fastest_bps(beam.link))
+def _explain_high_rate(medium: Medium, beam: Beam) -> str:
+    sent, most = phrases.rate(beam.rate_bps), phrases.rate(medium.max_rate_bps(beam.link))
     return f"link {'→'.join(beam.link)} is sent at {sent}, but its top rate is {most}."
 
 
 def _explain(medium: Medium, breach: _Breach, beam: Beam) -> str:
+    """Return the sentence for a breach of any rule but "sinr"."""
     (rule, node, beams), network = breach, medium.network
     i, names = network.index[node], [f"{a}→{b}" for a, b in beams]
     if rule == "beams":
@@ -128,7 +155,7 @@ def _explain(medium: Medium, breach: _Breach, beam: Beam) -> str:
             f"{count(network.channels, 'channel')}. Raise radio.channels, or plan again."
         )
     if rule == "rate":
-        return _too_fast(medium, beam)
+        return _explain_high_rate(medium, beam)
     return f"node {node} has no link {names[0]}: {_why_no_link(medium, beam.link)}."
 
 

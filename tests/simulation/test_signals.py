@@ -9,7 +9,7 @@ from scipy.stats import kstest, norm
 
 from tdmasim.model.scenario import Scenario
 from tdmasim.simulation.media.decoding import as_db
-from tdmasim.simulation.media.fading import fade_number, fades_of
+from tdmasim.simulation.media.fading import fade_index, fades_of
 from tdmasim.simulation.media.models import medium_of
 from tdmasim.simulation.media.powers import PowerTable
 from tdmasim.simulation.media.signals import Signals
@@ -22,7 +22,7 @@ WIFI = {"frequency_hz": 299_792_458 / 0.125, "tx_power_dbm": 10 * math.log10(50.
 
 def crossed_db(signals):
     """Row i has the level of a→b and of c→d at the antenna that receives the ith of them."""
-    return as_db(PowerTable(signals, np.array([(0, 1), (2, 3)])).among(np.arange(2)))
+    return as_db(PowerTable(signals, np.array([(0, 1), (2, 3)])).cross_powers(np.arange(2)))
 
 
 def signals_of(nodes, phy, **radio):
@@ -127,7 +127,7 @@ def test_fades_are_normal_far_into_the_tails_and_unrelated():
     fades = fades_of(plan_of(scenario, [["ab"]], [{"ab": 1}]), 0)
     for chance in (0.4, 0.1, 1e-3, 1e-6, 2e-9):
         bits = np.uint64(chance * 2**65) & ~np.uint64(1)  # Half of all draws are fades, and the odd ones are peaks.
-        deviations = as_db(fades.ratios[fade_number(np.array([bits, bits + np.uint64(1)]))]) / 2
+        deviations = as_db(fades.ratios[fade_index(np.array([bits, bits + np.uint64(1)]))]) / 2
         assert norm.cdf(deviations * (1, -1)) == pytest.approx([chance] * 2, rel=5e-4)
     nodes = np.arange(4)
     drawn = as_db(fades.between(nodes, nodes[:, None], np.arange(50_000))) / 2

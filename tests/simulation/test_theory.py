@@ -56,7 +56,7 @@ def test_sampling_error_alone_does_not_fail_a_run(arrivals, load):
 @pytest.mark.parametrize("arrivals", ["poisson", "on-off"])
 def test_sources_vary_as_much_as_the_verdict_allows_for(arrivals):
     offer = OfferedTraffic(rate=0.2, arrivals=arrivals, on=20, off=60, start=0, stop=4000)
-    counts = [sum(1 for _ in offer.times(0, np.random.default_rng(seed))) for seed in range(1000)]
+    counts = [sum(1 for _ in offer.creation_times(0, np.random.default_rng(seed))) for seed in range(1000)]
     assert np.mean(counts) == pytest.approx(800, rel=0.02)
     assert np.var(counts) == pytest.approx(800 * offer.dispersion, rel=0.15)
 

@@ -1,1 +1,1 @@
-"""The compiled engine: the SimPy engine's rules over arrays, with the same random numbers and the same results."""
+"""The compiled engine: the SimPy engine's rules for a frame, in numba, with the same random numbers and results."""

@@ -1,4 +1,4 @@
-"""Creating packets, by the same sums in the same order as simulation/sources.py."""
+"""The creation of packets. It does the sums of `simulation/sources.py` in the same order, so that they round alike."""
 
 import math
 from typing import Any
@@ -6,16 +6,16 @@ from typing import Any
 import numpy as np
 
 from tdmasim.compiled import exact_helper
-from tdmasim.simulation.compiled.queues import drop, join
+from tdmasim.simulation.compiled.queues import drop, enqueue
 from tdmasim.simulation.compiled.state import (
     CBR,
-    NO_LANE,
     NO_PACKET,
+    NO_QUEUE,
     NO_ROUTE,
     NODE_FAILURE,
     PERIODIC,
     POISSON,
-    Queues,
+    QueueStore,
     Sources,
 )
 from tdmasim.simulation.sources import POISSON_BLOCK
@@ -23,7 +23,10 @@ from tdmasim.simulation.sources import POISSON_BLOCK
 
 @exact_helper
 def next_time(source: Any, streams: np.ndarray, draws: np.ndarray) -> float:
-    """NaN if its draws, which are standard exponentials, run out first. It then carries on when asked again."""
+    """Return the time of the source's next packet, or infinity if it has stopped.
+
+    Return NaN if its draws, which are standard exponentials, run out first. It then carries on when it is asked again.
+    """
     if source.kind == CBR:
         time = source.start + source.number / source.rate
     elif source.kind == PERIODIC:
@@ -53,38 +56,39 @@ def next_time(source: Any, streams: np.ndarray, draws: np.ndarray) -> float:
 
 
 @exact_helper
-def postpone(heap: np.ndarray, first: int, end: int, time: float) -> None:
-    """Give the entry at the top of a heap a later time. Equal times go in the order of `who`."""
-    who, at = heap[first].who, first
+def heap_replace_top(heap: np.ndarray, first: int, end: int, time: float) -> None:
+    """Give the top entry of the heap from `first` to `end` a later time, and sift it down. Ties go by `item`."""
+    item, at = heap[first].item, first
     while 2 * at - first + 1 < end:
         below = 2 * at - first + 1
         if below + 1 < end:
             left, right = heap[below], heap[below + 1]
-            below += (right.time < left.time) | ((right.time == left.time) & (right.who < left.who))
+            below += (right.time < left.time) | ((right.time == left.time) & (right.item < left.item))
         entry = heap[below]
-        if time < entry.time or (time == entry.time and who < entry.who):
+        if time < entry.time or (time == entry.time and item < entry.item):
             break
-        heap[at].time, heap[at].who = entry.time, entry.who
+        heap[at].time, heap[at].item = entry.time, entry.item
         at = below
-    heap[at].time, heap[at].who = time, who
+    heap[at].time, heap[at].item = time, item
 
 
 @exact_helper
-def admit(sources: Sources, queues: Queues, down: np.ndarray, source: Any, created: float) -> None:
-    run, turn = queues.run[0], sources.turns[source.first]
-    path = sources.paths[turn.who]
+def admit(sources: Sources, store: QueueStore, node_failures: np.ndarray, source: Any, created: float) -> None:
+    """Create a packet on the flow's next path, and put it into its first queue or drop it."""
+    run, turn = store.run[0], sources.turns[source.first]
+    path = sources.paths[turn.item]
     if source.end - source.first > 1:
-        postpone(sources.turns, np.int64(source.first), np.int64(source.end), turn.time + path.interval)
+        heap_replace_top(sources.turns, np.int64(source.first), np.int64(source.end), turn.time + path.interval)
     packet = run.free
     if packet == NO_PACKET:
         packet = np.uint32(run.used)
         run.used += 1
     else:
-        run.free = queues.packets[packet].next
+        run.free = store.packets[packet].next
     run.queued += 1
-    queues.packets[packet].created, queues.packets[packet].retries = created, 0
-    step = queues.steps[path.step]
-    if step.lane == NO_LANE or down[step.node]:
-        drop(queues, packet, path.step, NO_ROUTE if step.lane == NO_LANE else NODE_FAILURE)
+    store.packets[packet].created, store.packets[packet].retries = created, 0
+    step = store.steps[path.step]
+    if step.queue == NO_QUEUE or node_failures[step.node]:
+        drop(store, packet, path.step, NO_ROUTE if step.queue == NO_QUEUE else NODE_FAILURE)
     else:
-        join(queues, queues.lanes[step.lane], packet, path.step)
+        enqueue(store, store.queues[step.queue], packet, path.step)

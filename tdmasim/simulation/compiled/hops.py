@@ -1,4 +1,4 @@
-"""A packet's hop: what simulation/nodes.py and forwarding.py do with it, from sending to its next queue or its end."""
+"""A packet's hop, from its sending to its next queue or its end, as `LinkQueue` and `Forwarding` do it under SimPy."""
 
 import math
 from typing import Any
@@ -6,96 +6,100 @@ from typing import Any
 import numpy as np
 
 from tdmasim.compiled import exact_helper
-from tdmasim.simulation.compiled.queues import append, drop, join, pop, put_in_front, release
-from tdmasim.simulation.compiled.state import NO_LANE, NO_LOSS, PACKET_ERROR, Counters, Queues
+from tdmasim.simulation.compiled.queues import append, drop, enqueue, pop, put_in_front, release
+from tdmasim.simulation.compiled.state import NO_LOSS, NO_QUEUE, PACKET_ERROR, Counters, QueueStore
 from tdmasim.simulation.delays import LOG_GROWTH
-from tdmasim.simulation.nodes import ROUNDING
-from tdmasim.simulation.packets import SLOT_TOLERANCE
+from tdmasim.simulation.packets import PACKET_TOLERANCE, SLOT_TOLERANCE
 
 
 @exact_helper
-def longest_waiting(lanes: np.ndarray, packets: np.ndarray, cell: Any) -> int:
+def queue_with_oldest_packet(queues: np.ndarray, packets: np.ndarray, cell: Any) -> int:
+    """Return the number of the queue, among those that a cell serves, whose first packet was created earliest."""
     chosen, oldest = cell.first, math.inf
     for number in range(cell.first, cell.end):
-        if lanes[number].waiting and packets[lanes[number].head].created < oldest:
-            chosen, oldest = np.uint32(number), packets[lanes[number].head].created
+        if queues[number].waiting and packets[queues[number].head].created < oldest:
+            chosen, oldest = np.uint32(number), packets[queues[number].head].created
     return chosen
 
 
 @exact_helper
-def send(lane: Any, amount: float) -> int:
-    """How many packets have their last piece in this cell."""
-    waiting, room = lane.waiting, lane.head_sent + amount
-    if waiting > lane.peak:
-        lane.peak = waiting
-    if waiting <= room + ROUNDING:
-        whole, lane.head_sent = waiting, 0.0
+def send(queue: Any, amount: float) -> int:
+    """Use a cell that carries `amount` packets, and return how many packets have their last fragment in it."""
+    waiting, room = queue.waiting, queue.head_sent + amount
+    if waiting > queue.peak:
+        queue.peak = waiting
+    if waiting <= room + PACKET_TOLERANCE:
+        whole, queue.head_sent = waiting, 0.0
     else:
-        whole = int(room + ROUNDING)
-        lane.head_sent = 0.0 if lane.packet_by_packet and whole else room - whole
-    lane.waiting -= whole
-    lane.completed += whole
+        whole = int(room + PACKET_TOLERANCE)
+        queue.head_sent = 0.0 if queue.cell_aligned and whole else room - whole
+    queue.waiting -= whole
+    queue.tries += whole
     return whole
 
 
 @exact_helper
-def sort_out(queues: Queues, streams: np.ndarray, draws: np.ndarray, lane: Any, whole: int, loss: int) -> int:
-    """How many of the packets on the air got through. They stay at the lane's head, and the others are seen to."""
-    run, packets, through, again = queues.run[0], queues.packets, queues.lanes[-1], queues.lanes[-2]
-    stream, decoded = streams[lane.stream], 0
-    if lane.broken != NO_LOSS:
-        loss = lane.broken
+def apply_losses(store: QueueStore, streams: np.ndarray, draws: np.ndarray, queue: Any, whole: int, loss: int) -> int:
+    """Return how many of the `whole` packets on the air got through, and leave those at the head of the queue.
+
+    The others are queued for a retry or dropped. `loss` is the medium's cause for losing them all, or NO_LOSS.
+    """
+    run, packets, through, retried = store.run[0], store.packets, store.queues[-1], store.queues[-2]
+    stream, decoded = streams[queue.stream], 0
+    if queue.failure_loss != NO_LOSS:
+        loss = queue.failure_loss
     for _ in range(whole):
-        packet = pop(lane, packets)
-        cause = loss if lane.spoiled == NO_LOSS else lane.spoiled
-        lane.spoiled = NO_LOSS
-        if cause == NO_LOSS and lane.error_rate:
-            if draws[stream.next] < lane.error_rate:
+        packet = pop(queue, packets)
+        cause = loss if queue.head_loss == NO_LOSS else queue.head_loss
+        queue.head_loss = NO_LOSS
+        if cause == NO_LOSS and queue.error_rate:
+            if draws[stream.next] < queue.error_rate:
                 cause = PACKET_ERROR
             stream.next += np.uint64(1)
         if cause == NO_LOSS:
             packets[packet].retries = 0
             append(through, packets, packet)
             decoded += 1
-        elif packets[packet].retries < lane.retry_limit:
+        elif packets[packet].retries < queue.retry_limit:
             packets[packet].retries += 1
-            append(again, packets, packet)
-            lane.waiting += 1
-            lane.may_fail = True
+            append(retried, packets, packet)
+            queue.waiting += 1
+            queue.may_fail = True
         else:
-            lane.dropped += 1
-            drop(queues, packet, np.uint32(packets[packet].step + 1), np.int64(cause))
+            queue.dropped += 1
+            drop(store, packet, np.uint32(packets[packet].step + 1), np.int64(cause))
     run.lost_tries += whole - decoded
-    if lane.error_rate and stream.end - stream.next < stream.reserve:
+    if queue.error_rate and stream.end - stream.next < stream.reserve:
         run.needs_draws = True
-    if lane.head_sent > ROUNDING:  # Retries go first, after any packet that is half sent.
-        append(through, packets, pop(lane, packets))
-        if lane.spoiled == NO_LOSS:
-            lane.spoiled = loss
-    put_in_front(lane, packets, again)
-    put_in_front(lane, packets, through)
+    if queue.head_sent > PACKET_TOLERANCE:  # Retries go first, after any packet that is half sent.
+        append(through, packets, pop(queue, packets))
+        if queue.head_loss == NO_LOSS:
+            queue.head_loss = loss
+    put_in_front(queue, packets, retried)
+    put_in_front(queue, packets, through)
     return decoded
 
 
 @exact_helper
-def pass_on(queues: Queues, counters: Counters, packet: int, now: int) -> None:
-    number = np.uint32(queues.packets[packet].step + 1)
-    step = queues.steps[number]
-    if step.lane != NO_LANE:
-        join(queues, queues.lanes[np.uint32(step.lane)], packet, number)
+def forward(store: QueueStore, counters: Counters, packet: int, now: int) -> None:
+    """Move a packet that got through into its next queue, or count it as delivered at the time `now`."""
+    number = np.uint32(store.packets[packet].step + 1)
+    step = store.steps[number]
+    if step.queue != NO_QUEUE:
+        enqueue(store, store.queues[np.uint32(step.queue)], packet, number)
         return
-    flow, delay = counters.flows[step.flow], now - queues.packets[packet].created
-    release(queues.run[0], queues.packets, packet)
-    counters.arrived[np.uint32(step.route)] += 1
+    flow, delay = counters.flows[step.flow], now - store.packets[packet].created
+    release(store.run[0], store.packets, packet)
+    counters.delivered_by_route[np.uint32(step.route)] += 1
     flow.delivered += 1
-    flow.late += delay > flow.due + SLOT_TOLERANCE
-    if flow.timed:
-        flow.steps_total += abs(delay - flow.last)
-    flow.timed += 1
-    flow.total += delay
-    flow.last = delay
-    if delay < flow.least:
-        flow.least = delay
-    if delay > flow.most:
-        flow.most = delay
+    flow.late += delay > flow.deadline + SLOT_TOLERANCE
+    if flow.delay_count:
+        flow.jitter_total += abs(delay - flow.last_delay)
+    flow.delay_count += 1
+    flow.delay_total += delay
+    flow.last_delay = delay
+    if delay < flow.min_delay:
+        flow.min_delay = delay
+    if delay > flow.max_delay:
+        flow.max_delay = delay
     counters.buckets[step.flow, np.uint32(math.floor(math.log(delay) / LOG_GROWTH) + 1)] += 1

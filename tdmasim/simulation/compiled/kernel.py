@@ -1,96 +1,99 @@
-"""The loop over slots, as in simulation/engine.py. Between calls, Python sees to failures, samples and Ctrl-C."""
+"""The loop over slots, as in `simulation/engine.py`. Between its calls, Python handles failures, samples and Ctrl-C."""
 
 import math
 
 import numpy as np
 
 from tdmasim.compiled import exact_kernel
-from tdmasim.simulation.compiled.arrivals import admit, next_time, postpone
-from tdmasim.simulation.compiled.hops import longest_waiting, pass_on, send, sort_out
+from tdmasim.simulation.compiled.arrivals import admit, heap_replace_top, next_time
+from tdmasim.simulation.compiled.hops import apply_losses, forward, queue_with_oldest_packet, send
 from tdmasim.simulation.compiled.queues import drop, pop
-from tdmasim.simulation.compiled.reception import judge
+from tdmasim.simulation.compiled.reception import find_losses
 from tdmasim.simulation.compiled.state import (
     NO_LOSS,
     NO_PACKET,
     NODE_FAILURE,
-    Air,
     Counters,
-    Hearing,
-    Queues,
+    FrameData,
+    QueueStore,
+    ReceptionData,
     Sources,
 )
 from tdmasim.simulation.packets import SLOT_TOLERANCE
 
-_WORK_IN_A_CALL = 3_000_000  # QueueCells, packets and signals: some hundredths of a second.
+_WORK_IN_A_CALL = 3_000_000  # This many cells, packets and signals take some hundredths of a second.
 
 
 @exact_kernel
 def advance(
     until: int,
     sources: Sources,
-    air: Air,
-    hearing: Hearing,
-    queues: Queues,
+    frame: FrameData,
+    reception: ReceptionData,
+    store: QueueStore,
     counters: Counters,
-    down: np.ndarray,
+    node_failures: np.ndarray,
     streams: np.ndarray,
     draws: np.ndarray,
 ) -> None:
-    """Run the slots before `until`. It returns early after some work, or for more draws or more room for packets."""
-    run, due, lanes, packets = queues.run[0], sources.due, queues.lanes, queues.packets
-    slot, length, work = run.slot, len(air.slots), 0
+    """Run the slots before `until`. Return early after a share of work, or for more draws or more room for packets."""
+    run, due, queues, packets = store.run[0], sources.due, store.queues, store.packets
+    slot, length, work = run.slot, len(frame.slots), 0
     in_frame = slot % length
     while slot < until and work < _WORK_IN_A_CALL and not run.needs_draws:
+        # Create the packets that are due.
         while due[0].time - SLOT_TOLERANCE <= slot:
-            source = sources.sources[due[0].who]
-            if not source.spent:
+            source = sources.sources[due[0].item]
+            if not source.needs_time:
                 if work >= 2 * _WORK_IN_A_CALL or (run.free == NO_PACKET and run.used == len(packets)):
                     return
-                counters.flows[due[0].who].generated += 1
-                admit(sources, queues, down, source, due[0].time)
-                run.woken = slot
+                counters.flows[due[0].item].generated += 1
+                admit(sources, store, node_failures, source, due[0].time)
+                run.last_active = slot
                 work += 1
             time = next_time(source, streams, draws)
-            source.spent = math.isnan(time)
-            if source.spent:
+            source.needs_time = math.isnan(time)
+            if source.needs_time:
                 run.needs_draws = True
                 return
-            postpone(due, np.int64(0), len(due), time)
+            heap_replace_top(due, np.int64(0), len(due), time)
 
-        now, count, awake, changed = air.slots[np.uint64(in_frame)], 0, -1, len(hearing.fades) > 0
+        # Send in each of the slot's cells.
+        now, count, last_sender, changed = frame.slots[np.uint64(in_frame)], 0, -1, len(reception.fades) > 0
         for number in range(now.first, now.first + now.cells):
-            cell = air.cells[number]
-            chosen = cell.first if cell.end - cell.first == 1 else longest_waiting(lanes, packets, cell)
-            sending = lanes[chosen].waiting > 0  # A beam with nothing to send stays silent.
+            cell = frame.cells[number]
+            chosen = cell.first if cell.end - cell.first == 1 else queue_with_oldest_packet(queues, packets, cell)
+            sending = queues[chosen].waiting > 0  # A beam with nothing to send stays silent.
             if now.may_lose:
-                changed |= sending != air.outcomes[number].sending
-                air.outcomes[number].sending = sending
+                changed |= sending != frame.outcomes[number].sending
+                frame.outcomes[number].sending = sending
             if sending:
-                own = air.on_air[np.uint64(count)]
-                own.cell, own.lane, own.whole = number, chosen, send(lanes[chosen], cell.packets)
+                own = frame.on_air[np.uint64(count)]
+                own.cell, own.queue, own.whole = number, chosen, send(queues[chosen], cell.packets)
                 count += 1
-                if cell.sender != awake:  # A node's beams are side by side, and wake it once.
-                    awake = cell.sender
-                    counters.sending[cell.sender, cell.listening] += 1
+                if cell.sender != last_sender:  # A node's cells are side by side, so it is counted once.
+                    last_sender = cell.sender
+                    counters.tx_slots[cell.sender, cell.listening] += 1
         work += 1 + now.cells
 
-        if now.may_lose and changed:  # Otherwise the same are lost as when these cells last came round.
-            judge(hearing, air.outcomes, air.on_air, count, run)
+        # Find what is lost, and forward the rest.
+        if now.may_lose and changed:  # Otherwise the losses are those of the last time that these cells sent.
+            find_losses(reception, frame.outcomes, frame.on_air, count, run)
             work += count * count
         for i in range(count):
-            own = air.on_air[i]
-            lane, whole = lanes[own.lane], own.whole
-            loss = air.outcomes[own.cell].loss if now.may_lose else np.uint8(NO_LOSS)
+            own = frame.on_air[i]
+            queue, whole = queues[own.queue], own.whole
+            loss = frame.outcomes[own.cell].loss if now.may_lose else np.uint8(NO_LOSS)
             work += whole
-            if loss != NO_LOSS or lane.may_fail or lane.spoiled != NO_LOSS:
-                whole = sort_out(queues, streams, draws, lane, whole, loss)
+            if loss != NO_LOSS or queue.may_fail or queue.head_loss != NO_LOSS:
+                whole = apply_losses(store, streams, draws, queue, whole, loss)
             for _ in range(whole):
-                pass_on(queues, counters, pop(lane, packets), slot + 1)
+                forward(store, counters, pop(queue, packets), slot + 1)
 
         if count:
-            run.woken = slot
+            run.last_active = slot
         # With no packet under way, or none that a whole frame could move, nothing happens before the next is created.
-        following = slot + now.gap if run.queued and slot - run.woken < length else until
+        following = slot + now.gap if run.queued and slot - run.last_active < length else until
         if following > until:
             following = until
         if due[0].time - SLOT_TOLERANCE < following:
@@ -102,12 +105,12 @@ def advance(
 
 
 @exact_kernel
-def flush(queues: Queues, number: int) -> None:
-    """A node that fails loses what it holds in this lane."""
-    lane = queues.lanes[number]
-    lane.peak = max(lane.peak, lane.waiting)
-    lane.dropped += lane.waiting
-    lane.waiting, lane.head_sent, lane.spoiled = 0, 0.0, NO_LOSS
-    while lane.head != NO_PACKET:
-        packet = pop(lane, queues.packets)
-        drop(queues, packet, queues.packets[packet].step, np.int64(NODE_FAILURE))
+def flush(store: QueueStore, number: int) -> None:
+    """Drop every packet in one queue of a node that fails."""
+    queue = store.queues[number]
+    queue.peak = max(queue.peak, queue.waiting)
+    queue.dropped += queue.waiting
+    queue.waiting, queue.head_sent, queue.head_loss = 0, 0.0, NO_LOSS
+    while queue.head != NO_PACKET:
+        packet = pop(queue, store.packets)
+        drop(store, packet, store.packets[packet].step, np.int64(NODE_FAILURE))

@@ -1,78 +1,83 @@
-"""What the medium found out about each cell, in the form in which the kernel reads it."""
+"""What the medium found out about each of a frame's cells, converted to the records that the kernel reads."""
 
 import numpy as np
 
 from tdmasim.simulation.compiled import state
-from tdmasim.simulation.compiled.state import CHANNEL, HALF_DUPLEX, NO_LOSS, Hearing
+from tdmasim.simulation.compiled.state import CHANNEL, HALF_DUPLEX, NO_LOSS, ReceptionData
 from tdmasim.simulation.macs.cell_table import CellTable
 from tdmasim.simulation.media.beams import BeamTable
 from tdmasim.simulation.media.evaluations import slot_evaluations
 from tdmasim.simulation.media.sinr import SinrMedium
 
 
-def hearing_of(timetable: CellTable) -> tuple[Hearing, np.ndarray]:
-    """Also whether each set may lose anything."""
-    pictures, cells = slot_evaluations(timetable.sizing.plan), timetable.cells
-    medium, beams, network = pictures.medium, pictures.beams, pictures.medium.network
+def reception_data(table: CellTable) -> tuple[ReceptionData, np.ndarray]:
+    """Return the kernel's data on reception, and whether each set of the frame can lose anything."""
+    evaluations, cells = slot_evaluations(table.sizing.plan), table.cells
+    medium, beams, network = evaluations.medium, evaluations.beams, evaluations.medium.network
     fading = isinstance(medium, SinrMedium) and medium.scenario.simulation.fading_db > 0
     at_risk = beams.faults[:, cells].any(axis=0) | fading
     may_lose = np.bincount(beams.set[cells[at_risk]], minlength=len(beams.starts) - 1) > 0
     records = np.zeros(len(cells) if at_risk.any() else 0, state.BEAM)
-    rivals: list[int] = []
-    radiated = gathered = np.zeros(0)
+    contenders: list[int] = []
+    incident = receive_gain = np.zeros(0)
     if len(records):
         half_duplex = np.where(beams.breaking("half_duplex"), HALF_DUPLEX, NO_LOSS)
-        records["barred"] = np.where(beams.breaking("channel"), CHANNEL, half_duplex)[cells]
-        records["too_fast"], records["may_be_weak"] = (
-            beams.breaking("rate")[cells],
-            beams.breaking("sinr")[cells] | fading,
-        )
-        records["decoders"] = np.minimum(network.decoders[beams.receiver[cells]], timetable.cells_in_slot.max())
-        rivals = _list_rivals(timetable, records)
+        records["fixed_loss"] = np.where(beams.breaking("channel"), CHANNEL, half_duplex)[cells]
+        records["too_fast"] = beams.breaking("rate")[cells]
+        records["may_be_weak"] = beams.breaking("sinr")[cells] | fading
+        records["decoders"] = np.minimum(network.decoders[beams.receiver[cells]], table.cells_in_slot.max())
+        contenders = _list_contenders(table, records)
     if isinstance(medium, SinrMedium) and records["may_be_weak"].any():
-        radiated, gathered = _add_signals(timetable, medium, beams, records)
+        incident, receive_gain = _add_signals(table, medium, beams, records)
     strongest = np.zeros(records["cancelled"].max(initial=0))
-    return Hearing(records, np.array(rivals, np.uint32), radiated, gathered, np.zeros(0), strongest), may_lose
+    return ReceptionData(
+        records, np.array(contenders, np.uint32), incident, receive_gain, np.zeros(0), strongest
+    ), may_lose
 
 
-def _list_rivals(timetable: CellTable, records: np.ndarray) -> list[int]:
-    """The cells that take up a decoder, at each receiver that has too few."""
-    pictures, cells, rivals = slot_evaluations(timetable.sizing.plan), timetable.cells, list[int]()
-    beams = pictures.beams
-    crowded = beams.breaking("decoders")[cells]
-    for number in np.unique(beams.set[cells[crowded]]).tolist():
-        first, end = timetable.starts[number : number + 2].tolist()
+def _list_contenders(table: CellTable, records: np.ndarray) -> list[int]:
+    """Return the cells that take up a decoder at each receiver with too few, and give each record its range of them."""
+    evaluations, cells, contenders = slot_evaluations(table.sizing.plan), table.cells, list[int]()
+    beams = evaluations.beams
+    overloaded = beams.breaking("decoders")[cells]
+    for number in np.unique(beams.set[cells[overloaded]]).tolist():
+        first, end = table.starts[number : number + 2].tolist()
         places = {beams.links[k]: i for i, k in enumerate(beams.link[cells[first:end]].tolist(), first)}
-        heard, ranges = pictures.evaluate_set(number).heard, {}
+        heard, ranges = evaluations.evaluate_set(number).heard, {}
         for (_, receiver), i in places.items():
-            if crowded[i]:
+            if overloaded[i]:
                 if receiver not in ranges:
-                    start = len(rivals)
-                    rivals += [places[link] for link in heard[receiver] if link in places]
-                    ranges[receiver] = start, len(rivals)
+                    start = len(contenders)
+                    contenders += [places[link] for link in heard[receiver] if link in places]
+                    ranges[receiver] = start, len(contenders)
                 records["first"][i], records["end"][i] = ranges[receiver]
-    return rivals
+    return contenders
 
 
 def _add_signals(
-    timetable: CellTable, medium: SinrMedium, beams: BeamTable, records: np.ndarray
+    table: CellTable, medium: SinrMedium, beams: BeamTable, records: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    cells = timetable.cells
-    for key in ("channel", "sender", "receiver", "least_sinr"):
+    """Fill in the records' fields for SINR, and return the flattened tables of incident power and of receive gain."""
+    cells = table.cells
+    for key in ("channel", "sender", "receiver", "sinr_threshold"):
         records[key] = getattr(beams, key)[cells]
     if medium.network.cancellation == "ideal":
         records["cancelled"] = records["decoders"] - 1
-    radiated, gathered, offsets, sizes, last = [], [], (0, 0), (0, 0), None
+    incident, receive_gain, offsets, sizes, last = [], [], (0, 0), (0, 0), None
     for number in np.unique(beams.set[cells[records["may_be_weak"]]]).tolist():
-        own = slice(*timetable.starts[number : number + 2])
-        table, rows = medium.powers(beams, cells[own])
-        if table is not last:  # One may serve every set.
-            radiated.append(table.radiated.ravel())
-            gathered.append(table.gathered.ravel())
-            offsets, sizes, last = sizes, (sizes[0] + table.radiated.size, sizes[1] + table.gathered.size), table
+        own = slice(*table.starts[number : number + 2])
+        powers, rows = medium.powers(beams, cells[own])
+        if powers is not last:  # One table may serve every set.
+            incident.append(powers.incident.ravel())
+            receive_gain.append(powers.receive_gain.ravel())
+            offsets, sizes, last = sizes, (sizes[0] + powers.incident.size, sizes[1] + powers.receive_gain.size), powers
         part = records[own]
-        part["radiated_row"] = offsets[0] + rows * table.radiated.shape[1]
-        part["gathered_row"] = offsets[1] + rows * table.gathered.shape[1]
-        part["receiver_column"], part["sender_column"] = table.receiver_column[rows], table.sender_column[rows]
+        part["incident_row"] = offsets[0] + rows * powers.incident.shape[1]
+        part["receive_gain_row"] = offsets[1] + rows * powers.receive_gain.shape[1]
+        part["receiver_column"], part["sender_column"] = powers.receiver_column[rows], powers.sender_column[rows]
         part["shares_receiver"] = np.bincount(part["receiver"])[part["receiver"]] > 1
-    return (radiated[0], gathered[0]) if len(radiated) == 1 else (np.concatenate(radiated), np.concatenate(gathered))
+    return (
+        (incident[0], receive_gain[0])
+        if len(incident) == 1
+        else (np.concatenate(incident), np.concatenate(receive_gain))
+    )

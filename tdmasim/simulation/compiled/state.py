@@ -1,6 +1,6 @@
-"""All that the kernel knows, as arrays of records. Times are in slots and amounts in packets.
+"""The kernel's whole state, as numpy arrays of records. Times are in slots, and amounts are in packets.
 
-Records name each other by position. `first` and `end` bound a range of positions.
+Records refer to each other by position. The fields `first` and `end` bound a range of positions.
 """
 
 from typing import NamedTuple, get_args
@@ -19,129 +19,150 @@ COLLISION, HALF_DUPLEX, SINR, RATE, CHANNEL, QUEUE_FULL, PACKET_ERROR, NODE_FAIL
 )  # fmt: skip
 NO_LOSS = len(CAUSES)
 CBR, PERIODIC, POISSON, ON_OFF = range(4)
-NO_PACKET = 0  # The first of `packets` is never used.
-NO_LANE = -1
+NO_PACKET = 0  # The first record of `packets` is never used, so that its position can end a list.
+NO_QUEUE = -1
 
 
 def _record(**fields: str) -> np.dtype:
     return np.dtype(list(fields.items()), align=True)
 
 
+# There is one RUN record, with the state of the run as a whole.
 RUN = _record(
-    slot="i8",  # The next to be run.
-    woken="i8",  # The last in which a packet was created or sent.
+    slot="i8",  # This slot is the next to be run.
+    last_active="i8",  # This slot is the last in which a packet was created or sent.
     queued="i8",
     lost_tries="i8",
-    free="u4",  # The first of a chain of packets that can be used again.
-    used="i8",  # Packets from here on have never been used.
-    first_drops="i8",
+    free="u4",  # This packet heads the list of records that can be used again.
+    used="i8",  # The packet records from here on have never been used.
+    first_drops="i8",  # This many FIRST_DROP records are filled in.
     needs_draws="?",
     fade_key="u8",
-    successive="?",
+    successive="?",  # Receivers use successive interference cancellation.
 )
-SLOT = _record(first="u4", cells="u4", gap="u4", may_lose="?")  # The gap is to the next slot that has a cell.
-CELL = _record(packets="f8", first="u4", end="u4", sender="u4", listening="u1")  # It serves a range of lanes.
-# What decides whether a cell is received. There are none if no slot may lose anything.
+# A SLOT of the frame has `cells` cells from `first` on. Its gap is the distance to the next slot that has a cell.
+SLOT = _record(first="u4", cells="u4", gap="u4", may_lose="?")
+# A CELL serves a range of queues. Its fields are those of the CellTable.
+CELL = _record(packets="f8", first="u4", end="u4", sender="u4", listening="u1")
+# A BEAM holds what decides whether a cell is received. There are none if no slot can lose anything.
 BEAM = _record(
-    barred="u1",  # Why it is lost whatever else is sent.
+    fixed_loss="u1",  # The cell is lost for this cause whatever else is sent.
     too_fast="?",
-    may_be_weak="?",
+    may_be_weak="?",  # Its SINR has to be worked out.
     shares_receiver="?",
-    first="u4",  # Its range of `rivals`, if its receiver has too few decoders for them all.
+    first="u4",  # This is its range of `contenders`, if its receiver has too few decoders for them all.
     end="u4",
     decoders="u4",
-    cancelled="u4",  # How many of the strongest interferers do not count.
+    cancelled="u4",  # This many of the strongest interferers do not count.
     channel="u4",
     sender="u4",
     receiver="u4",
-    radiated_row="u8",
-    gathered_row="u8",
+    incident_row="u8",  # These four locate it in the flattened tables of a PowerTable.
+    receive_gain_row="u8",
     receiver_column="u4",
     sender_column="u4",
-    least_sinr="f8",
+    sinr_threshold="f8",
 )
-OUTCOME = _record(sending="?", loss="u1")  # Of a cell, when it last came round.
-ON_AIR = _record(cell="u4", lane="u4", whole="i8", signal="f8", level_db="f8", judged="?", decoded="?")
-# A queue is a chain of packets. While some are on the air they stay at its head, but are no longer `waiting`.
-LANE = _record(
+# An OUTCOME says what happened to a cell when its slot last came round.
+OUTCOME = _record(sending="?", loss="u1")
+# An ON_AIR record is a cell that sends in the present slot. `whole` counts the packets that end in it.
+ON_AIR = _record(cell="u4", queue="u4", whole="i8", signal="f8", level_db="f8", judged="?", decoded="?")
+# A QUEUE is a linked list of packets, with the fields of a LinkQueue. While packets are on the air they stay at its
+# head, but no longer count as `waiting`.
+QUEUE = _record(
     head="u4",
     tail="u4",
     waiting="i8",
     limit="i8",
     head_sent="f8",
     peak="i8",
-    completed="i8",
-    packet_by_packet="?",
+    tries="i8",
+    cell_aligned="?",
     may_fail="?",
-    spoiled="u1",
-    broken="u1",  # The loss that a failure of its receiver or its link now causes.
+    head_loss="u1",
+    failure_loss="u1",  # A failure of its receiver or its link now loses every try, with this cause.
     stream="u4",
     error_rate="f8",
     retry_limit="i8",
     dropped="i8",
 )
-PACKET = _record(created="f8", retries="i8", step="u4", next="u4")  # One that is free has step 0, which no route has.
-STEP = _record(lane="i4", flow="u4", route="i4", node="u4")  # A route has one at each of its nodes, in order.
-TURN = _record(time="f8", who="u4")  # An entry of a heap.
+# A PACKET is at one step of its route. A record that is free has step 0, which no route has.
+PACKET = _record(created="f8", retries="i8", step="u4", next="u4")
+# A route has a STEP at each of its nodes, in order. The queue is NO_QUEUE at the last.
+STEP = _record(queue="i4", flow="u4", route="i4", node="u4")
+HEAP_ENTRY = _record(time="f8", item="u4")
+# A SOURCE is the state of a flow's OfferedTraffic.
 SOURCE = _record(
     kind="u1",
-    spent="?",  # Its time in `due` is of a packet that has been created.
+    needs_time="?",  # The packet of its time in `due` has been created, so it must work out its next time.
     stream="u4",
-    first="u4",  # Its range of `paths`.
+    first="u4",  # This is its range of `paths`.
     end="u4",
-    number="i8",
-    start="f8",  # What the next time counts from.
-    since="f8",  # How far on from that it is.
+    number="i8",  # This is the number of the next packet or period.
+    start="f8",  # A random source's next time is `start` plus `since`.
+    since="f8",
     stop="f8",
     rate="f8",
     interval="f8",
-    burst="f8",
+    burst="f8",  # This is the length of the present burst.
     on="f8",
     off="f8",
 )
+# A PATH has its route's first step, and the interval between its turns in its flow's weighted round robin.
 PATH = _record(step="u4", interval="f8")
 FLOW = _record(
-    generated="i8", delivered="i8", late="i8", due="f8",
-    # Of its delays since the warm-up, as in a DelaySummary.
-    timed="i8", total="f8", steps_total="f8", last="f8", least="f8", most="f8",
+    generated="i8", delivered="i8", late="i8", deadline="f8",
+    # These describe its delays since the warm-up, as a DelaySummary does.
+    delay_count="i8", delay_total="f8", jitter_total="f8", last_delay="f8", min_delay="f8", max_delay="f8",
 )  # fmt: skip
-STREAM = _record(next="u8", end="u8", reserve="u8")  # Its unused `draws`, and the most that it needs at once.
+# A STREAM has its range of unused random numbers in `draws`, and the most that it may need at once.
+STREAM = _record(next="u8", end="u8", reserve="u8")
 FIRST_DROP = _record(step="u4", cause="u1", slot="i8")
 
 
-class Hearing(NamedTuple):
+class ReceptionData(NamedTuple):
+    """What the kernel needs to decide which cells are received."""
+
     beams: np.ndarray
-    rivals: np.ndarray  # QueueCells.
-    radiated: np.ndarray  # The tables of one or more PowerTable, flattened.
-    gathered: np.ndarray
-    fades: np.ndarray  # Empty without fading.
-    strongest: np.ndarray  # Room to work in.
+    contenders: np.ndarray  # These cells take up a decoder at some receiver that has too few.
+    incident: np.ndarray  # These two hold the tables of one or more PowerTables, flattened.
+    receive_gain: np.ndarray
+    fades: np.ndarray  # This is `Fades.ratios`, or empty without fading.
+    strongest: np.ndarray  # This is scratch space for the interferers that are cancelled.
 
 
 class Sources(NamedTuple):
+    """The flows' sources, and the choice of a path for each new packet."""
+
     sources: np.ndarray
-    due: np.ndarray  # A heap of the flows, by the time of their next packet.
+    due: np.ndarray  # This is a heap of the flows, by the time of their next packet.
     paths: np.ndarray
-    turns: np.ndarray  # A heap of each flow's paths, in the same range.
+    turns: np.ndarray  # Each flow has a heap of its paths here, in the same range as in `paths`.
 
 
-class Queues(NamedTuple):
-    run: np.ndarray  # Of one record.
-    lanes: np.ndarray  # And two more at the end, in which a cell's packets are sorted.
+class QueueStore(NamedTuple):
+    """The queues, the packets in them, and the counts of the packets that were dropped."""
+
+    run: np.ndarray
+    queues: np.ndarray  # The last two are scratch lists, in which a cell's packets are sorted by their fate.
     packets: np.ndarray
     steps: np.ndarray
-    drops: np.ndarray  # By step and cause.
-    first_drops: np.ndarray  # In order.
+    drops: np.ndarray  # It has a row for each step and a column for each cause.
+    first_drops: np.ndarray  # They are in the order in which they happened.
 
 
 class Counters(NamedTuple):
+    """The running totals, from which `Counts` and the summaries of delays are made."""
+
     flows: np.ndarray
-    buckets: np.ndarray  # Of each flow's delays, from bucket −1.
-    arrived: np.ndarray  # By route.
-    sending: np.ndarray  # As in Counts.
+    buckets: np.ndarray  # Each row is the histogram of a flow's delays, and begins with bucket −1.
+    delivered_by_route: np.ndarray
+    tx_slots: np.ndarray
 
 
-class Air(NamedTuple):
+class FrameData(NamedTuple):
+    """The frame's slots and cells, their last outcomes, and scratch space for the cells that are on the air."""
+
     slots: np.ndarray
     cells: np.ndarray
     outcomes: np.ndarray

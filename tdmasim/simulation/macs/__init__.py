@@ -1,1 +1,1 @@
-"""Medium access: which links send in each slot."""
+"""Who sends: the interface `SlottedMac`, and the TDMA frame as one MAC."""

@@ -1,1 +1,1 @@
-"""Who hears what in a slot: one class for each interference model."""
+"""What is received: the interface `Medium`, with one class for each interference model."""

@@ -1,9 +1,10 @@
-"""The rules that hold under every interference model: M beams, K decoders, duplex and the channels that exist."""
+"""The interface `Medium`, and the rules that hold under every model: M beams, K decoders, duplex and channels."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from itertools import compress
 
 import numpy as np
@@ -15,55 +16,104 @@ from tdmasim.simulation.media.beams import FAULTS, BeamTable, Fault
 from tdmasim.simulation.media.fading import Fades
 from tdmasim.simulation.packets import Cause
 
-Losses = dict[LinkName, Cause]
-Reception = Callable[[tuple[LinkName, ...], int], Losses]  # From the beams that really send in a slot to those lost.
+Losses = dict[LinkName, Cause]  # The links whose transmissions are lost, each with the cause.
+Reception = Callable[[tuple[LinkName, ...], int], Losses]  # It takes the links that really send, and the slot.
 
-SLACK = 1e-6  # A rate is carried if it is to within this part.
-REMEMBERED = 256  # Combinations of sending beams, for each set.
+RATE_TOLERANCE = 1e-6  # A rate counts as carried if all but this share of it is.
+CACHED_SUBSETS = 256  # For each set of a frame, the losses of this many subsets of sending links are remembered.
 
 
 @dataclass(slots=True)
 class Beam:
+    """One cell as the medium sees it, with the rules that it breaks and, under `sinr`, its signal."""
+
     link: LinkName
     channel: int
     rate_bps: float
     flow: str | None
-    faults: tuple[Fault, ...] = ()  # In the order of `Fault`.
+    faults: tuple[Fault, ...] = ()  # They are in the order of `Fault`.
     sinr_db: float | None = None
-    sinr_needed_db: float | None = None  # Infinite if no SINR carries the rate.
-    interferers: tuple[LinkName, ...] = ()  # The strongest that are not cancelled, strongest first.
+    sinr_needed_db: float | None = None  # It is infinite if no SINR carries the rate.
+    interferers: tuple[LinkName, ...] = ()  # These are the strongest that are not cancelled, strongest first.
 
     @property
     def fault(self) -> Fault | None:
+        """The first rule that the beam breaks, or None."""
         return self.faults[0] if self.faults else None
 
 
 @dataclass(frozen=True)
 class SlotEvaluation:
-    """A slot as scheduled, as if every beam had something to send and nothing faded."""
+    """A slot as it is scheduled, as if every beam had something to send and nothing faded.
 
-    beams: list[Beam]  # One for each cell.
-    sent: list[Beam]  # Each sender's first M, sender by sender.
-    heard: dict[str, list[LinkName]]  # Per receiver, the beams that take up one of its decoders.
+    Attributes
+    ----------
+    beams
+        One beam for each cell.
+    sent
+        The beams that go on the air, which are each sender's first M, sender by sender.
+    heard
+        For each receiver, the links whose beams take up one of its decoders.
+    """
+
+    beams: list[Beam]
+    sent: list[Beam]
+    heard: dict[str, list[LinkName]]
 
 
 class Medium(ABC):
+    """The radio channel under one interference model, which decides what is received.
+
+    `losses` judges any transmissions, whoever chose them. A frame's sets are known before the run, so they have a
+    faster way to the same answers: `mark_faults` judges all of them at once, and `prepare_reception` keeps what
+    each needs during the run.
+    """
+
     def __init__(self, scenario: Scenario) -> None:
         self.scenario, self.network = scenario, scenario.network
 
     @abstractmethod
     def capacities_bps(self, links: Sequence[LinkName]) -> np.ndarray:
-        """The rate of each when it is alone, and 0 if the network has no such link."""
+        """Return each link's rate when it sends alone, or 0 if the network has no such link."""
 
-    def fastest_bps(self, link: LinkName) -> float:
-        """The rate above which the link carries nothing, however strong its signal."""
+    def rate_bps(self, cell: Cell) -> float:
+        """Return the rate at which a cell on a link of the network is sent: its own, or else the link's capacity."""
+        return self._capacity_bps[cell.link] if cell.rate_bps is None else cell.rate_bps
+
+    def max_rate_bps(self, link: LinkName) -> float:
+        """Return the rate above which the link carries nothing, however strong its signal is."""
         return float(self.capacities_bps([link])[0])
 
     def pattern_db(self, node: str) -> np.ndarray | None:
-        """The gain less its peak, at each whole degree clockwise from the aim. None where a beam is a plain lobe."""
+        """Return a node's gain less its peak, at each whole degree clockwise from its aim; None for a plain lobe."""
         return None
 
-    def judge(self, beams: BeamTable) -> None:
+    def within_beam_limits(self, cells: Iterable[Cell]) -> list[Cell]:
+        """Return the cells that can go on the air, which are each sender's first M, sender by sender."""
+        by_sender: dict[str, list[Cell]] = defaultdict(list)
+        for cell in cells:
+            by_sender[cell.link[0]].append(cell)
+        beams, index = self.network.beams, self.network.index
+        return [cell for sender, own in by_sender.items() for cell in own[: beams[index[sender]]]]
+
+    def losses(self, cells: Sequence[Cell], slot: int = 0, fades: Fades | None = None) -> Losses:
+        """Return which of some simultaneous transmissions are lost, and why.
+
+        The cells must be on different links of the network, and `within_beam_limits`. All of them are taken to be
+        on the air. The slot matters only for its fades.
+        """
+        if not cells:
+            return {}
+        network, senders = self.network, {cell.link[0] for cell in cells}
+        sent = [Beam(cell.link, cell.channel, self.rate_bps(cell), cell.flow) for cell in cells]
+        for beam in sent:
+            if not 0 <= beam.channel < network.channels:
+                beam.faults = ("channel",)
+            elif beam.link[1] in senders and network.half_duplex[network.index[beam.link[1]]]:
+                beam.faults = ("half_duplex",)
+        return self._rate_losses(sent, slot, fades) | self._rule_losses(self._beams_heard(sent), sent)
+
+    def mark_faults(self, beams: BeamTable) -> None:
         """Mark the rules that each cell breaks, as if every beam had something to send and nothing faded."""
         network, sent = self.network, beams.sent
         capacity_bps = self.capacities_bps(beams.links)[beams.link]
@@ -77,17 +127,17 @@ class Medium(ABC):
         also_sends = np.isin(beams.set_node_keys(beams.receiver), beams.set_node_keys(beams.sender))
         beams.breaking("half_duplex")[sent] = (also_sends & network.half_duplex[beams.receiver])[sent]
         beams.breaking("decoders")[sent] = self._count_heard(beams) > network.decoders[beams.receiver[sent]]
-        self._judge_rates(beams)
+        self._mark_rate_faults(beams)
 
     def evaluate_slot(self, cells: Sequence[Cell]) -> SlotEvaluation:
-        """Of a slot that belongs to no frame."""
+        """Return the full evaluation of one slot that belongs to no frame."""
         links, channels, rates_bps, flows = zip(*cells, strict=True) if cells else [()] * 4
         beams = BeamTable(self.network, [links], [channels], [rates_bps], [flows])
-        self.judge(beams)
-        return self.picture_in(beams, 0)
+        self.mark_faults(beams)
+        return self.evaluate_set(beams, 0)
 
-    def picture_in(self, beams: BeamTable, number: int) -> SlotEvaluation:
-        """Of one of the sets of judged beams."""
+    def evaluate_set(self, beams: BeamTable, number: int) -> SlotEvaluation:
+        """Return the evaluation of one set of a table whose faults are marked."""
         own, links = slice(*beams.starts[number : number + 2]), beams.links
         columns = (column[own].tolist() for column in (beams.link, beams.channel, beams.rate_bps, beams.flow))
         cells = [Beam(links[k], channel, bps, beams.flows[i]) for k, channel, bps, i in zip(*columns, strict=True)]
@@ -100,43 +150,55 @@ class Medium(ABC):
             for beam, sinr_db, needed_db, strongest in zip(sent, *figures, strict=True):
                 beam.sinr_db, beam.sinr_needed_db = sinr_db, needed_db
                 beam.interferers = tuple([links[k] for k in strongest if k >= 0])
-        return SlotEvaluation(cells, sent, self._heard(sent))
+        return SlotEvaluation(cells, sent, self._beams_heard(sent))
 
-    def reception(
+    def prepare_reception(
         self, beams: BeamTable, cells: np.ndarray, slots: Sequence[int], fades: Fades | None
     ) -> Reception | None:
-        """What is lost when some of one set's `cells` send, in one of its `slots`.
+        """Return the function that finds the losses when some of a set's `cells` send, in one of the set's `slots`.
 
-        None if nothing ever is: silence spoils no valid slot.
+        Return None if nothing can ever be lost. That is so for a valid set, since a silent beam harms no other.
         """
         if not beams.faults[: FAULTS.index("sinr"), cells].any():
             return None
-        picture = self.picture_in(beams, beams.set[cells[0]])
-        by_link = {beam.link: beam for beam in picture.sent}
-        losses = lru_cache(REMEMBERED)(lambda sending: self._losses(picture, [by_link[link] for link in sending]))
-        return lambda sending, _: losses(sending)
+        evaluation = self.evaluate_set(beams, beams.set[cells[0]])
+        heard, by_link = evaluation.heard, {beam.link: beam for beam in evaluation.sent}
+        losses = lru_cache(CACHED_SUBSETS)(lambda links: self._rule_losses(heard, [by_link[link] for link in links]))
+        return lambda links, _: losses(links)
 
-    def _losses(self, picture: SlotEvaluation, sending: list[Beam]) -> Losses:
+    @cached_property
+    def _capacity_bps(self) -> dict[LinkName, float]:
+        return dict(zip(self.network.links, self.capacities_bps(self.network.links).tolist(), strict=True))
+
+    def _rule_losses(self, heard: dict[str, list[LinkName]], sending: list[Beam]) -> Losses:
+        """Return the beams that are lost to a fault already marked on them, or to a collision among those sending."""
         network, active = self.network, {beam.link for beam in sending}
         lost: Losses = {}
         for beam in sending:
             receiver = beam.link[1]
             if beam.fault in ("channel", "half_duplex"):
                 lost[beam.link] = beam.fault
-            elif len(active.intersection(picture.heard[receiver])) > network.decoders[network.index[receiver]]:
+            elif len(active.intersection(heard[receiver])) > network.decoders[network.index[receiver]]:
                 lost[beam.link] = "collision"
             elif "rate" in beam.faults:
                 lost[beam.link] = "rate"
         return lost
 
+    # An interference model answers two questions, each for one slot and for a whole table: which beams take up a
+    # receiver's decoders, and which are sent faster than they can be received.
+
     @abstractmethod
-    def _heard(self, sent: list[Beam]) -> dict[str, list[LinkName]]:
-        """For each receiver, the beams that count against its K."""
+    def _beams_heard(self, sent: list[Beam]) -> dict[str, list[LinkName]]:
+        """Return, for each receiver of one slot, the links whose beams count against its K decoders."""
 
     @abstractmethod
     def _count_heard(self, beams: BeamTable) -> np.ndarray:
-        """How many those are at the receiver of each beam that is sent, in all sets at once."""
+        """Return, for each of `beams.sent`, the number of beams that count against its receiver's K decoders."""
 
     @abstractmethod
-    def _judge_rates(self, beams: BeamTable) -> None:
-        """Mark the beams that send faster than they can be received."""
+    def _rate_losses(self, sent: list[Beam], slot: int, fades: Fades | None) -> Losses:
+        """Return the beams of one slot that are sent faster than they can be received."""
+
+    @abstractmethod
+    def _mark_rate_faults(self, beams: BeamTable) -> None:
+        """Mark the beams of a table that are sent faster than they can be received."""

@@ -1,4 +1,4 @@
-"""A frame's slots as the medium sees them, worked out once for the run, the check and the player."""
+"""A frame's slots as the medium sees them, worked out once for the run, the check and the report's player."""
 
 import weakref
 
@@ -9,22 +9,25 @@ from tdmasim.simulation.media.models import medium_of
 
 
 class SlotEvaluations:
+    """A plan's medium, and the table of its frame's beams with their faults marked."""
+
     def __init__(self, plan: Plan) -> None:
         frame = plan.frame
-        self.medium = medium = medium_of(plan.scenario)
-        self.beams = beams = BeamTable(medium.network, frame.sets, frame.channels, frame.rates_bps, frame.cell_flows)
-        medium.judge(beams)
+        self.medium = medium_of(plan.scenario)
+        self.beams = BeamTable(self.medium.network, frame.sets, frame.channels, frame.rates_bps, frame.cell_flows)
+        self.medium.mark_faults(self.beams)
 
     def evaluate_set(self, number: int) -> SlotEvaluation:
-        """Made on demand: a picture takes far more time and memory than the arrays that it comes from."""
-        return self.medium.picture_in(self.beams, number)
+        """Return one of the frame's sets as objects. They are made on demand, as they cost far more than the table."""
+        return self.medium.evaluate_set(self.beams, number)
 
 
-_OF_LIVE_PLANS: dict[int, SlotEvaluations] = {}  # By identity, since a plan has no hash.
+_BY_PLAN_ID: dict[int, SlotEvaluations] = {}  # The key is the plan's identity, since a plan has no hash.
 
 
 def slot_evaluations(plan: Plan) -> SlotEvaluations:
-    if id(plan) not in _OF_LIVE_PLANS:
-        _OF_LIVE_PLANS[id(plan)] = SlotEvaluations(plan)
-        weakref.finalize(plan, _OF_LIVE_PLANS.pop, id(plan), None)
-    return _OF_LIVE_PLANS[id(plan)]
+    """Return the evaluations of a plan's frame, which are kept for as long as the plan exists."""
+    if id(plan) not in _BY_PLAN_ID:
+        _BY_PLAN_ID[id(plan)] = SlotEvaluations(plan)
+        weakref.finalize(plan, _BY_PLAN_ID.pop, id(plan), None)
+    return _BY_PLAN_ID[id(plan)]

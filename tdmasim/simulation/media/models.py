@@ -1,4 +1,4 @@
-"""The medium of each interference model."""
+"""The table of the interference models, by their names in a scenario."""
 
 from collections.abc import Callable
 
@@ -15,4 +15,5 @@ _MEDIA: dict[str, Callable[[Scenario], Medium]] = {
 
 
 def medium_of(scenario: Scenario) -> Medium:
+    """Return a new medium for the scenario's interference model."""
     return _MEDIA[scenario.radio.interference](scenario)

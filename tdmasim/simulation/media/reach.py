@@ -1,4 +1,4 @@
-"""The models in which a beam either reaches a node or does not, and a receiver bears at most K that do."""
+"""The interference models in which a beam either reaches a node or does not: `protocol` and `neighbours`."""
 
 import math
 from abc import abstractmethod
@@ -12,23 +12,27 @@ from scipy import sparse
 from tdmasim.model.geometry import EDGE
 from tdmasim.model.network import LinkName
 from tdmasim.model.scenario import Scenario
-from tdmasim.simulation.media.base import SLACK, Beam, Medium
+from tdmasim.simulation.media.base import RATE_TOLERANCE, Beam, Losses, Medium
 from tdmasim.simulation.media.beams import BeamTable
+from tdmasim.simulation.media.fading import Fades
 
 _COUNTS_AT_ONCE = 5_000_000
 
 
 class ReachMedium(Medium):
+    """A medium in which a receiver decodes its beams unless more than K beams reach it, whoever they are meant for."""
+
     def __init__(self, scenario: Scenario) -> None:
         super().__init__(scenario)
         self._covered: dict[LinkName, list[str]] = {}
-        self._known: dict[tuple[int, int], np.ndarray] = {}  # The same by number, for the links that were judged.
+        # This holds the same by the nodes' numbers, for the links whose faults were marked.
+        self._reached_by_ends: dict[tuple[int, int], np.ndarray] = {}
 
     def covered(self, link: LinkName) -> list[str]:
-        """The nodes that the link's beam reaches."""
+        """Return the nodes that the link's beam reaches."""
         if link not in self._covered:
             sender, receiver = (self.network.index[name] for name in link)
-            reached = self._known.get((sender, receiver))
+            reached = self._reached_by_ends.get((sender, receiver))
             reached = self._reached(sender, [receiver])[0] if reached is None else reached
             self._covered[link] = [self.network.ids[i] for i in reached.tolist()]
         return self._covered[link]
@@ -37,7 +41,7 @@ class ReachMedium(Medium):
         index, capacity_bps = self.network.link_index, self.network.capacity_bps
         return np.array([capacity_bps[index[link]] if link in index else 0.0 for link in links])
 
-    def _heard(self, sent: list[Beam]) -> dict[str, list[LinkName]]:
+    def _beams_heard(self, sent: list[Beam]) -> dict[str, list[LinkName]]:
         tuned: dict[int, set[str]] = defaultdict(set)
         for beam in sent:
             tuned[beam.channel].add(beam.link[1])
@@ -48,8 +52,8 @@ class ReachMedium(Medium):
         return heard
 
     def _count_heard(self, beams: BeamTable) -> np.ndarray:
-        sent, reach = beams.sent, self._reach(beams.ends)
-        # A row for each channel of each set. The product counts the beams that reach each node on it.
+        sent, reach = beams.sent, self._reach_matrix(beams.ends)
+        # `active` has a row for each channel of each set. Times `reach`, it counts the beams that reach each node.
         _, row = np.unique(beams.set[sent] * (beams.channel.max() + 1) + beams.channel[sent], return_inverse=True)
         active = sparse.csr_array(
             (np.ones(len(sent), np.int32), (row, beams.link[sent])), (row.max() + 1, len(beams.links))
@@ -63,28 +67,34 @@ class ReachMedium(Medium):
         _, receiver = np.unique(beams.set_node_keys(beams.receiver)[sent], return_inverse=True)
         return np.bincount(receiver[first], np.concatenate(counts))[receiver]
 
-    def _judge_rates(self, beams: BeamTable) -> None:
-        too_fast = beams.rate_bps * (1 - SLACK) > self.capacities_bps(beams.links)[beams.link]
+    def _rate_losses(self, sent: list[Beam], slot: int, fades: Fades | None) -> Losses:
+        capacity_bps = self._capacity_bps
+        return {beam.link: "rate" for beam in sent if beam.rate_bps * (1 - RATE_TOLERANCE) > capacity_bps[beam.link]}
+
+    def _mark_rate_faults(self, beams: BeamTable) -> None:
+        too_fast = beams.rate_bps * (1 - RATE_TOLERANCE) > self.capacities_bps(beams.links)[beams.link]
         beams.breaking("rate")[beams.sent] = (too_fast & ~beams.breaking("no_link"))[beams.sent]
 
-    def _reach(self, ends: np.ndarray) -> sparse.csr_array:
-        """A row for each link, with a one for each node that its beam reaches."""
+    def _reach_matrix(self, ends: np.ndarray) -> sparse.csr_array:
+        """Return a matrix with a row for each link in `ends`, and a 1 for each node that the link's beam reaches."""
         aims = defaultdict(list)
         for sender, receiver in ends.tolist():
             aims[sender].append(receiver)
         for sender, receivers in aims.items():
-            self._known.update(zip(product([sender], receivers), self._reached(sender, receivers), strict=True))
-        rows = [self._known[sender, receiver] for sender, receiver in ends.tolist()]
+            self._reached_by_ends.update(
+                zip(product([sender], receivers), self._reached(sender, receivers), strict=True)
+            )
+        rows = [self._reached_by_ends[sender, receiver] for sender, receiver in ends.tolist()]
         nodes, starts = np.concatenate(rows), np.cumsum([0, *map(len, rows)])
         return sparse.csr_array((np.ones(len(nodes), np.int32), nodes, starts), (len(ends), len(self.network.ids)))
 
     @abstractmethod
     def _reached(self, sender: int, receivers: list[int]) -> list[np.ndarray]:
-        """The numbers of the nodes that a sender's beam reaches, when it is aimed at each of these."""
+        """Return, for each of `receivers`, the numbers of the nodes that the sender's beam reaches when aimed at it."""
 
 
 class ProtocolMedium(ReachMedium):
-    """A beam reaches the nodes inside its lobe, as far as the range."""
+    """The protocol model: a beam reaches the nodes inside its lobe, as far as the range."""
 
     def _reached(self, sender: int, receivers: list[int]) -> list[np.ndarray]:
         network = self.network
@@ -92,16 +102,17 @@ class ProtocolMedium(ReachMedium):
         in_range = np.sqrt(east**2 + north**2 + up**2) <= network.range_m * (1 + EDGE)
         in_range[sender] = False
         near, aims = np.flatnonzero(in_range), np.array(receivers)[:, None]
-        turn = np.arctan2(north[near], east[near]) - np.arctan2(north[aims], east[aims])
+        off_aim = np.arctan2(north[near], east[near]) - np.arctan2(north[aims], east[aims])
         in_lobe = (
-            np.abs((turn + math.pi) % math.tau - math.pi) <= math.radians(network.beamwidth_deg[sender]) / 2 + EDGE
+            np.abs((off_aim + math.pi) % math.tau - math.pi) <= math.radians(network.beamwidth_deg[sender]) / 2 + EDGE
         )
+        # A node straight above or below has no bearing, and is in every lobe. A beam aimed at one covers all.
         overhead = (np.hypot(east[near], north[near]) <= EDGE) | (np.hypot(east[aims], north[aims]) <= EDGE)
         return [near[row] for row in in_lobe | overhead]
 
 
 class NeighboursMedium(ReachMedium):
-    """A beam reaches every node that its sender has a link to."""
+    """The graph model: a beam reaches every node that its sender has a link to."""
 
     def __init__(self, scenario: Scenario) -> None:
         super().__init__(scenario)

@@ -1,4 +1,4 @@
-"""How strong each beam is at each receiver, from the scenario's raw data. The planner has its own code for this."""
+"""The simulator's link budget, from the scenario's raw data. The planner has its own, so that one checks the other."""
 
 import math
 from collections.abc import Sequence
@@ -14,16 +14,22 @@ _THERMAL_NOISE_DBM_HZ = -174
 
 
 def has_signals(scenario: Scenario) -> bool:
+    """Return whether the scenario has the positions or path losses that a link budget needs."""
     return scenario.topology.has_positions or scenario.topology.losses is not None
 
 
 class Signals:
-    """Levels are in dB over the noise, and −∞ where nothing arrives. Nodes are numbered in the scenario's order."""
+    """The strength of any beam at any node.
+
+    Levels are in dB over the noise, and −∞ where nothing arrives. Nodes are numbered in the scenario's order, and
+    arrays of them broadcast against each other.
+    """
 
     def __init__(self, scenario: Scenario) -> None:
         nodes, radio, phy = scenario.topology.nodes, scenario.radio, scenario.phy
         self._radio, self._phy = radio, phy
-        self.aimed = phy is not None and phy.receive == "aimed"  # Else receivers have no gain in any direction.
+        # Unless receivers aim their antennas, they have no gain in any direction.
+        self.aimed = phy is not None and phy.receive == "aimed"
         self._number = {node.id: i for i, node in enumerate(nodes)}
         self._x, self._y, self._z = np.array([(node.x or 0.0, node.y or 0.0, node.z) for node in nodes]).T
         self._width_deg = np.array([node.beamwidth_deg or radio.beamwidth_deg for node in nodes])
@@ -40,18 +46,18 @@ class Signals:
             self._measured_db = {(self._number[k.source], self._number[k.target]): k.loss_db for k in losses}
 
     def alone_db(self, links: Sequence[LinkName]) -> np.ndarray:
-        """Each link's SNR."""
-        senders, receivers = self._ends(links)
-        return self.radiated_db(senders, receivers, receivers) + self.gathered_db(receivers, senders, senders)
+        """Return each link's SNR, with both of its ends aimed at each other."""
+        senders, receivers = self.link_ends(links).T
+        return self.incident_db(senders, receivers, receivers) + self.receive_gain_db(receivers, senders, senders)
 
-    def radiated_db(self, sender: np.ndarray, aim: np.ndarray, receiver: np.ndarray) -> np.ndarray:
-        """What reaches `receiver`, before the gain of its own antenna, when `sender` points at `aim`."""
+    def incident_db(self, sender: np.ndarray, aim: np.ndarray, receiver: np.ndarray) -> np.ndarray:
+        """Return the level at `receiver`, before the gain of its own antenna, when `sender` points at `aim`."""
         radio, sent_deg = self._radio, self._off_aim_deg(sender, aim, receiver)
         if self._phy is None:
             assert radio.range_m is not None
             at_range_db = 10 * math.log10(math.expm1(radio.edge_efficiency * math.log(2)))
             level = at_range_db + 10 * radio.path_loss_exponent * np.log10(
-                radio.range_m / self._apart_m(sender, receiver)
+                radio.range_m / self._distance_m(sender, receiver)
             )
             level[np.abs(sent_deg) > self._width_deg[sender] / 2 + math.degrees(EDGE)] = -np.inf
         else:
@@ -60,27 +66,32 @@ class Signals:
         level[sender == receiver] = -np.inf
         return level
 
-    def gathered_db(self, receiver: np.ndarray, wanted: np.ndarray, sender: np.ndarray) -> np.ndarray:
-        """The gain towards `sender` of the antenna that `receiver` points at `wanted`."""
+    def receive_gain_db(self, receiver: np.ndarray, wanted: np.ndarray, sender: np.ndarray) -> np.ndarray:
+        """Return the gain towards `sender` of the antenna that `receiver` points at `wanted`."""
         if not self.aimed:
             return np.zeros(np.broadcast(receiver, sender).shape)
         return self._gain_dbi(receiver, self._off_aim_deg(receiver, wanted, sender))
 
     def pattern_db(self, node: str) -> np.ndarray | None:
+        """Return a node's gain less its peak, at each whole degree clockwise from its aim; None without `[phy]`."""
         if self._phy is None:
             return None
         i = self._number[node]
         return self._gain_dbi(np.full(360, i), (np.arange(360.0) + 180) % 360 - 180) - self._peak_dbi[i]
 
-    def _ends(self, links: Sequence[LinkName]) -> np.ndarray:
-        return np.array([(self._number[a], self._number[b]) for a, b in links], dtype=int).reshape(-1, 2).T
+    def link_ends(self, links: Sequence[LinkName]) -> np.ndarray:
+        """Return a row for each link, with the numbers of its sender and its receiver."""
+        return np.array([(self._number[a], self._number[b]) for a, b in links], dtype=int).reshape(-1, 2)
 
-    def _apart_m(self, a: np.ndarray, b: np.ndarray) -> np.ndarray:
+    def _distance_m(self, a: np.ndarray, b: np.ndarray) -> np.ndarray:
         squares = sum((axis[a] - axis[b]) ** 2 for axis in (self._x, self._y, self._z))
         return np.maximum(np.sqrt(squares), self._radio.min_distance_m)
 
     def _off_aim_deg(self, node: np.ndarray, aim: np.ndarray, other: np.ndarray) -> np.ndarray:
-        """Clockwise seen from above, as on a compass, within ±180. What is straight up or down is on the aim."""
+        """Return the angle at `node` from `aim` to `other`, clockwise seen from above, within ±180°.
+
+        It is 0 if either of them is straight above or below the node.
+        """
         bearings, overhead = [], np.zeros(1, bool)
         for target in (aim, other):
             east, north = self._x[target] - self._x[node], self._y[target] - self._y[node]
@@ -89,6 +100,7 @@ class Signals:
         return np.where(overhead, 0.0, (bearings[1] - bearings[0] + 180) % 360 - 180)
 
     def _gain_dbi(self, node: np.ndarray, off_aim_deg: np.ndarray) -> np.ndarray:
+        """Return the gain from the node's measured pattern, or else from a parabolic lobe with flat side lobes."""
         assert self._phy is not None
         width = self._width_deg[node]
         drop_db = np.where(width == 360, 0.0, np.minimum(12 * (off_aim_deg / width) ** 2, self._phy.side_lobe_db))
@@ -99,13 +111,14 @@ class Signals:
         return gain
 
     def _loss_db(self, a: np.ndarray, b: np.ndarray) -> np.ndarray:
+        """Return the path loss from `a` to `b`: the measured one if losses are listed, or else that of the law."""
         phy = self._phy
         assert phy is not None
         if self._measured_db is not None:
             a, b = np.broadcast_arrays(a, b)
             pairs = zip(a.ravel().tolist(), b.ravel().tolist(), strict=True)
             return np.array([self._measured_db.get(pair, math.inf) for pair in pairs]).reshape(a.shape)
-        metres, wavelength_m = self._apart_m(a, b), _LIGHT_M_S / phy.frequency_hz
+        metres, wavelength_m = self._distance_m(a, b), _LIGHT_M_S / phy.frequency_hz
         loss = 20 * np.log10(4 * math.pi * metres / wavelength_m)
         if phy.path_loss == "log-distance":
             loss += 10 * (self._radio.path_loss_exponent - 2) * np.log10(metres)
