@@ -17,7 +17,7 @@ from tdmasim.model.plan import Search, SearchPoint, StopReason, gap
 from tdmasim.planning.clock import Clock
 from tdmasim.planning.deadline.bounds.delay_ratio import DelayRatioBound
 from tdmasim.planning.deadline.exact.milp import MilpUndecided
-from tdmasim.planning.deadline.exact.solver import ExactSolver
+from tdmasim.planning.deadline.exact.solver import MilpScheduler
 from tdmasim.planning.deadline.exact.state_graph import MilpTooLarge
 from tdmasim.planning.deadline.heuristic.cell_reduction import reinsert_flows, routes_with_fewer_cells
 from tdmasim.planning.deadline.heuristic.load_balancing import LoadBalancer
@@ -111,7 +111,7 @@ class _FrameSearch:
         self._earlier_best: CellSchedule | None = earlier.best_of_any_length if earlier else None
         if earlier:
             self.bound.raise_to(earlier.bound.at_any_length, any_length=True)
-        self._exact, self._local_search = ExactSolver(instance), LocalSearch(instance, self.bound, clock)
+        self._exact, self._local_search = MilpScheduler(instance), LocalSearch(instance, self.bound, clock)
         self._rounds: int = earlier._rounds if earlier else 0
         self._last_improved_round = self._rounds
         self._history: list[SearchPoint] = list(earlier._history) if earlier else []

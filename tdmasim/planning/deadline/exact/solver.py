@@ -23,7 +23,7 @@ _HORIZON_FRAMES = (2, 4, 8)  # A longer horizon proves more, and takes longer.
 _MAX_NODES = 500  # With `plan.max_iterations` a run must be repeatable, so branch and bound stops by nodes, not time.
 
 
-class ExactSolver:
+class MilpScheduler:
     """The questions that the search puts to the integer program.
 
     Each method takes the rows of `bounds/resources.py` as `resources`, and raises MilpTooLarge or MilpUndecided if it
