@@ -27,7 +27,7 @@ def scenarios_for(sweep: Sweep, seed: int) -> Iterator[tuple[int, Scenario | Inp
         scenarios = {}
         for number in numbers:
             try:
-                scenarios[number] = sweep.base.drawn(sweep.cells[number].source, seed, sweep.drawn_at_m)
+                scenarios[number] = sweep.base.resolve(sweep.cells[number].source, seed, sweep.drawn_at_m)
             except InputError as error:
                 yield number, error
         sparsest = min(scenarios.values(), key=lambda scenario: len(scenario.network.senders), default=None)

@@ -1,1 +1,1 @@
-"""Files in and out."""
+"""Read users' networks, flows, radio data and schedules, and read and write tdmasim's own files."""

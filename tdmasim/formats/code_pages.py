@@ -1,4 +1,4 @@
-"""Which legacy code page a few names are written in.
+"""Guess which legacy code page a few names are written in.
 
 General detectors need sentences. On a handful of place names they take Cyrillic or Chinese for Korean, since all three
 use the same bytes. So each code page is scored here by how surprising its reading of the names is, in bits, under a
@@ -15,8 +15,8 @@ _RUSSIAN = "оеаинтсрвлкмдпуяыьгзбчйхжшюцщэфіёъ
 _GREEK = "αοιετνσςρκπμλυηγδωχθφβξζψ"
 _HEBREW = "יוהלארתבמשנעדקחםפסכגטצןזךףץ"
 _ARABIC = "اليمونرتبةعدسفهكقأحجشطصىخإضزثذغئظءآؤ"
-_RANKS_PER_BIT = 7  # A letter is about half as common as the one that many places before it.
-_UNLIKELY_BITS = 22.0  # For a character that has no place in a name.
+_RANKS_PER_BIT = 7  # A letter is about half as common as the letter this many places before it.
+_UNLIKELY_BITS = 22.0  # The surprisal of a character that has no place in a name.
 _MOST_BITS_PER_BYTE = 7.5  # Random bytes cost 7 bits each, so a reading that costs more explains nothing.
 _WORDS_SCORED = 500
 # Where a few letters read equally well in two code pages, the more widely used one wins.
@@ -29,14 +29,16 @@ def likeliest_code_page(content: bytes) -> str:
     words = re.findall(rb"[A-Za-z]*[\x80-\xff][\x40-\xff]*", content[:1_000_000])
     # In Western text, few of a word's letters have accents.
     foreign = sum(
-        (len(word) > 3 and 2 * _high_bytes(word) >= len(word)) or 1 < len(word) == _high_bytes(word) for word in words
+        (len(word) > 3 and 2 * _count_non_ascii_bytes(word) >= len(word))
+        or 1 < len(word) == _count_non_ascii_bytes(word)
+        for word in words
     )
     if foreign <= len(words) / 2 and not re.search(rb"[\x81\x8d\x8f\x90\x9d]", content):
         return "cp1252"
     sample = list(dict.fromkeys(words))[:_WORDS_SCORED]
-    bits = {encoding: _bits(sample, encoding) + _RARITY_BITS.get(encoding, 0) for encoding in _MODELS}
+    bits = {encoding: _surprisal_bits(sample, encoding) + _RARITY_BITS.get(encoding, 0) for encoding in _MODELS}
     best = min(bits, key=lambda encoding: bits[encoding])
-    if _bits(sample, best) <= _MOST_BITS_PER_BYTE * sum(map(len, sample)):
+    if _surprisal_bits(sample, best) <= _MOST_BITS_PER_BYTE * sum(map(len, sample)):
         return best
     from charset_normalizer import from_bytes
 
@@ -44,11 +46,12 @@ def likeliest_code_page(content: bytes) -> str:
     return detected.encoding if detected else "cp1252"
 
 
-def _high_bytes(word: bytes) -> int:
+def _count_non_ascii_bytes(word: bytes) -> int:
     return sum(byte > 127 for byte in word)
 
 
-def _bits(words: list[bytes], encoding: str) -> float:
+def _surprisal_bits(words: list[bytes], encoding: str) -> float:
+    """Return the surprisal of the words when decoded with a code page, or infinity if they do not decode."""
     try:
         text = b" ".join(words).decode(encoding)
     except UnicodeError:

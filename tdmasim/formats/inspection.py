@@ -1,4 +1,4 @@
-"""What was read from a scenario or a topology file."""
+"""Summarise what is read from a scenario or a topology file, for the `inspect` command."""
 
 import os
 import re
@@ -10,12 +10,12 @@ from scipy.sparse import csgraph
 
 from tdmasim.errors import InputError
 from tdmasim.formats.archives import is_zip
-from tdmasim.formats.native.scenario_file import scenario_of
+from tdmasim.formats.native.scenario_file import assemble_scenario
 from tdmasim.formats.native.toml_file import read_toml
 from tdmasim.formats.networks.context import ColumnUse, ReadContext, checked_mapping
 from tdmasim.formats.networks.topology_section import read_sites, resolve_topology
 from tdmasim.formats.networks.traffic_section import has_flows
-from tdmasim.formats.text import decode, read_bytes, reading_once
+from tdmasim.formats.text import caching_files, decode, read_bytes
 from tdmasim.model.geometry import connecting_range, positions_of
 from tdmasim.model.network import LinkName
 from tdmasim.model.settings import overridden
@@ -24,22 +24,24 @@ from tdmasim.model.validation import Checked, blaming
 
 
 class Inspection(Checked):
-    kind: str
+    """A summary of the network in a file, and of how the file was read. `inspect --json` prints it."""
+
+    kind: str  # The file's format, such as "GeoJSON".
     nodes: int
-    links: int | None  # Directed. None for bare positions without a range.
+    links: int | None  # The number of directed links, or None for bare positions without a range.
     components: int | None
     flows: int | None
     geographic: bool
     range_m: float | None
-    connecting_range_m: float | None  # None without positions.
+    connecting_range_m: float | None  # The least range that connects all the nodes, or None without positions.
     ids: tuple[str, ...]
     positions: dict[str, tuple[float, float]]
-    heights_m: dict[str, float]  # Of the nodes that have one.
+    heights_m: dict[str, float]  # Only the nodes that have a height are listed.
     altitudes: bool
     gateways: tuple[str, ...]
-    losses: int | None  # Directed, and measured.
+    losses: int | None  # The number of directed pairs that have a measured loss.
     columns: tuple[ColumnUse, ...]
-    unread: tuple[str, ...]  # Those that hold something.
+    unread: tuple[str, ...]  # The columns that hold something and were not read.
     warnings: tuple[str, ...]
     link_names: tuple[LinkName, ...] = Field(exclude=True, repr=False)
 
@@ -47,30 +49,31 @@ class Inspection(Checked):
 def inspect(path: str | os.PathLike[str], overrides: dict[str, Any] | None = None) -> Inspection:
     """Read a scenario or a topology file. `overrides` sets scenario keys, such as topology.coordinates."""
     warnings: list[str] = []
-    with reading_once():
+    with caching_files():
         is_scenario = _is_scenario(path)
         data = read_toml(path, warnings) if is_scenario else {"topology": {"file": os.fspath(path)}}
         with blaming(Path(path)):
             spec = ScenarioSpec.model_validate(overridden(data, overrides or {}))
-            reading = ReadContext(Path(path).parent if is_scenario else Path(), checked_mapping(spec.columns), warnings)
-            return _inspected(spec, reading, is_scenario)
+            context = ReadContext(Path(path).parent if is_scenario else Path(), checked_mapping(spec.columns), warnings)
+            return _summarise(spec, context, is_scenario)
 
 
-def _inspected(spec: ScenarioSpec, reading: ReadContext, is_scenario: bool) -> Inspection:
-    sites, radio, network, scenario = read_sites(spec, reading), spec.radio, None, None
-    warnings, by_budget = reading.warnings, spec.phy and spec.phy.rate_table and sites.has_positions
+def _summarise(spec: ScenarioSpec, context: ReadContext, is_scenario: bool) -> Inspection:
+    """Resolve as much of the scenario as its settings allow, and summarise it."""
+    sites, radio, network, scenario = read_sites(spec, context), spec.radio, None, None
+    warnings, by_budget = context.warnings, spec.phy and spec.phy.rate_table and sites.has_positions
     try:
         if sites.links or sites.losses or by_budget or (radio.range_m is not None and sites.has_positions):
             sites, radio, network = resolve_topology(sites, radio, spec.phy, spec.topology.largest_component, warnings)
         if network is not None and (spec.flows or spec.traffic or (is_scenario and has_flows(spec, sites))):
             with blaming(""):
-                scenario = scenario_of(spec, sites, radio, network, reading, "")
+                scenario = assemble_scenario(spec, sites, radio, network, context, "")
             warnings += scenario.warnings
-    except InputError as error:  # Seeing the network is how a user finds out why.
+    except InputError as error:  # The network is still shown, since that is how a user finds the fault.
         if network is None and spec.phy is None:
             raise
         warnings.append(f"The scenario will not run: {error}")
-    reading.close(expect_mapped=not (spec.traffic and spec.traffic.file))
+    context.warn_of_unused_columns(expect_mapped=not (spec.traffic and spec.traffic.file))
     ids = [node.id for node in sites.nodes]
     return Inspection(
         kind=f"scenario ({sites.kind})" if is_scenario else sites.kind,
@@ -87,14 +90,15 @@ def _inspected(spec: ScenarioSpec, reading: ReadContext, is_scenario: bool) -> I
         altitudes=sites.altitudes,
         gateways=tuple((scenario and scenario.gateways) or [name for name in sites.traffic.gateways if name in ids]),
         losses=len(sites.losses) if sites.losses else len(sites.measured.levels) if sites.measured else None,
-        columns=tuple(reading.columns()),
-        unread=tuple(name for names in reading.unread().values() for name in names),
+        columns=tuple(context.column_uses()),
+        unread=tuple(name for names in context.unread_by_file().values() for name in names),
         warnings=tuple(dict.fromkeys(warnings)),
         link_names=tuple(network.links) if network else (),
     )
 
 
 def _is_scenario(path: str | os.PathLike[str]) -> bool:
+    """Return whether the file is a scenario and not a topology file. Raise an error for a plan or a result."""
     content = read_bytes(path)
     with blaming(path):
         text = "" if is_zip(content) else decode(content, "", [])

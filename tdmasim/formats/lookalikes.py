@@ -1,4 +1,4 @@
-"""Ids that differ so little that they probably mean the same node."""
+"""Warn of ids that differ so little that they probably mean the same node."""
 
 import unicodedata
 from collections import defaultdict

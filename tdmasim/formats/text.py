@@ -1,4 +1,4 @@
-"""The one place where users' files are opened and decoded."""
+"""Open and decode users' files. No other module opens them."""
 
 import codecs
 import os
@@ -16,39 +16,42 @@ from tdmasim.model import limits
 from tdmasim.model.validation import blaming
 from tdmasim.phrases import some
 
-_MARKS = (
+_BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8-sig"),
 )
-_KEPT: ContextVar[dict[str, bytes] | None] = ContextVar("kept", default=None)
+_FILE_CACHE: ContextVar[dict[str, bytes] | None] = ContextVar("file_cache", default=None)
 
 
 @contextmanager
-def reading_once(kept: dict[str, bytes] | None = None) -> Iterator[None]:
-    """Within this block, no file is opened twice. Blocks that are given the same `kept` share their files."""
-    outer = _KEPT.get()
-    token = _KEPT.set(kept if kept is not None else outer if outer is not None else {})
+def caching_files(cache: dict[str, bytes] | None = None) -> Iterator[None]:
+    """Cache the content of files within this block, so that none is opened twice.
+
+    Blocks that are given the same `cache` share their files, as do nested blocks.
+    """
+    outer = _FILE_CACHE.get()
+    token = _FILE_CACHE.set(cache if cache is not None else outer if outer is not None else {})
     try:
         yield
     finally:
-        _KEPT.reset(token)
+        _FILE_CACHE.reset(token)
 
 
 def read_bytes(path: str | os.PathLike[str], most_bytes: int | None = None) -> bytes:
-    """A gzipped file comes unpacked."""
+    """Return a file's content, unpacked if it is gzipped. Raise an error if it is larger than `most_bytes`."""
     most_bytes = most_bytes or limits.FILE_BYTES
-    kept, key = _KEPT.get(), os.path.abspath(path)
-    if kept is None:
-        return _content(path, most_bytes)
-    if key not in kept:
-        kept[key] = _content(path, most_bytes)
-    return kept[key]
+    cache, key = _FILE_CACHE.get(), os.path.abspath(path)
+    if cache is None:
+        return _read_from_disk(path, most_bytes)
+    if key not in cache:
+        cache[key] = _read_from_disk(path, most_bytes)
+    return cache[key]
 
 
-def _content(path: str | os.PathLike[str], most_bytes: int) -> bytes:
+def _read_from_disk(path: str | os.PathLike[str], most_bytes: int) -> bytes:
     try:
         with Path(path).open("rb") as file:
             size = os.fstat(file.fileno()).st_size
@@ -61,15 +64,19 @@ def _content(path: str | os.PathLike[str], most_bytes: int) -> bytes:
 
 
 def read_text(path: str | os.PathLike[str], warnings: list[str] | None = None, most_bytes: int | None = None) -> str:
+    """Return a file's decoded text. Any error names the file."""
     content = read_bytes(path, most_bytes)
     with blaming(path):
         return decode(content, Path(path).name, [] if warnings is None else warnings)
 
 
 def decode(content: bytes, name: str, warnings: list[str]) -> str:
-    """Text with plain line ends. An encoding that the file does not mark, UTF-8 aside, is guessed with a warning."""
+    """Return the text of the file called `name`, with a newline for each line end.
+
+    An encoding other than UTF-8 that the file does not mark is guessed, with a warning.
+    """
     refuse_unread_bytes(content)
-    encoding = next((encoding for mark, encoding in _MARKS if content.startswith(mark)), None)
+    encoding = next((encoding for mark, encoding in _BYTE_ORDER_MARKS if content.startswith(mark)), None)
     head = content[:2000]
     if encoding is None and head.count(0) > len(head) / 4:
         encoding = "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
@@ -87,6 +94,7 @@ def decode(content: bytes, name: str, warnings: list[str]) -> str:
 
 
 def _decode_legacy(content: bytes, name: str, warnings: list[str]) -> str:
+    """Decode text that is not UTF-8, by its XML declaration if it has one and otherwise by its likeliest code page."""
     declared = re.match(rb"""\s*<\?xml[^>]*encoding=["']([\w-]+)""", content)
     if declared:
         with suppress(LookupError, ValueError):

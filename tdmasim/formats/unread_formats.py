@@ -1,4 +1,4 @@
-"""Formats that users bring and tdmasim does not read, and the sentences that list the ones that it does."""
+"""Recognise formats that users bring and tdmasim does not read, and list the formats that it does read."""
 
 import re
 from collections.abc import Iterator
@@ -9,7 +9,7 @@ from tdmasim.errors import InputError
 
 Subject = Literal["networks", "flows", "schedules", "antenna patterns", "losses"]
 
-_READ: dict[Subject, str] = {
+_FORMATS_READ: dict[Subject, str] = {
     "networks": "CSV and other text tables, xlsx, JSON (node-link, NetJSON, meshviewer, Terragraph, TSCH-Sim), "
     "GeoJSON, KML, KMZ, GPX, GraphML, GML, Cooja, ns-2, BonnMotion, K7 and EMANE EEL files",
     "flows": "CSV and other text tables, xlsx and JSON records",
@@ -68,7 +68,7 @@ class NotATable(InputError):
 
 def formats_read(subject: Subject | None = None) -> str:
     """Return a sentence that lists the formats read for `subject`, or for every subject."""
-    lists = (f"{name} from {formats}" for name, formats in _READ.items() if subject in (None, name))
+    lists = (f"{name} from {formats}" for name, formats in _FORMATS_READ.items() if subject in (None, name))
     return f"tdmasim reads {'; '.join(lists)}."
 
 

@@ -1,3 +1,5 @@
+"""A fixture that writes files in a temporary folder and reads them as networks."""
+
 import json
 
 import pytest
@@ -7,7 +9,7 @@ from tdmasim.formats.inspection import inspect
 
 
 class Folder:
-    """Files by name, and scenarios that read them."""
+    """A folder in which tests write files, and build scenarios that read them."""
 
     def __init__(self, path):
         self.path = path

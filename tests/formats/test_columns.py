@@ -14,7 +14,7 @@ import pytest
 import tdmasim
 from tdmasim.formats.inspection import inspect
 from tdmasim.formats.native.starter.writing import write_starter
-from tests.formats.savings import workbook, zipped
+from tests.formats.file_variants import workbook, zipped
 from tests.support import CASES, chain, command
 
 REPORTED = CASES / "reported"

@@ -10,7 +10,7 @@ import tdmasim
 from tdmasim.formats.inspection import inspect
 from tdmasim.formats.networks.added_sites import read_added_sites
 from tdmasim.model import limits
-from tests.formats.savings import zipped
+from tests.formats.file_variants import zipped
 from tests.support import outside_file
 
 SITES = "id,x,y,Role,Down (Mbps),Upload kbit/s\ng,0,0,POP,,\na,100,0,client,2,500\nb,200,0,client,,0\n"

@@ -9,7 +9,7 @@ import pytest
 import tdmasim
 from tdmasim.formats.inspection import inspect
 from tdmasim.formats.networks.context import ReadContext
-from tdmasim.formats.networks.topology_file import Wanted, read_topology
+from tdmasim.formats.networks.topology_file import TopologyOptions, read_topology
 from tdmasim.formats.radios.antenna_file import read_antenna
 from tests.support import CASES
 
@@ -19,7 +19,7 @@ K7_HEADER = "datetime,src,dst,channel,mean_rssi,pdr,tx_count\n"
 
 def read(path):
     reading = ReadContext()
-    return read_topology(path, Wanted(), reading), " ".join(reading.warnings)
+    return read_topology(path, TopologyOptions(), reading), " ".join(reading.warnings)
 
 
 @pytest.fixture

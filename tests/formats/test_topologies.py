@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 import tdmasim
 from tdmasim.formats.inspection import inspect
 from tdmasim.model import limits
-from tests.formats.savings import damaged, node_lists, saved, with_a_wrong_value, zipped
+from tests.formats.file_variants import damaged, node_lists, saved, with_a_wrong_value, zipped
 from tests.formats.test_gateways_and_maps import GPX, KML, SITES
 from tests.formats.test_without_positions import COOJA, K7, TSCH_SIM
 from tests.support import ROOT, chain, outside_file

@@ -1,1 +1,1 @@
-"""Plans on a map, for Google Earth and GIS programs."""
+"""Export plans as maps, for Google Earth and GIS programs."""

@@ -1,4 +1,4 @@
-"""A plan's sites and used links, at the longitudes and latitudes that they were read with."""
+"""Describe a plan's sites and used links as map features, at the longitudes and latitudes that they were read with."""
 
 from collections import Counter
 from itertools import pairwise
@@ -10,19 +10,21 @@ from tdmasim.errors import InputError
 from tdmasim.model.network import LinkName
 from tdmasim.model.plan import Plan
 
-Spot = tuple[float, ...]  # Longitude, latitude, and z if any site has one.
+Vertex = tuple[float, ...]  # Longitude, latitude, and z if any site has one.
 
 
-class Feature(NamedTuple):
+class PlanFeature(NamedTuple):
+    """A site or a directed link of a plan, with the figures that a map shows for it."""
+
     name: str
-    spots: tuple[Spot, ...]  # One for a site, and two for a link.
-    facts: dict[str, str | float | bool]
+    vertices: tuple[Vertex, ...]  # One for a site, and two for a link.
+    properties: dict[str, str | float | bool]
 
 
-def features(plan: Plan) -> tuple[list[Feature], list[Feature]]:
-    """The sites, and each direction of a link that the frame routes something over."""
+def plan_features(plan: Plan) -> tuple[list[PlanFeature], list[PlanFeature]]:
+    """Return the plan's sites, and each direction of a link over which the frame routes traffic."""
     scenario, nodes = plan.scenario, plan.scenario.topology.nodes
-    spots, raised = {}, any(node.z for node in nodes)
+    vertices, has_heights = {}, any(node.z for node in nodes)
     for node in nodes:
         if node.longitude is None or node.latitude is None:
             has = "a position in metres only" if node.x is not None else "no position"
@@ -31,7 +33,7 @@ def features(plan: Plan) -> tuple[list[Feature], list[Feature]]:
                 "file that gives the sites in degrees, as plans of format 1 did not keep them, or export it as csv."
             )
         longitude = node.longitude if abs(node.longitude) <= 180 else (node.longitude + 180) % 360 - 180
-        spots[node.id] = (longitude, node.latitude, node.z)[: 2 + raised]
+        vertices[node.id] = (longitude, node.latitude, node.z)[: 2 + has_heights]
     load, sent, received = Counter[LinkName](), Counter[str](), Counter[str]()
     for path in (path for flow in plan.frame.flows for path in flow.paths):
         load.update(dict.fromkeys(pairwise(path.nodes), path.rate_bps))
@@ -40,18 +42,18 @@ def features(plan: Plan) -> tuple[list[Feature], list[Feature]]:
 
     gateways, sites = set(scenario.gateways), []
     for node in nodes:
-        facts: dict[str, str | float | bool] = {"id": node.id, "gateway": node.id in gateways}
-        facts |= {"altitude_m" if scenario.topology.altitudes else "height_m": node.z} if raised else {}
-        facts |= {"sourced_bps": float(sent[node.id]), "delivered_bps": float(received[node.id])}
-        sites.append(Feature(node.id, (spots[node.id],), facts))
+        properties: dict[str, str | float | bool] = {"id": node.id, "gateway": node.id in gateways}
+        properties |= {"altitude_m" if scenario.topology.altitudes else "height_m": node.z} if has_heights else {}
+        properties |= {"sourced_bps": float(sent[node.id]), "delivered_bps": float(received[node.id])}
+        sites.append(PlanFeature(node.id, (vertices[node.id],), properties))
     links = [
-        Feature(f"{a} → {b}", (spots[a], spots[b]), {"source": a, "target": b, "load_bps": load[a, b], **use})
-        for (a, b), use in _use(plan, load).items()
+        PlanFeature(f"{a} → {b}", (vertices[a], vertices[b]), {"source": a, "target": b, "load_bps": load[a, b], **use})
+        for (a, b), use in _link_usage(plan, load).items()
     ]
     return sites, links
 
 
-def line_parts(start: Spot, end: Spot) -> list[tuple[Spot, Spot]]:
+def line_parts(start: Vertex, end: Vertex) -> list[tuple[Vertex, Vertex]]:
     """Return a link as one line, or as two where it crosses the antimeridian (RFC 7946, section 3.1.9).
 
     A viewer would otherwise draw it the long way round the Earth.
@@ -68,8 +70,8 @@ def line_parts(start: Spot, end: Spot) -> list[tuple[Spot, Spot]]:
     return [(start, (edge, *crossing)), ((-edge, *crossing), end)]
 
 
-def _use(plan: Plan, load: Counter[LinkName]) -> dict[LinkName, dict[str, float]]:
-    """For each link with a load: its mean rate on the air, its share of the slots, and how full they are."""
+def _link_usage(plan: Plan, load: Counter[LinkName]) -> dict[LinkName, dict[str, float]]:
+    """Return each loaded link's mean rate on the air, its share of the slots, their utilisation, and its length."""
     scenario, network, length = plan.scenario, plan.scenario.network, len(plan.frame.slots)
     rates: dict[LinkName, Counter[float]] = {link: Counter() for link in network.links if load[link]}
     for cells, slots in plan.frame.used_cells:
@@ -79,11 +81,11 @@ def _use(plan: Plan, load: Counter[LinkName]) -> dict[LinkName, dict[str, float]
     for link, slots_at in rates.items():
         bps, counts = np.array(list(slots_at)), np.array(list(slots_at.values()))
         index = network.link_index[link]
-        room_bps = float(scenario.payload_bps(bps) @ counts * network.delivery_ratio[index]) / length
+        capacity_bps = float(scenario.payload_bps(bps) @ counts * network.delivery_ratio[index]) / length
         use[link] = {
             "rate_bps": float(bps @ counts) / max(slots_at.total(), 1),
             "airtime": slots_at.total() / length,
-            "utilisation": load[link] / room_bps if room_bps else 1.0,
+            "utilisation": load[link] / capacity_bps if capacity_bps else 1.0,
             "length_m": float(network.length_m[index]),
         }
     return use

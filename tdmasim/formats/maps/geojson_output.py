@@ -1,23 +1,24 @@
-"""A plan as GeoJSON (RFC 7946)."""
+"""Write a plan as GeoJSON (RFC 7946)."""
 
 import json
 
-from tdmasim.formats.maps.features import Spot, features, line_parts
+from tdmasim.formats.maps.features import Vertex, line_parts, plan_features
 from tdmasim.model.plan import Plan
 
 
-def geojson(plan: Plan) -> str:
-    sites, links = features(plan)
+def geojson_text(plan: Plan) -> str:
+    """Return a FeatureCollection of the plan's sites and used links, with one feature on each line."""
+    sites, links = plan_features(plan)
     lines = []
-    for name, spots, facts in (*sites, *links):
+    for name, vertices, properties in (*sites, *links):
         # GeoJSON's third coordinate is an altitude, so a height above the ground stays a property.
-        places = [spot if plan.scenario.topology.altitudes else spot[:2] for spot in spots]
-        feature = {"type": "Feature", "geometry": _geometry(places), "properties": {"name": name, **facts}}
+        places = [spot if plan.scenario.topology.altitudes else spot[:2] for spot in vertices]
+        feature = {"type": "Feature", "geometry": _geometry(places), "properties": {"name": name, **properties}}
         lines.append(json.dumps(feature, ensure_ascii=False))
     return '{"type": "FeatureCollection", "features": [\n' + ",\n".join(lines) + "\n]}\n"
 
 
-def _geometry(places: list[Spot]) -> dict[str, object]:
+def _geometry(places: list[Vertex]) -> dict[str, object]:
     if len(places) == 1:
         return {"type": "Point", "coordinates": places[0]}
     parts = line_parts(*places)

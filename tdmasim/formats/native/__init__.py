@@ -1,1 +1,1 @@
-"""tdmasim's own files: scenarios, plans and sweeps."""
+"""Read tdmasim's own files: scenarios, plans and sweeps."""

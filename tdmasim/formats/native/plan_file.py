@@ -1,4 +1,4 @@
-"""Plan files."""
+"""Load plan files, and bring those of older format versions up to date."""
 
 import itertools
 import os
@@ -22,7 +22,23 @@ _LEFT_OUT = re.compile(
 
 
 def load_plan(path: str | os.PathLike[str]) -> Plan:
-    """Read a plan that `Plan.save` or `tdmasim plan` wrote."""
+    """Read a plan that `Plan.save` or the command ``tdmasim plan`` wrote.
+
+    Parameters
+    ----------
+    path : str or path-like
+        A plan file of the current format version or an older one.
+
+    Returns
+    -------
+    Plan
+        The plan with its scenario. It needs none of the files that it was made from.
+
+    Raises
+    ------
+    InputError
+        If the file cannot be read, is not a plan, is damaged, or comes from a newer version of tdmasim.
+    """
     data = read_versioned(path, "tdmasim-plan", 3, _REMEDY)
     try:
         with blaming(f"{path}: the plan is damaged"):

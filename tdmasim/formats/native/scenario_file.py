@@ -1,4 +1,4 @@
-"""From a scenario as written, in a file or in code, to one with everything spelt out."""
+"""Resolve a scenario as it is written, in a file or in code, into a `Scenario` with everything spelt out."""
 
 import os
 from collections.abc import Iterable, Mapping
@@ -15,7 +15,7 @@ from tdmasim.formats.networks.radio_files import read_antennas
 from tdmasim.formats.networks.sites import Sites
 from tdmasim.formats.networks.topology_section import read_sites, resolve_topology
 from tdmasim.formats.networks.traffic_section import resolve_flows
-from tdmasim.formats.text import reading_once
+from tdmasim.formats.text import caching_files
 from tdmasim.model.checks.unserved import has_its_nodes
 from tdmasim.model.elements import Radio
 from tdmasim.model.network import Network
@@ -27,7 +27,31 @@ from tdmasim.model.validation import blaming
 
 
 def load_scenario(path: str | os.PathLike[str], overrides: Mapping[str, Any] | None = None) -> Scenario:
-    """Read a scenario file. `overrides` sets dotted keys, such as {"radio.beams": 3}, before anything is drawn."""
+    """Read a scenario file, with the files that it names, and draw its random nodes and flows.
+
+    Parameters
+    ----------
+    path : str or path-like
+        A scenario in TOML. Paths inside it are relative to its folder.
+    overrides : mapping, optional
+        Settings by dotted key, such as ``{"radio.beams": 3}``. They replace the file's before anything is drawn.
+
+    Returns
+    -------
+    Scenario
+        The scenario with everything spelt out, so that it no longer depends on any file.
+
+    Raises
+    ------
+    InputError
+        If a file cannot be read, a setting is invalid, or a listed flow has no path. The message names the file, the
+        place and the remedy.
+
+    Warns
+    -----
+    InputWarning
+        For whatever was guessed, left out or replaced by a default. The messages stay in `Scenario.warnings`.
+    """
     warnings: list[str] = []
     data = read_toml(path, warnings)
     with blaming(path):
@@ -35,10 +59,32 @@ def load_scenario(path: str | os.PathLike[str], overrides: Mapping[str, Any] | N
 
 
 def build_scenario(topology: Any, **sections: Any) -> Scenario:
-    """Build a scenario from the sections of a scenario file, given as dicts and lists.
+    """Build a scenario in Python, from a network and the sections that a scenario file would have.
 
-    `topology` may also be a networkx graph, a DataFrame of nodes or of links, {id: (x, y)}, or a list of pairs of ids.
-    A flow may be a (source, destination) pair, and either end a list of nodes.
+    Parameters
+    ----------
+    topology : dict, path-like, networkx.Graph, pandas.DataFrame or list
+        The network. It may be the ``[topology]`` section as a dict, the path of a file, a graph, a DataFrame of nodes
+        or of links, ``{id: (x, y)}`` in metres, or a list of pairs of ids.
+    **sections
+        The other keys of a scenario file as dicts and lists, such as ``radio={"range_m": 200}``. An item of `flows`
+        may be a ``(source, destination)`` pair, and either end may be a list of nodes, which stands for any one of
+        them. Paths are relative to the working folder.
+
+    Returns
+    -------
+    Scenario
+        The scenario with everything spelt out.
+
+    Raises
+    ------
+    InputError
+        If the network cannot be read, a setting is invalid, or a listed flow has no path.
+
+    Warns
+    -----
+    InputWarning
+        For whatever was guessed, left out or replaced by a default. The messages stay in `Scenario.warnings`.
     """
     warnings: list[str] = []
     with blaming(""):
@@ -46,43 +92,44 @@ def build_scenario(topology: Any, **sections: Any) -> Scenario:
 
 
 def _from_sections(sections: dict[str, Any], folder: Path, name: str, warnings: list[str]) -> Scenario:
-    scenario = resolve(ScenarioSpec.model_validate(sections), folder, name, warnings)
+    """Check and resolve a scenario's sections, and issue its warnings."""
+    scenario = resolve_scenario(ScenarioSpec.model_validate(sections), folder, name, warnings)
     scenario.__dict__["recipe"] = sections, folder.absolute()  # A sweep draws it again from this.
     warn(scenario.warnings)
     return scenario
 
 
-def resolve(
+def resolve_scenario(
     spec: ScenarioSpec, folder: Path, name: str, warnings: list[str], drawn_at_m: float | None = None
 ) -> Scenario:
     """Read the files, and make the draws, that `spec` asks for. Its paths are relative to `folder`.
 
     With `drawn_at_m`, nodes and random flows are drawn as they would be at that range.
     """
-    reading = ReadContext(folder, checked_mapping(spec.columns), warnings)
+    context = ReadContext(folder, checked_mapping(spec.columns), warnings)
     radio = spec.radio.model_copy(update={"range_m": drawn_at_m}) if drawn_at_m else spec.radio
     try:
-        with reading_once():
-            sites = read_sites(spec.model_copy(update={"radio": radio}), reading)
+        with caching_files():
+            sites = read_sites(spec.model_copy(update={"radio": radio}), context)
             if spec.has_site_flows:  # Which sites are connected depends on the scenario's own range.
                 radio, drawn_at_m = spec.radio, None
             sites, radio, network = resolve_topology(sites, radio, spec.phy, spec.topology.largest_component, warnings)
-            return scenario_of(spec, sites, spec.radio if drawn_at_m else radio, network, reading, name)
+            return assemble_scenario(spec, sites, spec.radio if drawn_at_m else radio, network, context, name)
     except (ValidationError, InputError):
         warn(warnings)  # What was left out may be why a flow has no node or no path.
         raise
 
 
-def scenario_of(
-    spec: ScenarioSpec, sites: Sites, radio: Radio, network: Network, reading: ReadContext, name: str
+def assemble_scenario(
+    spec: ScenarioSpec, sites: Sites, radio: Radio, network: Network, context: ReadContext, name: str
 ) -> Scenario:
-    """The flows are drawn on `network`. This closes `reading`."""
+    """Make the flows on `network`, warn of the columns that were not read, and return the finished scenario."""
     try:
-        flows = resolve_flows(spec, sites, network, reading)
+        flows = resolve_flows(spec, sites, network, context)
     except InputError:
-        reading.close(expect_mapped=False)
+        context.warn_of_unused_columns(expect_mapped=False)
         raise
-    reading.close()
+    context.warn_of_unused_columns()
     unserved = None
     if spec.has_site_flows:  # The scenario adds the flows whose nodes are there and have no path.
         unserved = tuple(flow for flow in flows if not has_its_nodes(network, flow))
@@ -91,7 +138,7 @@ def scenario_of(
         name=name,
         seed=spec.seed,
         topology=sites.topology(),
-        columns=dict(reading.mapping),
+        columns=dict(context.mapping),
         phy=spec.phy,
         antennas=sites.antennas,
         energy=spec.energy,
@@ -101,12 +148,15 @@ def scenario_of(
         plan=spec.plan,
         frame=spec.frame,
         simulation=spec.simulation,
-        warnings=tuple(reading.warnings),
+        warnings=tuple(context.warnings),
     )
 
 
 def common_range_m(specs: Iterable[ScenarioSpec], folder: Path) -> float | None:
-    """The `drawn_at_m` at which a seed gives all these scenarios the same nodes and flows, if they need one."""
+    """Return the range at which to draw all these scenarios, so that a seed gives them the same nodes and flows.
+
+    It is the smallest of their ranges, or None if they all have the same range.
+    """
     ranges, known = set(), set()
     for spec in specs:
         if (key := (spec.radio, spec.phy, spec.topology.generator is None)) in known:

@@ -1,4 +1,4 @@
-"""TOML files, for scenarios and sweeps."""
+"""Read the TOML files of scenarios and sweeps."""
 
 import os
 import re
@@ -13,6 +13,7 @@ from tdmasim.model.validation import blaming
 
 
 def read_toml(path: str | os.PathLike[str], warnings: list[str]) -> dict[str, Any]:
+    """Parse a TOML file. The error for invalid TOML suggests its likeliest cause."""
     text = read_text(path, warnings)
     try:
         return tomllib.loads(text)

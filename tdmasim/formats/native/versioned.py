@@ -1,4 +1,4 @@
-"""Our own JSON files, which carry a format name and a version."""
+"""Read tdmasim's own JSON files, which carry a format name and a version."""
 
 import json
 import os
@@ -10,7 +10,10 @@ from tdmasim.model import limits
 
 
 def read_versioned(path: str | os.PathLike[str], name: str, version: int, remedy: str) -> dict[str, Any]:
-    """The file's object, if it is of format `name` and no newer than `version`."""
+    """Return the file's JSON object, after checking that its format is `name` and that it is no newer than `version`.
+
+    `remedy` is the sentence that ends the error for a damaged file or one of another format.
+    """
     text = read_text(path, most_bytes=limits.OWN_FILE_BYTES)
     try:
         data = json.loads(text)

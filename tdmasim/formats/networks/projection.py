@@ -1,4 +1,4 @@
-"""From longitude and latitude to a plane."""
+"""Project longitudes and latitudes onto a plane, with the azimuthal equidistant projection on WGS 84."""
 
 from collections.abc import Sequence
 
@@ -12,8 +12,12 @@ _FIT_WITHIN_M = 490_000
 
 
 def project(names: Sequence[str], degrees: np.ndarray, warnings: list[str]) -> np.ndarray:
-    """Metres east and north of the nodes' median, azimuthal equidistant on WGS 84. Outliers do not move it."""
-    metres = _about(_median(degrees), degrees)
+    """Return metres east and north of the nodes' median, for rows of longitude and latitude.
+
+    The median is the centre because outliers do not move it. Nodes so far away that distances are distorted get a
+    warning.
+    """
+    metres = _project_about(_median(degrees), degrees)
     away = np.hypot(*metres.T)
     far = [i for i in np.argsort(-away) if away[i] > _FIT_WITHIN_M]
     if far:
@@ -26,31 +30,37 @@ def project(names: Sequence[str], degrees: np.ndarray, warnings: list[str]) -> n
     return metres
 
 
-def project_beside(nodes: Sequence[Node], degrees: np.ndarray) -> np.ndarray:
-    """In the plane that the nodes were projected to. Its centre follows from their two kinds of position."""
+def project_into_plane_of(nodes: Sequence[Node], degrees: np.ndarray) -> np.ndarray:
+    """Project rows of longitude and latitude into the plane that `nodes` were projected to.
+
+    That plane's centre is not stored, so it is fitted by least squares to the nodes' degrees and metres.
+    """
     from scipy.optimize import least_squares
 
     nearest = sorted(nodes, key=lambda node: np.hypot(node.x or 0, node.y or 0))[:20]
     known = np.array([(node.longitude, node.latitude, node.x, node.y) for node in nearest], dtype=float)
 
     def misfit(centre: np.ndarray) -> np.ndarray:
-        return (_about(centre, known[:, :2]) - known[:, 2:]).ravel()
+        return (_project_about(centre, known[:, :2]) - known[:, 2:]).ravel()
 
     start = np.clip(known[0, :2], (-360, -89.9999), (360, 89.9999))
-    return _about(least_squares(misfit, start, bounds=((-720, -90), (720, 90)), xtol=1e-15).x, degrees)
+    return _project_about(least_squares(misfit, start, bounds=((-720, -90), (720, 90)), xtol=1e-15).x, degrees)
 
 
 def _median(degrees: np.ndarray) -> np.ndarray:
+    """Return the longitude and latitude of the points' median, taken in space so that the antimeridian is no edge."""
     x, y, z = np.median(on_unit_sphere(degrees), axis=0)
     return np.degrees([np.arctan2(y, x), np.arctan2(z, np.hypot(x, y))])
 
 
 def on_unit_sphere(degrees: np.ndarray) -> np.ndarray:
+    """Convert rows of longitude and latitude to unit vectors."""
     lon, lat = np.radians(degrees).reshape(-1, 2).T
     return np.column_stack([np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)])
 
 
-def _about(centre: np.ndarray, degrees: np.ndarray) -> np.ndarray:
+def _project_about(centre: np.ndarray, degrees: np.ndarray) -> np.ndarray:
+    """Project rows of longitude and latitude to metres, about a centre that is also in degrees."""
     import pyproj
 
     plane = pyproj.Proj(proj="aeqd", ellps="WGS84", lon_0=float(centre[0]), lat_0=float(centre[1]))

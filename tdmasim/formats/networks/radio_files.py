@@ -1,8 +1,8 @@
-"""The antenna patterns and the measured losses that a scenario names."""
+"""Read the antenna patterns and the measured losses that a scenario names."""
 
 from pathlib import PurePosixPath
 
-from tdmasim.formats.networks.context import ReadContext, beside
+from tdmasim.formats.networks.context import ReadContext, resolve_path
 from tdmasim.formats.networks.sites import Sites
 from tdmasim.formats.radios.antenna_file import read_antenna
 from tdmasim.formats.radios.loss_file import read_measurements
@@ -13,7 +13,7 @@ from tdmasim.model.validation import blaming
 
 
 def rebase_antennas(sites: Sites, file: str) -> None:
-    """A table names patterns from its own folder, and the scenario keeps them under paths from its folder."""
+    """Rewrite the nodes' antenna paths, which are relative to the table in `file`, as relative to the scenario."""
     folder = PurePosixPath(file.replace("\\", "/")).parent
     sites.nodes = [
         node.model_copy(update={"antenna": str(folder / node.antenna.replace("\\", "/"))})
@@ -23,43 +23,47 @@ def rebase_antennas(sites: Sites, file: str) -> None:
     ]
 
 
-def read_antennas(names: dict[str, str], phy: Phy, reading: ReadContext) -> dict[str, Antenna]:
-    """`names` has each pattern's file, and the place that names it."""
+def read_antennas(names: dict[str, str], phy: Phy, context: ReadContext) -> dict[str, Antenna]:
+    """Read antenna patterns. `names` maps each pattern's file to the place that names it, for error messages."""
     antennas = {}
     for name, place in names.items():
         with blaming(place):
-            antennas[name] = read_antenna(beside(reading.folder, name), reading.warnings, phy.frequency_hz)
+            antennas[name] = read_antenna(resolve_path(context.folder, name), context.warnings, phy.frequency_hz)
     return antennas
 
 
-def add_radio_files(sites: Sites, spec: TopologySpec, phy: Phy | None, reading: ReadContext) -> None:
+def add_radio_files(sites: Sites, spec: TopologySpec, phy: Phy | None, context: ReadContext) -> None:
+    """Add the antenna patterns and the path losses to `sites`. Without [phy], measured pairs become plain links."""
     if phy is None:
         if sites.measured:
-            _losses_as_links(sites, spec, reading.warnings)
+            _losses_as_links(sites, spec, context.warnings)
         return
     names = {node.antenna: f"the antenna of node {node.id}" for node in reversed(sites.nodes) if node.antenna}
     names |= {phy.antenna: "phy.antenna"} if phy.antenna else {}
-    sites.antennas |= read_antennas({k: v for k, v in names.items() if k not in sites.antennas}, phy, reading)
+    sites.antennas |= read_antennas({k: v for k, v in names.items() if k not in sites.antennas}, phy, context)
     file, measured = spec.file or phy.loss_file, sites.measured
-    if phy.loss_file and not (measured and beside(reading.folder, phy.loss_file) == beside(reading.folder, file or "")):
+    if phy.loss_file and not (
+        measured and resolve_path(context.folder, phy.loss_file) == resolve_path(context.folder, file or "")
+    ):
         if measured:
-            reading.warnings.append(f"The losses in phy.loss_file were used, and not those in {file}.")
-        file, path = phy.loss_file, beside(reading.folder, phy.loss_file)
+            context.warnings.append(f"The losses in phy.loss_file were used, and not those in {file}.")
+        file, path = phy.loss_file, resolve_path(context.folder, phy.loss_file)
         with blaming("phy.loss_file"):
             measured = read_measurements(
-                path, reading.warnings, [node.id for node in sites.nodes], reading.mapping_for("losses")
+                path, context.warnings, [node.id for node in sites.nodes], context.mapping_for("losses")
             )
         if measured.table is not None:
-            reading.enter(path.name, "losses", measured.table)
+            context.register_table(path.name, "losses", measured.table)
         if measured.locations is not None:
-            reading.passed_over[path.name] = ["location"]
+            context.unread_parts[path.name] = ["location"]
     if measured:
         with blaming(file):
-            aliases = sites.aliases | sites.radios
-            sites.losses = measured.losses(sites.nodes, phy, sites.antennas, reading.warnings, aliases)
+            aliases = sites.aliases | sites.site_of_radio
+            sites.losses = measured.losses(sites.nodes, phy, sites.antennas, context.warnings, aliases)
 
 
 def _losses_as_links(sites: Sites, spec: TopologySpec, warnings: list[str]) -> None:
+    """Make a link of each measured pair unless links are listed, and warn that the losses themselves are not used."""
     assert sites.measured is not None
     unused = "The file's losses were not used, since there is no [phy] to give a link budget"
     remedy = "`tdmasim init --from` writes one."

@@ -1,26 +1,35 @@
-"""Which of a file's links are no radio links, and which of its links and nodes are not in service."""
+"""Read which of a file's links are not radio links, and which of its links and nodes are not in service."""
 
 from collections.abc import Collection
 
 from tdmasim.errors import InputError
-from tdmasim.formats.tables.records import Column, Records, is_blank, truth
+from tdmasim.formats.tables.records import Column, Columns, Records, display_name, is_blank, parse_bool
 from tdmasim.formats.tables.units import split_name
-from tdmasim.formats.tables.unread_columns import shown
 from tdmasim.phrases import count, some
 
-_CABLE = {
+_CABLE_WORDS = {
     "cable", "cabled", "cables", "copper", "dtd", "eth", "ethernet", "fastd", "fiber", "fibre", "gre", "ipsec", "l2tp",
     "lan", "openvpn", "optical", "tun", "tunnel", "tunnels", "virtual", "vpn", "vxlan", "wire", "wired", "wireguard",
 }  # fmt: skip
-_RADIO = {"radio", "rf", "wifi", "wireless", "microwave", "airfiber"}
-_PLANNED = {"candidate", "construction", "future", "pending", "plan", "planned", "planning", "potential", "proposed"}
-_DEAD = {
+_RADIO_WORDS = {"radio", "rf", "wifi", "wireless", "microwave", "airfiber"}
+_PLANNED_WORDS = {
+    "candidate",
+    "construction",
+    "future",
+    "pending",
+    "plan",
+    "planned",
+    "planning",
+    "potential",
+    "proposed",
+}
+_DEAD_WORDS = {
     "abandoned", "broken", "canceled", "cancelled", "dead", "deactivated", "decommissioned", "deleted", "disabled",
     "disconnected", "dismantled", "down", "excluded", "failed", "faulty", "inactive", "not", "off", "offline", "out",
     "absent", "lost", "removed", "retired", "unavailable", "unreachable",
 }  # fmt: skip
-_DEAD_IN_ANY_COLUMN = _DEAD - {"down", "not", "off", "out"}  # A type may be "down" or "out" for its direction.
-_WORKING = {
+_DEAD_IN_ANY_COLUMN = _DEAD_WORDS - {"down", "not", "off", "out"}  # A type may be "down" or "out" for its direction.
+_WORKING_WORDS = {
     "active", "alive", "built", "connected", "enabled", "existing", "ghz", "installed", "live", "ok", "online",
     "operational", "running", "service", "up", "working",
 }  # fmt: skip
@@ -28,29 +37,31 @@ _TERRAGRAPH_CABLE = "2"
 CABLE, PLANNED, DEAD = "cable or tunnel, not radio", "planned, not built", "not in service"
 
 
-def read_states(
-    records: Records, columns: dict[str, list[Column]], warnings: list[str]
-) -> tuple[list[str], list[Column]]:
+def read_link_states(records: Records, columns: Columns, warnings: list[str]) -> tuple[list[str], list[Column]]:
     """Return why each row is not a working radio link (or "" if it is one), and the columns that mark links as dead."""
     states, dead_columns = [""] * len(records.rows), []
     terragraph = "a_node_name" in records.names
     for role in ("type", "status", "wired", "wireless", "active", "inactive"):
         for column in columns.get(role, ()):
             texts = records.texts([column])
-            said = {text: _state(role, text, terragraph) for text in dict.fromkeys(texts) if not is_blank(text)}
-            if role not in ("type", "status") and all(truth(text) is None for text in said):
+            state_of_text = {
+                text: _state_of_cell(role, text, terragraph) for text in dict.fromkeys(texts) if not is_blank(text)
+            }
+            if role not in ("type", "status") and all(parse_bool(text) is None for text in state_of_text):
                 continue
-            records.use(column, role)
+            records.mark_used(column, role)
             # A cable that is down is dead. A planned link is not in service either, but it stays planned.
             states = [
-                DEAD if state == CABLE and said.get(text) == DEAD else state or said.get(text) or ""
+                DEAD if state == CABLE and state_of_text.get(text) == DEAD else state or state_of_text.get(text) or ""
                 for state, text in zip(states, texts, strict=True)
             ]
-            if DEAD in said.values():
+            if DEAD in state_of_text.values():
                 dead_columns.append(column)
-            unknown = [repr(text) for text, state in said.items() if state is None]
+            unknown = [repr(text) for text, state in state_of_text.items() if state is None]
             if unknown and column.name != "folder":
-                warnings.append(f"Links whose {shown(column.name)} is {some(unknown)} were taken to be working radios.")
+                warnings.append(
+                    f"Links whose {display_name(column.name)} is {some(unknown)} were taken to be working radios."
+                )
     return states, dead_columns
 
 
@@ -69,7 +80,7 @@ def states_kept_anyway(states: Collection[str], dead_columns: list[Column], warn
     if PLANNED in states:
         warnings.append("No link is marked as a working radio link, so the planned ones were kept.")
         return (PLANNED,)
-    names = " and ".join(repr(shown(column.name)) for column in dead_columns)
+    names = " and ".join(repr(display_name(column.name)) for column in dead_columns)
     columns, them = ("columns", "them") if len(dead_columns) > 1 else ("column", "it")
     raise InputError(
         f"every radio link is dead according to the {columns} {names}, so no traffic can be carried. Mark the links "
@@ -77,9 +88,7 @@ def states_kept_anyway(states: Collection[str], dead_columns: list[Column], warn
     )
 
 
-def read_offline(
-    records: Records, columns: dict[str, list[Column]], ids: dict[int, str], warnings: list[str]
-) -> list[str]:
+def read_offline_nodes(records: Records, columns: Columns, ids: dict[int, str], warnings: list[str]) -> list[str]:
     """Return the nodes among `ids` that the file marks as offline.
 
     A column in which no word is known, such as the state of an address, is left unread.
@@ -88,13 +97,15 @@ def read_offline(
     for role in ("status", "active", "inactive"):
         for column in columns.get(role, ()):
             texts = records.texts([column])
-            said = {text: _state(role, text, False) for text in dict.fromkeys(texts) if not is_blank(text)}
-            if all(state is None for state in said.values()):
+            state_of_text = {
+                text: _state_of_cell(role, text, False) for text in dict.fromkeys(texts) if not is_blank(text)
+            }
+            if all(state is None for state in state_of_text.values()):
                 continue
-            records.use(column, role)
-            offline.update(name for row, name in ids.items() if said.get(texts[row]) == DEAD)
-            if unsure := [repr(text) for text, state in said.items() if state in (None, PLANNED)]:
-                warnings.append(f"Nodes whose {shown(column.name)} is {some(unsure)} were taken to be working.")
+            records.mark_used(column, role)
+            offline.update(name for row, name in ids.items() if state_of_text.get(texts[row]) == DEAD)
+            if unsure := [repr(text) for text, state in state_of_text.items() if state in (None, PLANNED)]:
+                warnings.append(f"Nodes whose {display_name(column.name)} is {some(unsure)} were taken to be working.")
     names = [name for name in ids.values() if name in offline]
     if names:
         warnings.append(
@@ -104,22 +115,22 @@ def read_offline(
     return names
 
 
-def _state(role: str, text: str, terragraph: bool) -> str | None:
-    """None for a word that we do not know."""
+def _state_of_cell(role: str, text: str, terragraph: bool) -> str | None:
+    """Return CABLE, PLANNED or DEAD for a cell, "" if it means a working radio, or None if its words are unknown."""
     if role not in ("type", "status"):
-        says = truth(text)
+        says = parse_bool(text)
         if says is None:
             return None
         return "" if says != (role in ("wired", "inactive")) else DEAD if role in ("active", "inactive") else CABLE
     words = {*split_name(text)[0], split_name(text)[1], "".join(split_name(text)[0])}
     # "other" is what Freifunk calls whatever is neither wifi nor a tunnel.
     by_code = role == "type" and ("other" in words or (terragraph and _TERRAGRAPH_CABLE in words))
-    if by_code or (words & _CABLE and not words & _RADIO):
+    if by_code or (words & _CABLE_WORDS and not words & _RADIO_WORDS):
         return DEAD if words & _DEAD_IN_ANY_COLUMN or (role == "status" and "down" in words) else CABLE
-    if words & _PLANNED:
+    if words & _PLANNED_WORDS:
         return PLANNED
     if role == "type":
         return DEAD if words & _DEAD_IN_ANY_COLUMN else ""
-    if words & _DEAD or (truth(text) is False and text != "0"):
+    if words & _DEAD_WORDS or (parse_bool(text) is False and text != "0"):
         return DEAD
-    return "" if words & (_WORKING | _RADIO) or truth(text) else None
+    return "" if words & (_WORKING_WORDS | _RADIO_WORDS) or parse_bool(text) else None

@@ -1,4 +1,4 @@
-"""Networks from users' files, and from graphs and tables in memory."""
+"""Read a network from a user's file, or from a graph or a table in memory."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -10,20 +10,20 @@ import numpy as np
 from tdmasim.errors import InputError
 from tdmasim.formats.archives import is_zip
 from tdmasim.formats.networks.context import ReadContext
-from tdmasim.formats.networks.links.ends import are_links, link_header_sureness, take_letters_as_header
+from tdmasim.formats.networks.links.ends import are_links, link_header_score, promote_uv_header
 from tdmasim.formats.networks.links.reader import read_links, sites_named, sites_of_links
 from tdmasim.formats.networks.nodes.positions import has_positions
 from tdmasim.formats.networks.nodes.reader import position_columns, read_ids, read_nodes
 from tdmasim.formats.networks.parsers.graphs import graph_document
 from tdmasim.formats.networks.parsers.json_networks import as_records
-from tdmasim.formats.networks.parsers.map_features import ROW_OF_SOURCE, joined_to
+from tdmasim.formats.networks.parsers.map_features import ROW_OF_SOURCE, links_along_lines
 from tdmasim.formats.networks.sites import Sites
 from tdmasim.formats.radios.eel import eel_measurements, is_eel
 from tdmasim.formats.radios.loss_file import is_loss_header, table_measurements
 from tdmasim.formats.radios.measurements import Measurements
-from tdmasim.formats.tables.extra_rows import without_units_and_totals
+from tdmasim.formats.tables.extra_rows import strip_units_and_totals
 from tdmasim.formats.tables.meanings import LINKS, NODES
-from tdmasim.formats.tables.records import Document, Records, readings
+from tdmasim.formats.tables.records import Document, Records, parse_number
 from tdmasim.formats.text import decode, read_bytes
 from tdmasim.model import limits
 from tdmasim.model.specification.sections import Coordinates
@@ -31,85 +31,92 @@ from tdmasim.model.validation import blaming
 
 
 @dataclass(frozen=True)
-class Wanted:
-    """What the rest of the scenario says about how to read its topology."""
+class TopologyOptions:
+    """The settings from the rest of the scenario that affect how its topology is read."""
 
     coordinates: Coordinates | None = None
     directed: bool | None = None
-    own_links: bool = True
-    joined_elsewhere: bool = False  # Links or losses come from another place, so the nodes need no positions.
-    above_ground: bool = False
-    losses: bool = True  # Whether a table of losses may be read as one.
+    use_own_links: bool = True  # Whether to read the links that the file itself lists.
+    linked_elsewhere: bool = False  # If links or losses come from another file, nodes need no positions.
+    above_ground: bool = False  # Whether to prefer heights above the ground to altitudes.
+    may_be_losses: bool = True  # Whether a table of losses may be read as one.
 
 
-def read_topology(path: Path, wanted: Wanted, reading: ReadContext) -> Sites:
-    def sureness(names: list[str]) -> int:
+def read_topology(path: Path, options: TopologyOptions, context: ReadContext) -> Sites:
+    """Read a file of nodes, of links, of both, or of measured losses."""
+
+    def header_score(names: list[str]) -> int:
+        """Score a row as a header. Positions rank above links, unless the columns of positions are guesses."""
         if positions := position_columns(names):
             return 3 if any(column.guessed for column in positions) else 6
-        if wanted.joined_elsewhere and "id" in NODES.find(names) and not link_header_sureness(names):
-            return 0 if any(map(readings, names)) else 2
-        return (links := link_header_sureness(names)) and (1 if wanted.joined_elsewhere else 3 + links)
+        if options.linked_elsewhere and "id" in NODES.find(names) and not link_header_score(names):
+            return 0 if any(map(parse_number, names)) else 2
+        return (links := link_header_score(names)) and (1 if options.linked_elsewhere else 3 + links)
 
     with blaming(path):
         content = read_bytes(path)
         if not is_zip(content) and is_eel(text := decode(content, path.name, [])):
-            return measured_sites(eel_measurements(text, reading.warnings), path.name, wanted, reading)
-        return _sites(
-            reading.document(path, sureness, limits.LINKS, "nodes", "links", "losses"), path.name, wanted, reading
+            return measured_sites(eel_measurements(text, context.warnings), path.name, options, context)
+        return _sites_from_document(
+            context.read_document(path, header_score, limits.LINKS, "nodes", "links", "losses"),
+            path.name,
+            options,
+            context,
         )
 
 
-def read_links_file(path: Path, sites: Sites, directed: bool | None, reading: ReadContext) -> None:
+def read_links_file(path: Path, sites: Sites, directed: bool | None, context: ReadContext) -> None:
+    """Read a separate file of links between the nodes of `sites`, and add them to it."""
     with blaming(path):
-        document = reading.document(path, link_header_sureness, limits.LINKS, "links")
-        if document.unjoined and sites.geographic:
-            document.links = joined_to(document.unjoined, sites.nodes, reading.warnings)
+        document = context.read_document(path, link_header_score, limits.LINKS, "links")
+        if document.unmatched_lines and sites.geographic:
+            document.links = links_along_lines(document.unmatched_lines, sites.nodes, context.warnings)
             sites.row_ids = [node.id for node in sites.nodes]
-            reading.scoped(document, "links")
+            context.apply_mapping(document, "links")
         records = document.links or document.main
         if not records.rows:
             raise InputError("there are no links in it. Check that it is the right file.")
-        take_letters_as_header(records)
-        sites.radios |= document.radios
+        promote_uv_header(records)
+        sites.site_of_radio |= document.site_of_radio
         if document.links and document.main.rows:  # Its links may know its own nodes by their rows.
             sites.row_ids = read_ids(document.main)
-            if all(file != path.name for file, *_ in reading.tables):
-                reading.passed_over[path.name].append("its own nodes")
-        before = len(reading.warnings)
-        read_links(records, sites, document.directed if directed is None else directed, reading.warnings)
-        reading.enter(path.name, "links", records)
+            if all(file != path.name for file, *_ in context.tables):
+                context.unread_parts[path.name].append("its own nodes")
+        before = len(context.warnings)
+        read_links(records, sites, document.directed if directed is None else directed, context.warnings)
+        context.register_table(path.name, "links", records)
         if not sites.links:
-            raise InputError(f"none of its links can be used. {' '.join(reading.warnings[before:])} Correct them.")
+            raise InputError(f"none of its links can be used. {' '.join(context.warnings[before:])} Correct them.")
 
 
-def measured_sites(measured: Measurements, file: str, wanted: Wanted, reading: ReadContext) -> Sites:
-    """The nodes that a file of losses names, at their locations if it has them."""
+def measured_sites(measured: Measurements, file: str, options: TopologyOptions, context: ReadContext) -> Sites:
+    """Return the nodes that a file of losses names, at their locations if it gives any."""
     if measured.locations is None:
         sites = sites_named(measured.kind, measured.ids)
     else:
         located = set(map(str, measured.locations.cells("id")))
         for name in (name for name in measured.ids if name not in located):
             measured.locations.add(f"node {name}", {"id": name})
-        measured.locations.mapping = reading.mapping
-        sites = read_nodes(measured.locations, measured.kind, wanted.coordinates, reading.warnings)
-        reading.enter(file, "nodes", measured.locations)
+        measured.locations.mapping = context.mapping
+        sites = read_nodes(measured.locations, measured.kind, options.coordinates, context.warnings)
+        context.register_table(file, "nodes", measured.locations)
     if measured.table is not None:
-        reading.enter(file, "losses", measured.table)
+        context.register_table(file, "losses", measured.table)
     sites.measured = measured if measured.levels else None
     return sites
 
 
-def sites_in_memory(source: Any, wanted: Wanted, reading: ReadContext) -> Sites:
-    """From a networkx graph, a DataFrame, {id: position}, or a list of positions or links. Bare pairs are metres."""
+def sites_in_memory(source: Any, options: TopologyOptions, context: ReadContext) -> Sites:
+    """Read a networkx graph, a DataFrame, {id: position}, or a list of positions or links. Bare pairs are metres."""
     if hasattr(source, "is_directed"):
         document = graph_document(source, "graph")
     elif hasattr(source, "reset_index") and hasattr(source, "columns"):
         numbered = source.index.name is None and source.index.dtype.kind in "iu"
         names = list(map(str, source.columns))
         table = source.rename_axis("id") if source.index.name is None and "id" not in names and not numbered else source
-        table = table.reset_index(drop=numbered and not position_columns(names) and _has_ends(names, reading))
+        table = table.reset_index(drop=numbered and not position_columns(names) and _has_target_column(names, context))
         document = Document("table", as_records(table.astype(object).to_dict("records"), "row "))
-        without_units_and_totals(document.main)
+        strip_units_and_totals(document.main)
     elif isinstance(source, Mapping):
         document = Document("positions", as_records(source, ""))
     else:
@@ -118,60 +125,67 @@ def sites_in_memory(source: Any, wanted: Wanted, reading: ReadContext) -> Sites:
             isinstance(row, list | tuple) and not any(isinstance(cell, str) for cell in row) for row in rows
         )
         document = Document("positions", as_records(dict(enumerate(rows)) if bare else rows, ""))
-    reading.scoped(document, "nodes", "links")
-    in_degrees = not NODES.of(document.main).keys().isdisjoint(("latitude", "latlon", "lonlat"))
+    context.apply_mapping(document, "nodes", "links")
+    in_degrees = not NODES.columns_of(document.main).keys().isdisjoint(("latitude", "latlon", "lonlat"))
     coordinates: Coordinates | None = None if in_degrees or _lists_links(document.main, None) else "metres"
-    wanted = Wanted(coordinates, None, True, wanted.joined_elsewhere, wanted.above_ground, losses=False)
-    return _sites(document, f"the {document.kind}", wanted, reading)
+    options = TopologyOptions(
+        coordinates, None, True, options.linked_elsewhere, options.above_ground, may_be_losses=False
+    )
+    return _sites_from_document(document, f"the {document.kind}", options, context)
 
 
-def _has_ends(names: list[str], reading: ReadContext) -> bool:
-    return not LINKS.find(names, reading.mapping).keys().isdisjoint(("target", "parent"))
+def _has_target_column(names: list[str], context: ReadContext) -> bool:
+    return not LINKS.find(names, context.mapping).keys().isdisjoint(("target", "parent"))
 
 
 def _lists_links(records: Records, coordinates: Coordinates | None) -> bool:
-    if not records.named:
+    """Return whether a file's only table lists links and not nodes."""
+    if not records.has_header:
         return coordinates is None and are_links(records)
-    return not has_positions(NODES.of(records)) and are_links(records)
+    return not has_positions(NODES.columns_of(records)) and are_links(records)
 
 
-def _sites(document: Document, file: str, wanted: Wanted, reading: ReadContext) -> Sites:
-    nodes, links, warnings = document.main, document.links, reading.warnings
-    take_letters_as_header(nodes)
-    a_table_of_nodes = wanted.joined_elsewhere and nodes.named and "id" in NODES.of(nodes)
-    if links is None and not a_table_of_nodes and _lists_links(nodes, wanted.coordinates):
+def _sites_from_document(document: Document, file: str, options: TopologyOptions, context: ReadContext) -> Sites:
+    """Decide whether a document's tables hold nodes, links or losses, and read them as that."""
+    nodes, links, warnings = document.main, document.links, context.warnings
+    promote_uv_header(nodes)
+    a_table_of_nodes = options.linked_elsewhere and nodes.has_header and "id" in NODES.columns_of(nodes)
+    if links is None and not a_table_of_nodes and _lists_links(nodes, options.coordinates):
         nodes, links = Records(), nodes
-        if wanted.losses and _lists_losses(links):
-            return measured_sites(table_measurements(links, warnings), file, wanted, reading)
-        if not links.named and (links.delimiter or links.sheet):
+        if options.may_be_losses and _lists_losses(links):
+            return measured_sites(table_measurements(links, warnings), file, options, context)
+        if not links.has_header and (links.delimiter or links.sheet):
             warnings.append("The table has no header. Its rows were read as links, from source to target.")
     if links is not None and not nodes.rows:
-        if ROW_OF_SOURCE in links.names and "source" not in LINKS.of(links):
+        if ROW_OF_SOURCE in links.names and "source" not in LINKS.columns_of(links):
             raise InputError("it has lines and no points. Mark each site with a point, or give this file as the links.")
         sites = sites_of_links(links, "list of links" if document.kind in ("table", "positions") else document.kind)
     else:
-        nodes.mapping = reading.mapping_for("nodes")
-        optional = wanted.joined_elsewhere or links is not None
+        nodes.mapping = context.mapping_for("nodes")
+        optional = options.linked_elsewhere or links is not None
         sites = read_nodes(
             nodes,
             document.kind,
-            wanted.coordinates,
+            options.coordinates,
             warnings,
             need_positions=not optional,
-            above_ground=wanted.above_ground,
+            above_ground=options.above_ground,
         )
-        reading.enter(file, "nodes", nodes)
-    sites.radios, sites.range_m = document.radios, document.range_m
+        context.register_table(file, "nodes", nodes)
+    sites.site_of_radio, sites.range_m = document.site_of_radio, document.range_m
     sites.roots = [document.root] if document.root else []
-    if links is not None and wanted.own_links:
-        read_links(links, sites, document.directed if wanted.directed is None else wanted.directed, warnings)
-        reading.enter(file, "links", links)
+    if links is not None and options.use_own_links:
+        read_links(links, sites, document.directed if options.directed is None else options.directed, warnings)
+        context.register_table(file, "links", links)
     return sites
 
 
 def _lists_losses(records: Records) -> bool:
-    """A signal level beside a capacity, a delivery ratio or a parent is a remark on a link."""
-    of_links = {"capacity", "delivery_ratio", "loss_ratio", "etx", "parent", "status", "type"} & LINKS.of(
+    """Return whether a table of pairs lists losses.
+
+    A signal level beside a capacity, a delivery ratio, a parent or a status is only a remark on a link.
+    """
+    of_links = {"capacity", "delivery_ratio", "loss_ratio", "etx", "parent", "status", "type"} & LINKS.columns_of(
         records
     ).keys()
-    return records.named and not of_links and is_loss_header(records.names, records.mapping)
+    return records.has_header and not of_links and is_loss_header(records.names, records.mapping)

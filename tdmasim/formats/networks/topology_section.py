@@ -1,4 +1,4 @@
-"""A scenario's [topology] section, resolved into nodes, links and a range."""
+"""Resolve a scenario's [topology] section into nodes, links and a radio range."""
 
 import dataclasses
 import math
@@ -8,11 +8,11 @@ import numpy as np
 from scipy.sparse import csgraph
 
 from tdmasim.formats.lookalikes import lookalike_warning
-from tdmasim.formats.networks.context import ReadContext, beside
-from tdmasim.formats.networks.links.reader import both_ways, sites_named
+from tdmasim.formats.networks.context import ReadContext, resolve_path
+from tdmasim.formats.networks.links.reader import sites_named, with_reverse_links
 from tdmasim.formats.networks.radio_files import add_radio_files, read_antennas, rebase_antennas
 from tdmasim.formats.networks.sites import Sites
-from tdmasim.formats.networks.topology_file import Wanted, measured_sites, read_links_file, read_topology
+from tdmasim.formats.networks.topology_file import TopologyOptions, measured_sites, read_links_file, read_topology
 from tdmasim.formats.radios.loss_file import read_measurements
 from tdmasim.model.checks.connectivity import require_links
 from tdmasim.model.elements import Radio
@@ -26,57 +26,62 @@ from tdmasim.model.validation import blaming
 from tdmasim.phrases import count, rate, some
 
 
-def wanted_by(spec: ScenarioSpec) -> Wanted:
+def topology_options(spec: ScenarioSpec) -> TopologyOptions:
     topology, phy = spec.topology, spec.phy
     listed = topology.use_links and (topology.links is not None or topology.links_file is not None)
-    return Wanted(
+    return TopologyOptions(
         topology.coordinates,
         topology.directed,
-        own_links=topology.use_links and not listed,
-        joined_elsewhere=listed or bool(phy and phy.loss_file),
+        use_own_links=topology.use_links and not listed,
+        linked_elsewhere=listed or bool(phy and phy.loss_file),
         above_ground=bool(phy and phy.path_loss == "two-ray"),
     )
 
 
-def read_sites(spec: ScenarioSpec, reading: ReadContext) -> Sites:
+def read_sites(spec: ScenarioSpec, context: ReadContext) -> Sites:
+    """Read or generate the scenario's nodes, and add their listed links, antenna patterns and measured losses."""
     topology = spec.topology
-    sites = _nodes(spec, reading)
+    sites = _read_or_generate_nodes(spec, context)
     if topology.use_links and topology.links_file is not None and topology.has_nodes:
-        read_links_file(beside(reading.folder, topology.links_file), sites, topology.directed, reading)
+        read_links_file(resolve_path(context.folder, topology.links_file), sites, topology.directed, context)
     elif topology.use_links and topology.links is not None:
-        sites.links = list(topology.links) if topology.directed else both_ways(list(topology.links))
+        sites.links = list(topology.links) if topology.directed else with_reverse_links(list(topology.links))
     sites.altitudes = sites.altitudes if topology.altitudes is None else topology.altitudes
-    add_radio_files(sites, topology, spec.phy, reading)
-    reading.warnings += lookalike_warning([*(node.id for node in sites.nodes), *sites.left_out])
+    add_radio_files(sites, topology, spec.phy, context)
+    context.warnings += lookalike_warning([*(node.id for node in sites.nodes), *sites.left_out])
     with blaming("topology"):
         sites.topology()
     return sites
 
 
-def _nodes(spec: ScenarioSpec, reading: ReadContext) -> Sites:
+def _read_or_generate_nodes(spec: ScenarioSpec, context: ReadContext) -> Sites:
+    """Return the nodes from whichever source the scenario gives, with any links that the same file holds."""
     topology, phy = spec.topology, spec.phy
     if topology.file is not None:
-        sites = read_topology(beside(reading.folder, topology.file), wanted_by(spec), reading)
+        sites = read_topology(resolve_path(context.folder, topology.file), topology_options(spec), context)
         rebase_antennas(sites, topology.file)
         return sites
     if topology.nodes is not None:
-        return _listed(topology.nodes, topology.left_out)
+        return _listed_sites(topology.nodes, topology.left_out)
     if topology.generator is not None:
-        antennas = read_antennas({phy.antenna: "phy.antenna"}, phy, reading) if phy and phy.antenna else {}
+        antennas = read_antennas({phy.antenna: "phy.antenna"}, phy, context) if phy and phy.antenna else {}
         nodes = topology.generate(drawing_range_m(spec.radio, phy, antennas), spec.seed)
         return Sites(f"{topology.generator} generator", nodes, row_ids=[node.id for node in nodes], antennas=antennas)
     if topology.links is not None:
         return sites_named("listed links", [name for link in topology.links for name in (link.source, link.target)])
     if topology.links_file is not None:
-        return read_topology(beside(reading.folder, topology.links_file), Wanted(directed=topology.directed), reading)
+        return read_topology(
+            resolve_path(context.folder, topology.links_file), TopologyOptions(directed=topology.directed), context
+        )
     assert phy is not None and phy.loss_file is not None
-    path = beside(reading.folder, phy.loss_file)
-    measured = read_measurements(path, reading.warnings, mapping=reading.mapping_for("losses"))
+    path = resolve_path(context.folder, phy.loss_file)
+    measured = read_measurements(path, context.warnings, mapping=context.mapping_for("losses"))
     with blaming(path):
-        return measured_sites(measured, path.name, wanted_by(spec), reading)
+        return measured_sites(measured, path.name, topology_options(spec), context)
 
 
-def _listed(listed: Sequence[SiteSpec], left_out: Sequence[SiteSpec]) -> Sites:
+def _listed_sites(listed: Sequence[SiteSpec], left_out: Sequence[SiteSpec]) -> Sites:
+    """Return the nodes that are written in the scenario itself, with their gateway marks and rates."""
     every = (*listed, *left_out)
     down, up = ({s.id: bps for s in every if (bps := getattr(s, key)) is not None} for key in ("down_bps", "up_bps"))
     return Sites(
@@ -85,12 +90,15 @@ def _listed(listed: Sequence[SiteSpec], left_out: Sequence[SiteSpec]) -> Sites:
         row_ids=[site.id for site in listed],
         traffic=SiteTraffic([site.id for site in every if site.gateway], down or None, up or None),
         left_out=[site.id for site in left_out],
-        lacking={site.id: "position" for site in left_out},
+        missing_coordinate={site.id: "position" for site in left_out},
     )
 
 
-def with_range(sites: Sites, radio: Radio, phy: Phy | None) -> Radio:
-    """Where links are listed, the paper's law takes the longest for its range. A link budget needs none."""
+def with_default_range(sites: Sites, radio: Radio, phy: Phy | None) -> Radio:
+    """Return the radio with its range set to the longest listed link, if it has none and needs one.
+
+    The paper's rate law needs a range, and a link budget does not.
+    """
     if radio.range_m is not None or not sites.links or phy or not sites.has_positions:
         return radio
     at = dict(zip((node.id for node in sites.nodes), positions_of(sites.nodes).tolist(), strict=True))
@@ -101,39 +109,49 @@ def with_range(sites: Sites, radio: Radio, phy: Phy | None) -> Radio:
 def resolve_topology(
     sites: Sites, radio: Radio, phy: Phy | None, largest_component: bool, warnings: list[str]
 ) -> tuple[Sites, Radio, Network]:
-    given, radio = radio, with_range(sites, radio, phy)
+    """Build the network, and return it with the sites and the radio that it was built from.
+
+    With `largest_component`, the nodes of all other components are left out of the sites.
+    """
+    given, radio = radio, with_default_range(sites, radio, phy)
     network = Network(sites.topology(), radio, phy, sites.antennas)
     require_links(network)
     offline = {node.id for node in sites.nodes if node.offline}
     pairs = ((k.source, k.target) for k in sites.links or () if offline.isdisjoint((k.source, k.target)))
-    if long := [f"{a}→{b}" for a, b in pairs if (a, b) not in network.link_index and (a, b) not in network.short_links]:
+    if too_long := [
+        f"{a}→{b}" for a, b in pairs if (a, b) not in network.link_index and (a, b) not in network.short_links
+    ]:
         warnings.append(
-            f"Left out {count(len(long), 'directed link')} longer than "
-            f"the range of {radio.range_m:g} m: {some(long, 3)}."
+            f"Left out {count(len(too_long), 'directed link')} longer than "
+            f"the range of {radio.range_m:g} m: {some(too_long, 3)}."
         )
     components, labels = csgraph.connected_components(network.graph(), connection="weak")
     if largest_component and components > 1:
         inside = {name for name, kept in zip(network.ids, labels == np.bincount(labels).argmax(), strict=True) if kept}
-        gone = [name for name in network.ids if name not in inside]
+        dropped = [name for name in network.ids if name not in inside]
         warnings.append(
-            f"Kept only the largest of {components} components, and left out {count(len(gone), 'node')}: {some(gone)}."
+            f"Kept only the largest of {components} components, "
+            f"and left out {count(len(dropped), 'node')}: {some(dropped)}."
         )
         sites = dataclasses.replace(
             sites,
             nodes=[node for node in sites.nodes if node.id in inside],
-            left_out=[*sites.left_out, *gone],
+            left_out=[*sites.left_out, *dropped],
             links=sites.links and [k for k in sites.links if {k.source, k.target} <= inside],
             losses=sites.losses and [k for k in sites.losses if {k.source, k.target} <= inside],
         )
-        radio = with_range(sites, given, phy) if sites.links else radio
+        radio = with_default_range(sites, given, phy) if sites.links else radio
         network, components = Network(sites.topology(), radio, phy, sites.antennas), 1
-    warnings += _about_links(sites, network, components)
+    warnings += _link_warnings(sites, network, components)
     return sites, radio, network
 
 
-def _about_links(sites: Sites, network: Network, components: int) -> list[str]:
+def _link_warnings(sites: Sites, network: Network, components: int) -> list[str]:
+    """Return warnings for links without a capacity, and for a bare tree of links, which hides interference."""
     notes = []
-    if unrated := [(pair, network.link_index[pair]) for pair in sites.unrated if pair in network.link_index]:
+    if unrated := [
+        (pair, network.link_index[pair]) for pair in sites.links_without_capacity if pair in network.link_index
+    ]:
         got = some((f"{a}–{b} ({rate(network.capacity_bps[i])})" for (a, b), i in unrated), 3)
         notes.append(f"The capacity is empty for {count(len(unrated), 'link')}, so the radio's rate was used: {got}.")
     if network.interference == "neighbours" and sites.links is not None:

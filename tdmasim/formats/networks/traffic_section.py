@@ -1,9 +1,9 @@
-"""A scenario's flows: listed, or made by its [traffic] section, or by the columns of its nodes."""
+"""Resolve a scenario's flows, which are listed, or made by its [traffic] section or by the columns of its nodes."""
 
 from collections.abc import Sequence
 
 from tdmasim.errors import InputError
-from tdmasim.formats.networks.context import ReadContext, beside
+from tdmasim.formats.networks.context import ReadContext, resolve_path
 from tdmasim.formats.networks.flows_file import read_flows
 from tdmasim.formats.networks.sites import Sites
 from tdmasim.model.elements import Flow, ends
@@ -15,17 +15,18 @@ from tdmasim.phrases import some
 
 
 def has_flows(spec: ScenarioSpec, sites: Sites) -> bool:
+    """Return whether the scenario or the file of its nodes asks for any flows."""
     return bool(spec.flows or spec.traffic or sites.traffic.gateways)
 
 
-def resolve_flows(spec: ScenarioSpec, sites: Sites, network: Network, reading: ReadContext) -> tuple[Flow, ...]:
+def resolve_flows(spec: ScenarioSpec, sites: Sites, network: Network, context: ReadContext) -> tuple[Flow, ...]:
     """Return every flow that is asked for, including those of sites that have no path or were left out."""
-    traffic, warnings, own = spec.traffic or TrafficSpec(), reading.warnings, sites.traffic
+    traffic, warnings, own = spec.traffic or TrafficSpec(), context.warnings, sites.traffic
     if spec.flows is None and traffic.rule in (None, "gateways"):
-        flows = _by_gateways(spec, sites, network, warnings)
+        flows = _flows_for_gateways(spec, sites, network, warnings)
     else:
         if traffic.file is not None:
-            flows = read_flows(beside(reading.folder, traffic.file), network, sites.left_out, traffic, reading)
+            flows = read_flows(resolve_path(context.folder, traffic.file), network, sites.left_out, traffic, context)
         elif traffic.to_sink is not None:
             _require_usable(ends(traffic.to_sink), "sink", spec, sites)
             flows = flows_to_sink(network, traffic.to_sink, sites.left_out)
@@ -35,10 +36,11 @@ def resolve_flows(spec: ScenarioSpec, sites: Sites, network: Network, reading: R
             flows = list(spec.flows or ())
         if unused := ["gateways"] * bool(own.gateways) + ["rates"] * bool(own.down_bps or own.up_bps):
             warnings.append(f"The nodes' {' and '.join(unused)} make no flows, since the scenario has others.")
-    return _named([_with_defaults(flow, traffic) for flow in flows] if spec.traffic else flows)
+    return _with_ids([_with_defaults(flow, traffic) for flow in flows] if spec.traffic else flows)
 
 
-def _by_gateways(spec: ScenarioSpec, sites: Sites, network: Network, warnings: list[str]) -> list[Flow]:
+def _flows_for_gateways(spec: ScenarioSpec, sites: Sites, network: Network, warnings: list[str]) -> list[Flow]:
+    """Return the flows between each site and the gateways, which [traffic] names or the nodes' file marks."""
     traffic, own = spec.traffic or TrafficSpec(), sites.traffic
     marked = [name for name in own.gateways if name in network.index]
     _require_usable(traffic.gateways or marked or own.gateways, "gateway", spec, sites)
@@ -67,7 +69,7 @@ def _by_gateways(spec: ScenarioSpec, sites: Sites, network: Network, warnings: l
 def _require_usable(names: Sequence[str], role: str, spec: ScenarioSpec, sites: Sites) -> None:
     """Refuse gateways or sinks of which one has no position, or of which all are offline."""
     for name in names:
-        if lacking := sites.lacking.get(name):
+        if lacking := sites.missing_coordinate.get(name):
             which = f"the only {role}" if len(names) == 1 else f"a {role}"
             origin = spec.topology.file or "topology"
             raise InputError(f"{origin}: {name}, {which}, has no {lacking}. Add it, or choose another.")
@@ -79,6 +81,7 @@ def _require_usable(names: Sequence[str], role: str, spec: ScenarioSpec, sites: 
 
 
 def _with_defaults(flow: Flow, traffic: TrafficSpec) -> Flow:
+    """Return the flow with the deadline, and the demand or period, of [traffic] where it has none of its own."""
     defaults = {"deadline_s": flow.deadline_s or traffic.deadline_s}
     if flow.demand_bps is None and flow.period_s is None:
         defaults |= {"demand_bps": traffic.demand_bps, "period_s": traffic.period_s}
@@ -86,8 +89,8 @@ def _with_defaults(flow: Flow, traffic: TrafficSpec) -> Flow:
         return Flow.model_validate(flow.model_dump(exclude_unset=True) | {k: v for k, v in defaults.items() if v})
 
 
-def _named(flows: list[Flow]) -> tuple[Flow, ...]:
-    """Flows without an id become f0, f1, ... by position, avoiding the ids that others have."""
+def _with_ids(flows: list[Flow]) -> tuple[Flow, ...]:
+    """Name the flows that have no id f0, f1 and so on by their position, avoiding the ids that others have."""
     taken = {flow.id for flow in flows}
     named = []
     for i, flow in enumerate(flows):

@@ -1,1 +1,1 @@
-"""What users have measured: antenna patterns, and losses between nodes."""
+"""Read what users have measured: antenna patterns, and path losses between nodes."""

@@ -1,4 +1,4 @@
-"""Azimuth patterns, from MSI (Planet) and SPLAT! files and from tables of angle and gain."""
+"""Read azimuth patterns from MSI (Planet) files, SPLAT! files, and tables of angle and gain."""
 
 import math
 import os
@@ -7,9 +7,9 @@ from pathlib import Path
 from statistics import fmean
 
 from tdmasim.errors import InputError
-from tdmasim.formats.radios.level_tables import UNIT_WORDS, has_unit, levels, sole_table
+from tdmasim.formats.radios.level_tables import UNIT_WORDS, has_unit, read_levels, read_table_or_text
 from tdmasim.formats.radios.linear_patterns import in_decibels, is_splat, splat_points
-from tdmasim.formats.tables.records import Column, Records, readings
+from tdmasim.formats.tables.records import Column, Records, parse_number
 from tdmasim.formats.tables.units import DIPOLE_DBI
 from tdmasim.formats.tables.vocabulary import Vocabulary
 from tdmasim.model.radio.phy import Antenna
@@ -27,19 +27,21 @@ _PATTERN = Vocabulary(
     attenuation="attenuation loss",
 )
 
-Points = list[tuple[float, float]]  # Degrees and dBi.
+Points = list[tuple[float, float]]  # Each point is an angle in degrees and a gain in dBi.
 
 
 def read_antenna(path: str | os.PathLike[str], warnings: list[str], frequency_hz: float | None = None) -> Antenna:
-    """`frequency_hz` is the scenario's, to compare with the one at which the pattern was measured."""
+    """Read an antenna pattern. Warn if it was measured far from `frequency_hz`, which is the scenario's frequency."""
     notes: list[str] = []
     with blaming(path):
-        found = sole_table(path, _is_pattern_header, _MOST_ANGLES, _is_pattern_file, warnings, "antenna patterns")
+        found = read_table_or_text(
+            path, _is_pattern_header, _MOST_ANGLES, _is_pattern_file, warnings, "antenna patterns"
+        )
         if isinstance(found, str):
-            points = _msi(found, frequency_hz, notes) if is_msi(found) else splat_points(found, notes)
+            points = _msi_points(found, frequency_hz, notes) if is_msi(found) else splat_points(found, notes)
         else:
-            points = _table(found, notes)
-        antenna = _antenna(points, notes)
+            points = _table_points(found, notes)
+        antenna = _antenna_from_points(points, notes)
     warnings += [f"{Path(path).name}: {note}" for note in notes]
     return antenna
 
@@ -53,8 +55,8 @@ def is_msi(text: str) -> bool:
     return bool(re.search(r"(?im)^[ \t]*(horizontal|vertical)[ \t,;]+\d+[ \t,;]*$", text))
 
 
-def _msi(text: str, frequency_hz: float | None, notes: list[str]) -> Points:
-    """Keywords, then attenuations from the peak under HORIZONTAL and VERTICAL."""
+def _msi_points(text: str, frequency_hz: float | None, notes: list[str]) -> Points:
+    """Parse an MSI file, which has keywords and then attenuations from the peak under HORIZONTAL and VERTICAL."""
     keys: dict[str, tuple[int, str]] = {}
     rows: list[tuple[int, str]] = []
     section = ""
@@ -70,13 +72,13 @@ def _msi(text: str, frequency_hz: float | None, notes: list[str]) -> Points:
         if key not in keys:
             raise InputError(f"an MSI pattern needs a {key} line, such as: {example}. Add it.")
     pattern = [_msi_row(*row) for row in rows]
-    stated = _figure(*keys["HORIZONTAL"])
+    stated = _first_number(*keys["HORIZONTAL"])
     if not pattern or len(pattern) not in (stated, stated + (pattern[-1][0] == 360)):
         raise InputError(
             f"line {keys['HORIZONTAL'][0]}: HORIZONTAL announces {stated:g} angles, and {len(pattern)} follow. "
             "Get the whole file, or correct the number."
         )
-    peak_dbi, unit = _figure(*keys["GAIN"]), keys["GAIN"][1]
+    peak_dbi, unit = _first_number(*keys["GAIN"]), keys["GAIN"][1]
     if not has_unit(unit, "dbi"):
         peak_dbi += DIPOLE_DBI
         if not has_unit(unit, "dbd"):
@@ -92,11 +94,11 @@ def _msi(text: str, frequency_hz: float | None, notes: list[str]) -> Points:
     if "VERTICAL" in keys:
         notes.append("only the horizontal pattern is used, and not the vertical one or a tilt.")
     if frequency_hz and "FREQUENCY" in keys:
-        notes += _other_band(keys["FREQUENCY"][1], frequency_hz)
+        notes += _frequency_mismatch_note(keys["FREQUENCY"][1], frequency_hz)
     return [(angle, peak_dbi - db) for angle, db in pattern]
 
 
-def _figure(line: int, text: str) -> float:
+def _first_number(line: int, text: str) -> float:
     found = re.search(r"[+-]?\d*[.,]?\d+", text.replace("−", "-"))
     if not found:
         raise InputError(f"line {line}: got {text[:60]!r}, but it must give a number.")
@@ -104,15 +106,16 @@ def _figure(line: int, text: str) -> float:
 
 
 def _msi_row(line: int, text: str) -> tuple[float, float]:
+    """Return the angle in degrees and the attenuation in dB on one line of an MSI file."""
     cells = re.split(r"[,;]?\s+|;", text) if re.search(r"[\s;]", text) else text.split(",")
-    values = [next(iter(readings(cell.replace(",", ".")).values()), math.nan) for cell in cells]
+    values = [next(iter(parse_number(cell.replace(",", ".")).values()), math.nan) for cell in cells]
     if len(values) != 2 or not all(map(math.isfinite, values)):
         raise InputError(f"line {line}: got {text[:60]!r}, but it must be an angle and an attenuation in dB.")
     return values[0], values[1]
 
 
-def _other_band(text: str, frequency_hz: float) -> list[str]:
-    """MSI gives MHz, as one figure or as a band."""
+def _frequency_mismatch_note(text: str, frequency_hz: float) -> list[str]:
+    """Return a note if the file's FREQUENCY, one figure or a band in MHz, is over a factor of 1.2 from ours."""
     figures = [float(figure.replace(",", ".")) for figure in re.findall(r"\d+(?:[.,]\d+)?", text)]
     band_hz = [figure * (1e9 if has_unit(text, "ghz") else 1e6) for figure in figures]
     if not band_hz or min(band_hz) / 1.2 <= frequency_hz <= max(band_hz) * 1.2:
@@ -125,12 +128,13 @@ def _is_pattern_header(names: list[str]) -> bool:
     return "angle" in roles and len(roles) > 1
 
 
-def _table(records: Records, notes: list[str]) -> Points:
+def _table_points(records: Records, notes: list[str]) -> Points:
+    """Parse a table of angles with gains or attenuations, in dB or as ratios."""
     columns = _PATTERN.find(records.names)
     notes += records.notes
-    if not records.named and len(records.names) == 2:
+    if not records.has_header and len(records.names) == 2:
         columns = {"angle": [Column("1", 0, "")], "gain": [Column("2", 0, "")]}
-        if not readings(records.rows[0]["1"]):
+        if not parse_number(records.rows[0]["1"]):
             columns = {}
     if "angle" not in columns or len(columns) < 2:
         raise InputError(
@@ -142,26 +146,29 @@ def _table(records: Records, notes: list[str]) -> Points:
         notes.append(f"{angle.name} and {level.name} were read, and not {some(others)}. Keep only the two to use.")
     in_radians = has_unit(angle.name, "rad") or has_unit(angle.name, "radians")
     points: Points = []
-    angles, gains = levels(records, [angle, level], notes)
-    for row, (turn, db) in enumerate(zip(angles, gains, strict=True)):
-        if turn is None or db is None or not math.isfinite(turn) or db == math.inf:
-            raise records.complaint(row, level if turn is not None else angle, "but it must be a number. Correct it.")
+    angles, gains = read_levels(records, [angle, level], notes)
+    for row, (azimuth, db) in enumerate(zip(angles, gains, strict=True)):
+        if azimuth is None or db is None or not math.isfinite(azimuth) or db == math.inf:
+            raise records.cell_error(
+                row, level if azimuth is not None else angle, "but it must be a number. Correct it."
+            )
         in_dbd = has_unit(level.name, "dbd") or has_unit(str(records.rows[row][level.name]), "dbd")
         db = max(db, -300) + DIPOLE_DBI * in_dbd if "gain" in columns else -abs(db)
-        points.append((math.degrees(turn) if in_radians else turn, max(db, -300)))
+        points.append((math.degrees(azimuth) if in_radians else azimuth, max(db, -300)))
     if "gain" in columns and not any(has_unit(text, unit) for text in records.texts([level]) for unit in _DECIBELS):
         gains_db = in_decibels(level.name, [db for _, db in points], notes)
-        points = [(turn, max(db, -300)) for (turn, _), db in zip(points, gains_db, strict=True)]
-    if len(points) > 8 and max(abs(turn) for turn, _ in points) < 6.3:
+        points = [(azimuth, max(db, -300)) for (azimuth, _), db in zip(points, gains_db, strict=True)]
+    if len(points) > 8 and max(abs(azimuth) for azimuth, _ in points) < 6.3:
         raise InputError("all its angles are under 6.3°. If they are radians, name the column angle_rad.")
     if abs(max(db for _, db in points)) < 0.01 and not has_unit(level.name, "dbi"):
         notes.append("its peak is 0 dB, which was read as 0 dBi. If it is relative to the peak, add the peak's gain.")
-    elif not records.named:
+    elif not records.has_header:
         notes.append("it has no header, and was read as degrees and dBi.")
     return points
 
 
-def _antenna(points: Points, notes: list[str]) -> Antenna:
+def _antenna_from_points(points: Points, notes: list[str]) -> Antenna:
+    """Check the points and return them as a pattern. One that covers only 0° to 180° is mirrored."""
     stated: dict[float, float] = {}
     for angle, dbi in points:
         if abs(angle) > 360.001:

@@ -1,4 +1,7 @@
-"""EMANE's event logs (EEL): a time, a NEM, a kind of event and its values on each line."""
+"""Read path losses and locations from an EMANE event log (EEL).
+
+Each line has a time, a NEM (EMANE's network emulation module, which is a node), a kind of event and its values.
+"""
 
 import math
 import re
@@ -12,10 +15,12 @@ from tdmasim.formats.tables.records import Records
 from tdmasim.model import limits
 from tdmasim.phrases import count, some
 
-_SENTENCE = re.compile(r"(?im)^[ \t]*[+-]?(\d[\d.e+-]*|\.\d+|inf)[ \t]+nem:\d+[ \t]+[a-z]{4,}\b")
+_EVENT_LINE = re.compile(r"(?im)^[ \t]*[+-]?(\d[\d.e+-]*|\.\d+|inf)[ \t]+nem:\d+[ \t]+[a-z]{4,}\b")
 
 
 class _Event(NamedTuple):
+    """One line of an event log. `values` holds the words after the kind of event."""
+
     time_s: float
     place: str
     node: str
@@ -23,11 +28,11 @@ class _Event(NamedTuple):
 
 
 def is_eel(text: str) -> bool:
-    return bool(_SENTENCE.search(text[:100_000]))
+    return bool(_EVENT_LINE.search(text[:100_000]))
 
 
 def eel_measurements(text: str, warnings: list[str]) -> Measurements:
-    """The path losses and locations at the start. A file may have only one of the two."""
+    """Return the path losses and the locations at the start of the log. A log may have only one of the two."""
     events: dict[str, list[_Event]] = defaultdict(list)
     for kind, event in sorted(_events(text), key=lambda entry: entry[1].time_s):
         events[kind].append(event)
@@ -37,12 +42,15 @@ def eel_measurements(text: str, warnings: list[str]) -> Measurements:
     if events:
         unread = some(f"{kind} ({count(len(lines), 'line')})" for kind, lines in events.items())
         warnings.append(f"Only the EEL file's pathloss and location events were read, and not {unread}.")
-    levels, named = _losses(pathloss, warnings)
+    levels, named = _initial_losses(pathloss, warnings)
     ids = sorted(named.union(event.node for event in location), key=int)
-    return Measurements("EMANE EEL", ids, levels, locations=_locations(location, warnings) if location else None)
+    return Measurements(
+        "EMANE EEL", ids, levels, locations=_initial_locations(location, warnings) if location else None
+    )
 
 
 def _events(text: str) -> Iterator[tuple[str, _Event]]:
+    """Yield the kind and the content of the event on each line."""
     for number, line in enumerate(text.split("\n"), 1):
         words, place = re.sub(r"\s*,\s*", ",", line.partition("#")[0].replace('"', "")).split(), f"line {number}"
         if not words:
@@ -54,12 +62,13 @@ def _events(text: str) -> Iterator[tuple[str, _Event]]:
             )
         time_s = _number(words[0], place, "a time in seconds")
         if words[1].lower().startswith("nem:"):
-            yield words[2].lower(), _Event(time_s, place, _nem(words[1], place), words[3:])
+            yield words[2].lower(), _Event(time_s, place, _nem_id(words[1], place), words[3:])
         else:
             yield f"{words[2]} of {words[1].partition(':')[0]}", _Event(time_s, place, "", [])
 
 
-def _nem(word: str, place: str) -> str:
+def _nem_id(word: str, place: str) -> str:
+    """Return the node id in a word such as nem:7."""
     found = re.fullmatch(r"(?i)nem:([0-9]{1,9})", word)
     if not found:
         raise InputError(f"{place}: got {word[:60]!r}, but it must name a node, such as nem:7.")
@@ -67,6 +76,7 @@ def _nem(word: str, place: str) -> str:
 
 
 def _number(word: str, place: str, what: str, least: float = -math.inf) -> float:
+    """Parse a number that must be at least `least`. `what` describes it in the error."""
     try:
         value = float(word)
     except ValueError:
@@ -76,13 +86,16 @@ def _number(word: str, place: str, what: str, least: float = -math.inf) -> float
     return value
 
 
-def _losses(events: list[_Event], warnings: list[str]) -> tuple[dict[tuple[str, str], float], set[str]]:
-    """By sender and receiver, with every node that is named at any time."""
+def _initial_losses(events: list[_Event], warnings: list[str]) -> tuple[dict[tuple[str, str], float], set[str]]:
+    """Return the losses at the start in dB, by sender and receiver, and every node that is named at any time.
+
+    A line with one figure sets both directions, unless the way back was stated for the same time.
+    """
     start_s = max(events[0].time_s, 0.0) if events else 0.0
     levels: dict[tuple[str, str], float] = {}
     stated_s: dict[tuple[str, str], float] = {}
-    later: dict[tuple[str, str], float] = {}
-    named, uneven = set(), []
+    first_change_s: dict[tuple[str, str], float] = {}
+    named, asymmetric = set(), []
     for time_s, place, node, values in events:
         for entry in values or [""]:
             target, *figures = entry.split(",")
@@ -90,38 +103,38 @@ def _losses(events: list[_Event], warnings: list[str]) -> tuple[dict[tuple[str, 
                 raise InputError(
                     f"{place}: got {entry[:60]!r}, but a loss reads nem:2,90 or, with the way back, nem:2,90,95."
                 )
-            other = _nem(target, place)
-            forth, *back = (_number(figure, place, "a loss in dB, from 0 up", 0) for figure in figures)
+            other = _nem_id(target, place)
+            forward_db, *back = (_number(figure, place, "a loss in dB, from 0 up", 0) for figure in figures)
             named |= {node, other}
             if other == node:
                 continue
             if time_s > start_s:
-                if [levels.get((node, other)), levels.get((other, node))] != [forth, *(back or [forth])]:
-                    later.setdefault((node, other), time_s)
+                if [levels.get((node, other)), levels.get((other, node))] != [forward_db, *(back or [forward_db])]:
+                    first_change_s.setdefault((node, other), time_s)
                 continue
-            levels[node, other], stated_s[node, other] = forth, time_s
+            levels[node, other], stated_s[node, other] = forward_db, time_s
             if back or stated_s.get((other, node)) != time_s:
-                levels[other, node] = back[0] if back else forth
+                levels[other, node] = back[0] if back else forward_db
                 stated_s |= {(other, node): time_s} if back else {}
-            elif levels[other, node] != forth:
-                uneven.append(f"{other}–{node}")
+            elif levels[other, node] != forward_db:
+                asymmetric.append(f"{other}–{node}")
         limits.enforce(len(levels), limits.LINKS, "losses", "Use a part of the file.")
-    if uneven:
+    if asymmetric:
         warnings.append(
-            f"The EEL file gives each direction its own loss, on two lines, for {some(uneven)}, and both were kept. "
-            "EMANE would use the later line both ways: to have it keep both, write nem:2,90,95."
+            f"The EEL file gives each direction its own loss, on two lines, for {some(asymmetric)}, and both were "
+            "kept. EMANE would use the later line both ways: to have it keep both, write nem:2,90,95."
         )
-    if later:
-        unheard = [f"{a}–{b}" for a, b in later if (a, b) not in levels]
+    if first_change_s:
+        unheard = [f"{a}–{b}" for a, b in first_change_s if (a, b) not in levels]
         warnings.append(
-            f"The EEL file's losses change over time, first at {min(later.values()):g} s. Those at the start "
+            f"The EEL file's losses change over time, first at {min(first_change_s.values()):g} s. Those at the start "
             f"({start_s:g} s) were used." + f" Pairs that have none yet hear nothing: {some(unheard)}." * bool(unheard)
         )
     return levels, named
 
 
-def _locations(events: list[_Event], warnings: list[str]) -> Records:
-    """Where each node is at the start, or else where it is first."""
+def _initial_locations(events: list[_Event], warnings: list[str]) -> Records:
+    """Return where each node is at the start, or else where it first appears."""
     found: dict[str, tuple[_Event, list[float], str]] = {}
     moved: dict[str, None] = {}
     for event in events:

@@ -1,4 +1,4 @@
-"""What the tables of patterns and of losses have in common: how they are opened, and cells in dB."""
+"""Open the tables of antenna patterns and of losses, and read their cells in decibels."""
 
 import math
 import os
@@ -8,9 +8,9 @@ from pathlib import Path
 
 from tdmasim.errors import InputError
 from tdmasim.formats.archives import is_zip
-from tdmasim.formats.tables.opening import table_in
-from tdmasim.formats.tables.reader import IsHeader
-from tdmasim.formats.tables.records import Column, Numbers, Records
+from tdmasim.formats.tables.opening import read_table
+from tdmasim.formats.tables.reader import HeaderScorer
+from tdmasim.formats.tables.records import Column, NumberParser, Records
 from tdmasim.formats.text import decode, read_bytes
 from tdmasim.formats.unread_formats import Subject, formats_read, refuse_unread_text, suggesting_formats
 
@@ -19,19 +19,19 @@ _UNIT = re.compile(r"(?i)(?<=\d)\s*(db[mid]?|°|deg)$")
 _INFINITE = re.compile(r"(?i)([+\-−]?)(inf|infinity|∞)")
 
 
-def sole_table(
+def read_table_or_text(
     path: str | os.PathLike[str],
-    is_header: IsHeader,
+    is_header: HeaderScorer,
     most_rows: int,
     is_other: Callable[[str], bool],
     warnings: list[str],
     subject: Subject,
     mapping: Mapping[str, str] | None = None,
 ) -> Records | str:
-    """The file's table, or its text where `is_other` recognises a format that is not one."""
+    """Return the file's table, or its text if `is_other` recognises a format that is not a table."""
     content = read_bytes(path)
     if is_zip(content):
-        return table_in(content, is_header, most_rows, warnings, mapping)
+        return read_table(content, is_header, most_rows, warnings, mapping)
     text = decode(content, Path(path).name, warnings)
     if not text.strip():
         raise InputError("the file is empty. Check that it is the right one.")
@@ -41,16 +41,17 @@ def sole_table(
     if markup := re.match(r'\s*(?:(<[?!\w])|\{\s*"|\[\s*[\[{])', text):
         raise InputError(f"this is {'XML' if markup[1] else 'JSON'}, but {formats_read(subject)} Convert it to one.")
     with suggesting_formats(subject):
-        return table_in(text, is_header, most_rows, warnings, mapping)
+        return read_table(text, is_header, most_rows, warnings, mapping)
 
 
 def has_unit(text: str, unit: str) -> bool:
+    """Return whether the text has the unit as a word of its own, or as the last part of a camelCase name."""
     return bool(re.search(rf"(?i)(?<![a-z]){unit}(?![a-z])|(?-i:[a-z](?=[A-Z])){unit}$", text))
 
 
-def levels(records: Records, columns: Sequence[Column | str], warnings: list[str]) -> list[list[float | None]]:
-    """A list for each column, with None for a blank. A cell may be infinite, or end in its unit."""
-    numbers = Numbers(records, columns, warnings)
+def read_levels(records: Records, columns: Sequence[Column | str], warnings: list[str]) -> list[list[float | None]]:
+    """Return the numbers in each of the columns, with None for a blank. A cell may be infinite, or end in its unit."""
+    numbers = NumberParser(records, columns, warnings)
 
     def level(row: int, column: Column | str, cell: object) -> float | None:
         if isinstance(cell, float) and math.isinf(cell):

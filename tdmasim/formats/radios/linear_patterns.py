@@ -1,4 +1,4 @@
-"""Antenna patterns whose values are ratios and not decibels: SPLAT!'s .az files, and tables of the same kind."""
+"""Read antenna patterns whose values are ratios and not decibels: SPLAT!'s .az files, and tables of that kind."""
 
 import math
 import re
@@ -34,10 +34,10 @@ def splat_points(text: str, notes: list[str]) -> list[tuple[float, float]]:
     )
     if (found := _ROTATION.fullmatch(first)) and (rotation := _number(found[1])) % 360:
         notes.append(f"its rotation of {rotation:g}° was not used, since each beam is aimed along its link.")
-    return [(_number(row[1]), decibels(_number(row[2]), _FIELD_DB)) for row in rows]
+    return [(_number(row[1]), ratio_to_db(_number(row[2]), _FIELD_DB)) for row in rows]
 
 
-def decibels(ratio: float, db_per_decade: int) -> float:
+def ratio_to_db(ratio: float, db_per_decade: int) -> float:
     """Convert a ratio of fields (20 dB per decade) or of powers (10 dB per decade) to decibels."""
     return db_per_decade * math.log10(ratio) if ratio > 0 else _NULL_DB
 
@@ -53,10 +53,10 @@ def in_decibels(name: str, values: Sequence[float], notes: list[str]) -> list[fl
         if not fractions:
             raise InputError(f"the field in {name} reaches {max(values):g}. Divide it by its peak, or give gain_dbi.")
         notes.append(f"{name} was read as a ratio of fields, in which 0.1 is 20 dB down.")
-        return [decibels(value / full, _FIELD_DB) for value in values]
+        return [ratio_to_db(value / full, _FIELD_DB) for value in values]
     if {"linear", "lin"}.intersection(words) or (fractions and "power" in words):
         notes.append(f"{name} was read as a ratio of powers, in which 0.1 is 10 dB down.")
-        return [decibels(value / full, _POWER_DB) for value in values]
+        return [ratio_to_db(value / full, _POWER_DB) for value in values]
     if fractions and min(values) < max(values) / 2:
         raise InputError(
             "all its gains are from 0 to 1, so they could be ratios and not decibels. Head the columns angle_deg and "
@@ -66,6 +66,7 @@ def in_decibels(name: str, values: Sequence[float], notes: list[str]) -> list[fl
 
 
 def _lines(text: str) -> list[str]:
+    """Return the lines that are neither empty nor comments."""
     return [line for line in map(str.strip, text.split("\n")) if line and not line.startswith((";", "#"))]
 
 

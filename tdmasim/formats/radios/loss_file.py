@@ -1,4 +1,4 @@
-"""Losses or received powers between nodes: a row for each pair, a matrix, or an EMANE event log."""
+"""Read losses or received powers between nodes from a table of pairs, a matrix, or an EMANE event log."""
 
 import math
 import os
@@ -9,12 +9,13 @@ from statistics import fmean
 
 from tdmasim.errors import InputError
 from tdmasim.formats.radios.eel import eel_measurements, is_eel
-from tdmasim.formats.radios.level_tables import UNIT_WORDS, has_unit, levels, sole_table
+from tdmasim.formats.radios.level_tables import UNIT_WORDS, has_unit, read_levels, read_table_or_text
 from tdmasim.formats.radios.measurements import Measurements
 from tdmasim.formats.tables.meanings import LINKS
-from tdmasim.formats.tables.records import Column, Records, as_id, readings
-from tdmasim.formats.tables.vocabulary import Vocabulary, mapped
+from tdmasim.formats.tables.records import Column, Records, as_id, parse_number
+from tdmasim.formats.tables.vocabulary import Vocabulary, mapped_meaning
 from tdmasim.model import limits
+from tdmasim.model.network import LinkName
 from tdmasim.model.validation import blaming
 from tdmasim.phrases import count, some
 
@@ -27,8 +28,6 @@ LEVELS = Vocabulary(
     time="time timestamp datetime date t",
 )
 
-Pair = tuple[str, str]
-
 
 def read_measurements(
     path: str | os.PathLike[str],
@@ -36,25 +35,25 @@ def read_measurements(
     ids: Collection[str] = (),
     mapping: Mapping[str, str] | None = None,
 ) -> Measurements:
-    """`ids` are the scenario's nodes, by which the header of a matrix is known."""
+    """Read a file of losses in any of its forms. `ids` are the scenario's nodes, which identify a matrix's header."""
     known = set(ids)
 
     def is_matrix_header(names: list[str]) -> bool:
         return names[0] not in known and 2 * sum(name in known for name in names[1:]) > max(len(names) - 1, 2)
 
     def is_header(names: list[str]) -> bool:
-        return LINKS.names_ends(names, "source", "target") or is_loss_header(names) or is_matrix_header(names)
+        return LINKS.has_endpoints(names, "source", "target") or is_loss_header(names) or is_matrix_header(names)
 
     with blaming(path):
-        found = sole_table(path, is_header, limits.LINKS, is_eel, warnings, "losses", mapping)
+        found = read_table_or_text(path, is_header, limits.LINKS, is_eel, warnings, "losses", mapping)
         if isinstance(found, str):
             measured = eel_measurements(found, warnings)
         elif _is_square(found) or (
-            found.named
+            found.has_header
             and is_matrix_header(found.names)
             and known.intersection(map(as_id, found.cells(found.names[0])))
         ):
-            measured = _matrix(found, warnings)
+            measured = _matrix_measurements(found, warnings)
         else:
             measured = table_measurements(found, warnings)
         if not measured.levels:
@@ -63,10 +62,12 @@ def read_measurements(
 
 
 def is_loss_header(names: list[str], mapping: Mapping[str, str] | None = None) -> bool:
+    """Return whether the names include a source, a target, and a loss, a gain or a received power."""
     return _columns(names, mapping).keys() >= {"source", "target", "level"}
 
 
 def _columns(names: list[str], mapping: Mapping[str, str] | None) -> dict[str, Column]:
+    """Return the best column for each of "source", "target", "level" and "time" that the table has."""
     found = LEVELS.find(names, mapping)
     level = [found[role][0] for role in ("loss", "power", "gain") if role in found][:1]
     ends = LINKS.find((name for name in names if name not in [column.name for column in level]), mapping)
@@ -75,9 +76,12 @@ def _columns(names: list[str], mapping: Mapping[str, str] | None) -> dict[str, C
 
 
 def table_measurements(records: Records, warnings: list[str]) -> Measurements:
-    """From a row for each pair, or for each measurement of a pair."""
+    """Read a table that has a row for each pair of nodes, or for each measurement of a pair.
+
+    Each pair gets its earliest level. Several levels at that time are averaged in dB.
+    """
     columns = _columns(records.names, records.mapping)
-    if not records.named and len(records.names) == 3 and readings(records.rows[0]["3"]):
+    if not records.has_header and len(records.names) == 3 and parse_number(records.rows[0]["3"]):
         columns = {role: Column(str(i), 0, "") for i, role in enumerate(("source", "target", "level"), 1)}
     if not columns.keys() >= {"source", "target", "level"}:
         raise InputError(
@@ -86,18 +90,18 @@ def table_measurements(records: Records, warnings: list[str]) -> Measurements:
         )
     level = columns["level"]
     pairs = list(zip(records.texts([columns["source"]]), records.texts([columns["target"]]), strict=True))
-    [values] = levels(records, [level], warnings)
-    kind = _kind((level.rank < 0 and mapped(level.name, records.mapping)) or level.name, values, warnings)
+    [values] = read_levels(records, [level], warnings)
+    kind = _level_kind((level.rank < 0 and mapped_meaning(level.name, records.mapping)) or level.name, values, warnings)
     for role, column in columns.items():
         meaning, unit = (kind, "dB") if kind in ("loss", "gain") else ("rx_power", "dBm")
-        records.use(column, *((meaning, unit) if role == "level" else (role,)))
+        records.mark_used(column, *((meaning, unit) if role == "level" else (role,)))
     times = row_times(records, columns["time"]) if "time" in columns else [0.0] * len(pairs)
-    samples: dict[Pair, dict[float, list[float]]] = defaultdict(lambda: defaultdict(list))
+    samples: dict[LinkName, dict[float, list[float]]] = defaultdict(lambda: defaultdict(list))
     for row, (pair, value) in enumerate(zip(pairs, values, strict=True)):
         if not all(pair):
-            raise records.complaint(row, columns["target" if pair[0] else "source"], "but it must name a node.")
+            raise records.cell_error(row, columns["target" if pair[0] else "source"], "but it must name a node.")
         if value is not None and pair[0] != pair[1]:
-            samples[pair][times[row]].append(_level(records, row, level.name, value, kind))
+            samples[pair][times[row]].append(_level_db(records, row, level.name, value, kind))
     if empty := [f"{a}→{b}" for a, b in dict.fromkeys(pairs) if a != b and (a, b) not in samples]:
         warnings.append(f"The column {level.name} is empty for {some(empty)}, which count as not listed.")
     if any(len(by_time) > 1 for by_time in samples.values()):
@@ -113,8 +117,8 @@ def table_measurements(records: Records, warnings: list[str]) -> Measurements:
 def row_times(records: Records, column: Column) -> list[float]:
     """Return each row's time, from numbers or ISO dates. Times written another way count in the order of the rows."""
     cells = records.cells(column)
-    if all(map(readings, cells)):
-        return [next(iter(readings(cell).values())) for cell in cells]
+    if all(map(parse_number, cells)):
+        return [next(iter(parse_number(cell).values())) for cell in cells]
     try:
         return [datetime.fromisoformat(str(cell)).timestamp() for cell in cells]
     except (ValueError, OverflowError, OSError):
@@ -122,8 +126,8 @@ def row_times(records: Records, column: Column) -> list[float]:
         return [order[str(cell)] for cell in cells]
 
 
-def _kind(name: str, values: Iterable[float | None], warnings: list[str]) -> str:
-    """What the numbers are: "loss", "gain", or a received power in "dbm", "dbw", "mw" or "w"."""
+def _level_kind(name: str, values: Iterable[float | None], warnings: list[str]) -> str:
+    """Return what a column's numbers are: "loss", "gain", or a received power in "dbm", "dbw", "mw" or "w"."""
     role = next((role for role in LEVELS.find([name]) if role != "time"), None)
     if role == "power":
         return next((unit for unit in ("dbw", "mw", "w") if has_unit(name, unit)), "dbm")
@@ -143,11 +147,11 @@ def _kind(name: str, values: Iterable[float | None], warnings: list[str]) -> str
     return role
 
 
-def _level(records: Records, row: int, column: str, value: float, kind: str) -> float:
-    """A loss in dB, or a power in dBm."""
+def _level_db(records: Records, row: int, column: str, value: float, kind: str) -> float:
+    """Convert a value of that `kind` to a loss in dB or a received power in dBm, and check its sign."""
     if kind in ("loss", "gain"):
         if value < 0 if kind == "loss" else value > 0:
-            raise records.complaint(
+            raise records.cell_error(
                 row,
                 column,
                 f"but a {kind} over a path is {'positive' if kind == 'loss' else 'negative'}. Head losses loss_db, "
@@ -157,35 +161,37 @@ def _level(records: Records, row: int, column: str, value: float, kind: str) -> 
     if kind in ("dbm", "dbw"):
         return value + 30 * (kind == "dbw")
     if value < 0:
-        raise records.complaint(row, column, "but a power in watts is positive. For dBm, name the column rx_power_dbm.")
+        raise records.cell_error(
+            row, column, "but a power in watts is positive. For dBm, name the column rx_power_dbm."
+        )
     return 10 * math.log10(value) + 30 * (kind == "w") if value else -math.inf
 
 
 def _is_square(records: Records) -> bool:
-    """Whether a table without a known header names the same nodes along its first row and down its first column."""
+    """Return whether a table without a known header names the same nodes in its first row and its first column."""
     top, side = [as_id(cell) for cell in records.rows[0].values()], records.cells(records.names[0])
-    return not records.named and len(top) > 2 and sorted(top[1:]) == sorted(map(as_id, side[1:]))
+    return not records.has_header and len(top) > 2 and sorted(top[1:]) == sorted(map(as_id, side[1:]))
 
 
-def _matrix(records: Records, warnings: list[str]) -> Measurements:
-    """A row for each sender and a column for each receiver. The corner may say what the numbers are."""
+def _matrix_measurements(records: Records, warnings: list[str]) -> Measurements:
+    """Read a matrix with a row for each sender and a column for each receiver. Its corner may name the quantity."""
     names = records.names
     warnings += records.notes
-    corner, *receivers = names if records.named else map(as_id, records.rows[0].values())
-    if not records.named:
+    corner, *receivers = names if records.has_header else map(as_id, records.rows[0].values())
+    if not records.has_header:
         records = Records(records.rows[1:], records.places[1:], False, records.delimiter)
-    senders, columns = list(map(as_id, records.cells(names[0]))), levels(records, names[1:], warnings)
+    senders, columns = list(map(as_id, records.cells(names[0]))), read_levels(records, names[1:], warnings)
     for row, sender in enumerate(senders):
         if not sender or sender in senders[:row]:
-            raise records.complaint(row, names[0], "but each row of a matrix starts with another node's id.")
+            raise records.cell_error(row, names[0], "but each row of a matrix starts with another node's id.")
     cells = [
         (row, name, (senders[row], receiver), value)
         for name, receiver, values in zip(names[1:], receivers, columns, strict=True)
         for row, value in enumerate(values)
         if value is not None and senders[row] != receiver
     ]
-    kind = _kind(corner, (value for *_, value in cells), warnings)
-    found = {pair: _level(records, row, name, value, kind) for row, name, pair, value in cells if value}
+    kind = _level_kind(corner, (value for *_, value in cells), warnings)
+    found = {pair: _level_db(records, row, name, value, kind) for row, name, pair, value in cells if value}
     if len(found) < len(cells):
         warnings.append(f"In the matrix of losses, {count(len(cells) - len(found), 'cell')} of 0 count as empty.")
     ids = list(dict.fromkeys([*senders, *receivers]))

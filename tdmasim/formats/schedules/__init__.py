@@ -1,1 +1,1 @@
-"""Other tools' schedules, in and out."""
+"""Read schedules that other tools made, and export a plan's frame for them."""

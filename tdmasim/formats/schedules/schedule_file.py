@@ -1,4 +1,4 @@
-"""Schedules in and out: slot tables and EMANE XML, and maps on the way out."""
+"""Choose the reader or the writer for a schedule file. Slot tables and EMANE XML go both ways, and maps only out."""
 
 import os
 from pathlib import Path
@@ -6,12 +6,12 @@ from pathlib import Path
 from tdmasim.atomic import write_file
 from tdmasim.errors import InputError, warn
 from tdmasim.formats.archives import is_zip
-from tdmasim.formats.maps.geojson_output import geojson
-from tdmasim.formats.maps.kml_output import kml
-from tdmasim.formats.networks.documents import document_in
-from tdmasim.formats.schedules.emane.reader import emane_table
+from tdmasim.formats.maps.geojson_output import geojson_text
+from tdmasim.formats.maps.kml_output import kml_text
+from tdmasim.formats.networks.documents import parse_document
+from tdmasim.formats.schedules.emane.reader import read_emane_schedule
 from tdmasim.formats.schedules.emane.writer import emane_xml
-from tdmasim.formats.schedules.slot_csv import is_slot_header, slot_table, write_slot_csv
+from tdmasim.formats.schedules.slot_csv import is_slot_header, read_slot_table, write_slot_csv
 from tdmasim.formats.text import decode, read_bytes
 from tdmasim.formats.unread_formats import refuse_unread_text
 from tdmasim.model import limits
@@ -24,25 +24,45 @@ _BY_SUFFIX = {".xml": "emane", ".kml": "kml", ".geojson": "geojson"}
 
 
 def read_schedule(path: str | os.PathLike[str], scenario: Scenario) -> SlotTable:
+    """Read a slot table or an EMANE schedule, whichever the file's content shows it to be."""
     content, name, warnings = read_bytes(path), Path(path).name, list[str]()
     with blaming(path):
         text = "" if is_zip(content) else decode(content, name, warnings)
         refuse_unread_text(text, name, "schedules")
         if text.lstrip().startswith("<"):
-            return emane_table(text, scenario, warnings)
+            return read_emane_schedule(text, scenario, warnings)
         if '"tdmasim-plan"' in text[:200]:
             raise InputError("this is a plan, which holds its own scenario. Give it alone, without --schedule.")
         content = text.encode() if text else content
-        document = document_in(
+        document = parse_document(
             content, name, is_slot_header, limits.FRAME_ENTRIES, warnings, scenario.columns, "schedules"
         )
-        return slot_table(document.main, name, scenario, warnings)
+        return read_slot_table(document.main, name, scenario, warnings)
 
 
 def export(plan: Plan, path: str | os.PathLike[str], format: str | None = None) -> None:
-    """Write a plan's frame as "csv" or "emane", or its sites and links as "kml" or "geojson".
+    """Write a plan's frame for another tool, or its sites and used links as a map.
 
-    Without a format, a name that ends in .xml means EMANE, .kml and .geojson mean those, and any other means CSV.
+    Parameters
+    ----------
+    plan : Plan
+        The plan to export.
+    path : str or path-like
+        The file to write. It is written whole or not at all, and replaces any file of that name.
+    format : {"csv", "emane", "kml", "geojson"}, optional
+        A slot table, an EMANE TDMA schedule, or one of the two kinds of map. By default a name that ends in .xml
+        means EMANE, .kml and .geojson mean those formats, and any other name means CSV.
+
+    Raises
+    ------
+    InputError
+        If the format is unknown, the file cannot be written, EMANE cannot express the frame, or a map is asked of
+        nodes that have no longitudes and latitudes.
+
+    Warns
+    -----
+    InputWarning
+        If the frame would behave differently in EMANE, or if KML cannot hold a node's name.
     """
     suffix, warnings = Path(path).suffix.lower(), list[str]()
     if suffix == ".kmz" and format in (None, "kml"):
@@ -53,9 +73,9 @@ def export(plan: Plan, path: str | os.PathLike[str], format: str | None = None) 
         case "emane":
             write_file(path, emane_xml(plan, warnings))
         case "kml":
-            write_file(path, kml(plan, warnings))
+            write_file(path, kml_text(plan, warnings))
         case "geojson":
-            write_file(path, geojson(plan))
+            write_file(path, geojson_text(plan))
         case _:
             raise InputError(f"format: got {format!r}, but it must be 'csv', 'emane', 'kml' or 'geojson'.")
     warn(warnings)

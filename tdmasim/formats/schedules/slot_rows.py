@@ -1,4 +1,4 @@
-"""Transmissions listed one by one, from a table or from memory, checked and put into their slots."""
+"""Check transmissions that are listed one by one, in a table or in memory, and put them into their slots."""
 
 import re
 from collections import defaultdict
@@ -6,7 +6,7 @@ from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 from tdmasim.errors import InputError
-from tdmasim.formats.tables.records import readings
+from tdmasim.formats.tables.records import parse_number
 from tdmasim.model import limits
 from tdmasim.model.scenario import Scenario, require_node
 from tdmasim.model.slot_table import SlotTable, Transmission
@@ -14,7 +14,7 @@ from tdmasim.phrases import count, some, suggestion
 
 
 class SlotRow(NamedTuple):
-    """Text that is left out is empty."""
+    """One listed transmission, with its place for error messages. A text field that was left out is empty."""
 
     place: str
     slot: int
@@ -25,21 +25,22 @@ class SlotRow(NamedTuple):
     flow: str = ""
 
 
-def slots_of_rows(rows: Sequence[SlotRow], last_slot: int, scenario: Scenario, warnings: list[str]) -> SlotTable:
+def slot_table_from_rows(rows: Sequence[SlotRow], last_slot: int, scenario: Scenario, warnings: list[str]) -> SlotTable:
+    """Group the rows by slot. The frame has `frame.slots` slots if that is set, and otherwise ends at `last_slot`."""
     length = scenario.frame.slots or last_slot + 1
     if length <= last_slot:
         raise InputError(
             f"it uses slot {last_slot}, but frame.slots is {length} and slots count from 0. "
             "Raise or remove frame.slots."
         )
-    labels, channel_of = _channels(row.channel for row in rows)
+    labels, channel_of = _number_channels(row.channel for row in rows)
     if labels and (blank := [row.place for row in rows if not row.channel]):
         warnings.append(f"Transmissions without a channel were put on the first, {labels[0]}: {some(blank)}.")
     flows = {flow.id for flow in scenario.flows}
     slots: dict[int, dict[tuple[str, str], Transmission]] = defaultdict(dict)
     repeats = []
     for row in rows:
-        _check(row, scenario, flows)
+        _check_row(row, scenario, flows)
         sent = Transmission(row.sender, row.receiver or None, channel_of[row.channel], row.rate_bps, row.flow or None)
         earlier = slots[row.slot].setdefault((row.sender, row.receiver), sent)
         if earlier != sent:
@@ -58,7 +59,8 @@ def slots_of_rows(rows: Sequence[SlotRow], last_slot: int, scenario: Scenario, w
     )
 
 
-def _check(row: SlotRow, scenario: Scenario, flows: set[str]) -> None:
+def _check_row(row: SlotRow, scenario: Scenario, flows: set[str]) -> None:
+    """Raise an error unless the row's nodes and flow are the scenario's and make a possible transmission."""
     sender = require_node(scenario.network, row.sender, f"{row.place}, sender")
     if row.receiver and require_node(scenario.network, row.receiver, f"{row.place}, receiver") == sender:
         raise InputError(f"{row.place}: node {row.sender!r} sends to itself. Name two different nodes.")
@@ -69,19 +71,20 @@ def _check(row: SlotRow, scenario: Scenario, flows: set[str]) -> None:
         raise InputError(f"{row.place}: a cell that is kept for a flow must name its receiver. Add it.")
 
 
-def _channels(written: Iterable[str]) -> tuple[tuple[str, ...], dict[str, int]]:
-    """The labels in order, and the number of each way of writing one: 11, 11.0 and 011 are one channel."""
-    plain = {text: _plain(text) for text in set(written) if text}
-    labels = sorted(set(plain.values()), key=_natural)
+def _number_channels(written: Iterable[str]) -> tuple[tuple[str, ...], dict[str, int]]:
+    """Return the channels' labels in order, and the index for each spelling. 11, 11.0 and 011 are one channel."""
+    plain = {text: _canonical_label(text) for text in set(written) if text}
+    labels = sorted(set(plain.values()), key=_natural_sort_key)
     limits.enforce(len(labels), limits.CHANNELS, "channels", "Check what the column of channels holds.")
     return tuple(labels), {"": 0} | {text: labels.index(label) for text, label in plain.items()}
 
 
-def _plain(label: str) -> str:
-    found = readings(label)
+def _canonical_label(label: str) -> str:
+    """Return one spelling for a channel's label that is a number, and any other label as it is."""
+    found = parse_number(label)
     return f"{found.get('.', found.get(',')):.15g}" if found else label
 
 
-def _natural(label: str) -> tuple[float, list[str]]:
-    """Numbers by value, and ch2 before ch10."""
-    return readings(label).get(".", float("inf")), [part.zfill(20) for part in re.split(r"(\d+)", label)]
+def _natural_sort_key(label: str) -> tuple[float, list[str]]:
+    """Return a key that sorts numbers by their value, and ch2 before ch10."""
+    return parse_number(label).get(".", float("inf")), [part.zfill(20) for part in re.split(r"(\d+)", label)]

@@ -1,1 +1,1 @@
-"""Rows and cells as people save them, whatever they are about."""
+"""Read rows and cells as people save them, whatever the table is about, and write CSV files."""

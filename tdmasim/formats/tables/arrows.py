@@ -1,9 +1,9 @@
-"""Rows that join two ids with an arrow, such as `a --> b`, rewritten as rows of a table."""
+"""Rewrite rows that join two ids with an arrow, such as `a --> b`, as ordinary rows of a table."""
 
 import re
 from itertools import pairwise
 
-from tdmasim.formats.tables.records import readings
+from tdmasim.formats.tables.records import parse_number
 
 _SHAFT = "[-=–—─~]"
 _FORWARD, _BACKWARD, _BOTH = "→⟶⇒⟹⇨➔➜➝➞➡⮕↦", "←⟵⇐⟸⇦⬅", "↔⟷⇔⟺⇄⇆⇌⬌"
@@ -57,7 +57,7 @@ def _rows_of(line: str, joiner: re.Pattern[str]) -> list[list[str]]:
         return []
     target, *rest = (cell.strip() for cell in _DELIMITER.split(last))
     first_word, *others = target.split()
-    if " " not in ids[0] and others and all(map(readings, others)):  # Otherwise the spaces belong to a name.
+    if " " not in ids[0] and others and all(map(parse_number, others)):  # Otherwise the spaces belong to a name.
         target, rest = first_word, others + rest
     rows = []
     for (left, right), arrow in zip(pairwise([*ids, target]), arrows, strict=True):

@@ -1,4 +1,4 @@
-"""CSV files that are safe to open in a spreadsheet."""
+"""Write CSV files that are safe to open in a spreadsheet."""
 
 import codecs
 import csv
@@ -17,15 +17,15 @@ if TYPE_CHECKING:
 _FORMULA = re.compile(r"'*\s*[=+\-@\t\r]")
 
 
-def as_text(cell: object) -> object:
-    """Text that a spreadsheet would run as a formula gets an apostrophe in front."""
+def escape_formula(cell: object) -> object:
+    """Put an apostrophe in front of text that a spreadsheet would run as a formula, and turn NaN into ""."""
     if isinstance(cell, str):
         return f"'{cell}" if _FORMULA.match(cell) else cell
     return "" if isinstance(cell, float) and math.isnan(cell) else cell
 
 
-def from_text(cell: str) -> str:
-    """Undo `as_text`."""
+def unescape_formula(cell: str) -> str:
+    """Remove the apostrophe that `escape_formula` adds."""
     return cell[1:] if cell.startswith("'") and _FORMULA.match(cell) else cell
 
 
@@ -33,18 +33,19 @@ def from_text(cell: str) -> str:
 def streamed_csv(
     path: str | os.PathLike[str], header: Iterable[object]
 ) -> Iterator[Callable[[Iterable[object]], None]]:
-    """A function that writes one row. The file appears, whole, when the block ends."""
+    """Open a CSV file, and yield a function that writes one row. The file appears, whole, when the block ends."""
     with open_atomically(path) as file:
         writer = csv.writer(codecs.getwriter("utf-8")(file))
 
         def write_row(row: Iterable[object]) -> None:
-            writer.writerow(map(as_text, row))
+            writer.writerow(map(escape_formula, row))
 
         write_row(header)
         yield write_row
 
 
 def write_csv(path: str | os.PathLike[str], table: "pd.DataFrame") -> None:
+    """Write a DataFrame without its index, with an empty cell for each missing value."""
     with streamed_csv(path, table.columns) as write_row:
         for row in table.astype(object).where(table.notna(), None).itertuples(index=False):
             write_row(row)

@@ -1,10 +1,10 @@
-"""Rows that are about a table and not part of it: units under the header, and totals."""
+"""Remove the rows that describe a table and are not data: units under the header, and totals."""
 
 import math
 import re
 
 from tdmasim.errors import InputError
-from tdmasim.formats.tables.records import Records, as_id, is_blank, is_quantity, readings
+from tdmasim.formats.tables.records import Records, as_id, is_blank, is_quantity, parse_number
 from tdmasim.formats.tables.units import SYMBOLS, split_name, unit_of
 from tdmasim.phrases import some
 
@@ -15,18 +15,18 @@ _TOTAL = re.compile(
     r"(\s*[(\[].*|\s+(of\s+|all\s+)*(nodes|sites|links|flows|slots|demand|capacity|rate|traffic))?\s*[:=]?"
 )
 _ROWS_SAMPLED = 50
-_ROWS_SUMMED = 1000  # Subtotals are looked for in tables of up to this many.
+_ROWS_SUMMED = 1000  # Subtotals are looked for only in tables with fewer rows than this.
 
 
-def without_units_and_totals(records: Records) -> Records:
-    """A row of units moves into the columns' names. Rows of totals are left out, with a note."""
-    if records.named and len(records.rows) > 1 and _is_units(records):
+def strip_units_and_totals(records: Records) -> Records:
+    """Move a row of units into the columns' names, and drop rows of totals with a note. Edit and return `records`."""
+    if records.has_header and len(records.rows) > 1 and _first_row_is_units(records):
         names = {name: _with_unit(name, as_id(cell), records.places[0]) for name, cell in records.rows[0].items()}
         if len(set(names.values())) < len(names):
             raise InputError(f"{records.places[0]}: with these units, two columns have the same name. Rename one.")
         records.rows = [{names[name]: cell for name, cell in row.items()} for row in records.rows[1:]]
         del records.places[0]
-    totals = _totals(records)
+    totals = _rows_of_totals(records)
     if totals:
         places = some(records.places[row] for row in sorted(totals))
         records.notes.append(f"Left out {places}, which {'sums' if len(totals) == 1 else 'sum'} the table up.")
@@ -35,8 +35,8 @@ def without_units_and_totals(records: Records) -> Records:
     return records
 
 
-def _is_units(records: Records) -> bool:
-    """A unit stands over numbers. That tells it from nodes that are named m or s."""
+def _first_row_is_units(records: Records) -> bool:
+    """Return whether the first row holds units. Units stand over numbers, unlike nodes that are named m or s."""
     units = 0
     for name, cell in records.rows[0].items():
         text = as_id(cell).strip("()[]: ")
@@ -51,6 +51,7 @@ def _is_units(records: Records) -> bool:
 
 
 def _with_unit(name: str, cell: str, place: str) -> str:
+    """Return a column's name with the unit from `cell` added, unless the name already has that unit."""
     text = cell.strip("()[]: ")
     unit, own = unit_of(text), split_name(name)[1]
     if unit and own and SYMBOLS[unit] != SYMBOLS[own]:
@@ -58,7 +59,8 @@ def _with_unit(name: str, cell: str, place: str) -> str:
     return f"{name} ({text})" if unit and not own else name
 
 
-def _totals(records: Records) -> set[int]:
+def _rows_of_totals(records: Records) -> set[int]:
+    """Return the rows that are labelled as totals, or that end the table with the sums of its columns."""
     rows, found, at_end = records.rows, set[int](), True
     for i in range(len(rows) - 1, 0, -1):
         label = next((cell for cell in rows[i].values() if as_id(cell)), "")
@@ -78,8 +80,10 @@ def _totals(records: Records) -> set[int]:
 
 
 def _adds_up(records: Records, row: int) -> bool:
+    """Return whether every number in the row is the sum of the cells above it."""
+
     def value(cell: object) -> float:
-        return next(iter(readings(cell).values()), 0.0)
+        return next(iter(parse_number(cell).values()), 0.0)
 
     sums = {name: value(cell) for name, cell in records.rows[row].items() if is_quantity(cell)}
     return any(sums.values()) and all(

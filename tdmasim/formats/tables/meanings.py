@@ -1,16 +1,24 @@
-"""The columns of tables of nodes, links and flows."""
+"""List the names by which the columns of tables of nodes, links, flows and slots are recognised.
+
+`vocabulary.Role` explains the five lists of words that describe each meaning.
+"""
 
 from tdmasim.formats.tables.vocabulary import Role, Vocabulary
 
-_OF_A_LINK = "from to src dst dest destination target tx rx start end a b 1 2 parent remote peer"
-_NOT_A_PLACE = f"{_OF_A_LINK} max speed velocity vel accel size scale direction dir"
-_A_PLACE = "base mast pole roof building sensor mote device ap center centre local map surveyed"
-_NOT_OURS = f"{_OF_A_LINK} max tree trees clutter obstacle obstruction canopy fresnel image icon label shape angle tilt"
-_ON_A_MAST = (
+# These groups of words are shared by the roles below, as words that confirm a guess or that rule it out.
+_LINK_WORDS = "from to src dst dest destination target tx rx start end a b 1 2 parent remote peer"
+_NOT_POSITION_WORDS = f"{_LINK_WORDS} max speed velocity vel accel size scale direction dir"
+_POSITION_WORDS = "base mast pole roof building sensor mote device ap center centre local map surveyed"
+_NOT_NODE_HEIGHT_WORDS = (
+    f"{_LINK_WORDS} max tree trees clutter obstacle obstruction canopy fresnel image icon label shape angle tilt"
+)
+_MOUNTING_WORDS = (
     "ant mast pole roof rooftop mount mounting mounted install installation installed radio device sensor ap of"
 )
-_A_RATE = "rate speed demand bandwidth bw capacity throughput traffic required requested plan peak committed cir link"
-_A_COUNT = "number of no nr num n count max simultaneous concurrent per tx rx m k"
+_RATE_WORDS = (
+    "rate speed demand bandwidth bw capacity throughput traffic required requested plan peak committed cir link"
+)
+_COUNT_WORDS = "number of no nr num n count max simultaneous concurrent per tx rx m k"
 
 NODES = Vocabulary(
     "pos position location loc coord coords coordinate coordinates gps geo wgs84 wgs 84 dd decimal site node point "
@@ -24,17 +32,17 @@ NODES = Vocabulary(
         "x xpos posx xcoord xcoordinate xloc xlocation xm easting east rechtswert",
         "length angle",
         "x easting",
-        _A_PLACE,
-        _NOT_A_PLACE,
+        _POSITION_WORDS,
+        _NOT_POSITION_WORDS,
     ),
     y=Role(
         "y ypos posy ycoord ycoordinate yloc ylocation ym northing north hochwert",
         "length angle",
         "y northing",
-        _A_PLACE,
-        _NOT_A_PLACE,
+        _POSITION_WORDS,
+        _NOT_POSITION_WORDS,
     ),
-    z=Role("z zpos posz zcoord zcoordinate zloc zlocation zm", "length", "z", _A_PLACE, _NOT_A_PLACE),
+    z=Role("z zpos posz zcoord zcoordinate zloc zlocation zm", "length", "z", _POSITION_WORDS, _NOT_POSITION_WORDS),
     ground=Role(
         "groundelevation groundaltitude groundlevel groundheight terrainelevation terrainheight terrain", "length"
     ),
@@ -42,29 +50,35 @@ NODES = Vocabulary(
         "antennaheight height agl altitudeagl elevationagl altitudeaboveground elevationaboveground hohe",
         "length",
         "height agl hgt ht",
-        f"{_ON_A_MAST} building above ground level total",
-        f"{_NOT_OURS} sea asl amsl msl",
+        f"{_MOUNTING_WORDS} building above ground level total",
+        f"{_NOT_NODE_HEIGHT_WORDS} sea asl amsl msl",
     ),
     altitude=Role(
         "altitude alt elevation elev ele",
         "length",
         "altitude elevation elev asl amsl msl sea",
-        f"{_ON_A_MAST} base height above mean level",
-        _NOT_OURS,
+        f"{_MOUNTING_WORDS} base height above mean level",
+        _NOT_NODE_HEIGHT_WORDS,
     ),
-    latitude=Role("latitude lat breitengrad breite latitud", "angle", "lat latitude", f"{_A_PLACE} n y", _NOT_A_PLACE),
+    latitude=Role(
+        "latitude lat breitengrad breite latitud",
+        "angle",
+        "lat latitude",
+        f"{_POSITION_WORDS} n y",
+        _NOT_POSITION_WORDS,
+    ),
     longitude=Role(
         "longitude lon lng long langengrad lange longitud",
         "angle",
         "lon lng long longitude",
-        f"{_A_PLACE} e x",
-        f"{_NOT_A_PLACE} name description range term",
+        f"{_POSITION_WORDS} e x",
+        f"{_NOT_POSITION_WORDS} name description range term",
     ),
     position=Role("pos position coordinates coords coord location loc xy xyz point geo geometry wkt", "length angle"),
     latlon=Role("latlon latlng latlong latitudelongitude", "angle"),
     lonlat=Role("lonlat lnglat longlat longitudelatitude", "angle"),
-    beams=Role("beams beamcount", "", "beams", _A_COUNT, "width"),
-    decoders=Role("decoders decodercount", "", "decoders", _A_COUNT),
+    beams=Role("beams beamcount", "", "beams", _COUNT_WORDS, "width"),
+    decoders=Role("decoders decodercount", "", "decoders", _COUNT_WORDS),
     beamwidth_deg=Role(
         "beamwidth hpbw horizontalbeamwidth azimuthbeamwidth",
         "angle",
@@ -87,19 +101,19 @@ NODES = Vocabulary(
     status=Role("status state operstatus operationalstatus"),
     active=Role("isonline online active isactive enabled inservice alive isalive isup reachable"),
     inactive=Role("isoffline offline inactive disabled isdown dead"),
-    down_bps=Role("down downlink download downstream dl", "rate", "down downlink download downstream dl", _A_RATE),
-    up_bps=Role("up uplink upload upstream ul", "rate", "up uplink upload upstream ul", _A_RATE),
+    down_bps=Role("down downlink download downstream dl", "rate", "down downlink download downstream dl", _RATE_WORDS),
+    up_bps=Role("up uplink upload upstream ul", "rate", "up uplink upload upstream ul", _RATE_WORDS),
 )
 
-_FIRST = "source src from sender tx transmitter origin anodename node1 nodea site1 sitea a u start end1"
-_SECOND = "target destination dest dst to receiver rx sink znodename node2 nodeb site2 siteb b z v end end2"
-_FIRST_END, _SECOND_END = Role(_FIRST), Role(_SECOND)
-_BESIDE_AN_END = "node site id name link station mote"
+_SOURCE_NAMES = "source src from sender tx transmitter origin anodename node1 nodea site1 sitea a u start end1"
+_TARGET_NAMES = "target destination dest dst to receiver rx sink znodename node2 nodeb site2 siteb b z v end end2"
+_SOURCE, _TARGET = Role(_SOURCE_NAMES), Role(_TARGET_NAMES)
+_ENDPOINT_FILLER = "node site id name link station mote"
 
 LINKS = Vocabulary(
-    _BESIDE_AN_END + " max",
-    source=Role(_FIRST + " child"),
-    target=_SECOND_END,
+    _ENDPOINT_FILLER + " max",
+    source=Role(_SOURCE_NAMES + " child"),
+    target=_TARGET,
     neighbour=Role("neighbour neighbor peer"),
     parent=Role("parent preferredparent nexthop"),
     capacity=Role(
@@ -138,16 +152,16 @@ LINKS = Vocabulary(
 )
 
 FLOWS = Vocabulary(
-    _BESIDE_AN_END,
+    _ENDPOINT_FILLER,
     id=Role("id flowid flow name flowname"),
-    source=Role(_FIRST.replace(" start", "") + " sources"),
-    destination=Role(_SECOND.replace(" end ", " ") + " destinations"),
+    source=Role(_SOURCE_NAMES.replace(" start", "") + " sources"),
+    destination=Role(_TARGET_NAMES.replace(" end ", " ") + " destinations"),
     offered_bps=Role("offered offeredload offeredrate", "rate"),
     demand_bps=Role(
         "demand rate bitrate datarate bandwidth throughput traffic",
         "rate",
         "[rate]",
-        _A_RATE + " data bit load",
+        _RATE_WORDS + " data bit load",
         "measured predicted frame offered allowance carried",
     ),
     weight=Role("weight"),
@@ -167,10 +181,10 @@ FLOWS = Vocabulary(
 )
 
 SLOTS = Vocabulary(
-    _BESIDE_AN_END + " index number no nr",
+    _ENDPOINT_FILLER + " index number no nr",
     slot="slot timeslot slotoffset ts",
-    sender=_FIRST_END,
-    receiver=_SECOND_END,
+    sender=_SOURCE,
+    receiver=_TARGET,
     channel="channel channeloffset frequency freq",
     rate_bps=Role("rate datarate bitrate", "rate", "[rate]", "rate phy tx data bit"),
     flow=Role("flow flowid"),

@@ -1,10 +1,10 @@
-"""The units that users write in the names of columns, and in cells."""
+"""Recognise the units that users write in the names of columns and in cells."""
 
 import re
 import unicodedata
 from functools import lru_cache
 
-DIPOLE_DBI = 2.15  # What 0 dBd is.
+DIPOLE_DBI = 2.15  # The gain of a half-wave dipole, which is the reference of dBd.
 _PREFIXES = {"": 1.0, "k": 1e3, "m": 1e6, "g": 1e9, "t": 1e12, "ki": 2.0**10, "mi": 2.0**20, "gi": 2.0**30}
 _SPELLINGS: list[tuple[str, str, float, str]] = [  # What is measured, the symbol, its size, and how it is written.
     ("length", "m", 1, "m meter meters metre metres"),
@@ -35,7 +35,7 @@ for _prefix, _size in _PREFIXES.items():
         ("frequency", f"{_symbol}Hz", _size, f"{_prefix}hz"),
     ]
 
-# By a unit's word. A size is in metres, seconds, bit/s, Hz or watts. Decibels have none, and count as 1.
+# The keys are the units' spellings. A size is in metres, seconds, bit/s, Hz or watts, and is 1 for decibels.
 MEASURES = {word: measure for measure, _, _, words in _SPELLINGS for word in words.split()}
 SYMBOLS = {word: symbol for _, symbol, _, words in _SPELLINGS for word in words.split()}
 SIZES = {word: size for _, _, size, words in _SPELLINGS for word in words.split()}
@@ -47,6 +47,7 @@ _PER_SECOND = re.compile(
 
 
 def _rate_word(found: re.Match[str]) -> str:
+    """Return the standard spelling, such as "mbps" or "kbyteps", of a matched unit of rate, between spaces."""
     prefix, what, per, second = found.groups()
     # MBps is bytes. MBPS is bits in capitals, and Bps is bits at the start of a word.
     in_bytes = what.lower().startswith("byte") or (what == "B" and ("/" in per or bool(prefix and second == "s")))
@@ -54,13 +55,16 @@ def _rate_word(found: re.Match[str]) -> str:
 
 
 def hides_bits_or_bytes(name: str) -> bool:
-    """In MB/S, mb/s and Bps, the letter case that tells bytes from bits may have been lost."""
+    """Return whether a name has a unit such as MB/S, mb/s or Bps, whose letter case may not tell bytes from bits."""
     return bool(re.search(r"(?<![A-Za-z])([KMG]?B/S|[mg]b/s|Bps\b)", name))
 
 
 @lru_cache(maxsize=4096)
 def split_name(name: str) -> tuple[tuple[str, ...], str]:
-    """Lower-case words, and the unit among them if there is one. A name may be nothing but a bit rate's unit."""
+    """Split a column's name into its lower-case words and its unit, which is "" if it has none.
+
+    The first word counts as a unit only if it is one of rate or ratio, so a column may be named just "Mbps".
+    """
     text = _PER_SECOND.sub(_rate_word, name.replace("°", " deg ").replace("%", " percent "))
     text = re.sub(r"(?<![a-z])(dB[mWid]?|[kMG]Hz|mW)(?![a-z])", lambda unit: f" {unit[0].lower()} ", text)
     text = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", text)
@@ -69,10 +73,12 @@ def split_name(name: str) -> tuple[tuple[str, ...], str]:
     units = [i for i, word in enumerate(words) if word in MEASURES and (i or MEASURES[word] in ("rate", "ratio"))]
     if not units:
         return tuple(words), ""
-    return tuple(word for i, word in enumerate(words) if i != units[-1]), words[units[-1]]  # Of "min (m)", the last.
+    return tuple(word for i, word in enumerate(words) if i != units[-1]), words[
+        units[-1]
+    ]  # In "min (m)", m is the unit.
 
 
 def unit_of(text: str) -> str:
-    """The unit that the text is, perhaps in brackets, or nothing."""
+    """Return the unit that the text spells, perhaps in brackets, or "" if the text is anything else."""
     words, unit = split_name(f"value {text}")
     return unit if words == ("value",) else ""

@@ -1,31 +1,30 @@
-"""An account of how each column of a user's file was read, and of those that were not."""
+"""Find the columns of a user's table that were not read, and warn of them."""
 
 from collections.abc import Iterable
 
-from tdmasim.formats.tables.records import NESTING, Records, is_blank
-from tdmasim.formats.tables.vocabulary import IGNORE, mapped
+from tdmasim.formats.tables.records import Records, display_name, is_blank
+from tdmasim.formats.tables.vocabulary import IGNORE, mapped_meaning
 from tdmasim.phrases import some
 
 _MOST_NAMED = 12
 
 
-def unread(records: Records) -> list[str]:
-    """The columns that hold something, were not read, and were not set aside by the user."""
+def unread_columns(records: Records) -> list[str]:
+    """Return the names of the columns that hold something, were not read, and were not set aside by the user."""
     return [
-        shown(name)
+        display_name(name)
         for name in records.names
         if name not in records.used
-        and mapped(name, records.mapping) != IGNORE
+        and mapped_meaning(name, records.mapping) != IGNORE
         and not all(is_blank(row.get(name)) for row in records.rows)
     ]
 
 
-def shown(name: str) -> str:
-    return name.replace(NESTING, ".")
-
-
 def unread_warning(file: str, names: Iterable[str], example: str) -> list[str]:
-    """One warning, or none. `example` is a meaning that a column of this file could be given."""
+    """Return a warning that names the unread columns, or an empty list if there are none.
+
+    `example` is a meaning that a column of this file could be given.
+    """
     names = list(dict.fromkeys(names))
     if not names:
         return []

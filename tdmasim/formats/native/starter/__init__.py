@@ -1,1 +1,1 @@
-"""The scenarios that `init` writes."""
+"""Write the starter scenarios of the `init` command."""

@@ -1,4 +1,4 @@
-"""What a starter scenario needs to know of the user's network."""
+"""Work out the range, the sink and the number of flows that suit the user's network in a starter scenario."""
 
 import math
 from dataclasses import dataclass
@@ -14,14 +14,20 @@ _SINK_NAMES = ("sink", "root", "gateway", "gw", "0", "1")
 
 @dataclass(frozen=True)
 class Survey:
-    needed_m: float = 0.0  # The longest link that the network cannot do without, or that it lists.
-    strays: bool = False  # Whether a few far-off nodes were left out of that.
-    pairs: int = 10  # That many ordered pairs surely have a path.
+    """The facts about a network from which a starter scenario's placeholders are chosen.
+
+    The defaults suit randomly generated nodes.
+    """
+
+    needed_range_m: float = 0.0  # The longest link that the network cannot do without, or that it lists.
+    has_outliers: bool = False  # Whether a few far-off nodes were left out of that range.
+    connected_pairs: int = 10  # At least this many ordered pairs of nodes have a path.
     sink: str = "n0"
-    other: str = "n1"
+    example_source: str = "n1"  # Another node, to be the source of an example flow.
 
 
-def survey(sites: Sites) -> Survey:
+def survey_network(sites: Sites) -> Survey:
+    """Survey a network from its links if it lists any, and otherwise from the minimum spanning tree of its nodes."""
     ids, positions = [node.id for node in sites.nodes], positions_of(sites.nodes)
     joined = [(k.source, k.target) for k in sites.links or ()] or list(sites.measured.levels if sites.measured else ())
     if joined:
@@ -29,7 +35,7 @@ def survey(sites: Sites) -> Survey:
         joined = [(a, b) for a, b in joined if a in at and b in at]
         needed_m = max((math.dist(at[a], at[b]) for a, b in joined), default=0.0)
         part = max(nx.connected_components(nx.Graph(joined)), key=len, default=set(ids))
-        usable, strays, pairs = [name for name in ids if name in part], False, len(joined)
+        usable, has_outliers, pairs = [name for name in ids if name in part], False, len(joined)
         receivers = {b for _, b in joined}
         usable.sort(key=lambda name: name not in receivers)
     else:
@@ -38,11 +44,11 @@ def survey(sites: Sites) -> Survey:
         # A few stray nodes would otherwise set a range at which everyone hears everyone.
         usual = lengths <= (5 * np.quantile(lengths, 0.9, method="higher") or np.inf)
         near = {middle, *order[np.cumprod(usual) > 0].astype(int).tolist()}
-        needed_m, strays = float(lengths[usual].max()), not usual.all()
+        needed_m, has_outliers = float(lengths[usual].max()), not usual.all()
         usable, pairs = [name for i, name in enumerate(ids) if i in near], 2 * int(usual.sum() // ((~usual).sum() + 1))
     offline = {node.id for node in sites.nodes if node.offline}
     usable = [name for name in usable if name not in offline] or usable
     named = {name.casefold(): name for name in reversed(usable)}
     likely = [name for name in sites.roots if name in usable] + [named[name] for name in _SINK_NAMES if name in named]
     sink = (likely or usable)[0]
-    return Survey(needed_m, strays, pairs, sink, next(name for name in (*usable, *ids) if name != sink))
+    return Survey(needed_m, has_outliers, pairs, sink, next(name for name in (*usable, *ids) if name != sink))

@@ -1,4 +1,4 @@
-"""The text of a starter scenario."""
+"""Compose the commented TOML text of a starter scenario."""
 
 import dataclasses
 import json
@@ -6,7 +6,7 @@ import math
 import statistics
 from dataclasses import dataclass
 
-from tdmasim.formats.native.starter.presets import Outfit, Preset
+from tdmasim.formats.native.starter.presets import Equipment, Preset
 from tdmasim.formats.native.starter.survey import Survey
 from tdmasim.formats.networks.sites import Sites
 from tdmasim.phrases import printable, rounded_up
@@ -18,200 +18,244 @@ _PERIODS_S = (10, 20, 30, 60, 120, 300, 600, 1800, 3600)
 
 
 @dataclass(frozen=True)
-class Draft:
-    preset: Preset | None
-    found: Survey
-    sites: Sites | None = None  # None for random nodes.
-    unread: tuple[str, ...] = ()
+class StarterScenario:
+    """A starter scenario that is yet to be written. Each section of its text has a method that returns the lines."""
+
+    preset: Preset | None  # None stands for the paper's radio.
+    survey: Survey
+    sites: Sites | None = None  # None stands for random nodes.
+    unread: tuple[str, ...] = ()  # The columns of the user's file that were not read.
 
     def text(self, name: str, files: list[str]) -> str:
+        """Return the text of the file called `name`. `files` holds the lines that name the user's files."""
         head = [
             f"# A tdmasim scenario. Run it with: tdmasim run {' '.join(printable(name).split())} --out out",
             "# Units are in the names. Paths are relative to this file.",
             *[f"# A value marked {PLACEHOLDER} is not from your file: replace it with your own."] * bool(self.sites),
             "seed = 1",
         ]
-        sections = (self._topology(files), self._columns(), self._radio(), self._phy(), self._traffic(), self._rest())
+        sections = (
+            self._topology_lines(files),
+            self._columns_lines(),
+            self._radio_lines(),
+            self._phy_lines(),
+            self._traffic_lines(),
+            self._remaining_lines(),
+        )
         return "\n\n".join("\n".join(lines) for lines in (head, *sections) if lines) + "\n"
 
     @property
-    def _placed(self) -> bool:
+    def _has_positions(self) -> bool:
         return self.sites is None or self.sites.has_positions
 
     @property
-    def _measured(self) -> bool:
+    def _has_losses(self) -> bool:
         return bool(self.sites and self.sites.measured)
 
     @property
-    def _tsch(self) -> bool:
+    def _is_tsch(self) -> bool:
         return bool(self.preset and self.preset.is_tsch)
 
     @property
-    def _outfit(self) -> Outfit:
+    def _equipment(self) -> Equipment:
+        """The equipment that closes the longest needed link, or the usual one without a beam if no length applies."""
         assert self.preset is not None
-        if self._measured or not self._placed:
-            return dataclasses.replace(self.preset.outfits[0], beamwidth_deg=360)
-        return self.preset.outfit_for(1.1 * self.found.needed_m)
+        if self._has_losses or not self._has_positions:
+            return dataclasses.replace(self.preset.equipment_options[0], beamwidth_deg=360)
+        return self.preset.equipment_for(1.1 * self.survey.needed_range_m)
 
-    def _guess(self, setting: str, comment: str = "") -> str:
-        """A value that the user's file does not give."""
-        return _line(setting, ": ".join(filter(None, (PLACEHOLDER * bool(self.sites), comment))))
+    def _placeholder(self, setting: str, comment: str = "") -> str:
+        """Return the line for a value that the user's file does not give, marked as a placeholder."""
+        return _commented_line(setting, ": ".join(filter(None, (PLACEHOLDER * bool(self.sites), comment))))
 
-    def _topology(self, files: list[str]) -> list[str]:
+    def _topology_lines(self, files: list[str]) -> list[str]:
         if self.sites is not None:
-            unusable = _line("use_links = false", "none of the listed links is a usable radio link")
-            strays = _line("largest_component = true", "leaves out a few far-off nodes")
-            return ["[topology]", *files, *[unusable] * (self.sites.links == []), *[strays] * self.found.strays]
+            unusable = _commented_line("use_links = false", "none of the listed links is a usable radio link")
+            strays = _commented_line("largest_component = true", "leaves out a few far-off nodes")
+            return ["[topology]", *files, *[unusable] * (self.sites.links == []), *[strays] * self.survey.has_outliers]
         count, side_m = (20, self.preset.area_m) if self.preset else (50, 1000)
         return [
             "[topology]",
-            _line('generator = "random"', 'or "grid", "chain", "star"'),
+            _commented_line('generator = "random"', 'or "grid", "chain", "star"'),
             f"count = {count}\nwidth_m = {side_m:g}\nheight_m = {side_m:g}",
             "# For your own network, replace those lines with one of:",
             '# file = "sites.csv"',
             '# nodes = [{ id = "a", x = 0, y = 0 }, { id = "b", x = 150, y = 0 }]',
         ]
 
-    def _columns(self) -> list[str]:
+    def _columns_lines(self) -> list[str]:
         if not self.unread:
             return []
         advice = (
             '# Not read. To use one, give its meaning, such as "height_m" or "capacity_mbps", in place of "ignore".'
         )
-        return ["[columns]", advice, *(f'# {quoted(name)} = "ignore"' for name in self.unread[:40])]
+        return ["[columns]", advice, *(f'# {toml_string(name)} = "ignore"' for name in self.unread[:40])]
 
-    def _range(self) -> list[str]:
-        sites, needed_m = self.sites, self.found.needed_m
+    def _range_lines(self) -> list[str]:
+        sites, needed_m = self.sites, self.survey.needed_range_m
         if sites is None:
             return [] if self.preset else ["range_m = 200"]
-        if not self._placed or self._measured:
+        if not self._has_positions or self._has_losses:
             return []
         if sites.links:
             return [] if self.preset else ["# range_m defaults to the longest listed link."]
         if sites.range_m and sites.range_m >= needed_m:
-            return [_line(f"range_m = {sites.range_m!r}", "as in the file")]
+            return [_commented_line(f"range_m = {sites.range_m!r}", "as in the file")]
         if self.preset and len(sites.nodes) <= _FEW_NODES:
             return []
-        times, what = (1.5 if self.preset else 1.1), "all but a few far-off nodes" if self.found.strays else "them all"
+        times, what = (
+            (1.5 if self.preset else 1.1),
+            "all but a few far-off nodes" if self.survey.has_outliers else "them all",
+        )
         setting = f"range_m = {rounded_up(times * needed_m, 3) or 1:g}"
-        return [self._guess(setting, f"{times} times the least range that connects {what}")]
+        return [self._placeholder(setting, f"{times} times the least range that connects {what}")]
 
-    def _radio(self) -> list[str]:
-        preset, paper = self.preset, self.preset is None and self._placed
-        beams, decoders = (2, 3) if paper else (preset.beams,) * 2 if preset and self._placed else (1, 1)
-        lines = ["[radio]", *self._range()]
-        if self._tsch:
+    def _radio_lines(self) -> list[str]:
+        preset, paper = self.preset, self.preset is None and self._has_positions
+        beams, decoders = (2, 3) if paper else (preset.beams,) * 2 if preset and self._has_positions else (1, 1)
+        lines = ["[radio]", *self._range_lines()]
+        if self._is_tsch:
             lines += ['duplex = "half"', "channels = 16"]
         else:
-            of_k = (
+            decoders_comment = (
                 "links that a node may receive at once" if preset else "beams that may reach a node while it receives"
             )
             lines += [
-                self._guess(f"beams = {beams}", "M, the links that a node may send on at once"),
-                self._guess(f"decoders = {decoders}", f"K, the {of_k}"),
-                self._guess(*('duplex = "full"', 'or "half"') if paper else ('duplex = "half"', 'or "full"')),
+                self._placeholder(f"beams = {beams}", "M, the links that a node may send on at once"),
+                self._placeholder(f"decoders = {decoders}", f"K, the {decoders_comment}"),
+                self._placeholder(*('duplex = "full"', 'or "half"') if paper else ('duplex = "half"', 'or "full"')),
             ]
-            if self._placed:
-                lines.append(self._guess(f"beamwidth_deg = {self._outfit.beamwidth_deg if preset else 60:g}"))
+            if self._has_positions:
+                lines.append(self._placeholder(f"beamwidth_deg = {self._equipment.beamwidth_deg if preset else 60:g}"))
         if preset is None:
-            of_s = "bit/s/Hz on a link " + ("as long as the range" if paper else "that has no capacity of its own")
-            return [*lines, self._guess("bandwidth_hz = 1e6"), self._guess("edge_efficiency = 10", of_s)]
-        if preset.path_loss_exponent and self._placed and not self._measured:
-            lines.append(self._guess(f"path_loss_exponent = {preset.path_loss_exponent:g}", "2 in the open, 4 indoors"))
+            efficiency_comment = "bit/s/Hz on a link " + (
+                "as long as the range" if paper else "that has no capacity of its own"
+            )
+            return [
+                *lines,
+                self._placeholder("bandwidth_hz = 1e6"),
+                self._placeholder("edge_efficiency = 10", efficiency_comment),
+            ]
+        if preset.path_loss_exponent and self._has_positions and not self._has_losses:
+            lines.append(
+                self._placeholder(f"path_loss_exponent = {preset.path_loss_exponent:g}", "2 in the open, 4 indoors")
+            )
         return lines
 
-    def _phy(self) -> list[str]:
+    def _phy_lines(self) -> list[str]:
         if (preset := self.preset) is None:
             return []
         lines = [
             "[phy]",
-            _line(f'rates = "{preset.name}"', "also sets the bandwidth"),
-            self._guess(f"frequency_hz = {preset.frequency_hz}"),
-            self._guess(f"tx_power_dbm = {self._outfit.tx_power_dbm:g}"),
+            _commented_line(f'rates = "{preset.name}"', "also sets the bandwidth"),
+            self._placeholder(f"frequency_hz = {preset.frequency_hz}"),
+            self._placeholder(f"tx_power_dbm = {self._equipment.tx_power_dbm:g}"),
         ]
-        if not self._placed and not self._measured:
+        if not self._has_positions and not self._has_losses:
             return [*lines, "# Without positions or a loss_file, every listed link gets the top rate."]
         lines += [
-            self._guess(f"gain_dbi = {self._outfit.gain_dbi:g}", 'or antenna = "pattern.msi"' * self._placed),
-            self._guess(f"noise_figure_db = {preset.noise_figure_db:g}"),
-            self._guess(f"margin_db = {preset.margin_db:g}", "for fading, and for real decoders"),
+            self._placeholder(
+                f"gain_dbi = {self._equipment.gain_dbi:g}", 'or antenna = "pattern.msi"' * self._has_positions
+            ),
+            self._placeholder(f"noise_figure_db = {preset.noise_figure_db:g}"),
+            self._placeholder(f"margin_db = {preset.margin_db:g}", "for fading, and for real decoders"),
         ]
-        if self._measured:
+        if self._has_losses:
             return [*lines, "# The losses are those in the topology's file."]
         law = "log-distance" if preset.path_loss_exponent else "free-space"
-        lines.append(self._guess(f'path_loss = "{law}"', 'or loss_file = "measured.csv"'))
+        lines.append(self._placeholder(f'path_loss = "{law}"', 'or loss_file = "measured.csv"'))
         if preset.absorption_db_per_km:
-            lines.append(_line(f"absorption_db_per_km = {preset.absorption_db_per_km:g}", "oxygen"))
+            lines.append(_commented_line(f"absorption_db_per_km = {preset.absorption_db_per_km:g}", "oxygen"))
         return lines
 
-    def _traffic(self) -> list[str]:
-        own, sink, other = self.sites and self.sites.traffic, quoted(self.found.sink), quoted(self.found.other)
+    def _traffic_lines(self) -> list[str]:
+        own, sink, other = (
+            self.sites and self.sites.traffic,
+            toml_string(self.survey.sink),
+            toml_string(self.survey.example_source),
+        )
         lines = ["[traffic]"]
         if own and own.gateways:
-            lines.append(_line(f"gateways = [{', '.join(map(quoted, own.gateways))}]", "as the file marks them"))
+            lines.append(
+                _commented_line(f"gateways = [{', '.join(map(toml_string, own.gateways))}]", "as the file marks them")
+            )
         elif own and (own.down_bps or own.up_bps):
-            lines.append(self._guess(f"gateways = [{sink}]"))
-        elif self._tsch and self.sites and len(self.sites.roots) > 1:
-            lines.append(_line(f"gateways = [{', '.join(map(quoted, self.sites.roots))}]", "the roots of the trees"))
-        elif self._tsch:
-            is_root = self.sites and self.found.sink in self.sites.roots
-            lines.append(f"to_sink = {sink}" if is_root else self._guess(f"to_sink = {sink}", "or gateways = [...]"))
+            lines.append(self._placeholder(f"gateways = [{sink}]"))
+        elif self._is_tsch and self.sites and len(self.sites.roots) > 1:
+            lines.append(
+                _commented_line(
+                    f"gateways = [{', '.join(map(toml_string, self.sites.roots))}]", "the roots of the trees"
+                )
+            )
+        elif self._is_tsch:
+            is_root = self.sites and self.survey.sink in self.sites.roots
+            lines.append(
+                f"to_sink = {sink}" if is_root else self._placeholder(f"to_sink = {sink}", "or gateways = [...]")
+            )
         else:
             others = f'or to_sink = {sink}, gateways = [{sink}], or file = "flows.csv"'
-            lines.append(self._guess(f"random_flows = {min(10, self.found.pairs)}", others))
-        if self._tsch:
-            lines.append(self._guess(f"period_s = {self._period_s()}", "one packet from each node, due by the next"))
+            lines.append(self._placeholder(f"random_flows = {min(10, self.survey.connected_pairs)}", others))
+        if self._is_tsch:
+            lines.append(
+                self._placeholder(f"period_s = {self._period_s()}", "one packet from each node, due by the next")
+            )
         elif own and (own.down_bps or own.up_bps):
             lines.append("# Each site's rates are in the file. down_bps and up_bps here would fill its empty cells.")
         elif own and own.gateways:
             down, up = (self.preset.down_bps, self.preset.up_bps) if self.preset else ("100e3", "25e3")
-            lines += [self._guess(f"down_bps = {down}", "for each other site"), self._guess(f"up_bps = {up}")]
-        optional = "# period_s = 1" if self._tsch else _line("# demand_bps = 2e6", "optional")
+            lines += [
+                self._placeholder(f"down_bps = {down}", "for each other site"),
+                self._placeholder(f"up_bps = {up}"),
+            ]
+        optional = "# period_s = 1" if self._is_tsch else _commented_line("# demand_bps = 2e6", "optional")
         example = ["# [[flows]]", f"# source = {other}", f"# destination = {sink}", optional]
         return [*lines, "", "# Or list flows, in place of [traffic]:", *example]
 
     def _period_s(self) -> int:
-        """Long enough for the sink to hear every node, with its retries, in under a third of the slots."""
+        """Return a period long enough for the sink to hear every node, with retries, in under a third of the slots."""
         ratios = [link.delivery_ratio or 1 for link in (self.sites and self.sites.links) or ()] or [1]
         usual = statistics.median(ratios)
         tries = math.ceil(math.log(1e-4) / math.log1p(-usual)) if usual < 1 else 1
         needed_s = 3 * tries * len(self.sites.nodes if self.sites else "") * _TSCH_SLOT_S
         return next((period for period in _PERIODS_S if period >= needed_s), _PERIODS_S[-1])
 
-    def _rest(self) -> list[str]:
-        if self.preset and self._tsch:
+    def _remaining_lines(self) -> list[str]:
+        if self.preset and self._is_tsch:
             return [
                 "[plan]",
-                _line('method = "deadline"', "routes, slots and channels for each packet"),
-                _line("reliability = 0.999", "the share on time, over lossy links"),
+                _commented_line('method = "deadline"', "routes, slots and channels for each packet"),
+                _commented_line("reliability = 0.999", "the share on time, over lossy links"),
                 "time_limit_s = 60",
                 f"\n[frame]\nslot_s = {_TSCH_SLOT_S}\npackets_per_slot = 1",
                 f"\n[simulation]\npacket_bytes = {self.preset.packet_bytes}",
                 "\n[energy]",
-                self._guess("tx_w = 0.072", "24 mA at 3 V"),
-                self._guess("rx_w = 0.060"),
-                self._guess("sleep_w = 4e-6"),
-                self._guess("battery_j = 27000", "two AA cells"),
+                self._placeholder("tx_w = 0.072", "24 mA at 3 V"),
+                self._placeholder("rx_w = 0.060"),
+                self._placeholder("sleep_w = 4e-6"),
+                self._placeholder("battery_j = 27000", "two AA cells"),
             ]
         objective = "max-min" if self.sites or self.preset else "sum"
         return [
             "[plan]",
-            _line('method = "jrs"', '"colgen" finds more; "round-robin" and "shortest-path" are baselines'),
-            _line(f'objective = "{objective}"', '"sum" may give some flows nothing; "max-min" serves them all'),
-            _line("time_limit_s = 60", "for colgen"),
+            _commented_line('method = "jrs"', '"colgen" finds more; "round-robin" and "shortest-path" are baselines'),
+            _commented_line(
+                f'objective = "{objective}"', '"sum" may give some flows nothing; "max-min" serves them all'
+            ),
+            _commented_line("time_limit_s = 60", "for colgen"),
             "\n[frame]",
-            self._guess("slot_s = 0.001"),
-            self._guess("guard_s = 0"),
+            self._placeholder("slot_s = 0.001"),
+            self._placeholder("guard_s = 0"),
             f"\n[simulation]\npacket_bytes = {self.preset.packet_bytes if self.preset else 1000}",
-            _line("load = 1.0", "times each flow's frame rate"),
-            _line('arrivals = "cbr"', 'or "poisson", "on-off"'),
+            _commented_line("load = 1.0", "times each flow's frame rate"),
+            _commented_line('arrivals = "cbr"', 'or "poisson", "on-off"'),
             "packet_error_rate = 0",
         ]
 
 
-def _line(setting: str, comment: str) -> str:
+def _commented_line(setting: str, comment: str) -> str:
     return f"{setting:<28} # {comment}" if comment else setting
 
 
-def quoted(text: str) -> str:
+def toml_string(text: str) -> str:
+    """Return the text as a quoted TOML string."""
     return json.dumps(text, ensure_ascii=False).replace("\x7f", "\\u007f")

@@ -1,21 +1,21 @@
-"""Delivery ratios from a K7 trace, which has no row for a burst of packets that a receiver did not hear."""
+"""Average the delivery ratios of a K7 trace, which has no row for a burst of packets that a receiver did not hear."""
 
 import re
 from collections import Counter, defaultdict
 from collections.abc import Sequence
 
-from tdmasim.formats.networks.links.metrics import Figures
+from tdmasim.formats.networks.links.metrics import RowValues
 from tdmasim.formats.radios.loss_file import row_times
-from tdmasim.formats.tables.records import Column, Records
+from tdmasim.formats.tables.records import Column, Columns, Records
+from tdmasim.model.network import LinkName
 from tdmasim.phrases import count, some
 
-Pair = tuple[str, str]
 _BURST_S = 30  # Each receiver stamps a burst with its own time. A burst of 100 packets lasts up to about 10 s.
 
 
 def means_over_bursts(
-    records: Records, columns: dict[str, list[Column]], ends: Sequence[Pair], ratios: Figures, warnings: list[str]
-) -> Figures:
+    records: Records, columns: Columns, ends: Sequence[LinkName], ratios: RowValues, warnings: list[str]
+) -> RowValues:
     """Return, for each row, its link's mean delivery ratio over all the channels and all its sender's bursts.
 
     A link hops over the channels, so each counts equally. A burst without a row counts as 0.
@@ -24,7 +24,7 @@ def means_over_bursts(
     channels = sorted({*(records.channels or ()), *(channel for row in listed for channel in row)}) or [""]
     times = row_times(records, columns["time"][0]) if "time" in columns else [0.0] * len(ends)
     heard: dict[tuple[str, str], list[tuple[float, str]]] = defaultdict(list)
-    sums: dict[Pair, dict[str, float]] = defaultdict(lambda: defaultdict(float))
+    sums: dict[LinkName, dict[str, float]] = defaultdict(lambda: defaultdict(float))
     for (sender, receiver), own, time_s, ratio in zip(ends, listed, times, ratios, strict=True):
         for channel in own or channels:  # A row without a channel holds for them all.
             heard[sender, channel].append((time_s, receiver))
@@ -41,7 +41,7 @@ def means_over_bursts(
     return [means[pair] for pair in ends]
 
 
-def warn_of_missing_channels(records: Records, column: Column, ends: Sequence[Pair], warnings: list[str]) -> None:
+def warn_of_missing_channels(records: Records, column: Column, ends: Sequence[LinkName], warnings: list[str]) -> None:
     """Name the links that lack some of the channels, in a table that does not say what a missing row means."""
     texts = records.texts([column])
     channels = Counter(pair for pair, _ in dict.fromkeys(zip(ends, texts, strict=True)))
@@ -52,8 +52,8 @@ def warn_of_missing_channels(records: Records, column: Column, ends: Sequence[Pa
         )
 
 
-def _channels_of_rows(records: Records, columns: dict[str, list[Column]]) -> list[list[str]]:
-    """Older traces give each row a list of channels, such as [11;12]."""
+def _channels_of_rows(records: Records, columns: Columns) -> list[list[str]]:
+    """Return the channels of each row. Older traces give each row a list of them, such as [11;12]."""
     texts = records.texts(columns.get("channel", [])[:1])
     lists = {text: re.findall(r"(?<![-\d.])\d+", text) for text in set(texts)}
     return [lists[text] for text in texts]

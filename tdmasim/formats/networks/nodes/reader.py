@@ -1,4 +1,4 @@
-"""From records to nodes."""
+"""Convert a table's records to nodes, and choose the column that holds their ids."""
 
 from collections import Counter
 
@@ -6,15 +6,23 @@ import numpy as np
 
 from tdmasim.errors import InputError
 from tdmasim.formats.networks.nodes.heights import HEIGHT_ROLES
-from tdmasim.formats.networks.nodes.positions import Columns, Positions, has_positions, read_positions
+from tdmasim.formats.networks.nodes.positions import Positions, has_positions, read_positions
 from tdmasim.formats.networks.nodes.radios import RADIO_NUMBERS, read_radios
 from tdmasim.formats.networks.nodes.traffic import read_traffic
 from tdmasim.formats.networks.sites import Sites
-from tdmasim.formats.networks.status import read_offline
+from tdmasim.formats.networks.status import read_offline_nodes
 from tdmasim.formats.tables.meanings import NODES
-from tdmasim.formats.tables.records import NESTING, Column, Records, as_id, is_blank, readings
-from tdmasim.formats.tables.unread_columns import shown
-from tdmasim.formats.tables.vocabulary import GUESSED_RANK, IGNORE, mapped
+from tdmasim.formats.tables.records import (
+    NESTING,
+    Column,
+    Columns,
+    Records,
+    as_id,
+    display_name,
+    is_blank,
+    parse_number,
+)
+from tdmasim.formats.tables.vocabulary import GUESSED_RANK, IGNORE, mapped_meaning
 from tdmasim.formats.unread_formats import formats_read
 from tdmasim.model import limits
 from tdmasim.model.elements import Node
@@ -22,12 +30,12 @@ from tdmasim.model.specification.sections import Coordinates
 from tdmasim.model.validation import blaming
 from tdmasim.phrases import count, some
 
-_SURE_ID_RANKS = 8  # Names up to "identifier". A repeat in such a column is a mistake, not a reason to try another.
+_SURE_ID_RANKS = 8  # In a column named "id" to "identifier", a repeat is a mistake, and no other column is tried.
 _AXES = ("x", "y", "latitude", "longitude")
 
 
 def position_columns(names: list[str]) -> list[Column]:
-    """Those of a header that has positions, else none."""
+    """Return the columns of a header that give positions, or an empty list if it has none."""
     columns = NODES.find(names)
     if "position" in columns and "id" not in columns:  # A title such as "Coordinates" is no header.
         del columns["position"]
@@ -44,18 +52,22 @@ def read_nodes(
     need_positions: bool = True,
     above_ground: bool = False,
 ) -> Sites:
-    """`above_ground` prefers heights to altitudes, in a file that has both."""
+    """Return a table's nodes, with their positions, radios, gateway marks and rates.
+
+    Rows without a position are left out, unless no row has one and `need_positions` is false. `above_ground` prefers
+    heights to altitudes in a file that has both.
+    """
     if not records.rows:
         raise InputError("there are no nodes in it. Check that it is the right file.")
-    columns = _known_columns(records) if records.named else _guess_columns(records, warnings)
-    half = [columns[role][0] for role in _AXES if role in columns and not columns[role][0].guessed]
-    if not has_positions(columns) and (need_positions or half):
+    columns = _known_columns(records) if records.has_header else _guess_columns(records, warnings)
+    lone_axes = [columns[role][0] for role in _AXES if role in columns and not columns[role][0].guessed]
+    if not has_positions(columns) and (need_positions or lone_axes):
         raise InputError(
-            f"there are no positions among its fields ({some(map(shown, records.names), 12)}). Name them x and y for "
-            "metres, or latitude and longitude for degrees, or map them under [columns]. Nodes without positions need "
-            "a list of their links."
+            f"there are no positions among its fields ({some(map(display_name, records.names), 12)}). Name them "
+            "x and y for metres, or latitude and longitude for degrees, or map them under [columns]. Nodes without "
+            "positions need a list of their links."
         )
-    row_ids, aliases = _ids(records, columns, warnings)
+    row_ids, aliases = _ids_and_aliases(records, columns, warnings)
     found = Positions(np.full((len(row_ids), 3), np.nan))
     if has_positions(columns):
         found = read_positions(records, columns, row_ids, coordinates, above_ground, warnings)
@@ -66,10 +78,10 @@ def read_nodes(
         names = some(row_ids[row] or records.places[row] for row in np.flatnonzero(~kept))
         warnings.append(f"Left out {count(int((~kept).sum()), 'node')} without a position: {names}.")
     ids = {row: row_ids[row] for row in np.flatnonzero(kept).tolist()}
-    _require_distinct(records, ids)
+    _require_distinct_ids(records, ids)
 
     sites = Sites(kind, [], None, found.degrees is not None, found.altitudes, row_ids, aliases)
-    offline = set(read_offline(records, columns, ids, warnings))
+    offline = set(read_offline_nodes(records, columns, ids, warnings))
     for row, fields in read_radios(records, columns, ids, warnings).items():
         if ids[row] in offline:
             fields["offline"] = True
@@ -79,14 +91,14 @@ def read_nodes(
             fields |= zip(("longitude", "latitude"), found.degrees[row].tolist(), strict=True)
         with blaming(records.places[row]):
             sites.nodes.append(Node.model_validate(fields | {"id": ids[row]}))
-    left_out = _left_out(records, columns, row_ids, ids)
+    left_out = _left_out_sites(records, columns, row_ids, ids)
     sites.left_out = list(left_out.values())
-    sites.lacking = {name: _lacking(records, columns, row) for row, name in left_out.items()}
+    sites.missing_coordinate = {name: _missing_coordinate(records, columns, row) for row, name in left_out.items()}
     read_traffic(records, columns, dict(sorted((ids | left_out).items())), sites, warnings)
     return sites
 
 
-def _left_out(records: Records, columns: Columns, row_ids: list[str], kept: dict[int, str]) -> dict[int, str]:
+def _left_out_sites(records: Records, columns: Columns, row_ids: list[str], kept: dict[int, str]) -> dict[int, str]:
     """Return the id of each site that was dropped, by its row.
 
     A row that repeats another's id is not a further site. A row without an id is one only if it has a rate, and it is
@@ -101,7 +113,7 @@ def _left_out(records: Records, columns: Columns, row_ids: list[str], kept: dict
     return dropped
 
 
-def _lacking(records: Records, columns: Columns, row: int) -> str:
+def _missing_coordinate(records: Records, columns: Columns, row: int) -> str:
     """Return the one coordinate that a row lacks, or else "position"."""
     axes = ("latitude", "longitude") if "latitude" in columns else ("x", "y")
     blank = [axis for axis in axes if all(is_blank(records.rows[row].get(c.name)) for c in columns.get(axis, ()))]
@@ -109,12 +121,13 @@ def _lacking(records: Records, columns: Columns, row: int) -> str:
 
 
 def read_ids(records: Records) -> list[str]:
-    return _ids(records, NODES.of(records), [])[0]
+    """Return the id in each row of a table of nodes."""
+    return _ids_and_aliases(records, NODES.columns_of(records), [])[0]
 
 
 def _known_columns(records: Records) -> Columns:
-    """Less those whose name only suggests a number, and that hold words."""
-    columns = NODES.of(records)
+    """Return the columns for each role, without those whose name only suggests a number and whose cells hold words."""
+    columns = NODES.columns_of(records)
     for role in (*_AXES, *HEIGHT_ROLES, *RADIO_NUMBERS, "down_bps", "up_bps"):
         vague = role in ("ground", "tx_power_dbm", "gain_dbi", "down_bps", "up_bps")
         columns[role] = [
@@ -127,7 +140,7 @@ def _known_columns(records: Records) -> Columns:
     return {role: found for role, found in columns.items() if found}
 
 
-def _require_distinct(records: Records, ids: dict[int, str]) -> None:
+def _require_distinct_ids(records: Records, ids: dict[int, str]) -> None:
     seen: dict[str, str] = {}
     for row, name in ids.items():
         if not name:
@@ -139,45 +152,55 @@ def _require_distinct(records: Records, ids: dict[int, str]) -> None:
         seen[name] = records.places[row]
 
 
-def _ids(records: Records, columns: Columns, warnings: list[str]) -> tuple[list[str], dict[str, str]]:
-    """The surest column whose values are all there and all different, and the other such columns as aliases."""
+def _ids_and_aliases(records: Records, columns: Columns, warnings: list[str]) -> tuple[list[str], dict[str, str]]:
+    """Return each row's id, and a mapping from the nodes' other names to their ids.
+
+    The ids come from the surest column whose values are all present and all different. Without any, the rows are
+    numbered.
+    """
     candidates = sorted(
         columns.get("id", []), key=lambda column: (column.rank >= 0 and column.name.count(NESTING) > 1, column.rank)
     )
-    if not candidates and records.named:  # Then any column of distinct text will do.
+    if not candidates and records.has_header:  # Then any column of distinct text will do.
         used = {column.name for found in columns.values() for column in found}
-        wordy = [
+        text_columns = [
             name
             for name in records.names
             if name not in used
-            and mapped(name, records.mapping) != IGNORE
-            and any(isinstance(cell, str) and not readings(cell) for cell in records.cells(name))
+            and mapped_meaning(name, records.mapping) != IGNORE
+            and any(isinstance(cell, str) and not parse_number(cell) for cell in records.cells(name))
         ]
-        candidates = [c for name in wordy if _identifies(records.texts([c := Column(name, 99, "")]))][:1]
+        candidates = [
+            c for name in text_columns if _are_present_and_distinct(records.texts([c := Column(name, 99, "")]))
+        ][:1]
     options = [(column, texts) for column in candidates if any(texts := records.texts([column]))]
     if not options:
         warnings.append("The nodes have no ids, so they were numbered from 0 in the file's order.")
         return [str(row) for row in range(len(records.rows))], {}
     best = options[0][0]
     sure = best.rank < 0 or (best.rank < _SURE_ID_RANKS and NESTING not in best.name)
-    ids = options[0][1] if sure else next((texts for _, texts in options if _identifies(texts)), options[0][1])
+    ids = (
+        options[0][1]
+        if sure
+        else next((texts for _, texts in options if _are_present_and_distinct(texts)), options[0][1])
+    )
     aliases: dict[str, str] = {}
     for column, texts in reversed(options):
         times = Counter(texts)
         if texts is ids or any(text and number == 1 for text, number in times.items()):
-            records.use(column, "id" if texts is ids else "other name")
+            records.mark_used(column, "id" if texts is ids else "other name")
         aliases |= {text: name for text, name in zip(texts, ids, strict=True) if text and times[text] == 1}
     return ids, aliases
 
 
-def _identifies(texts: list[str]) -> bool:
+def _are_present_and_distinct(texts: list[str]) -> bool:
     return all(texts) and len(set(texts)) == len(texts)
 
 
 def _guess_columns(records: Records, warnings: list[str]) -> Columns:
-    """For a table without a header: an id if there is one, then x, y and perhaps z."""
+    """Guess the columns of a table without a header: an id if there is one, then x, y and perhaps z."""
     add_header = "Add a header such as id,x,y or name,latitude,longitude, or source,target for links."
-    if not any(map(readings, records.rows[0].values())):
+    if not any(map(parse_number, records.rows[0].values())):
         header = some(map(as_id, records.rows[0].values()), 12)
         raise InputError(
             f"{records.places[0]}: there are no positions among the columns ({header}). {add_header} "
@@ -186,15 +209,15 @@ def _guess_columns(records: Records, warnings: list[str]) -> Columns:
 
     def is_numeric(name: str) -> bool:
         cells = [cell for cell in records.cells(name) if not is_blank(cell)]
-        return sum(bool(readings(cell)) for cell in cells) > len(cells) / 2
+        return sum(bool(parse_number(cell)) for cell in cells) > len(cells) / 2
 
     names = [name for name in records.names if any(map(as_id, records.cells(name)))]
     numeric = [name for name in names if is_numeric(name)]
     id_column = next((name for name in names if name not in numeric), None)
     if len(numeric) > 2 and numeric[0] == names[0]:
         texts = [as_id(cell) for cell in records.cells(names[0])]
-        whole = all(text.isdecimal() and len(text) < 19 for text in texts) and _identifies(texts)
-        if whole and (len(numeric) == 4 or count_nodes(texts)):
+        whole = all(text.isdecimal() and len(text) < 19 for text in texts) and _are_present_and_distinct(texts)
+        if whole and (len(numeric) == 4 or look_like_ids(texts)):
             id_column = numeric.pop(0)
         elif whole and id_column is None:
             raise InputError(f"it has no header, and its three columns could be id, x, y or x, y, z. {add_header}")
@@ -210,7 +233,7 @@ def _guess_columns(records: Records, warnings: list[str]) -> Columns:
     return {role: [Column(name, 0, "")] for role, name in roles.items()}
 
 
-def count_nodes(texts: list[str]) -> bool:
-    """Whether distinct whole numbers are ids: padded with zeros, or nearly consecutive."""
+def look_like_ids(texts: list[str]) -> bool:
+    """Return whether distinct whole numbers look like ids, because they are padded with zeros or nearly consecutive."""
     numbers = [int(text) for text in texts]
     return any(len(text) > 1 and text[0] == "0" for text in texts) or max(numbers) - min(numbers) < 2 * len(numbers)

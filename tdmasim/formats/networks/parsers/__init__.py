@@ -1,1 +1,1 @@
-"""One file format each, from its text to records."""
+"""Parse one file format in each module, from its text to a `Document` of records."""

@@ -1,13 +1,13 @@
-"""The motes of a Cooja simulation (.csc)."""
+"""Parse the motes and the radio medium of a Cooja simulation (.csc)."""
 
 from xml.etree.ElementTree import Element
 
 from tdmasim.errors import InputError
 from tdmasim.formats.networks.parsers.cooja_media import SETTINGS, lossy_links
-from tdmasim.formats.tables.records import Document, Records, readings
+from tdmasim.formats.tables.records import Document, Records, parse_number
 
 
-def cooja(root: Element, warnings: list[str]) -> Document:
+def parse_cooja(root: Element, warnings: list[str]) -> Document:
     """Return the motes, and their links where the radio medium lists them or loses packets."""
     motes, links = Records(), Records()
     for mote in root.iterfind("simulation//mote[interface_config]"):
@@ -30,12 +30,12 @@ def cooja(root: Element, warnings: list[str]) -> Document:
             ends["channel"] = channel
         links.add(f"edge {len(links.rows) + 1}", ends | {"delivery_ratio": edge.findtext("dest/ratio")})
     medium = {part.tag: part.text for part in root.iterfind("simulation/radiomedium/*") if part.tag != "edge"}
-    range_m = readings(medium.get("transmitting_range")).get(".", 0)
+    range_m = parse_number(medium.get("transmitting_range")).get(".", 0)
     name = (root.findtext("simulation/radiomedium") or "").strip().rpartition(".")[2]
     by_distance = not links.rows and 1e-9 < range_m < 1e9
     if by_distance:
         links = lossy_links(name, medium, motes, range_m)
-        warnings += _about_ranges(range_m, readings(medium.get("interference_range")).get("."), bool(links.rows))
+        warnings += _range_warnings(range_m, parse_number(medium.get("interference_range")).get("."), bool(links.rows))
     elif name and not links.rows:
         warnings.append(f"Cooja's radio medium {name} was not read, so the links follow from the scenario's radio.")
     return Document(
@@ -43,12 +43,12 @@ def cooja(root: Element, warnings: list[str]) -> Document:
         motes,
         links if links.rows else None,
         directed=bool(links.rows),
-        passed_over=[f"radiomedium.{key}" for key in medium if not (by_distance and key in SETTINGS)],
+        unread_parts=[f"radiomedium.{key}" for key in medium if not (by_distance and key in SETTINGS)],
         range_m=range_m if 1e-9 < range_m < 1e9 else None,
     )
 
 
-def _about_ranges(range_m: float, interference_m: float | None, listed: bool) -> list[str]:
+def _range_warnings(range_m: float, interference_m: float | None, listed: bool) -> list[str]:
     """Say what became of the medium's two ranges. `listed` tells whether its losses made a list of links."""
     if listed:
         links = f"The motes within Cooja's transmitting range of {range_m:g} m are linked, at its delivery ratios."

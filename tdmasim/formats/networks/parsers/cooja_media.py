@@ -1,4 +1,4 @@
-"""The delivery ratios that Cooja's radio media work out from the distance between two motes."""
+"""Compute the delivery ratios that Cooja's radio media derive from the distance between two motes."""
 
 from collections.abc import Mapping
 
@@ -7,10 +7,10 @@ from scipy.spatial import KDTree
 from scipy.special import expit
 
 from tdmasim.errors import InputError
-from tdmasim.formats.tables.records import Records, readings
+from tdmasim.formats.tables.records import Records, parse_number
 from tdmasim.model import limits
 
-_DEFAULTS = {  # Cooja's own, for a setting that the file leaves out.
+_DEFAULTS = {  # These are Cooja's own defaults, for the settings that a file leaves out.
     "success_ratio_tx": 1.0,
     "success_ratio_rx": 1.0,
     "rx_sensitivity": -100.0,
@@ -31,7 +31,7 @@ def lossy_links(medium: str, settings: Mapping[str, str | None], motes: Records,
     if not medium.endswith("LogisticLoss") and values["success_ratio_tx"] == values["success_ratio_rx"] == 1:
         return links
     limits.enforce(len(motes.rows), limits.NODES, "nodes", "Use a part of the network.")
-    at = np.array([[readings(row.get(f"{axis} (m)")).get(".", np.nan) for axis in "xyz"] for row in motes.rows])
+    at = np.array([[parse_number(row.get(f"{axis} (m)")).get(".", np.nan) for axis in "xyz"] for row in motes.rows])
     at[:, 2] = np.nan_to_num(at[:, 2])
     placed = np.flatnonzero((np.abs(at) <= 1e9).all(axis=1))
     pairs = placed[KDTree(at[placed]).query_pairs(range_m, output_type="ndarray")]
@@ -59,7 +59,8 @@ def _reception_ratio(medium: str, values: Mapping[str, float], reach: np.ndarray
 
 
 def _setting(settings: Mapping[str, str | None], key: str) -> float:
-    value = readings(settings.get(key, _DEFAULTS[key])).get(".", np.nan)
+    """Return one of the medium's settings, or Cooja's default for it, after checking its range."""
+    value = parse_number(settings.get(key, _DEFAULTS[key])).get(".", np.nan)
     least, most = (0, 1) if key.startswith("success") else (-1000, 1000)
     if not least <= value <= most:
         raise InputError(

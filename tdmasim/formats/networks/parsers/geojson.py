@@ -1,4 +1,4 @@
-"""GeoJSON."""
+"""Parse GeoJSON feature collections."""
 
 from collections.abc import Callable, Mapping
 from typing import Any
@@ -6,19 +6,20 @@ from typing import Any
 import numpy as np
 
 from tdmasim.errors import InputError
-from tdmasim.formats.networks.parsers.map_features import Feature, Position, map_document
-from tdmasim.formats.tables.records import Document, readings
+from tdmasim.formats.networks.parsers.map_features import MapFeature, Position, map_document
+from tdmasim.formats.tables.records import Document, parse_number
 
 ToDegrees = Callable[[Any], Position]
 
 
-def geojson_document(collection: Mapping[str, Any], warnings: list[str]) -> Document:
+def parse_geojson(collection: Mapping[str, Any], warnings: list[str]) -> Document:
+    """Return the sites and links of a feature collection that has already been parsed as JSON."""
     if not isinstance(collection["features"], list):
         raise InputError("features must be a list.")
     to_degrees, features = _transformer(collection.get("crs")), []
     for i, item in enumerate(collection["features"]):
         try:
-            feature = Feature(f"features[{i}]", dict(item.get("properties") or {}))
+            feature = MapFeature(f"features[{i}]", dict(item.get("properties") or {}))
             _add_geometry(feature, item.get("geometry") or {}, to_degrees)
         except (AttributeError, TypeError, ValueError, KeyError, IndexError, RecursionError):
             raise InputError(
@@ -30,7 +31,8 @@ def geojson_document(collection: Mapping[str, Any], warnings: list[str]) -> Docu
     return map_document("GeoJSON", features, warnings)
 
 
-def _add_geometry(feature: Feature, geometry: Mapping[str, Any], to_degrees: ToDegrees) -> None:
+def _add_geometry(feature: MapFeature, geometry: Mapping[str, Any], to_degrees: ToDegrees) -> None:
+    """Add a geometry's points and lines to the feature, and mark the feature if it has any other shape."""
     shape, at = geometry.get("type"), geometry.get("coordinates") or []
     if shape == "GeometryCollection":
         for part in geometry["geometries"]:
@@ -44,7 +46,7 @@ def _add_geometry(feature: Feature, geometry: Mapping[str, Any], to_degrees: ToD
 
 
 def _transformer(crs: Any) -> ToDegrees:
-    """Older files may state another coordinate system than longitude and latitude."""
+    """Return a function that converts a position to longitude and latitude, since older files may state another CRS."""
     transform = None
     if crs:
         import pyproj
@@ -58,7 +60,7 @@ def _transformer(crs: Any) -> ToDegrees:
 
     def to_degrees(position: Any) -> Position:
         first, second, *height = (
-            readings(value)["."] for i, value in enumerate(position[:3]) if i < 2 or value is not None
+            parse_number(value)["."] for i, value in enumerate(position[:3]) if i < 2 or value is not None
         )
         values = [*(transform(first, second) if transform else (first, second)), *height]
         if not (np.abs(values) < 1e12).all():

@@ -1,4 +1,4 @@
-"""GPX waypoints."""
+"""Parse the waypoints of a GPX file."""
 
 from xml.etree.ElementTree import Element
 
@@ -7,7 +7,8 @@ from tdmasim.formats.safe_xml import children, local_name
 from tdmasim.formats.tables.records import Document, Records
 
 
-def gpx(root: Element) -> Document:
+def parse_gpx(root: Element) -> Document:
+    """Return a node for each waypoint. Routes and tracks are not read."""
     records = Records()
     for number, point in enumerate(children(root, "wpt"), 1):
         leaves = {local_name(part): (part.text or "").strip() for part in point.iter() if not len(part)}
@@ -16,4 +17,4 @@ def gpx(root: Element) -> Document:
     if not records.rows:
         raise InputError("it has no waypoints, and routes and tracks are not sites. Save each site as a waypoint.")
     others = [name for tag, name in (("rte", "routes"), ("trk", "tracks")) if children(root, tag)]
-    return Document("GPX waypoints", records, passed_over=others)
+    return Document("GPX waypoints", records, unread_parts=others)

@@ -1,4 +1,4 @@
-"""KML and KMZ, as Google Earth and Terragraph's planner save them."""
+"""Parse KML and KMZ files, as Google Earth and Terragraph's planner save them."""
 
 import math
 import re
@@ -6,8 +6,8 @@ from collections.abc import Iterator
 from xml.etree.ElementTree import Element
 
 from tdmasim.errors import InputError
-from tdmasim.formats.archives import member_of, opened_zip
-from tdmasim.formats.networks.parsers.map_features import Feature, Position, map_document
+from tdmasim.formats.archives import opened_zip, read_member
+from tdmasim.formats.networks.parsers.map_features import MapFeature, Position, map_document
 from tdmasim.formats.safe_xml import child_text, children, local_name
 from tdmasim.formats.tables.records import Document
 from tdmasim.formats.tables.units import split_name
@@ -18,7 +18,7 @@ _OTHER_SHAPES = ("Polygon", "LinearRing", "Model", "Track")
 
 
 def unpacked_kmz(content: bytes, warnings: list[str]) -> bytes | None:
-    """The main KML file of a zip archive, if it has one."""
+    """Return the main KML file of a zip archive, or None if it has none."""
     with opened_zip(content) as archive:
         names = [name for name in archive.namelist() if name.lower().endswith(".kml") and "__MACOSX" not in name]
         if not names:
@@ -26,14 +26,15 @@ def unpacked_kmz(content: bytes, warnings: list[str]) -> bytes | None:
         main, *others = sorted(names, key=lambda name: (name.count("/"), name.lower() != "doc.kml"))
         if others:
             warnings.append(f"Only {main} was read from the archive, and not {some(others)}.")
-        return member_of(archive, main)
+        return read_member(archive, main)
 
 
-def kml(root: Element, warnings: list[str]) -> Document:
+def parse_kml(root: Element, warnings: list[str]) -> Document:
+    """Return the sites and links that the placemarks draw. Terragraph's demand points are left out."""
     features, demand, clamped = [], [], []
     for number, (mark, folder) in enumerate(_placemarks(root), 1):
         name = child_text(mark, "name")
-        feature = Feature(f"placemark {number}" + f" ({name[:40]})" * bool(name), _properties(mark, name, folder))
+        feature = MapFeature(f"placemark {number}" + f" ({name[:40]})" * bool(name), _properties(mark, name, folder))
         kinds = [value for key, value in feature.properties.items() if split_name(key)[0] == ("site", "type")]
         if folder.casefold() in _DEMAND_FOLDERS or "demand" in map(str.casefold, kinds):
             demand.append(name or feature.place)
@@ -63,12 +64,12 @@ def kml(root: Element, warnings: list[str]) -> Document:
     if linked and not features:
         raise InputError("it only links to other maps, which are never fetched. Save the folder of sites itself.")
     document = map_document("KML", features, warnings)
-    document.passed_over += ["NetworkLink"] * linked
+    document.unread_parts += ["NetworkLink"] * linked
     return document
 
 
 def _placemarks(root: Element) -> Iterator[tuple[Element, str]]:
-    """In the file's order, each with the name of its folder."""
+    """Yield the placemarks in the file's order, each with the name of its folder."""
     waiting = [(root, "")]
     while waiting:
         element, folder = waiting.pop()
@@ -80,6 +81,7 @@ def _placemarks(root: Element) -> Iterator[tuple[Element, str]]:
 
 
 def _properties(mark: Element, name: str, folder: str) -> dict[str, str]:
+    """Return a placemark's name, description, folder and extended data."""
     found = {}
     for item in (item for data in children(mark, "ExtendedData") for item in data.iter()):
         if local_name(item) == "Data":
@@ -93,6 +95,7 @@ def _properties(mark: Element, name: str, folder: str) -> dict[str, str]:
 
 
 def _positions(geometry: Element, place: str) -> list[Position]:
+    """Parse the <coordinates> of a point or a line. `place` names the placemark in the error."""
     positions = []
     for text in re.sub(r"\s*,\s*", ",", child_text(geometry, "coordinates")).split():
         try:

@@ -1,4 +1,4 @@
-"""TSCH-Sim's configuration: types of nodes, their positions and their connections."""
+"""Parse a TSCH-Sim configuration, which has types of nodes, their positions and their connections."""
 
 from collections.abc import Mapping
 from statistics import fmean
@@ -8,11 +8,11 @@ from tdmasim.errors import InputError
 from tdmasim.formats.tables.records import Document, Records, as_id
 from tdmasim.model import limits
 
-_OF_A_TYPE = ("NAME", "START_ID", "COUNT", "CONNECTIONS")
+_NODE_TYPE_KEYS_READ = ("NAME", "START_ID", "COUNT", "CONNECTIONS")
 
 
-def tsch_sim_document(config: Mapping[str, Any], warnings: list[str]) -> Document:
-    """`config` has its own keys in lower case."""
+def parse_tsch_sim(config: Mapping[str, Any], warnings: list[str]) -> Document:
+    """Return the nodes and the directed links of a configuration whose top-level keys are in lower case."""
     try:
         return _document(config, warnings)
     except InputError:
@@ -24,22 +24,25 @@ def tsch_sim_document(config: Mapping[str, Any], warnings: list[str]) -> Documen
         ) from None
 
 
-def _upper(items: Any) -> list[dict[str, Any]]:
+def _with_upper_case_keys(items: Any) -> list[dict[str, Any]]:
     return [{key.upper(): value for key, value in item.items()} for item in items or ()]
 
 
 def _document(config: Mapping[str, Any], warnings: list[str]) -> Document:
-    types, members, following = _upper(config["node_types"]), dict[str, range](), 1
-    connections = [(f"CONNECTIONS[{i}]", item) for i, item in enumerate(_upper(config.get("connections")))]
+    """Number the nodes of each type, and expand each connection between types into links between their nodes."""
+    types, members, next_id = _with_upper_case_keys(config["node_types"]), dict[str, range](), 1
+    connections = [
+        (f"CONNECTIONS[{i}]", item) for i, item in enumerate(_with_upper_case_keys(config.get("connections")))
+    ]
     for i, kind in enumerate(types):
-        name, first = kind.get("NAME", f"type {i}"), int(kind.get("START_ID", following))
-        members[name] = range(first, following := first + int(kind["COUNT"]))
+        name, first = kind.get("NAME", f"type {i}"), int(kind.get("START_ID", next_id))
+        members[name] = range(first, next_id := first + int(kind["COUNT"]))
         connections += [
             (f"NODE_TYPES[{i}].CONNECTIONS[{j}]", {"FROM_NODE_TYPE": name} | item)
-            for j, item in enumerate(_upper(kind.get("CONNECTIONS")))
+            for j, item in enumerate(_with_upper_case_keys(kind.get("CONNECTIONS")))
         ]
     limits.enforce(sum(map(len, members.values())), limits.NODES, "nodes", "Use a part of the network.")
-    positions = {as_id(item["ID"]): item for item in _upper(config.get("positions"))}
+    positions = {as_id(item["ID"]): item for item in _with_upper_case_keys(config.get("positions"))}
     nodes, links, modelled = Records(), Records(), False
     for number in (number for ids in members.values() for number in ids):
         nodes.add(f"node {number}", {"ID": number} | positions.get(str(number), {}))
@@ -58,7 +61,7 @@ def _document(config: Mapping[str, Any], warnings: list[str]) -> Document:
             for end in ("FROM", "TO")
         )
         limits.enforce(len(links.rows) + len(sources) * len(targets), limits.LINKS, "links", "Use a part of it.")
-        if isinstance(item.get("LINK_QUALITY"), dict):  # By channel, and a link hops over them all.
+        if isinstance(item.get("LINK_QUALITY"), dict):  # It is given by channel, and a link hops over them all.
             item["LINK_QUALITY"] = fmean(float(item["LINK_QUALITY"].get(channel, 0)) for channel in channels)
         for a, b in ((a, b) for a in sources for b in targets if a != b or not by_type):
             links.add(place, {"FROM_ID": a, "TO_ID": b} | item)
@@ -70,8 +73,8 @@ def _document(config: Mapping[str, Any], warnings: list[str]) -> Document:
         nodes,
         links if links.rows else None,
         directed=True,
-        passed_over=list(
-            dict.fromkeys(f"NODE_TYPES.{as_id(k)}" for kind in types for k in kind if k not in _OF_A_TYPE)
+        unread_parts=list(
+            dict.fromkeys(f"NODE_TYPES.{as_id(k)}" for kind in types for k in kind if k not in _NODE_TYPE_KEYS_READ)
         ),
         root=as_id(sinks[0]) if sinks else None,
     )

@@ -1,4 +1,4 @@
-"""EMANE's TDMA schedule XML, read as a slot table."""
+"""Read EMANE's TDMA schedule XML as a slot table."""
 
 import re
 from collections import defaultdict
@@ -8,16 +8,24 @@ from xml.etree.ElementTree import Element
 from tdmasim import phrases
 from tdmasim.errors import InputError
 from tdmasim.formats.safe_xml import local_name, parse_xml
-from tdmasim.formats.schedules.emane.compatibility import late_arrivals
-from tdmasim.formats.schedules.emane.notes import account
+from tdmasim.formats.schedules.emane.compatibility import propagation_delay_warning
+from tdmasim.formats.schedules.emane.notes import import_notes
 from tdmasim.formats.schedules.emane.slots import heard_slots
-from tdmasim.formats.schedules.emane.syntax import INHERITED, MOST_COUNT, Entry, ids_in_comment, indices, number
+from tdmasim.formats.schedules.emane.syntax import (
+    INHERITED,
+    MOST_COUNT,
+    SlotEntry,
+    ids_in_comment,
+    parse_indices,
+    parse_si_number,
+)
 from tdmasim.model import limits
 from tdmasim.model.scenario import Scenario, require_node
 from tdmasim.model.slot_table import SlotTable
 
 
-def emane_table(text: str, scenario: Scenario, warnings: list[str]) -> SlotTable:
+def read_emane_schedule(text: str, scenario: Scenario, warnings: list[str]) -> SlotTable:
+    """Parse a full EMANE schedule, and return the transmissions that are heard in each slot of its multiframe."""
     root = parse_xml(text)
     if local_name(root) != "emane-tdma-schedule":
         raise InputError(
@@ -27,9 +35,11 @@ def emane_table(text: str, scenario: Scenario, warnings: list[str]) -> SlotTable
     if structure is None:
         raise InputError("it has no <structure>, so it only updates another schedule. Give the full schedule.")
     frames, per_frame = (
-        indices(structure.get(key), 1, MOST_COUNT, f"structure {key}")[-1] for key in ("frames", "slots")
+        parse_indices(structure.get(key), 1, MOST_COUNT, f"structure {key}")[-1] for key in ("frames", "slots")
     )
-    slot_us, guard_us = (number(structure.get(key), f"structure {key}") for key in ("slotduration", "slotoverhead"))
+    slot_us, guard_us = (
+        parse_si_number(structure.get(key), f"structure {key}") for key in ("slotduration", "slotoverhead")
+    )
     if guard_us >= slot_us:
         raise InputError(
             f"structure slotoverhead is {guard_us:g}, but it must be less than slotduration ({slot_us:g})."
@@ -41,9 +51,9 @@ def emane_table(text: str, scenario: Scenario, warnings: list[str]) -> SlotTable
         raise InputError("it has no <multiframe> with a <frame> and a <slot>. Add them.")
     # Where several <frame> elements have one index, EMANE gives it the settings of the last.
     defaults = {
-        index: _settings(multiframe) | _settings(frame)
+        index: _inheritable_settings(multiframe) | _inheritable_settings(frame)
         for frame in multiframe.iterfind("{*}frame")
-        for index in indices(frame.get("index"), 0, frames - 1, "frame index")
+        for index in parse_indices(frame.get("index"), 0, frames - 1, "frame index")
     }
     entries = list(_entries(multiframe, defaults, frames, per_frame))
     names = _node_names(text, entries, scenario, warnings)
@@ -54,15 +64,15 @@ def emane_table(text: str, scenario: Scenario, warnings: list[str]) -> SlotTable
         "transmissions",
         "Use a shorter schedule.",
     )
-    frequencies = sorted({entry.frequency for entry in sending if entry.frequency})
+    frequencies = sorted({entry.frequency_hz for entry in sending if entry.frequency_hz})
     slots = heard_slots(entries, frames, per_frame, frequencies, names, scenario.network, warnings)
     if re.search(r"<slot\b[^<>]*(?<!/)>\s*(<[^<>]*/>\s*)?<!--", text):
         warnings.append("A comment inside a <slot> was passed over, but EMANE would make that slot idle. Move it out.")
-    warnings += account(structure, entries, names, scenario)
+    warnings += import_notes(structure, entries, names, scenario)
     links = {(sent.sender, sent.receiver) for slot in set(slots) for sent in slot if sent.receiver}
-    open_ended = {sent.sender for slot in set(slots) for sent in slot if not sent.receiver}
-    links.update(link for link in scenario.network.links if link[0] in open_ended)
-    warnings += late_arrivals(scenario.network, links, guard_us, "Raise slotoverhead to {}.")
+    broadcasters = {sent.sender for slot in set(slots) for sent in slot if not sent.receiver}
+    links.update(link for link in scenario.network.links if link[0] in broadcasters)
+    warnings += propagation_delay_warning(scenario.network, links, guard_us, "Raise slotoverhead to {}.")
     return SlotTable(
         slots,
         channel_labels=tuple(f"{hz:.0f}" for hz in frequencies) or None,
@@ -75,12 +85,16 @@ def emane_table(text: str, scenario: Scenario, warnings: list[str]) -> SlotTable
 
 def _entries(
     multiframe: Element, defaults: Mapping[int, dict[str, str]], frames: int, per_frame: int
-) -> Iterator[Entry]:
+) -> Iterator[SlotEntry]:
+    """Yield an entry for each <slot> element, or several if the frames that it covers inherit different settings.
+
+    `defaults` holds the inherited settings for each frame index.
+    """
     total = 0
     for frame in multiframe.iterfind("{*}frame"):
-        alike = defaultdict(list)
-        for index in indices(frame.get("index"), 0, frames - 1, "frame index"):
-            alike[tuple(defaults[index].items())].append(index)
+        frames_by_settings = defaultdict(list)
+        for index in parse_indices(frame.get("index"), 0, frames - 1, "frame index"):
+            frames_by_settings[tuple(defaults[index].items())].append(index)
         for slot in frame:
             place = f"frame {frame.get('index')}, slot {slot.get('index')}"
             action = local_name(slot[0]) if len(slot) else "tx"
@@ -89,44 +103,49 @@ def _entries(
                     f"{place}: a <frame> holds <slot> elements, each with at most one <tx>, <rx> or <idle>."
                 )
             own = slot[0] if len(slot) else Element("tx")
-            nodes = indices(slot.get("nodes"), 1, MOST_COUNT, f"{place}, nodes")
-            within = indices(slot.get("index"), 0, per_frame - 1, f"{place}, index")
+            nodes = parse_indices(slot.get("nodes"), 1, MOST_COUNT, f"{place}, nodes")
+            within = parse_indices(slot.get("index"), 0, per_frame - 1, f"{place}, index")
             stated = own.get("destination", "broadcast").strip()
             to_any = stated in ("broadcast", "0", "65535")
-            destination = None if to_any else indices(stated, 1, MOST_COUNT, f"{place}, destination")[0]
+            destination = None if to_any else parse_indices(stated, 1, MOST_COUNT, f"{place}, destination")[0]
             if destination in nodes:
                 raise InputError(f"{place}: node {destination} sends to itself. Correct the destination.")
-            for inherited, numbers in alike.items():
+            for inherited, numbers in frames_by_settings.items():
                 total += len(numbers) * (len(within) + len(nodes))
                 limits.enforce(total, 4 * limits.FRAME_ENTRIES, "slot entries", "Use a shorter schedule.")
-                settings = dict(inherited) | _settings(own)
-                yield Entry(
+                settings = dict(inherited) | _inheritable_settings(own)
+                yield SlotEntry(
                     slots=[f * per_frame + k for f in numbers for k in within],
                     nodes=nodes,
                     action=action,
                     destination=destination,
                     settings=settings,
-                    frequency=_figure(settings, "frequency", place),
-                    frame_frequency=_figure(dict(inherited), "frequency", place),
-                    datarate=_figure(settings, "datarate", place) if action == "tx" else None,
+                    frequency_hz=_integer_setting(settings, "frequency", place),
+                    frame_frequency_hz=_integer_setting(dict(inherited), "frequency", place),
+                    datarate_bps=_integer_setting(settings, "datarate", place) if action == "tx" else None,
                 )
 
 
-def _settings(element: Element) -> dict[str, str]:
+def _inheritable_settings(element: Element) -> dict[str, str]:
     return {key: element.attrib[key] for key in INHERITED if key in element.attrib}
 
 
-def _figure(settings: Mapping[str, str], key: str, place: str) -> int | None:
+def _integer_setting(settings: Mapping[str, str], key: str, place: str) -> int | None:
+    """Return a setting as a positive whole number, or None if it is absent."""
     if key not in settings:
         return None
-    value = round(number(settings[key], f"{place}, {key}"))
+    value = round(parse_si_number(settings[key], f"{place}, {key}"))
     if not 0 < value <= 1e15:
         raise InputError(f"{place}, {key}: got {settings[key]!r}, but it must be from 1 to 1e15.")
     return value
 
 
-def _node_names(text: str, entries: list[Entry], scenario: Scenario, warnings: list[str]) -> dict[int, str]:
-    """By the map that our own exports carry; else by id, where the ids are those numbers; else by order."""
+def _node_names(text: str, entries: list[SlotEntry], scenario: Scenario, warnings: list[str]) -> dict[int, str]:
+    """Map EMANE's node numbers to the scenario's ids.
+
+    The comment that tdmasim's own exports carry is used if it is there. Otherwise the numbers are taken as ids if the
+    scenario has them all, and as positions in the scenario's list of nodes if it does not.
+    """
     ids, known = scenario.network.ids, scenario.network.index
     used = sorted({node for entry in entries for node in (*entry.nodes, entry.destination) if node is not None})
     names = ids_in_comment(text)

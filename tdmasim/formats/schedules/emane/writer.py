@@ -1,4 +1,4 @@
-"""A frame as EMANE's TDMA schedule XML."""
+"""Write a frame as EMANE's TDMA schedule XML."""
 
 import math
 from collections import defaultdict
@@ -7,17 +7,20 @@ from xml.etree.ElementTree import Element, SubElement, indent, tostring
 import numpy as np
 
 from tdmasim.errors import InputError
-from tdmasim.formats.schedules.emane.compatibility import cautions, refuse_inexpressible
-from tdmasim.formats.schedules.emane.syntax import MOST_COUNT, frequencies_in, id_comment, ranges
+from tdmasim.formats.schedules.emane.compatibility import export_warnings, refuse_inexpressible
+from tdmasim.formats.schedules.emane.syntax import MOST_COUNT, format_indices, frequencies_in, id_comment
 from tdmasim.model.frame import Cell
 from tdmasim.model.plan import Plan
 from tdmasim.phrases import some
 
-_FREQUENCY_HZ = 2_400_000_000  # EMANE needs one, and a scenario without [phy] has none.
+_DEFAULT_FREQUENCY_HZ = 2_400_000_000  # EMANE needs a frequency, and a scenario without [phy] has none.
 
 
 def emane_xml(plan: Plan, warnings: list[str]) -> str:
-    """Node n is the scenario's nth. Rates and frequencies are plain integers, as EMANE's own parser wants."""
+    """Return the plan's frame as EMANE XML, in which node n is the scenario's nth node.
+
+    Rates and frequencies are written as plain integers, which EMANE's own parser requires.
+    """
     scenario, frame = plan.scenario, plan.frame
     refuse_inexpressible(plan)
     per_frame = next(n for n in range(min(len(frame.slots), MOST_COUNT), 0, -1) if len(frame.slots) % n == 0)
@@ -33,8 +36,12 @@ def emane_xml(plan: Plan, warnings: list[str]) -> str:
         "bandwidth": math.ceil(scenario.radio.bandwidth_hz),
     }
     frequencies, phy = _frequencies(plan, warnings), scenario.phy
-    usual = {"frequency": str(frequencies[0]), "power": _decimal(phy.tx_power_dbm if phy else 0), "class": "0"}
-    powers = [_decimal(phy.power_dbm(node) if phy else 0) for node in scenario.topology.nodes]
+    usual = {
+        "frequency": str(frequencies[0]),
+        "power": _format_without_exponent(phy.tx_power_dbm if phy else 0),
+        "class": "0",
+    }
+    powers = [_format_without_exponent(phy.power_dbm(node) if phy else 0) for node in scenario.topology.nodes]
     root = Element("emane-tdma-schedule")
     SubElement(root, "structure", {key: str(value) for key, value in structure.items()})
     multiframe = SubElement(root, "multiframe", usual)
@@ -46,9 +53,11 @@ def emane_xml(plan: Plan, warnings: list[str]) -> str:
         for number, members in slots.items():
             for nodes, action, settings in _actions(plan, frame.cells[number], frequencies, powers):
                 own = {key: value for key, value in settings.items() if value != usual.get(key)}
-                SubElement(SubElement(element, "slot", index=ranges(members), nodes=ranges(nodes)), action, own)
+                SubElement(
+                    SubElement(element, "slot", index=format_indices(members), nodes=format_indices(nodes)), action, own
+                )
     indent(root)
-    warnings += cautions(plan, powers_vary=set(powers) != {usual["power"]})
+    warnings += export_warnings(plan, powers_vary=set(powers) != {usual["power"]})
     ids = id_comment(scenario.network.ids)
     return f'<?xml version="1.0" encoding="UTF-8"?>\n{ids}\n{tostring(root, encoding="unicode")}\n'
 
@@ -56,7 +65,10 @@ def emane_xml(plan: Plan, warnings: list[str]) -> str:
 def _actions(
     plan: Plan, cells: tuple[Cell, ...], frequencies: list[int], powers: list[str]
 ) -> list[tuple[list[int], str, dict[str, str]]]:
-    """Every node is named, since EMANE lets a node listen by default only in frames that name it."""
+    """Return the node numbers, the action ("tx" or "rx") and the settings of each <slot> element for one slot.
+
+    Every node is named, since EMANE lets a node listen by default only in frames that name it.
+    """
     network, actions = plan.scenario.network, []
     tuned = dict.fromkeys(range(len(network.ids)), 0)
     for cell in cells:
@@ -78,12 +90,16 @@ def _actions(
 
 
 def _frequencies(plan: Plan, warnings: list[str]) -> list[int]:
-    """Of each channel: its label where that is one, else side by side from the scenario's frequency up."""
+    """Return each channel's frequency in Hz.
+
+    The channels' labels are used if they are frequencies. Otherwise the channels lie side by side, from the scenario's
+    frequency upwards.
+    """
     scenario, labels = plan.scenario, plan.frame.channel_labels or ()
     if stated := frequencies_in(labels):
         return stated
     used = 1 + max((cell.channel for cells in plan.frame.cells for cell in cells), default=0)
-    first = round(scenario.phy.frequency_hz) if scenario.phy else _FREQUENCY_HZ
+    first = round(scenario.phy.frequency_hz) if scenario.phy else _DEFAULT_FREQUENCY_HZ
     frequencies = [first + channel * math.ceil(scenario.radio.bandwidth_hz) for channel in range(used)]
     if labels:
         given = some(f"{label} is {hz / 1e6:g} MHz" for label, hz in zip(labels, frequencies, strict=False))
@@ -91,11 +107,12 @@ def _frequencies(plan: Plan, warnings: list[str]) -> list[int]:
     return frequencies
 
 
-def _decimal(value: float) -> str:
+def _format_without_exponent(value: float) -> str:
     return np.format_float_positional(value, trim="-")
 
 
 def _microseconds(seconds: float, key: str) -> int:
+    """Convert the setting `key` to whole microseconds, and raise an error if it is not a whole number of them."""
     if abs(seconds * 1e6 - round(seconds * 1e6)) > 1e-6:
         raise InputError(f"EMANE counts whole microseconds, and {key} is {seconds:g}. Round it, and plan again.")
     return round(seconds * 1e6)

@@ -29,7 +29,7 @@ def zipped(members):
 
 
 def workbook(**sheets):
-    """Without the time of saving. That changes the file's length, and Hypothesis must draw the same again."""
+    """Return an xlsx file without its time of saving, which would change what Hypothesis draws from its length."""
     book, file = openpyxl.Workbook(), io.BytesIO()
     book.remove(book.active)
     for title, rows in sheets.items():
@@ -125,7 +125,7 @@ def damaged(draw, content):
 
 @st.composite
 def with_a_wrong_value(draw, data):
-    """JSON that still parses, with one value replaced by something of another kind."""
+    """Draw JSON that still parses, with one value replaced by something of another kind."""
     if isinstance(data, dict | list) and data and draw(st.integers(0, 5)):
         key = draw(st.sampled_from(list(data) if isinstance(data, dict) else range(len(data))))
         copy = data.copy()
