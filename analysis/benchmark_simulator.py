@@ -1,4 +1,4 @@
-"""The simulator's speed beside ns.py, under SINR, over long runs and on large networks.
+"""Measure the simulator's speed beside ns.py, under SINR, over long runs and on large networks.
 
 python analysis/benchmark_simulator.py [SECTION ...]        (needs the extra: pip install '.[bench]')
 
@@ -34,13 +34,13 @@ CHAIN, PAPER, ROOFTOPS = (
     "tests/cases/sinr-large/rooftops-sum.toml",
 )
 HOPS, REPEATS = 9, 3
-LONGER = {"simpy": 1, "compiled": 30}  # So that each engine's runs take some tenths of a second.
+DURATION_FACTOR = {"simpy": 1, "compiled": 30}  # These make each engine's runs last some tenths of a second.
 WIFI = {"frequency_hz": 5.8e9, "tx_power_dbm": 10, "gain_dbi": 8, "rates": "802.11a"}
 Rows = list[dict[str, object]]
 
 
 def ns_py_chain(duration_s: float = 10) -> float:
-    """The leanest chain that ns.py has: nine 10 Mbit/s ports in a row, and a sink that records nothing."""
+    """Return ns.py's packet-hops per second on its leanest chain: nine 10 Mbit/s ports, and a sink with no records."""
     env = simpy.Environment()
     source = DistPacketGenerator(env, "source", lambda: 0.0008, lambda: 1000, flow_id=0)
     sink = PacketSink(env, rec_arrivals=False, rec_waits=False)
@@ -52,28 +52,33 @@ def ns_py_chain(duration_s: float = 10) -> float:
 
 
 def timed(work: Callable[[], object], clock: Callable[[], float] = time.process_time) -> tuple:
+    """Return what `work` returns, and the seconds that it took."""
     started = clock()
     return work(), clock() - started
 
 
-def planned(name: str, settings: dict[str, object] | None = None) -> tdmasim.Plan:
+def plan_file(name: str, settings: dict[str, object] | None = None) -> tdmasim.Plan:
     return tdmasim.plan(tdmasim.load_scenario(ROOT / name, settings or {}))
 
 
-def under(plan: tdmasim.Plan, engine: str, duration_s: float, **settings: object) -> tdmasim.Plan:
+def with_simulation(plan: tdmasim.Plan, engine: str, duration_s: float, **settings: object) -> tdmasim.Plan:
+    """Return a copy of the plan with this engine, duration and other simulation settings."""
     settings |= {"engine": engine, "duration_s": duration_s}
     return plan.with_settings({f"simulation.{key}": value for key, value in settings.items()})
 
 
-def pace(plan: tdmasim.Plan, engine: str, duration_s: float) -> tuple[float, tdmasim.Result]:
-    """Packet-hops per second of processor time. The plan is new, so nothing is remembered from an earlier run."""
-    fresh = under(plan, engine, duration_s * LONGER[engine])
+def measure_speed(plan: tdmasim.Plan, engine: str, duration_s: float) -> tuple[float, tdmasim.Result]:
+    """Return the packet-hops per second of processor time, and the result.
+
+    The plan is copied first, so that nothing is cached from an earlier run.
+    """
+    fresh = with_simulation(plan, engine, duration_s * DURATION_FACTOR[engine])
     result, seconds = timed(lambda: tdmasim.simulate(fresh))
     return result.packet_hops / seconds, result
 
 
 def start() -> Rows:
-    """Whole commands, with an empty cache of compiled code and then with a full one."""
+    """Time whole commands, with an empty cache of compiled code and then with a full one."""
     rows = []
     for label, settings in (("The demo", []), ("The demo, compiled", ["--set", "simulation.engine=compiled"])):
         with tempfile.TemporaryDirectory() as folder:
@@ -92,17 +97,18 @@ def start() -> Rows:
 
 
 def peers() -> Rows:
+    """Compare both engines' speed with that of ns.py, taking the best of several runs."""
     runs = {
-        "Chain, half duplex": (planned(CHAIN), 60),
-        "Chain, full duplex, 60°": (planned(CHAIN, {"radio.duplex": "full", "radio.beamwidth_deg": 60}), 30),
-        "Paper scenario": (planned(PAPER), 15),
-        "Gigabit rooftops, under SINR": (planned(ROOFTOPS), 0.4),
+        "Chain, half duplex": (plan_file(CHAIN), 60),
+        "Chain, full duplex, 60°": (plan_file(CHAIN, {"radio.duplex": "full", "radio.beamwidth_deg": 60}), 30),
+        "Paper scenario": (plan_file(PAPER), 15),
+        "Gigabit rooftops, under SINR": (plan_file(ROOFTOPS), 0.4),
     }
-    peer, best = 0.0, {(name, engine): 0.0 for name in runs for engine in LONGER}
-    for _ in range(REPEATS):  # In turns, so that a slow spell of the machine hits all alike.
+    peer, best = 0.0, {(name, engine): 0.0 for name in runs for engine in DURATION_FACTOR}
+    for _ in range(REPEATS):  # The simulators take turns, so that a slow spell of the machine hits all alike.
         peer = max(peer, ns_py_chain())
         for name, engine in best:
-            rate, result = pace(runs[name][0], engine, runs[name][1])
+            rate, result = measure_speed(runs[name][0], engine, runs[name][1])
             assert result.verdict == "pass"
             best[name, engine] = max(best[name, engine], rate)
     rates = {("Chain", "ns.py"): peer} | best
@@ -118,11 +124,14 @@ def peers() -> Rows:
 
 
 def sinr() -> Rows:
-    """Each model runs its own plan, but in the last row. Plans for SINR have fewer links in a slot."""
+    """Compare the speed under SINR with that under the protocol model.
+
+    Each model runs its own plan, except in the last row. Plans for SINR have fewer links in a slot.
+    """
 
     def both(name: str, settings: dict[str, object], fading_db: float = 0) -> list[tdmasim.Plan]:
         summed = {"radio.interference": "sinr", "simulation.fading_db": fading_db}
-        return [planned(name, settings | model) for model in ({"radio.interference": "protocol"}, summed)]
+        return [plan_file(name, settings | model) for model in ({"radio.interference": "protocol"}, summed)]
 
     paper = both(PAPER, {})
     pairs = {
@@ -136,8 +145,8 @@ def sinr() -> Rows:
     }
     rows = []
     for label, plans in pairs.items():
-        for engine in LONGER:
-            runs = [[pace(plan, engine, 8) for plan in plans] for _ in range(REPEATS)]
+        for engine in DURATION_FACTOR:
+            runs = [[measure_speed(plan, engine, 8) for plan in plans] for _ in range(REPEATS)]
             (plain, before), (summed, after) = (max(own, key=lambda run: run[0]) for own in zip(*runs, strict=True))
             slots = summed / after.packet_hops / (plain / before.packet_hops)
             rows.append(
@@ -153,20 +162,21 @@ def sinr() -> Rows:
 
 
 def long() -> Rows:
-    field, paper = convergecast(nx.random_geometric_graph(41, 0.35, seed=1), 0), planned(PAPER)
+    """Measure the time and the peak memory of long runs."""
+    field, paper = convergecast(nx.random_geometric_graph(41, 0.35, seed=1), 0), plan_file(PAPER)
     filled = tdmasim.plan(field.scenario.with_settings({"plan.method": "jrs", "plan.objective": "max-min"}))
     day_s, noisy = 86_400, {"arrivals": "poisson", "load": 0.8, "packet_error_rate": 0.01}
     runs = {
-        "40 TSCH sensors in a field, 3 days": under(field, "auto", 3 * day_s),
-        "The same, 30 days": under(field, "auto", 30 * day_s),
-        "The same, in a full frame by JRS": under(filled, "auto", 30 * day_s),
-        "Gigabit rooftops, 1 minute": under(planned(ROOFTOPS), "auto", 60),
-        "Paper at load 2, 200 s": under(paper, "compiled", 200, load=2),
-        "The same, 2,000 s": under(paper, "compiled", 2000, load=2),
-        "The same under SimPy, 3 s": under(paper, "simpy", 3, load=2),
-        "The same under SimPy, 30 s": under(paper, "simpy", 30, load=2),
-        "Paper, Poisson and lossy, 1,000 s": under(paper, "auto", 1000, **noisy),
-        "The same, 4 replications": under(paper, "auto", 1000, replications=4, **noisy),
+        "40 TSCH sensors in a field, 3 days": with_simulation(field, "auto", 3 * day_s),
+        "The same, 30 days": with_simulation(field, "auto", 30 * day_s),
+        "The same, in a full frame by JRS": with_simulation(filled, "auto", 30 * day_s),
+        "Gigabit rooftops, 1 minute": with_simulation(plan_file(ROOFTOPS), "auto", 60),
+        "Paper at load 2, 200 s": with_simulation(paper, "compiled", 200, load=2),
+        "The same, 2,000 s": with_simulation(paper, "compiled", 2000, load=2),
+        "The same under SimPy, 3 s": with_simulation(paper, "simpy", 3, load=2),
+        "The same under SimPy, 30 s": with_simulation(paper, "simpy", 30, load=2),
+        "Paper, Poisson and lossy, 1,000 s": with_simulation(paper, "auto", 1000, **noisy),
+        "The same, 4 replications": with_simulation(paper, "auto", 1000, replications=4, **noisy),
     }
     rows = []
     for label, plan in runs.items():
@@ -181,6 +191,7 @@ def long() -> Rows:
 
 
 def large() -> Rows:
+    """Time the check, the simulation and the report on networks of thousands of nodes."""
     rows = []
     for nodes, interference in ((5000, "protocol"), (1000, "sinr")):
         plan = city_plan(network_of(nodes, interference))
@@ -202,7 +213,7 @@ def large() -> Rows:
 
 def main() -> None:
     sections = {section.__name__: section for section in (start, peers, sinr, long, large)}
-    tdmasim.simulate(under(planned(CHAIN), "compiled", 1))  # Only `start` counts the compiling.
+    tdmasim.simulate(with_simulation(plan_file(CHAIN), "compiled", 1))  # Only `start` counts the compiling.
     for name in sys.argv[1:] or sections:
         print(markdown_table(sections[name]()), flush=True)
 

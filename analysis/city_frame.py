@@ -10,26 +10,32 @@ import tdmasim
 from tdmasim.planning.interference.models import interference_of
 
 SLOTS, PACKINGS, PATHS = 2000, 60, 4
-MOST_LINKS = {"protocol": 1500, "sinr": 300}  # In a slot.
+MOST_LINKS = {"protocol": 1500, "sinr": 300}  # The most links in one slot, by interference model.
 
 
 def city_plan(scenario: tdmasim.Scenario) -> tdmasim.Plan:
-    """No two slots are alike: each is one of some greedy packings of the routed links, less a few at random."""
+    """Return a plan in which no two slots are alike.
+
+    Each slot is one of several greedy packings of the routed links, less a few links at random.
+    """
     random, network = np.random.default_rng(2), scenario.network
     paths = _paths(scenario, random)
     load = Counter(network.link_index[hop] for own in paths for path in own for hop in pairwise(path))
     packings = _packings(scenario, load, random)
-    sets, rates, supply = [], [], np.zeros(len(network.links))
+    sets, rates, capacity_bps = [], [], np.zeros(len(network.links))
     for slot in range(SLOTS):
         links, rates_bps = packings[slot % PACKINGS]
         kept = random.random(len(links)) > 0.02
         sets.append([network.links[k] for k in links[kept]])
         rates.append(rates_bps[kept].tolist())
-        supply[links[kept]] += rates_bps[kept] / SLOTS
+        capacity_bps[links[kept]] += rates_bps[kept] / SLOTS
     flows = []
     for flow, own in zip(scenario.flows, paths, strict=True):
         routed = [
-            {"nodes": path, "rate_bps": min(supply[k] / load[k] for k in map(network.link_index.get, pairwise(path)))}
+            {
+                "nodes": path,
+                "rate_bps": min(capacity_bps[k] / load[k] for k in map(network.link_index.get, pairwise(path))),
+            }
             for path in own
         ]
         ends = {"id": flow.id, "source": flow.source, "destination": flow.destination}
@@ -43,21 +49,25 @@ def city_plan(scenario: tdmasim.Scenario) -> tdmasim.Plan:
 
 
 def _paths(scenario: tdmasim.Scenario, random: np.random.Generator) -> list[set[tuple[str, ...]]]:
+    """Return a few paths for each flow, which are the shortest under random link weights."""
     network, found = scenario.network, [set() for _ in scenario.flows]
     for _ in range(PATHS):
         graph = network.graph()
         graph.data = random.uniform(1, 3, graph.nnz)
         for flow, own in zip(scenario.flows, found, strict=True):
-            _, before = csgraph.dijkstra(graph, indices=network.index[flow.source], return_predecessors=True)
+            _, predecessors = csgraph.dijkstra(graph, indices=network.index[flow.source], return_predecessors=True)
             path = [network.index[flow.destination]]
-            while before[path[-1]] >= 0:
-                path.append(before[path[-1]])
+            while predecessors[path[-1]] >= 0:
+                path.append(predecessors[path[-1]])
             own.add(tuple(network.ids[node] for node in reversed(path)))
     return [sorted(own) for own in found]
 
 
 def _packings(scenario: tdmasim.Scenario, load: Counter, random: np.random.Generator) -> list[tuple[np.ndarray, ...]]:
-    """Links go first that have had the fewest turns for their load, and before them those that have had none."""
+    """Return sets of links that fit in one slot, each packed greedily, with the links' rates.
+
+    Links that are in no set yet go first, and then those that are in the fewest sets for their load.
+    """
     model, turns, found = interference_of(scenario.network), dict.fromkeys(load, 0), []
     packer = interference_of(scenario.with_settings({"radio.interference": "protocol"}).network)
     for _ in range(PACKINGS):

@@ -1,4 +1,4 @@
-"""Tables in the form that the docs hold them."""
+"""Write rows as a Markdown table, ready to paste into the docs."""
 
 from collections.abc import Mapping, Sequence
 

@@ -14,7 +14,7 @@ LABELS = {
     "share_of_400": "Throughput (× RT-LP at 400 m)",
     "active_degree": "Active degree (links per node)",
 }
-# Panel: its title, its rows, what tells its lines apart, and what it measures.
+# For each panel: its title, the query that selects its rows, the label of each line, and the column that it plots.
 PANELS = {
     "a": ("β = 60°, R = 200 m", "R == 200 and beta == 60", "{radio}", "share"),
     "b": ("HD, R = 200 m", "R == 200 and radio == 'HD'", "β = {beta}°", "share"),
@@ -27,6 +27,7 @@ DASHES = ("-", "--", ":")
 
 
 def draw_panels(table: pd.DataFrame, out: Path) -> None:
+    """Save each panel in the folder `out`, as SVG and PDF, with its data as CSV."""
     for panel, (title, rows, line, measure) in PANELS.items():
         chosen = table.query(rows)
         for method in ("jrs", "colgen") if chosen["R"].nunique() == 1 else ("jrs",):

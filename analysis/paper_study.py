@@ -29,8 +29,8 @@ COLGEN = {"plan.gap_tolerance": 0.02, "plan.max_iterations": 20, "plan.time_limi
 QUICK = {"topology.count": 8, "topology.width_m": 400, "topology.height_m": 400, "traffic.random_flows": 2}
 
 
-def parts(decoders: list[int]) -> list[tuple[str, dict[str, list[object]]]]:
-    """Each radio with the grid that the panels need of it."""
+def sweep_grids(decoders: list[int]) -> list[tuple[str, dict[str, list[object]]]]:
+    """Return the sweeps that the panels need, each as a radio's name and a grid of settings."""
     found = []
     for radio in RADIOS:
         both = radio in ("HD", "M = 2")
@@ -42,9 +42,10 @@ def parts(decoders: list[int]) -> list[tuple[str, dict[str, list[object]]]]:
     return found
 
 
-def measure(out: Path, networks: int, quick: bool, workers: int | None) -> pd.DataFrame:
+def run_study(out: Path, networks: int, quick: bool, workers: int | None) -> pd.DataFrame:
+    """Run all the sweeps, and return their rows with each throughput also as a share of RT-LP's optimum."""
     tables = []
-    todo = parts([1, 3, 5, 11] if quick else DECODERS)
+    todo = sweep_grids([1, 3, 5, 11] if quick else DECODERS)
     for number, (radio, grid) in enumerate(todo, 1):
         beams, duplex = RADIOS[radio]
         head = {"scenario": str(SCENARIO), "seeds": networks, "simulate": grid["radio.range_m"] == [200]}
@@ -67,7 +68,8 @@ def measure(out: Path, networks: int, quick: bool, workers: int | None) -> pd.Da
     )
 
 
-def arguments(description: str, out: str, networks: int) -> argparse.Namespace:
+def parse_arguments(description: str, out: str, networks: int) -> argparse.Namespace:
+    """Parse a study's command line, with these defaults for the folder and the number of networks."""
     parser = argparse.ArgumentParser(description=description, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("--out", type=Path, default=Path(out))
     parser.add_argument("--networks", type=int, default=networks)
@@ -77,15 +79,15 @@ def arguments(description: str, out: str, networks: int) -> argparse.Namespace:
 
 
 def save_or_stop(table: pd.DataFrame, out: Path) -> None:
-    """The results are kept either way, but nothing is concluded from them if a point failed."""
+    """Save the results, and exit if any point ended in an error, so that nothing is concluded from them."""
     write_csv(out / "results.csv", table)
     if table["error"].notna().any():
         sys.exit(f"Some points failed. The first: {table['error'].dropna().iloc[0]}")
 
 
 def main() -> None:
-    options = arguments(__doc__, "out/study", 10)
-    table = measure(options.out, 1 if options.quick else options.networks, options.quick, options.workers)
+    options = parse_arguments(__doc__, "out/study", 10)
+    table = run_study(options.out, 1 if options.quick else options.networks, options.quick, options.workers)
     save_or_stop(table, options.out)
     draw_panels(table, options.out)
     write_file(options.out / "claims.md", text := claims(table))

@@ -16,7 +16,8 @@ from tdmasim.phrases import rate
 FILES = {"Intel lab": "intel-lab.txt", "Grenoble": "iotlab-grenoble.csv", "San Jose": "terragraph-san-jose.json"}
 
 
-def measured(name: str, path: Path) -> dict[str, object]:
+def benchmark_row(name: str, path: Path) -> dict[str, object]:
+    """Plan and simulate the network in one file, and return its row of the table."""
     found, started = inspect(path), time.perf_counter()
     radio = {"beams": 2, "decoders": 3, "beamwidth_deg": 60, "range_m": found.range_m or 1.1 * found.connecting_range_m}
     scenario = tdmasim.build_scenario({"file": path}, radio=radio, traffic={"to_sink": next(iter(found.positions))})
@@ -38,4 +39,4 @@ def measured(name: str, path: Path) -> dict[str, object]:
 
 
 if __name__ == "__main__":
-    print(markdown_table([measured(name, Path(sys.argv[1]) / file) for name, file in FILES.items()]))
+    print(markdown_table([benchmark_row(name, Path(sys.argv[1]) / file) for name, file in FILES.items()]))

@@ -9,7 +9,10 @@ import tdmasim
 
 
 def network_of(nodes: int, interference: str = "protocol") -> tdmasim.Scenario:
-    """Uniform in a square of side 2,700·√(n/500) m, with a flow for every ten nodes in the largest component."""
+    """Return a scenario whose nodes are uniform in a square of side 2,700·√(n/500) m.
+
+    Only the largest component is kept, and there is one random flow for every ten nodes placed.
+    """
     spots = np.random.default_rng(1).random((nodes, 2)) * 2700 * math.sqrt(nodes / 500)
     with warnings.catch_warnings(action="ignore"):
         return tdmasim.build_scenario(

@@ -11,7 +11,7 @@ from pathlib import Path
 
 import pandas as pd
 from markdown_table import markdown_table
-from paper_study import QUICK, SCENARIO, arguments, save_or_stop
+from paper_study import QUICK, SCENARIO, parse_arguments, save_or_stop
 
 import tdmasim
 from tdmasim.atomic import write_file
@@ -32,13 +32,14 @@ MODELS = {"protocol": {}} | {
     for name, more in (("", {}), (", side lobes", {"phy": SIDE_LOBES}))
     for cancellation in ("ideal", "successive", "none")
 }
-# (M, K, β): a radio with all three, and then without each.
+# Each radio's (M, K, β). The first has all three capabilities, and each other is named for what it lacks.
 RADIOS = {"all": (3, 3, 60), "K": (3, 1, 60), "M": (1, 3, 60), "β": (3, 3, 360), "K, M and β": (1, 1, 360)}
 # An iteration limit, not a time limit, so that the study gives the same numbers on any machine.
 COLGEN = {"plan.gap_tolerance": 0.01, "plan.max_iterations": 20, "plan.time_limit_s": 3600}
 
 
-def measure(out: Path, networks: int, quick: bool, workers: int | None) -> pd.DataFrame:
+def run_study(out: Path, networks: int, quick: bool, workers: int | None) -> pd.DataFrame:
+    """Sweep the radios and methods under each interference model, and return all the rows."""
     keys, tables = ("beams", "decoders", "beamwidth_deg"), []
     for number, (model, settings) in enumerate(MODELS.items(), 1):
         if quick and 1 < number < len(MODELS):
@@ -58,7 +59,7 @@ def measure(out: Path, networks: int, quick: bool, workers: int | None) -> pd.Da
 
 
 def gains(table: pd.DataFrame, method: str) -> pd.DataFrame:
-    """A row per model and network: the throughput with all three, and that over the throughput without each."""
+    """Return, for each model and network, the full radio's throughput and its ratio to that of each lesser radio."""
     rates = table[table["method"] == method].pivot(index=["model", "seed"], columns="radio", values="predicted_bps")
     return pd.DataFrame(
         {"Mbit/s": rates["all"] / 1e6} | {name: rates["all"] / rates[name] for name in list(RADIOS)[1:]}
@@ -66,15 +67,16 @@ def gains(table: pd.DataFrame, method: str) -> pd.DataFrame:
 
 
 def findings(table: pd.DataFrame) -> str:
+    """Return Markdown tables of each gain, with the share of the protocol model's gain that survives."""
     parts = []
     for method in ("colgen", "jrs"):
         found, rows = gains(table, method), []
-        papers = found.loc["protocol"].mean()
+        protocol_gains = found.loc["protocol"].mean()
         for model in table["model"].unique():
             own = found.loc[model]
             row = {"Model": model, "Mbit/s": f"{own['Mbit/s'].mean():.0f} ± {confidence_half_width(own['Mbit/s']):.0f}"}
             for name in list(RADIOS)[1:]:
-                survives = (own[name].mean() - 1) / (papers[name] - 1) if papers[name] > 1 else math.nan
+                survives = (own[name].mean() - 1) / (protocol_gains[name] - 1) if protocol_gains[name] > 1 else math.nan
                 row[f"Gain from {name}"] = (
                     f"{own[name].mean():.2f} ± {confidence_half_width(own[name]):.2f} ({survives:.0%})"
                 )
@@ -90,8 +92,8 @@ def findings(table: pd.DataFrame) -> str:
 
 
 def main() -> None:
-    options = arguments(__doc__, "out/sinr-study", 6)
-    table = measure(options.out, 1 if options.quick else options.networks, options.quick, options.workers)
+    options = parse_arguments(__doc__, "out/sinr-study", 6)
+    table = run_study(options.out, 1 if options.quick else options.networks, options.quick, options.workers)
     save_or_stop(table, options.out)
     means = gains(table, "colgen").groupby("model").mean().loc[table["model"].unique(), ["K", "M", "β"]]
     with styled():

@@ -36,19 +36,20 @@ def sweep_charts(table: pd.DataFrame) -> Iterator[Chart]:
 
 def _quantity_chart(table: pd.DataFrame, keys: list[str], quantity: quantities.Quantity) -> Chart:
     """Chart one quantity, with the first key along x, a line for each value of the second, and panels for the rest."""
-    x, hue, rest = keys[0], keys[1] if len(keys) > 1 else None, keys[2:]
+    x, hue, panel_keys = keys[0], keys[1] if len(keys) > 1 else None, keys[2:]
     data = means_with_intervals(table, keys, quantity.column)
     xlabel, x_size = key_words(x, table[x])
-    drawn = data.assign(**{x: data[x] / x_size}) if x_size != 1 and data[x].dtype.kind in "iuf" else data
-    if x_size != 1 and drawn is data:
-        drawn = data.assign(**{x: [value_words(value, x_size) for value in data[x]]})
+    plotted = data
+    if x_size != 1:
+        numeric = data[x].dtype.kind in "iuf"
+        plotted = data.assign(**{x: data[x] / x_size if numeric else [value_words(value, x_size) for value in data[x]]})
     series, title = [""], ""
     if hue:
         title, size = key_words(hue, table[hue])
         series = list(dict.fromkeys(value_words(value, size) for value in table[hue].tolist()))
-        drawn = drawn.assign(**{hue: [value_words(value, size) for value in drawn[hue].tolist()]})
-    columns = 2 if max(map(len, series)) > 12 or len(series) == 4 else 3 if max(map(len, series)) > 4 else 5
-    panels = list(drawn.groupby(rest, sort=False)) if rest else [((), drawn)]
+        plotted = plotted.assign(**{hue: [value_words(value, size) for value in plotted[hue].tolist()]})
+    columns = _legend_columns(series)
+    panels = list(plotted.groupby(panel_keys, sort=False)) if panel_keys else [((), plotted)]
     count = min(len(panels), _MOST_PANELS)
     legend_in = 0.2 + 0.15 * -(-len(series) // columns) if hue else 0
     figure = Figure(figsize=(WIDTH_IN, legend_in + 2.15 * count), layout="constrained")
@@ -56,7 +57,7 @@ def _quantity_chart(table: pd.DataFrame, keys: list[str], quantity: quantities.Q
     for axes, (values, part) in zip(grid, panels, strict=False):
         plot_intervals(axes, part, x, hue, series, quantity.size)
         axes.set(xlabel=xlabel, ylabel=textwrap.fill(quantity.label, 24 if len(quantity.label) > 30 else 30))
-        axes.set_title(textwrap.fill(shortened(settings_words(dict(zip(rest, values, strict=True))), 130), 48))
+        axes.set_title(textwrap.fill(shortened(settings_words(dict(zip(panel_keys, values, strict=True))), 130), 48))
     top = ((data["mean"] + data["ci95"].fillna(0)) / quantity.size).max()
     grid[0].set_ylim(0, 1.08 * top or 1)
     if hue:
@@ -66,6 +67,14 @@ def _quantity_chart(table: pd.DataFrame, keys: list[str], quantity: quantities.Q
     caption = "Means over the seeds, with 95% intervals." if several else "One seed per point, so no intervals."
     caption += f" The first {_MOST_PANELS} of {len(panels)} panels; the data has all." * (len(panels) > count)
     return Chart(quantity.column, quantity.title, f"{quantity.caption} {caption}".strip(), figure, data)
+
+
+def _legend_columns(labels: list[str]) -> int:
+    """Return how many of these labels go side by side in a legend."""
+    longest = max(map(len, labels))
+    if longest > 12 or len(labels) == 4:
+        return 2
+    return 3 if longest > 4 else 5
 
 
 def _agreement_chart(data: pd.DataFrame) -> Chart:

@@ -48,6 +48,12 @@ def first_steps(plan: Plan, result: "Result | None" = None) -> list[str]:
         lines.insert(0, _about_connecting(plan))
     if broken & {"sinr", "rate"}:
         lines.append("With --adapt-rates the frame keeps its slots, and gets rates and routes that they can carry.")
+    return [*lines, *_advise_settings(plan, result, short)]
+
+
+def _advise_settings(plan: Plan, result: "Result | None", short: bool) -> list[str]:
+    """Advise another objective, method or `frame.lean` where flows starve, packets are late or power is wasted."""
+    lines = []
     objective_starves = plan.objective == "sum" and any(flow.rate_bps == 0 for flow in plan.flows)
     if plan.starved_flows and objective_starves and plan.frame.throughput_bps and plan.method != "outside":
         starved = f"{len(plan.starved_flows)} of {len(plan.flows)} flows get nothing"
@@ -58,10 +64,8 @@ def first_steps(plan: Plan, result: "Result | None" = None) -> list[str]:
         lines.append("This plan is made for rates. The method deadline plans each packet to arrive in time.")
     if late and plan.scenario.frame.lean and plan.method not in ("deadline", "outside"):
         lines.append("A lean frame has few spare cells, so packets wait longer: try frame.lean = false.")
-    much_headroom = (
-        plan.method != "outside" and (plan.headroom or 0) > _LEAN_FRAME_HEADROOM and not plan.scenario.frame.lean
-    )
-    if much_headroom and plan.scenario.energy and not short:
+    much_headroom = plan.method != "outside" and (plan.headroom or 0) > _LEAN_FRAME_HEADROOM
+    if much_headroom and not plan.scenario.frame.lean and plan.scenario.energy and not short:
         lines.append("Receivers listen in spare slots too: frame.lean = true saves power, at some cost in delay.")
     return lines
 

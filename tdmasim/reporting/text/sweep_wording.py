@@ -69,6 +69,13 @@ def sweep_table(table: pd.DataFrame, brief: bool = False) -> TextTable:
 def about_sweep(table: pd.DataFrame) -> list[str]:
     """Return a sweep's summary: how its points ended, and the settings with the best and the worst figures."""
     table, keys = quantities.with_objective_columns(table), varied_keys(table)
+    lines = [*_about_outcomes(table), *_about_extremes(table, keys)]
+    seeds = table["seed"].nunique()
+    return lines + [f"Figures are means over {seeds:,} seeds."] * (seeds > 1 and keys != ["seed"])
+
+
+def _about_outcomes(table: pd.DataFrame) -> list[str]:
+    """Count the points by verdict and service, and those at which sites are not connected."""
     errors, verdicts = int(table["error"].notna().sum()), Counter(table["verdict"].dropna())
     parts = verdicts | Counter({"planned only": len(table) - errors - verdicts.total(), "with an error": errors})
     counts = ", ".join(
@@ -80,15 +87,20 @@ def about_sweep(table: pd.DataFrame) -> list[str]:
     if cut_off := int((table["unreachable_sites"] > 0).sum()):
         most_sites = phrases.count(int(table["unreachable_sites"].max()), "site")
         lines.append(f"At {phrases.count(cut_off, 'point')}, sites are not connected: at most {most_sites}.")
+    return lines
+
+
+def _about_extremes(table: pd.DataFrame, keys: list[str]) -> list[str]:
+    """Name the settings at which each objective, and the headroom, is lowest and highest."""
+    lines = []
 
     first = quantities.objectives(table) or leading_quantities(table)[:1]
     means = _means_over_seeds(table, keys, [*(quantity.column for quantity in first), "headroom", "unreachable_sites"])
     for quantity in first:
         low, high = (means.loc[row] for row in (means[quantity.column].idxmin(), means[quantity.column].idxmax()))
         least, most = (quantity.words(row[quantity.column]) for row in (low, high))
-        span = (
-            f"from {least} ({_settings_at(means, low.name, keys)}) to {most} ({_settings_at(means, high.name, keys)})"
-        )
+        least_at, most_at = (_settings_at(means, row.name, keys) for row in (low, high))
+        span = f"from {least} ({least_at}) to {most} ({most_at})"
         lines.append(f"{quantity.title}: {f'{most} throughout' if least == most else span}.")
     if means["headroom"].notna().any():
         # Cutting a site off raises the others' headroom, so the best setting is one that connects the most sites.
@@ -101,8 +113,7 @@ def about_sweep(table: pd.DataFrame) -> list[str]:
         best_at, worst_at = (_settings_at(means, row, keys) for row in rows)
         span = f"at best, {best} ({best_at}); at worst, {worst} ({worst_at})"
         lines.append(f"Headroom: {best if best == worst else span}.")
-    seeds = table["seed"].nunique()
-    return lines + [f"Figures are means over {seeds:,} seeds."] * (seeds > 1 and keys != ["seed"])
+    return lines
 
 
 def problems(table: pd.DataFrame) -> list[str]:

@@ -12,8 +12,8 @@
   first.value = 0;
   last.value = frame.sets.length ? setOfSlot.findLastIndex(Boolean) : frame.length - 1;
 
-  // Such as "0–2, 7", or with channels "0–2 (ch 11), 7 (ch 15)".
-  function listed(cells) {
+  // Write a link's slots as ranges, such as "0–2, 7", or with channels "0–2 (ch 11), 7 (ch 15)".
+  function slotRanges(cells) {
     const runs = [];
     for (const [slot, {channel}] of cells) {
       if (runs.at(-1)?.[1] === slot - 1 && runs.at(-1)[2] === channel) runs.at(-1)[1] = slot;
@@ -24,18 +24,19 @@
     return texts.slice(0, MOST_LISTED).join(", ") + (texts.length > MOST_LISTED ? ", …" : "");
   }
 
+  // Draw one link's cells, from the slot `start`, at `size` pixels for each slot.
   function drawCells(svg, cells, start, size) {
     const paths = new Map(), gap = size >= 5 ? 1 : 0;
     let covered = -Infinity;
     for (const [slot, {channel, fault}] of cells) {
       const x = (slot - start) * size, width = Math.max(size - gap, 1.5);
-      if (x + width < covered + 1 && !fault) continue;  // Many slots to a pixel.
+      if (x + width < covered + 1 && !fault) continue;  // An earlier cell already covers this pixel.
       covered = x + width;
       const colour = fault ? "url(#fault)" : COLOURS[channel % COLOURS.length], name = frame.channels[channel];
       paths.set(colour, `${paths.get(colour) ?? ""}M${x.toFixed(1)} 1h${width.toFixed(1)}v${HEIGHT - 2}h-${width.toFixed(1)}z`);
-      if (name && !fault && size >= 7 * name.length + 2) draw(svg, "text", {x: x + width / 2, y: 13}, name);
+      if (name && !fault && size >= 7 * name.length + 2) addSvg(svg, "text", {x: x + width / 2, y: 13}, name);
     }
-    for (const [fill, d] of paths) svg.prepend(draw(svg, "path", {fill, d}));
+    for (const [fill, d] of paths) svg.prepend(addSvg(svg, "path", {fill, d}));
   }
 
   function drawAxis(svg, start, end, size) {
@@ -43,7 +44,7 @@
     const step = power * [1, 2, 5, 10].find((times) => times * power >= least);
     for (let slot = Math.ceil(start / step) * step; slot <= end; slot += step) {
       const x = (slot - start + 0.5) * size;
-      if (x + 4 * String(slot).length <= (end - start + 1) * size + 1) draw(svg, "text", {x: Math.max(x, 4 * String(slot).length), y: 13}, slot);
+      if (x + 4 * String(slot).length <= (end - start + 1) * size + 1) addSvg(svg, "text", {x: Math.max(x, 4 * String(slot).length), y: 13}, slot);
     }
   }
 
@@ -53,16 +54,16 @@
     const groups = node === null ? [["", rows.slice(0, MOST_ROWS)]] : [
       ["Sends", rows.filter((row) => row.from === node)], ["Receives", rows.filter((row) => row.to === node)]];
     grid.replaceChildren();
-    add(grid, "div", "axis", "Link \\ slot");
-    const axis = draw(grid, "svg", {class: "axis", height: HEIGHT}), strips = [];
+    addHtml(grid, "div", "axis", "Link \\ slot");
+    const axis = addSvg(grid, "svg", {class: "axis", height: HEIGHT}), strips = [];
     for (const [heading, own] of groups) {
       const slots = new Set(own.flatMap((row) => heading ? cellsOf(row).map(([slot]) => slot) : []));
-      if (heading) add(grid, "strong", "wide", `${heading} in ${counted(slots.size, "slot")} of ${frame.length.toLocaleString("en")}`);
+      if (heading) addHtml(grid, "strong", "wide", `${heading} in ${counted(slots.size, "slot")} of ${frame.length.toLocaleString("en")}`);
       for (const row of own) {
         const {from, to} = row, shown = cellsOf(row).filter(([slot]) => slot >= start && slot <= end);
-        add(grid, "div", "link", linkName(from, to, network.labels)).title = linkName(from, to);
-        strips.push([draw(grid, "svg", {class: "strip", height: HEIGHT}), shown]);
-        if (heading && shown.length) add(grid, "div", "wide note", `Slot${shown.length > 1 ? "s" : ""} ${listed(shown)}`);
+        addHtml(grid, "div", "link", linkName(from, to, network.labels)).title = linkName(from, to);
+        strips.push([addSvg(grid, "svg", {class: "strip", height: HEIGHT}), shown]);
+        if (heading && shown.length) addHtml(grid, "div", "wide note", `Slot${shown.length > 1 ? "s" : ""} ${slotRanges(shown)}`);
       }
     }
     const size = axis.getBoundingClientRect().width / (end - start + 1);

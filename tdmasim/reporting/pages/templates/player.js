@@ -1,4 +1,5 @@
-// The slot player.
+// The slot player, which steps through the frame and shows each slot's beams on a map and in a table.
+// `frame_data` in page_data.py writes each beam as a list, whose fields are named here.
 const frame = JSON.parse(byId("frame-data").textContent);
 const setOfSlot = new Array(frame.length);
 for (const set of frame.sets) {
@@ -8,67 +9,69 @@ for (const set of frame.sets) {
 }
 
 const player = (() => {
-  const STEP_MS = 500, MOST_ROWS = 500, [slider, rows, play] = ["slot", "beams", "play"].map(byId), summed = frame.model === "sinr";
+  const STEP_MS = 500, MOST_ROWS = 500, [slider, rows, play] = ["slot", "beams", "play"].map(byId), isSinr = frame.model === "sinr";
   const beamsOf = (slot) => setOfSlot[slot]?.beams ?? [];
   const decibels = (value) => value?.toFixed(1) ?? "–";
-  const named = (textContent) => Object.assign(document.createElement("span"), {textContent, className: textContent.length > 8 ? "long" : ""});
-  const load = (beam) => `${beam.heard}/${frame.decoders[beam.to]}`;
+  const nameSpan = (textContent) => Object.assign(document.createElement("span"), {textContent, className: textContent.length > 8 ? "long" : ""});
+  const decoderUse = (beam) => `${beam.heard}/${frame.decoders[beam.to]}`;
   const outcome = (beam) => (beam.fault || "decoded") + (/SINR/.test(beam.fault) && beam.needed ? `: needs ${decibels(beam.needed)} dB` : "");
   const columns = [
-    ["Link", "", (beam) => [named(network.ids[beam.from]), "→", named(network.ids[beam.to])]],
+    ["Link", "", (beam) => [nameSpan(network.ids[beam.from]), "→", nameSpan(network.ids[beam.to])]],
     frame.channels.length && ["Ch.", "number", (beam) => frame.channels[beam.channel]],
-    !summed && ["Beams heard / K", "number", load],
-    summed && ["SNR (dB)", "number", (beam) => decibels(frame.snr[beam.link])],
-    summed && ["SINR (dB)", "number", (beam) => decibels(beam.sinr)],
-    summed && ["Rate", "number", (beam) => rate(beam.bps)],
-    frame.sets.some((set) => set.beams.some((beam) => beam.flow >= 0)) && ["Kept for", "", (beam) => named(network.flows[beam.flow]?.id ?? "any")],
+    !isSinr && ["Beams heard / K", "number", decoderUse],
+    isSinr && ["SNR (dB)", "number", (beam) => decibels(frame.snr[beam.link])],
+    isSinr && ["SINR (dB)", "number", (beam) => decibels(beam.sinr)],
+    isSinr && ["Rate", "number", (beam) => formatRate(beam.bps)],
+    frame.sets.some((set) => set.beams.some((beam) => beam.flow >= 0)) && ["Kept for", "", (beam) => nameSpan(network.flows[beam.flow]?.id ?? "any")],
     ["Outcome", "", outcome],
   ].filter(Boolean);
-  for (const [header, className] of columns) add(byId("beam-headers"), "th", className, header);
+  for (const [header, className] of columns) addHtml(byId("beam-headers"), "th", className, header);
   const neighbours = network.ids.map(() => []);
   for (let i = 0; i < frame.neighbours.length; i += 2) neighbours[frame.neighbours[i]].push(frame.neighbours[i + 1]);
   let chosen = null, timer = null;
 
+  // Draw what a transmission reaches: lines to the sender's neighbours, or the outline of its beam.
   function drawBeam(map, from, to, className) {
     const [[x, y], [toX, toY]] = [map.points[from], map.points[to]];
     if (neighbours[from].length) {
-      return draw(map.under, "path", {class: `reach ${className}`, d: neighbours[from].map((node) => `M${x} ${y}L${map.points[node]}`).join("")});
+      return addSvg(map.under, "path", {class: `reach ${className}`, d: neighbours[from].map((node) => `M${x} ${y}L${map.points[node]}`).join("")});
     }
     if (!frame.outlines.length) return null;
     const length = Math.hypot(toX - x, toY - y), reach = frame.range ? frame.range * map.scale / network.metres : length;
-    if (!length) return draw(map.under, "circle", {class: `sector ${className}`, cx: x, cy: y, r: reach});
+    if (!length) return addSvg(map.under, "circle", {class: `sector ${className}`, cx: x, cy: y, r: reach});
     const [east, south] = [(toX - x) * reach / length, (toY - y) * reach / length];
     const points = frame.outlines[frame.outlineOf[from]].map(([ahead, left]) => (
       [x + ahead * east + left * south, y + ahead * south - left * east].map((at) => at.toFixed(1))));
-    return draw(map.under, "polygon", {class: `sector ${className}`, points: points.join(" ")});
+    return addSvg(map.under, "polygon", {class: `sector ${className}`, points: points.join(" ")});
   }
 
   const map = new NetworkMap(byId("map"), (map) => {
     const beams = [...beamsOf(slider.valueAsNumber)].sort((a, b) => !a.fault - !b.fault), names = new Map();
-    const look = (beam) => `${beam.fault ? "lost" : ""} ${chosen && beam !== chosen && beam.link !== chosen.strongest ? "dim" : ""}`;
-    for (const beam of beams) if (beam.fault !== "no beam left") drawBeam(map, beam.from, beam.to, look(beam));
+    const classesOf = (beam) => `${beam.fault ? "lost" : ""} ${chosen && beam !== chosen && beam.link !== chosen.strongest ? "dim" : ""}`;
+    for (const beam of beams) if (beam.fault !== "no beam left") drawBeam(map, beam.from, beam.to, classesOf(beam));
     if (chosen && frame.aimed) drawBeam(map, chosen.to, chosen.from, "listening");
     const tuned = new Map(beams.map((beam) => [beam.to, new Set()]));
     for (const beam of beams) tuned.get(beam.to).add(frame.channels[beam.channel]);
     for (const beam of chosen ? [chosen, ...beams] : beams) {
       if (names.has(beam.to)) continue;
-      const facts = [!summed && load(beam), frame.channels.length && `ch ${[...tuned.get(beam.to)]}`].filter(Boolean);
+      const facts = [!isSinr && decoderUse(beam), frame.channels.length && `ch ${[...tuned.get(beam.to)]}`].filter(Boolean);
       names.set(beam.to, inReadingOrder([network.labels[beam.to], facts.join(", ")].filter(Boolean).join(": ")));
       map.mark(beam.to, beam.fault ? "cross" : "receiver", beam.fault ? 1.3 : map.crowded ? 0.5 : 0.8);
     }
     for (const beam of beams) {
-      map.arrow(beam.from, beam.to, `beam ${look(beam)}`, map.crowded ? 1.2 : 2);
+      map.drawArrow(beam.from, beam.to, `beam ${classesOf(beam)}`, map.crowded ? 1.2 : 2);
       if (!names.has(beam.from)) names.set(beam.from, network.labels[beam.from]);
     }
     return names;
   });
 
+  // Highlight a beam and its strongest interferer, or clear the highlight if that beam already has it.
   function choose(beam, row) {
     setPlaying(false);
     chosen = beam === chosen ? null : beam;
     for (const other of rows.rows) other.classList.toggle("chosen", chosen !== null && other === row);
     const strongest = frame.links[chosen?.strongest];
-    byId("beam-facts").textContent = !chosen ? "" : `${linkName(beam.from, beam.to)} sends at ${rate(beam.bps)}.`
+    byId("beam-facts").textContent = !chosen ? "" : `${linkName(beam.from, beam.to)} sends at ${formatRate(beam.bps)}.`
       + (strongest ? ` Its strongest interferer is ${linkName(...strongest)}.` : "");
     map.render();
   }
@@ -80,14 +83,15 @@ const player = (() => {
     for (const element of [rows, byId("beam-facts")]) element.replaceChildren();
     if (beams.length > MOST_ROWS) byId("beam-facts").textContent = `The first ${MOST_ROWS} are listed, those that are lost first.`;
     for (const beam of [...beams].sort((a, b) => !a.fault - !b.fault).slice(0, MOST_ROWS)) {
-      const row = Object.assign(add(rows, "tr", beam.fault ? "lost" : ""), {tabIndex: 0});
-      for (const [, className, content] of columns) add(row, "td", className).append(...[content(beam)].flat());
+      const row = Object.assign(addHtml(rows, "tr", beam.fault ? "lost" : ""), {tabIndex: 0});
+      for (const [, className, content] of columns) addHtml(row, "td", className).append(...[content(beam)].flat());
       row.onclick = () => choose(beam, row);
       row.onkeydown = (event) => event.key !== "Enter" || choose(beam, row);
     }
     map.render();
   }
 
+  // Return the next slot that has a beam for which `wanted` is true, or the current slot if no other has.
   function nextWith(wanted) {
     for (let step = 1; step < frame.length; step += 1) {
       if (beamsOf((slider.valueAsNumber + step) % frame.length).some(wanted)) return slider.valueAsNumber + step;
