@@ -10,7 +10,7 @@ from tdmasim.formats.schedules.slots_in_memory import slots_in_memory
 from tdmasim.model.plan import Plan, needs_planning
 from tdmasim.model.scenario import Scenario
 from tdmasim.model.slot_table import SlotTable, Transmission
-from tdmasim.model.validation import blaming
+from tdmasim.model.validation import errors_from
 from tdmasim.planning.outside.given_slots import plan_for_slots
 
 if TYPE_CHECKING:
@@ -57,7 +57,7 @@ def load_schedule(
         origin, table = source, read_schedule(source, scenario)
     else:
         origin, table = "", slots_in_memory(source, scenario)
-    with blaming(origin):
+    with errors_from(origin):
         plan = plan_for_slots(scenario, table)
     warn(plan.warnings)
     return plan

@@ -9,7 +9,7 @@ from typing import Any
 from tdmasim.errors import InputError
 from tdmasim.model.plan import Plan
 from tdmasim.model.scenario import Scenario
-from tdmasim.model.validation import blaming
+from tdmasim.model.validation import errors_from
 from tdmasim.planning import planner
 from tdmasim.planning.job import Job
 
@@ -97,7 +97,7 @@ def _plan_with_scheduler(scheduler: Scheduler, scenario: Scenario) -> Plan:
             f"method {name}: it returned {reprlib.repr(slots)}. Return a list of slots, each a list of links, "
             'as in [[("a", "b")], [("b", "c")]].'
         )
-    with blaming(f"method {name}"):
+    with errors_from(f"method {name}"):
         routed = load_schedule(scenario, slots)
     return routed.model_copy(update={"planning_s": time.monotonic() - started})
 

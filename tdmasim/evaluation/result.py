@@ -15,7 +15,7 @@ from tdmasim.atomic import write_file
 from tdmasim.formats.native.versioned import read_versioned
 from tdmasim.model.display import html_summary
 from tdmasim.model.settings import Engine
-from tdmasim.model.validation import Checked, blaming
+from tdmasim.model.validation import Checked, errors_from
 from tdmasim.simulation.violations import Violation
 
 # Add new columns at the end, since programs may read them by position. With [energy], nodes have two more.
@@ -322,5 +322,5 @@ def load_result(path: str | os.PathLike[str]) -> Result:
         If the file cannot be read, is not a result, is damaged, or comes from a newer version.
     """
     data = read_versioned(path, "tdmasim-result", 3, "Make one with `tdmasim run SCENARIO --out DIR`.")
-    with blaming(f"{path}: the result is damaged"):
+    with errors_from(f"{path}: the result is damaged"):
         return Result.model_validate(data | {"version": 3})  # Each version only adds keys that have defaults.

@@ -19,7 +19,7 @@ from tdmasim.evaluation.verdict import judge_rates
 from tdmasim.formats.tables.csv_output import streamed_csv
 from tdmasim.model.plan import Plan
 from tdmasim.model.settings import Engine
-from tdmasim.model.validation import blaming
+from tdmasim.model.validation import errors_from
 from tdmasim.simulation.packets import Event, EventHook
 from tdmasim.simulation.sizing import Sizing
 from tdmasim.simulation.sources import TrafficSource
@@ -71,7 +71,7 @@ def simulate(
     for name in set(sources).difference(ids):
         raise InputError(f"sources: there is no flow {name!r}. The flows are {phrases.some(map(repr, ids))}.")
     simpy_only = {"a trace": trace, "on_event": on_event, "scripted sources": sources}
-    with blaming(plan.scenario.name):
+    with errors_from(plan.scenario.name):
         sizing = Sizing(plan)
         engine = choose_engine(sizing, [name for name, given in simpy_only.items() if given])
     started, report = time.perf_counter(), progress or (lambda _: None)

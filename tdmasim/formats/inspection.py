@@ -18,9 +18,9 @@ from tdmasim.formats.networks.traffic_section import has_flows
 from tdmasim.formats.text import caching_files, decode, read_bytes
 from tdmasim.model.geometry import connecting_range, positions_of
 from tdmasim.model.network import LinkName
-from tdmasim.model.settings import overridden
+from tdmasim.model.settings import with_overrides
 from tdmasim.model.specification.sections import ScenarioSpec
-from tdmasim.model.validation import Checked, blaming
+from tdmasim.model.validation import Checked, errors_from
 
 
 class Inspection(Checked):
@@ -52,8 +52,8 @@ def inspect(path: str | os.PathLike[str], overrides: dict[str, Any] | None = Non
     with caching_files():
         is_scenario = _is_scenario(path)
         data = read_toml(path, warnings) if is_scenario else {"topology": {"file": os.fspath(path)}}
-        with blaming(Path(path)):
-            spec = ScenarioSpec.model_validate(overridden(data, overrides or {}))
+        with errors_from(Path(path)):
+            spec = ScenarioSpec.model_validate(with_overrides(data, overrides or {}))
             context = ReadContext(Path(path).parent if is_scenario else Path(), checked_mapping(spec.columns), warnings)
             return _summarise(spec, context, is_scenario)
 
@@ -66,7 +66,7 @@ def _summarise(spec: ScenarioSpec, context: ReadContext, is_scenario: bool) -> I
         if sites.links or sites.losses or by_budget or (radio.range_m is not None and sites.has_positions):
             sites, radio, network = resolve_topology(sites, radio, spec.phy, spec.topology.largest_component, warnings)
         if network is not None and (spec.flows or spec.traffic or (is_scenario and has_flows(spec, sites))):
-            with blaming(""):
+            with errors_from(""):
                 scenario = assemble_scenario(spec, sites, radio, network, context, "")
             warnings += scenario.warnings
     except InputError as error:  # The network is still shown, since that is how a user finds the fault.
@@ -100,7 +100,7 @@ def _summarise(spec: ScenarioSpec, context: ReadContext, is_scenario: bool) -> I
 def _is_scenario(path: str | os.PathLike[str]) -> bool:
     """Return whether the file is a scenario and not a topology file. Raise an error for a plan or a result."""
     content = read_bytes(path)
-    with blaming(path):
+    with errors_from(path):
         text = "" if is_zip(content) else decode(content, "", [])
         if re.search(r'"format":\s*"tdmasim-', text[:200]):
             raise InputError("this is a plan or a result. Inspect its scenario, or use `tdmasim check` on a plan.")

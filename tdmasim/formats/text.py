@@ -13,7 +13,7 @@ from tdmasim.formats.archives import gunzipped
 from tdmasim.formats.code_pages import likeliest_code_page
 from tdmasim.formats.unread_formats import formats_read, refuse_unread_bytes
 from tdmasim.model import limits
-from tdmasim.model.validation import blaming
+from tdmasim.model.validation import errors_from
 from tdmasim.phrases import some
 
 _BYTE_ORDER_MARKS = (
@@ -58,7 +58,7 @@ def _read_from_disk(path: str | os.PathLike[str], most_bytes: int) -> bytes:
             content = file.read(most_bytes + 1) if size <= most_bytes else b""
     except (OSError, ValueError) as error:
         raise InputError(f"{path}: cannot read it ({getattr(error, 'strerror', error)}). Check the path.") from None
-    with blaming(path):
+    with errors_from(path):
         limits.enforce(max(size, len(content)), most_bytes, "bytes", "Use a part of the file.")
         return gunzipped(content)
 
@@ -66,7 +66,7 @@ def _read_from_disk(path: str | os.PathLike[str], most_bytes: int) -> bytes:
 def read_text(path: str | os.PathLike[str], warnings: list[str] | None = None, most_bytes: int | None = None) -> str:
     """Return a file's decoded text. Any error names the file."""
     content = read_bytes(path, most_bytes)
-    with blaming(path):
+    with errors_from(path):
         return decode(content, Path(path).name, [] if warnings is None else warnings)
 
 

@@ -8,7 +8,8 @@ from scipy.spatial import KDTree
 from tdmasim.model import limits
 from tdmasim.model.elements import Node
 
-EDGE = 1e-9  # Range and beam limits are inclusive by this much, since lattices put nodes exactly on them.
+# Range and beam limits are inclusive by this much, since lattices put nodes exactly on them.
+BOUNDARY_TOLERANCE = 1e-9
 
 
 def positions_of(nodes: Sequence[Node]) -> np.ndarray:
@@ -19,7 +20,7 @@ def positions_of(nodes: Sequence[Node]) -> np.ndarray:
 
 def pairs_within(positions: np.ndarray, range_m: float) -> np.ndarray:
     """Return each pair of indices (i < j) within the range, or raise an InputError if they make too many links."""
-    tree, reach_m = KDTree(positions), range_m * (1 + EDGE)
+    tree, reach_m = KDTree(positions), range_m * (1 + BOUNDARY_TOLERANCE)
     links = tree.count_neighbors(tree, reach_m) - len(positions)
     limits.enforce(links, limits.LINKS, "links", "Lower radio.range_m, or list the links.")
     return tree.query_pairs(reach_m, output_type="ndarray")

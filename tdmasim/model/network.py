@@ -10,7 +10,7 @@ from scipy.sparse import csgraph
 from tdmasim.model.checks.radios import check_radios
 from tdmasim.model.defaults import radio_with_defaults
 from tdmasim.model.elements import ListedLink, MeasuredLoss, Radio
-from tdmasim.model.geometry import EDGE, pairs_within, positions_of
+from tdmasim.model.geometry import BOUNDARY_TOLERANCE, pairs_within, positions_of
 from tdmasim.model.radio.link_budget import LinkBudget, PaperLinkBudget, PhyLinkBudget
 from tdmasim.model.radio.phy import Antenna, Phy
 from tdmasim.model.topology import Topology
@@ -40,7 +40,7 @@ class Network:
     neighbours : numpy.ndarray
         The (sender, receiver) pairs that hear each other. They include links that are down, those of offline nodes,
         and listed links in range that are too weak for any rate.
-    short_links : dict of (str, str) to float
+    weak_links : dict of (str, str) to float
         The listed links to which the link budget gives no rate, or less than their listed one, and the rate it gives.
     budget : LinkBudget or None
         The planner's signal model, or None if there are neither positions nor measured losses.
@@ -75,12 +75,12 @@ class Network:
         length_m = np.linalg.norm(self.positions[ends[:, 0]] - self.positions[ends[:, 1]], axis=1)
         alone_bps = np.minimum(self._interference_free_bps(ends, radio, phy), radio.max_rate_bps or np.inf)
         capacity_bps = np.minimum(np.where(np.isnan(listed_bps), alone_bps, listed_bps), radio.max_rate_bps or np.inf)
-        in_range = length_m <= (radio.range_m or np.inf) * (1 + EDGE)
+        in_range = length_m <= (radio.range_m or np.inf) * (1 + BOUNDARY_TOLERANCE)
         too_weak = in_range & (capacity_bps == 0)
         if self.interference == "sinr":
             too_weak |= in_range & (alone_bps < capacity_bps * (1 - 1e-9))
             capacity_bps = np.minimum(capacity_bps, alone_bps)
-        self.short_links: dict[LinkName, float] = {
+        self.weak_links: dict[LinkName, float] = {
             (listed[k].source, listed[k].target): float(capacity_bps[k]) for k in np.flatnonzero(too_weak) if listed
         }
 

@@ -18,7 +18,7 @@ from tdmasim.model.frame import Amount, Channel, Frame, RoutedFlow
 from tdmasim.model.network import LinkName
 from tdmasim.model.scenario import Scenario, require_node
 from tdmasim.model.settings import Objective
-from tdmasim.model.validation import Checked, Positive, blaming
+from tdmasim.model.validation import Checked, Positive, errors_from
 from tdmasim.phrases import count, objective, rate, some
 
 CLOSED_GAP = 1e-4  # A gap this small counts as none, as it does by default for MILP solvers.
@@ -336,7 +336,7 @@ class Plan(Checked):
                     [name if name in ids else None for name in row] for row in self.frame.cell_flows
                 ]
         try:
-            with blaming(f"the plan does not fit {', '.join(overrides)}"):
+            with errors_from(f"the plan does not fit {', '.join(overrides)}"):
                 frame = Frame.model_validate(
                     {key: getattr(self.frame, key) for key in Frame.model_fields} | frame_changes
                 )

@@ -13,7 +13,7 @@ from tdmasim.model import limits
 from tdmasim.model.checks.connectivity import require_links, require_paths
 from tdmasim.model.checks.radios import radio_notes
 from tdmasim.model.checks.travel_time import travel_notes
-from tdmasim.model.checks.unserved import flow_path_test, flows_by_site, has_its_nodes
+from tdmasim.model.checks.unserved import flow_reachability_test, flows_by_site, has_its_nodes
 from tdmasim.model.defaults import dependent_defaults, unstated_defaults
 from tdmasim.model.display import html_summary
 from tdmasim.model.elements import Flow, Radio, end_name
@@ -27,10 +27,10 @@ from tdmasim.model.settings import (
     PlanSettings,
     Seed,
     SimulationSettings,
-    overridden,
+    with_overrides,
 )
 from tdmasim.model.topology import Topology
-from tdmasim.model.validation import Checked, blaming, refuse_repeats
+from tdmasim.model.validation import Checked, errors_from, refuse_repeats
 from tdmasim.phrases import count, rate, some, suggestion
 
 
@@ -114,14 +114,14 @@ class Scenario(Checked):
         """
         if not overrides:
             return self
-        data = overridden(self.model_dump(exclude_none=True), dict.fromkeys((*self.defaults, "defaults")))
+        data = with_overrides(self.model_dump(exclude_none=True), dict.fromkeys((*self.defaults, "defaults")))
         notes = self._derived_warnings()
         data["warnings"] = [warning for warning in self.warnings if warning not in notes]
-        with blaming(self.name):
-            data = overridden(data, overrides)
+        with errors_from(self.name):
+            data = with_overrides(data, overrides)
             named = data["phy"].get("loss_file") if isinstance(data.get("phy"), Mapping) else None
             if self.phy and self.phy.loss_file not in (None, named) and not isinstance(data.get("phy"), Phy):
-                data = overridden(data, {"topology.losses": None})
+                data = with_overrides(data, {"topology.losses": None})
             changed = Scenario.model_validate(data)
         if recipe := self.__dict__.get("recipe"):  # A sweep replays these steps to draw it with other seeds.
             changed.__dict__["recipe"] = (*recipe, dict(overrides))
@@ -307,7 +307,7 @@ class Scenario(Checked):
             return
         network, taken = self.network, {flow.id for flow in self.flows}
         waiting = [flow for flow in self.unserved if flow.id not in taken]
-        linked, usable = flow_path_test(network), flow_path_test(network, self.usable_bps > 0)
+        linked, usable = flow_reachability_test(network), flow_reachability_test(network, self.usable_bps > 0)
         # Later checks explain a flow that names no node, or whose links hold no whole packet, so such flows stay.
         served = [flow for flow in self.flows if linked(flow) or not has_its_nodes(network, flow)]
         served += [flow for flow in waiting if usable(flow) and has_its_nodes(network, flow)]
@@ -328,10 +328,10 @@ class Scenario(Checked):
                 f"That leaves {count(len(self.unserved or ()), 'flow')} unserved{demand}."
             )
         notes += travel_notes(self.network, self.frame, self.simulation.tolerance)
-        short = self.network.short_links
-        if dead := [f"{a}→{b}" for (a, b), bps in short.items() if not bps]:
+        weak = self.network.weak_links
+        if dead := [f"{a}→{b}" for (a, b), bps in weak.items() if not bps]:
             notes.append(f"Left out {count(len(dead), 'listed link')} too weak for any rate, even alone: {some(dead)}.")
-        if slow := [f"{a}→{b} ({rate(bps)})" for (a, b), bps in short.items() if bps]:
+        if slow := [f"{a}→{b} ({rate(bps)})" for (a, b), bps in weak.items() if bps]:
             notes.append(
                 f"The SNR of {count(len(slow), 'listed link')} does not carry the listed capacity, even alone, and the "
                 f"lower rate was used: {some(slow)}."

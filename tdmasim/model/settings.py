@@ -207,7 +207,7 @@ class Energy(Checked):
     battery_j: Positive | None = None
 
 
-def overridden(data: Mapping[str, Any], overrides: Mapping[str, Any]) -> dict[str, Any]:
+def with_overrides(data: Mapping[str, Any], overrides: Mapping[str, Any]) -> dict[str, Any]:
     """Return a copy of nested `data` with dotted keys set, or unset where the value is None.
 
     A key such as "radio.beams" names an entry of a table, and "flows.0.weight" or "flows[0].weight" one in a list.

@@ -65,7 +65,7 @@ def checked_list(kind: type[Checked], rows: Iterable[Any]) -> tuple[Checked, ...
     """
     checked = []
     for i, row in enumerate(rows):
-        with blaming(f"row {i + 1}"):
+        with errors_from(f"row {i + 1}"):
             checked.append(kind.model_validate(row))
     return tuple(checked)
 
@@ -78,7 +78,7 @@ def refuse_repeats(items: Iterable[object], what: str) -> None:
 
 
 @contextmanager
-def blaming(origin: object) -> Iterator[None]:
+def errors_from(origin: object) -> Iterator[None]:
     """Turn any validation or input error in the block into an InputError whose message starts with `origin`."""
     prefix = f"{origin}: " if origin else ""
     try:

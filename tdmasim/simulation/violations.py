@@ -168,7 +168,7 @@ def _why_no_link(medium: Medium, link: LinkName) -> str:
         return f"node {offline[0]} is offline"
     if range_m and length_m > range_m:
         return f"it is {length_m:g} m long, and the range is {range_m:g} m"
-    if topology.links is not None and link not in medium.network.short_links:
+    if topology.links is not None and link not in medium.network.weak_links:
         return "it is not among the listed links"
     return "its signal is too weak for any rate, even alone"
 

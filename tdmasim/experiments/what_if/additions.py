@@ -14,7 +14,7 @@ from tdmasim.model.checks.travel_time import travel_notes
 from tdmasim.model.elements import Flow, ListedLink
 from tdmasim.model.geometry import pairs_within, positions_of
 from tdmasim.model.scenario import Scenario
-from tdmasim.model.validation import blaming
+from tdmasim.model.validation import errors_from
 from tdmasim.phrases import count, some
 
 
@@ -23,7 +23,7 @@ def read_addition(scenario: Scenario, path: Path, warnings: list[str]) -> Change
 
     The new sites only relay, unless the file marks them as gateways or gives them rates.
     """
-    with blaming(path):
+    with errors_from(path):
         if scenario.topology.losses is not None:
             raise InputError(
                 "the network has measured losses, and none for new sites. Add the sites and their losses to the "

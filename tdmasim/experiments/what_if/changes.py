@@ -6,8 +6,8 @@ from typing import Any, Literal
 
 import numpy as np
 
-from tdmasim.model.checks.connectivity import path_test
-from tdmasim.model.checks.unserved import flow_path_test
+from tdmasim.model.checks.connectivity import reachability_test
+from tdmasim.model.checks.unserved import flow_reachability_test
 from tdmasim.model.elements import Flow, ListedLink, Node, ends
 from tdmasim.model.network import LinkName
 from tdmasim.model.radio.phy import Antenna
@@ -67,7 +67,7 @@ def impact_of(scenario: Scenario, change: Change) -> Impact:
     if not scenario.unserved and not change.flows:
         return Impact(flows, [], [], [], settings)
     changed = scenario.with_settings(settings)
-    has_path = flow_path_test(changed.network, changed.usable_bps > 0)
+    has_path = flow_reachability_test(changed.network, changed.usable_bps > 0)
     unserved = {flow.id: flow for flow in flows if not has_path(flow)}
     connected = [flow for flow in scenario.unserved or () if flow.id not in unserved]
     return Impact([flow for flow in flows if flow.id not in unserved], [], connected, [*unserved.values()], settings)
@@ -105,7 +105,7 @@ def _impact_of_loss(scenario: Scenario, change: Change) -> Impact:
     network, subject = scenario.network, change.subject
     lost = {subject} if isinstance(subject, str) else set(subject or ())
     gone = np.array([lost <= set(link) for link in network.links])
-    has_path = path_test(network.graph(~gone & (scenario.usable_bps > 0)))
+    has_path = reachability_test(network.graph(~gone & (scenario.usable_bps > 0)))
 
     def surviving(names: Iterable[str]) -> list[int]:
         return [network.index[name] for name in names if name != subject]

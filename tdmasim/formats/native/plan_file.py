@@ -6,11 +6,11 @@ import re
 
 from tdmasim.errors import InputError
 from tdmasim.formats.native.versioned import read_versioned
-from tdmasim.model.checks.unserved import flow_path_test
+from tdmasim.model.checks.unserved import flow_reachability_test
 from tdmasim.model.elements import End, Flow, ends
 from tdmasim.model.plan import Plan
 from tdmasim.model.scenario import Scenario
-from tdmasim.model.validation import blaming
+from tdmasim.model.validation import errors_from
 
 _REMEDY = "Make a plan with `tdmasim plan SCENARIO -o PLAN`."
 _CUT_OFF = re.compile(r"No (?:(?P<way>down|up) )?flow was made for .*?: (?P<sites>.*?)(?P<more> and [\d,]+ more)?\.")
@@ -41,7 +41,7 @@ def load_plan(path: str | os.PathLike[str]) -> Plan:
     """
     data = read_versioned(path, "tdmasim-plan", 3, _REMEDY)
     try:
-        with blaming(f"{path}: the plan is damaged"):
+        with errors_from(f"{path}: the plan is damaged"):
             plan = Plan.model_validate(data | {"version": 3})  # Each version only adds keys that have defaults.
             return _with_unserved(plan) if data["version"] < 3 else plan
     except InputError as error:
@@ -75,7 +75,7 @@ def _cut_off_flows(scenario: Scenario, hub: End) -> list[Flow]:
     """Return the flows that were not made because their sites, which are in the network, have no path."""
     flows = []
     for found in filter(None, map(_CUT_OFF.fullmatch, scenario.warnings)):
-        has_path = flow_path_test(scenario.network)
+        has_path = flow_reachability_test(scenario.network)
         for site in (name for name in scenario.network.ids if name not in ends(hub)):
             flow = _site_flow(site, found["way"] or "up", hub)
             # A warning names only the first few sites of a long list.

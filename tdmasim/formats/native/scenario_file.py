@@ -20,10 +20,10 @@ from tdmasim.model.checks.unserved import has_its_nodes
 from tdmasim.model.elements import Radio
 from tdmasim.model.network import Network
 from tdmasim.model.scenario import Scenario
-from tdmasim.model.settings import overridden
-from tdmasim.model.specification.generators import drawing_range_m
+from tdmasim.model.settings import with_overrides
+from tdmasim.model.specification.generators import generator_range_m
 from tdmasim.model.specification.sections import ScenarioSpec
-from tdmasim.model.validation import blaming
+from tdmasim.model.validation import errors_from
 
 
 def load_scenario(path: str | os.PathLike[str], overrides: Mapping[str, Any] | None = None) -> Scenario:
@@ -54,8 +54,8 @@ def load_scenario(path: str | os.PathLike[str], overrides: Mapping[str, Any] | N
     """
     warnings: list[str] = []
     data = read_toml(path, warnings)
-    with blaming(path):
-        return _from_sections(overridden(data, overrides or {}), Path(path).parent, Path(path).name, warnings)
+    with errors_from(path):
+        return _from_sections(with_overrides(data, overrides or {}), Path(path).parent, Path(path).name, warnings)
 
 
 def build_scenario(topology: Any, **sections: Any) -> Scenario:
@@ -87,7 +87,7 @@ def build_scenario(topology: Any, **sections: Any) -> Scenario:
         For whatever was guessed, left out or replaced by a default. The messages stay in `Scenario.warnings`.
     """
     warnings: list[str] = []
-    with blaming(""):
+    with errors_from(""):
         return _from_sections(as_sections({"topology": topology, **sections}, warnings), Path(), "", warnings)
 
 
@@ -164,7 +164,7 @@ def common_range_m(specs: Iterable[ScenarioSpec], folder: Path) -> float | None:
         known.add(key)
         if (phy := spec.phy) and spec.topology.generator:
             antennas = read_antennas({phy.antenna: "phy.antenna"}, phy, ReadContext(folder)) if phy.antenna else {}
-            ranges.add(drawing_range_m(spec.radio, phy, antennas))
+            ranges.add(generator_range_m(spec.radio, phy, antennas))
         else:
             ranges.add(spec.radio.range_m)
     return min(filter(None, ranges)) if len(ranges) > 1 else None

@@ -7,7 +7,7 @@ from typing import Any
 from tdmasim.formats.networks.context import ReadContext, checked_mapping
 from tdmasim.formats.networks.topology_file import TopologyOptions, sites_in_memory
 from tdmasim.formats.tables.records import as_id
-from tdmasim.model.validation import blaming
+from tdmasim.model.validation import errors_from
 from tdmasim.phrases import some
 
 _TOPOLOGY_SOURCE_KEYS = ("nodes", "file", "generator", "links", "links_file")
@@ -67,7 +67,7 @@ def _topology_section(source: Any, sections: dict[str, Any], warnings: list[str]
     options = TopologyOptions(
         linked_elsewhere=bool(phy.get("loss_file")), above_ground=phy.get("path_loss") == "two-ray"
     )
-    with blaming("topology"):
+    with errors_from("topology"):
         sites = sites_in_memory(source, options, context)
         if sites.traffic_error and "flows" not in sections:
             raise sites.traffic_error

@@ -14,9 +14,9 @@ from tdmasim.formats.native.toml_file import read_toml
 from tdmasim.formats.networks.context import resolve_path
 from tdmasim.formats.text import caching_files
 from tdmasim.model.scenario import Scenario
-from tdmasim.model.settings import overridden
+from tdmasim.model.settings import with_overrides
 from tdmasim.model.specification.sections import ScenarioSpec
-from tdmasim.model.validation import blaming
+from tdmasim.model.validation import errors_from
 
 
 @dataclass(frozen=True)
@@ -33,13 +33,13 @@ class BaseScenario:
         """Return the scenario with dotted keys changed. It is still unresolved, unless it cannot be drawn again."""
         if self.fixed:
             return self.fixed.with_settings(settings)
-        return ScenarioSpec.model_validate(overridden(self.sections, settings))
+        return ScenarioSpec.model_validate(with_overrides(self.sections, settings))
 
     def resolve(self, source: ScenarioSpec | Scenario, seed: int, at_range_m: float | None = None) -> Scenario:
         """Resolve a result of `with_settings` for one seed. Nodes and flows are drawn as at `at_range_m`, if given."""
         if isinstance(source, Scenario):
             return source.model_copy(update={"seed": seed})
-        with blaming(self.name), caching_files(self.file_cache):
+        with errors_from(self.name), caching_files(self.file_cache):
             return resolve_scenario(source.model_copy(update={"seed": seed}), self.folder, self.name, [], at_range_m)
 
 
@@ -68,9 +68,9 @@ def _as_written(scenario: Scenario) -> BaseScenario | None:
         return None
     sections, folder, *changes = scenario.__dict__["recipe"]
     try:
-        with blaming(""):
+        with errors_from(""):
             for settings in changes:
-                sections = overridden(sections, settings)
+                sections = with_overrides(sections, settings)
             base = BaseScenario(scenario.name, sections, folder)
             again = base.resolve(base.with_settings({}), scenario.seed)
     except InputError:

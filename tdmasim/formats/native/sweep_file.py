@@ -17,9 +17,9 @@ from tdmasim.formats.native.sweep_base import BaseScenario, load_base_scenario
 from tdmasim.formats.native.toml_file import read_toml
 from tdmasim.model import limits
 from tdmasim.model.scenario import Scenario
-from tdmasim.model.settings import overridden
+from tdmasim.model.settings import with_overrides
 from tdmasim.model.specification.sections import ScenarioSpec
-from tdmasim.model.validation import Checked, blaming
+from tdmasim.model.validation import Checked, errors_from
 
 
 class _SweepSpec(Checked):
@@ -59,7 +59,7 @@ def load_sweep(source: str | os.PathLike[str] | Mapping[str, Any], overrides: Ma
     """Read and check a sweep. Paths in a file are relative to its folder, and those in a dict to the working folder."""
     path, warnings = None if isinstance(source, Mapping) else Path(source), list[str]()
     data = source if isinstance(source, Mapping) else read_toml(source, warnings)
-    with blaming(source if path else "sweep"):
+    with errors_from(source if path else "sweep"):
         if "topology" in data:
             raise InputError('this is a scenario. A sweep names one, as in scenario = "paper.toml", and has a [grid].')
         spec = _SweepSpec.model_validate(data)
@@ -67,7 +67,7 @@ def load_sweep(source: str | os.PathLike[str] | Mapping[str, Any], overrides: Ma
         for key in grid.keys() & overrides.keys():
             raise InputError(f"{key} is in the grid, so it cannot also be set. Change the grid.")
         base = load_base_scenario(spec.scenario, path.parent if path else Path(), warnings)
-        scenario = overridden(base.sections, overrides)
+        scenario = with_overrides(base.sections, overrides)
         seeds = _seeds([scenario.get("seed", 1)] if spec.seeds is None else _as_toml_value(spec.seeds))
         limits.enforce(
             math.prod(map(len, grid.values())) * len(seeds), limits.SWEEP_POINTS, "points", "Split the sweep."
@@ -76,7 +76,7 @@ def load_sweep(source: str | os.PathLike[str] | Mapping[str, Any], overrides: Ma
         for values in itertools.product(*grid.values()):
             settings = dict(zip(grid, values, strict=True))
             shown = ", ".join(f"{key} = {reprlib.repr(value)}" for key, value in settings.items())
-            with blaming(f"{base.name or 'scenario'} with {shown or 'no grid'}"):
+            with errors_from(f"{base.name or 'scenario'} with {shown or 'no grid'}"):
                 cells.append(_grid_cell(base, overrides, settings))
         range_m = common_range_m((cell.source for cell in cells if isinstance(cell.source, ScenarioSpec)), base.folder)
     if (
@@ -94,7 +94,9 @@ def load_sweep(source: str | os.PathLike[str] | Mapping[str, Any], overrides: Ma
 def _grid_cell(base: BaseScenario, overrides: Mapping[str, Any], settings: dict[str, Any]) -> GridCell:
     """Apply one combination of settings to the base. A function given as plan.method is kept beside the scenario."""
     changes = {**overrides, **settings}
-    plan = overridden({"plan": base.sections.get("plan")}, {k: v for k, v in changes.items() if k.startswith("plan")})
+    plan = with_overrides(
+        {"plan": base.sections.get("plan")}, {k: v for k, v in changes.items() if k.startswith("plan")}
+    )
     method = plan["plan"].get("method") if isinstance(plan.get("plan"), Mapping) else None
     if callable(method):
         return GridCell(settings, base.with_settings(changes | {"plan.method": None}), method)

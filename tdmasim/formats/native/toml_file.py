@@ -9,7 +9,7 @@ from typing import Any
 from tdmasim.errors import InputError
 from tdmasim.formats.text import read_text
 from tdmasim.formats.unread_formats import refuse_unread_text
-from tdmasim.model.validation import blaming
+from tdmasim.model.validation import errors_from
 
 
 def read_toml(path: str | os.PathLike[str], warnings: list[str]) -> dict[str, Any]:
@@ -18,7 +18,7 @@ def read_toml(path: str | os.PathLike[str], warnings: list[str]) -> dict[str, An
     try:
         return tomllib.loads(text)
     except (ValueError, RecursionError) as error:
-        with blaming(path):
+        with errors_from(path):
             refuse_unread_text(text, "", "networks")  # Without its name, since a .yaml file may be meant as a scenario.
         hint = "Correct that line."
         if Path(path).suffix.lower() != ".toml":

@@ -22,7 +22,7 @@ from tdmasim.model import limits
 from tdmasim.model.elements import ListedLink, Node
 from tdmasim.model.specification.sections import Coordinates
 from tdmasim.model.topology import Topology
-from tdmasim.model.validation import blaming
+from tdmasim.model.validation import errors_from
 
 _SAME_PLACE_M = 2.0
 _FARTHEST_M = 500_000
@@ -49,7 +49,7 @@ def read_added_sites(
     """
     path, old = Path(path), {node.id: node for node in topology.nodes}
     context = ReadContext(Path(), mapping or {}, warnings)
-    with blaming(path):
+    with errors_from(path):
         if topology.has_positions:
             document = context.read_document(
                 path, lambda names: bool(position_columns(names)), 5 * limits.NODES, "nodes"

@@ -15,7 +15,7 @@ from tdmasim.model.elements import Flow
 from tdmasim.model.network import Network
 from tdmasim.model.scenario import require_node
 from tdmasim.model.specification.sections import TrafficSpec
-from tdmasim.model.validation import blaming
+from tdmasim.model.validation import errors_from
 from tdmasim.phrases import count, rate, some
 
 _ENDS = ("source", "destination")
@@ -37,7 +37,7 @@ def read_flows(
 ) -> list[Flow]:
     """Read the flows of a file. They may name the network's nodes, and the sites in `left_out`."""
     warnings, known = context.warnings, {*network.ids, *left_out}
-    with blaming(path):
+    with errors_from(path):
         records = context.read_document(path, _is_header, limits.FLOWS, "flows").main
         columns = _columns(records, known)
         values = {role: _column_values(records, column, role, known, warnings) for role, column in columns.items()}
@@ -48,7 +48,7 @@ def read_flows(
             if fields.get("demand_bps") == 0:
                 zero_demand.append(place)
                 continue
-            with blaming(place):
+            with errors_from(place):
                 flow = Flow.model_validate(fields)
                 for key, names in zip(_ENDS, (flow.sources, flow.destinations), strict=True):
                     for name in (name for name in names if name not in known):

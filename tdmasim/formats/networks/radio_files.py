@@ -9,7 +9,7 @@ from tdmasim.formats.radios.loss_file import read_measurements
 from tdmasim.model.elements import ListedLink
 from tdmasim.model.radio.phy import Antenna, Phy
 from tdmasim.model.specification.sections import TopologySpec
-from tdmasim.model.validation import blaming
+from tdmasim.model.validation import errors_from
 
 
 def rebase_antennas(sites: Sites, file: str) -> None:
@@ -27,7 +27,7 @@ def read_antennas(names: dict[str, str], phy: Phy, context: ReadContext) -> dict
     """Read antenna patterns. `names` maps each pattern's file to the place that names it, for error messages."""
     antennas = {}
     for name, place in names.items():
-        with blaming(place):
+        with errors_from(place):
             antennas[name] = read_antenna(resolve_path(context.folder, name), context.warnings, phy.frequency_hz)
     return antennas
 
@@ -48,7 +48,7 @@ def add_radio_files(sites: Sites, spec: TopologySpec, phy: Phy | None, context: 
         if measured:
             context.warnings.append(f"The losses in phy.loss_file were used, and not those in {file}.")
         file, path = phy.loss_file, resolve_path(context.folder, phy.loss_file)
-        with blaming("phy.loss_file"):
+        with errors_from("phy.loss_file"):
             measured = read_measurements(
                 path, context.warnings, [node.id for node in sites.nodes], context.mapping_for("losses")
             )
@@ -57,7 +57,7 @@ def add_radio_files(sites: Sites, spec: TopologySpec, phy: Phy | None, context: 
         if measured.locations is not None:
             context.unread_parts[path.name] = ["location"]
     if measured:
-        with blaming(file):
+        with errors_from(file):
             aliases = sites.aliases | sites.site_of_radio
             sites.losses = measured.losses(sites.nodes, phy, sites.antennas, context.warnings, aliases)
 

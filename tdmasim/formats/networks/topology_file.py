@@ -27,7 +27,7 @@ from tdmasim.formats.tables.records import Document, Records, parse_number
 from tdmasim.formats.text import decode, read_bytes
 from tdmasim.model import limits
 from tdmasim.model.specification.sections import Coordinates
-from tdmasim.model.validation import blaming
+from tdmasim.model.validation import errors_from
 
 
 @dataclass(frozen=True)
@@ -53,7 +53,7 @@ def read_topology(path: Path, options: TopologyOptions, context: ReadContext) ->
             return 0 if any(map(parse_number, names)) else 2
         return (links := link_header_score(names)) and (1 if options.linked_elsewhere else 3 + links)
 
-    with blaming(path):
+    with errors_from(path):
         content = read_bytes(path)
         if not is_zip(content) and is_eel(text := decode(content, path.name, [])):
             return measured_sites(eel_measurements(text, context.warnings), path.name, options, context)
@@ -67,7 +67,7 @@ def read_topology(path: Path, options: TopologyOptions, context: ReadContext) ->
 
 def read_links_file(path: Path, sites: Sites, directed: bool | None, context: ReadContext) -> None:
     """Read a separate file of links between the nodes of `sites`, and add them to it."""
-    with blaming(path):
+    with errors_from(path):
         document = context.read_document(path, link_header_score, limits.LINKS, "links")
         if document.unmatched_lines and sites.geographic:
             document.links = links_along_lines(document.unmatched_lines, sites.nodes, context.warnings)

@@ -19,10 +19,10 @@ from tdmasim.model.elements import Radio
 from tdmasim.model.geometry import positions_of
 from tdmasim.model.network import Network
 from tdmasim.model.radio.phy import Phy
-from tdmasim.model.specification.generators import drawing_range_m
+from tdmasim.model.specification.generators import generator_range_m
 from tdmasim.model.specification.sections import ScenarioSpec, SiteSpec
 from tdmasim.model.specification.traffic import SiteTraffic
-from tdmasim.model.validation import blaming
+from tdmasim.model.validation import errors_from
 from tdmasim.phrases import count, rate, some
 
 
@@ -49,7 +49,7 @@ def read_sites(spec: ScenarioSpec, context: ReadContext) -> Sites:
     sites.altitudes = sites.altitudes if topology.altitudes is None else topology.altitudes
     add_radio_files(sites, topology, spec.phy, context)
     context.warnings += lookalike_warning([*(node.id for node in sites.nodes), *sites.left_out])
-    with blaming("topology"):
+    with errors_from("topology"):
         sites.topology()
     return sites
 
@@ -65,7 +65,7 @@ def _read_or_generate_nodes(spec: ScenarioSpec, context: ReadContext) -> Sites:
         return _listed_sites(topology.nodes, topology.left_out)
     if topology.generator is not None:
         antennas = read_antennas({phy.antenna: "phy.antenna"}, phy, context) if phy and phy.antenna else {}
-        nodes = topology.generate(drawing_range_m(spec.radio, phy, antennas), spec.seed)
+        nodes = topology.generate(generator_range_m(spec.radio, phy, antennas), spec.seed)
         return Sites(f"{topology.generator} generator", nodes, row_ids=[node.id for node in nodes], antennas=antennas)
     if topology.links is not None:
         return sites_named("listed links", [name for link in topology.links for name in (link.source, link.target)])
@@ -76,7 +76,7 @@ def _read_or_generate_nodes(spec: ScenarioSpec, context: ReadContext) -> Sites:
     assert phy is not None and phy.loss_file is not None
     path = resolve_path(context.folder, phy.loss_file)
     measured = read_measurements(path, context.warnings, mapping=context.mapping_for("losses"))
-    with blaming(path):
+    with errors_from(path):
         return measured_sites(measured, path.name, topology_options(spec), context)
 
 
@@ -119,7 +119,7 @@ def resolve_topology(
     offline = {node.id for node in sites.nodes if node.offline}
     pairs = ((k.source, k.target) for k in sites.links or () if offline.isdisjoint((k.source, k.target)))
     if too_long := [
-        f"{a}→{b}" for a, b in pairs if (a, b) not in network.link_index and (a, b) not in network.short_links
+        f"{a}→{b}" for a, b in pairs if (a, b) not in network.link_index and (a, b) not in network.weak_links
     ]:
         warnings.append(
             f"Left out {count(len(too_long), 'directed link')} longer than "

@@ -10,7 +10,7 @@ from tdmasim.model.elements import Flow, ends
 from tdmasim.model.network import Network
 from tdmasim.model.specification.sections import ScenarioSpec, TrafficSpec
 from tdmasim.model.specification.traffic import flows_to_sink, gateway_flows, random_flows
-from tdmasim.model.validation import blaming
+from tdmasim.model.validation import errors_from
 from tdmasim.phrases import some
 
 
@@ -57,7 +57,7 @@ def _flows_for_gateways(spec: ScenarioSpec, sites: Sites, network: Network, warn
             "nodes marks a gateway."
         )
     if sites.traffic_error and not traffic.period_s:
-        with blaming(spec.topology.file):
+        with errors_from(spec.topology.file):
             raise sites.traffic_error
     if traffic.gateways and marked and set(marked) != set(traffic.gateways):
         warnings.append(f"traffic.gateways was used, and not the gateways that the nodes' file marks: {some(marked)}.")
@@ -85,7 +85,7 @@ def _with_defaults(flow: Flow, traffic: TrafficSpec) -> Flow:
     defaults = {"deadline_s": flow.deadline_s or traffic.deadline_s}
     if flow.demand_bps is None and flow.period_s is None:
         defaults |= {"demand_bps": traffic.demand_bps, "period_s": traffic.period_s}
-    with blaming("traffic"):
+    with errors_from("traffic"):
         return Flow.model_validate(flow.model_dump(exclude_unset=True) | {k: v for k, v in defaults.items() if v})
 
 

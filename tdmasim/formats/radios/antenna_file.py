@@ -13,7 +13,7 @@ from tdmasim.formats.tables.records import Column, Records, parse_number
 from tdmasim.formats.tables.units import DIPOLE_DBI
 from tdmasim.formats.tables.vocabulary import Vocabulary
 from tdmasim.model.radio.phy import Antenna
-from tdmasim.model.validation import blaming
+from tdmasim.model.validation import errors_from
 from tdmasim.phrases import some
 
 _MOST_ANGLES = 100_000
@@ -33,7 +33,7 @@ Points = list[tuple[float, float]]  # Each point is an angle in degrees and a ga
 def read_antenna(path: str | os.PathLike[str], warnings: list[str], frequency_hz: float | None = None) -> Antenna:
     """Read an antenna pattern. Warn if it was measured far from `frequency_hz`, which is the scenario's frequency."""
     notes: list[str] = []
-    with blaming(path):
+    with errors_from(path):
         found = read_table_or_text(
             path, _is_pattern_header, _MOST_ANGLES, _is_pattern_file, warnings, "antenna patterns"
         )

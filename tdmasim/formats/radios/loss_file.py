@@ -16,7 +16,7 @@ from tdmasim.formats.tables.records import Column, Records, as_id, parse_number
 from tdmasim.formats.tables.vocabulary import Vocabulary, mapped_meaning
 from tdmasim.model import limits
 from tdmasim.model.network import LinkName
-from tdmasim.model.validation import blaming
+from tdmasim.model.validation import errors_from
 from tdmasim.phrases import count, some
 
 LEVELS = Vocabulary(
@@ -44,7 +44,7 @@ def read_measurements(
     def is_header(names: list[str]) -> bool:
         return LINKS.has_endpoints(names, "source", "target") or is_loss_header(names) or is_matrix_header(names)
 
-    with blaming(path):
+    with errors_from(path):
         found = read_table_or_text(path, is_header, limits.LINKS, is_eel, warnings, "losses", mapping)
         if isinstance(found, str):
             measured = eel_measurements(found, warnings)

@@ -18,7 +18,7 @@ from tdmasim.model import limits
 from tdmasim.model.plan import Plan
 from tdmasim.model.scenario import Scenario
 from tdmasim.model.slot_table import SlotTable
-from tdmasim.model.validation import blaming
+from tdmasim.model.validation import errors_from
 
 _BY_SUFFIX = {".xml": "emane", ".kml": "kml", ".geojson": "geojson"}
 
@@ -26,7 +26,7 @@ _BY_SUFFIX = {".xml": "emane", ".kml": "kml", ".geojson": "geojson"}
 def read_schedule(path: str | os.PathLike[str], scenario: Scenario) -> SlotTable:
     """Read a slot table or an EMANE schedule, whichever the file's content shows it to be."""
     content, name, warnings = read_bytes(path), Path(path).name, list[str]()
-    with blaming(path):
+    with errors_from(path):
         text = "" if is_zip(content) else decode(content, name, warnings)
         refuse_unread_text(text, name, "schedules")
         if text.lstrip().startswith("<"):

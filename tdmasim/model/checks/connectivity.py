@@ -20,7 +20,7 @@ from tdmasim.phrases import rounded_up, some
 _SIGNAL_REMEDY = "Raise phy.tx_power_dbm by that much, or gain_dbi; or lower phy.margin_db, or add a slower rate."
 
 
-def path_test(graph: sparse.csr_array) -> Callable[[Sequence[int], Sequence[int]], bool]:
+def reachability_test(graph: sparse.csr_array) -> Callable[[Sequence[int], Sequence[int]], bool]:
     """Return a function that tells whether any of some source nodes has a path to any of some destination nodes.
 
     Nodes in the same strongly connected component need no search, and each component is searched from at most once.
@@ -67,12 +67,12 @@ def require_paths(
     packet_bytes: int,
 ) -> None:
     """Raise an InputError for the first flow that has no path over the `usable` links, and say what would give one."""
-    has_path = path_test(network.graph(usable))
+    has_path = reachability_test(network.graph(usable))
     for i, flow in enumerate(flows):
         sources, destinations = ([network.index[name] for name in ends] for ends in (flow.sources, flow.destinations))
         if has_path(sources, destinations):
             continue
-        if path_test(network.graph())(sources, destinations):
+        if reachability_test(network.graph())(sources, destinations):
             why = _explain_short_slots(frame, packet_bytes)
         else:
             why = _explain_missing_links(network, topology, radio.range_m, sources, destinations)

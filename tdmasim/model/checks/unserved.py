@@ -6,17 +6,17 @@ from collections.abc import Callable, Iterable, Sequence
 import numpy as np
 from scipy.sparse import csgraph
 
-from tdmasim.model.checks.connectivity import path_test
+from tdmasim.model.checks.connectivity import reachability_test
 from tdmasim.model.elements import Flow, ends
 from tdmasim.model.network import Network
 
 
-def flow_path_test(network: Network, links: np.ndarray | slice = slice(None)) -> Callable[[Flow], bool]:
+def flow_reachability_test(network: Network, links: np.ndarray | slice = slice(None)) -> Callable[[Flow], bool]:
     """Return a function that tells whether a flow has a path over the chosen links.
 
     A flow may name sites that were left out of the network. Those have no path.
     """
-    has_path = path_test(network.graph(links))
+    has_path = reachability_test(network.graph(links))
 
     def present(names: Iterable[str]) -> list[int]:
         return [network.index[name] for name in names if name in network.index]

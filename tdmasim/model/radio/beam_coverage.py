@@ -5,7 +5,7 @@ from scipy import sparse
 from scipy.spatial import KDTree
 
 from tdmasim.model import limits
-from tdmasim.model.geometry import EDGE
+from tdmasim.model.geometry import BOUNDARY_TOLERANCE
 from tdmasim.model.network import Network
 
 
@@ -22,7 +22,7 @@ def reach_matrix(network: Network) -> sparse.csr_array:
 
 def _reach_by_geometry(network: Network) -> sparse.csr_array:
     """Return the reach matrix of the protocol model, in which a beam covers a sector of its width out to the range."""
-    tree, reach_m = KDTree(network.positions), network.range_m * (1 + EDGE)
+    tree, reach_m = KDTree(network.positions), network.range_m * (1 + BOUNDARY_TOLERANCE)
     first = np.searchsorted(network.senders, np.arange(len(network.ids) + 1))
     neighbours = tree.query_ball_point(network.positions, reach_m, return_length=True)
     expected = float(np.sum(np.diff(first) * neighbours * network.beamwidth_deg / 360))
@@ -36,8 +36,10 @@ def _reach_by_geometry(network: Network) -> sparse.csr_array:
         aims = _horizontal_offsets(network, sender, network.receivers[first[sender] : first[sender + 1]])[:, None]
         others = _horizontal_offsets(network, sender, near)[None, :]
         off_axis = np.abs(np.angle(others * aims.conj()))
-        inside = off_axis <= np.radians(network.beamwidth_deg[sender]) / 2 + EDGE
-        inside |= (np.abs(aims) <= EDGE) | (np.abs(others) <= EDGE)  # A vertical offset has no bearing.
+        inside = off_axis <= np.radians(network.beamwidth_deg[sender]) / 2 + BOUNDARY_TOLERANCE
+        inside |= (np.abs(aims) <= BOUNDARY_TOLERANCE) | (
+            np.abs(others) <= BOUNDARY_TOLERANCE
+        )  # A vertical offset has no bearing.
         reached.append(near[np.nonzero(inside)[1]])
         sizes.append(inside.sum(axis=1))
     columns = np.concatenate(reached)

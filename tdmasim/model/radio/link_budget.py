@@ -12,7 +12,7 @@ import numpy as np
 from scipy import sparse
 
 from tdmasim.model.elements import Radio
-from tdmasim.model.geometry import EDGE, positions_of
+from tdmasim.model.geometry import BOUNDARY_TOLERANCE, positions_of
 from tdmasim.model.radio.phy import Antenna, Phy
 from tdmasim.model.topology import Topology
 
@@ -73,7 +73,11 @@ class LinkBudget(ABC):
         """
         points = self._positions[:, 0] + 1j * self._positions[:, 1]
         aim, other = points[aims] - points[nodes], points[others] - points[nodes]
-        return np.where((np.abs(aim) <= EDGE) | (np.abs(other) <= EDGE), 0.0, np.angle(aim * other.conj(), deg=True))
+        return np.where(
+            (np.abs(aim) <= BOUNDARY_TOLERANCE) | (np.abs(other) <= BOUNDARY_TOLERANCE),
+            0.0,
+            np.angle(aim * other.conj(), deg=True),
+        )
 
 
 class PaperLinkBudget(LinkBudget):
@@ -84,7 +88,9 @@ class PaperLinkBudget(LinkBudget):
     """
 
     def power(self, senders: np.ndarray, aims: np.ndarray, at: np.ndarray) -> np.ndarray:
-        inside = np.abs(self._clockwise_deg(senders, aims, at)) <= self.beamwidth_deg[senders] / 2 + math.degrees(EDGE)
+        inside = np.abs(self._clockwise_deg(senders, aims, at)) <= self.beamwidth_deg[senders] / 2 + math.degrees(
+            BOUNDARY_TOLERANCE
+        )
         return np.exp2(np.minimum(self._log2_snr(senders, at), _MAX_DB / 3)) * (inside & (senders != at))
 
     def pickup(self, receivers: np.ndarray, aims: np.ndarray, towards: np.ndarray) -> np.ndarray:

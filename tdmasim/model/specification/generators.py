@@ -22,7 +22,7 @@ _MAX_DRAWS = 5000
 _MAX_NODES_DRAWN = 1_000_000
 
 
-def drawing_range_m(radio: Radio, phy: Phy | None, antennas: Mapping[str, Antenna]) -> float | None:
+def generator_range_m(radio: Radio, phy: Phy | None, antennas: Mapping[str, Antenna]) -> float | None:
     """Return the range by which a generator spaces its nodes, or None if nothing limits a link's length.
 
     That is `radio.range_m`, or the distance over which the link budget closes if that is shorter.

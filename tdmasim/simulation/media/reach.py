@@ -9,7 +9,7 @@ from itertools import pairwise, product
 import numpy as np
 from scipy import sparse
 
-from tdmasim.model.geometry import EDGE
+from tdmasim.model.geometry import BOUNDARY_TOLERANCE
 from tdmasim.model.network import LinkName
 from tdmasim.model.scenario import Scenario
 from tdmasim.simulation.media.base import RATE_TOLERANCE, Beam, Losses, Medium
@@ -99,15 +99,18 @@ class ProtocolMedium(ReachMedium):
     def _reached(self, sender: int, receivers: list[int]) -> list[np.ndarray]:
         network = self.network
         east, north, up = (network.positions - network.positions[sender]).T
-        in_range = np.sqrt(east**2 + north**2 + up**2) <= network.range_m * (1 + EDGE)
+        in_range = np.sqrt(east**2 + north**2 + up**2) <= network.range_m * (1 + BOUNDARY_TOLERANCE)
         in_range[sender] = False
         near, aims = np.flatnonzero(in_range), np.array(receivers)[:, None]
         off_aim = np.arctan2(north[near], east[near]) - np.arctan2(north[aims], east[aims])
         in_lobe = (
-            np.abs((off_aim + math.pi) % math.tau - math.pi) <= math.radians(network.beamwidth_deg[sender]) / 2 + EDGE
+            np.abs((off_aim + math.pi) % math.tau - math.pi)
+            <= math.radians(network.beamwidth_deg[sender]) / 2 + BOUNDARY_TOLERANCE
         )
         # A node straight above or below has no bearing, and is in every lobe. A beam aimed at one covers all.
-        overhead = (np.hypot(east[near], north[near]) <= EDGE) | (np.hypot(east[aims], north[aims]) <= EDGE)
+        overhead = (np.hypot(east[near], north[near]) <= BOUNDARY_TOLERANCE) | (
+            np.hypot(east[aims], north[aims]) <= BOUNDARY_TOLERANCE
+        )
         return [near[row] for row in in_lobe | overhead]
 
 

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from tdmasim.model.geometry import EDGE
+from tdmasim.model.geometry import BOUNDARY_TOLERANCE
 from tdmasim.model.network import LinkName
 from tdmasim.model.scenario import Scenario
 
@@ -59,7 +59,7 @@ class Signals:
             level = at_range_db + 10 * radio.path_loss_exponent * np.log10(
                 radio.range_m / self._distance_m(sender, receiver)
             )
-            level[np.abs(sent_deg) > self._width_deg[sender] / 2 + math.degrees(EDGE)] = -np.inf
+            level[np.abs(sent_deg) > self._width_deg[sender] / 2 + math.degrees(BOUNDARY_TOLERANCE)] = -np.inf
         else:
             level = self._power_dbm[sender] + self._gain_dbi(sender, sent_deg) - self._loss_db(sender, receiver)
             level -= self.noise_dbm
@@ -96,7 +96,7 @@ class Signals:
         for target in (aim, other):
             east, north = self._x[target] - self._x[node], self._y[target] - self._y[node]
             bearings.append(np.degrees(np.arctan2(east, north)))
-            overhead = overhead | (np.hypot(east, north) <= EDGE)
+            overhead = overhead | (np.hypot(east, north) <= BOUNDARY_TOLERANCE)
         return np.where(overhead, 0.0, (bearings[1] - bearings[0] + 180) % 360 - 180)
 
     def _gain_dbi(self, node: np.ndarray, off_aim_deg: np.ndarray) -> np.ndarray:

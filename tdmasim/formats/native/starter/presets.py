@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from tdmasim.errors import InputError
 from tdmasim.model.elements import Radio
 from tdmasim.model.radio.phy import Phy
-from tdmasim.model.specification.generators import drawing_range_m
+from tdmasim.model.specification.generators import generator_range_m
 
 
 @dataclass(frozen=True)
@@ -51,7 +51,7 @@ class Preset:
             margin_db=self.margin_db,
             rates=self.name,
         )
-        return drawing_range_m(Radio(path_loss_exponent=self.path_loss_exponent or 2), phy, {}) or 0.0
+        return generator_range_m(Radio(path_loss_exponent=self.path_loss_exponent or 2), phy, {}) or 0.0
 
     def equipment_for(self, length_m: float) -> Equipment:
         """Return the first equipment that closes a link of this length, or else the strongest."""

@@ -14,7 +14,7 @@ from tdmasim.formats.networks.context import ReadContext
 from tdmasim.formats.networks.topology_section import read_sites
 from tdmasim.formats.text import caching_files
 from tdmasim.model.specification.sections import ScenarioSpec
-from tdmasim.model.validation import blaming
+from tdmasim.model.validation import errors_from
 
 
 def write_starter(
@@ -30,7 +30,7 @@ def write_starter(
     if source is None and (links or coordinates):
         raise InputError("--links and --coordinates describe a file. Give it with --from.")
     preset = None if radio is None else preset_named(radio)
-    with caching_files(), blaming(source):
+    with caching_files(), errors_from(source):
         starter = (
             StarterScenario(preset, Survey())
             if source is None

@@ -15,7 +15,7 @@ from tdmasim.formats.tables.records import Columns, Records
 from tdmasim.model import limits
 from tdmasim.model.elements import ListedLink, Node
 from tdmasim.model.network import LinkName
-from tdmasim.model.validation import blaming
+from tdmasim.model.validation import errors_from
 from tdmasim.phrases import count, some
 
 _DANGLING = "to a node that is unknown or has no position"
@@ -110,7 +110,7 @@ def _select_links(
         source, target = row.pair
         reason = "" if row.state in kept_states and not row.fault else row.state or row.fault
         if not reason:
-            with blaming(row.place):
+            with errors_from(row.place):
                 link = ListedLink(
                     source=source, target=target, capacity_bps=row.capacity_bps, delivery_ratio=row.delivery_ratio
                 )

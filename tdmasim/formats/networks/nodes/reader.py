@@ -27,7 +27,7 @@ from tdmasim.formats.unread_formats import formats_read
 from tdmasim.model import limits
 from tdmasim.model.elements import Node
 from tdmasim.model.specification.sections import Coordinates
-from tdmasim.model.validation import blaming
+from tdmasim.model.validation import errors_from
 from tdmasim.phrases import count, some
 
 _SURE_ID_RANKS = 8  # In a column named "id" to "identifier", a repeat is a mistake, and no other column is tried.
@@ -89,7 +89,7 @@ def read_nodes(
             fields |= zip("xyz", found.metres[row].tolist(), strict=True)
         if found.degrees is not None:
             fields |= zip(("longitude", "latitude"), found.degrees[row].tolist(), strict=True)
-        with blaming(records.places[row]):
+        with errors_from(records.places[row]):
             sites.nodes.append(Node.model_validate(fields | {"id": ids[row]}))
     left_out = _left_out_sites(records, columns, row_ids, ids)
     sites.left_out = list(left_out.values())
