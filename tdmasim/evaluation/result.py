@@ -167,7 +167,7 @@ class Result(Checked):
     packet_hops : int
         The number of times that a packet crossed a link, in all replications.
     simulation_wall_s : float
-        The wall-clock time that the simulation took.
+        The wall-clock time that the simulation took, without compiling or loading the engine.
     versions : dict
         The versions of tdmasim, Python and the libraries on which the result depends.
     """

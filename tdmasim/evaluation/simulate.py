@@ -4,7 +4,8 @@ import math
 import os
 import time
 from collections.abc import Callable, Mapping
-from contextlib import nullcontext
+from contextlib import AbstractContextManager, nullcontext
+from importlib import import_module
 
 from tdmasim import phrases
 from tdmasim.errors import InputError
@@ -74,8 +75,10 @@ def simulate(
     with errors_from(plan.scenario.name):
         sizing = Sizing(plan)
         engine = choose_engine(sizing, [name for name, given in simpy_only.items() if given])
+    compile_times_s: list[float] = []
+    compile_timer = _compile_timer(compile_times_s.append) if engine == "compiled" else nullcontext()
     started, report = time.perf_counter(), progress or (lambda _: None)
-    with streamed_csv(trace, Event._fields) if trace else nullcontext() as write_row:
+    with compile_timer, streamed_csv(trace, Event._fields) if trace else nullcontext() as write_row:
         event_hook = (
             (lambda event: (write_row(event), on_event(event))) if write_row and on_event else write_row or on_event
         )
@@ -84,7 +87,19 @@ def simulate(
             if engine == "compiled"
             else run_under_simpy(sizing, sources, event_hook, report)
         )
-    return _build_result(plan, Tally(sizing, runs), sources, engine, time.perf_counter() - started)
+    tally = Tally(sizing, runs)
+    return _build_result(plan, tally, sources, engine, time.perf_counter() - started - sum(compile_times_s))
+
+
+def _compile_timer(record_s: Callable[[float], None]) -> AbstractContextManager[object]:
+    """Import the compiled engine, and return a context that records the time spent compiling or loading its kernels.
+
+    numba does both on a kernel's first call, which may come in the middle of a run, as when a node fails.
+    """
+    from numba.core.event import install_timer
+
+    import_module("tdmasim.simulation.compiled.run")
+    return install_timer("numba:compiler_lock", record_s)
 
 
 def _build_result(
