@@ -68,14 +68,15 @@ def _is_link(value: Any) -> bool:
 
 
 _is_model = _has_class_named("Checked")
-_is_path, _is_text, _is_number, _is_id = (
-    _instance_of(str, os.PathLike),
-    _instance_of(str),
-    _instance_of(Real, str),
-    _instance_of(str, Integral),
-)
-_is_scenario, _is_plan, _is_method = _has_class_named("Scenario"), _has_class_named("Plan"), _either(_is_text, callable)
+_is_scenario = _has_class_named("Scenario")
+_is_plan = _has_class_named("Plan")
+_is_path = _instance_of(str, os.PathLike)
+_is_text = _instance_of(str)
+_is_number = _instance_of(Real, str)
+_is_id = _instance_of(str, Integral)
+_is_method = _either(_is_text, callable)
 _is_path_or_collection = _either(_is_path, _is_collection)
+
 _FILE = _Requirement("the path of a file", _is_path)
 _DASK_ADDRESS = _Requirement(
     'a Dask scheduler\'s address, such as "tcp://HOST:8786"', _either(_is_text, _has_class_named("Cluster"))

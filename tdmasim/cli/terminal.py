@@ -54,6 +54,7 @@ class Terminal:
             _write(self._out, f"  - {line}", indent=4)
 
     def table(self, *tables: TextTable) -> None:
+        """Print each table with its note, fitted to the width."""
         for table in tables:
             for line, bold in text_layout.table_lines(table, _width(self._out)):
                 self._out.print(Text(line, "bold" * bold), soft_wrap=True)
@@ -80,6 +81,7 @@ class Terminal:
                 _write(self._errors, f"warning: {message}", "yellow", len("warning:"))
 
     def error(self, message: str) -> None:
+        """Print an error message to standard error."""
         _write(self._errors, f"error: {message}", "bold red", len("error:"))
 
     @contextmanager

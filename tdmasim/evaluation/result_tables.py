@@ -28,9 +28,7 @@ def flows_table(tally: Tally) -> pd.DataFrame:
                 "frame_bps": in_frame.rate_bps,
                 "offered_bps": tally.generated[i] * tally.bps_per_packet,
                 "measured_bps": tally.delivered[i] * tally.bps_per_packet,
-                "measured_ci_bps": confidence_half_width(tally.delivered_by_run[:, i])
-                * tally.bps_per_packet
-                * len(tally.runs),
+                "measured_ci_bps": tally.rate_half_width_bps(tally.delivered_by_run[:, i]),
                 "delivery_ratio": tally.delivered[i] / (tally.delivered[i] + dropped or math.nan),
                 "delay_mean_s": delays.mean * slot_s,
                 "delay_mean_ci_s": confidence_half_width([run.delays[i].mean for run in tally.runs]) * slot_s,

@@ -86,9 +86,8 @@ def _flows_that_fall_short(tally: Tally, breaks_rules: bool) -> np.ndarray:
     has_unplanned_losses = breaks_rules or settings.failures or settings.fading_db
     falling_behind = sizing.flows_that_outrun_a_queue()
     finished = np.maximum(offered, tally.delivered + dropped)
-    short = significantly_above(dropped, finished, settings.tolerance, sizing.is_random) | (
-        dropped > max_share * finished
-    )
+    short = significantly_above(dropped, finished, settings.tolerance, sizing.is_random)
+    short |= dropped > max_share * finished
     for i in range(len(offered)):
         margin = Margin(tally, i, offered[i])
         excused = margin.without_variance if has_unplanned_losses or i in falling_behind else margin.with_all_variance

@@ -15,7 +15,7 @@ from tdmasim.evaluation.replications import run_compiled, run_under_simpy
 from tdmasim.evaluation.result import Reason, Result
 from tdmasim.evaluation.result_tables import flows_table, gateways_table, links_table, nodes_table
 from tdmasim.evaluation.service import judge_service
-from tdmasim.evaluation.tally import Tally, confidence_half_width
+from tdmasim.evaluation.tally import Tally
 from tdmasim.evaluation.verdict import judge_rates
 from tdmasim.formats.tables.csv_output import streamed_csv
 from tdmasim.model.plan import Plan
@@ -79,9 +79,7 @@ def simulate(
     compile_timer = _compile_timer(compile_times_s.append) if engine == "compiled" else nullcontext()
     started, report = time.perf_counter(), progress or (lambda _: None)
     with compile_timer, streamed_csv(trace, Event._fields) if trace else nullcontext() as write_row:
-        event_hook = (
-            (lambda event: (write_row(event), on_event(event))) if write_row and on_event else write_row or on_event
-        )
+        event_hook = _call_both(write_row, on_event)
         runs = (
             run_compiled(sizing, report)
             if engine == "compiled"
@@ -89,6 +87,13 @@ def simulate(
         )
     tally = Tally(sizing, runs)
     return _build_result(plan, tally, sources, engine, time.perf_counter() - started - sum(compile_times_s))
+
+
+def _call_both(first: EventHook | None, second: EventHook | None) -> EventHook | None:
+    """Return one hook that calls whichever of the two are given, or None if neither is."""
+    if first and second:
+        return lambda event: (first(event), second(event))
+    return first or second
 
 
 def _compile_timer(record_s: Callable[[float], None]) -> AbstractContextManager[object]:
@@ -140,9 +145,7 @@ def _build_result(
         frame_bps=plan.frame.throughput_bps,
         offered_bps=flows["offered_bps"].sum(),
         measured_bps=measured.sum(),
-        measured_ci_bps=_nan_to_none(
-            confidence_half_width(tally.delivered_by_run.sum(axis=1)) * tally.bps_per_packet * len(tally.runs)
-        ),
+        measured_ci_bps=_nan_to_none(tally.rate_half_width_bps(tally.delivered_by_run.sum(axis=1))),
         delay_mean_s=_nan_to_none(tally.all_delays.mean * slot_s),
         delay_p99_s=_nan_to_none(tally.all_delays.percentile(99) * slot_s),
         fairness=measured.sum() ** 2 / (len(measured) * (measured**2).sum()) if measured.any() else None,

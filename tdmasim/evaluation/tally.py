@@ -67,6 +67,10 @@ class Tally:
             (sizing.duration_slots - sizing.warmup_slots) * self._plan.frame.slot_s * len(runs)
         )
 
+    def rate_half_width_bps(self, packets_by_run: np.ndarray) -> float:
+        """Return half the width of the 95% interval of a rate, given its packets in each replication."""
+        return confidence_half_width(packets_by_run) * self.bps_per_packet * len(self.runs)
+
     def packets(self) -> Packets:
         """Count what became of all the packets, including those of the warm-up."""
         dropped: Counter[str] = Counter()

@@ -55,21 +55,7 @@ def judge_rates(tally: Tally, scripted_ids: Collection[str]) -> RateVerdict:
         elif not measurable:
             too_few.append(flow.id)
 
-    def names(indices: Collection[int]) -> str:
-        return phrases.some(flows[i].id for i in sorted(indices))
-
-    if too_much := overloaded - scripted:
-        # The load plays no part in what a periodic flow offers.
-        what = "The frame falls behind" if all(flows[i].period_s for i in too_much) else "The load is above 1"
-        verdict.warnings.append(
-            f"{what} (offered more than their frame rate: {names(too_much)}). Shared queues then change the flows' "
-            f"shares, so the rates of {phrases.count(len(excused), 'flow')} are reported and not judged."
-        )
-    if scripted:
-        verdict.warnings.append(
-            f"The rates of {names(_with_flows_sharing_queues(sizing, scripted))} are reported and not judged: a script "
-            "supplies their traffic, or that of a flow that shares a queue."
-        )
+    verdict.warnings += _warnings_of_unjudged_rates(sizing, overloaded, scripted, excused)
     if too_few:
         message = (
             f"Too few packets fell in the measured time to judge the rate of {phrases.some(too_few)}. "
@@ -80,6 +66,31 @@ def judge_rates(tally: Tally, scripted_ids: Collection[str]) -> RateVerdict:
         else:
             verdict.reasons.append(Reason(cause="too_short", message=message))
     return verdict
+
+
+def _warnings_of_unjudged_rates(
+    sizing: Sizing, overloaded: set[int], scripted: set[int], excused: set[int]
+) -> list[str]:
+    """Say which flows' rates are not judged, and why. `excused` holds the other two sets and their queues' flows."""
+    flows = sizing.plan.scenario.flows
+
+    def names(indices: Collection[int]) -> str:
+        return phrases.some(flows[i].id for i in sorted(indices))
+
+    warnings = []
+    if too_much := overloaded - scripted:
+        # The load plays no part in what a periodic flow offers.
+        what = "The frame falls behind" if all(flows[i].period_s for i in too_much) else "The load is above 1"
+        warnings.append(
+            f"{what} (offered more than their frame rate: {names(too_much)}). Shared queues then change the flows' "
+            f"shares, so the rates of {phrases.count(len(excused), 'flow')} are reported and not judged."
+        )
+    if scripted:
+        warnings.append(
+            f"The rates of {names(_with_flows_sharing_queues(sizing, scripted))} are reported and not judged: a script "
+            "supplies their traffic, or that of a flow that shares a queue."
+        )
+    return warnings
 
 
 def flow_name(tally: Tally, i: int) -> str:

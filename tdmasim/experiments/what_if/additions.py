@@ -37,11 +37,11 @@ def read_addition(scenario: Scenario, path: Path, warnings: list[str]) -> Change
                 "Remove those columns, or set traffic.gateways."
             )
         names = [node.id for node in added.nodes]
+        only_gateways = bool(names) and set(names) == set(added.gateways)
         change = Change(
             kind="add",
             subject=names[0] if len(names) == 1 else None,
-            description=f"Add {some(names, 2) or path.name}"
-            + " as gateway" * (set(names) == {*added.gateways} != set()),
+            description=f"Add {some(names, 2) or path.name}{' as gateway' if only_gateways else ''}",
             nodes=tuple(added.nodes),
             antennas=read_antennas(patterns, scenario.phy, ReadContext(warnings=warnings)) if scenario.phy else {},
             links=_links_after_addition(scenario, added, path, warnings),

@@ -29,6 +29,7 @@ def rank_changes(unchanged: Row, changes: list[Row], value_column: str, bound_co
         low, high = optimum_interval(row)
         key = "cut_off" if row["change"] in LOSS_KINDS else "connected"
         bps = row.get(f"{key}_bps", 0)
+        # Where no demand is stated, the number of flows or sites takes its place.
         demand = -round(bps, 3), -len(row.get(key, ())) * (not bps)
         ends = (low, low, high) if row["change"] in LOSS_KINDS else (-low, -high, -low)
         return tuple((*demand, float(f"{end:.7g}")) for end in ends)
@@ -40,6 +41,7 @@ def rank_changes(unchanged: Row, changes: list[Row], value_column: str, bound_co
             row for row in changes if (row["change"] in LOSS_KINDS) == losing and (row["cut_off"] or not row["error"])
         ]
         group.sort(key=lambda row: sort_keys(row)[0])
+        # A new rank begins where every row so far is sure to come before every row that is left.
         latest = list(accumulate((sort_keys(row)[2] for row in group), max))
         earliest = list(accumulate((sort_keys(row)[1] for row in reversed(group)), min))[::-1]
         rank = 1
