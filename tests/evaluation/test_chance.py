@@ -84,6 +84,6 @@ def test_a_run_too_short_to_confirm_the_reliability_says_so():
 
 def test_misses_that_are_each_within_chance_count_together():
     """At one in a thousand, 3 of 1,000 has a chance of 8%, and 150 of 50,000 has next to none."""
-    assert not significantly_above(np.array([3]), np.array([1000]), 1e-3, random=True).any()
-    assert significantly_above(np.full(50, 3), np.full(50, 1000), 1e-3, random=True).all()
-    assert significantly_above(np.array([2, 1]), np.array([1000, 1000]), 1e-3, random=False).tolist() == [True, False]
+    assert not significantly_above(np.array([3]), np.array([1000]), 1e-3, is_random=True).any()
+    assert significantly_above(np.full(50, 3), np.full(50, 1000), 1e-3, is_random=True).all()
+    assert significantly_above(np.array([2, 1]), np.array([1000, 1000]), 1e-3, is_random=False).tolist() == [True, False]
