@@ -169,7 +169,7 @@ def round_robin_intervals(rates: Sequence[float]) -> list[float]:
 
 
 def _interleave(choices: Sequence[T], rates: Sequence[float]) -> Iterator[T]:
-    """Always yield the choice whose next turn is due first. A first turn is due after half an interval."""
+    """Yield, for ever, the choice whose next turn is due first. A first turn is due after half an interval."""
     intervals = round_robin_intervals(rates)
     turns = sorted((interval / 2, i) for i, interval in enumerate(intervals))
     while True:

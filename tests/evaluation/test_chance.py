@@ -86,4 +86,7 @@ def test_misses_that_are_each_within_chance_count_together():
     """At one in a thousand, 3 of 1,000 has a chance of 8%, and 150 of 50,000 has next to none."""
     assert not significantly_above(np.array([3]), np.array([1000]), 1e-3, is_random=True).any()
     assert significantly_above(np.full(50, 3), np.full(50, 1000), 1e-3, is_random=True).all()
-    assert significantly_above(np.array([2, 1]), np.array([1000, 1000]), 1e-3, is_random=False).tolist() == [True, False]
+    assert significantly_above(np.array([2, 1]), np.array([1000, 1000]), 1e-3, is_random=False).tolist() == [
+        True,
+        False,
+    ]

@@ -14,7 +14,7 @@ _ESCAPES = str.maketrans(
 
 
 def as_latex(table: TextTable) -> str:
-    """Return a `tabular` with booktabs' rules, ready for `\\input`. Units go on a second line of the header."""
+    r"""Return a `tabular` with booktabs' rules, ready for `\input`. Units go on a second line of the header."""
 
     def row(cells: list[str]) -> str:
         return " & ".join(printable(cell).translate(_ESCAPES) for cell in cells) + r" \\"

@@ -29,7 +29,7 @@ def _with_upper_case_keys(items: Any) -> list[dict[str, Any]]:
 
 
 def _document(config: Mapping[str, Any], warnings: list[str]) -> Document:
-    """Number the nodes of each type, and expand each connection between types into links between their nodes."""
+    """Give ids to the nodes of each type, and expand each connection between types into links between nodes."""
     types, members, next_id = _with_upper_case_keys(config["node_types"]), dict[str, range](), 1
     connections = [
         (f"CONNECTIONS[{i}]", item) for i, item in enumerate(_with_upper_case_keys(config.get("connections")))
