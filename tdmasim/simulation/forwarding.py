@@ -16,7 +16,9 @@ class Forwarding:
     def __init__(self, state: NetworkState, routing: Routing, on_event: EventHook | None) -> None:
         self.on_event = on_event
         self.delivered_by_route = [0] * len(state.sizing.routes)
-        self._routing, self._slot_s = routing, state.sizing.plan.frame.slot_s
+        for queue in state.queues.values():
+            queue.next_queues = routing.forwarding_table(queue)
+        self._slot_s = state.sizing.plan.frame.slot_s
         self._delays_buffered = min(max(_DELAYS_BUFFERED // len(state.scenario.flows), 64), 1024)
 
     def admit(self, packet: Packet, node: Node, queue: LinkQueue | None, slot: int) -> None:
@@ -39,12 +41,12 @@ class Forwarding:
 
         `lost` has the links whose transmissions the medium did not carry.
         """
-        end, on_event, routing = slot + 1, self.on_event, self._routing
+        end, on_event = slot + 1, self.on_event
         for queue, batch in on_air:
             if queue.may_fail or queue.head_loss or (lost and queue.link in lost):
                 batch = self._apply_losses(queue, batch, lost.get(queue.link) if lost else None, slot)
             for packet in batch:
-                onward = routing.next_queue(packet, queue)
+                onward = queue.next_queues[packet.route]
                 if on_event:
                     self._report("received" if onward else "delivered", packet, end, slot, queue.receiver, queue.sender)
                 if onward is None:

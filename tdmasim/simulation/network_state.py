@@ -2,7 +2,7 @@
 
 import random
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from itertools import repeat, starmap
 
 from tdmasim.model.network import LinkName
@@ -35,6 +35,8 @@ class LinkQueue:
 
     Attributes
     ----------
+    next_queues
+        The routing's forwarding table for the packets that cross the link from this queue.
     head_sent
         The share of the first packet that has been sent already.
     head_loss
@@ -53,7 +55,7 @@ class LinkQueue:
 
     __slots__ = (
         "draw", "dropped", "error_rate", "failures", "head_loss", "head_sent", "limit", "link", "lost_tries",
-        "may_fail", "packets", "peak", "receiver", "retry_limit", "sender", "tries",
+        "may_fail", "next_queues", "packets", "peak", "receiver", "retry_limit", "sender", "tries",
     )  # fmt: skip
 
     def __init__(self, sender: Node, receiver: Node, limit: int, retry_limit: int) -> None:
@@ -61,6 +63,7 @@ class LinkQueue:
         self.link: LinkName = sender.id, receiver.id
         self.limit, self.retry_limit = limit, retry_limit
         self.packets: deque[Packet] = deque()
+        self.next_queues: Mapping[int, LinkQueue | None] = {}
         self.head_sent = 0.0
         self.head_loss: Cause | None = None
         self.may_fail = False

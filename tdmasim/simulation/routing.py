@@ -1,11 +1,10 @@
 """Where a packet goes next: the interface `Routing`, and routing along the plan's paths."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from itertools import repeat, zip_longest
 
 from tdmasim.simulation.network_state import LinkQueue, NetworkState
-from tdmasim.simulation.packets import Packet
 from tdmasim.simulation.sources import weighted_round_robin
 
 FirstHop = tuple[int, LinkQueue | None]  # A new packet's route and its first queue, or None if it has no route.
@@ -27,8 +26,11 @@ class Routing(ABC):
         """
 
     @abstractmethod
-    def next_queue(self, packet: Packet, previous: LinkQueue) -> LinkQueue | None:
-        """Return the queue for a packet that has just crossed the link of `previous`, or None if it has arrived."""
+    def forwarding_table(self, queue: LinkQueue) -> Mapping[int, LinkQueue | None]:
+        """Return, by route, the queue that a packet joins after it crosses the link of `queue`, or None to deliver it.
+
+        The table is asked for once, and read for every packet. An adaptive routing may change it during the run.
+        """
 
 
 class SourceRouting(Routing):
@@ -40,11 +42,12 @@ class SourceRouting(Routing):
             state.add_queue(queue_id, limit, sizing.retry_limits[queue_id])
         self._routes = sizing.routes
         self._first_hops: list[list[FirstHop]] = [[] for _ in state.scenario.flows]
-        self._successors: list[dict[LinkQueue, LinkQueue | None]] = []  # For each route, the queue after each.
+        self._tables: dict[LinkQueue, dict[int, LinkQueue | None]] = {queue: {} for queue in state.queues.values()}
         for number, route in enumerate(sizing.routes):
             queues = [state.queues[queue_id] for queue_id in route.queues]
             self._first_hops[route.flow].append((number, queues[0]))
-            self._successors.append(dict(zip_longest(queues, queues[1:])))
+            for queue, onward in zip_longest(queues, queues[1:]):
+                self._tables[queue][number] = onward
 
     def first_hops(self, flow: int) -> Iterator[FirstHop]:
         hops = self._first_hops[flow]
@@ -52,5 +55,5 @@ class SourceRouting(Routing):
             return repeat((-1, None))
         return weighted_round_robin(hops, [self._routes[number].rate for number, _ in hops])
 
-    def next_queue(self, packet: Packet, previous: LinkQueue) -> LinkQueue | None:
-        return self._successors[packet.route][previous]
+    def forwarding_table(self, queue: LinkQueue) -> Mapping[int, LinkQueue | None]:
+        return self._tables[queue]

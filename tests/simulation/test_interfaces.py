@@ -116,8 +116,8 @@ def test_a_routing_may_use_links_that_the_plan_does_not():
         def first_hops(self, flow):
             return repeat((0, self.first))
 
-        def next_queue(self, packet, previous):
-            return self.second if previous is self.first else None
+        def forwarding_table(self, queue):
+            return {0: self.second if queue is self.first else None}
 
     simulation = ONE_PACKET_A_SLOT | {"duration_s": 0.1}
     scenario = scenario_of({"a": (0, 0), "b": (90, 0), "c": (45, 45)}, [saturated("a", "b")], simulation=simulation)
