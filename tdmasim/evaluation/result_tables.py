@@ -60,7 +60,7 @@ def links_table(tally: Tally) -> pd.DataFrame:
         np.fmin.at(lowest, beams.link[used], beams.sinr_db[used])
     lowest_db = dict(zip(beams.links, lowest.tolist(), strict=True))
     names = [name for name in scenario.network.links if name in sizing.capacity.by_link or name in queue_limits]
-    snr_db = Signals(scenario).alone_db(names) if has_signals(scenario) else np.full(len(names), math.nan)
+    snr_db = Signals(scenario).snr_db(names) if has_signals(scenario) else np.full(len(names), math.nan)
     rows = [
         _link_row(tally, name)
         | {"queue_packets": queue_limits.get(name, 0), "snr_db": snr, "sinr_min_db": lowest_db.get(name, math.nan)}

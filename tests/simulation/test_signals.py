@@ -46,14 +46,14 @@ def around(degrees_clockwise, metres=100):
 def test_the_losses_of_ns3s_propagation_tests(law, metres, watts):
     nodes = {"a": (0, 0, {"z": 1.5}), "b": (metres, 0, {"z": 1.5})}
     signals = signals_of(nodes, WIFI | {"path_loss": law}, path_loss_exponent=3)
-    assert 10 ** ((signals.alone_db([AB])[0] + signals.noise_dbm - 30) / 10) == pytest.approx(watts, rel=1e-5, abs=0)
+    assert 10 ** ((signals.snr_db([AB])[0] + signals.noise_dbm - 30) / 10) == pytest.approx(watts, rel=1e-5, abs=0)
 
 
 @pytest.mark.parametrize(("metres", "dbm"), [(100, -64.5), (125, -67.1), (150, -69.3)])
 def test_the_budget_of_the_terragraph_planners_tests(metres, dbm):
     phy = {"frequency_hz": 60e9, "tx_power_dbm": 16, "gain_dbi": 15, "absorption_db_per_km": 25.193}
     signals = signals_of({"a": (0, 0), "b": (metres, 0)}, phy)
-    assert signals.alone_db([AB])[0] + signals.noise_dbm == pytest.approx(dbm, abs=0.05)
+    assert signals.snr_db([AB])[0] + signals.noise_dbm == pytest.approx(dbm, abs=0.05)
 
 
 @pytest.mark.parametrize(("degrees", "drop_db"), [(30, -3), (-30, -3), (90, -20), (180, -20)])

@@ -45,7 +45,7 @@ class Signals:
         if (losses := scenario.topology.losses) is not None:
             self._measured_db = {(self._number[k.source], self._number[k.target]): k.loss_db for k in losses}
 
-    def alone_db(self, links: Sequence[LinkName]) -> np.ndarray:
+    def snr_db(self, links: Sequence[LinkName]) -> np.ndarray:
         """Return each link's SNR, with both of its ends aimed at each other."""
         senders, receivers = self.link_ends(links).T
         return self.incident_db(senders, receivers, receivers) + self.receive_gain_db(receivers, senders, senders)

@@ -38,7 +38,7 @@ class SinrMedium(Medium):
         self._frame_powers: WeakKeyDictionary[BeamTable, PowerTable] = WeakKeyDictionary()
 
     def capacities_bps(self, links: Sequence[LinkName]) -> np.ndarray:
-        usable_db = self._signals.alone_db(links) - self._margin_db
+        usable_db = self._signals.snr_db(links) - self._margin_db
         if self._rate_table:
             best = np.max([row.rate_bps * (row.sinr_db <= usable_db + 1e-9) for row in self._rate_table], axis=0)
         else:
