@@ -10,6 +10,7 @@ from functools import partial
 from typing import Any
 
 import numba
+from numba.core import event
 from numba.core.caching import FunctionCache
 
 _OPTIONS: dict[str, Any] = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
@@ -64,16 +65,18 @@ def kernel(function: Callable[..., Any], exact: bool = False) -> Callable[..., A
     return compiled
 
 
-def helper(function: Callable[..., Any], exact: bool = False) -> Callable[..., Any]:
+def helper(function: Callable[..., Any], exact: bool = False, inline: bool = False) -> Callable[..., Any]:
     """Called only from kernels, which makes it quicker to compile."""
     _HELPERS.append(function)
-    options = {"fastmath": False, "forceinline": True} if exact else {"fastmath": _ANY_ORDER}
+    options = {"fastmath": False if exact else _ANY_ORDER, "forceinline": inline}
     return numba.extending.register_jitable(**options, **_OPTIONS)(function)
 
 
-# These round exactly as Python does. The helpers are always inlined, since passing them records of arrays is slow.
+# Passing records of arrays to a function is slow, so the helpers of inner loops are inlined.
+inline_helper = partial(helper, inline=True)
+# These round exactly as Python does.
 exact_kernel = partial(kernel, exact=True)
-exact_helper = partial(helper, exact=True)
+exact_helper = partial(helper, exact=True, inline=True)
 
 
 def is_ready(compiled: Any) -> bool:
@@ -81,3 +84,25 @@ def is_ready(compiled: Any) -> bool:
     with suppress(Exception):
         return bool(compiled.signatures) or compiled._cache.has_any()
     return False
+
+
+class _FirstCompilation(event.Listener):
+    """Calls a function when numba starts to compile, the first time only. Reading the cache does not count."""
+
+    def __init__(self, announce: Callable[[], None]) -> None:
+        self._announce, self.happened = announce, False
+
+    def on_start(self, _: event.Event) -> None:
+        if not self.happened:
+            self.happened = True
+            self._announce()
+
+    def on_end(self, _: event.Event) -> None:
+        pass
+
+
+def runs_compiler(work: Callable[[], None], announce: Callable[[], None]) -> bool:
+    """Do the work, and return whether numba had to compile for it. If so, `announce` is called before it starts to."""
+    with event.install_listener("numba:compile", listener := _FirstCompilation(announce)):
+        work()
+    return listener.happened

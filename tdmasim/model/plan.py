@@ -26,6 +26,9 @@ _OUTDATED_WARNING = "The frame and its rates were planned before"
 
 StopReason = Literal["optimal", "gap-tolerance", "time-limit", "iteration-limit", "interrupted", "exhausted", "stalled"]
 
+SolverName = Literal["exact", "first-order"]
+Proof = Literal["node-limits", "cuts", "branch-and-bound", "russian-dolls"]
+
 
 class SharedSet(Checked):
     """A set of links that send together, with its share of time.
@@ -103,11 +106,14 @@ class SearchPoint(Checked):
 
 
 class Search(Checked):
-    """How column generation went."""
+    """How the search of `colgen` or `deadline` went. Only `colgen` has the last three fields."""
 
     stop_reason: StopReason
     iterations: int
     history: tuple[SearchPoint, ...]
+    start: str | None = None  # The method whose plan it started from.
+    masters: tuple[SolverName, ...] | None = None  # How its master LP was solved, in the order of use.
+    proof: Proof | None = None  # What gave its bound.
 
 
 class NodeLimit(Checked):

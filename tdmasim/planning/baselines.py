@@ -1,46 +1,66 @@
-"""What a simpler planner would do. Both keep one fewest-hop route per flow."""
+"""The two baselines, which show what a simpler planner would do. Both keep one fewest-hop route for each flow."""
 
 import numpy as np
 
 from tdmasim.model.plan import Plan
-from tdmasim.planning.finishing import Draft
 from tdmasim.planning.frames.slots import Slots
-from tdmasim.planning.headroom import headroom_in_airtime, headroom_over
+from tdmasim.planning.greedy_scheduler import greedy_sets
+from tdmasim.planning.headroom import Headroom, headroom_in_airtime
 from tdmasim.planning.job import Job
-from tdmasim.planning.jrs.greedy import greedy_sets
-from tdmasim.planning.lp.path_lp import PathLp
-from tdmasim.planning.lp.shares import best_shares
-from tdmasim.planning.lp.shortest_paths import ShortestPaths
-from tdmasim.planning.problem import Cells, Links, Problem, Schedule
+from tdmasim.planning.plan_builder import PlanBuilder
+from tdmasim.planning.problem import Cells, Links, Problem, Schedule, Schedules
+from tdmasim.planning.routing.exact import ExactSolver
+from tdmasim.planning.routing.path_lp import PathLp
+from tdmasim.planning.routing.shortest_paths import ShortestPaths
 
 
 def plan_by_round_robin(job: Job) -> Plan:
-    """One slot in turn for each link in use, in the order that the routes reach them."""
-    draft = Draft(job)
-    problem, routes = draft.problem, fewest_hop_routes(draft.problem)
+    """Plan with one slot in turn for each link in use."""
+    builder = PlanBuilder(job)
+    problem, routes = builder.problem, fewest_hop_routes(builder.problem)
+    schedule = round_robin(problem, routes)
+    slots = Slots(schedule.sets, list(range(len(schedule.sets))), schedule.routing)
+    airtime = problem.offers(schedule.sets) @ schedule.shares
+    headroom = headroom_in_airtime(problem, airtime, builder.solver, ExactSolver(routes))
+    return builder.finish(schedule, routes, slots, **headroom)
+
+
+def plan_by_shortest_path(job: Job) -> Plan:
+    """Plan with the Fig. 5 scheduler's sets for the fewest-hop routes."""
+    builder = PlanBuilder(job)
+    problem, routes = builder.problem, fewest_hop_routes(builder.problem)
+    schedule, grown = shortest_path(problem, routes, coarse=not builder.solver.is_exact)
+    if grown:
+        builder.headroom = Headroom(grown, builder.solver.node_bound(problem.max_concurrent_flow).value)
+    return builder.finish(schedule, routes)
+
+
+def round_robin(problem: Problem, routes: list[Links]) -> Schedule:
+    """Give each link of the routes an equal share of time to itself, in the order that the routes reach them."""
     sets: list[Cells] = [(link,) for link in dict.fromkeys(link for route in routes for link in route)]
     shares = np.full(len(sets), 1 / len(sets))
     airtime = problem.offers(sets) @ shares
     lp = PathLp(problem, routes=routes)
     lp.set_airtime(airtime)
     lp.solve(problem.goals)
-    schedule = Schedule(sets, shares, problem.fitted(lp.routing, airtime), lp.first_prices)
-    slots = Slots(sets, list(range(len(sets))), schedule.routing)
-    return draft.finish(schedule, routes, slots, **headroom_in_airtime(problem, airtime, routes))
+    return Schedule(sets, shares, problem.fitted(lp.routing, airtime), lp.first_prices)
 
 
-def plan_by_shortest_path(job: Job) -> Plan:
-    """The Fig. 5 scheduler's sets for every flow at its weight, then the LP's shares."""
-    draft = Draft(job)
-    problem, routes = draft.problem, fewest_hop_routes(draft.problem)
+def shortest_path(problem: Problem, routes: list[Links], coarse: bool, quickly: bool = False) -> Schedules:
+    """Take the Fig. 5 scheduler's sets for every flow at its weight, and let an LP share out the time.
+
+    `coarse` is for the scheduler. With `quickly`, an objective that follows from the headroom gets no LP of its own, so
+    its total may be lower.
+    """
     utilisation = problem.utilisation([{route: w} for route, w in zip(routes, problem.weights, strict=True)])
-    sets, _ = greedy_sets(problem, utilisation)
-    if problem.has_demands:
-        draft.headroom = headroom_over(problem, sets, routes)
-    return draft.finish(best_shares(problem, sets, routes=routes), routes)
+    sets, solver = greedy_sets(problem, utilisation, coarse)[0], ExactSolver(routes)
+    grown = solver.share_time(problem.max_concurrent_flow, sets) if problem.has_demands else None
+    if grown and quickly and problem.scenario.objective_is_a_share:
+        return Schedules(grown.fitted_to(problem), grown)
+    return Schedules(solver.share_time(problem, sets), grown)
 
 
 def fewest_hop_routes(problem: Problem) -> list[Links]:
-    """Ties go to the route of least airtime."""
+    """Return each flow's route of fewest hops. Ties go to the route of least airtime."""
     tie_break = problem.airtime_per_rate / problem.airtime_per_rate.max() / len(problem.network.ids)
     return [path for _, path in sorted(ShortestPaths(problem).shorter_than(1 + tie_break))]

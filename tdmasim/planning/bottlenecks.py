@@ -10,7 +10,8 @@ from scipy import sparse
 from tdmasim.model.plan import Bottlenecks, Interferer, LinkPrice, NodeLimit
 from tdmasim.planning.problem import Cells, Problem, Schedule
 
-_LISTED, _MOMENTS = 20, 16
+_LISTED = 20
+_FEWEST_MOMENTS, _MOST_PAIRS = 16, 20_000  # Pairs of a set and a priced link.
 _RESOURCES: Final = ("beams", "decoders", "duplex")
 
 
@@ -73,11 +74,12 @@ def find_bottlenecks(problem: Problem, schedule: Schedule) -> Bottlenecks:
 
 
 def _sampled(schedule: Schedule, priced: int) -> Iterable[tuple[Cells, float]]:
-    """All the sets with their shares or, on a large network, those at a few evenly spaced moments."""
-    if len(schedule.sets) <= _MOMENTS or priced <= 1000:
+    """Return all the sets with their shares or, on a large network, those at a few evenly spaced moments."""
+    count = max(_FEWEST_MOMENTS, _MOST_PAIRS // max(priced, 1))
+    if len(schedule.sets) <= count:
         return zip(schedule.sets, schedule.shares, strict=True)
-    moments = np.searchsorted(np.cumsum(schedule.shares), (np.arange(_MOMENTS) + 0.5) / _MOMENTS)
-    return [(schedule.sets[k], 1 / _MOMENTS) for k in moments]
+    moments = np.searchsorted(np.cumsum(schedule.shares), (np.arange(count) + 0.5) / count)
+    return [(schedule.sets[k], times / count) for k, times in Counter(moments.tolist()).items()]
 
 
 def _obstacles(

@@ -4,7 +4,6 @@ import signal
 import threading
 import time
 from collections.abc import Iterator
-from concurrent.futures import Future, wait
 from contextlib import contextmanager
 from dataclasses import dataclass
 
@@ -47,11 +46,6 @@ class Clock:
     def check(self) -> None:
         if self.should_stop():
             raise Stopped
-
-    def wait_for(self, job: Future[None]) -> None:
-        while wait([job], timeout=0.05).not_done:
-            self.check()
-        job.result()
 
     @contextmanager
     def catching_ctrl_c(self) -> Iterator[None]:

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from enum import Enum, auto
 from functools import cached_property
 from itertools import chain
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -46,23 +47,10 @@ class Problem:
         self.graph = FlowGraph(scenario, self.usable)
         self.sources, self.destinations = self.graph.sources, self.graph.destinations
         self.has_demands = all(scenario.demands_bps)
-        self.exact = self._suits_exact_lps()
         self._offers: dict[Cells, tuple[np.ndarray, np.ndarray]] = {}
         fair = scenario.plan.objective == "max-min"
         demands_bps = np.array([demand or np.inf for demand in scenario.demands_bps])
         self._aim(demands_bps, np.array(scenario.weights) if fair else None)
-
-    def _suits_exact_lps(self) -> bool:
-        """Otherwise planning/large stands in for them. The seconds are a rough fit to JRS on random networks."""
-        settings, links, flows = self.scenario.plan, self.link_count, len(self.sources)
-        seconds = (links * self.graph.root_count / 25_000) ** 1.5 + links * flows / 300_000
-        summed = self.network.interference == "sinr"  # RTSCH-LP is then dense.
-        seconds *= max(1, links / 500) ** 2 if summed else 1
-        # Past the sizes that branch and bound takes, the search over slots also finds better plans sooner.
-        crowded = len(self.network.ids) > 130 and links * self.graph.root_count > 20_000
-        if settings.method == "colgen" and (crowded or seconds > max(2, settings.time_limit_s / 3)):
-            return False
-        return len(self.network.ids) <= (100 if summed else 300) or seconds <= 8
 
     def _aim(self, demands_bps: np.ndarray, weights: np.ndarray | None) -> None:
         self.demands, self.fair = demands_bps / self.unit_bps, weights is not None
@@ -75,7 +63,7 @@ class Problem:
         smallest = min(
             self.demands[self.demands > 0].min(initial=1), self.weights.min() / 100, self.capacity[self.usable].min()
         )
-        self.zoom = float(min(1 / smallest, 1e7))
+        self.rhs_scale = float(min(1 / smallest, 1e7))
 
     @property
     def link_count(self) -> int:
@@ -103,7 +91,7 @@ class Problem:
         return other
 
     @cached_property
-    def growth(self) -> "Problem":
+    def max_concurrent_flow(self) -> "Problem":
         """The problem whose objective is the headroom."""
         return self.by_demand(capped=False)
 
@@ -165,7 +153,7 @@ class Problem:
 
     def fitted(self, routing: Routing, airtime: np.ndarray) -> Routing:
         """The routing without a solver's rounding: no crumbs of flow, and nothing over a capacity or a demand."""
-        crumb = 1e-7 / self.zoom
+        crumb = 1e-7 / self.rhs_scale
         routing = [{path: rate for path, rate in flow.items() if rate > crumb} for flow in routing]
         used = self.utilisation(routing)
         room = np.minimum(1, airtime / np.where(used > 0, used, 1))
@@ -204,6 +192,21 @@ class Schedule:
         airtime = problem.offers(self.sets) @ self.shares
         return Schedule(self.sets, self.shares, problem.fitted(self.routing, airtime), self.prices)
 
+    def with_sets(self, more: Sequence[Cells], first: bool = False) -> "Schedule":
+        """Return the same schedule with more sets, which have no time yet. They come last, unless `first`."""
+        sets = list(dict.fromkeys([*more, *self.sets] if first else [*self.sets, *more]))
+        share_of = dict.fromkeys(sets, 0.0)
+        for cells, share in zip(self.sets, self.shares.tolist(), strict=True):
+            share_of[cells] += share
+        return Schedule(sets, np.array(list(share_of.values())), self.routing, self.prices)
+
+    @staticmethod
+    def in_one_period(problem: Problem, sets: list[Cells], times: Sequence[float], routing: Routing) -> "Schedule":
+        """Scale sets that carry a routing in these times, and the routing with them, so that the times add up to 1."""
+        period = sum(times)
+        routing = [{path: rate / period for path, rate in flow.items()} for flow in routing]
+        return Schedule(sets, np.array(times) / period, routing, np.zeros(problem.link_count))
+
     @staticmethod
     def cleaned(
         problem: Problem, sets: Sequence[Cells], shares: np.ndarray, routing: Routing, prices: np.ndarray, lean: bool
@@ -212,8 +215,23 @@ class Schedule:
         busy = problem.utilisation(problem.fitted(routing, np.ones(problem.link_count))) > 0
         merged: dict[Cells, float] = {}
         for cells, share in zip(sets, shares, strict=True):
-            if share > 1e-10 / problem.zoom and (kept := problem.only(cells, busy) if lean else cells):
+            if share > 1e-10 / problem.rhs_scale and (kept := problem.only(cells, busy) if lean else cells):
                 merged[kept] = merged.get(kept, 0.0) + float(share)
         merged = merged or {(): 1.0}
         shares = np.array(list(merged.values())) / sum(merged.values())
         return Schedule(list(merged), shares, routing, prices).fitted_to(problem)
+
+
+class Schedules(NamedTuple):
+    """A method's schedule for the objective and, if every flow has a demand, its schedule for the headroom."""
+
+    best: Schedule
+    grown: Schedule | None
+
+
+def smallest_problem(interference: str = "protocol") -> Problem:
+    """Return a problem with two nodes and one flow, on which kernels are run once to compile them."""
+    nodes = [{"id": "a", "x": 0, "y": 0}, {"id": "b", "x": 1, "y": 0}]
+    flows = [{"id": "f", "source": "a", "destination": "b"}]
+    radio = {"range_m": 1, "interference": interference}
+    return Problem(Scenario.model_validate({"topology": {"nodes": nodes}, "radio": radio, "flows": flows}))

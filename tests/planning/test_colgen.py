@@ -11,12 +11,12 @@ from hypothesis import strategies as st
 import tdmasim
 from tdmasim.compiled import kernel
 from tdmasim.planning.colgen.annealing import Annealer
-from tdmasim.planning.colgen.central_master import CentralMaster
+from tdmasim.planning.colgen.interior_point_master import InteriorPointMaster
 from tdmasim.planning.colgen.pricing import Quote
-from tdmasim.planning.colgen.proofs.board import Board
-from tdmasim.planning.colgen.proofs.last_pass import LastPass
-from tdmasim.planning.colgen.proofs.tree import Tree
-from tdmasim.planning.lp.bounds import PriceBound
+from tdmasim.planning.colgen.bounding.shared_bounds import SharedBounds
+from tdmasim.planning.colgen.bounding.last_pass import LastPass
+from tdmasim.planning.colgen.bounding.branch_and_bound import BranchAndBound
+from tdmasim.planning.routing.bounds import PriceBound
 from tdmasim.planning.problem import Problem
 from tests.oracle import Oracle, scenarios
 from tests.support import CASES
@@ -46,7 +46,7 @@ def test_it_finds_and_proves_the_optimum_that_enumeration_gives(scenario):
 @given(scenarios())
 def test_so_does_the_master_that_large_networks_use(scenario):
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(CentralMaster, "suits", lambda problem: False)
+        patch.setattr(InteriorPointMaster, "suits", lambda problem: False)
         assert_finds_the_optimum(scenario)
 
 
@@ -57,7 +57,7 @@ def test_branch_and_bound_proves_the_heaviest_set_and_annealing_stays_schedulabl
     names = scenario.network.links
     weights = random.integers(1, 3, len(names)) * 1.0 if ties else random.random(len(names))
     heaviest = max(sum(weights[names.index(link)] for link in links) for links in oracle.all_sets())
-    tree, found = Tree(problem, weights, start * heaviest), []
+    tree, found = BranchAndBound(problem, weights, start * heaviest), []
     while tree.proven is None:
         found += filter(None, [tree.advance(5)])
     assert heaviest * (1 - 1e-12) <= tree.proven <= max(start, 1) * heaviest * (1 + 1e-6)
@@ -77,7 +77,7 @@ def test_a_tree_that_is_split_or_raised_on_the_way_still_proves_a_true_bound(sce
     names = scenario.network.links
     weights = np.random.default_rng(seed).random(len(names))
     heaviest = max(sum(weights[names.index(link)] for link in links) for links in Oracle(scenario).all_sets())
-    trees = [Tree(Problem(scenario), weights, start * heaviest)]
+    trees = [BranchAndBound(Problem(scenario), weights, start * heaviest)]
     for tree in trees:
         while tree.proven is None:
             tree.advance(1)
@@ -89,11 +89,11 @@ def test_a_tree_that_is_split_or_raised_on_the_way_still_proves_a_true_bound(sce
 def test_the_last_pass_proves_on_two_threads_what_one_tree_does():
     problem = Problem(tdmasim.load_scenario(CASES / "paper-size" / "r200-hd-k3-b60.toml"))
     weights = np.maximum(np.random.default_rng(0).random(problem.link_count) - 0.6, 0)
-    tree = Tree(problem, weights, 1.0)
+    tree = BranchAndBound(problem, weights, 1.0)
     while tree.proven is None:
         tree.advance(10**6)
     bound = PriceBound.at(problem, weights)
-    board = Board(np.inf, np.inf, quotes=[Quote(weights, bound, 0.9 * tree.proven)], timed_pass=(1e-9, 1.0))
+    board = SharedBounds(np.inf, np.inf, quotes=[Quote(weights, bound, 0.9 * tree.proven)], timed_pass=(1e-9, 1.0))
     LastPass(problem, board, time.monotonic() + 1e6, lambda: False).run()
     assert board.bound == pytest.approx(bound.given(tree.proven), rel=1e-6)
 

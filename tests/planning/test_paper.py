@@ -9,8 +9,8 @@ from hypothesis import strategies as st
 
 import tdmasim
 from tdmasim.planning.interference.protocol import Protocol
-from tdmasim.planning.jrs.greedy import greedy_sets
-from tdmasim.planning.jrs.rtsch_lp import solve_rtsch_lp
+from tdmasim.planning.greedy_scheduler import greedy_sets
+from tdmasim.planning.routing.rtsch_lp import solve_rtsch_lp
 from tdmasim.planning.problem import Problem
 from tests.support import EDGE_BPS, chain
 

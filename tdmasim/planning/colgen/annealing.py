@@ -1,6 +1,7 @@
 """Heavy schedulable sets by simulated annealing: force a link in, and drop the lightest links in its way."""
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,12 +12,26 @@ from tdmasim.planning.problem import Cells, Problem
 _BEAMS, _DECODERS, _HALF, _SENDING, _RECEIVING, _HEARD, _OUT_AT, _HEARD_AT, _TUNED = range(9)
 # Columns of the table of links.
 _SENDER, _RECEIVER, _REACH_FROM, _REACH_TO, _ACTIVE, _CHANNEL = range(6)
-_SHAKE = 0.5  # The most that a node's worth is shaken by, as a standard deviation of its logarithm.
+SHAKE = 0.5  # The most that a node's worth is shaken by, as a standard deviation of its logarithm.
 _CHANNELS_TRIED = 4
-_NOISE = 10_007  # Random numbers drawn at once, and used round and round.
+NOISE_SIZE = 10_007  # Random numbers drawn at once, and used round and round.
+
+
+class ConcaveWeights(NamedTuple):
+    """Weights under prices that fall as a link gets airtime. At speed v a link weighs v × (price − curvature × v).
+
+    A speed above `useful_speed` adds nothing, and `at_full_speed` is the weight that a link has when nothing slows it.
+    """
+
+    prices: np.ndarray
+    curvature: np.ndarray
+    useful_speed: np.ndarray
+    at_full_speed: np.ndarray
 
 
 class Annealer:
+    """Finds heavy schedulable sets under the protocol model, where every link runs at its capacity."""
+
     def __init__(self, problem: Problem) -> None:
         network, reach = problem.network, problem.rules.reach
         count = len(network.ids)
@@ -42,7 +57,7 @@ class Annealer:
         nodes, links, lists = self._nodes.copy(), self._links.copy(), np.zeros(self._room, np.int32)
         members, best = np.zeros((2, len(links)), np.int64)
         generator = np.random.default_rng(seed)
-        priced, noise = np.flatnonzero(weights > 0).astype(np.int32), generator.exponential(size=_NOISE)
+        priced, noise = np.flatnonzero(weights > 0).astype(np.int32), generator.exponential(size=NOISE_SIZE)
         found = []
         for start in starts:
             chosen, order = np.array(start, np.int64), generator.permutation(priced)
@@ -51,7 +66,7 @@ class Annealer:
                 # Cooling alone seldom moves the few heaviest links, or changes who receives. So first overrate
                 # one link and shake the nodes' worth, then settle under the true weights.
                 shaken = (
-                    weights * np.exp(generator.normal(0, _SHAKE * generator.random(), len(nodes)))[links[:, _RECEIVER]]
+                    weights * np.exp(generator.normal(0, SHAKE * generator.random(), len(nodes)))[links[:, _RECEIVER]]
                 )
                 shaken[generator.choice(len(weights), p=weights / weights.sum())] += 2 * weights.max()
                 stages = [(shaken, sweeps // 3), (weights, sweeps - sweeps // 3)]
@@ -64,14 +79,16 @@ class Annealer:
             found.append(tuple(sorted(chosen.tolist())))
         return found
 
-    def polish(
-        self, start: np.ndarray, weights: np.ndarray, order: np.ndarray, sweeps: int, degrees: float, noise: np.ndarray
-    ) -> np.ndarray:
-        """A few sweeps over the links in `order`, with none of the cost of shaking and of tuples."""
+    def revise(
+        self, start: np.ndarray, weights: ConcaveWeights, order: np.ndarray, sweeps: int, degrees: float,
+        noise: np.ndarray,
+    ) -> tuple[np.ndarray, np.ndarray]:  # fmt: skip
+        """Anneal one set for a few sweeps over the links in `order`, and return its cells and their speeds."""
         members, best = np.zeros((2, len(self._links)), np.int64)
         state = self._nodes.copy(), self._links.copy(), self._reached, np.empty(self._room, np.int32)
-        size = _anneal(*state, weights, order.astype(np.int32), start, sweeps, degrees, noise, members, best)
-        return members[:size].copy()
+        search = weights.at_full_speed, order.astype(np.int32), start, sweeps, degrees, noise
+        size = _anneal(*state, *search, members, best)
+        return members[:size].copy(), np.ones(size)
 
 
 @helper

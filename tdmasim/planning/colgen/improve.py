@@ -1,160 +1,245 @@
-"""Improve a schedule by column generation until it is proven optimal or told to stop."""
+"""Improve a schedule by column generation, with provers at work beside it, until the stopping rule ends it."""
 
-import dataclasses
 import math
 import time
 from collections.abc import Callable
 from contextlib import nullcontext, suppress
+from dataclasses import dataclass
+from functools import partial
 
-import numpy as np
 from threadpoolctl import threadpool_limits
 
 from tdmasim import phrases
-from tdmasim.model.plan import CLOSED_GAP, Search, SearchPoint, StopReason, gap
+from tdmasim.model.plan import Search, SearchPoint, SolverName, StopReason
 from tdmasim.planning.clock import Clock, Stopped
-from tdmasim.planning.colgen.control import kernels_for, provers_for, proving_beside
-from tdmasim.planning.colgen.proofs.board import Board
-from tdmasim.planning.colgen.proofs.last_pass import LastPass
-from tdmasim.planning.colgen.proofs.tree import Tree
-from tdmasim.planning.colgen.search import ColumnSearch
-from tdmasim.planning.colgen.vertex_master import VertexMaster
-from tdmasim.planning.job import Job
-from tdmasim.planning.lp.shares import best_shares
+from tdmasim.planning.colgen.bounding.provers import RoutingBound, provers_for, proving_beside
+from tdmasim.planning.colgen.bounding.shared_bounds import SharedBounds
+from tdmasim.planning.colgen.exact_search import ExactSearch
+from tdmasim.planning.colgen.first_order_search import FirstOrderSearch
+from tdmasim.planning.colgen.start import with_more_sets
+from tdmasim.planning.colgen.warm_up import warm_up
+from tdmasim.planning.frames.slots import Slots
+from tdmasim.planning.plan_builder import PlanBuilder
 from tdmasim.planning.problem import Goal, Problem, Schedule, rates
+from tdmasim.planning.routing.bounds import source_bound
+from tdmasim.planning.routing.first_order import with_total_raised
+from tdmasim.planning.stopping import StoppingRule
 
-_PIVOTS_PER_ROUND = 30_000  # With an iteration limit the prover takes turns with the search, so that runs repeat.
-_TOTAL_ROUNDS = 200
-_BEFORE_THE_LAST_PASS = 0.48  # The part of the time that the search has for itself.
+MOST_NODES_FOR_EXACT_ALONE = 64  # On larger networks the first-order master comes first, and cuts join the proof.
+_FIRST_ORDER_PART = 0.6  # Its share of the time or the rounds at most, if the exact master follows.
+_SETTLED = 0.002  # It hands over sooner once a whole cycle gains less than this.
+_FOR_A_FIXED_FRAME, _SHORT_FRAME = 0.35, 10_000  # The share of the time for annealing a frame of fewer slots than this.
+_STEPS_PER_ROUND = 30_000  # With an iteration limit the provers take turns with the search, so that runs repeat.
+_LINKS_FINISHED_A_SECOND = 4000  # A rough speed of making a large network's frame and plan. Under sinr it is a third.
 
 
-def improve(
-    problem: Problem,
-    start: Schedule,
-    bound: float,
-    prices: np.ndarray,
-    job: Job,
-    clock: Clock,
-    enough: Callable[[float], bool] = lambda _: False,
-) -> tuple[Schedule, float, Search]:
-    """Returns the best schedule, the bound and how it went. `enough` may end the search early, given its objective."""
-    settings, started, progress, kernels = job.scenario.plan, job.started, job.say, kernels_for(problem)
-    in_turns = settings.max_iterations is not None
-    search = ColumnSearch(problem, start, prices, clock)
-    board = Board(bound, math.inf if in_turns else clock.deadline)
-    provers = provers_for(problem, board)
-    history: list[SearchPoint] = []
-    iteration, began, proved_at_length = 0, time.monotonic(), False
+@dataclass(frozen=True)
+class Outcome:
+    """The best schedule of a search, the bound that was proven, and the record of how it went."""
 
-    def record(quietly: bool = False) -> None:
-        point = SearchPoint(
-            iteration=iteration,
-            elapsed_s=time.monotonic() - started,
-            throughput_bps=rates(search.best.routing).sum() * problem.unit_bps,
-            objective_value=search.value * problem.objective_unit,
-            upper_bound=max(board.bound, search.value) * problem.objective_unit,
+    schedule: Schedule
+    bound: float
+    search: Search
+
+
+class Improver:
+    """Runs the searches of one plan, which are two if the headroom is searched for before the objective."""
+
+    def __init__(self, builder: PlanBuilder, clock: Clock) -> None:
+        self.builder, self.clock, problem = builder, clock, builder.problem
+        self.exact = builder.solver.is_exact
+        self.first_order = not self.exact or len(problem.network.ids) > MOST_NODES_FOR_EXACT_ALONE
+        self.routing_bound = None if self.exact else RoutingBound(problem, builder.solver)
+        self.fixes_a_frame = not self.exact and (problem.scenario.frame.slots or math.inf) < _SHORT_FRAME
+        if not self.exact:
+            clock.reserve_s = problem.link_count / _LINKS_FINISHED_A_SECOND * (1 + 2 * problem.rules.rates_vary)
+
+    def improve(
+        self,
+        problem: Problem,
+        start: Schedule,
+        good_enough: float = math.inf,
+        give_up: Callable[[float], bool] = lambda _: False,
+        known_bound: float = math.inf,
+    ) -> Outcome:
+        """Search from `start`. At a value of `good_enough` it may stall, and `give_up` may end it, given its value."""
+        run = _Run(self, problem, start, known_bound, give_up)
+        return run.outcome(good_enough)
+
+    def compile(self) -> None:
+        """Make the kernels ready. If that means compiling, the clock stands still meanwhile."""
+        job, before = self.builder.job, self.builder.job.started
+        job.compile(partial(warm_up, job.scenario, self.exact, self.first_order))
+        self.clock.deadline += job.started - before
+
+    def with_later_goals(self, problem: Problem, schedule: Schedule, grown: Schedule) -> Schedule:
+        """Let the objective's own goals choose among the sets that the search for the headroom found."""
+        clock = self.clock.tidying()
+        if self.exact:
+            return with_more_sets(problem, self.builder.solver, schedule, grown.sets, clock)
+        return with_total_raised(problem, schedule, clock.should_stop)
+
+    def settle_routing_bound(self) -> None:
+        """Give the plan the bound on RT-LP that a first-order solver has reached beside the search."""
+        if self.routing_bound and "routing_bound" not in vars(self.builder):
+            while not self.clock.should_stop() and self.routing_bound.work(1):
+                pass
+            self.builder.routing_bound = self.routing_bound.value
+            if not self.routing_bound.is_done:
+                self.builder.warnings.append(
+                    "There was no time to finish RT-LP, so routing_bound_bps may be well above its optimum."
+                )
+
+    def frame_of_fixed_length(self, schedule: Schedule) -> Slots | None:
+        """Anneal a large network's frame slot by slot, if the scenario fixes one so short that rounding loses much."""
+        problem, length = self.builder.problem, self.builder.problem.scenario.frame.slots
+        if not self.fixes_a_frame or not length:
+            return None
+        self.compile()
+        self.builder.job.say(f"Annealing the frame's {phrases.count(length, 'slot')}")
+        rounds = problem.scenario.plan.max_iterations
+        search = FirstOrderSearch(problem, schedule, self.clock, self.clock.end, math.inf if rounds is None else rounds)
+        with threadpool_limits(1):
+            return search.frame_of_length(length)
+
+
+class _Run:
+    """One search for one problem: the first-order master, the exact one, or the one and then the other."""
+
+    def __init__(
+        self,
+        improver: Improver,
+        problem: Problem,
+        start: Schedule,
+        known_bound: float,
+        give_up: Callable[[float], bool],
+    ) -> None:
+        self._improver, self._problem, self._clock, self._give_up = improver, problem, improver.clock, give_up
+        self._job, self._solver, self._settings = improver.builder.job, improver.builder.solver, problem.scenario.plan
+        self._in_turns = self._settings.max_iterations is not None
+        self._best, self._value = start, problem.objective(start.routing)
+        self._job.say("Bounds")
+        bound, self._prices = self._solver.node_bound(problem) if improver.exact else (source_bound(problem), None)
+        self._shared = SharedBounds(
+            min(bound, known_bound), math.inf, proof=None if known_bound < bound else "node-limits"
         )
-        if not history or (point.objective_value, point.upper_bound) != (
-            history[-1].objective_value,
-            history[-1].upper_bound,
-        ):
-            history.append(point)
-        if not quietly:
-            progress(describe(problem, point))
+        self._history: list[SearchPoint] = []
+        self._masters: list[SolverName] = []
+        self._rounds, self._reason = 0, None
 
-    def finished() -> StopReason | None:
-        left = gap(search.value, board.bound)
-        if left <= max(CLOSED_GAP, settings.gap_tolerance):
-            return "optimal" if left <= CLOSED_GAP else "gap-tolerance"
-        return "iteration-limit" if iteration == settings.max_iterations else None
+    def outcome(self, good_enough: float) -> Outcome:
+        """Run the search, and return what it found."""
+        improver, clock, shared = self._improver, self._clock, self._shared
+        self._record()
+        searches = not StoppingRule(self._settings, clock).reason(self._value, shared.bound, 0)
+        if searches or (len(self._problem.goals) > 1 and not clock.should_stop()):
+            improver.compile()
+        self._rule = StoppingRule(self._settings, clock, good_enough)
+        shared.deadline = math.inf if self._in_turns else clock.deadline
+        self._provers = provers_for(
+            self._problem, shared, self._solver, self._best, improver.first_order, improver.routing_bound
+        )
+        # A second thread in the linear algebra would only fight the provers for their core.
+        with threadpool_limits(1), nullcontext() if self._in_turns else proving_beside(self._provers, shared):
+            if improver.first_order and searches:
+                self._search_first_order()
+            if improver.exact:
+                self._search_exactly()
+        reason = self._rule.reason(self._value, shared.bound, self._rounds)
+        self._record(quietly=True)
+        return Outcome(
+            self._best,
+            shared.bound,
+            Search(
+                stop_reason="optimal" if reason == "optimal" else self._reason or reason or "time-limit",
+                iterations=self._rounds,
+                history=tuple(self._history),
+                masters=tuple(self._masters),
+                proof=shared.proof,
+            ),
+        )
 
-    # A second thread in the linear algebra would only fight the prover for its core.
-    with threadpool_limits(1), nullcontext() if in_turns else proving_beside(provers, board, kernels):
+    def _search_first_order(self) -> None:
+        improver, now, limit = self._improver, time.monotonic(), self._settings.max_iterations
+        part = _FIRST_ORDER_PART if improver.exact else 1 - _FOR_A_FIXED_FRAME * improver.fixes_a_frame
+        rounds = math.inf if limit is None else math.ceil(limit * (part if improver.exact else 1))
+        search = FirstOrderSearch(self._problem, self._best, self._clock, now + part * (self._clock.end - now), rounds)
+        self._masters.append("first-order")
+        while not self._should_end(search.is_fresh) and not search.is_over:
+            if improver.exact and search.is_fresh and search.last_gain < _SETTLED:
+                break
+            search.step()
+            self._after_round(search.best, search.value)
+        search.finish()
+        self._best, self._value, self._prices = search.best, search.value, search.best.prices
+
+    def _search_exactly(self) -> None:
+        problem, clock = self._problem, self._clock
+        assert self._prices is not None
+        if len(problem.goals) == 1 and self._should_end():
+            return
+        search, start = ExactSearch(problem, self._best, self._prices, clock, self._shared), self._best
+        self._masters.append("exact")
         try:
-            record()
-            while not finished() and not enough(search.value):
-                clock.check()
-                clock.wait_for(kernels[in_turns])
-                search.step([board.found.popleft() for _ in range(len(board.found))])
-                board.reached = search.reached
-                board.quotes = [quote for quote in (search.quote, search.latest) if quote]
-                for prover in provers * 10 * in_turns:
-                    clock.check()
-                    prover.work(_PIVOTS_PER_ROUND // 10)
-                iteration += 1
+            while not self._should_end(search.is_fresh):
+                search.step(last_pass_allowed=not self._in_turns)
                 clock.reserve_s = search.finishing_s
-                if not in_turns and not proved_at_length and _only_proof_is_lacking(search, board, clock, began):
-                    proved_at_length = board.paused = True
-                    search.catch_up(clock)
-                    record()
-                    LastPass(problem, board, clock.end - 0.2, clock.should_stop).run()
-                    board.paused = False
-                record()
-            if len(problem.goals) > 1 and finished() != "iteration-limit":
-                progress("Raising the total, with the smallest rate held")
-                clock.wait_for(kernels[0])
-                search.raise_total(_TOTAL_ROUNDS)
+                self._after_round(search.best, search.value)
+            if len(problem.goals) > 1 and self._reason != "iteration-limit":
+                self._job.say("Raising the total, with the smallest rate held")
+                search.raise_total()
         except KeyboardInterrupt:
-            if clock.interrupted:  # The second Ctrl-C.
+            if clock.interrupted:  # This is the second Ctrl-C.
                 raise
             clock.interrupted = True
         except Stopped:
             pass
-    reason = finished() or ("interrupted" if clock.interrupted else "time-limit")
-    with suppress(Stopped):
-        search.catch_up(clock.tidying())
-    if search.best is not start:
-        search.best = _polished(problem, search, clock.tidying())
-        search.value = problem.objective(search.best.routing)
-    if gap(search.value, board.bound) <= CLOSED_GAP:
-        reason = "optimal"
-    record(quietly=True)
-    return search.best, board.bound, Search(stop_reason=reason, iterations=iteration, history=tuple(history))
-
-
-def _only_proof_is_lacking(search: ColumnSearch, board: Board, clock: Clock, began: float) -> bool:
-    """And whether the time that is left allows a much longer pass than the last."""
-    if board.timed_pass is None or search.quote is None or not Tree.suits(search.problem, search.quote.prices):
-        return False
-    now = time.monotonic()
-    ripe = now - began > _BEFORE_THE_LAST_PASS * (clock.end - began) and clock.end - now > 1.5 * board.timed_pass[1]
-    return ripe and 0 < search.hoped_gap < gap(search.reached, board.bound) / 4
-
-
-def _polished(problem: Problem, search: ColumnSearch, clock: Clock) -> Schedule:
-    """Meet the later goals over the best schedule's own sets, on the least airtime."""
-    best = search.best
-    master = VertexMaster(problem, best, clock.should_stop, only_its_links=True)
-    # With time for only some of it, the answer so far will do, if it is no worse.
-    with suppress(Stopped):
-        master.lp.solve([*problem.goals, Goal.AIRTIME])
-    if master.lp.values.size and problem.objective((tidy := master.schedule(best.prices)).routing) >= search.value * (
-        1 - 1e-6
-    ):
-        no_less = rates(tidy.routing).sum() >= rates(best.routing).sum() * (1 - 1e-6)
-        best = tidy if no_less or problem.objective(tidy.routing) > search.value * (1 + 1e-6) else best
-    if problem.rules.rates_vary:  # The links that are left may have got faster, for the others' leaving.
+        self._should_end()
         with suppress(Stopped):
-            faster = best_shares(problem, best.sets, best.routing, should_stop=clock.should_stop)
-            if problem.objective(faster.routing) >= problem.objective(best.routing) * (1 - 1e-9):
-                best = dataclasses.replace(faster, prices=best.prices)
-    # The search's best prices say more about what is scarce than one vertex's do.
-    if search.quote is not None and search.hoped_gap < 0.1 and not np.isfinite(problem.demands).any():
-        best = dataclasses.replace(best, prices=search.quote.prices * search.value / search.quote.heaviest)
-    return best
+            search.catch_up(clock.tidying())
+        if search.best is not start or "first-order" in self._masters:
+            self._best = search.polished(clock.tidying())
+            self._value = problem.objective(self._best.routing)
 
+    def _should_end(self, value_is_fresh: bool = True) -> bool:
+        """Ask the stopping rule, and keep its first reason."""
+        reason: StopReason | None = self._rule.reason(self._value, self._shared.bound, self._rounds, value_is_fresh)
+        self._reason = self._reason or reason
+        return self._reason is not None or self._give_up(self._value)
 
-def describe(problem: Problem, point: SearchPoint) -> str:
-    if Goal.TOTAL not in problem.goals:
-        return (
-            f"Column generation, round {point.iteration}: {point.objective_value:.1%} of the demand fits, "
-            f"bound {point.upper_bound:.1%}, gap {point.gap:.2%}"
+    def _after_round(self, best: Schedule, value: float) -> None:
+        self._best, self._value = best, value
+        for prover in self._provers * 10 * self._in_turns:
+            if not self._clock.should_stop():
+                prover.work(_STEPS_PER_ROUND // 10)
+        self._rounds += 1
+        self._record()
+
+    def _record(self, quietly: bool = False) -> None:
+        """Add the present value and bound to the history if either has moved, and report them."""
+        problem, history = self._problem, self._history
+        point = SearchPoint(
+            iteration=self._rounds,
+            elapsed_s=time.monotonic() - self._job.started,
+            throughput_bps=rates(self._best.routing).sum() * problem.unit_bps,
+            objective_value=self._value * problem.objective_unit,
+            upper_bound=max(self._shared.bound, self._value) * problem.objective_unit,
         )
+        last = history[-1] if history else None
+        if not last or (point.objective_value, point.upper_bound) != (last.objective_value, last.upper_bound):
+            history.append(point)
+        if not quietly:
+            self._job.say(_progress_line(problem, point))
+
+
+def _progress_line(problem: Problem, point: SearchPoint) -> str:
+    opening, gap = f"Column generation, round {point.iteration}", f"gap {phrases.percent(point.gap, 2)}"
+    if Goal.TOTAL not in problem.goals:
+        fits, bound = phrases.percent(point.objective_value), phrases.percent(point.upper_bound)
+        return f"{opening}: {fits} of the demand fits, bound {bound}, {gap}"
 
     def shown(value: float) -> str:
         return phrases.objective(value, problem.scenario.objective_is_a_share)
 
     smallest = f", smallest {shown(point.objective_value)}" if problem.fair else ""
-    return (
-        f"Column generation, round {point.iteration}: {phrases.rate(point.throughput_bps)}{smallest}, "
-        f"bound {shown(point.upper_bound)}, gap {point.gap:.2%}"
-    )
+    return f"{opening}: {phrases.rate(point.throughput_bps)}{smallest}, bound {shown(point.upper_bound)}, {gap}"

@@ -1,104 +1,108 @@
-"""The method colgen: JRS's plan, improved within the time limit."""
+"""The method `colgen`: column generation from the best plan of a simpler method, within the time limit."""
 
 import math
 import time
-from contextlib import suppress
+from dataclasses import replace
 
-from tdmasim.model.plan import Plan, Search, SearchPoint
-from tdmasim.planning.clock import Clock, Stopped
-from tdmasim.planning.colgen.control import kernels_for
-from tdmasim.planning.colgen.improve import improve
-from tdmasim.planning.finishing import Draft
-from tdmasim.planning.headroom import FOR_HEADROOM, Headroom, capped_history, meets_demands
+from tdmasim.model.plan import CLOSED_GAP, Plan, Search, SearchPoint, gap
+from tdmasim.planning.clock import Clock
+from tdmasim.planning.colgen.improve import Improver, Outcome
+from tdmasim.planning.colgen.start import best_cheap_plan, inherited_sets, with_more_sets
+from tdmasim.planning.headroom import Headroom, meets_demands
 from tdmasim.planning.job import Job
-from tdmasim.planning.large.method import plan_by_slot_search
-from tdmasim.planning.lp.shares import best_shares
-from tdmasim.planning.problem import Cells, Problem, Schedule, rates
+from tdmasim.planning.plan_builder import PlanBuilder
+from tdmasim.planning.problem import Problem, Schedule, rates
+
+_FOR_HEADROOM = 0.3  # The headroom's share of the time, when the demands do not fit and the objective is another.
 
 
 def plan_by_colgen(job: Job) -> Plan:
-    draft = Draft(job)
-    kernels = kernels_for(draft.problem)
-    if not draft.problem.exact:
-        return plan_by_slot_search(draft, kernels)
-    from tdmasim.planning.jrs.scheme import jrs  # cvxpy takes seconds to import, and the kernels compile meanwhile.
-
-    schedule, steps = jrs(draft)
-    draft.require_sense(schedule)
+    """Plan by column generation."""
+    builder = PlanBuilder(job)
+    problem, start = builder.problem, best_cheap_plan(builder)
     clock = Clock.for_time_limit(job.started, job.scenario.plan.time_limit_s)
-    in_time = not clock.should_stop()  # If not, the plan is JRS's, and gets the frame that JRS would.
+    in_time = not clock.should_stop()  # If not, the plan is the simpler method's, and gets the frame that it would.
+    improver, (schedule, grown) = Improver(builder, clock), start.schedules
     with clock.catching_ctrl_c():
-        if draft.headroom:
-            schedule, search = _with_demands(draft, draft.headroom, schedule, clock)
+        inherited = inherited_sets(problem, job.start)
+        if grown:
+            grown = with_more_sets(problem.max_concurrent_flow, builder.solver, grown, inherited, clock)
+            outcome = _with_demands(builder, improver, schedule, grown, clock)
         else:
-            schedule = _best_of(draft.problem, schedule, _inherited(job, draft.problem), clock)
-            schedule, draft.bound, search = improve(
-                draft.problem, schedule, draft.bound, draft.first_bound[1], job, clock
-            )
-        if search.stop_reason == "time-limit" and not kernels[1].done():
-            draft.warnings.append(
-                "The first run compiles the search, which used up the time limit. The next gets further."
-            )
-        return draft.finish(
-            schedule, deadline=clock.frame_deadline() if in_time else math.inf, steps=steps, search=search
+            outcome = improver.improve(problem, with_more_sets(problem, builder.solver, schedule, inherited, clock))
+        builder.bound = outcome.bound
+        improver.settle_routing_bound()
+        slots = improver.frame_of_fixed_length(outcome.schedule)
+        return builder.finish(
+            outcome.schedule,
+            slots=slots,
+            deadline=clock.frame_deadline() if in_time or not builder.solver.is_exact else math.inf,
+            steps=start.steps,
+            search=outcome.search.model_copy(update={"start": start.method}),
         )
 
 
-def _with_demands(draft: Draft, first: Headroom, schedule: Schedule, clock: Clock) -> tuple[Schedule, Search]:
-    """The headroom comes first: if it reaches 1 every objective is met, and under max-min it is often the objective."""
-    job, problem, growth = draft.job, draft.problem, draft.problem.growth
-    is_objective = job.scenario.objective_is_a_share
-    until = math.inf if is_objective else job.started + FOR_HEADROOM * job.scenario.plan.time_limit_s
+def _with_demands(
+    builder: PlanBuilder, improver: Improver, schedule: Schedule, grown: Schedule, clock: Clock
+) -> Outcome:
+    """Search for the headroom first. If it reaches 1 every objective is met, and under max-min it is often the objective."""
+    job, problem, concurrent = builder.job, builder.problem, builder.problem.max_concurrent_flow
+    is_objective, all_met = job.scenario.objective_is_a_share, 1 / concurrent.objective_unit
 
-    def enough(value: float) -> bool:
-        return value * growth.objective_unit < 1 and time.monotonic() > until
+    def leave_time_for_the_objective(value: float) -> bool:
+        spent = (time.monotonic() - job.started) / job.scenario.plan.time_limit_s
+        return not is_objective and value < all_met and spent > _FOR_HEADROOM
 
-    start = _best_of(growth, first.schedule, _inherited(job, problem), clock)
-    grown, bound, search = improve(growth, start, first.bound, first.prices, job, clock, enough)
-    draft.headroom = Headroom(grown, bound, first.prices)
-    schedule = max(schedule, grown.fitted_to(problem), key=lambda option: problem.objective(option.routing))
-    history = capped_history(search.history, problem) if is_objective else ()
-    if is_objective:
-        draft.bound = min(draft.bound, bound)
-
-    reason, iterations = search.stop_reason, search.iterations
+    first = improver.improve(concurrent, grown, all_met, leave_time_for_the_objective)
+    builder.headroom = Headroom(first.schedule, first.bound)
+    schedule = max(schedule, first.schedule.fitted_to(problem), key=lambda option: problem.objective(option.routing))
+    search = first.search.model_copy(update={"history": _capped(first.search, problem) if is_objective else ()})
     if meets_demands(problem, schedule):
-        value = problem.objective(schedule.routing) * problem.objective_unit
-        total_bps, elapsed_s = rates(schedule.routing).sum() * problem.unit_bps, time.monotonic() - job.started
-        last = {"throughput_bps": total_bps, "objective_value": value, "upper_bound": value}
-        return schedule, Search(
-            stop_reason="optimal",
-            iterations=iterations,
-            history=history or (SearchPoint(iteration=iterations, elapsed_s=elapsed_s, **last),),
-        )
-    if grown is not first.schedule:
-        schedule = _best_of(problem, schedule, grown.sets, clock.tidying())
-    if not is_objective or reason in ("optimal", "gap-tolerance"):
-        schedule, draft.bound, search = improve(problem, schedule, draft.bound, draft.first_bound[1], job, clock)
-        later = (point.model_copy(update={"iteration": point.iteration + iterations}) for point in search.history)
-        reason, iterations, history = search.stop_reason, iterations + search.iterations, (*history, *later)
-    if growth.objective(schedule.routing) > growth.objective(grown.routing):
-        draft.headroom = Headroom(schedule, bound, first.prices)
-    return schedule, Search(stop_reason=reason, iterations=iterations, history=history)
+        return _all_demands_met(job, problem, schedule, search)
+
+    known = first.bound if is_objective else math.inf
+    if first.schedule is not grown:
+        schedule = improver.with_later_goals(problem, schedule, first.schedule)
+    outcome = Outcome(schedule, min(known, all_met), search)
+    if not is_objective or search.stop_reason in ("optimal", "gap-tolerance"):
+        outcome = improver.improve(problem, schedule, known_bound=known)
+        outcome = replace(outcome, search=_joined(search, outcome.search))
+    if concurrent.objective(outcome.schedule.routing) > concurrent.objective(first.schedule.routing):
+        builder.headroom = Headroom(outcome.schedule, first.bound)
+    if gap(problem.objective(outcome.schedule.routing), outcome.bound) <= CLOSED_GAP:
+        outcome = replace(outcome, search=outcome.search.model_copy(update={"stop_reason": "optimal"}))
+    return outcome
 
 
-def _best_of(problem: Problem, schedule: Schedule, more: list[Cells], clock: Clock) -> Schedule:
-    """With more sets to choose from, if there is time."""
-    with suppress(Stopped):
-        if more:
-            wider = best_shares(problem, [*schedule.sets, *more], schedule.routing, should_stop=clock.should_stop)
-            if problem.objective(wider.routing) >= problem.objective(schedule.routing) * (1 - 1e-9):
-                return wider
-    return schedule
+def _all_demands_met(job: Job, problem: Problem, schedule: Schedule, search: Search) -> Outcome:
+    """Return the outcome for a schedule that gives every flow its demand, which no other can better."""
+    most = float((problem.demands / problem.weights).min() if problem.fair else problem.demands.sum())
+    last = SearchPoint(
+        iteration=search.iterations,
+        elapsed_s=time.monotonic() - job.started,
+        throughput_bps=rates(schedule.routing).sum() * problem.unit_bps,
+        objective_value=problem.objective(schedule.routing) * problem.objective_unit,
+        upper_bound=most * problem.objective_unit,
+    )
+    return Outcome(schedule, most, search.model_copy(update={"history": search.history or (last,)}))
 
 
-def _inherited(job: Job, problem: Problem) -> list[Cells]:
-    """What still fits of the sets of the plan to start from."""
-    index, sets = problem.network.link_index, []
-    for shared in job.start.sets if job.start else ():
-        slot = problem.rules.open_slot()
-        for name, channel in zip(shared.links, shared.channels or [0] * len(shared.links), strict=True):
-            if name in index and channel < problem.network.channels and slot.fits(index[name], channel):
-                slot.add(index[name], channel)
-        sets += [problem.cells_of(slot.links)] * bool(slot.links)
-    return sets
+def _capped(search: Search, problem: Problem) -> tuple[SearchPoint, ...]:
+    """Rewrite the history of a search for the headroom as one for the share of the demands that is met."""
+    total_bps = float(problem.demands.sum()) * problem.unit_bps
+    most = {"throughput_bps": total_bps, "objective_value": 1.0, "upper_bound": 1.0}
+    return tuple(
+        point.model_copy(update={key: min(getattr(point, key), most[key]) for key in most}) for point in search.history
+    )
+
+
+def _joined(first: Search, second: Search) -> Search:
+    """Return the record of one search that followed another."""
+    later = (point.model_copy(update={"iteration": point.iteration + first.iterations}) for point in second.history)
+    return Search(
+        stop_reason=second.stop_reason,
+        iterations=first.iterations + second.iterations,
+        history=(*first.history, *later),
+        masters=tuple(dict.fromkeys((*(first.masters or ()), *(second.masters or ())))),
+        proof=second.proof or first.proof,
+    )

@@ -1,4 +1,4 @@
-"""Link prices as candidates for a proof."""
+"""The pricing problem of column generation: who solves it, and link prices as candidates for a proof."""
 
 from dataclasses import dataclass
 
@@ -6,20 +6,29 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse import csgraph
 
-from tdmasim.planning.lp.bounds import PriceBound
+from tdmasim.planning.colgen.annealing import Annealer
+from tdmasim.planning.colgen.sinr_annealing import SinrAnnealer
 from tdmasim.planning.problem import Problem
+from tdmasim.planning.routing.bounds import PriceBound
+
+AnyAnnealer = Annealer | SinrAnnealer
+
+
+def annealer_for(problem: Problem) -> AnyAnnealer:
+    """Return the heuristic that finds heavy sets under the problem's interference model."""
+    return SinrAnnealer(problem) if problem.rules.rates_vary else Annealer(problem)
 
 
 @dataclass(frozen=True)
 class Quote:
-    """Link prices, and the heaviest set known under them. A heavier one may exist, so `hope` is not a bound."""
+    """Link prices, and the heaviest set known under them. A heavier one may exist, so `estimated_bound` is not a bound."""
 
     prices: np.ndarray
     bound: PriceBound
     heaviest: float
 
     @property
-    def hope(self) -> float:
+    def estimated_bound(self) -> float:
         return self.bound.given(self.heaviest)
 
 

@@ -1,29 +1,43 @@
 """The frame of a plan: its length and slots, their order, and under `frame.lean` the cells that stay."""
 
 import time
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 from tdmasim.planning.frames.demands import DemandFramer, stated_demands_met
 from tdmasim.planning.frames.framing import Framer
+from tdmasim.planning.frames.kept_routes import KeptRoutesFramer
 from tdmasim.planning.frames.lean import lean_lengths, thinned, timely_frame
 from tdmasim.planning.frames.ordering import ordered
 from tdmasim.planning.frames.slots import Slots
-from tdmasim.planning.problem import Links, Problem, Schedule
+from tdmasim.planning.problem import Links, Problem, Schedule, rates
+from tdmasim.planning.routing.exact import ExactSolver
+from tdmasim.planning.routing.solver import RoutingSolver
 
 
 def frame_for(
-    problem: Problem, schedule: Schedule, routes: Sequence[Links] | None, own: Slots | None, deadline: float
+    problem: Problem,
+    schedule: Schedule,
+    solver: RoutingSolver,
+    routes: Sequence[Links] | None,
+    own: Slots | None,
+    deadline: float,
 ) -> Slots:
-    """`own` is the method's own frame, which stands unless the scenario asks for another length."""
+    """Return the frame for a schedule. `own` is one that the method has made, which counts if its length is allowed."""
     settings = problem.scenario.frame
     in_full = DemandFramer(problem, schedule) if stated_demands_met(problem, schedule.routing) else None
-    if own and not problem.exact and routes is None:
-        slots = own
-    elif settings.slots:
+
+    def framer() -> Framer | KeptRoutesFramer:
+        if solver.is_exact:
+            return Framer(problem, schedule, routes, deadline)
+        return KeptRoutesFramer(problem, schedule, solver if routes is None else ExactSolver(routes), deadline)
+
+    if settings.slots:
         met = in_full.of_length(settings.slots) if in_full else None
-        slots = met or Framer(problem, schedule, routes, deadline).best_of_length(settings.slots)
+        slots = met or framer().best_of_length(settings.slots)
+        if own and len(own.order) == settings.slots and not met:
+            slots = max(slots, own, key=lambda option: (problem.objective(option.routing), rates(option.routing).sum()))
     else:
-        slots = own or _shortest(problem, schedule, routes, deadline, in_full)
+        slots = own or _shortest(problem, framer, in_full)
         if settings.lean and in_full and problem.has_demands:
             lengths = lean_lengths(problem, schedule.routing, len(slots.order))
             if longer := next(filter(None, map(in_full.of_length, lengths)), None):
@@ -33,12 +47,11 @@ def frame_for(
     return thinned(problem, slots) if settings.lean else slots
 
 
-def _shortest(
-    problem: Problem, schedule: Schedule, routes: Sequence[Links] | None, deadline: float, in_full: DemandFramer | None
-) -> Slots:
+def _shortest(problem: Problem, framer: Callable[[], Framer | KeptRoutesFramer], in_full: DemandFramer | None) -> Slots:
+    """Return the shortest frame found that meets the demands in full if the plan does, and else keeps 99%."""
     if in_full and problem.has_demands and (slots := in_full.shortest()):
         return slots
-    slots = Framer(problem, schedule, routes, deadline).shortest()
+    slots = framer().shortest()
     if in_full and not problem.has_demands and not stated_demands_met(problem, slots.routing):
         return in_full.shortest() or slots
     return slots

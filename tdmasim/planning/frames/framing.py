@@ -13,8 +13,8 @@ from tdmasim.planning.clock import Stopped
 from tdmasim.planning.frames import rounding
 from tdmasim.planning.frames.short_frames import best_counts, packed_slots
 from tdmasim.planning.frames.slots import Slots
-from tdmasim.planning.lp.path_lp import PathLp
 from tdmasim.planning.problem import Cells, Goal, Links, Problem, Schedule, rates
+from tdmasim.planning.routing.path_lp import PathLp
 
 KEPT = 0.99  # The part of the predicted total, and of the objective, that a frame keeps.
 FULL = 1 - 1e-7  # All of a demand, but for a solver's rounding.
@@ -27,7 +27,16 @@ def _passing(deadline: float) -> Callable[[], bool] | None:
     return None if deadline == math.inf else lambda: time.monotonic() > deadline
 
 
+def sure_counts(shares: np.ndarray) -> np.ndarray:
+    """Return each set's slots in a frame of 101 slots a set, where rounding up leaves each over 99% of its share."""
+    length = min(math.ceil(len(shares) / (1 - KEPT)) + len(shares), limits.FRAME_SLOTS)
+    counts = np.ceil(shares * (length - len(shares))).astype(int)
+    return counts + rounding.largest_remainders(shares, length - counts.sum())
+
+
 class Framer:
+    """Rounds a schedule's shares to whole slots, and solves the routing LP again, exactly, for each rounding."""
+
     def __init__(
         self, problem: Problem, schedule: Schedule, routes: Sequence[Links] | None = None, deadline: float = math.inf
     ) -> None:
@@ -44,7 +53,7 @@ class Framer:
     def shortest(self) -> Slots:
         """The shortest frame found that keeps 99%. Out of time, one that is sure to."""
         shares = self._schedule.shares
-        sure = min(math.ceil(len(shares) / (1 - KEPT)) + len(shares), limits.FRAME_SLOTS)
+        sure = int(sure_counts(shares).sum())
         # Each try costs an LP. Long strides find a frame soon, and short ones then look for a shorter. Large plans
         # make do with the first, and with the plan's own paths.
         large = self._member.nnz > 20_000
@@ -55,11 +64,7 @@ class Framer:
             if not large:
                 shorter = self._first_enough(1, sure if found is None else int(found.sum()), 1.04)
                 found = found if shorter is None else shorter
-        if found is not None:
-            return self._filled(self._schedule.sets, found)
-        # Rounding up within sure − len(shares) slots leaves every set over 99% of its share.
-        counts = np.ceil(shares * (sure - len(shares))).astype(int)
-        return self._filled(self._schedule.sets, counts + rounding.largest_remainders(shares, sure - counts.sum()))
+        return self._filled(self._schedule.sets, sure_counts(shares) if found is None else found)
 
     def best_of_length(self, length: int) -> Slots:
         problem, sets, roundings = self._problem, self._schedule.sets, list(self._roundings(length))

@@ -8,16 +8,16 @@ import numpy as np
 from scipy import sparse
 
 from tdmasim.planning.interference.base import OpenSlot
-from tdmasim.planning.lp.path_lp import PathLp
 from tdmasim.planning.problem import Cells, Problem, Routing, Supply
+from tdmasim.planning.routing.path_lp import PathLp
 
 
 def best_counts(lp: PathLp, sets: list[Cells], length: int, deadline: float) -> np.ndarray | None:
     """Slots per set from a MILP over the paths in `lp`, which it uses up. A node limit keeps it repeatable."""
     problem = lp.problem
-    # With the zoom in the matrix, a variable of the model is a count of slots.
-    limits = sparse.csr_array(np.full((1, len(sets)), problem.zoom))
-    columns = lp.add_supply(Supply(problem.offers(sets) * problem.zoom / length, limits, np.array([length])))
+    # With the rhs_scale in the matrix, a variable of the model is a count of slots.
+    limits = sparse.csr_array(np.full((1, len(sets)), problem.rhs_scale))
+    columns = lp.add_supply(Supply(problem.offers(sets) * problem.rhs_scale / length, limits, np.array([length])))
     lp.aim(problem.goals[0])
     indices = np.arange(columns.start, columns.stop, dtype=np.int32)
     lp.highs.changeColsIntegrality(len(sets), indices, np.full(len(sets), highspy.HighsVarType.kInteger))

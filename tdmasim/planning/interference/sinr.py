@@ -2,6 +2,7 @@
 
 from collections import deque
 from collections.abc import Iterable, Sequence
+from functools import cached_property
 
 import numpy as np
 from scipy import sparse
@@ -11,6 +12,7 @@ from tdmasim.model.network import Network
 from tdmasim.planning.interference.base import Interference, OpenSlot, Speeds
 
 _ROWS_AT_ONCE, _LEAST_BATCH = 256, 16
+_PAIRS_AT_ONCE = 16_000  # Rating this many candidates × members costs about as much as the call itself.
 
 
 class Sinr(Interference):
@@ -77,8 +79,20 @@ class Sinr(Interference):
         """A row per beam and a column per link that it disturbs, if they are on one channel."""
         senders, receivers, beams = self.network.senders, self.network.receivers, beams[:, None]
         earlier = (receivers[beams] == receivers[victims]) & (self.turn[beams] < self.turn[victims])
-        heard = self.power[beams, receivers[victims]] * self.pickup[victims, senders[beams]]
+        nodes = self.power.shape[1]  # Flat indices are several times quicker than pairs of them.
+        heard = self.power.take(beams * nodes + receivers[victims]) * self.pickup.take(victims * nodes + senders[beams])
         return np.where(earlier | (beams == victims), 0.0, heard)
+
+    @cached_property
+    def pairwise(self) -> np.ndarray:
+        """`between` for all links, and its transpose, in single precision. Searches use it, and no rate rests on it."""
+        links = np.arange(len(self.signal))
+        tables = np.empty((2, len(links), len(links)), np.float32)
+        for first in range(0, len(links), _ROWS_AT_ONCE):
+            rows = slice(first, first + _ROWS_AT_ONCE)
+            tables[0, rows] = np.minimum(self.between(links[rows], links), 1e30)
+        tables[1] = tables[0].T
+        return tables
 
     def left(self, victims: np.ndarray, heard: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Per column of `heard`: what is not cancelled, and the most that one more beam could add to that."""
@@ -104,16 +118,28 @@ class SummingSlot(OpenSlot):
         return bool(own[0] > 0 and others.all())
 
     def fill(self, links: Sequence[int], speeds: Speeds) -> None:
-        waiting, batch = deque(links), _LEAST_BATCH
+        least = max(_LEAST_BATCH, _PAIRS_AT_ONCE // (_LEAST_BATCH + len(self.links)))
+        waiting, batch = deque(links), least
         while waiting:
-            taken = (waiting.popleft() for _ in range(min(batch, len(waiting))))
-            tried = np.array([link for link in taken if self.has_radios_for(link)], dtype=int)
+            tried = self._with_radios(np.array([waiting.popleft() for _ in range(min(batch, len(waiting)))]))
             gains = np.array([self._gains(tried, channel, speeds) for channel in self._channels()])
-            useful = np.flatnonzero(gains.max(axis=0) > 1e-9)
-            batch = _LEAST_BATCH if len(useful) else 2 * batch
-            if len(useful):  # The later ones were rated without it.
+            best = gains.max(axis=0)
+            useful = np.flatnonzero(best > 1e-9)
+            batch = least if len(useful) else 2 * batch
+            if len(useful):  # The later ones were rated without it. Those that did not fit then will not now.
                 self.add(int(tried[useful[0]]), int(gains[:, useful[0]].argmax()))
-                waiting.extendleft(tried[: useful[0] : -1].tolist())
+                later = slice(useful[0] + 1, None)
+                may_fit = (best[later] > -np.inf) | (self._model.network.channels > 1)
+                waiting.extendleft(tried[later][may_fit][::-1].tolist())
+
+    def _with_radios(self, links: np.ndarray) -> np.ndarray:
+        """Return those of the links for which `has_radios_for` holds. Only links at busy nodes need the test."""
+        network = self._model.network
+        busy = np.zeros(len(network.ids), bool)
+        members = np.fromiter(self.links, int)
+        busy[network.senders[members]] = busy[network.receivers[members]] = True
+        doubtful = np.flatnonzero(busy[network.senders[links]] | busy[network.receivers[links]])
+        return np.delete(links, [k for k in doubtful.tolist() if not self.has_radios_for(int(links[k]))])
 
     def gain(self, link: int, speeds: Speeds) -> tuple[float, int]:
         if not self.has_radios_for(link):
@@ -122,20 +148,34 @@ class SummingSlot(OpenSlot):
         return max(gains), gains.index(max(gains))
 
     def _gains(self, candidates: np.ndarray, channel: int, speeds: Speeds) -> np.ndarray:
-        members, own_bps, others_bps = self.rates_with(candidates, channel)
-        own, others = speeds(candidates, own_bps), speeds(members, others_bps)
-        before = speeds(members, self._model.rate_bps(members, self._known[channel][1])).sum()
-        return np.where((own > 0) & others.all(axis=1), own + others.sum(axis=1) - before, -np.inf)
+        """Return how much each candidate would raise the sum of the channel's speeds, or −∞ if it does not fit."""
+        model, gains = self._model, np.full(len(candidates), -np.inf)
+        members, left, _ = self._on_channel(channel)
+        own = speeds(candidates, self._own_rates(candidates, channel))
+        others = speeds(members, self._members_rates(candidates[own > 0], channel))
+        before = speeds(members, model.rate_bps(members, left)).sum()
+        gains[own > 0] = np.where(others.all(axis=1), own[own > 0] + others.sum(axis=1) - before, -np.inf)
+        return gains
 
     def rates_with(self, candidates: np.ndarray, channel: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """The channel's links; each candidate's rate if it alone joined them; and a row of their rates then."""
-        model = self._model
+        """Return the channel's links, each candidate's rate if it alone joined them, and a row of their rates then."""
+        members = self._on_channel(channel)[0]
+        return members, self._own_rates(candidates, channel), self._members_rates(candidates, channel)
+
+    def _own_rates(self, candidates: np.ndarray, channel: int) -> np.ndarray:
+        model, members = self._model, self._on_channel(channel)[0]
+        return model.rate_bps(candidates, model.left(candidates, model.between(members, candidates))[0])
+
+    def _members_rates(self, candidates: np.ndarray, channel: int) -> np.ndarray:
+        model, (members, left, most_added) = self._model, self._on_channel(channel)
+        return model.rate_bps(members, left + np.minimum(model.between(candidates, members), most_added))
+
+    def _on_channel(self, channel: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Return the channel's links, and the two figures that `Sinr.left` gives for them."""
         if channel not in self._known:
             members = np.array([link for link, own in self.links.items() if own == channel], dtype=int)
-            self._known[channel] = members, *model.left(members, model.between(members, members))
-        members, left, most_added = self._known[channel]
-        own = model.rate_bps(candidates, model.left(candidates, model.between(members, candidates))[0])
-        return members, own, model.rate_bps(members, left + np.minimum(model.between(candidates, members), most_added))
+            self._known[channel] = members, *self._model.left(members, self._model.between(members, members))
+        return self._known[channel]
 
     def _count(self, link: int, channel: int, step: int) -> None:
         super()._count(link, channel, step)

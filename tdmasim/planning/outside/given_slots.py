@@ -15,12 +15,11 @@ from tdmasim.model.slot_table import SlotTable
 from tdmasim.phrases import count, some
 from tdmasim.planning.deadline.dedicated.outside import plan_for_dedicated_cells
 from tdmasim.planning.headroom import headroom_in_airtime
-from tdmasim.planning.lp.bounds import node_bound, routing_bound
-from tdmasim.planning.lp.shares import best_routing
 from tdmasim.planning.outside.rates import Slot, supplied_airtime, with_rates
 from tdmasim.planning.outside.receivers import with_receivers
 from tdmasim.planning.problem import Problem
-from tdmasim.planning.publishing import frame_of, prediction
+from tdmasim.planning.routing.choice import solver_for
+from tdmasim.planning.to_plan import frame_of, prediction
 
 _BY_RATES = {"plan.method": None, "plan.objective": "max-min", "plan.reliability": None}
 
@@ -64,8 +63,8 @@ def _enough_channels(scenario: Scenario, table: SlotTable, notes: list[str]) -> 
 def _routed(
     problem: Problem, slots: Sequence[Slot], labels: tuple[str, ...] | None, notes: list[str], started: float
 ) -> Plan:
-    airtime = supplied_airtime(problem, slots)
-    routing, _ = best_routing(problem, airtime)
+    airtime, solver = supplied_airtime(problem, slots), solver_for(problem)
+    routing, _ = solver.best_routing(problem, airtime)
     counts = Counter(slots)
     numbers = {cells: number for number, cells in enumerate(counts)}
     links = [tuple(cell.link for cell in cells) for cells in counts]
@@ -75,15 +74,15 @@ def _routed(
     if problem.network.channels > 1:
         lists["channels"] = [[cell.channel for cell in cells] for cells in counts]
 
-    predicted, bound = prediction(problem, routing), node_bound(problem)[0] * problem.objective_unit
+    predicted, bound = prediction(problem, routing), solver.node_bound(problem).value * problem.objective_unit
     if np.isclose(predicted["objective_value"], bound, rtol=1e-7):  # Only slots that break a rule can go further.
         bound = predicted["objective_value"]
     return Plan(
         **predicted,
-        **headroom_in_airtime(problem, airtime),
+        **headroom_in_airtime(problem, airtime, solver),
         method="outside",
         upper_bound=bound,
-        routing_bound_bps=routing_bound(problem) * problem.unit_bps,
+        routing_bound_bps=solver.routing_bound(problem) * problem.unit_bps,
         sets=tuple(
             SharedSet(share=repeats / len(slots), links=links[i], **{key: rows[i] for key, rows in lists.items()})
             for i, repeats in enumerate(counts.values())

@@ -13,9 +13,9 @@ from tdmasim.model.slot_table import SlotTable, Transmission
 from tdmasim.phrases import count, some
 from tdmasim.planning.frames import rounding
 from tdmasim.planning.frames.framing import KEPT
-from tdmasim.planning.lp.path_lp import PathLp
 from tdmasim.planning.outside.rates import Slot, supplied_airtime
 from tdmasim.planning.problem import Goal, Links, Problem, Supply
+from tdmasim.planning.routing.path_lp import PathLp
 
 
 class _Choice(NamedTuple):
@@ -99,7 +99,7 @@ def _quotas(
     best = np.array(lp.solve([*problem.goals, Goal.AIRTIME])[:-1])
     routing = problem.fitted(lp.routing, fixed + max(speeds.max(), 1))
     wanted = lp.values[columns] * (offers.T @ (problem.utilisation(routing) > 0) > 0)
-    needs = np.split(np.where(wanted > 1e-9 / problem.zoom, wanted, 0), starts[1:-1])
+    needs = np.split(np.where(wanted > 1e-9 / problem.rhs_scale, wanted, 0), starts[1:-1])
 
     trial = PathLp(problem, allowed)
     trial.add_routing(routing)

@@ -1,0 +1,92 @@
+"""Choose the provers for a problem, and keep them at work on a second thread."""
+
+import threading
+from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+
+from tdmasim.planning.colgen.bounding.cut_prover import CutProver
+from tdmasim.planning.colgen.bounding.doll_prover import DollProver
+from tdmasim.planning.colgen.bounding.shared_bounds import Prover, SharedBounds, StepwiseProver
+from tdmasim.planning.colgen.bounding.tree_prover import TreeProver
+from tdmasim.planning.problem import Problem, Schedule
+from tdmasim.planning.routing.bounds import source_bound
+from tdmasim.planning.routing.solver import RoutingSolver
+
+_STEPS_AT_ONCE = 4000
+_STEPS_PER_LP_ROUND = 1000  # A round of a first-order LP counts for so many steps of a search.
+
+
+class RoutingBound(StepwiseProver):
+    """Refines the bound on RT-LP's total. It is no bound on the objective, but every plan reports it."""
+
+    def __init__(self, problem: Problem, solver: RoutingSolver) -> None:
+        self._problem, self._solver = problem, solver
+        self.value, self.is_done = source_bound(problem.for_total(), beams_count=False), False
+        super().__init__()
+
+    def _work(self) -> Iterator[int]:
+        for bound in self._solver.routing_bounds(self._problem):
+            self.value = min(self.value, bound)
+            yield _STEPS_PER_LP_ROUND
+        self.is_done = True
+
+
+class _NodeBoundProver(StepwiseProver):
+    """Refines the node bound of a network that is too large to have it before the search begins."""
+
+    def __init__(self, problem: Problem, shared: SharedBounds, solver: RoutingSolver) -> None:
+        self._bounds, self._shared = solver.node_bounds(problem), shared
+        super().__init__()
+
+    def _work(self) -> Iterator[int]:
+        for bound in self._bounds:
+            self._shared.lower(bound.value, "node-limits")
+            yield _STEPS_PER_LP_ROUND
+
+
+class _InOrder:
+    """Gives all the work to the first of several provers that still has any."""
+
+    def __init__(self, *provers: Prover) -> None:
+        self._provers = provers
+
+    def work(self, steps: int) -> bool:
+        return any(prover.work(steps) for prover in self._provers)
+
+
+def provers_for(
+    problem: Problem,
+    shared: SharedBounds,
+    solver: RoutingSolver,
+    start: Schedule,
+    with_cuts: bool,
+    routing_bound: RoutingBound | None,
+) -> list[Prover]:
+    """Return the provers that suit the problem. They take turns."""
+    cuts: list[Prover] = [CutProver(problem, shared, start.routing)] if with_cuts else []
+    if routing_bound:  # Only the exact master gives prices that are good enough for a search of the whole network.
+        return [_InOrder(_NodeBoundProver(problem, shared, solver), routing_bound, *cuts)]
+    # On several channels the tree proves what the radios alone allow, which is all there is to prove with many.
+    if problem.network.channels > 1:
+        return [DollProver(problem, shared), TreeProver(problem, shared), *cuts]
+    return [DollProver(problem, shared) if problem.rules.rates_vary else TreeProver(problem, shared), *cuts]
+
+
+@contextmanager
+def proving_beside(provers: list[Prover], shared: SharedBounds) -> Iterator[None]:
+    """Keep the provers at work on a second thread for as long as the block runs."""
+    over = threading.Event()
+
+    def keep_working() -> None:
+        while not over.is_set():
+            if shared.paused or not sum(prover.work(_STEPS_AT_ONCE) for prover in provers):
+                over.wait(0.005)
+
+    with ThreadPoolExecutor(1) as worker:
+        job = worker.submit(keep_working)
+        try:
+            yield
+        finally:
+            over.set()
+        job.result()

@@ -1,0 +1,260 @@
+"""Branch and bound for the heaviest set under summed interference or on several channels, by Russian dolls.
+
+The priced links stand in a row. A link's doll is a bound on the heaviest set among it and the links after it. More
+beams never raise a rate, so a set weighs no more than its front part alone plus the doll of the rest. The dolls are
+worked out from the last to the first, and each search prunes with those that are known.
+"""
+
+import math
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from tdmasim.compiled import helper, kernel
+from tdmasim.planning.colgen.weighted_rate import WeightedRate, heard_between, weight_at, weighted_rate
+from tdmasim.planning.interference.sinr import Sinr
+from tdmasim.planning.problem import Cells, Problem
+
+_BEAMS, _DECODERS, _HALF, _SENDING, _RECEIVING = range(5)  # Columns of the table of nodes.
+_LINK, _CHANNEL, _USED, _NEXT, _NEXT_CHANNEL = range(5)  # Columns of the table of levels.
+_DEPTH, _STEPS, _THRESHOLD, _HEAVIEST = range(4)  # Entries of `status`.
+_TRIES, _STEPS_AT_ONCE = 6, 2000
+_TIE = 1 + 1e-8  # Thresholds are raised by this much, so that rounding does not keep equal sets in the search.
+
+
+class _Row(NamedTuple):
+    senders: np.ndarray
+    receivers: np.ndarray
+    nodes: np.ndarray
+    heard: np.ndarray  # A row per beam, and a column per link that it disturbs.
+    cancelled: np.ndarray
+    dolls: np.ndarray
+    counts_beams: bool  # Under the protocol model: a receiver's K is for all of the channels that it uses.
+
+
+class _Stack(NamedTuple):
+    """Level d has d links in its set. Interference is kept for every link of the row, in the set or not."""
+
+    levels: np.ndarray
+    layer: np.ndarray  # By level and channel: the level at which that channel last changed.
+    left: np.ndarray
+    strongest: np.ndarray  # By level, rank and link: the beams that it cancels.
+    value: np.ndarray  # By level and link: what it is worth on the channel that changed.
+    rest: np.ndarray  # By level and link: a bound on what it and the later links can add.
+    weight: np.ndarray
+    top: np.ndarray
+
+
+class RussianDollSearch:
+    def __init__(self, problem: Problem, weights: np.ndarray, links: np.ndarray) -> None:
+        network, rules = problem.network, problem.rules
+        self.links, self._link_count, n = links, problem.link_count, len(links)
+        nodes = np.column_stack([network.beams, network.decoders, network.half_duplex, np.zeros((len(network.ids), 2))])
+        cancelled = np.minimum(rules.cancelled[links] if isinstance(rules, Sinr) else 0 * links, n).astype(np.int64)
+        self.dolls = np.zeros(n + 1)
+        ends = network.senders[links], network.receivers[links]
+        self._row = _Row(
+            *ends, nodes.astype(np.int64), heard_between(problem, links), cancelled, self.dolls, not rules.rates_vary
+        )
+        self._rate = weighted_rate(problem, weights).of_links(links)
+        depth = 2 + int(np.minimum(np.bincount(ends[1], minlength=len(nodes)), network.decoders).sum())
+        self._stack = _Stack(
+            np.zeros((depth, 5), np.int64), np.zeros((depth, min(network.channels, n)), np.int64), np.zeros((depth, n)),
+            np.zeros((depth, cancelled.max(), n)), np.zeros((depth, n)), np.zeros((depth, n + 1)), np.zeros(depth),
+            np.zeros(n + 1),
+        )  # fmt: skip
+        self._stack.value[0] = weights[links]
+        self._status, self._best = np.zeros(4), np.full((depth, 2), -1)
+        self._first, self._asked, self.is_exact = n, 0.0, True
+
+    def prove(self, budget: int) -> Iterator[int]:
+        """Work out every doll, and yield the steps as they are made. `dolls[0]` then bounds the heaviest set.
+
+        A doll that `budget` steps do not settle gets the lowest threshold that can be proven in that many, which is
+        found by bisection. `is_exact` is then False.
+        """
+        for first in reversed(range(len(self.links))):
+            low = threshold = self.dolls[first + 1]
+            high = low + self._stack.value[0, first]
+            for attempt in range(_TRIES):
+                self.begin(first, threshold)
+                until, over = self.steps + budget, False
+                while not over and self.steps < until:
+                    before, over = self.steps, self.advance(min(until - self.steps, _STEPS_AT_ONCE))
+                    yield 1 + self.steps - before
+                if over:
+                    high = self.threshold
+                    if attempt == 0 or self.raised:
+                        break
+                else:
+                    low, self.is_exact = self.threshold, False
+                threshold = (low + high) / 2
+            self.dolls[first] = high
+
+    def begin(self, first: int, threshold: float) -> None:
+        """Look for a set with this link and only later ones that is heavier than the threshold."""
+        self._first, self._asked = first, threshold * _TIE
+        self._status[_DEPTH], self._status[_THRESHOLD] = 0, self._asked
+        self._row.nodes[:, _SENDING:] = 0
+        self._stack.levels[0] = -1, 0, 0, first, 0
+        self._stack.rest[0, first:] = self.dolls[first:]
+        self._stack.rest[0, first] = math.inf
+
+    def advance(self, steps: int) -> bool:
+        """Returns whether the search is over. No such set is then heavier than `threshold`, which may have risen."""
+        _search(self._row, self._rate, self._stack, self._status, self._best, self._first, self.steps + steps)
+        return bool(self._status[_DEPTH] < 0)
+
+    @property
+    def steps(self) -> int:
+        return int(self._status[_STEPS])
+
+    @property
+    def threshold(self) -> float:
+        return float(self._status[_THRESHOLD])
+
+    @property
+    def raised(self) -> bool:
+        return self.threshold > self._asked
+
+    @property
+    def heaviest(self) -> float:
+        """The weight of `found`."""
+        return float(self._status[_HEAVIEST])
+
+    @property
+    def found(self) -> Cells:
+        """The heaviest set that any search has met."""
+        places, channels = self._best[self._best[:, 0] >= 0].T
+        return tuple(sorted((self.links[places] + channels * self._link_count).tolist()))
+
+
+@helper
+def _disturb(row: _Row, rate: WeightedRate, stack: _Stack, old: int, new: int, beam: int, link: int) -> None:
+    """A link's state at level `new`, from that at level `old` and one more beam."""
+    power = row.heard[beam, link]
+    for k in range(row.cancelled[link]):
+        held = stack.strongest[old, k, link]
+        stack.strongest[new, k, link], power = max(held, power), min(held, power)
+    left = stack.left[new, link] = stack.left[old, link] + power
+    value = stack.value[old, link]
+    stack.value[new, link] = weight_at(rate, link, left) if power > 0 and value > 0 else value
+
+
+@helper
+def _has_radios(row: _Row, link: int) -> bool:
+    sender, receiver = row.nodes[row.senders[link]], row.nodes[row.receivers[link]]
+    return not (
+        sender[_SENDING] >= sender[_BEAMS]
+        or receiver[_RECEIVING] >= receiver[_DECODERS]
+        or sender[_HALF] * sender[_RECEIVING] + receiver[_HALF] * receiver[_SENDING]
+    )
+
+
+@helper
+def _too_many_beams(row: _Row, stack: _Stack, depth: int) -> bool:
+    levels = stack.levels
+    for d in range(1, depth + 1):
+        receiver, beams = row.receivers[levels[d, _LINK]], 0.0
+        for e in range(1, depth + 1):
+            if row.receivers[levels[e, _LINK]] == receiver:
+                counted = False  # Links on one channel hear the same beams.
+                for f in range(1, e):
+                    counted |= (
+                        row.receivers[levels[f, _LINK]] == receiver and levels[f, _CHANNEL] == levels[e, _CHANNEL]
+                    )
+                if not counted:
+                    beams += 1 + stack.left[stack.layer[depth, levels[e, _CHANNEL]], levels[e, _LINK]]
+        if beams > row.nodes[receiver, _DECODERS]:
+            return True
+    return False
+
+
+@helper
+def _bound_the_rest(row: _Row, stack: _Stack, depth: int, first: int) -> None:
+    """From the end: a doll, or the bound after one receiver's links plus the best of those that it can still take."""
+    n, rest, top = len(row.senders), stack.rest[depth], stack.top
+    channels = min(stack.levels[depth, _USED] + 1, stack.layer.shape[1])
+    rest[n] = after = total = 0.0
+    room = taken = 0
+    for link in range(n - 1, first - 1, -1):
+        receiver = row.receivers[link]
+        if link == n - 1 or receiver != row.receivers[link + 1]:
+            after, total, taken = rest[link + 1], 0.0, 0
+            room = row.nodes[receiver, _DECODERS] - row.nodes[receiver, _RECEIVING]
+        value = 0.0
+        if _has_radios(row, link):
+            for channel in range(channels):
+                value = max(value, stack.value[stack.layer[depth, channel], link])
+        bound = min(rest[link + 1] + value, row.dolls[link])
+        for k in range(taken):
+            top[k], value = max(top[k], value), min(top[k], value)
+        if taken < room:
+            top[taken], taken = value, taken + 1
+        total = 0.0
+        for k in range(taken):
+            total += top[k]
+        rest[link] = min(bound, after + total)
+
+
+@kernel
+def _search(
+    row: _Row, rate: WeightedRate, stack: _Stack, status: np.ndarray, best: np.ndarray, first: int, until: int
+) -> None:
+    n, levels, layer, depth = len(row.senders), stack.levels, stack.layer, int(status[_DEPTH])
+    while depth >= 0 and status[_STEPS] < until:
+        level, below = levels[depth], depth + 1
+        link, channel = level[_NEXT], level[_NEXT_CHANNEL]
+        over = link == n or (depth == 0 and link > first)
+        if over or stack.weight[depth] + stack.rest[depth, link] <= status[_THRESHOLD]:
+            if depth:
+                row.nodes[row.senders[level[_LINK]], _SENDING] -= 1
+                row.nodes[row.receivers[level[_LINK]], _RECEIVING] -= 1
+            depth -= 1
+            continue
+        more_channels = (
+            channel < level[_USED] and channel + 1 < layer.shape[1]
+        )  # One empty channel is as good as another.
+        level[_NEXT], level[_NEXT_CHANNEL] = (link, channel + 1) if more_channels else (link + 1, 0)
+        old = layer[depth, channel]
+        weight = stack.weight[depth] + stack.value[old, link]
+        needed = status[_THRESHOLD] - stack.rest[depth, link + 1]
+        if stack.value[old, link] <= 0 or weight <= needed or not _has_radios(row, link):
+            continue
+        status[_STEPS] += 0.2
+        for d in range(1, below):
+            if levels[d, _CHANNEL] == channel:
+                member = levels[d, _LINK]
+                _disturb(row, rate, stack, old, below, link, member)
+                # A set with a link that is worth nothing is no better than the set without it.
+                now = stack.value[below, member]
+                weight += now - stack.value[old, member] if now > 0 else -math.inf
+                if weight <= needed:
+                    break
+        if weight <= needed:
+            continue
+        status[_STEPS] += 1
+        for other in range(link, n):
+            _disturb(row, rate, stack, old, below, link, other)
+        for k in range(layer.shape[1]):
+            layer[below, k] = below if k == channel else layer[depth, k]
+        levels[below, _LINK], levels[below, _CHANNEL], levels[below, _USED] = (
+            link,
+            channel,
+            max(level[_USED], channel + 1),
+        )
+        levels[below, _NEXT], levels[below, _NEXT_CHANNEL], stack.weight[below] = link + 1, 0, weight
+        if row.counts_beams and _too_many_beams(row, stack, below):
+            continue
+        row.nodes[row.senders[link], _SENDING] += 1
+        row.nodes[row.receivers[link], _RECEIVING] += 1
+        depth = below
+        _bound_the_rest(row, stack, depth, link + 1)
+        if weight > status[_THRESHOLD]:
+            status[_THRESHOLD] = weight * _TIE
+        if weight > status[_HEAVIEST]:
+            status[_HEAVIEST] = weight
+            for d in range(len(best)):
+                best[d, 0], best[d, 1] = (levels[d + 1, _LINK], levels[d + 1, _CHANNEL]) if d < depth else (-1, 0)
+    status[_DEPTH] = depth

@@ -1,0 +1,71 @@
+"""What the search and the provers tell each other, and what all provers have in common."""
+
+from abc import ABC, abstractmethod
+from collections import deque
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from typing import Protocol
+
+import numpy as np
+
+from tdmasim.model.plan import Proof
+from tdmasim.planning.colgen.pricing import Quote
+from tdmasim.planning.problem import Cells
+
+
+@dataclass
+class SharedBounds:
+    """The best proven bound, and the messages that pass between the search's thread and the provers'."""
+
+    bound: float
+    deadline: float
+    proof: Proof | None = None  # What gave the bound.
+    reached: float = 0.0  # The objective that the search has got to.
+    quotes: list[Quote] = field(default_factory=list)  # The search's prices, the most promising first.
+    found: deque[Cells] = field(default_factory=deque)  # Sets that are heavier than their prices' quote knew of.
+    timed_pass: tuple[float, float] | None = None  # The margin and the seconds of the tree's last long pass.
+    paused: bool = False
+
+    def lower(self, bound: float, proof: Proof) -> None:
+        """Take this proven bound if it is the best so far."""
+        if bound < self.bound:
+            self.bound, self.proof = bound, proof
+
+    def prove(self, quote: Quote, heaviest: float, proof: Proof) -> None:
+        """Take the bound that follows from a proof that no set weighs more than `heaviest` at the quote's prices."""
+        self.lower(quote.bound.given(heaviest), proof)
+
+
+class Prover(Protocol):
+    """Lowers the shared bound, a little work at a time."""
+
+    def work(self, steps: int) -> bool:
+        """Go on for about this many steps of a search. Return False if there is nothing to prove for now."""
+        ...
+
+
+class StepwiseProver(ABC):
+    """A prover that is written as a generator, which yields the steps that it has made, or 0 while it is idle."""
+
+    def __init__(self) -> None:
+        self._steps, self._credit = self._work(), 0
+
+    def work(self, steps: int) -> bool:
+        """Go on for about this many steps. Return False if there is nothing to prove for now."""
+        self._credit += steps
+        while self._credit > 0:
+            if not (done := next(self._steps, 0)):
+                self._credit = 0
+                return False
+            self._credit -= done
+        return True
+
+    @abstractmethod
+    def _work(self) -> Iterator[int]: ...
+
+
+def worth_searching(weights: np.ndarray, slack: float) -> tuple[np.ndarray, float]:
+    """Return all links but the lightest, and the weight of those. It is at most `slack`, and counts in every set."""
+    lightest_first, negligible = np.argsort(weights)[:-1], np.zeros(len(weights), bool)
+    negligible[lightest_first[np.cumsum(weights[lightest_first]) <= slack]] = True
+    return np.flatnonzero(~negligible), float(weights[negligible].sum())

@@ -1,0 +1,207 @@
+"""Column generation with a first-order master, for networks on which a simplex master makes too little headway.
+
+On a large network each set is really many independent ones, one for each neighbourhood, and a new set is seldom better
+in all of them at once. So the pool's sets are annealed in place, each under the prices that the others leave, and only
+a set whose share has fallen to 0 is replaced by a new one. The search runs in cycles of growing length. Each cools as
+it goes, and ends with a valid schedule.
+"""
+
+import math
+import time
+
+import numpy as np
+
+from tdmasim.planning.clock import Clock
+from tdmasim.planning.colgen.annealing import NOISE_SIZE, ConcaveWeights
+from tdmasim.planning.colgen.covering import cover
+from tdmasim.planning.colgen.pricing import annealer_for
+from tdmasim.planning.frames.rounding import largest_remainders, rounded_ends
+from tdmasim.planning.frames.slots import Slots
+from tdmasim.planning.problem import Problem, Schedule
+from tdmasim.planning.routing.exact import ExactSolver
+from tdmasim.planning.routing.first_order import with_total_raised
+from tdmasim.planning.routing.first_order_master import FirstOrderMaster
+
+_STEPS_PER_ROUND, _LEARNING = 4, 0.1
+_VISITS_PER_STEP = 16  # A visit anneals one set.
+_VISITS_PER_SET = 24  # A cycle has as many sets as it can visit this often.
+_FEWEST_SETS, _MOST_SETS, _MOST_CELLS = 48, 512, 300_000
+_FIRST_CYCLE_ROUNDS, _CYCLE_GROWTH = 12, 3
+_STRENGTHS = 0.3, 1.5, 10.0  # Of the penalty: as a cycle begins, as its annealing ends, and as the cycle ends.
+_HEAT = 0.15  # The temperature as a cycle begins, as a share of a member's mean weight.
+_SWEEPS = {False: 2, True: 0}  # Warm sweeps in a visit, under the protocol model and under sinr. A greedy one follows.
+_SETTLING = 0.12  # The share of a cycle that goes to the shares and the routing over its last sets.
+_VITAL = 100.0  # With fixed shares, a link that a flow cannot do without weighs this many times the heaviest other.
+
+
+class FirstOrderSearch:
+    """`best` is always a valid schedule, and never gets worse. It is brought up to date at the end of each cycle."""
+
+    def __init__(self, problem: Problem, start: Schedule, clock: Clock, until: float, rounds: float) -> None:
+        """The last cycle is sized to end at the time `until` or, if `rounds` is finite, after that many rounds."""
+        self.problem, self._clock, self._until, self._rounds_left = problem, clock, until, rounds
+        self.best, self.value = start, problem.objective(start.routing)
+        self.is_fresh, self.is_over, self.last_gain = True, False, math.inf
+        self._annealer, self._generator = annealer_for(problem), np.random.default_rng(problem.scenario.seed)
+        self._noise = self._generator.exponential(size=2 * NOISE_SIZE)
+        routing = start.routing
+        if self.value > 0 and len(start.sets) <= _MOST_SETS // 2:
+            self._master = FirstOrderMaster(problem, start.sets, start.shares, routing)
+        else:  # The pool begins small, with the same routes.
+            sets = cover(self._annealer, problem.utilisation(routing))
+            cells, times = [tuple(each.cells.tolist()) for each in sets], [each.time for each in sets]
+            packed = Schedule.in_one_period(problem, cells, times, routing)
+            self._master = FirstOrderMaster(problem, packed.sets, packed.shares, packed.routing)
+        self._turn = self._done = self._length = 0
+        self._began, self._round_s, self._closing_s, self._is_last = 0.0, 0.0, 0.0, False
+
+    def step(self) -> None:
+        """Make one round, which begins a cycle if none is under way, and may end it."""
+        if self.is_fresh:
+            self._begin_cycle()
+        self._round(self._progress())
+        self._done, self._rounds_left = self._done + 1, self._rounds_left - 1
+        if self._progress() >= 1:
+            self._end_cycle()
+
+    def finish(self) -> None:
+        """End the cycle that is under way, and give `best` its final form."""
+        problem, clock = self.problem, self._clock.tidying()
+        if not self.is_fresh:
+            self._end_cycle()
+        if len(self.best.sets) > problem.link_count + 1:  # A vertex of the LP has no more, and this one is small.
+            self.best = ExactSolver().best_shares(problem, self.best)
+        if self._length:
+            self.best = with_total_raised(problem, self.best, clock.should_stop)
+        self.value = problem.objective(self.best.routing)
+
+    def frame_of_length(self, length: int) -> Slots:
+        """Round the shares to so many slots, and go on annealing those until the time or the rounds are up."""
+        problem, master = self.problem, self._master
+        load = master.lagrangian.utilisation * np.isin(np.arange(problem.link_count), master.lagrangian.main_links())
+        sets = cover(self._annealer, (load > 0) * 1e-3 + load) if problem.fair else []
+        if 0 < len(sets) <= length:  # Each flow's main path then has a slot for every hop.
+            master.cells, master.speeds = [each.cells for each in sets], [each.speeds for each in sets]
+            times = np.array([each.time for each in sets])
+            counts = 1 + largest_remainders(times / times.sum(), length - len(sets))
+        else:
+            counts = rounded_ends(master.shares, length)
+        master.frozen = True
+        pieces = np.minimum(counts, np.ceil(counts * self._most_sets() / length).astype(int))
+        chosen = np.repeat(np.arange(len(counts)), pieces)
+        slots = np.concatenate(
+            [largest_remainders(np.full(n, 1 / n), c) for n, c in zip(pieces, counts, strict=True) if n]
+        )
+        master.keep(chosen, slots / length)
+        self.best, self._is_last = master.schedule(), True
+        self.value, self._length = problem.objective(self.best.routing), int(min(self._rounds_left, 1e9))
+        self._began, self._done = time.monotonic(), 0
+        while self._progress() < 1 and not self._clock.interrupted:
+            self._round(self._progress())
+            self._done += 1
+        self._end_cycle()
+        best = with_total_raised(problem, self.best, self._clock.should_stop)
+        return Slots.spread_out(problem, best.sets, largest_remainders(best.shares, length), best.routing)
+
+    def _begin_cycle(self) -> None:
+        """Choose the cycle's length, and split the largest sets until the pool has the size that suits it."""
+        wanted, left = max(_CYCLE_GROWTH * self._length, _FIRST_CYCLE_ROUNDS), self._rounds_left
+        if left == math.inf and self._round_s:
+            left = self._annealing_s(time.monotonic()) / self._round_s
+        self._is_last = left < (1 + _CYCLE_GROWTH) * wanted
+        self._length = max(int(left), 1) if self._is_last else wanted
+        self._began, self._done, self.is_fresh = time.monotonic(), 0, False
+        master = self._master
+        size = min(
+            max(self._length * _STEPS_PER_ROUND * _VISITS_PER_STEP // _VISITS_PER_SET, _FEWEST_SETS), self._most_sets()
+        )
+        used = np.flatnonzero(master.shares > 0)
+        if len(used) > 1.3 * size:  # Systematic sampling keeps each set's share on average.
+            pieces = rounded_ends(master.shares, size)
+            master.keep(np.repeat(np.arange(len(pieces)), pieces), np.ones(size))
+        else:
+            pieces = 1 + largest_remainders(master.shares[used], max(size - len(used), 0))
+            master.keep(np.repeat(used, pieces), np.repeat(master.shares[used] / pieces, pieces))
+
+    def _most_sets(self) -> int:
+        """Return the size of pool at which the plan would get too large to save and simulate with ease."""
+        size = max(np.mean([len(cells) for cells in self._master.cells]), 1)
+        return int(max(min(_MOST_SETS, _MOST_CELLS / size, self.problem.link_count / 2), 8))
+
+    def _annealing_s(self, began: float) -> float:
+        """Return how long a cycle that began then may anneal, if it is to end in time."""
+        return max((self._until - began - 1.5 * self._closing_s) * (1 - _SETTLING), 1e-9)
+
+    def _progress(self) -> float:
+        """Return how much of the cycle's annealing is done, from 0 to 1."""
+        by_time = (time.monotonic() - self._began) / self._annealing_s(self._began)
+        by_rounds = self._done / max(self._length, 1e-9)
+        if self._rounds_left < math.inf:
+            return 1.0 if by_time >= 1 else by_rounds
+        return by_time if self._is_last else max(by_time, by_rounds)
+
+    def _round(self, progress: float) -> None:
+        """Add paths, and then take turns between steps of the master and visits to the sets."""
+        master, lagrangian = self._master, self._master.lagrangian
+        lagrangian.scale_penalty(_STRENGTHS[0] * (_STRENGTHS[1] / _STRENGTHS[0]) ** progress)
+        lagrangian.add_paths()
+        for _ in range(_STEPS_PER_ROUND):
+            lagrangian.step(_LEARNING)
+            lagrangian.step(0)
+            vital = lagrangian.main_links() if master.frozen and self.problem.fair else None
+            for _ in range(min(_VISITS_PER_STEP, len(master.cells) // 6 + 1)):
+                self._turn += 1
+                self._visit(self._turn % len(master.cells), _HEAT * max(0.0, 1 - progress / 0.9), vital)
+            master.reload()
+
+    def _visit(self, index: int, heat: float, vital: np.ndarray | None) -> None:
+        """Take a set's airtime away from its links, anneal it under the prices that result, and put it back."""
+        master, lagrangian, count = self._master, self._master.lagrangian, self.problem.link_count
+        share, cells = master.shares[index], master.cells[index]
+        lagrangian.supply(cells % count, -share * master.speeds[index])
+        if share <= 0:  # A set that the master does not use starts again from one that it does.
+            cells = master.cells[np.searchsorted(np.cumsum(master.shares), self._generator.random() * (1 - 1e-9))]
+        prices, fall = lagrangian.prices * self.problem.usable, lagrangian.penalty * share + 1e-30
+        useful = np.minimum(prices / fall, 1)
+        weights = useful * (prices - fall * useful / 2)
+        own = weights[cells % count]
+        degrees = heat * float(own.mean()) if len(own) else 0.0
+        if vital is not None and len(bare := vital[lagrangian.budget[vital] < 1e-9]):
+            extra = _VITAL * weights.max()
+            useful[bare] = np.maximum(useful[bare], 1e-3)
+            prices[bare], weights[bare] = prices[bare] + extra / useful[bare], weights[bare] + extra
+        order = self._generator.permutation(np.flatnonzero(weights))
+        master.cells[index], master.speeds[index] = cells, speeds = self._annealer.revise(
+            cells[weights[cells % count] > 0],
+            ConcaveWeights(prices, fall / 2, useful, weights),
+            order,
+            _SWEEPS[self.problem.rules.rates_vary] * (heat > 0),
+            degrees,
+            self._noise[self._turn * 997 % NOISE_SIZE :],
+        )
+        lagrangian.supply(cells % count, share * speeds)
+
+    def _end_cycle(self) -> None:
+        """Add short sets for the links that lack airtime, settle the shares and routes, and keep the result if best."""
+        master, began = self._master, time.monotonic()
+        self._round_s = (began - self._began) / max(self._done, 1)
+        if self.problem.fair and not master.frozen:
+            added = cover(self._annealer, master.lagrangian.utilisation - master.lagrangian.budget)
+            master.cells += [each.cells for each in added]
+            master.speeds += [each.speeds for each in added]
+            master.keep(np.arange(len(master.cells)), np.append(master.shares, [each.time for each in added]))
+        rounds, until = int(np.clip(self._done / 3, 8, 60)), self._until - 1.5 * self._closing_s
+        for done in range(1, rounds + 1):
+            late = (time.monotonic() - began) / max(until - began, 1e-9)
+            progress = max(done / rounds, min(late, 1) * (self._rounds_left == math.inf))
+            master.settle(_STRENGTHS[1] * (_STRENGTHS[2] / _STRENGTHS[1]) ** progress)
+            if late >= 1 or (self._clock.interrupted and time.monotonic() > began + 1):
+                break
+        began, found = time.monotonic(), master.schedule()
+        value = self.problem.objective(found.routing)
+        self.last_gain = value / self.value - 1 if self.value > 0 else math.inf
+        if value > self.value:
+            self.best, self.value = found, value
+        self._closing_s = time.monotonic() - began
+        self.is_fresh = True
+        self.is_over = self._is_last or self._annealing_s(time.monotonic()) < 2 * self._round_s

@@ -1,0 +1,88 @@
+"""The master LP over a pool of sets, with a flow variable per link, solved roughly for well-centred prices."""
+
+from collections.abc import Callable, Iterable
+
+import numpy as np
+from scipy import sparse
+
+from tdmasim.planning.colgen.bounding.branch_and_bound import MOST_NODES
+from tdmasim.planning.colgen.interior_point import centre
+from tdmasim.planning.problem import Cells, Problem, Routing, Schedule
+from tdmasim.planning.routing.commodities import Commodities
+
+# The solver is dense, so past these sizes a network is left to the simplex master. Centred prices are worth more of
+# its time where there are few enough nodes for branch and bound to prove something with them.
+_MOST_ROWS, _MOST_ROWS_WITH_PROOF = 1000, 1800
+_MOST_BALANCES = 3000
+_MOST_PAIRED_NODES = 300  # Trimming prices keeps a distance for every pair of nodes.
+_SPARE_SETS = 1200  # Kept beyond one per link. With too few, the prices keep returning to ones already refuted.
+_IN_USE = 1e-2  # Value over reduced cost, which goes to 0 or to infinity as the solution gets exact.
+
+
+class InteriorPointMaster:
+    """rows      balance    what starts + what enters − what leaves ≤ 0, per commodity and node
+                 link       load/capacity − Σ shares of its sets ≤ 0
+                 time       Σ shares ≤ 1
+                 flow       f ≤ demand under sum; weight × t − f ≤ 0 under max-min
+    columns      arcs, flows, t, each link alone, sets
+    """
+
+    def __init__(self, problem: Problem, start: Schedule) -> None:
+        self._problem, self.sets = problem, list(start.sets)
+        self._commodities = commodities = Commodities(problem, problem.usable)
+        self._unit = problem.objective(start.routing) if problem.fair else 1.0
+        leaving, starting = commodities.balance()
+        each_flow, each_link = sparse.eye_array(starting.shape[1], format="csr"), sparse.eye_array(problem.link_count)
+        capped = np.isfinite(problem.demands)
+        if problem.fair:
+            of_flows, of_t, most = -each_flow, problem.weights[:, None] * self._unit, np.zeros(len(capped))
+        else:
+            of_flows, of_t, most = each_flow[capped], np.zeros((capped.sum(), 0)), problem.demands[capped]
+        # Every link may also go alone. Without that its price could be anything, and there would be no centre.
+        blocks = [
+            [-leaving, starting, None, None],
+            [sparse.diags_array(problem.airtime_per_rate) @ commodities.load(), None, None, -each_link],
+            [None, None, None, np.ones((1, problem.link_count))],
+            [None, of_flows, sparse.csr_array(of_t), None],
+        ]
+        self._fixed = sparse.block_array(blocks, format="csc")
+        self._link_rows = slice(leaving.shape[0], leaving.shape[0] + problem.link_count)
+        self._budget = np.concatenate([np.diff(leaving.indptr) == 0, np.zeros(problem.link_count), [1], most])
+        self._arcs, self._flows = slice(leaving.shape[1]), slice(leaving.shape[1], leaving.shape[1] + len(capped))
+        self._gains = np.zeros(self._fixed.shape[1])
+        self._gains[self._flows.stop if problem.fair else self._flows] = 1
+
+    @staticmethod
+    def suits(problem: Problem) -> bool:
+        nodes = problem.graph.node_count
+        few_rows = problem.link_count + len(problem.sources) <= (
+            _MOST_ROWS_WITH_PROOF if nodes <= MOST_NODES else _MOST_ROWS
+        )
+        return few_rows and nodes <= _MOST_PAIRED_NODES and problem.graph.root_count * nodes <= _MOST_BALANCES
+
+    def add(self, sets: Iterable[Cells]) -> None:
+        self.sets = list(dict.fromkeys([*self.sets, *sets]))
+
+    def solve(self, accuracy: float, should_stop: Callable[[], bool]) -> bool:
+        """Sets `value`, `prices`, `shares` and `in_use`, and drops the least promising sets. False if it failed."""
+        problem, sets, rows = self._problem, self.sets, self._link_rows
+        above, below = (sparse.csc_array((n, len(sets))) for n in (rows.start, len(self._budget) - rows.stop - 1))
+        columns = sparse.vstack([above, -problem.offers(sets), np.ones((1, len(sets))), below], format="csc")
+        matrix, gains = sparse.hstack([self._fixed, columns], format="csc"), np.append(self._gains, np.zeros(len(sets)))
+        blocks = self._commodities.count, problem.graph.node_count
+        found = centre(matrix, self._budget, gains, blocks, accuracy, should_stop)
+        if found is None:
+            return False
+        self._values = found.values
+        self.value, self.prices = self._unit * float(gains @ found.values), self._unit * found.duals[rows]
+        self.shares = dict(zip(sets, found.values[-len(sets) :].tolist(), strict=True))
+        promise = (found.values / found.reduced_costs)[-len(sets) - problem.link_count :]
+        alone, promise = promise[: problem.link_count], promise[problem.link_count :]
+        self.sets = [sets[i] for i in np.argsort(-promise)[: problem.link_count + _SPARE_SETS]]
+        self.in_use = self.sets[: np.count_nonzero(promise > _IN_USE)]
+        self.in_use += [(link,) for link in np.flatnonzero((alone > _IN_USE) & problem.usable).tolist()]
+        return True
+
+    def routing(self) -> Routing:
+        rates = self._values[self._flows]
+        return self._commodities.paths(self._values[self._arcs], rates, 1e-7 * rates.mean())

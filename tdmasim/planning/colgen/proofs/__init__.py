@@ -1,1 +1,0 @@
-"""Proofs that no set is heavier than a given weight, which turn link prices into bounds."""

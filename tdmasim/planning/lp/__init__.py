@@ -1,1 +1,0 @@
-"""The routing LP over paths, and the bounds that its prices prove."""

@@ -1,0 +1,134 @@
+"""What the methods that share out time have in common: the bounds before them, and the frame after."""
+
+import math
+import time
+from collections.abc import Sequence
+from contextlib import suppress
+from functools import cached_property
+from typing import Any
+
+from tdmasim import phrases
+from tdmasim.errors import SolverError
+from tdmasim.model.frame import Frame
+from tdmasim.model.plan import Plan, SharedSet
+from tdmasim.model.scenario import Scenario
+from tdmasim.planning.bottlenecks import find_bottlenecks
+from tdmasim.planning.clock import Stopped
+from tdmasim.planning.frames.choosing import frame_for
+from tdmasim.planning.frames.demands import stated_demands_met
+from tdmasim.planning.frames.framing import KEPT
+from tdmasim.planning.frames.slots import Slots
+from tdmasim.planning.headroom import Headroom, meets_demands
+from tdmasim.planning.job import Job
+from tdmasim.planning.problem import Links, Problem, Schedule
+from tdmasim.planning.routing.choice import solver_for
+from tdmasim.planning.routing.exact import ExactSolver
+from tdmasim.planning.to_plan import frame_of_cells, named_set, prediction
+
+
+class PlanBuilder:
+    """A plan in the making. A method may set `bound`, `routing_bound` and `headroom`, and add `warnings`."""
+
+    def __init__(self, job: Job) -> None:
+        self.job, self.problem = job, Problem(job.scenario)
+        self.solver = solver_for(self.problem)
+        if not self.solver.is_exact:
+            job.compile(self.solver.warm_up)
+        self.headroom: Headroom | None = None
+        self.warnings: list[str] = []
+        if not self.problem.fair and any(flow.weight for flow in job.scenario.flows):
+            self.warnings.append("The flows' weights play no part in the objective sum. They count under max-min.")
+
+    @cached_property
+    def bound(self) -> float:
+        """The proven bound on the objective, which is the node bound unless the method has set another."""
+        self.job.say("Bounds")
+        problem = self.problem
+        if self.headroom and self.job.scenario.objective_is_a_share:  # The objective is the headroom, up to 1.
+            return min(self.headroom.bound, float((problem.demands / problem.weights).min()))
+        return self.solver.node_bound(problem).value
+
+    @cached_property
+    def routing_bound(self) -> float:
+        """The optimum of RT-LP for the total, or a bound just above it."""
+        return self.solver.routing_bound(self.problem)
+
+    def require_sense(self, schedule: Schedule) -> None:
+        """Raise `SolverError` unless the schedule's objective lies between 0 and the bound."""
+        reached = self.problem.objective(schedule.routing)
+        if not 0 < reached <= self.bound * (1 + 1e-5) < math.inf:
+            raise SolverError(
+                f"the LPs gave an objective of {reached:g} against a bound of {self.bound:g}, which cannot be right. "
+                "Capacities, demands or weights are probably too far apart for the solver."
+            )
+
+    def finish(
+        self,
+        schedule: Schedule,
+        routes: Sequence[Links] | None = None,
+        slots: Slots | None = None,
+        deadline: float = math.inf,
+        **fields: Any,
+    ) -> Plan:
+        """Make the frame for a schedule, and return the plan, with these further `fields`.
+
+        With `routes`, each flow keeps that path in the frame. `slots` is a frame that the method has made itself.
+        """
+        problem, scenario = self.problem, self.job.scenario
+        router = self.solver if routes is None else ExactSolver(routes)
+        self.require_sense(schedule)
+        if self.headroom:
+            fields |= self.headroom.fields(problem)
+            if meets_demands(problem, self.headroom.schedule):
+                with suppress(Stopped):
+                    halfway = (time.monotonic() + deadline) / 2
+                    schedule = router.with_even_spare(
+                        problem, self.headroom.schedule, lambda: time.monotonic() > halfway
+                    )
+        self.job.say("Building the frame")
+        bottlenecks = find_bottlenecks(problem, schedule)
+        slots = frame_for(problem, schedule, self.solver, routes, slots, deadline)
+
+        predicted = prediction(problem, schedule.routing)
+        frame = frame_of_cells(problem, slots.sets, slots.order, slots.routing)
+        loss = _frame_loss(scenario, frame, predicted["throughput_bps"], predicted["objective_value"])
+        if (
+            not loss
+            and stated_demands_met(problem, schedule.routing)
+            and not stated_demands_met(problem, slots.routing)
+        ):
+            loss = _demand_loss(scenario, frame)
+        return Plan(
+            **predicted,
+            **fields,
+            method=scenario.plan.method,
+            upper_bound=max(self.bound * problem.objective_unit, predicted["objective_value"]),
+            routing_bound_bps=self.routing_bound * problem.unit_bps,
+            sets=tuple(
+                SharedSet(share=share, **named_set(problem, cells))
+                for cells, share in zip(schedule.sets, schedule.shares.tolist(), strict=True)
+            ),
+            frame=frame,
+            bottlenecks=bottlenecks,
+            warnings=(*self.warnings, *loss),
+            planning_s=time.monotonic() - self.job.started,
+        )
+
+
+def _frame_loss(scenario: Scenario, frame: Frame, total_bps: float, objective_value: float) -> tuple[str, ...]:
+    total_kept = frame.throughput_bps / total_bps
+    objective_kept = scenario.objective_value(flow.rate_bps for flow in frame.flows) / objective_value
+    if min(total_kept, objective_kept) >= KEPT:
+        return ()
+    smallest = f" and {objective_kept:.1%} of the smallest rate" if scenario.plan.objective == "max-min" else ""
+    remedy = " Raise frame.slots, or leave it out, to lose less." if scenario.frame.slots else ""
+    length = phrases.count(len(frame.slots), "slot")
+    return (f"The frame of {length} keeps {total_kept:.1%} of the predicted total{smallest}.{remedy}",)
+
+
+def _demand_loss(scenario: Scenario, frame: Frame) -> tuple[str, ...]:
+    pairs = zip(frame.flows, scenario.demands_bps, strict=True)
+    share, name = min((flow.rate_bps / demand_bps, flow.id) for flow, demand_bps in pairs if demand_bps)
+    remedy = "Raise frame.slots, or leave it out." if scenario.frame.slots else "They leave no time to spare."
+    length = phrases.count(len(frame.slots), "slot")
+    return (f"The demands fit, but the frame of {length} gives {name} only {share:.3%} of its own. {remedy}",)

@@ -1,0 +1,65 @@
+"""Upper bounds on the objective. Each is worked out again from link prices, so no solver's word is taken for it."""
+
+import numpy as np
+from scipy import sparse
+
+from tdmasim.planning.problem import Problem
+from tdmasim.planning.routing.shortest_paths import ShortestPaths
+
+
+class PriceBound:
+    """For any link prices ≥ 0, the airtime of a schedule is worth no more than the heaviest schedulable set.
+
+    Each bit costs at least its flow's cheapest path, so that weight is a budget that limits the rates.
+    """
+
+    def __init__(self, problem: Problem, costs: np.ndarray) -> None:
+        """`costs` has, for each flow, no more than the price of its cheapest path."""
+        self._problem, self.costs = problem, costs
+
+    @staticmethod
+    def at(problem: Problem, prices: np.ndarray, finder: ShortestPaths | None = None) -> "PriceBound":
+        return PriceBound(problem, (finder or ShortestPaths(problem)).distances(prices * problem.airtime_per_rate))
+
+    def given(self, heaviest: float) -> float:
+        """The bound, if no schedulable set weighs more than `heaviest`."""
+        problem = self._problem
+        if problem.fair:
+            cost = float(problem.weights @ self.costs)
+            return min(heaviest / cost if cost > 0 else np.inf, float((problem.demands / problem.weights).min()))
+        total = 0.0
+        for flow in np.argsort(self.costs):
+            cost, demand = float(self.costs[flow]), float(problem.demands[flow])
+            if cost > 0 and demand * cost >= heaviest:
+                return total + heaviest / cost
+            total += demand
+            heaviest -= demand * cost if cost > 0 else 0
+        return total
+
+    def marginal_cost(self, total: float) -> float:
+        """Under sum, the cost of the flow that would complete this total, cheapest first."""
+        order = np.argsort(self.costs)
+        last = np.searchsorted(np.cumsum(self._problem.demands[order]), total * (1 + 1e-6))
+        return np.inf if self._problem.fair or last == len(order) else float(self.costs[order[last]])
+
+
+def node_limits(problem: Problem) -> sparse.csr_array:
+    """Each node's limits on average, as rows ≤ 1: out ≤ M, in ≤ K and, under half duplex, out/M + in/K ≤ 1."""
+    network, links = problem.network, np.arange(problem.link_count)
+
+    def share_of(ends: np.ndarray, most: np.ndarray) -> sparse.csr_array:
+        most = np.minimum(most, np.bincount(ends, minlength=len(most)))
+        return sparse.csr_array((1 / most[ends], (ends, links)), shape=(len(most), len(links)))
+
+    out, into = share_of(network.senders, network.beams), share_of(network.receivers, network.decoders)
+    half = network.half_duplex
+    return sparse.vstack([out[~half], into[~half], (out + into)[half]], format="csr")
+
+
+def source_bound(problem: Problem, beams_count: bool = True) -> float:
+    """Return a bound that costs next to nothing: no flow gets more than can leave its sources."""
+    network, sources = problem.network, {name for flow in problem.scenario.flows for name in flow.sources}
+    leaving = np.isin(network.senders, [network.index[name] for name in sources])
+    most = np.bincount(network.senders[leaving], minlength=len(network.ids))
+    heaviest = np.minimum(most, network.beams).sum() if beams_count else most.sum()
+    return PriceBound.at(problem, leaving * 1.0).given(float(heaviest))

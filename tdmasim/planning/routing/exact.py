@@ -1,0 +1,89 @@
+"""The routing LPs solved to optimality by HiGHS."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from tdmasim.planning.problem import Cells, Goal, Links, Problem, Routing, Schedule, rates
+from tdmasim.planning.routing.bounds import PriceBound, node_limits
+from tdmasim.planning.routing.path_lp import PathLp
+from tdmasim.planning.routing.solver import Bound, RoutingSolver, ShouldStop
+
+
+class ExactSolver(RoutingSolver):
+    """Solves each LP by the simplex method.
+
+    With `routes`, each flow has that one path only, except in JRS's two LPs and in the bounds. Such LPs are small, so
+    the baselines use this solver for them on a network of any size.
+    """
+
+    name = "exact"
+
+    def __init__(self, routes: Sequence[Links] | None = None) -> None:
+        self.routes = routes
+
+    def warm_up(self) -> None:
+        """Do nothing, since HiGHS needs no compiling."""
+
+    def solve_rt_lp(self, problem: Problem) -> tuple[Routing, float]:
+        from tdmasim.planning.routing.rt_lp import solve_rt_lp  # This imports cvxpy, which takes seconds.
+
+        routing = solve_rt_lp(problem)
+        return routing, problem.objective(routing) if problem.fair else float(rates(routing).sum())
+
+    def solve_rtsch_lp(self, problem: Problem, sets: list[Cells], times: Sequence[float], start: Routing) -> Schedule:
+        from tdmasim.planning.routing.rtsch_lp import solve_rtsch_lp
+
+        return self._without_idle_beams(problem, solve_rtsch_lp(problem, sets, start))
+
+    def best_shares(self, problem: Problem, start: Schedule, should_stop: ShouldStop = None) -> Schedule:
+        return self.share_time(problem, start.sets, start.routing, should_stop)
+
+    def share_time(
+        self, problem: Problem, sets: Sequence[Cells], paths: Routing | None = None, should_stop: ShouldStop = None
+    ) -> Schedule:
+        """Solve RTSCH-LP for these sets with a column for each path, and try `paths` first."""
+        sets = list(dict.fromkeys(sets))
+        lp = PathLp(problem, problem.offers(sets).sum(axis=1) > 0, self.routes)
+        lp.should_stop = should_stop
+        lp.add_routing(paths or [])
+        columns = lp.add_sets(sets, lp.add_time_row())
+        lp.solve([*problem.goals, Goal.AIRTIME])  # The frame's LP has the same goals, so both settle ties alike.
+        schedule = Schedule.cleaned(problem, sets, lp.values[columns], lp.routing, lp.first_prices, lean=False)
+        return self._without_idle_beams(problem, schedule, should_stop)
+
+    def best_routing(self, problem: Problem, airtime: np.ndarray) -> tuple[Routing, np.ndarray]:
+        lp = PathLp(problem, airtime > 0, self.routes)
+        lp.set_airtime(airtime)
+        lp.solve([*problem.goals, Goal.AIRTIME])
+        return problem.fitted(lp.routing, airtime), lp.first_prices
+
+    def with_even_spare(self, problem: Problem, grown: Schedule, should_stop: ShouldStop = None) -> Schedule:
+        direct = self.best_shares(problem, grown, should_stop)
+        busy = problem.utilisation(direct.routing) > 0
+        sets = [problem.only(cells, busy) for cells in grown.sets]
+        even = self.share_time(problem.max_concurrent_flow, sets, direct.routing, should_stop)
+        return replace(even.fitted_to(problem), prices=direct.prices)
+
+    def node_bounds(self, problem: Problem) -> Iterator[Bound]:
+        limits = node_limits(problem)
+        lp = PathLp(problem, limits=limits)
+        lp.set_airtime(np.ones(problem.link_count))
+        lp.solve(problem.goals[:1])
+        node_prices = np.maximum(lp.duals[lp.limit_rows], 0)
+        prices = lp.prices + node_prices @ limits
+        yield Bound(PriceBound.at(problem, prices).given(float(lp.prices.sum() + node_prices.sum())), prices)
+
+    def routing_bounds(self, problem: Problem) -> Iterator[float]:
+        lp = PathLp(problem)
+        lp.set_airtime(np.ones(problem.link_count))
+        yield lp.solve([Goal.TOTAL])[0]
+
+    def _without_idle_beams(self, problem: Problem, schedule: Schedule, should_stop: ShouldStop = None) -> Schedule:
+        """Where rates depend on the set, take out the links that carry nothing, so that the others speed up."""
+        busy = problem.utilisation(schedule.routing) > 0
+        lean = [problem.only(cells, busy) for cells in schedule.sets]
+        if not problem.rules.rates_vary or lean == schedule.sets or not busy.any():
+            return schedule
+        return self.share_time(problem, lean, schedule.routing, should_stop)

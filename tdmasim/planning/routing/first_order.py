@@ -1,0 +1,140 @@
+"""The routing LPs of a large network, each by the augmented Lagrangian until its own prices prove it near enough."""
+
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
+from itertools import islice
+
+import numpy as np
+
+from tdmasim.model.plan import gap
+from tdmasim.planning.problem import Cells, Goal, Problem, Routing, Schedule, rates, smallest_problem
+from tdmasim.planning.routing.augmented_lagrangian import AugmentedLagrangian
+from tdmasim.planning.routing.bounds import node_limits
+from tdmasim.planning.routing.first_order_master import FirstOrderMaster
+from tdmasim.planning.routing.solver import Bound, RoutingSolver, ShouldStop
+
+ACCURACY = 0.005
+_MOST_ROUNDS, _ROUNDS_PER_CHECK, _STEPS_PER_ROUND, _LEARNING = 600, 10, 5, 0.3
+_MOST_SHARING_ROUNDS, _SHARING_STRENGTH = 150, 1.0
+_ROUNDS_FOR_THE_TOTAL = 40
+
+
+class FirstOrderSolver(RoutingSolver):
+    """Solves each LP to about `ACCURACY`. Its routings always fit, and its bounds always hold."""
+
+    name = "first-order"
+
+    def warm_up(self) -> None:
+        AugmentedLagrangian(smallest_problem(), np.ones(2)).step(_LEARNING)
+
+    def solve_rt_lp(self, problem: Problem) -> tuple[Routing, float]:
+        solve = _FixedAirtime(AugmentedLagrangian(problem, problem.usable * 1.0)).finished()
+        self.largest_gap = max(self.largest_gap, gap(solve.value, solve.bound.value))
+        return solve.routing(), solve.bound.value
+
+    def solve_rtsch_lp(self, problem: Problem, sets: list[Cells], times: Sequence[float], start: Routing) -> Schedule:
+        return self.best_shares(problem, Schedule.in_one_period(problem, sets, times, start).fitted_to(problem))
+
+    def best_shares(self, problem: Problem, start: Schedule, should_stop: ShouldStop = None) -> Schedule:
+        master, best = FirstOrderMaster(problem, start.sets, start.shares, start.routing), start.fitted_to(problem)
+        lagrangian, offers, bound = master.lagrangian, -master.columns.matrix, np.inf
+        lagrangian.closed[offers.sum(axis=1) <= 0] = np.inf
+        for done in range(1, _MOST_SHARING_ROUNDS + 1):
+            master.settle(_SHARING_STRENGTH)
+            if should_stop and should_stop():
+                break
+            if done % _ROUNDS_PER_CHECK == 0:
+                prices = lagrangian.multipliers
+                bound = min(bound, lagrangian.bound(prices, float((prices @ offers).max())))
+                if bound < np.inf and gap(master.estimate(), bound) <= ACCURACY:
+                    break
+        found = master.schedule()
+        best = max(found, replace(best, prices=found.prices), key=lambda option: problem.objective(option.routing))
+        self.largest_gap = max(self.largest_gap, gap(problem.objective(best.routing), bound))
+        return with_total_raised(problem, best, should_stop)
+
+    def best_routing(self, problem: Problem, airtime: np.ndarray) -> tuple[Routing, np.ndarray]:
+        solve = _FixedAirtime(AugmentedLagrangian(problem, airtime)).finished()
+        return problem.fitted(_with_more_flow(problem, solve.routing(), airtime), airtime), solve.bound.prices
+
+    def with_even_spare(self, problem: Problem, grown: Schedule, should_stop: ShouldStop = None) -> Schedule:
+        return replace(grown.fitted_to(problem), prices=0 * grown.prices)
+
+    def node_bounds(self, problem: Problem) -> Iterator[Bound]:
+        solve = _FixedAirtime(AugmentedLagrangian(problem, problem.usable * 1.0, node_limits(problem)))
+        return (solve.bound for _ in solve.rounds())
+
+    def routing_bounds(self, problem: Problem) -> Iterator[float]:
+        solve = _FixedAirtime(AugmentedLagrangian(problem.for_total(), problem.usable * 1.0))
+        return (solve.bound.value for _ in solve.rounds())
+
+    def start_node_bound(self, problem: Problem) -> Callable[[], Bound]:
+        worker = ThreadPoolExecutor(1)
+        future = worker.submit(self.node_bound, problem)
+        worker.shutdown(wait=False)
+        return future.result
+
+
+class _FixedAirtime:
+    """One solve of a routing LP whose budgets are fixed. It keeps the best routing and the best bound so far."""
+
+    def __init__(self, lagrangian: AugmentedLagrangian) -> None:
+        self._lagrangian, self.value = lagrangian, -1.0
+        self.bound = Bound(np.inf, np.zeros(lagrangian.problem.link_count))
+        self._check()
+
+    def rounds(self) -> Iterator[None]:
+        """Yield before each round, and once more when the gap is within `ACCURACY` or the rounds are used up."""
+        for done in range(1, _MOST_ROUNDS + 1):
+            if self.bound.value < np.inf and gap(self.value, self.bound.value) <= ACCURACY:
+                break
+            yield
+            self._lagrangian.add_paths()
+            for _ in range(_STEPS_PER_ROUND):
+                self._lagrangian.step(_LEARNING)
+            if done % _ROUNDS_PER_CHECK == 0:
+                self._check()
+        yield
+
+    def finished(self, most_rounds: int = _MOST_ROUNDS, should_stop: ShouldStop = None) -> "_FixedAirtime":
+        """Run the rounds, and return this solve."""
+        for _ in islice(self.rounds(), most_rounds + 1):
+            if should_stop and should_stop():
+                self._check()
+                break
+        return self
+
+    def routing(self) -> Routing:
+        """Return the best routing so far."""
+        return self._best[0].routing(self._best[1])
+
+    def _check(self) -> None:
+        lagrangian, prices = self._lagrangian, self._lagrangian.multipliers
+        if (value := lagrangian.objective(path_rates := lagrangian.fitted())) > self.value:
+            self.value, self._best = value, (lagrangian.snapshot(), path_rates)
+        if (proven := lagrangian.bound(prices, prices @ lagrangian.budget)) < self.bound.value:
+            self.bound = Bound(proven, lagrangian.link_prices(prices))
+
+
+def with_total_raised(problem: Problem, schedule: Schedule, should_stop: ShouldStop = None) -> Schedule:
+    """Under max-min, give the airtime that the smallest rate leaves to whichever flows it serves most."""
+    airtime = problem.offers(schedule.sets) @ schedule.shares
+    routing = _with_more_flow(problem, schedule.routing, airtime, should_stop)
+    return schedule if routing is schedule.routing else replace(schedule, routing=problem.fitted(routing, airtime))
+
+
+def _with_more_flow(problem: Problem, routing: Routing, airtime: np.ndarray, should_stop: ShouldStop = None) -> Routing:
+    """Add to a max-min routing the largest total that fits in the spare airtime and the demands."""
+    left = np.maximum(problem.demands - rates(routing), 0)
+    if problem.goals != [Goal.SMALLEST, Goal.TOTAL] or not (left > 1e-9 * rates(routing)).any():
+        return routing
+    if should_stop and should_stop():
+        return routing
+    spare = airtime - problem.utilisation(routing)
+    lagrangian = AugmentedLagrangian(problem.for_total(left), np.where(spare > 1e-6, spare, 0))
+    more = _FixedAirtime(lagrangian).finished(_ROUNDS_FOR_THE_TOTAL, should_stop).routing()
+    return [
+        {path: first.get(path, 0.0) + second.get(path, 0.0) for path in first | second}
+        for first, second in zip(routing, more, strict=True)
+    ]

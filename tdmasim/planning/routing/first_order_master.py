@@ -1,0 +1,88 @@
+"""RTSCH-LP by the augmented Lagrangian: a pool of sets with real-valued shares of time, and the routing over them."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from tdmasim.planning.problem import Cells, Problem, Routing, Schedule
+from tdmasim.planning.routing.augmented_lagrangian import AugmentedLagrangian, set_columns
+
+_STEPS_PER_ROUND, _LEARNING = 10, 0.3
+
+
+class FirstOrderMaster:
+    """Holds each set's `cells`, the `speeds` of its links and its entry of `shares`. A search may change all three.
+
+    After such a change it calls `reload`. With `frozen` set, the shares stay as they are and only the routing moves.
+    """
+
+    def __init__(self, problem: Problem, sets: Sequence[Cells], shares: np.ndarray, start: Routing) -> None:
+        self.problem, self.frozen = problem, False
+        self.cells = [np.array(cells, np.int64) for cells in sets]
+        self.speeds = [problem.offer(cells)[1] for cells in sets]
+        self.shares = shares / shares.sum()
+        self.lagrangian = AugmentedLagrangian(problem, np.zeros(problem.link_count), None, start, problem.usable)
+        self.reload()
+
+    def reload(self) -> None:
+        """Hand the sets as they now are to the Lagrangian."""
+        count, sets = self.problem.link_count, len(self.cells)
+        groups = np.arange(sets + 1) if self.frozen else np.array([0, sets])
+        self.columns = set_columns([cells % count for cells in self.cells], self.speeds, self.shares, groups, count)
+        self.lagrangian.supply_from(self.columns)
+
+    def keep(self, chosen: np.ndarray, shares: np.ndarray) -> None:
+        """Keep the sets at these indices, which may repeat, with new shares."""
+        self.cells, self.speeds = [self.cells[k] for k in chosen], [self.speeds[k] for k in chosen]
+        self.shares = shares / shares.sum()
+        self.reload()
+
+    def settle(self, strength: float) -> None:
+        """Make one round of steps with the sets as they are. New paths keep to the links of those sets."""
+        lagrangian = self.lagrangian
+        before, in_sets = lagrangian.closed, self.columns.matrix.sum(axis=1) < 0
+        lagrangian.closed = np.where(in_sets, before, np.inf)
+        lagrangian.scale_penalty(strength)
+        lagrangian.add_paths()
+        lagrangian.closed = before
+        for _ in range(_STEPS_PER_ROUND):
+            lagrangian.step(_LEARNING)
+
+    def estimate(self) -> float:
+        """Return the objective of `schedule`, up to rounding, at a small part of its cost."""
+        lagrangian = self.lagrangian
+        return max(lagrangian.objective(path_rates) for _, path_rates in self._feasible_options())
+
+    def schedule(self) -> Schedule:
+        """Return a valid schedule that is near the present state, with rates from the interference model itself."""
+        problem, lagrangian = self.problem, self.lagrangian
+        shares, path_rates = max(self._feasible_options(), key=lambda option: lagrangian.objective(option[1]))
+        used = np.flatnonzero(shares > 0)
+        sets = [tuple(sorted(self.cells[k].tolist())) for k in used]
+        # A search rates links in single precision, so one that sits exactly on a threshold may prove to have no rate.
+        sets = [tuple(np.array(cells, np.int64)[problem.offer(cells)[1] > 0].tolist()) for cells in sets]
+        routing, prices = lagrangian.routing(path_rates), lagrangian.link_prices(lagrangian.multipliers)
+        return Schedule.cleaned(problem, sets, shares[used], routing, prices, lean=False)
+
+    def _feasible_options(self) -> list[tuple[np.ndarray, np.ndarray]]:
+        """Return shares and path rates that fit each other: with the paths cut down, and with the sets topped up.
+
+        Under max-min one light link that is short of airtime would hold all flows back, and topping it up costs
+        next to nothing. Under sum it is often better to cut a path.
+        """
+        lagrangian, offers = self.lagrangian, -self.columns.matrix
+        options = [(self.shares.copy(), lagrangian.fitted(offers @ self.shares))]
+        if not self.frozen:
+            shares, by_link = self.shares.copy(), offers.tocsr()
+            lacking = lagrangian.utilisation - offers @ shares
+            for link in np.argsort(-lacking)[: np.count_nonzero(lacking > 0)].tolist():
+                entries = slice(by_link.indptr[link], by_link.indptr[link + 1])
+                if lacking[link] > 0 and entries.start < entries.stop:
+                    sets, speeds = by_link.indices[entries], by_link.data[entries]
+                    best = (speeds * np.where(shares[sets] > 0, 1, 0.01)).argmax()  # A set in use is preferred.
+                    time, own = lacking[link] / speeds[best], slice(*offers.indptr[sets[best] : sets[best] + 2])
+                    shares[sets[best]] += time
+                    lacking[offers.indices[own]] -= time * offers.data[own]
+            stretch = shares.sum()
+            options.append((shares / stretch, lagrangian.fitted(offers @ shares) / stretch))
+        return options

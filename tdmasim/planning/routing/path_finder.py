@@ -1,0 +1,43 @@
+"""Many shortest paths, round after round, as the columns of a matrix."""
+
+import numpy as np
+from scipy import sparse
+
+from tdmasim.model import limits
+from tdmasim.planning.problem import Problem
+from tdmasim.planning.routing.kernels import cheaper_paths
+
+
+class PathFinder:
+    def __init__(self, problem: Problem) -> None:
+        self._graph, self._link_count = graph, _ = problem.graph, problem.link_count
+        arcs, count = np.flatnonzero(graph.usable), graph.node_count
+        # Flows that are rooted at their destination are searched for on a second copy of the graph, turned round.
+        tails = np.concatenate([graph.tails[arcs], graph.heads[arcs] + count])
+        heads = np.concatenate([graph.heads[arcs], graph.tails[arcs] + count])
+        order = np.argsort(tails, kind="stable")
+        self._arcs, self._tails, self._heads = np.tile(arcs, 2)[order], tails[order], heads[order]
+        self._starts = np.searchsorted(self._tails, np.arange(2 * count + 1))
+        self._roots, self._leaves = (ends + count * graph.rooted_at_destination for ends in (graph.roots, graph.leaves))
+        self._buffer = np.zeros(min(count * (len(graph.roots) + 1), limits.ROUTE_HOPS + count) + 2 * count, np.int64)
+
+    def search(self, lengths: np.ndarray, most: np.ndarray) -> tuple[np.ndarray, np.ndarray, sparse.csc_array]:
+        """Each flow's distance, up to its `most`. Then the flows that have a shorter path, and a column for each.
+
+        A column's entries are in the order of the search: from the leaf to the root.
+        """
+        flows = np.flatnonzero(most > 0)
+        flows = flows[np.argsort(self._roots[flows], kind="stable")]
+        found, sizes, nodes = np.zeros(len(flows)), np.zeros(len(flows), np.int64), len(self._starts) - 1
+        cheaper_paths(
+            self._starts, self._tails, self._heads, self._graph.padded(lengths, 0.0)[self._arcs], self._roots[flows],
+            self._leaves[flows], most[flows], found, sizes, self._buffer, np.zeros(nodes), np.zeros(nodes, np.int64),
+            np.zeros(len(self._arcs) + 2, np.int64), np.zeros(len(self._arcs) + 2),
+        )  # fmt: skip
+        arcs = self._arcs[self._buffer[: sizes.sum()]]
+        real = arcs < self._link_count
+        starts = np.append(0, np.cumsum(real))[np.append(0, np.cumsum(sizes[sizes > 0]))]
+        layout = np.ones(starts[-1]), arcs[real].astype(np.int32), starts.astype(np.int32)
+        distances = np.zeros(len(most))
+        distances[flows] = found
+        return distances, flows[sizes > 0], sparse.csc_array(layout, shape=(self._link_count, len(starts) - 1))
