@@ -41,17 +41,25 @@ class Batch:
             raise InputError(f"workers: got {self.workers}. Give 1 or more, and not together with a scheduler.")
 
     def run(
-        self, work: Work, tasks: Mapping[str, Task], noun: str, uncached: Collection[str] = ()
+        self,
+        work: Work,
+        tasks: Mapping[str, Task],
+        noun: str,
+        uncached: Collection[str] = (),
+        prepare: Callable[[], None] = lambda: None,
     ) -> dict[str, Outcome]:
         """Return the outcome of `work` for each task, and run only the tasks that have no cached outcome.
 
         `tasks` is keyed by `cache_key`. The outcomes of the keys in `uncached` are neither read from the cache nor
-        written to it. `noun` is what the progress messages call the tasks.
+        written to it. `noun` is what the progress messages call the tasks. `prepare` is called first if any task is to run
+        on this machine.
         """
         files = {key: self.cache_folder / f"{key}.json" for key in tasks if self.cache_folder and key not in uncached}
         outcomes = {key: cached for key, path in files.items() if (cached := _cached_outcome(path))}
         pending = {key: task for key, task in tasks.items() if key not in outcomes}
         self.progress(f"{len(outcomes)} of {len(tasks)} {noun} done")
+        if pending and not self.dask_address:
+            prepare()
         started = time.monotonic()
         finishing = (
             run_on_cluster(work, pending, self.dask_address)

@@ -18,6 +18,7 @@ from tdmasim.experiments.workers import Outcome, Task
 from tdmasim.formats.native.sweep_file import Sweep
 from tdmasim.model.scenario import Scenario
 from tdmasim.phrases import unique_names
+from tdmasim.planning.planner import compile_for, plan_from
 
 
 def run_sweep(
@@ -37,6 +38,7 @@ def run_sweep(
     keys: dict[tuple[int, int], str] = {}
     outcomes: dict[str, Outcome] = {}
     tasks: dict[str, Task] = {}
+    kinds: dict[tuple[Any, ...], Scenario] = {}  # One scenario of each kind that may need kernels of its own.
     warnings = dict.fromkeys(sweep.warnings)
     for seed in sweep.seeds:
         for number, scenario in scenarios_for(sweep, seed):
@@ -47,6 +49,9 @@ def run_sweep(
                 texts = scenario_json(scenario), "simulate" if sweep.simulate else "plan"
                 key = cache_key(*texts, str(id(scheduler) if scheduler else ""))
                 tasks[key] = (*texts, pickled[id(scheduler)] if scheduler else b"")
+                if not scheduler:
+                    radio, nodes = scenario.radio, len(scenario.topology.nodes)
+                    kinds[scenario.plan.method, radio.interference, radio.channels, nodes] = scenario
                 warnings |= dict.fromkeys(scenario.warnings)
             keys[number, seed] = key
     if not tasks:
@@ -56,7 +61,8 @@ def run_sweep(
     warn(list(warnings)[:20])
 
     # A user's scheduler may change through anything that it calls or reads, so its points are never cached.
-    outcomes |= batch.run(run_point, tasks, "points", uncached={key for key, task in tasks.items() if task[2]})
+    uncached = {key for key, task in tasks.items() if task[2]}
+    outcomes |= batch.run(run_point, tasks, "points", uncached, lambda: compile_for(kinds.values(), batch.progress))
     points = [
         (settings | {"seed": seed}, outcomes[keys[number, seed]])
         for number, settings in enumerate(_settings_columns(sweep))
@@ -76,7 +82,8 @@ def run_point(task: Task) -> Outcome:
     scenario, action, pickled_scheduler = task
 
     def work() -> Outcome:
-        planned = plan(Scenario.model_validate(json.loads(scenario)), unpickle_scheduler(pickled_scheduler))
+        point, scheduler = Scenario.model_validate(json.loads(scenario)), unpickle_scheduler(pickled_scheduler)
+        planned = plan(point, scheduler) if scheduler else plan_from(point, None)
         return outcome_of(planned, simulate(planned) if action == "simulate" else None)
 
     return outcome_or_error(work)

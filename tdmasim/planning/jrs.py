@@ -57,7 +57,7 @@ def jrs(builder: PlanBuilder) -> tuple[Schedules, JrsSteps]:
 
 
 def _reconciled(problem: Problem, schedule: Schedule, grown: Schedule) -> Schedules:
-    """Where the objective is the headroom up to 1, keep an inexact solver's two answers from contradicting each other."""
+    """Where the objective is the headroom up to 1, make an inexact solver's two answers agree."""
     capped = grown.fitted_to(problem)
     gains = problem.objective(capped.routing) > problem.objective(schedule.routing) * (1 + 1e-5)
     return Schedules(capped if gains and problem.scenario.objective_is_a_share else schedule, grown)

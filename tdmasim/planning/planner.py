@@ -27,7 +27,11 @@ def run(job: Job) -> Plan:
 
 
 def plan_from(scenario: Scenario, start: Plan | None) -> Plan:
-    """Plan one of many similar networks. `colgen` begins with the sets of `start`, and with its libraries loaded."""
+    """Plan one of many similar networks, where `colgen` begins with the sets of `start`.
+
+    Libraries and kernels are loaded before the clock starts, so that a worker's first plan is as good as its next.
+    """
+    import_module(f"tdmasim.planning.{_METHODS[scenario.plan.method][0]}")
     if scenario.plan.method == "colgen":
         import_module("tdmasim.planning.routing.rt_lp")
         compile_for([scenario], lambda _: None)

@@ -11,13 +11,13 @@ from hypothesis import strategies as st
 import tdmasim
 from tdmasim.compiled import kernel
 from tdmasim.planning.colgen.annealing import Annealer
+from tdmasim.planning.colgen.bounding.branch_and_bound import BranchAndBound
+from tdmasim.planning.colgen.bounding.last_pass import LastPass
+from tdmasim.planning.colgen.bounding.shared_bounds import SharedBounds
 from tdmasim.planning.colgen.interior_point_master import InteriorPointMaster
 from tdmasim.planning.colgen.pricing import Quote
-from tdmasim.planning.colgen.bounding.shared_bounds import SharedBounds
-from tdmasim.planning.colgen.bounding.last_pass import LastPass
-from tdmasim.planning.colgen.bounding.branch_and_bound import BranchAndBound
-from tdmasim.planning.routing.bounds import PriceBound
 from tdmasim.planning.problem import Problem
+from tdmasim.planning.routing.bounds import PriceBound
 from tests.oracle import Oracle, scenarios
 from tests.support import CASES
 

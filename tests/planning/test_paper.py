@@ -8,10 +8,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import tdmasim
-from tdmasim.planning.interference.protocol import Protocol
 from tdmasim.planning.greedy_scheduler import greedy_sets
-from tdmasim.planning.routing.rtsch_lp import solve_rtsch_lp
+from tdmasim.planning.interference.protocol import Protocol
 from tdmasim.planning.problem import Problem
+from tdmasim.planning.routing.rtsch_lp import solve_rtsch_lp
 from tests.support import EDGE_BPS, chain
 
 # Three parallel links, each as long as the range would have to be for 10 Mbit/s, and all within range of each other.

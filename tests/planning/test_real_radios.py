@@ -11,10 +11,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import tdmasim
-from tdmasim.planning.colgen.pricing import Quote
 from tdmasim.planning.colgen.bounding import doll_prover
 from tdmasim.planning.colgen.bounding.shared_bounds import SharedBounds
 from tdmasim.planning.colgen.exact_search import annealer_for
+from tdmasim.planning.colgen.pricing import Quote
 from tdmasim.planning.problem import Problem
 from tests.radio_oracle import RadioOracle, real_scenarios
 from tests.support import CASES, EDGE_BPS, METHODS, adds_up, chain, expected, outside_file, scenario_of

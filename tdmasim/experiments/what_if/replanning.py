@@ -19,7 +19,7 @@ from tdmasim.experiments.what_if.ranking import rank_changes
 from tdmasim.experiments.workers import Outcome, Task
 from tdmasim.model.plan import Plan, gap
 from tdmasim.model.scenario import Scenario
-from tdmasim.planning.planner import plan_from
+from tdmasim.planning.planner import compile_for, plan_from
 
 _FLOAT_COLUMNS = (
     "headroom", "headroom_bound", "gap", "throughput_bps", "measured_bps", "objective_value", "upper_bound",
@@ -57,7 +57,11 @@ def plan_changes(
     uncached = {unchanged_key, *keys} if scheduler else ()
     batch.progress("Planning the network as it is")
     outcomes = replace(batch, progress=lambda _: None).run(
-        run_unchanged, {unchanged_key: (text, pickled_scheduler)}, "", uncached
+        run_unchanged,
+        {unchanged_key: (text, pickled_scheduler)},
+        "",
+        uncached,
+        lambda: compile_for([] if scheduler else [scenario], batch.progress),
     )
     if "error" in outcomes[unchanged_key]:
         raise (InputError if outcomes[unchanged_key].get("bad_input") else SolverError)(

@@ -125,7 +125,7 @@ class FirstOrderSearch:
 
     def _most_sets(self) -> int:
         """Return the size of pool at which the plan would get too large to save and simulate with ease."""
-        size = max(np.mean([len(cells) for cells in self._master.cells]), 1)
+        size = max(sum(map(len, self._master.cells)) / len(self._master.cells), 1)
         return int(max(min(_MOST_SETS, _MOST_CELLS / size, self.problem.link_count / 2), 8))
 
     def _annealing_s(self, began: float) -> float:

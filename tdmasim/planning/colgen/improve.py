@@ -23,6 +23,7 @@ from tdmasim.planning.plan_builder import PlanBuilder
 from tdmasim.planning.problem import Goal, Problem, Schedule, rates
 from tdmasim.planning.routing.bounds import source_bound
 from tdmasim.planning.routing.first_order import with_total_raised
+from tdmasim.planning.routing.solver import Bound
 from tdmasim.planning.stopping import StoppingRule
 
 MOST_NODES_FOR_EXACT_ALONE = 64  # On larger networks the first-order master comes first, and cuts join the proof.
@@ -119,13 +120,16 @@ class _Run:
         self._in_turns = self._settings.max_iterations is not None
         self._best, self._value = start, problem.objective(start.routing)
         self._job.say("Bounds")
-        bound, self._prices = self._solver.node_bound(problem) if improver.exact else (source_bound(problem), None)
+        at_once = Bound(source_bound(problem), start.prices)
+        bound, prices = self._solver.node_bound(problem) if improver.exact else at_once
+        self._prices = prices  # The exact master smooths its first prices with these.
         self._shared = SharedBounds(
             min(bound, known_bound), math.inf, proof=None if known_bound < bound else "node-limits"
         )
         self._history: list[SearchPoint] = []
         self._masters: list[SolverName] = []
-        self._rounds, self._reason = 0, None
+        self._rounds = 0
+        self._reason: StopReason | None = None
 
     def outcome(self, good_enough: float) -> Outcome:
         """Run the search, and return what it found."""
@@ -175,7 +179,6 @@ class _Run:
 
     def _search_exactly(self) -> None:
         problem, clock = self._problem, self._clock
-        assert self._prices is not None
         if len(problem.goals) == 1 and self._should_end():
             return
         search, start = ExactSearch(problem, self._best, self._prices, clock, self._shared), self._best

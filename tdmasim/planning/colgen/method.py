@@ -45,7 +45,7 @@ def plan_by_colgen(job: Job) -> Plan:
 def _with_demands(
     builder: PlanBuilder, improver: Improver, schedule: Schedule, grown: Schedule, clock: Clock
 ) -> Outcome:
-    """Search for the headroom first. If it reaches 1 every objective is met, and under max-min it is often the objective."""
+    """Search for the headroom first, since at 1 every objective is met, and under max-min it is often the objective."""
     job, problem, concurrent = builder.job, builder.problem, builder.problem.max_concurrent_flow
     is_objective, all_met = job.scenario.objective_is_a_share, 1 / concurrent.objective_unit
 

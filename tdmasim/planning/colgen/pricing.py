@@ -21,7 +21,7 @@ def annealer_for(problem: Problem) -> AnyAnnealer:
 
 @dataclass(frozen=True)
 class Quote:
-    """Link prices, and the heaviest set known under them. A heavier one may exist, so `estimated_bound` is not a bound."""
+    """Link prices, and the heaviest set known under them. A heavier one may exist, so they prove nothing yet."""
 
     prices: np.ndarray
     bound: PriceBound

@@ -34,7 +34,8 @@ def best_cheap_plan(builder: PlanBuilder) -> Start:
     is_large = not builder.solver.is_exact
     found["shortest-path"] = shortest_path(problem, routes, coarse=is_large, quickly=is_large)
     concurrent = problem.max_concurrent_flow if problem.has_demands else None
-    found["round-robin"] = Schedules(round_robin(problem, routes), concurrent and round_robin(concurrent, routes))
+    in_turn = round_robin(concurrent, routes) if concurrent else None
+    found["round-robin"] = Schedules(round_robin(problem, routes), in_turn)
 
     method = _best(problem, {name: own.best for name, own in found.items()})
     grown = {name: own.grown for name, own in found.items() if own.grown}

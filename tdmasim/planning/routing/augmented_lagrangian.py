@@ -70,7 +70,7 @@ class AugmentedLagrangian:
         self._amounts = np.zeros(flows) if problem.fair else np.minimum(problem.demands, _PLENTY)
         self._toll = 0.0
         self._sets: Columns | None = None
-        self.multipliers, self._usual = np.zeros(count), np.zeros((2, count))
+        self.multipliers, self.shifted, self._usual = np.zeros(count), np.zeros(count), np.zeros((2, count))
         limits = sparse.csr_array((0, count)) if limits is None else limits
         self.set_limits(limits, np.append(airtime, np.ones(limits.shape[0])), np.arange(count))
         shortest = self.add_paths(problem.airtime_per_rate)

@@ -48,8 +48,8 @@ def exchange(
 ) -> None:  # fmt: skip
     """In each group of columns, move amounts from the dear ones to the cheap ones as far as that pays.
 
-    A column's length is its cost plus its entries times the rows' prices. A row's price is its entry of `multipliers` if
-    that is above 0, and the entry grows by the row's `penalty` with each unit that is put on the row.
+    A column's length is its cost plus its entries times the rows' prices. A row's price is its entry of `multipliers`
+    if that is above 0, and the entry grows by the row's `penalty` with each unit that is put on the row.
     """
     for group in range(len(groups) - 1):
         first, count = groups[group], groups[group + 1] - groups[group]

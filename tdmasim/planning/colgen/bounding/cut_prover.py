@@ -2,8 +2,8 @@
 
 Take a group of links, and any prices on them. More beams never raise a rate, so no slot of the whole network is worth
 more on those links than the group's heaviest set would be alone. That is a cut: a valid inequality on the links'
-airtime. The cuts' prices come from a Lagrangian decomposition, in which each group shares out the time among sets of its
-own, as if no other group existed, and the routing must suit them all. That LP is solved only roughly. The bound rests
+airtime. The cuts' prices come from a Lagrangian decomposition, in which each group shares out the time among its own
+sets, as if no other group existed, and the routing must suit them all. That LP is solved only roughly. The bound rests
 on nothing but its prices, each group's heaviest set as Russian dolls prove it, and shortest paths.
 """
 

@@ -19,7 +19,7 @@ _ALL_ORDERS_UP_TO = 5000
 
 
 class DollProver(StepwiseProver):
-    """Searches the whole network at the best prices. Every pass ends in a bound, and a larger budget in a better one."""
+    """Searches the whole network at the best prices. Every pass ends in a bound, which its budget improves."""
 
     def __init__(self, problem: Problem, board: SharedBounds) -> None:
         self._problem, self._board = problem, board
