@@ -51,8 +51,8 @@ class Batch:
         """Return the outcome of `work` for each task, and run only the tasks that have no cached outcome.
 
         `tasks` is keyed by `cache_key`. The outcomes of the keys in `uncached` are neither read from the cache nor
-        written to it. `noun` is what the progress messages call the tasks. `prepare` is called first if any task is to run
-        on this machine.
+        written to it. `noun` is what the progress messages call the tasks. `prepare` is called first if any task is
+        to run on this machine.
         """
         files = {key: self.cache_folder / f"{key}.json" for key in tasks if self.cache_folder and key not in uncached}
         outcomes = {key: cached for key, path in files.items() if (cached := _cached_outcome(path))}

@@ -1,7 +1,5 @@
-import runpy
 import signal
 import time
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -9,7 +7,6 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import tdmasim
-from tdmasim.compiled import kernel
 from tdmasim.planning.colgen.annealing import Annealer
 from tdmasim.planning.colgen.bounding.branch_and_bound import BranchAndBound
 from tdmasim.planning.colgen.bounding.last_pass import LastPass
@@ -105,6 +102,7 @@ def test_an_iteration_limit_repeats_exactly_and_keeps_its_history(hard):
     values, bounds = zip(*((point.objective_value, point.upper_bound) for point in first.search.history), strict=True)
     assert list(values) == sorted(values)
     assert list(bounds) == sorted(bounds, reverse=True)
+    assert (first.search.start, first.search.masters) == ("jrs", ("exact",))
     assert (values[0], values[-1]) == pytest.approx((first.steps.final_bps, first.objective_value))
 
 
@@ -118,6 +116,13 @@ def test_with_no_time_at_all_it_returns_the_jrs_plan(hard):
     plan = tdmasim.plan(hard, time_limit_s=1e-6)
     assert plan.search.stop_reason == "time-limit"
     assert plan.sets == tdmasim.plan(hard, "jrs").sets
+
+
+def test_with_no_time_at_all_it_returns_a_baselines_plan_where_that_beats_jrs():
+    scenario = tdmasim.load_scenario(CASES / "paper-size" / "r400-hd-k1-b360.toml")
+    plan, jrs = tdmasim.plan(scenario, "colgen", time_limit_s=1e-6), tdmasim.plan(scenario, "jrs")
+    assert plan.objective_value == tdmasim.plan(scenario, "shortest-path").objective_value > jrs.objective_value
+    assert plan.search.start == "shortest-path"
 
 
 def test_ctrl_c_returns_the_best_plan_so_far(hard):
@@ -148,15 +153,3 @@ def test_a_second_ctrl_c_aborts(hard):
             tdmasim.plan(hard, time_limit_s=600, progress=press_it_twice)
     finally:
         signal.signal(signal.SIGINT, before)
-
-
-@pytest.mark.parametrize("suffix", ["nbi", "nbc"])
-def test_a_truncated_cache_is_compiled_again_and_mended(suffix, tmp_path):
-    (tmp_path / "twice.py").write_text("def twice(x):\n    return 2 * x\n")
-    twice = runpy.run_path(str(tmp_path / "twice.py"), run_name=__name__)["twice"]
-    assert kernel(twice)(2) == 4
-    (cached,) = Path(kernel(twice).stats.cache_path).glob(f"twice*.{suffix}")
-    cached.write_bytes(cached.read_bytes()[:40])
-    assert kernel(twice)(3) == 6
-    assert (again := kernel(twice))(4) == 8
-    assert sum(again.stats.cache_hits.values()) == 1

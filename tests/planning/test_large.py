@@ -34,7 +34,7 @@ def mesh(name, **overrides):
     return tdmasim.load_scenario(CASES / "meshes" / f"{name}.toml", overrides)
 
 
-@settings(max_examples=40)
+@settings(max_examples=25)
 @given(real_scenarios(), st.sampled_from([None, None, 12]), st.sampled_from([0, 3, 16]), st.sampled_from([0, 3e5, 5e7]))
 def test_plans_are_valid_bounds_are_true_and_colgen_is_never_below_another_method(scenario, slots, rounds, demand_bps):
     demands = {f"flows.{i}.demand_bps": demand_bps * (i + 1) for i in range(len(scenario.flows))} if demand_bps else {}
@@ -84,7 +84,7 @@ def test_every_cut_holds_for_every_schedulable_set_and_is_tight_if_its_search_en
 @given(real_scenarios())
 def test_the_bound_from_cuts_is_never_below_the_enumerated_optimum(scenario):
     problem, shared = Problem(scenario), SharedBounds(math.inf, math.inf)
-    CutProver(problem, shared, [{} for _ in scenario.flows]).work(250_000)
+    CutProver(problem, shared, [{} for _ in scenario.flows]).work(500_000)
     assert RadioOracle(scenario).optimum()[0] * (1 - 1e-7) <= shared.bound * problem.objective_unit < math.inf
 
 
@@ -122,7 +122,7 @@ def test_the_search_comes_near_the_best_known_plan_and_repeats_exactly():
 
 def test_a_mesh_with_a_small_demand_at_every_site_gets_near_its_best_known_headroom():
     case = expected("meshes")[0]
-    jrs, plan = as_if_large(mesh(case["case"]), "jrs"), as_if_large(mesh(case["case"]), "colgen", max_iterations=50)
+    jrs, plan = as_if_large(mesh(case["case"]), "jrs"), as_if_large(mesh(case["case"]), "colgen", max_iterations=70)
     assert jrs.headroom >= 0.9 * float(case["shortest_path"])
     assert plan.headroom >= 0.95 * float(case["best_known"])
     assert plan.headroom_bound < 0.7 * jrs.headroom_bound

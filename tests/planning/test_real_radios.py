@@ -13,8 +13,7 @@ from hypothesis import strategies as st
 import tdmasim
 from tdmasim.planning.colgen.bounding import doll_prover
 from tdmasim.planning.colgen.bounding.shared_bounds import SharedBounds
-from tdmasim.planning.colgen.exact_search import annealer_for
-from tdmasim.planning.colgen.pricing import Quote
+from tdmasim.planning.colgen.pricing import Quote, annealer_for
 from tdmasim.planning.problem import Problem
 from tests.radio_oracle import RadioOracle, real_scenarios
 from tests.support import CASES, EDGE_BPS, METHODS, adds_up, chain, expected, outside_file, scenario_of
@@ -84,7 +83,7 @@ def test_every_methods_plan_is_valid_and_delivered(scenario, method):
 
 
 class Recorder(SharedBounds):
-    def prove(self, quote, heaviest):
+    def prove(self, quote, heaviest, proof):
         self.bound = min(self.bound, heaviest)
 
 

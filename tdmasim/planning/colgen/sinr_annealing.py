@@ -146,7 +146,7 @@ def _listen(radios: _Radios, state: _Set, size: int, link: int, channel: int) ->
         if members[_CHANNEL, i] == channel:
             power = _heard(radios, members[_LINK, i], members[_SENDER, i], members[_RECEIVER, i], link, receiver)
             if power > most:
-                most, loudest = power, int(i)
+                most, loudest = power, np.int64(i)  # type: ignore[assignment]
             if power > edge:
                 for k in range(count):
                     strongest[k], power = max(strongest[k], power), min(strongest[k], power)
@@ -203,7 +203,7 @@ def _most_disturbed(radios: _Radios, state: _Set, size: int, link: int, channel:
         if members[_CHANNEL, i] == channel:
             power = _heard_by_member(radios, link, members[_LINK, i], members[_RECEIVER, i])
             if power > most * (1 + state.figures[_LEFT, i]):
-                worst, most = int(i), power / (1 + state.figures[_LEFT, i])
+                worst, most = np.int64(i), power / (1 + state.figures[_LEFT, i])  # type: ignore[assignment]
     return worst
 
 

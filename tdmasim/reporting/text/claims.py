@@ -14,6 +14,13 @@ _STOP_REASONS = {
     "exhausted": "it had nothing better left to try",
     "stalled": "every flow had its demand, and both the headroom and its bound had stopped improving",
 }
+_MASTERS = {"first-order": "by a first-order method (an augmented Lagrangian)", "exact": "exactly"}
+_PROOFS = {
+    "node-limits": "the nodes' beams, decoders and duplex modes",
+    "cuts": "cuts on groups of links that disturb each other",
+    "branch-and-bound": "branch and bound for the heaviest set",
+    "russian-dolls": "a Russian-doll search for the heaviest set",
+}
 
 
 def headroom_gap(plan: Plan) -> float:
@@ -62,6 +69,18 @@ def about_bound(plan: Plan) -> list[str]:
         line = f"{claim}; optimal (proven bound {bound}: no {schedule} has a higher {measure})."
         line += " The total is not proven to be the highest." * (plan.objective == "max-min" and len(plan.flows) > 1)
     return [line, *_about_fixed_frame(plan)]
+
+
+def about_algorithm(plan: Plan) -> list[str]:
+    """Return the sentence that names where `colgen` started, which algorithms it ran, and what proved its bound."""
+    search = plan.search
+    if not search or not search.start or plan.planned_for_other_radios:
+        return []
+    line = f"It started from the plan of {search.start}"
+    if search.masters and search.iterations:
+        line += f", and solved its master LP {' and then '.join(_MASTERS[name] for name in search.masters)}"
+    bound = "The headroom's bound" if plan.headroom is not None and plan.headroom >= 1 else "The bound"
+    return [f"{line}." + (f" {bound} comes from {_PROOFS[search.proof]}." if search.proof else "")]
 
 
 def about_stop(plan: Plan) -> list[str]:

@@ -4,7 +4,7 @@ import math
 
 from tdmasim import phrases
 from tdmasim.model.plan import Plan
-from tdmasim.reporting.text.claims import about_bound, about_stop
+from tdmasim.reporting.text.claims import about_algorithm, about_bound, about_stop
 from tdmasim.reporting.text.headroom import about_headroom, not_connected
 
 
@@ -28,7 +28,7 @@ def about_plan(plan: Plan) -> list[str]:
             f"JRS: RT-LP {phrases.rate(steps.routing_bps)}, period τ = {steps.period:.3g}, "
             f"F/τ {phrases.rate(steps.greedy_bps)}, RTSCH-LP {phrases.rate(steps.final_bps)}."
         )
-    return [*lines, *about_stop(plan), _about_frame(plan)]
+    return [*lines, *about_stop(plan), *about_algorithm(plan), _about_frame(plan)]
 
 
 def _about_deadlines(plan: Plan) -> str:

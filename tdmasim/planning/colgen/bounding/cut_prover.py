@@ -9,6 +9,7 @@ on nothing but its prices, each group's heaviest set as Russian dolls prove it, 
 
 from collections.abc import Generator, Iterator
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import compress
 
 import numpy as np
@@ -31,9 +32,10 @@ _CHAINS, _SWEEPS, _HEAT = 2, 2, 0.2  # The annealing that finds each group's new
 _SEEDS_PER_EPOCH, _MOST_ROWS = 30, 8000
 _FIRST_GROUP_STEPS = 1000  # Groups grow until a search of them takes so many steps. That rises while proofs are cheap.
 _PROOF_STEPS = 400_000  # An epoch's proofs count as cheap below this, plus a share of all the steps made so far.
+_PATIENCE = 5  # After so many epochs in a row without a better bound, the core is left to the search.
 _IDLE = 0.02  # A group is dropped if its prices are worth less than this share of the mean group's.
 _NEGLIGIBLE = 1e-3  # Prices below this share of a group's largest are left out of its cut.
-_STEPS_PER_ROW = 0.5  # A round counts for so many steps of a search for each row of the LP.
+_STEPS_PER_ROW = 0.5  # A round counts for 4,000 steps of a search, and so many more for each row of the LP.
 
 
 @dataclass
@@ -45,6 +47,11 @@ class _Group:
     places: list[np.ndarray]
     speeds: list[np.ndarray]
     shares: np.ndarray
+
+    @cached_property
+    def members(self) -> frozenset[int]:
+        """The links as a set."""
+        return frozenset(self.links.tolist())
 
 
 class CutProver(StepwiseProver):
@@ -66,13 +73,16 @@ class CutProver(StepwiseProver):
         self._prices = self._lagrangian.multipliers.copy()  # This is their running mean, which proves more.
         for _ in range(_FIRST_ROUNDS):
             yield self._round()
-        while True:
+        fruitless, best = 0, self._shared.bound
+        while fruitless < _PATIENCE:
             yield from self._renew_groups(group_steps)
             for _ in range(_ROUNDS):
                 yield self._round()
             steps = 0
             if self._lagrangian.objective(self._lagrangian.path_rates) < self._shared.bound:
                 steps = yield from self._prove(4 * group_steps)
+            fruitless = 0 if self._shared.bound < 0.999 * best else fruitless + 1
+            best = self._shared.bound
             affordable, spent = _PROOF_STEPS + 0.1 * spent, spent + steps
             group_steps = int(np.clip(group_steps * np.clip(affordable / (steps + 1), 0.5, 3), 100, affordable / 4))
             if _DEBUG:
@@ -104,7 +114,8 @@ class CutProver(StepwiseProver):
             links, steps = group_around(problem, seed, load, group_steps)
             self._freshness[links] *= np.linspace(0.02, 0.8, len(links))
             need = np.zeros(problem.link_count)
-            need[links] = load[links]
+            if not any(other.members.issuperset(links.tolist()) for other in (*self._groups, *new)):
+                need[links] = load[links]
             sets = cover(self._annealer, need)
             if (period := sum(each.time for each in sets)) > 1:
                 cells, shares = [each.cells for each in sets], np.array([each.time for each in sets]) / period
@@ -147,7 +158,7 @@ class CutProver(StepwiseProver):
         prices = lagrangian.prices
         for k, (group, own) in enumerate(zip(groups, rows, strict=True)):
             self._add_sets(group, columns.amounts[starts[k] : starts[k + 1]], prices[own])
-        return int(_STEPS_PER_ROW * len(prices)) + 1000
+        return int(_STEPS_PER_ROW * len(prices)) + 4000
 
     def _add_sets(self, group: _Group, shares: np.ndarray, prices: np.ndarray) -> None:
         """Drop the group's unused sets, and add some that annealing finds from the used ones."""
