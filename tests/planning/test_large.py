@@ -11,8 +11,8 @@ from hypothesis import strategies as st
 import tdmasim
 from tdmasim.planning.clock import Clock
 from tdmasim.planning.colgen import improve, sinr_annealing
-from tdmasim.planning.colgen.bounding.cut_prover import CutProver, cut_search
-from tdmasim.planning.colgen.bounding.link_groups import group_around
+from tdmasim.planning.colgen.bounding.cut_prover import CutProver
+from tdmasim.planning.colgen.bounding.link_groups import cut_search, group_around
 from tdmasim.planning.colgen.bounding.shared_bounds import SharedBounds
 from tdmasim.planning.problem import Problem
 from tdmasim.planning.routing import choice

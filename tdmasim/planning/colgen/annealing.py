@@ -28,6 +28,11 @@ class ConcaveWeights(NamedTuple):
     useful_speed: np.ndarray
     at_full_speed: np.ndarray
 
+    @staticmethod
+    def linear(prices: np.ndarray) -> "ConcaveWeights":
+        """Return the weights under fixed prices."""
+        return ConcaveWeights(prices, np.zeros(len(prices)), np.ones(len(prices)), prices)
+
 
 class Annealer:
     """Finds heavy schedulable sets under the protocol model, where every link runs at its capacity."""

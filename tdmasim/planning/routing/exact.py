@@ -2,8 +2,10 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
+from scipy import sparse
 
 from tdmasim.planning.problem import Cells, Goal, Links, Problem, Routing, Schedule, rates
 from tdmasim.planning.routing.bounds import PriceBound, node_limits
@@ -67,13 +69,7 @@ class ExactSolver(RoutingSolver):
         return replace(even.fitted_to(problem), prices=direct.prices)
 
     def node_bounds(self, problem: Problem) -> Iterator[Bound]:
-        limits = node_limits(problem)
-        lp = PathLp(problem, limits=limits)
-        lp.set_airtime(np.ones(problem.link_count))
-        lp.solve(problem.goals[:1])
-        node_prices = np.maximum(lp.duals[lp.limit_rows], 0)
-        prices = lp.prices + node_prices @ limits
-        yield Bound(PriceBound.at(problem, prices).given(float(lp.prices.sum() + node_prices.sum())), prices)
+        return (answer.bound for answer in bounds_within(problem, node_limits(problem)))
 
     def routing_bounds(self, problem: Problem) -> Iterator[float]:
         lp = PathLp(problem)
@@ -87,3 +83,32 @@ class ExactSolver(RoutingSolver):
         if not problem.rules.rates_vary or lean == schedule.sets or not busy.any():
             return schedule
         return self.share_time(problem, lean, schedule.routing, should_stop)
+
+
+class LimitedRouting(NamedTuple):
+    """An answer of `bounds_within`: the bound that its prices prove, the price of each limit, and the routing."""
+
+    bound: Bound
+    limit_prices: np.ndarray
+    routing: Routing
+
+
+def bounds_within(problem: Problem, limits: sparse.csr_array, paths: Routing | None = None, should_stop: ShouldStop = None) -> Iterator[LimitedRouting]:
+    """Solve RT-LP with the links' utilisations u held to `limits @ u ≤ 1`, which every schedule must keep.
+
+    The last answer is the optimum. With `paths` to start from, there is also one after each round of new paths.
+    """
+    lp = PathLp(problem, limits=limits)
+    lp.set_airtime(np.ones(problem.link_count))
+    lp.add_routing(paths or [])
+    lp.should_stop = should_stop
+    lp.aim(problem.goals[0])
+    while True:
+        lp.run()
+        limit_prices = np.maximum(lp.duals[lp.limit_rows], 0)
+        prices, worth = lp.prices + limit_prices @ limits, float(lp.prices.sum() + limit_prices.sum())
+        is_optimal = not lp.add_better_paths()
+        if is_optimal or paths:
+            yield LimitedRouting(Bound(PriceBound.at(problem, prices).given(worth), prices), limit_prices, lp.routing)
+        if is_optimal:
+            return

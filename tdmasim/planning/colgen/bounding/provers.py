@@ -1,6 +1,6 @@
 """Choose the provers for a problem, and keep them at work on a second thread."""
 
-import threading
+import time
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
@@ -76,17 +76,16 @@ def provers_for(
 @contextmanager
 def proving_beside(provers: list[Prover], shared: SharedBounds) -> Iterator[None]:
     """Keep the provers at work on a second thread for as long as the block runs."""
-    over = threading.Event()
 
     def keep_working() -> None:
-        while not over.is_set():
+        while not shared.is_over:
             if shared.paused or not sum(prover.work(_STEPS_AT_ONCE) for prover in provers):
-                over.wait(0.005)
+                time.sleep(0.005)
 
     with ThreadPoolExecutor(1) as worker:
         job = worker.submit(keep_working)
         try:
             yield
         finally:
-            over.set()
+            shared.is_over = True
         job.result()

@@ -25,6 +25,7 @@ class SharedBounds:
     found: deque[Cells] = field(default_factory=deque)  # Sets that are heavier than their prices' quote knew of.
     timed_pass: tuple[float, float] | None = None  # The margin and the seconds of the tree's last long pass.
     paused: bool = False
+    is_over: bool = False  # The search has ended, so the provers should too.
 
     def lower(self, bound: float, proof: Proof) -> None:
         """Take this proven bound if it is the best so far."""

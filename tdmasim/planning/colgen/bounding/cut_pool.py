@@ -1,0 +1,142 @@
+"""A pool of proven cuts, the exact LP that weighs them against each other, and new cuts that its routing violates.
+
+This is the cutting-plane method. It is used where the routing LP has few commodities, as on a mesh with gateways.
+"""
+
+import itertools
+from collections.abc import Generator, Iterator
+from dataclasses import dataclass
+
+import highspy
+import numpy as np
+from scipy import sparse
+
+from tdmasim.planning.colgen.annealing import NOISE_SIZE, ConcaveWeights
+from tdmasim.planning.colgen.bounding.link_groups import cut_search, group_around
+from tdmasim.planning.colgen.bounding.shared_bounds import SharedBounds
+from tdmasim.planning.colgen.covering import TimedSet, cover
+from tdmasim.planning.colgen.pricing import AnyAnnealer
+from tdmasim.planning.problem import Problem, Routing
+from tdmasim.planning.routing.bounds import node_limits
+from tdmasim.planning.routing.exact import bounds_within
+
+_MOST_ARCS = 12_000  # Links × commodities.
+_SLACK_CUTS = 200  # So many of the latest cuts are kept, besides those that limit the routing.
+_SEEDS, _MOST_LINKS, _GROUP_STEPS = 12, 40, 1500
+_PRICING_ROUNDS, _CHAINS, _SWEEPS = 60, 3, 3
+_EARLIER_LOAD = 0.05  # A cut is sought for a load with this share of earlier ones, so that it covers their links too.
+_PARTS = 0.97, 0.995  # The dearest links that hold these shares of the cost of all airtime are groups too.
+_MOST_CHECKS = 22  # The LP checks whether to stop after each round of paths, and after each 500 pivots.
+_VIOLATED = 1 + 1e-5
+
+
+@dataclass(frozen=True, eq=False)
+class Cut:
+    """Every schedule keeps Σ coefficient × airtime over these links at or below 1."""
+
+    links: np.ndarray
+    coefficients: np.ndarray
+
+
+class CutPool:
+    """After `solve`, `node_prices` and `cut_prices` hold the LP's prices of the nodes' limits and of the cuts."""
+
+    def __init__(self, problem: Problem, shared: SharedBounds, annealer: AnyAnnealer) -> None:
+        self._problem, self._shared, self._annealer = problem, shared, annealer
+        self._node_limits, self._generator = node_limits(problem), np.random.default_rng(problem.scenario.seed)
+        self._noise = self._generator.exponential(size=2 * NOISE_SIZE)
+        self.cuts: list[Cut] = []
+        self.cut_prices: dict[Cut, float] = {}
+        self._usual_load = np.zeros(problem.link_count)
+
+    @staticmethod
+    def suits(problem: Problem) -> bool:
+        """Return whether HiGHS solves the problem's routing LP in about a second."""
+        return problem.link_count * problem.graph.root_count <= _MOST_ARCS
+
+    def solve(self, paths: Routing | None = None) -> Iterator[int]:
+        """Solve the routing LP within all the cuts, from these paths or else the last ones, and lower the bound.
+
+        Raise `Stopped` if that takes too many pivots, as it does where many cuts are nearly tight at once.
+        """
+        problem, shared, count, checks = self._problem, self._shared, self._problem.link_count, itertools.count()
+        rows = [sparse.csr_array((cut.coefficients, cut.links, [0, len(cut.links)]), (1, count)) for cut in self.cuts]
+        limits = sparse.vstack([self._node_limits, *rows], format="csr")
+        answers = bounds_within(
+            problem, limits, paths or self._routing, lambda: shared.is_over or next(checks) > _MOST_CHECKS
+        )
+        for answer in answers:
+            uses_cuts = answer.limit_prices[self._node_limits.shape[0] :].any()
+            shared.lower(answer.bound.value, "cuts" if uses_cuts else "node-limits")
+            yield 5 * count
+        self._routing: Routing = answer.routing
+        self._link_prices, self._load = answer.bound.prices, problem.utilisation(answer.routing)
+        self._usual_load += 0.3 * (problem.utilisation(paths) if paths else self._load) - 0.3 * self._usual_load
+        self.node_prices, of_cuts = np.split(answer.limit_prices, [self._node_limits.shape[0]])
+        self.cut_prices = {cut: price for cut, price in zip(self.cuts, of_cuts.tolist(), strict=True) if price > 0}
+        recent = len(self.cuts) - _SLACK_CUTS
+        self.cuts = [cut for k, cut in enumerate(self.cuts) if k >= recent or cut in self.cut_prices]
+
+    def separate(self) -> Generator[int, None, int]:
+        """Add cuts that the last routing violates, where its prices say that it is limited. Return how many."""
+        load, added = (1 - _EARLIER_LOAD) * self._load + _EARLIER_LOAD * self._usual_load, 0
+        for links in self._groups(load):
+            prices = self._prices_of_least_time(links, load)
+            yield 4000 + 10_000 * bool(prices.any())
+            if prices.any():
+                search = cut_search(self._problem, links, prices)
+                yield from search.prove(10 * _GROUP_STEPS)
+                if prices @ self._load[links] > _VIOLATED * search.dolls[0]:
+                    self.cuts.append(Cut(links[prices > 0], prices[prices > 0] / search.dolls[0]))
+                    added += 1
+        return added
+
+    def _groups(self, load: np.ndarray) -> Iterator[np.ndarray]:
+        """Yield the links whose airtime costs most, all together, and then groups of loaded links round single ones."""
+        cost, loaded = self._link_prices * load, np.flatnonzero(load > 1e-4 * load.max())
+        dearest = np.argsort(-cost, kind="stable")
+        for size in {1 + int(np.searchsorted(np.cumsum(cost[dearest]), part * cost.sum())) for part in _PARTS}:
+            yield dearest[: min(size, _MOST_LINKS)]
+        scores = cost * self._generator.random(len(load)) * np.isin(np.arange(len(load)), loaded)
+        for _ in range(_SEEDS):
+            if scores.any():
+                links = group_around(self._problem, int(scores.argmax()), load, _GROUP_STEPS, loaded, _MOST_LINKS)[0]
+                scores[links] *= np.linspace(0, 0.7, len(links))
+                yield links
+
+    def _prices_of_least_time(self, links: np.ndarray, load: np.ndarray) -> np.ndarray:
+        """Return the duals of the LP for the least time that serves the links' load, or zeros if that is under 1.
+
+        Its sets come from annealing, by column generation. The duals need not be optimal, since a search proves the cut.
+        """
+        count, need = self._problem.link_count, np.zeros(self._problem.link_count)
+        need[links], place = load[links], np.zeros(count, np.int32)
+        place[links], sets = np.arange(len(links)), cover(self._annealer, need)
+        if sum(each.time for each in sets) <= 1 - _EARLIER_LOAD:
+            return np.zeros(len(links))
+        lp, none, weights = highspy.Highs(), np.zeros(0, np.int32), np.zeros(count)
+        lp.setOptionValue("output_flag", False)
+        lp.setOptionValue("presolve", "off")
+        lp.addRows(len(links), load[links], np.full(len(links), np.inf), 0, place[links] * 0, none, np.zeros(0))
+        new, sets = sets + [TimedSet(links[[k]], np.ones(1), 0.0) for k in range(len(links))], []
+        linear = ConcaveWeights.linear(weights)
+        for _ in range(_PRICING_ROUNDS):
+            for each in new:
+                lp.addCol(1.0, 0.0, np.inf, len(each.cells), place[each.cells % count], each.speeds)
+            sets += new
+            lp.run()
+            solution = lp.getSolution()
+            weights[links] = np.where(np.array(solution.row_dual) > 1e-9, solution.row_dual, 0.0)
+            if lp.getObjectiveValue() <= 1 - _EARLIER_LOAD or not weights.any():
+                return np.zeros(len(links))
+            priced, new = links[weights[links] > 0], []
+            for k in self._generator.choice(np.flatnonzero(solution.col_value), _CHAINS).tolist():
+                start, noise = sets[k].cells, self._noise[self._generator.integers(NOISE_SIZE) :]
+                order, degrees = self._generator.permutation(priced), 0.3 * float(weights[priced].mean())
+                cells, speeds = self._annealer.revise(
+                    start[weights[start % count] > 0], linear, order, _SWEEPS, degrees, noise
+                )
+                new += [TimedSet(cells, speeds, 0.0)] * bool(weights[cells % count] @ speeds > _VIOLATED)
+            if not new:
+                break
+        return weights[links]

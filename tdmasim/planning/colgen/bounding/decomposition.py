@@ -1,0 +1,156 @@
+"""Prices for cuts on large groups of links, from a Lagrangian decomposition.
+
+In this relaxation each group shares out the time among sets of its own, as if no other group existed, and the routing
+must suit them all. It is solved only roughly, by the augmented Lagrangian and column generation within each group.
+"""
+
+from collections.abc import Generator
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import compress
+
+import numpy as np
+from scipy import sparse
+
+from tdmasim.planning.colgen.annealing import NOISE_SIZE, ConcaveWeights
+from tdmasim.planning.colgen.bounding.link_groups import group_around
+from tdmasim.planning.colgen.covering import cover
+from tdmasim.planning.colgen.pricing import AnyAnnealer
+from tdmasim.planning.problem import Problem, Routing
+from tdmasim.planning.routing.augmented_lagrangian import AugmentedLagrangian, set_columns
+from tdmasim.planning.routing.bounds import node_limits
+
+_STEPS_PER_ROUND, _LEARNING, _AVERAGING = 6, 0.1, 0.1
+_CHAINS, _SWEEPS, _HEAT = 3, 2, 0.2  # These describe the annealing that finds each group's new sets in a round.
+_SINGLES = 10  # So many of a group's dearest links also get a set to themselves, which keeps prices from overshooting.
+_MOST_NEW_GROUPS, _MOST_ROWS = 30, 8000
+_COVERED = 0.1  # Groups are added until only this share of the load is outside the new ones.
+_IDLE = 0.02  # A group is dropped if its prices are worth less than this share of the mean group's.
+
+
+@dataclass(eq=False)
+class Group:
+    """Links that share out the time among their own sets. Each set's `places` index its links in `links`."""
+
+    links: np.ndarray
+    cells: list[np.ndarray]
+    places: list[np.ndarray]
+    speeds: list[np.ndarray]
+    shares: np.ndarray
+
+    @cached_property
+    def members(self) -> frozenset[int]:
+        """The links as a set."""
+        return frozenset(self.links.tolist())
+
+
+class Decomposition:
+    """The relaxation. Its rows are the links, the nodes' limits up to `fixed_rows`, and then each link of each group.
+
+    `prices` is the running mean of the rows' multipliers, which proves a better bound than their latest values.
+    """
+
+    def __init__(self, problem: Problem, annealer: AnyAnnealer, start: Routing) -> None:
+        self._problem, self._annealer, self._node_limits = problem, annealer, node_limits(problem)
+        self._generator = np.random.default_rng(problem.scenario.seed)
+        self._noise = self._generator.exponential(size=2 * NOISE_SIZE)
+        self._freshness = np.ones(problem.link_count)  # It is low for the links that lately were in a new group.
+        self.lagrangian = AugmentedLagrangian(problem, problem.usable * 1.0, self._node_limits, start)
+        self.fixed_rows, self.prices = len(self.lagrangian.budget), self.lagrangian.multipliers.copy()
+        self.rows: dict[Group, slice] = {}
+
+    @property
+    def value(self) -> float:
+        """The objective of the relaxed routing as it stands. It only estimates the bound that the groups could give."""
+        return self.lagrangian.objective(self.lagrangian.path_rates)
+
+    def new_groups(self, group_steps: int) -> Generator[int, None, tuple[list[Group], int]]:
+        """Grow groups round busy links. Return those whose load does not seem to fit, and the steps of search made."""
+        problem, load, new, trials = self._problem, self.lagrangian.utilisation, list[Group](), 0
+        self._freshness **= 0.3
+        uncovered = load @ self._freshness
+        for _ in range(_MOST_NEW_GROUPS):
+            if load @ self._freshness <= _COVERED * uncovered:
+                break
+            links, steps = group_around(problem, int((load * self._freshness).argmax()), load, group_steps)
+            self._freshness[links] *= np.linspace(0.02, 0.8, len(links))
+            trials += steps
+            yield steps + 5000
+            if any(other.members.issuperset(links.tolist()) for other in (*self.rows, *new)):
+                continue
+            need, links = np.zeros(problem.link_count), np.sort(links)
+            need[links] = load[links]
+            sets = cover(self._annealer, need)
+            if (period := sum(each.time for each in sets)) > 1:
+                cells, shares = [each.cells for each in sets], np.array([each.time for each in sets]) / period
+                places = [np.searchsorted(links, own % problem.link_count) for own in cells]
+                new.append(Group(links, cells, places, [each.speeds for each in sets], shares))
+        return new, trials
+
+    def replace_groups(self, new: list[Group]) -> None:
+        """Add these groups, and drop the idle ones, and those that limit the routing least if there are too many."""
+        lagrangian, load = self.lagrangian, self.lagrangian.load
+        worth = {group: float(self.prices[own] @ load[own]) for group, own in self.rows.items()}
+        least, room = _IDLE * sum(worth.values()) / max(len(worth), 1), _MOST_ROWS - sum(len(g.links) for g in new)
+        groups, kept = [], [np.arange(self.fixed_rows)]
+        for group in sorted(worth, key=lambda group: -worth[group]):
+            if worth[group] > least and (room := room - len(group.links)) >= 0:
+                groups.append(group)
+                kept.append(np.r_[self.rows[group]])
+        groups += new
+        ends = self.fixed_rows + np.cumsum([len(group.links) for group in groups], dtype=int)
+        self.rows = {group: slice(end - len(group.links), end) for group, end in zip(groups, ends, strict=True)}
+        members, old = np.concatenate([np.zeros(0, int), *(group.links for group in groups)]), np.concatenate(kept)
+        copies = sparse.eye_array(self._problem.link_count, format="csr")[members]
+        budget = np.append(lagrangian.budget[: self.fixed_rows], np.zeros(len(members)))
+        lagrangian.set_limits(sparse.vstack([self._node_limits, copies], format="csr"), budget, old)
+        self.prices = np.append(self.prices[old], np.zeros(len(budget) - len(old)))
+
+    def round(self, strength: float) -> None:
+        """Make a few steps of the LP under a penalty of this strength, and give each group new sets."""
+        lagrangian = self.lagrangian
+        starts = np.cumsum([0, *(len(group.cells) for group in self.rows)])
+        if self.rows:
+            columns = set_columns(
+                [places + own.start for group, own in self.rows.items() for places in group.places],
+                [speeds for group in self.rows for speeds in group.speeds],
+                np.concatenate([group.shares for group in self.rows]),
+                starts,
+                len(self.prices),
+            )
+            lagrangian.supply_from(columns)
+            lagrangian.scale_penalty(strength, slice(self.fixed_rows, None))
+        lagrangian.add_paths()
+        for _ in range(_STEPS_PER_ROUND):
+            lagrangian.step(_LEARNING)
+        self.prices += _AVERAGING * (lagrangian.multipliers - self.prices)
+        prices = lagrangian.prices
+        for k, (group, own) in enumerate(self.rows.items()):
+            self._add_sets(group, columns.amounts[starts[k] : starts[k + 1]], prices[own])
+
+    def move_prices(self, target: np.ndarray, step: float) -> None:
+        """Move the mean prices this share of the way to better ones, and go on from there."""
+        self.prices += step * (target - self.prices)
+        self.lagrangian.multipliers[:] = self.prices
+
+    def _add_sets(self, group: Group, shares: np.ndarray, prices: np.ndarray) -> None:
+        """Drop the group's unused sets, and add some that annealing finds from the used ones."""
+        count, used = self._problem.link_count, (shares > 0).tolist()
+        group.cells, group.places = list(compress(group.cells, used)), list(compress(group.places, used))
+        group.speeds, shares = list(compress(group.speeds, used)), shares[used]
+        weights = np.zeros(count)
+        weights[group.links] = prices
+        linear, priced = ConcaveWeights.linear(weights), group.links[prices > 0]
+        for draw in self._generator.random(_CHAINS if len(priced) else 0):
+            start = group.cells[np.searchsorted(np.cumsum(shares), draw * (1 - 1e-9))]
+            order, noise = self._generator.permutation(priced), self._noise[int(draw * 1e9) % NOISE_SIZE :]
+            start, degrees = start[weights[start % count] > 0], _HEAT * float(prices.mean())
+            cells, speeds = self._annealer.revise(start, linear, order, _SWEEPS, degrees, noise)
+            group.cells.append(cells)
+            group.places.append(np.searchsorted(group.links, cells % count))
+            group.speeds.append(speeds)
+        dearest = np.argsort(-prices)[: min(_SINGLES, len(priced)), None]
+        group.cells += list(group.links[dearest])
+        group.places += list(dearest)
+        group.speeds += list(np.ones(dearest.shape))
+        group.shares = np.append(shares, np.zeros(len(group.cells) - len(shares)))
