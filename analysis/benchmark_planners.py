@@ -1,13 +1,12 @@
 """Column generation against known values, and how the planners scale. Run it on an otherwise idle Linux machine.
 
-python analysis/benchmark_planners.py [small] [paper-size] [sinr-large] [scale]
+python analysis/benchmark_planners.py [small] [paper-size] [sinr-large] [meshes] [scale] [seeds]
 """
 
 import csv
-import itertools
 import statistics
 import sys
-from concurrent.futures import ProcessPoolExecutor, wait
+from concurrent.futures import ProcessPoolExecutor
 from multiprocessing import get_context
 from pathlib import Path
 
@@ -15,7 +14,6 @@ from markdown_table import markdown_table
 from scale_networks import network_of
 
 import tdmasim
-from tdmasim.planning.colgen.control import compilation
 
 CASES = Path(__file__).resolve().parent.parent / "tests" / "cases"
 OTHER_METHODS = ("jrs", "shortest-path", "round-robin")
@@ -102,6 +100,36 @@ def paper_size() -> None:
     print(markdown_table([{f"Mean gap, R = {r:g} m": f"{statistics.mean(found):.2%}" for r, found in gaps.items()}]))
 
 
+def meshes() -> None:
+    rows, gaps = [], []
+    for case, scenario in cases("meshes"):
+        plan, jrs, baseline = (tdmasim.plan(scenario, method) for method in ("colgen", "jrs", "shortest-path"))
+        gaps.append(1 - plan.headroom / plan.headroom_bound)
+        rows.append(
+            {
+                "Case": case["case"],
+                "colgen": f"{plan.headroom:.3f}",
+                "× best known": f"{plan.headroom / float(case['best_known']):.2f}",
+                "Bound": f"{plan.headroom_bound:.4g}",
+                "Node bound": f"{jrs.headroom_bound:.2f}",
+                "Gap": f"{gaps[-1]:.1%}",
+                "Time (s)": f"{plan.planning_s:.1f}",
+                "Slots": f"{len(plan.frame.slots):,}",
+                "jrs": f"{jrs.headroom:.3f}",
+                "JRS (s)": f"{jrs.planning_s:.1f}",
+                "shortest-path": f"{baseline.headroom:.3f}",
+                "Both work": "yes" if works(plan) and works(jrs) else "NO",
+            }
+        )
+        print(rows[-1], file=sys.stderr)
+    print(markdown_table(rows), f"Mean gap: {statistics.mean(gaps):.1%}\n")
+
+
+def seeds() -> None:
+    plans = {seed: tdmasim.plan(network_of(500, seed=seed), "colgen", time_limit_s=120) for seed in (2, 3)}
+    print(markdown_table([{f"Gap at 500 nodes, seed {seed}": f"{plan.gap:.1%}" for seed, plan in plans.items()}]))
+
+
 def one_size(nodes: int, interference: str, method: str, limit_s: float) -> tuple[tdmasim.Plan, float]:
     """Returns the plan and the peak memory in MB."""
     plan = tdmasim.plan(network_of(nodes, interference), method, time_limit_s=limit_s)
@@ -136,8 +164,7 @@ def scale() -> None:
 
 
 if __name__ == "__main__":
-    for interference, exact in itertools.product(("protocol", "sinr"), (True, False)):
-        wait(compilation(interference, 2, exact))  # Only the first run on a machine pays for this.
-    parts = {"small": small, "paper-size": paper_size, "sinr-large": sinr_large, "scale": scale}
+    parts = {"small": small, "paper-size": paper_size, "sinr-large": sinr_large}
+    parts |= {"meshes": meshes, "scale": scale, "seeds": seeds}
     for name in sys.argv[1:] or parts:
         parts[name]()

@@ -8,12 +8,12 @@ import numpy as np
 import tdmasim
 
 
-def network_of(nodes: int, interference: str = "protocol") -> tdmasim.Scenario:
+def network_of(nodes: int, interference: str = "protocol", seed: int = 1) -> tdmasim.Scenario:
     """Return a scenario whose nodes are uniform in a square of side 2,700·√(n/500) m.
 
     Only the largest component is kept, and there is one random flow for every ten nodes placed.
     """
-    spots = np.random.default_rng(1).random((nodes, 2)) * 2700 * math.sqrt(nodes / 500)
+    spots = np.random.default_rng(seed).random((nodes, 2)) * 2700 * math.sqrt(nodes / 500)
     with warnings.catch_warnings(action="ignore"):
         return tdmasim.build_scenario(
             {"nodes": [{"id": f"n{i}", "x": x, "y": y} for i, (x, y) in enumerate(spots)], "largest_component": True},

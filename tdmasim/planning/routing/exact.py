@@ -93,7 +93,9 @@ class LimitedRouting(NamedTuple):
     routing: Routing
 
 
-def bounds_within(problem: Problem, limits: sparse.csr_array, paths: Routing | None = None, should_stop: ShouldStop = None) -> Iterator[LimitedRouting]:
+def bounds_within(
+    problem: Problem, limits: sparse.csr_array, paths: Routing | None = None, should_stop: ShouldStop = None
+) -> Iterator[LimitedRouting]:
     """Solve RT-LP with the links' utilisations u held to `limits @ u ≤ 1`, which every schedule must keep.
 
     The last answer is the optimum. With `paths` to start from, there is also one after each round of new paths.

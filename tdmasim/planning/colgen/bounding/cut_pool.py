@@ -107,7 +107,7 @@ class CutPool:
     def _prices_of_least_time(self, links: np.ndarray, load: np.ndarray) -> np.ndarray:
         """Return the duals of the LP for the least time that serves the links' load, or zeros if that is under 1.
 
-        Its sets come from annealing, by column generation. The duals need not be optimal, since a search proves the cut.
+        Its sets come from annealing, by column generation. The duals need not be optimal, as the cut is proven.
         """
         count, need = self._problem.link_count, np.zeros(self._problem.link_count)
         need[links], place = load[links], np.zeros(count, np.int32)

@@ -3,7 +3,8 @@
 Take a group of links, and any prices on them. More beams never raise a rate, so no slot of the whole network is worth
 more on those links than the group's heaviest set would be alone. That is a cut: a valid inequality on the links'
 airtime. Prices for large groups come from `decomposition.py`, and those for small ones from `cut_pool.py`. Neither has
-to be exact: the bound rests only on the prices, each group's heaviest set as Russian dolls prove it, and shortest paths.
+to be exact: the bound rests only on the prices, on shortest paths, and on each group's heaviest set as a Russian-doll
+search proves it.
 """
 
 import math
@@ -89,11 +90,13 @@ class CutProver(StepwiseProver):
                 if self._pool:
                     self._pool.cuts.append(cut := Cut(group.links, prices[rows] / search.dolls[0]))
                     self._group_of[cut] = group
-        self._shared.lower(relaxation.lagrangian.bound(prices, worth), "cuts" if prices[fixed:].any() else "node-limits")
+        self._shared.lower(
+            relaxation.lagrangian.bound(prices, worth), "cuts" if prices[fixed:].any() else "node-limits"
+        )
         return steps
 
     def _combine(self, pool: CutPool) -> Iterator[int]:
-        """Let the exact LP weigh all the cuts. Its prices are free of first-order noise, so go on from nearer to them."""
+        """Let the exact LP weigh all the cuts. Its prices have no first-order noise, so go on from near them."""
         problem, relaxation, lagrangian = self._problem, self._relaxation, self._relaxation.lagrangian
         yield from pool.solve(lagrangian.routing(lagrangian.path_rates))
         self._group_of = {cut: self._group_of[cut] for cut in pool.cuts if self._group_of.get(cut) in relaxation.rows}

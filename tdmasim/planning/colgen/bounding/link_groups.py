@@ -10,7 +10,14 @@ _MOST_LINKS, _PIVOTS = 300, 8
 _IDLE_STRIDE = 4  # A trial search takes one in so many of the links without load, since few of those get a price.
 
 
-def group_around(problem: Problem, seed: int, load: np.ndarray, steps: int, candidates: np.ndarray | None = None, most: int = _MOST_LINKS) -> tuple[np.ndarray, int]:
+def group_around(
+    problem: Problem,
+    seed: int,
+    load: np.ndarray,
+    steps: int,
+    candidates: np.ndarray | None = None,
+    most: int = _MOST_LINKS,
+) -> tuple[np.ndarray, int]:
     """Grow a group from one link, and return its links in the order that they joined, and the steps that it took.
 
     Each link that joins is the one most in conflict with those before it. Links without load join too, or the routing
