@@ -3,12 +3,12 @@
 import numpy as np
 
 from tdmasim.model.plan import Plan
-from tdmasim.planning.frames.slots import Slots
+from tdmasim.planning.frames.indexed_frame import IndexedFrame
 from tdmasim.planning.greedy_scheduler import greedy_sets
 from tdmasim.planning.headroom import Headroom, headroom_in_airtime
 from tdmasim.planning.job import Job
 from tdmasim.planning.plan_builder import PlanBuilder
-from tdmasim.planning.problem import Cells, Links, Problem, Schedule, Schedules
+from tdmasim.planning.problem import CellSet, Links, Problem, Schedule, Schedules
 from tdmasim.planning.routing.exact import ExactSolver
 from tdmasim.planning.routing.path_lp import PathLp
 from tdmasim.planning.routing.shortest_paths import ShortestPaths
@@ -19,8 +19,8 @@ def plan_by_round_robin(job: Job) -> Plan:
     builder = PlanBuilder(job)
     problem, routes = builder.problem, fewest_hop_routes(builder.problem)
     schedule = round_robin(problem, routes)
-    slots = Slots(schedule.sets, list(range(len(schedule.sets))), schedule.routing)
-    airtime = problem.offers(schedule.sets) @ schedule.shares
+    slots = IndexedFrame(schedule.sets, list(range(len(schedule.sets))), schedule.routing)
+    airtime = problem.speed_matrix(schedule.sets) @ schedule.shares
     headroom = headroom_in_airtime(problem, airtime, builder.solver, ExactSolver(routes))
     return builder.finish(schedule, routes, slots, **headroom)
 
@@ -29,21 +29,21 @@ def plan_by_shortest_path(job: Job) -> Plan:
     """Plan with the Fig. 5 scheduler's sets for the fewest-hop routes."""
     builder = PlanBuilder(job)
     problem, routes = builder.problem, fewest_hop_routes(builder.problem)
-    schedule, grown = shortest_path(problem, routes, coarse=not builder.solver.is_exact)
-    if grown:
-        builder.headroom = Headroom(grown, builder.solver.node_bound(problem.max_concurrent_flow).value)
+    schedule, for_headroom = shortest_path(problem, routes, coarse=not builder.solver.is_exact)
+    if for_headroom:
+        builder.headroom = Headroom(for_headroom, builder.solver.node_bound(problem.max_concurrent_flow).value)
     return builder.finish(schedule, routes)
 
 
 def round_robin(problem: Problem, routes: list[Links]) -> Schedule:
     """Give each link of the routes an equal share of time to itself, in the order that the routes reach them."""
-    sets: list[Cells] = [(link,) for link in dict.fromkeys(link for route in routes for link in route)]
+    sets: list[CellSet] = [(link,) for link in dict.fromkeys(link for route in routes for link in route)]
     shares = np.full(len(sets), 1 / len(sets))
-    airtime = problem.offers(sets) @ shares
+    airtime = problem.speed_matrix(sets) @ shares
     lp = PathLp(problem, routes=routes)
     lp.set_airtime(airtime)
     lp.solve(problem.goals)
-    return Schedule(sets, shares, problem.fitted(lp.routing, airtime), lp.first_prices)
+    return Schedule(sets, shares, problem.fit_routing(lp.routing, airtime), lp.first_prices)
 
 
 def shortest_path(problem: Problem, routes: list[Links], coarse: bool, quickly: bool = False) -> Schedules:
@@ -54,10 +54,10 @@ def shortest_path(problem: Problem, routes: list[Links], coarse: bool, quickly: 
     """
     utilisation = problem.utilisation([{route: w} for route, w in zip(routes, problem.weights, strict=True)])
     sets, solver = greedy_sets(problem, utilisation, coarse)[0], ExactSolver(routes)
-    grown = solver.share_time(problem.max_concurrent_flow, sets) if problem.has_demands else None
-    if grown and quickly and problem.scenario.objective_is_a_share:
-        return Schedules(grown.fitted_to(problem), grown)
-    return Schedules(solver.share_time(problem, sets), grown)
+    for_headroom = solver.share_time(problem.max_concurrent_flow, sets) if problem.has_demands else None
+    if for_headroom and quickly and problem.scenario.objective_is_a_share:
+        return Schedules(for_headroom.fitted_to(problem), for_headroom)
+    return Schedules(solver.share_time(problem, sets), for_headroom)
 
 
 def fewest_hop_routes(problem: Problem) -> list[Links]:

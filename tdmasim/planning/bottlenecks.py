@@ -8,7 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from tdmasim.model.plan import Bottlenecks, Interferer, LinkPrice, NodeLimit
-from tdmasim.planning.problem import Cells, Problem, Schedule
+from tdmasim.planning.problem import CellSet, Problem, Schedule
 
 _LISTED = 20
 _FEWEST_MOMENTS, _MOST_PAIRS = 16, 20_000  # Pairs of a set and a priced link.
@@ -27,8 +27,8 @@ def find_bottlenecks(problem: Problem, schedule: Schedule) -> Bottlenecks:
         (schedule.prices > 1e-9 * schedule.prices.max()) & (problem.utilisation(schedule.routing) > 0)
     )
     importance, exhausted, stray = np.zeros((3, nodes)), np.zeros((3, nodes)), np.zeros(nodes)
-    harm: dict[int, Counter[int]] = defaultdict(Counter)
-    for cells, share in _sampled(schedule, len(priced)):
+    losses: dict[int, Counter[int]] = defaultdict(Counter)
+    for cells, share in _sampled_sets(schedule, len(priced)):
         members, channels = problem.split(cells)
         used_up, foreign, reasons = _obstacles(problem, members, channels, priced)
         exhausted += share * used_up
@@ -41,12 +41,12 @@ def find_bottlenecks(problem: Problem, schedule: Schedule) -> Bottlenecks:
             np.maximum.at(largest[resource], where, stake[which])
         importance += share * largest
         victims = priced[~absent | (blockers == 0)]
-        for beam, victim, lost in problem.rules.harm(members, channels, victims, problem.speeds):
-            harm[beam][victim] += share * lost * schedule.prices[victim]
+        for beam, victim, lost in problem.rules.interference_losses(members, channels, victims, problem.speeds):
+            losses[beam][victim] += share * lost * schedule.prices[victim]
 
     top = np.unravel_index(np.argsort(-importance, axis=None, kind="stable")[:_LISTED], importance.shape)
-    dearest = priced[np.argsort(-schedule.prices[priced], kind="stable")[:_LISTED]]
-    all_harm = sum(costs.total() for costs in harm.values())
+    highest_priced = priced[np.argsort(-schedule.prices[priced], kind="stable")[:_LISTED]]
+    all_losses = sum(costs.total() for costs in losses.values())
     return Bottlenecks(
         nodes=tuple(
             NodeLimit(
@@ -60,20 +60,20 @@ def find_bottlenecks(problem: Problem, schedule: Schedule) -> Bottlenecks:
             if importance[r, n] > 0
         ),
         links=tuple(
-            LinkPrice(link=network.links[k], price=schedule.prices[k] * problem.objective_unit) for k in dearest
+            LinkPrice(link=network.links[k], price=schedule.prices[k] * problem.objective_unit) for k in highest_priced
         ),
         interferers=tuple(
             Interferer(
                 link=network.links[beam],
                 victim=network.links[costs.most_common(1)[0][0]],
-                importance=costs.total() / all_harm,
+                importance=costs.total() / all_losses,
             )
-            for beam, costs in sorted(harm.items(), key=lambda entry: -entry[1].total())[:_LISTED]
+            for beam, costs in sorted(losses.items(), key=lambda entry: -entry[1].total())[:_LISTED]
         ),
     )
 
 
-def _sampled(schedule: Schedule, priced: int) -> Iterable[tuple[Cells, float]]:
+def _sampled_sets(schedule: Schedule, priced: int) -> Iterable[tuple[CellSet, float]]:
     """Return all the sets with their shares or, on a large network, those at a few evenly spaced moments."""
     count = max(_FEWEST_MOMENTS, _MOST_PAIRS // max(priced, 1))
     if len(schedule.sets) <= count:

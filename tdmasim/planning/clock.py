@@ -39,7 +39,7 @@ class Clock:
         end = self.deadline + _OVERTIME_S
         return max(min(end, now + 1 + self.reserve_s) if self.interrupted else end, now + 0.3)
 
-    def tidying(self) -> "Clock":
+    def for_post_processing(self) -> "Clock":
         """For a step between the search and the frame: half of the time that is left."""
         return Clock((time.monotonic() + self.frame_deadline()) / 2)
 

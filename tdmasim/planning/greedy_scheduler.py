@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from tdmasim.planning.problem import Cells, Problem
+from tdmasim.planning.problem import CellSet, Problem
 
 _MOST_COARSE_SETS = 100  # So many sets at most may share the time that the busiest sender needs.
 
 
-def greedy_sets(problem: Problem, utilisation: np.ndarray, coarse: bool = False) -> tuple[list[Cells], list[float]]:
+def greedy_sets(problem: Problem, utilisation: np.ndarray, coarse: bool = False) -> tuple[list[CellSet], list[float]]:
     """Return schedulable sets, and the time τ_k of each, that give every link its utilisation.
 
     The paper leaves the order of the links open. Here the busiest go first, and ties by their ends. Its sets are
@@ -23,7 +23,7 @@ def greedy_sets(problem: Problem, utilisation: np.ndarray, coarse: bool = False)
     while residual:  # Line 5
         active.fill(list(residual), problem.speeds)  # Lines 8 to 11
         sets.append(problem.cells_of(active.links))  # Line 12
-        speeds = dict(zip(*(part.tolist() for part in problem.offer(sets[-1])), strict=True))
+        speeds = dict(zip(*(part.tolist() for part in problem.cached_speeds_in(sets[-1])), strict=True))
         times.append(max(least, min(residual[link] / speed for link, speed in speeds.items() if speed)))  # (27)
         for link, speed in speeds.items():
             residual[link] -= times[-1] * speed  # (26)

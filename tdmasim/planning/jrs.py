@@ -13,10 +13,10 @@ def plan_by_jrs(job: Job) -> Plan:
     builder = PlanBuilder(job)
     problem, solver = builder.problem, builder.solver
     first_bound = solver.start_node_bound(problem.max_concurrent_flow if problem.has_demands else problem)
-    (schedule, grown), steps = jrs(builder)
+    (schedule, for_headroom), steps = jrs(builder)
     job.say("Bounds")
-    if grown:
-        builder.headroom = Headroom(grown, first_bound().value)
+    if for_headroom:
+        builder.headroom = Headroom(for_headroom, first_bound().value)
     else:
         builder.bound = first_bound().value
     if not solver.is_exact:
@@ -32,7 +32,7 @@ def jrs(builder: PlanBuilder) -> tuple[Schedules, JrsSteps]:
     problem, solver, say = builder.problem, builder.solver, builder.job.say
     say("JRS step 1 of 3: routing")
     routing, routing_bound = solver.solve_rt_lp(problem)
-    if not problem.fair:
+    if not problem.is_max_min:
         builder.routing_bound = routing_bound
     say("JRS step 2 of 3: schedulable sets")
     sets, times = greedy_sets(problem, problem.utilisation(routing), coarse=not solver.is_exact)
@@ -43,7 +43,7 @@ def jrs(builder: PlanBuilder) -> tuple[Schedules, JrsSteps]:
         say("Headroom")
         if not problem.scenario.objective_is_a_share and not meets_demands(problem, schedule):
             # Step 1 may have left flows out. The headroom needs sets for them all, in proportion to their demands.
-            everyone = solver.solve_rt_lp(problem.by_demand(capped=True))[0]
+            everyone = solver.solve_rt_lp(problem.for_demand_multiple(capped=True))[0]
             sets, times = greedy_sets(problem, problem.utilisation(everyone), coarse=not solver.is_exact)
             start = Schedule.in_one_period(problem, sets, times, everyone).with_sets(schedule.sets)
         else:
@@ -56,8 +56,8 @@ def jrs(builder: PlanBuilder) -> tuple[Schedules, JrsSteps]:
     )
 
 
-def _reconciled(problem: Problem, schedule: Schedule, grown: Schedule) -> Schedules:
+def _reconciled(problem: Problem, schedule: Schedule, for_headroom: Schedule) -> Schedules:
     """Where the objective is the headroom up to 1, make an inexact solver's two answers agree."""
-    capped = grown.fitted_to(problem)
+    capped = for_headroom.fitted_to(problem)
     gains = problem.objective(capped.routing) > problem.objective(schedule.routing) * (1 + 1e-5)
-    return Schedules(capped if gains and problem.scenario.objective_is_a_share else schedule, grown)
+    return Schedules(capped if gains and problem.scenario.objective_is_a_share else schedule, for_headroom)

@@ -16,14 +16,14 @@ from tdmasim.planning.bottlenecks import find_bottlenecks
 from tdmasim.planning.clock import Stopped
 from tdmasim.planning.frames.choosing import frame_for
 from tdmasim.planning.frames.demands import stated_demands_met
-from tdmasim.planning.frames.framing import KEPT
-from tdmasim.planning.frames.slots import Slots
+from tdmasim.planning.frames.framing import KEPT_SHARE
+from tdmasim.planning.frames.indexed_frame import IndexedFrame
 from tdmasim.planning.headroom import Headroom, meets_demands
 from tdmasim.planning.job import Job
 from tdmasim.planning.problem import Links, Problem, Schedule
 from tdmasim.planning.routing.choice import solver_for
 from tdmasim.planning.routing.exact import ExactSolver
-from tdmasim.planning.to_plan import frame_of_cells, named_set, prediction
+from tdmasim.planning.to_plan import frame_of_cells, named_set, predicted_fields
 
 
 class PlanBuilder:
@@ -36,7 +36,7 @@ class PlanBuilder:
             job.compile(self.solver.warm_up)
         self.headroom: Headroom | None = None
         self.warnings: list[str] = []
-        if not self.problem.fair and any(flow.weight for flow in job.scenario.flows):
+        if not self.problem.is_max_min and any(flow.weight for flow in job.scenario.flows):
             self.warnings.append("The flows' weights play no part in the objective sum. They count under max-min.")
 
     @cached_property
@@ -66,7 +66,7 @@ class PlanBuilder:
         self,
         schedule: Schedule,
         routes: Sequence[Links] | None = None,
-        slots: Slots | None = None,
+        slots: IndexedFrame | None = None,
         deadline: float = math.inf,
         **fields: Any,
     ) -> Plan:
@@ -89,7 +89,7 @@ class PlanBuilder:
         bottlenecks = find_bottlenecks(problem, schedule)
         slots = frame_for(problem, schedule, self.solver, routes, slots, deadline)
 
-        predicted = prediction(problem, schedule.routing)
+        predicted = predicted_fields(problem, schedule.routing)
         frame = frame_of_cells(problem, slots.sets, slots.order, slots.routing)
         loss = _frame_loss(scenario, frame, predicted["throughput_bps"], predicted["objective_value"])
         if (
@@ -118,7 +118,7 @@ class PlanBuilder:
 def _frame_loss(scenario: Scenario, frame: Frame, total_bps: float, objective_value: float) -> tuple[str, ...]:
     total_kept = frame.throughput_bps / total_bps
     objective_kept = scenario.objective_value(flow.rate_bps for flow in frame.flows) / objective_value
-    if min(total_kept, objective_kept) >= KEPT:
+    if min(total_kept, objective_kept) >= KEPT_SHARE:
         return ()
     smallest = f" and {objective_kept:.1%} of the smallest rate" if scenario.plan.objective == "max-min" else ""
     remedy = " Raise frame.slots, or leave it out, to lose less." if scenario.frame.slots else ""

@@ -12,26 +12,26 @@ import numpy as np
 from scipy import sparse
 
 from tdmasim.model.scenario import Scenario
-from tdmasim.planning.ends import FlowGraph
-from tdmasim.planning.interference.base import Interference
+from tdmasim.planning.flow_graph import FlowGraph
+from tdmasim.planning.interference.base import InterferenceModel
 from tdmasim.planning.interference.models import interference_of
 
 Links = tuple[int, ...]  # A path in order, as indices of the network's links.
-Cells = tuple[int, ...]  # A schedulable set, in rising order. A cell is link + channel × the number of links.
+CellSet = tuple[int, ...]  # A schedulable set, in rising order. A cell is link + channel × the number of links.
 Routing = list[dict[Links, float]]  # For each flow, the rate of each of its paths.
 
 
 class Goal(Enum):
     """What an LP optimises. Goals are met one after another, each with the earlier ones held."""
 
-    SMALLEST = auto()  # The smallest rate/weight, as high as it goes.
+    MIN_RATE = auto()  # The smallest rate/weight, as high as it goes.
     TOTAL = auto()  # The sum of the rates, as high as it goes.
     AIRTIME = auto()  # The sum of the links' utilisations, as low as it goes.
 
 
 # How much of a held goal may be given up, in turn, when rounding makes the exact value infeasible.
 HOLD_SLACKS = (0.0, 1e-10, 1e-8, 1e-6)
-_OFFERS_KEPT = 20_000
+_MOST_CACHED_SETS = 20_000
 
 
 class Problem:
@@ -47,17 +47,17 @@ class Problem:
         self.graph = FlowGraph(scenario, self.usable)
         self.sources, self.destinations = self.graph.sources, self.graph.destinations
         self.has_demands = all(scenario.demands_bps)
-        self._offers: dict[Cells, tuple[np.ndarray, np.ndarray]] = {}
-        fair = scenario.plan.objective == "max-min"
+        self._speeds_cache: dict[CellSet, tuple[np.ndarray, np.ndarray]] = {}
+        is_max_min = scenario.plan.objective == "max-min"
         demands_bps = np.array([demand or np.inf for demand in scenario.demands_bps])
-        self._aim(demands_bps, np.array(scenario.weights) if fair else None)
+        self._set_objective(demands_bps, np.array(scenario.weights) if is_max_min else None)
 
-    def _aim(self, demands_bps: np.ndarray, weights: np.ndarray | None) -> None:
-        self.demands, self.fair = demands_bps / self.unit_bps, weights is not None
+    def _set_objective(self, demands_bps: np.ndarray, weights: np.ndarray | None) -> None:
+        self.demands, self.is_max_min = demands_bps / self.unit_bps, weights is not None
         weights = np.ones(len(demands_bps)) if weights is None else weights
         self.weights = weights / weights.max()
         self.objective_unit = self.unit_bps / float(weights.max())
-        self.goals = [Goal.SMALLEST, Goal.TOTAL] if self.fair else [Goal.TOTAL]
+        self.goals = [Goal.MIN_RATE, Goal.TOTAL] if self.is_max_min else [Goal.TOTAL]
         # Solvers' tolerances are absolute. The LPs multiply their right-hand sides by this, and divide their
         # answers by it, so that a demand of a few bit/s on a link of many Mbit/s is not lost in them.
         smallest = min(
@@ -70,33 +70,33 @@ class Problem:
         return len(self.capacity)
 
     @cached_property
-    def rules(self) -> Interference:
+    def rules(self) -> InterferenceModel:
         return interference_of(self.network)
 
-    def by_demand(self, capped: bool) -> "Problem":
+    def for_demand_multiple(self, capped: bool) -> "Problem":
         """The same network, where the objective is the multiple of its demand that every flow gets."""
         demands_bps = np.array(self.scenario.demands_bps)
-        other = self._aimed(demands_bps if capped else np.full(len(demands_bps), np.inf), demands_bps)
-        other.goals = [Goal.SMALLEST]
+        other = self._with_objective(demands_bps if capped else np.full(len(demands_bps), np.inf), demands_bps)
+        other.goals = [Goal.MIN_RATE]
         return other
 
     def for_total(self, demands: np.ndarray | None = None) -> "Problem":
         """The same network under `sum`."""
-        return self._aimed((self.demands if demands is None else demands) * self.unit_bps, None)
+        return self._with_objective((self.demands if demands is None else demands) * self.unit_bps, None)
 
-    def _aimed(self, demands_bps: np.ndarray, weights: np.ndarray | None) -> "Problem":
+    def _with_objective(self, demands_bps: np.ndarray, weights: np.ndarray | None) -> "Problem":
         other = copy.copy(self)
         other.rules = self.rules
-        other._aim(demands_bps, weights)
+        other._set_objective(demands_bps, weights)
         return other
 
     @cached_property
     def max_concurrent_flow(self) -> "Problem":
         """The problem whose objective is the headroom."""
-        return self.by_demand(capped=False)
+        return self.for_demand_multiple(capped=False)
 
     def objective(self, routing: Routing) -> float:
-        return float((rates(routing) / self.weights).min() if self.fair else rates(routing).sum())
+        return float((rates(routing) / self.weights).min() if self.is_max_min else rates(routing).sum())
 
     def incidence(self, groups: Sequence[Links]) -> sparse.csc_array:
         """A row per link, and a column per path."""
@@ -104,15 +104,15 @@ class Problem:
         starts = np.cumsum([0, *map(len, groups)]).astype(np.int32)
         return sparse.csc_array((np.ones(len(rows)), rows, starts), shape=(self.link_count, len(groups)))
 
-    def cells_of(self, channel_of: Mapping[int, int]) -> Cells:
+    def cells_of(self, channel_of: Mapping[int, int]) -> CellSet:
         return tuple(sorted(link + channel * self.link_count for link, channel in channel_of.items()))
 
-    def split(self, cells: Cells | np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def split(self, cells: CellSet | np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """A set's links, and their channels."""
         channels, links = np.divmod(np.array(cells, dtype=np.int64), self.link_count)
         return links, channels
 
-    def only(self, cells: Cells, kept: np.ndarray) -> Cells:
+    def restrict_to_links(self, cells: CellSet, kept: np.ndarray) -> CellSet:
         """The part of a set that is on the links of a mask."""
         count = self.link_count
         return tuple(cell for cell in cells if kept[cell % count])
@@ -122,27 +122,27 @@ class Problem:
         delivered = self.scenario.payload_bps(rates_bps) * self.network.delivery_ratio[links]
         return delivered * self.airtime_per_rate[links] / self.unit_bps
 
-    def speeds_in(self, cells: Cells | np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def speeds_in(self, cells: CellSet | np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """A set's links, and their speeds in it."""
         links, channels = self.split(cells)
         if not self.rules.rates_vary:
             return links, np.ones(len(links))
         return links, self.speeds(links, self.rules.rates_bps(links, channels))
 
-    def offer(self, cells: Cells) -> tuple[np.ndarray, np.ndarray]:
+    def cached_speeds_in(self, cells: CellSet) -> tuple[np.ndarray, np.ndarray]:
         """As `speeds_in`, for a set that will be asked about again."""
-        if (known := self._offers.get(cells)) is None:
-            if len(self._offers) > _OFFERS_KEPT:
-                self._offers.clear()
-            known = self._offers[cells] = self.speeds_in(cells)
+        if (known := self._speeds_cache.get(cells)) is None:
+            if len(self._speeds_cache) > _MOST_CACHED_SETS:
+                self._speeds_cache.clear()
+            known = self._speeds_cache[cells] = self.speeds_in(cells)
         return known
 
-    def offers(self, sets: Sequence[Cells]) -> sparse.csc_array:
+    def speed_matrix(self, sets: Sequence[CellSet]) -> sparse.csc_array:
         """A row per link and a column per set: the airtime, at full capacity, that a unit of the set's time gives."""
         rows = np.fromiter(chain.from_iterable(sets), np.int64) % self.link_count
         speeds = np.ones(len(rows))
         if self.rules.rates_vary and len(rows):
-            speeds = np.concatenate([self.offer(cells)[1] for cells in sets])
+            speeds = np.concatenate([self.cached_speeds_in(cells)[1] for cells in sets])
         layout = speeds, rows.astype(np.int32), np.cumsum([0, *map(len, sets)]).astype(np.int32)
         return sparse.csc_array(layout, shape=(self.link_count, len(sets)))
 
@@ -151,17 +151,17 @@ class Problem:
         carried = self.incidence(paths) @ np.array([rate for flow in routing for rate in flow.values()])
         return carried * self.airtime_per_rate
 
-    def fitted(self, routing: Routing, airtime: np.ndarray) -> Routing:
+    def fit_routing(self, routing: Routing, airtime: np.ndarray) -> Routing:
         """The routing without a solver's rounding: no crumbs of flow, and nothing over a capacity or a demand."""
-        crumb = 1e-7 / self.rhs_scale
-        routing = [{path: rate for path, rate in flow.items() if rate > crumb} for flow in routing]
+        negligible = 1e-7 / self.rhs_scale
+        routing = [{path: rate for path, rate in flow.items() if rate > negligible} for flow in routing]
         used = self.utilisation(routing)
         room = np.minimum(1, airtime / np.where(used > 0, used, 1))
         fitted = []
         for flow, demand in zip(routing, self.demands, strict=True):
             paths = {path: rate * float(room[list(path)].min()) for path, rate in flow.items()}
             scale = min(1.0, demand / (sum(paths.values()) or 1))
-            fitted.append({path: rate * scale for path, rate in paths.items() if rate > crumb})
+            fitted.append({path: rate * scale for path, rate in paths.items() if rate > negligible})
         return fitted
 
 
@@ -170,10 +170,10 @@ def rates(routing: Routing) -> np.ndarray:
 
 
 @dataclass(frozen=True)
-class Supply:
-    """Airtime that an LP may hand out: links get `offers @ v`, for any v ≥ 0 with `limits @ v ≤ budget`."""
+class AirtimeColumns:
+    """Airtime that an LP may hand out: links get `speed_matrix @ v`, for any v ≥ 0 with `limits @ v ≤ budget`."""
 
-    offers: sparse.sparray
+    airtime: sparse.sparray
     limits: sparse.sparray
     budget: np.ndarray
 
@@ -182,17 +182,17 @@ class Supply:
 class Schedule:
     """Sets with their shares of time, and a routing that they carry."""
 
-    sets: list[Cells]
+    sets: list[CellSet]
     shares: np.ndarray
     routing: Routing
     prices: np.ndarray  # Per link: what a unit of airtime is worth to the objective.
 
     def fitted_to(self, problem: Problem) -> "Schedule":
         """The same sets and shares, with the routing cut down to their airtime and to the problem's demands."""
-        airtime = problem.offers(self.sets) @ self.shares
-        return Schedule(self.sets, self.shares, problem.fitted(self.routing, airtime), self.prices)
+        airtime = problem.speed_matrix(self.sets) @ self.shares
+        return Schedule(self.sets, self.shares, problem.fit_routing(self.routing, airtime), self.prices)
 
-    def with_sets(self, more: Sequence[Cells], first: bool = False) -> "Schedule":
+    def with_sets(self, more: Sequence[CellSet], first: bool = False) -> "Schedule":
         """Return the same schedule with more sets, which have no time yet. They come last, unless `first`."""
         sets = list(dict.fromkeys([*more, *self.sets] if first else [*self.sets, *more]))
         share_of = dict.fromkeys(sets, 0.0)
@@ -201,21 +201,28 @@ class Schedule:
         return Schedule(sets, np.array(list(share_of.values())), self.routing, self.prices)
 
     @staticmethod
-    def in_one_period(problem: Problem, sets: list[Cells], times: Sequence[float], routing: Routing) -> "Schedule":
+    def in_one_period(problem: Problem, sets: list[CellSet], times: Sequence[float], routing: Routing) -> "Schedule":
         """Scale sets that carry a routing in these times, and the routing with them, so that the times add up to 1."""
         period = sum(times)
         routing = [{path: rate / period for path, rate in flow.items()} for flow in routing]
         return Schedule(sets, np.array(times) / period, routing, np.zeros(problem.link_count))
 
     @staticmethod
-    def cleaned(
-        problem: Problem, sets: Sequence[Cells], shares: np.ndarray, routing: Routing, prices: np.ndarray, lean: bool
+    def from_solution(
+        problem: Problem,
+        sets: Sequence[CellSet],
+        shares: np.ndarray,
+        routing: Routing,
+        prices: np.ndarray,
+        drop_idle_links: bool,
     ) -> "Schedule":
         """From a solver's answer, with sets that use up all of the time. `lean` drops the links that carry nothing."""
-        busy = problem.utilisation(problem.fitted(routing, np.ones(problem.link_count))) > 0
-        merged: dict[Cells, float] = {}
+        busy = problem.utilisation(problem.fit_routing(routing, np.ones(problem.link_count))) > 0
+        merged: dict[CellSet, float] = {}
         for cells, share in zip(sets, shares, strict=True):
-            if share > 1e-10 / problem.rhs_scale and (kept := problem.only(cells, busy) if lean else cells):
+            if share > 1e-10 / problem.rhs_scale and (
+                kept := problem.restrict_to_links(cells, busy) if drop_idle_links else cells
+            ):
                 merged[kept] = merged.get(kept, 0.0) + float(share)
         merged = merged or {(): 1.0}
         shares = np.array(list(merged.values())) / sum(merged.values())
@@ -226,7 +233,7 @@ class Schedules(NamedTuple):
     """A method's schedule for the objective and, if every flow has a demand, its schedule for the headroom."""
 
     best: Schedule
-    grown: Schedule | None
+    for_headroom: Schedule | None
 
 
 def smallest_problem(interference: str = "protocol") -> Problem:

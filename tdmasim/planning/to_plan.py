@@ -5,7 +5,7 @@ from typing import Any
 
 from tdmasim.model.frame import Frame, RoutedFlow, RoutedPath
 from tdmasim.model.network import LinkName
-from tdmasim.planning.problem import Cells, Problem, Routing
+from tdmasim.planning.problem import CellSet, Problem, Routing
 
 
 def routed_flows(problem: Problem, routing: Routing) -> tuple[RoutedFlow, ...]:
@@ -23,7 +23,7 @@ def routed_flows(problem: Problem, routing: Routing) -> tuple[RoutedFlow, ...]:
     return tuple(flows)
 
 
-def prediction(problem: Problem, routing: Routing) -> dict[str, Any]:
+def predicted_fields(problem: Problem, routing: Routing) -> dict[str, Any]:
     """The fields of a plan that follow from its routing."""
     flows = routed_flows(problem, routing)
     return {
@@ -51,7 +51,7 @@ def frame_of(
     )
 
 
-def named_set(problem: Problem, cells: Cells) -> dict[str, Any]:
+def named_set(problem: Problem, cells: CellSet) -> dict[str, Any]:
     """A set's links, and their rates and channels where the scenario has a choice of those."""
     links, channels = problem.split(cells)
     return {
@@ -61,7 +61,7 @@ def named_set(problem: Problem, cells: Cells) -> dict[str, Any]:
     }
 
 
-def frame_of_cells(problem: Problem, sets: Sequence[Cells], order: Sequence[int], routing: Routing) -> Frame:
+def frame_of_cells(problem: Problem, sets: Sequence[CellSet], order: Sequence[int], routing: Routing) -> Frame:
     named = [named_set(problem, cells) for cells in sets]
     lists = {key: [entry[key] for entry in named] for key in ("rates_bps", "channels") if named[0][key] is not None}
     return frame_of(problem, [entry["links"] for entry in named], order, routing, **lists)

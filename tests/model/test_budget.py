@@ -7,7 +7,7 @@ import pytest
 
 import tdmasim
 from tdmasim.model.radio.phy import Antenna
-from tdmasim.planning.interference.sinr import Sinr
+from tdmasim.planning.interference.sinr import SinrModel
 from tests.support import chain
 
 NS3 = {"frequency_hz": 299_792_458 / 0.125, "tx_power_dbm": 10 * math.log10(50.35702)}
@@ -22,7 +22,7 @@ def built(spots, phy, radio=None, links=None, flows=("ab",), **sections):
 
 def received_dbm(scenario, aim=1, at=1):
     budget, noise_dbm = scenario.network.budget, -174 + 10 * math.log10(scenario.radio.bandwidth_hz) + 7
-    power = budget.power(*map(np.array, (0, aim, at))) * budget.pickup(*map(np.array, (at, 0, 0)))
+    power = budget.power(*map(np.array, (0, aim, at))) * budget.receive_gain(*map(np.array, (at, 0, 0)))
     return 10 * math.log10(power) + noise_dbm
 
 
@@ -55,7 +55,9 @@ def test_sinr_as_in_ns3s_lte_interference_test(near, far, sinr):
     phy = {"frequency_hz": 2120e6, "tx_power_dbm": 30, "noise_figure_db": 9}
     scenario = built([(near, 0), (0, 0), (-far, 0), (-far - near, 0)], phy, {"range_m": near, "bandwidth_hz": 4.5e6})
     links = np.array([scenario.network.link_index[link] for link in (("a", "b"), ("c", "d"))])
-    assert 2 ** (Sinr(scenario.network).rates_bps(links, np.zeros(2))[0] / 4.5e6) - 1 == pytest.approx(sinr, rel=5e-4)
+    assert 2 ** (SinrModel(scenario.network).rates_bps(links, np.zeros(2))[0] / 4.5e6) - 1 == pytest.approx(
+        sinr, rel=5e-4
+    )
 
 
 def test_a_measured_patterns_angles_run_clockwise():

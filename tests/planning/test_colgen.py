@@ -12,7 +12,7 @@ from tdmasim.planning.colgen.bounding.branch_and_bound import BranchAndBound
 from tdmasim.planning.colgen.bounding.last_pass import LastPass
 from tdmasim.planning.colgen.bounding.shared_bounds import SharedBounds
 from tdmasim.planning.colgen.interior_point_master import InteriorPointMaster
-from tdmasim.planning.colgen.pricing import Quote
+from tdmasim.planning.colgen.pricing import CandidatePrices
 from tdmasim.planning.problem import Problem
 from tdmasim.planning.routing.bounds import PriceBound
 from tests.oracle import Oracle, scenarios
@@ -90,9 +90,11 @@ def test_the_last_pass_proves_on_two_threads_what_one_tree_does():
     while tree.proven is None:
         tree.advance(10**6)
     bound = PriceBound.at(problem, weights)
-    board = SharedBounds(np.inf, np.inf, quotes=[Quote(weights, bound, 0.9 * tree.proven)], timed_pass=(1e-9, 1.0))
-    LastPass(problem, board, time.monotonic() + 1e6, lambda: False).run()
-    assert board.bound == pytest.approx(bound.given(tree.proven), rel=1e-6)
+    shared = SharedBounds(
+        np.inf, np.inf, candidates=[CandidatePrices(weights, bound, 0.9 * tree.proven)], timed_pass=(1e-9, 1.0)
+    )
+    LastPass(problem, shared, time.monotonic() + 1e6, lambda: False).run()
+    assert shared.bound == pytest.approx(bound.given(tree.proven), rel=1e-6)
 
 
 def test_an_iteration_limit_repeats_exactly_and_keeps_its_history(hard):

@@ -8,7 +8,7 @@ import pytest
 
 import tdmasim
 from tdmasim.planning.frames import choosing
-from tdmasim.planning.frames.rounding import spread
+from tdmasim.planning.frames.rounding import spread_evenly
 from tests.oracle import Oracle
 from tests.planning.sensors import cells, random_network, tsch
 from tests.support import CASES, EDGE_BPS, METHODS, ROOT, chain, scenario_of
@@ -26,7 +26,7 @@ def test_the_frame_is_the_shortest_that_keeps_99_percent(weights, slots):
 
 
 def test_a_sets_slots_are_spread_through_the_frame():
-    order = np.array(spread(np.array([30, 20, 10])))
+    order = np.array(spread_evenly(np.array([30, 20, 10])))
     for number, count in enumerate([30, 20, 10]):
         assert (order == number).sum() == count
         assert np.diff(np.flatnonzero(order == number)).max() <= 60 / count + 1
@@ -83,7 +83,7 @@ def test_ordering_costs_the_paper_scenario_no_rate_delay_or_queue(objective, mon
         return np.array([-plan.frame.throughput_bps, delay, result.links["peak_queue"].sum()])
 
     with_order = measured()
-    monkeypatch.setattr(choosing, "ordered", lambda _, slots, improve: slots)
+    monkeypatch.setattr(choosing, "order_slots", lambda _, slots, improve: slots)
     assert (with_order <= measured()).all()
 
 

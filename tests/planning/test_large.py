@@ -76,7 +76,9 @@ def test_every_cut_holds_for_every_schedulable_set_and_is_tight_if_its_search_en
     sets = RadioOracle(scenario).supplies()
     heaviest = max(sum(per_bps.get(link, 0) * bps for link, bps in rates.items()) for rates in sets)
     assert (
-        heaviest * (1 - 1e-9) <= search.dolls[0] <= (heaviest * (1 + 1e-6) if search.is_exact else prices.sum() * 1.01)
+        heaviest * (1 - 1e-9)
+        <= search.suffix_bounds[0]
+        <= (heaviest * (1 + 1e-6) if search.is_exact else prices.sum() * 1.01)
     )
 
 

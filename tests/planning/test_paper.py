@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 import tdmasim
 from tdmasim.planning.greedy_scheduler import greedy_sets
-from tdmasim.planning.interference.protocol import Protocol
+from tdmasim.planning.interference.protocol import ProtocolModel
 from tdmasim.planning.problem import Problem
 from tdmasim.planning.routing.rtsch_lp import solve_rtsch_lp
 from tests.support import EDGE_BPS, chain
@@ -34,7 +34,7 @@ def three_links(demand_bps=None, **radio):
 def schedulable_vectors(scenario):
     found = set()
     for vector in itertools.product((0, 1), repeat=3):
-        built = Protocol(scenario.network).open_slot()
+        built = ProtocolModel(scenario.network).open_slot()
         for link in np.flatnonzero(vector):
             if built.fits(link):
                 built.add(link)

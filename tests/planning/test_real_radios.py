@@ -11,9 +11,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import tdmasim
-from tdmasim.planning.colgen.bounding import doll_prover
+from tdmasim.planning.colgen.bounding import russian_doll_prover
 from tdmasim.planning.colgen.bounding.shared_bounds import SharedBounds
-from tdmasim.planning.colgen.pricing import Quote, annealer_for
+from tdmasim.planning.colgen.pricing import CandidatePrices, annealer_for
 from tdmasim.planning.problem import Problem
 from tests.radio_oracle import RadioOracle, real_scenarios
 from tests.support import CASES, EDGE_BPS, METHODS, adds_up, chain, expected, outside_file, scenario_of
@@ -83,7 +83,7 @@ def test_every_methods_plan_is_valid_and_delivered(scenario, method):
 
 
 class Recorder(SharedBounds):
-    def prove(self, quote, heaviest, proof):
+    def prove(self, candidate, heaviest, proof):
         self.bound = min(self.bound, heaviest)
 
 
@@ -100,15 +100,18 @@ def test_every_pass_of_the_dolls_is_a_true_bound_and_the_last_is_exact(scenario,
         rates = oracle.rates({names[link]: channel for link, channel in zip(*problem.split(cells), strict=True)})
         return sum(per_bps[link] * bps for link, bps in rates.items())
 
-    board = Recorder(math.inf, math.inf)
+    shared = Recorder(math.inf, math.inf)
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(doll_prover, "_FIRST_BUDGET", 1)  # So that the first passes run out of it.
-        patch.setattr(Quote, "hope", 0.0)
-        board.quotes, prover = [Quote(weights, None, 1e-9)], doll_prover.DollProver(problem, board)
+        patch.setattr(russian_doll_prover, "_FIRST_BUDGET", 1)  # So that the first passes run out of it.
+        patch.setattr(CandidatePrices, "estimated_bound", 0.0)
+        shared.candidates, prover = (
+            [CandidatePrices(weights, None, 1e-9)],
+            russian_doll_prover.RussianDollProver(problem, shared),
+        )
         while prover.work(5):
-            assert board.bound >= heaviest * (1 - 1e-9)
-    assert board.bound == pytest.approx(heaviest, rel=1e-6)
-    assert weight_of(board.found[-1]) == pytest.approx(heaviest, rel=1e-6)
+            assert shared.bound >= heaviest * (1 - 1e-9)
+    assert shared.bound == pytest.approx(heaviest, rel=1e-6)
+    assert weight_of(shared.found[-1]) == pytest.approx(heaviest, rel=1e-6)
     assert all(weight_of(cells) > 0 for cells in annealer_for(problem).improve([(), (0,)], weights, 10, 0.3, seed))
 
 

@@ -53,14 +53,14 @@ class LinkBudget(ABC):
 
     def snr(self, senders: np.ndarray, receivers: np.ndarray) -> np.ndarray:
         """Return the linear SNR of each link while its two ends aim at each other."""
-        return self.power(senders, receivers, receivers) * self.pickup(receivers, senders, senders)
+        return self.power(senders, receivers, receivers) * self.receive_gain(receivers, senders, senders)
 
     @abstractmethod
     def power(self, senders: np.ndarray, aims: np.ndarray, at: np.ndarray) -> np.ndarray:
         """Return the power that an antenna of 0 dBi at `at` gets from each sender's beam, or 0 at the sender itself."""
 
     @abstractmethod
-    def pickup(self, receivers: np.ndarray, aims: np.ndarray, towards: np.ndarray) -> np.ndarray:
+    def receive_gain(self, receivers: np.ndarray, aims: np.ndarray, towards: np.ndarray) -> np.ndarray:
         """Return the linear gain of each receiver's antenna in the direction of the node `towards`."""
 
     def _distance_m(self, a: np.ndarray, b: np.ndarray) -> np.ndarray:
@@ -93,7 +93,7 @@ class PaperLinkBudget(LinkBudget):
         )
         return np.exp2(np.minimum(self._log2_snr(senders, at), _MAX_DB / 3)) * (inside & (senders != at))
 
-    def pickup(self, receivers: np.ndarray, aims: np.ndarray, towards: np.ndarray) -> np.ndarray:
+    def receive_gain(self, receivers: np.ndarray, aims: np.ndarray, towards: np.ndarray) -> np.ndarray:
         return np.ones(np.broadcast_shapes(receivers.shape, aims.shape, towards.shape))
 
     def capacity_bps(self, senders: np.ndarray, receivers: np.ndarray) -> np.ndarray:
@@ -138,7 +138,7 @@ class PhyLinkBudget(LinkBudget):
         gains = self._measured_gains[rows.ravel(), columns.ravel()] if rows.size else np.zeros(0)
         return 10 ** (sent_db / 10) * np.asarray(gains).reshape(rows.shape)
 
-    def pickup(self, receivers: np.ndarray, aims: np.ndarray, towards: np.ndarray) -> np.ndarray:
+    def receive_gain(self, receivers: np.ndarray, aims: np.ndarray, towards: np.ndarray) -> np.ndarray:
         return 10 ** (self._gain_dbi(receivers, aims, towards) * (self._phy.receive == "aimed") / 10)
 
     def farthest_m(self) -> float:

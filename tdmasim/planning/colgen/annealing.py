@@ -6,13 +6,13 @@ from typing import NamedTuple
 import numpy as np
 
 from tdmasim.compiled import helper, kernel
-from tdmasim.planning.problem import Cells, Problem
+from tdmasim.planning.problem import CellSet, Problem
 
 # Columns of the table of nodes. From _TUNED on there is one per channel, with the links that it receives there.
 _BEAMS, _DECODERS, _HALF, _SENDING, _RECEIVING, _HEARD, _OUT_AT, _HEARD_AT, _TUNED = range(9)
 # Columns of the table of links.
 _SENDER, _RECEIVER, _REACH_FROM, _REACH_TO, _ACTIVE, _CHANNEL = range(6)
-SHAKE = 0.5  # The most that a node's worth is shaken by, as a standard deviation of its logarithm.
+MOST_PERTURBATION = 0.5  # The most that a node's worth is shaken by, as a standard deviation of its logarithm.
 _CHANNELS_TRIED = 4
 NOISE_SIZE = 10_007  # Random numbers drawn at once, and used round and round.
 
@@ -54,8 +54,10 @@ class Annealer:
         self._links = np.column_stack([*ends, np.zeros((problem.link_count, 2))]).astype(np.int32)
         self._reached = reach.indices.astype(np.int32)
 
-    def improve(self, starts: Sequence[Cells], weights: np.ndarray, sweeps: int, heat: float, seed: int) -> list[Cells]:
-        """From each start, the heaviest set met while cooling from `heat`, a share of a typical member's weight.
+    def improve(
+        self, starts: Sequence[CellSet], weights: np.ndarray, sweeps: int, relative_temperature: float, seed: int
+    ) -> list[CellSet]:
+        """Anneal from each start, and return the heaviest set that was met from each.
 
         A sweep tries each link that has a weight. Safe to call from several threads.
         """
@@ -70,34 +72,50 @@ class Annealer:
             if sweeps and len(priced):
                 # Cooling alone seldom moves the few heaviest links, or changes who receives. So first overrate
                 # one link and shake the nodes' worth, then settle under the true weights.
-                shaken = (
-                    weights * np.exp(generator.normal(0, SHAKE * generator.random(), len(nodes)))[links[:, _RECEIVER]]
+                perturbed = (
+                    weights
+                    * np.exp(generator.normal(0, MOST_PERTURBATION * generator.random(), len(nodes)))[
+                        links[:, _RECEIVER]
+                    ]
                 )
-                shaken[generator.choice(len(weights), p=weights / weights.sum())] += 2 * weights.max()
-                stages = [(shaken, sweeps // 3), (weights, sweeps - sweeps // 3)]
-            for worth, length in stages:
-                degrees = heat * float(weights[chosen % len(links)].mean() if len(chosen) else weights.max())
+                perturbed[generator.choice(len(weights), p=weights / weights.sum())] += 2 * weights.max()
+                stages = [(perturbed, sweeps // 3), (weights, sweeps - sweeps // 3)]
+            for stage_weights, length in stages:
+                start_temperature = relative_temperature * float(
+                    weights[chosen % len(links)].mean() if len(chosen) else weights.max()
+                )
                 size = _anneal(
-                    nodes, links, self._reached, lists, worth, order, chosen, length, degrees, noise, members, best
+                    nodes,
+                    links,
+                    self._reached,
+                    lists,
+                    stage_weights,
+                    order,
+                    chosen,
+                    length,
+                    start_temperature,
+                    noise,
+                    members,
+                    best,
                 )
                 chosen = members[:size].copy()
             found.append(tuple(sorted(chosen.tolist())))
         return found
 
     def revise(
-        self, start: np.ndarray, weights: ConcaveWeights, order: np.ndarray, sweeps: int, degrees: float,
+        self, start: np.ndarray, weights: ConcaveWeights, order: np.ndarray, sweeps: int, start_temperature: float,
         noise: np.ndarray,
     ) -> tuple[np.ndarray, np.ndarray]:  # fmt: skip
         """Anneal one set for a few sweeps over the links in `order`, and return its cells and their speeds."""
         members, best = np.zeros((2, len(self._links)), np.int64)
         state = self._nodes.copy(), self._links.copy(), self._reached, np.empty(self._room, np.int32)
-        search = weights.at_full_speed, order.astype(np.int32), start, sweeps, degrees, noise
+        search = weights.at_full_speed, order.astype(np.int32), start, sweeps, start_temperature, noise
         size = _anneal(*state, *search, members, best)
         return members[:size].copy(), np.ones(size)
 
 
 @helper
-def _switch(nodes: np.ndarray, links: np.ndarray, reached: np.ndarray, lists: np.ndarray, link: int) -> None:
+def _toggle(nodes: np.ndarray, links: np.ndarray, reached: np.ndarray, lists: np.ndarray, link: int) -> None:
     """Add the link, on its _CHANNEL, if it is out, and take it out if it is in."""
     step = 1 - 2 * links[link, _ACTIVE]
     links[link, _ACTIVE] += step
@@ -121,7 +139,7 @@ def _switch(nodes: np.ndarray, links: np.ndarray, reached: np.ndarray, lists: np
 
 
 @helper
-def _in_the_way(
+def _find_evictions(
     nodes: np.ndarray, links: np.ndarray, reached: np.ndarray, lists: np.ndarray, weights: np.ndarray, link: int,
     budget: float, victims: np.ndarray,
 ) -> int:  # fmt: skip
@@ -182,7 +200,7 @@ def _in_the_way(
 @kernel
 def _anneal(
     nodes: np.ndarray, links: np.ndarray, reached: np.ndarray, lists: np.ndarray, weights: np.ndarray,
-    order: np.ndarray, start: np.ndarray, sweeps: int, degrees: float, noise: np.ndarray, victims: np.ndarray,
+    order: np.ndarray, start: np.ndarray, sweeps: int, start_temperature: float, noise: np.ndarray, victims: np.ndarray,
     best: np.ndarray,
 ) -> int:  # fmt: skip
     """Leaves the set at the front of `victims`, and returns its size."""
@@ -191,17 +209,17 @@ def _anneal(
     for cell in start:
         link = cell % len(links)
         links[link, _CHANNEL] = cell // len(links)
-        _switch(nodes, links, reached, lists, link)
+        _toggle(nodes, links, reached, lists, link)
         weight += weights[link]
     for sweep in range(sweeps + 1):
         if sweep == sweeps and best_weight > weight:  # Go back to the best set, and finish with one greedy sweep.
             for link in range(len(links)):
                 if links[link, _ACTIVE] and links[link, _CHANNEL] != best[link]:
-                    _switch(nodes, links, reached, lists, link)
+                    _toggle(nodes, links, reached, lists, link)
                 if not links[link, _ACTIVE] and best[link] >= 0:
                     links[link, _CHANNEL] = best[link]
-                    _switch(nodes, links, reached, lists, link)
-        temperature = degrees * (1 - 0.8 * sweep / sweeps) if sweep < sweeps else 0.0
+                    _toggle(nodes, links, reached, lists, link)
+        temperature = start_temperature * (1 - 0.8 * sweep / sweeps) if sweep < sweeps else 0.0
         for link in order:
             if links[link, _ACTIVE]:
                 continue
@@ -210,7 +228,7 @@ def _anneal(
             count, first = -1, int(noise[drawn] * 1e6) % channels if channels > 1 else 0
             for tried in range(min(channels, _CHANNELS_TRIED)):
                 links[link, _CHANNEL] = (first + tried) % channels
-                count = _in_the_way(nodes, links, reached, lists, weights, link, budget, victims)
+                count = _find_evictions(nodes, links, reached, lists, weights, link, budget, victims)
                 if count >= 0:
                     break
             if count < 0:
@@ -223,13 +241,13 @@ def _anneal(
                 for other in range(len(links)):
                     best[other] = links[other, _CHANNEL] if links[other, _ACTIVE] else -1
             for i in range(count):
-                _switch(nodes, links, reached, lists, victims[i])
-            _switch(nodes, links, reached, lists, link)
+                _toggle(nodes, links, reached, lists, victims[i])
+            _toggle(nodes, links, reached, lists, link)
             weight += gain
     size = 0
     for link in range(len(links)):
         if links[link, _ACTIVE]:
-            _switch(nodes, links, reached, lists, link)
+            _toggle(nodes, links, reached, lists, link)
             victims[size] = link + links[link, _CHANNEL] * len(links)
             size += 1
     return size

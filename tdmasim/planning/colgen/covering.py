@@ -8,7 +8,7 @@ from tdmasim.planning.colgen.annealing import ConcaveWeights
 from tdmasim.planning.colgen.pricing import AnyAnnealer
 
 _NO_NOISE = np.zeros(16)
-_CRUMB = 1e-6  # A need below this share of the largest is left uncovered.
+_NEGLIGIBLE = 1e-6  # A need below this share of the largest is left uncovered.
 
 
 class TimedSet(NamedTuple):
@@ -25,9 +25,9 @@ def cover(annealer: AnyAnnealer, need: np.ndarray) -> list[TimedSet]:
     Each set takes the links in order of what they still need, and runs about as long as the neediest one needs.
     """
     need, sets = np.maximum(need, 0), []
-    crumb, prices, flat = _CRUMB * need.max(), np.ones(len(need)), np.zeros(len(need))
-    while (most := need.max()) > crumb:
-        useful, waiting = need / most, np.flatnonzero(need > crumb)
+    negligible, prices, flat = _NEGLIGIBLE * need.max(), np.ones(len(need)), np.zeros(len(need))
+    while (most := need.max()) > negligible:
+        useful, waiting = need / most, np.flatnonzero(need > negligible)
         order = waiting[np.argsort(-need[waiting], kind="stable")]
         weights = ConcaveWeights(prices, flat, useful, useful)
         cells, speeds = annealer.revise(np.zeros(0, np.int64), weights, order, 0, 0.0, _NO_NOISE)

@@ -12,21 +12,21 @@ from tdmasim.planning.colgen.bounding.branch_and_bound import BranchAndBound
 from tdmasim.planning.colgen.bounding.last_pass import LastPass
 from tdmasim.planning.colgen.bounding.shared_bounds import SharedBounds
 from tdmasim.planning.colgen.interior_point_master import InteriorPointMaster
-from tdmasim.planning.colgen.pricing import Quote, annealer_for, trimmed
+from tdmasim.planning.colgen.pricing import CandidatePrices, annealer_for, trim_prices
 from tdmasim.planning.colgen.simplex_master import SimplexMaster
-from tdmasim.planning.problem import Cells, Goal, Problem, Schedule, rates
+from tdmasim.planning.problem import CellSet, Goal, Problem, Schedule, rates
 from tdmasim.planning.routing.bounds import PriceBound
 from tdmasim.planning.routing.exact import ExactSolver
 from tdmasim.planning.routing.path_lp import WORTH_ADDING
 from tdmasim.planning.routing.shortest_paths import ShortestPaths
 
-_CHAINS, _SWEEPS, _HEAT = 50, 25, 0.08
+_CHAINS, _SWEEPS, _RELATIVE_TEMPERATURE = 50, 25, 0.08
 # The part of the last round's prices that is kept, to stop them swinging.
-_CENTRAL_MEMORY, _CLOSING_MEMORY, _VERTEX_MEMORY = 0.5, 0.25, 0.8
+_INTERIOR_SMOOTHING, _CLOSING_SMOOTHING, _SIMPLEX_SMOOTHING = 0.5, 0.25, 0.8
 _ROUNDS_PER_PLAN = 10
 _PATIENCE = 12  # Rounds without progress, after which the other master gets a turn.
 # Where centred rounds are slow, simplex rounds come first, so that a short time limit gains something.
-_QUICK_ROUNDS, _SLOW_CENTRE_LINKS = 12, 400
+_QUICK_ROUNDS, _SLOW_INTERIOR_LINKS = 12, 400
 _MOST_COLUMNS = 3000
 _ROUNDS_FOR_THE_TOTAL = 200
 _BEFORE_THE_LAST_PASS = 0.48  # The share of the time that the search has for itself.
@@ -39,22 +39,22 @@ class ExactSearch:
         self, problem: Problem, start: Schedule, prices: np.ndarray, clock: Clock, shared: SharedBounds
     ) -> None:
         self.best, self.value = start, problem.objective(start.routing)
-        self.quote: Quote | None = None
-        self.latest: Quote | None = None
+        self.candidate: CandidatePrices | None = None
+        self.latest: CandidatePrices | None = None
         self.finishing_s = 0.0  # About how long the last plan and its frame will take, judging by the LPs so far.
         self.problem, self._clock = problem, clock
         self._annealer, self._finder = (
             annealer_for(problem),
             ShortestPaths(problem),
         )
-        self._vertex = SimplexMaster(problem, start, clock.should_stop)
-        self._central = InteriorPointMaster(problem, start) if InteriorPointMaster.suits(problem) else None
-        self._centred = self._central is not None
+        self._simplex = SimplexMaster(problem, start, clock.should_stop)
+        self._interior = InteriorPointMaster(problem, start) if InteriorPointMaster.suits(problem) else None
+        self._uses_interior = self._interior is not None
         self._prices = prices
         self._generator = np.random.default_rng(problem.scenario.seed)
         self._rounds = self._idle_rounds = 0
         # Sets from the prover. They lie where annealing has not looked, so it starts there too.
-        self._leads: list[Cells] = []
+        self._prover_sets: list[CellSet] = []
         self.reached = self.value  # The objective of the interior-point master, which `best` may lag behind.
         self._shared, self._began, self._made_last_pass = shared, time.monotonic(), False
 
@@ -66,13 +66,16 @@ class ExactSearch:
     @property
     def estimated_gap(self) -> float:
         """How far the plan is from what the best prices would prove, if no heavier set exists."""
-        return 1 - self.reached / self.quote.estimated_bound if self.quote else 1.0
+        return 1 - self.reached / self.candidate.estimated_bound if self.candidate else 1.0
 
     def step(self, last_pass_allowed: bool) -> None:
         """Make one round with the sets that the provers have found, and hand them the best prices."""
         shared = self._shared
         self._round([shared.found.popleft() for _ in range(len(shared.found))])
-        shared.reached, shared.quotes = self.reached, [quote for quote in (self.quote, self.latest) if quote]
+        shared.reached, shared.candidates = (
+            self.reached,
+            [candidate for candidate in (self.candidate, self.latest) if candidate],
+        )
         if last_pass_allowed and not self._made_last_pass and self._only_proof_is_lacking():
             self._made_last_pass = shared.paused = True
             self._clock.reserve_s = self.finishing_s
@@ -98,67 +101,71 @@ class ExactSearch:
                 if problem.objective(faster.routing) >= problem.objective(best.routing) * (1 - 1e-9):
                     best = dataclasses.replace(faster, prices=best.prices)
         # The search's best prices say more about what is scarce than one vertex's do.
-        if self.quote is not None and self.estimated_gap < 0.1 and not np.isfinite(problem.demands).any():
-            best = dataclasses.replace(best, prices=self.quote.prices * self.value / self.quote.heaviest)
+        if self.candidate is not None and self.estimated_gap < 0.1 and not np.isfinite(problem.demands).any():
+            best = dataclasses.replace(best, prices=self.candidate.prices * self.value / self.candidate.heaviest)
         return best
 
     def _only_proof_is_lacking(self) -> bool:
         """Return whether the search has settled, and the time left allows a much longer pass than the last one."""
         shared, now, end = self._shared, time.monotonic(), self._clock.end
-        if shared.timed_pass is None or self.quote is None or not BranchAndBound.suits(self.problem, self.quote.prices):
+        if (
+            shared.timed_pass is None
+            or self.candidate is None
+            or not BranchAndBound.suits(self.problem, self.candidate.prices)
+        ):
             return False
         ripe = (
             now - self._began > _BEFORE_THE_LAST_PASS * (end - self._began) and end - now > 1.5 * shared.timed_pass[1]
         )
         return ripe and 0 < self.estimated_gap < gap(self.reached, shared.bound) / 4
 
-    def _round(self, found_elsewhere: list[Cells]) -> None:
+    def _round(self, found_elsewhere: list[CellSet]) -> None:
         self._rounds += 1
-        self._leads = found_elsewhere
-        self._share(self._leads)
+        self._prover_sets = found_elsewhere
+        self._add_to_masters(self._prover_sets)
         before = self.estimated_gap
-        quick_start = self._rounds <= _QUICK_ROUNDS and self.problem.link_count > _SLOW_CENTRE_LINKS
-        if quick_start or not (self._centred and self._central_round()):
-            self._vertex_round()
+        quick_start = self._rounds <= _QUICK_ROUNDS and self.problem.link_count > _SLOW_INTERIOR_LINKS
+        if quick_start or not (self._uses_interior and self._interior_point_round()):
+            self._simplex_round()
         self._idle_rounds = 0 if self.estimated_gap < 0.99 * before else self._idle_rounds + 1
-        if self._idle_rounds >= _PATIENCE and self._central is not None and before < 0.003:
+        if self._idle_rounds >= _PATIENCE and self._interior is not None and before < 0.003:
             self.catch_up(self._clock)
-            self._centred, self._idle_rounds = not self._centred, 0
+            self._uses_interior, self._idle_rounds = not self._uses_interior, 0
 
     def raise_total(self) -> None:
         """Under max-min, with the smallest rate held: more sets, for the total."""
-        lp = self._vertex.lp
-        lp.solve([Goal.SMALLEST])
+        lp = self._simplex.lp
+        lp.solve([Goal.MIN_RATE])
         lp.hold()
-        lp.aim(Goal.TOTAL)
+        lp.set_goal(Goal.TOTAL)
         misses, prices = 0, self.best.prices
         for _ in range(_ROUNDS_FOR_THE_TOTAL):
             lp.run()
-            self.best = self._vertex.schedule(prices)
-            paths, gains = lp.add_better_paths(), self._gainful(self._anneal(self._vertex.shares, lp.prices))
-            misses = 0 if self._vertex.add(gains) or paths else misses + 1
+            self.best = self._simplex.schedule(prices)
+            paths, gains = lp.add_better_paths(), self._improving_sets(self._anneal(self._simplex.shares, lp.prices))
+            misses = 0 if self._simplex.add(gains) or paths else misses + 1
             if misses == 3:
                 return
 
-    def _central_round(self) -> bool:
-        central, problem = self._central, self.problem
-        assert central is not None
+    def _interior_point_round(self) -> bool:
+        interior, problem = self._interior, self.problem
+        assert interior is not None
         # Near the end, links that are free must come out free: small prices on them make ties that swamp the prover.
-        left = max(self.estimated_gap, 0)
-        accuracy = float(np.clip(left * min(0.6, 100 * left), 1e-7, 0.1))
+        open_gap = max(self.estimated_gap, 0)
+        accuracy = float(np.clip(open_gap * min(0.6, 100 * open_gap), 1e-7, 0.1))
         started = time.monotonic()
-        if not central.solve(accuracy, self._clock.should_stop):
+        if not interior.solve(accuracy, self._clock.should_stop):
             self._clock.check()
             return False
         self.finishing_s = max(self.finishing_s, 4 * (time.monotonic() - started))
-        self.reached = max(central.value, self.value)
-        memory = _CLOSING_MEMORY if left < 0.01 else _CENTRAL_MEMORY
-        mixed = memory * self._prices + (1 - memory) * central.prices
-        self._prices = self._trimmed(mixed)
-        found = self._anneal(central.shares, self._prices)
+        self.reached = max(interior.value, self.value)
+        smoothing = _CLOSING_SMOOTHING if open_gap < 0.01 else _INTERIOR_SMOOTHING
+        mixed = smoothing * self._prices + (1 - smoothing) * interior.prices
+        self._prices = self._trim_prices(mixed)
+        found = self._anneal(interior.shares, self._prices)
         found = self._annealer.improve(found, mixed, 0, 0, 0)  # Fill up with the links that trimming made free.
-        central.add(found)
-        self._offer(self._prices, central.sets)
+        interior.add(found)
+        self._propose_prices(self._prices, interior.sets)
         if self._rounds % _ROUNDS_PER_PLAN == 0 or self.estimated_gap < max(
             problem.scenario.plan.gap_tolerance, CLOSED_GAP
         ):
@@ -170,85 +177,87 @@ class ExactSearch:
 
         Simplex is slow over the whole pool, so an exact centred solution first picks the few columns that matter.
         """
-        central, started = self._central, time.monotonic()
-        if central is None or not self._centred or self.reached <= self.value * (1 + 1e-7):
+        interior, started = self._interior, time.monotonic()
+        if interior is None or not self._uses_interior or self.reached <= self.value * (1 + 1e-7):
             return
-        if central.solve(1e-8, clock.should_stop):
-            self._vertex = SimplexMaster(self.problem, self.best, clock.should_stop)
-            self._vertex.add(central.in_use)
-            self._vertex.lp.add_routing(central.routing())
-            self._plan()
-            self._vertex.lp.should_stop = self._clock.should_stop
+        if interior.solve(1e-8, clock.should_stop):
+            self._simplex = SimplexMaster(self.problem, self.best, clock.should_stop)
+            self._simplex.add(interior.in_use)
+            self._simplex.lp.add_routing(interior.routing())
+            self._update_best()
+            self._simplex.lp.should_stop = self._clock.should_stop
         self.finishing_s = 3 * (time.monotonic() - started)
 
-    def _vertex_round(self) -> None:
+    def _simplex_round(self) -> None:
         started = time.monotonic()
-        self._plan()
+        self._update_best()
         self.finishing_s = max(self.finishing_s, 10 * (time.monotonic() - started))
-        vertex, problem = self._vertex, self.problem
-        lp, exact = vertex.lp, vertex.lp.prices
-        self._prices = _VERTEX_MEMORY * self._prices + (1 - _VERTEX_MEMORY) * exact
+        simplex, problem = self._simplex, self.problem
+        lp, exact = simplex.lp, simplex.lp.prices
+        self._prices = _SIMPLEX_SMOOTHING * self._prices + (1 - _SIMPLEX_SMOOTHING) * exact
         new_paths = lp.add_better_paths()
         lp.add_paths(self._finder.shorter_than(self._prices * problem.airtime_per_rate))
-        found = self._anneal(vertex.shares, self._prices)
-        self._offer(self._prices, found)
-        gains = self._gainful(self._annealer.improve(found, (exact + self._prices) / 2, 0, 0, 0))
+        found = self._anneal(simplex.shares, self._prices)
+        self._propose_prices(self._prices, found)
+        gains = self._improving_sets(self._annealer.improve(found, (exact + self._prices) / 2, 0, 0, 0))
         if not gains and not new_paths:  # The smoothed prices missed. Only the exact ones can show that all is done.
-            found = self._anneal(vertex.shares, exact)
-            self._offer(self._trimmed(exact) if self._central else exact, found + list(vertex.shares))
-            gains = self._gainful(found)
-        self._share(gains)
+            found = self._anneal(simplex.shares, exact)
+            self._propose_prices(self._trim_prices(exact) if self._interior else exact, found + list(simplex.shares))
+            gains = self._improving_sets(found)
+        self._add_to_masters(gains)
 
-    def _plan(self) -> None:
-        if len(self._vertex.columns) > _MOST_COLUMNS + 4 * len(self.best.sets) and self._vertex.lp.values.size:
-            self._vertex.lp.run()
-            self._vertex = SimplexMaster(self.problem, self._vertex.schedule(self.best.prices), self._clock.should_stop)
-        lp = self._vertex.lp
+    def _update_best(self) -> None:
+        if len(self._simplex.columns) > _MOST_COLUMNS + 4 * len(self.best.sets) and self._simplex.lp.values.size:
+            self._simplex.lp.run()
+            self._simplex = SimplexMaster(
+                self.problem, self._simplex.schedule(self.best.prices), self._clock.should_stop
+            )
+        lp = self._simplex.lp
         lp.run()
         if lp.value > self.value * (1 + 1e-9):
-            schedule = self._vertex.schedule(lp.prices)
+            schedule = self._simplex.schedule(lp.prices)
             if (value := self.problem.objective(schedule.routing)) > self.value:
                 self.best, self.value, self.reached = schedule, value, max(self.reached, value)
 
-    def _anneal(self, shares: dict[Cells, float], prices: np.ndarray) -> list[Cells]:
+    def _anneal(self, shares: dict[CellSet, float], prices: np.ndarray) -> list[CellSet]:
         sets, odds = list(shares), np.array(list(shares.values()))
-        found: list[Cells] = []
+        found: list[CellSet] = []
         starts = [sets[i] for i in self._generator.choice(len(sets), _CHAINS, p=odds / odds.sum())]
-        starts += self._leads[-10:] * 3
+        starts += self._prover_sets[-10:] * 3
         for first in range(0, len(starts), 20):
             self._clock.check()
             seed = int(self._generator.integers(2**62))
-            found += self._annealer.improve(starts[first : first + 20], prices, _SWEEPS, _HEAT, seed)
+            found += self._annealer.improve(starts[first : first + 20], prices, _SWEEPS, _RELATIVE_TEMPERATURE, seed)
         return found
 
-    def _gainful(self, sets: list[Cells]) -> list[Cells]:
-        weights = self._vertex.lp.prices @ self.problem.offers(sets)
-        enough = self._vertex.time_price * (1 + WORTH_ADDING)
+    def _improving_sets(self, sets: list[CellSet]) -> list[CellSet]:
+        weights = self._simplex.lp.prices @ self.problem.speed_matrix(sets)
+        enough = self._simplex.time_price * (1 + WORTH_ADDING)
         return [links for links, weight in zip(sets, weights, strict=True) if weight > enough]
 
-    def _share(self, sets: list[Cells]) -> None:
-        self._vertex.add(sets)
-        if self._central is not None:
-            self._central.add(sets)
+    def _add_to_masters(self, sets: list[CellSet]) -> None:
+        self._simplex.add(sets)
+        if self._interior is not None:
+            self._interior.add(sets)
         self._reweigh(sets)
 
-    def _reweigh(self, sets: list[Cells]) -> None:
-        if self.quote and (weight := self._heaviest(self.quote.prices, sets)) > self.quote.heaviest:
-            self.quote = dataclasses.replace(self.quote, heaviest=weight)
+    def _reweigh(self, sets: list[CellSet]) -> None:
+        if self.candidate and (weight := self._heaviest(self.candidate.prices, sets)) > self.candidate.heaviest:
+            self.candidate = dataclasses.replace(self.candidate, heaviest=weight)
 
-    def _offer(self, prices: np.ndarray, sets: list[Cells]) -> None:
+    def _propose_prices(self, prices: np.ndarray, sets: list[CellSet]) -> None:
         """Keep the prices that promise the lowest bound."""
         self._reweigh(sets)
         heaviest = self._heaviest(prices, sets + self.best.sets)
-        quote = Quote(prices, PriceBound.at(self.problem, prices, self._finder), heaviest)
-        self.latest = quote if heaviest > 0 else self.latest
-        if heaviest > 0 and quote.estimated_bound < (self.quote.estimated_bound if self.quote else np.inf):
-            self.quote = quote
+        candidate = CandidatePrices(prices, PriceBound.at(self.problem, prices, self._finder), heaviest)
+        self.latest = candidate if heaviest > 0 else self.latest
+        if heaviest > 0 and candidate.estimated_bound < (self.candidate.estimated_bound if self.candidate else np.inf):
+            self.candidate = candidate
 
-    def _heaviest(self, prices: np.ndarray, sets: list[Cells]) -> float:
-        return float((prices @ self.problem.offers(sets)).max(initial=0))
+    def _heaviest(self, prices: np.ndarray, sets: list[CellSet]) -> float:
+        return float((prices @ self.problem.speed_matrix(sets)).max(initial=0))
 
-    def _trimmed(self, prices: np.ndarray) -> np.ndarray:
+    def _trim_prices(self, prices: np.ndarray) -> np.ndarray:
         # Under sum, a flow that costs more than the last one served is no better for costing more still.
         enough = PriceBound.at(self.problem, prices, self._finder).marginal_cost(self.reached)
-        return trimmed(self.problem, prices, enough)
+        return trim_prices(self.problem, prices, enough)

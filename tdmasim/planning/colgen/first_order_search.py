@@ -15,8 +15,8 @@ from tdmasim.planning.clock import Clock
 from tdmasim.planning.colgen.annealing import NOISE_SIZE, ConcaveWeights
 from tdmasim.planning.colgen.covering import cover
 from tdmasim.planning.colgen.pricing import annealer_for
+from tdmasim.planning.frames.indexed_frame import IndexedFrame
 from tdmasim.planning.frames.rounding import largest_remainders, rounded_ends
-from tdmasim.planning.frames.slots import Slots
 from tdmasim.planning.problem import Problem, Schedule
 from tdmasim.planning.routing.exact import ExactSolver
 from tdmasim.planning.routing.first_order import with_total_raised
@@ -66,7 +66,7 @@ class FirstOrderSearch:
 
     def finish(self) -> None:
         """End the cycle that is under way, and give `best` its final form."""
-        problem, clock = self.problem, self._clock.tidying()
+        problem, clock = self.problem, self._clock.for_post_processing()
         if not self.is_fresh:
             self._end_cycle()
         if len(self.best.sets) > problem.link_count + 1:  # A vertex of the LP has no more, and this one is small.
@@ -75,11 +75,11 @@ class FirstOrderSearch:
             self.best = with_total_raised(problem, self.best, clock.should_stop)
         self.value = problem.objective(self.best.routing)
 
-    def frame_of_length(self, length: int) -> Slots:
+    def frame_of_length(self, length: int) -> IndexedFrame:
         """Round the shares to so many slots, and go on annealing those until the time or the rounds are up."""
         problem, master = self.problem, self._master
         load = master.lagrangian.utilisation * np.isin(np.arange(problem.link_count), master.lagrangian.main_links())
-        sets = cover(self._annealer, (load > 0) * 1e-3 + load) if problem.fair else []
+        sets = cover(self._annealer, (load > 0) * 1e-3 + load) if problem.is_max_min else []
         if 0 < len(sets) <= length:  # Each flow's main path then has a slot for every hop.
             master.cells, master.speeds = [each.cells for each in sets], [each.speeds for each in sets]
             times = np.array([each.time for each in sets])
@@ -101,7 +101,7 @@ class FirstOrderSearch:
             self._done += 1
         self._end_cycle()
         best = with_total_raised(problem, self.best, self._clock.should_stop)
-        return Slots.spread_out(problem, best.sets, largest_remainders(best.shares, length), best.routing)
+        return IndexedFrame.spread_out(problem, best.sets, largest_remainders(best.shares, length), best.routing)
 
     def _begin_cycle(self) -> None:
         """Choose the cycle's length, and split the largest sets until the pool has the size that suits it."""
@@ -148,13 +148,13 @@ class FirstOrderSearch:
         for _ in range(_STEPS_PER_ROUND):
             lagrangian.step(_LEARNING)
             lagrangian.step(0)
-            vital = lagrangian.main_links() if master.frozen and self.problem.fair else None
+            vital = lagrangian.main_links() if master.frozen and self.problem.is_max_min else None
             for _ in range(min(_VISITS_PER_STEP, len(master.cells) // 6 + 1)):
                 self._turn += 1
                 self._visit(self._turn % len(master.cells), _HEAT * max(0.0, 1 - progress / 0.9), vital)
             master.reload()
 
-    def _visit(self, index: int, heat: float, vital: np.ndarray | None) -> None:
+    def _visit(self, index: int, relative_temperature: float, vital: np.ndarray | None) -> None:
         """Take a set's airtime away from its links, anneal it under the prices that result, and put it back."""
         master, lagrangian, count = self._master, self._master.lagrangian, self.problem.link_count
         share, cells = master.shares[index], master.cells[index]
@@ -165,7 +165,7 @@ class FirstOrderSearch:
         useful = np.minimum(prices / fall, 1)
         weights = useful * (prices - fall * useful / 2)
         own = weights[cells % count]
-        degrees = heat * float(own.mean()) if len(own) else 0.0
+        start_temperature = relative_temperature * float(own.mean()) if len(own) else 0.0
         if vital is not None and len(bare := vital[lagrangian.budget[vital] < 1e-9]):
             extra = _VITAL * weights.max()
             useful[bare] = np.maximum(useful[bare], 1e-3)
@@ -175,8 +175,8 @@ class FirstOrderSearch:
             cells[weights[cells % count] > 0],
             ConcaveWeights(prices, fall / 2, useful, weights),
             order,
-            _SWEEPS[self.problem.rules.rates_vary] * (heat > 0),
-            degrees,
+            _SWEEPS[self.problem.rules.rates_vary] * (relative_temperature > 0),
+            start_temperature,
             self._noise[self._turn * 997 % NOISE_SIZE :],
         )
         lagrangian.supply(cells % count, share * speeds)
@@ -185,7 +185,7 @@ class FirstOrderSearch:
         """Add short sets for the links that lack airtime, settle the shares and routes, and keep the result if best."""
         master, began = self._master, time.monotonic()
         self._round_s = (began - self._began) / max(self._done, 1)
-        if self.problem.fair and not master.frozen:
+        if self.problem.is_max_min and not master.frozen:
             added = cover(self._annealer, master.lagrangian.utilisation - master.lagrangian.budget)
             master.cells += [each.cells for each in added]
             master.speeds += [each.speeds for each in added]

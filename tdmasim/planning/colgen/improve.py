@@ -18,7 +18,7 @@ from tdmasim.planning.colgen.exact_search import ExactSearch
 from tdmasim.planning.colgen.first_order_search import FirstOrderSearch
 from tdmasim.planning.colgen.start import with_more_sets
 from tdmasim.planning.colgen.warm_up import warm_up
-from tdmasim.planning.frames.slots import Slots
+from tdmasim.planning.frames.indexed_frame import IndexedFrame
 from tdmasim.planning.plan_builder import PlanBuilder
 from tdmasim.planning.problem import Goal, Problem, Schedule, rates
 from tdmasim.planning.routing.bounds import source_bound
@@ -73,11 +73,11 @@ class Improver:
         job.compile(partial(warm_up, job.scenario, self.exact, self.first_order))
         self.clock.deadline += job.started - before
 
-    def with_later_goals(self, problem: Problem, schedule: Schedule, grown: Schedule) -> Schedule:
+    def with_later_goals(self, problem: Problem, schedule: Schedule, for_headroom: Schedule) -> Schedule:
         """Let the objective's own goals choose among the sets that the search for the headroom found."""
-        clock = self.clock.tidying()
+        clock = self.clock.for_post_processing()
         if self.exact:
-            return with_more_sets(problem, self.builder.solver, schedule, grown.sets, clock)
+            return with_more_sets(problem, self.builder.solver, schedule, for_headroom.sets, clock)
         return with_total_raised(problem, schedule, clock.should_stop)
 
     def settle_routing_bound(self) -> None:
@@ -91,7 +91,7 @@ class Improver:
                     "There was no time to finish RT-LP, so routing_bound_bps may be well above its optimum."
                 )
 
-    def frame_of_fixed_length(self, schedule: Schedule) -> Slots | None:
+    def frame_of_fixed_length(self, schedule: Schedule) -> IndexedFrame | None:
         """Anneal a large network's frame slot by slot, if the scenario fixes one so short that rounding loses much."""
         problem, length = self.builder.problem, self.builder.problem.scenario.frame.slots
         if not self.fixes_a_frame or not length:
@@ -199,9 +199,9 @@ class _Run:
             pass
         self._should_end()
         with suppress(Stopped):
-            search.catch_up(clock.tidying())
+            search.catch_up(clock.for_post_processing())
         if search.best is not start or "first-order" in self._masters:
-            self._best = search.polished(clock.tidying())
+            self._best = search.polished(clock.for_post_processing())
             self._value = problem.objective(self._best.routing)
 
     def _should_end(self, value_is_fresh: bool = True) -> bool:
@@ -244,5 +244,5 @@ def _progress_line(problem: Problem, point: SearchPoint) -> str:
     def shown(value: float) -> str:
         return phrases.objective(value, problem.scenario.objective_is_a_share)
 
-    smallest = f", smallest {shown(point.objective_value)}" if problem.fair else ""
+    smallest = f", smallest {shown(point.objective_value)}" if problem.is_max_min else ""
     return f"{opening}: {phrases.rate(point.throughput_bps)}{smallest}, bound {shown(point.upper_bound)}, {gap}"

@@ -18,21 +18,21 @@ _MOST_STEPS = 60
 
 
 @dataclass(frozen=True)
-class Centre:
+class InteriorPoint:
     values: np.ndarray
     duals: np.ndarray
     reduced_costs: np.ndarray
 
 
 @np.errstate(all="ignore")
-def centre(
+def solve_interior_point(
     matrix: sparse.csc_array,
     budget: np.ndarray,
     gains: np.ndarray,
     blocks: tuple[int, int],
     accuracy: float,
     should_stop: Callable[[], bool],
-) -> Centre | None:
+) -> InteriorPoint | None:
     """Mehrotra's predictor-corrector for max gains·x with matrix·x ≤ budget and x ≥ 0, to a relative `accuracy`.
 
     The first rows form `blocks` (how many, and how large), and no column has entries in two of them.
@@ -65,7 +65,7 @@ def centre(
         x, y, z = x + along_x * dx, y + along_z * dy, z + along_z * dz
     if not x @ z < 0.2 * (cost @ x):
         return None
-    return Centre(x[:columns], np.maximum(y, 0), z[:columns])
+    return InteriorPoint(x[:columns], np.maximum(y, 0), z[:columns])
 
 
 class _NormalEquations:

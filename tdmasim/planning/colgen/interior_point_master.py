@@ -6,8 +6,8 @@ import numpy as np
 from scipy import sparse
 
 from tdmasim.planning.colgen.bounding.branch_and_bound import MOST_NODES
-from tdmasim.planning.colgen.interior_point import centre
-from tdmasim.planning.problem import Cells, Problem, Routing, Schedule
+from tdmasim.planning.colgen.interior_point import solve_interior_point
+from tdmasim.planning.problem import CellSet, Problem, Routing, Schedule
 from tdmasim.planning.routing.commodities import Commodities
 
 # The solver is dense, so past these sizes a network is left to the simplex master. Centred prices are worth more of
@@ -30,11 +30,11 @@ class InteriorPointMaster:
     def __init__(self, problem: Problem, start: Schedule) -> None:
         self._problem, self.sets = problem, list(start.sets)
         self._commodities = commodities = Commodities(problem, problem.usable)
-        self._unit = problem.objective(start.routing) if problem.fair else 1.0
+        self._unit = problem.objective(start.routing) if problem.is_max_min else 1.0
         leaving, starting = commodities.balance()
         each_flow, each_link = sparse.eye_array(starting.shape[1], format="csr"), sparse.eye_array(problem.link_count)
         capped = np.isfinite(problem.demands)
-        if problem.fair:
+        if problem.is_max_min:
             of_flows, of_t, most = -each_flow, problem.weights[:, None] * self._unit, np.zeros(len(capped))
         else:
             of_flows, of_t, most = each_flow[capped], np.zeros((capped.sum(), 0)), problem.demands[capped]
@@ -50,7 +50,7 @@ class InteriorPointMaster:
         self._budget = np.concatenate([np.diff(leaving.indptr) == 0, np.zeros(problem.link_count), [1], most])
         self._arcs, self._flows = slice(leaving.shape[1]), slice(leaving.shape[1], leaving.shape[1] + len(capped))
         self._gains = np.zeros(self._fixed.shape[1])
-        self._gains[self._flows.stop if problem.fair else self._flows] = 1
+        self._gains[self._flows.stop if problem.is_max_min else self._flows] = 1
 
     @staticmethod
     def suits(problem: Problem) -> bool:
@@ -60,17 +60,17 @@ class InteriorPointMaster:
         )
         return few_rows and nodes <= _MOST_PAIRED_NODES and problem.graph.root_count * nodes <= _MOST_BALANCES
 
-    def add(self, sets: Iterable[Cells]) -> None:
+    def add(self, sets: Iterable[CellSet]) -> None:
         self.sets = list(dict.fromkeys([*self.sets, *sets]))
 
     def solve(self, accuracy: float, should_stop: Callable[[], bool]) -> bool:
         """Sets `value`, `prices`, `shares` and `in_use`, and drops the least promising sets. False if it failed."""
         problem, sets, rows = self._problem, self.sets, self._link_rows
         above, below = (sparse.csc_array((n, len(sets))) for n in (rows.start, len(self._budget) - rows.stop - 1))
-        columns = sparse.vstack([above, -problem.offers(sets), np.ones((1, len(sets))), below], format="csc")
+        columns = sparse.vstack([above, -problem.speed_matrix(sets), np.ones((1, len(sets))), below], format="csc")
         matrix, gains = sparse.hstack([self._fixed, columns], format="csc"), np.append(self._gains, np.zeros(len(sets)))
         blocks = self._commodities.count, problem.graph.node_count
-        found = centre(matrix, self._budget, gains, blocks, accuracy, should_stop)
+        found = solve_interior_point(matrix, self._budget, gains, blocks, accuracy, should_stop)
         if found is None:
             return False
         self._values = found.values

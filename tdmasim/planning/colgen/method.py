@@ -22,12 +22,12 @@ def plan_by_colgen(job: Job) -> Plan:
     problem, start = builder.problem, best_cheap_plan(builder)
     clock = Clock.for_time_limit(job.started, job.scenario.plan.time_limit_s)
     in_time = not clock.should_stop()  # If not, the plan is the simpler method's, and gets the frame that it would.
-    improver, (schedule, grown) = Improver(builder, clock), start.schedules
+    improver, (schedule, for_headroom) = Improver(builder, clock), start.schedules
     with clock.catching_ctrl_c():
         inherited = inherited_sets(problem, job.start)
-        if grown:
-            grown = with_more_sets(problem.max_concurrent_flow, builder.solver, grown, inherited, clock)
-            outcome = _with_demands(builder, improver, schedule, grown, clock)
+        if for_headroom:
+            for_headroom = with_more_sets(problem.max_concurrent_flow, builder.solver, for_headroom, inherited, clock)
+            outcome = _with_demands(builder, improver, schedule, for_headroom, clock)
         else:
             outcome = improver.improve(problem, with_more_sets(problem, builder.solver, schedule, inherited, clock))
         builder.bound = outcome.bound
@@ -43,7 +43,7 @@ def plan_by_colgen(job: Job) -> Plan:
 
 
 def _with_demands(
-    builder: PlanBuilder, improver: Improver, schedule: Schedule, grown: Schedule, clock: Clock
+    builder: PlanBuilder, improver: Improver, schedule: Schedule, for_headroom: Schedule, clock: Clock
 ) -> Outcome:
     """Search for the headroom first, since at 1 every objective is met, and under max-min it is often the objective."""
     job, problem, concurrent = builder.job, builder.problem, builder.problem.max_concurrent_flow
@@ -53,7 +53,7 @@ def _with_demands(
         spent = (time.monotonic() - job.started) / job.scenario.plan.time_limit_s
         return not is_objective and value < all_met and spent > _FOR_HEADROOM
 
-    first = improver.improve(concurrent, grown, all_met, leave_time_for_the_objective)
+    first = improver.improve(concurrent, for_headroom, all_met, leave_time_for_the_objective)
     builder.headroom = Headroom(first.schedule, first.bound)
     schedule = max(schedule, first.schedule.fitted_to(problem), key=lambda option: problem.objective(option.routing))
     search = first.search.model_copy(update={"history": _capped(first.search, problem) if is_objective else ()})
@@ -61,7 +61,7 @@ def _with_demands(
         return _all_demands_met(job, problem, schedule, search)
 
     known = first.bound if is_objective else math.inf
-    if first.schedule is not grown:
+    if first.schedule is not for_headroom:
         schedule = improver.with_later_goals(problem, schedule, first.schedule)
     outcome = Outcome(schedule, min(known, all_met), search)
     if not is_objective or search.stop_reason in ("optimal", "gap-tolerance"):
@@ -76,7 +76,7 @@ def _with_demands(
 
 def _all_demands_met(job: Job, problem: Problem, schedule: Schedule, search: Search) -> Outcome:
     """Return the outcome for a schedule that gives every flow its demand, which no other can better."""
-    most = float((problem.demands / problem.weights).min() if problem.fair else problem.demands.sum())
+    most = float((problem.demands / problem.weights).min() if problem.is_max_min else problem.demands.sum())
     last = SearchPoint(
         iteration=search.iterations,
         elapsed_s=time.monotonic() - job.started,

@@ -20,7 +20,7 @@ def annealer_for(problem: Problem) -> AnyAnnealer:
 
 
 @dataclass(frozen=True)
-class Quote:
+class CandidatePrices:
     """Link prices, and the heaviest set known under them. A heavier one may exist, so they prove nothing yet."""
 
     prices: np.ndarray
@@ -32,7 +32,7 @@ class Quote:
         return self.bound.given(self.heaviest)
 
 
-def trimmed(problem: Problem, prices: np.ndarray, enough: float) -> np.ndarray:
+def trim_prices(problem: Problem, prices: np.ndarray, enough: float) -> np.ndarray:
     """Lower each price, dearest first, as far as no flow's cheapest path falls below its cost now or `enough`.
 
     Sets get lighter and paths no cheaper, so the bound that the prices prove can only improve. This keeps the

@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterable
 
 import numpy as np
 
-from tdmasim.planning.problem import Cells, Problem, Schedule
+from tdmasim.planning.problem import CellSet, Problem, Schedule
 from tdmasim.planning.routing.path_lp import PathLp
 
 
@@ -13,15 +13,15 @@ class SimplexMaster:
         self, problem: Problem, start: Schedule, should_stop: Callable[[], bool], only_its_links: bool = False
     ) -> None:
         self._problem = problem
-        self.lp = PathLp(problem, problem.offers(start.sets).sum(axis=1) > 0 if only_its_links else None)
+        self.lp = PathLp(problem, problem.speed_matrix(start.sets).sum(axis=1) > 0 if only_its_links else None)
         self.lp.should_stop = should_stop
         self.lp.add_routing(start.routing)
         self._time_row = self.lp.add_time_row()
-        self.columns: dict[Cells, int] = {}
+        self.columns: dict[CellSet, int] = {}
         self.add(start.sets)
-        self.lp.aim(problem.goals[0])
+        self.lp.set_goal(problem.goals[0])
 
-    def add(self, sets: Iterable[Cells]) -> int:
+    def add(self, sets: Iterable[CellSet]) -> int:
         new = [links for links in dict.fromkeys(sets) if links not in self.columns]
         if new:
             columns = self.lp.add_sets(new, self._time_row)
@@ -34,12 +34,12 @@ class SimplexMaster:
         return float(self.lp.duals[self._time_row])
 
     @property
-    def shares(self) -> dict[Cells, float]:
+    def shares(self) -> dict[CellSet, float]:
         values = self.lp.values.tolist()
         return {links: values[k] for links, k in self.columns.items() if k < len(values) and values[k] > 0}
 
     def schedule(self, prices: np.ndarray) -> Schedule:
         shares = self.shares
-        return Schedule.cleaned(
-            self._problem, list(shares), np.array(list(shares.values())), self.lp.routing, prices, lean=True
+        return Schedule.from_solution(
+            self._problem, list(shares), np.array(list(shares.values())), self.lp.routing, prices, drop_idle_links=True
         )

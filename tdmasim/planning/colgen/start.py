@@ -8,7 +8,7 @@ from tdmasim.planning.baselines import fewest_hop_routes, round_robin, shortest_
 from tdmasim.planning.clock import Clock, Stopped
 from tdmasim.planning.jrs import jrs
 from tdmasim.planning.plan_builder import PlanBuilder
-from tdmasim.planning.problem import Cells, Problem, Schedule, Schedules, rates
+from tdmasim.planning.problem import CellSet, Problem, Schedule, Schedules, rates
 from tdmasim.planning.routing.solver import RoutingSolver
 
 _FOR_JRS = 0.1  # With the first-order solver, JRS is run if it is expected to take at most this share of the time.
@@ -38,15 +38,15 @@ def best_cheap_plan(builder: PlanBuilder) -> Start:
     found["round-robin"] = Schedules(round_robin(problem, routes), in_turn)
 
     method = _best(problem, {name: own.best for name, own in found.items()})
-    grown = {name: own.grown for name, own in found.items() if own.grown}
+    for_headroom = {name: own.for_headroom for name, own in found.items() if own.for_headroom}
     if concurrent is None:
         return Start(found[method], method, steps)
-    roomiest = _best(concurrent, grown)
-    return Start(Schedules(found[method].best, grown[roomiest]), roomiest, steps)
+    roomiest = _best(concurrent, for_headroom)
+    return Start(Schedules(found[method].best, for_headroom[roomiest]), roomiest, steps)
 
 
 def with_more_sets(
-    problem: Problem, solver: RoutingSolver, schedule: Schedule, more: list[Cells], clock: Clock
+    problem: Problem, solver: RoutingSolver, schedule: Schedule, more: list[CellSet], clock: Clock
 ) -> Schedule:
     """Share out the time again with more sets to choose from, if the clock allows it and that is no worse."""
     with suppress(Stopped):
@@ -57,7 +57,7 @@ def with_more_sets(
     return schedule
 
 
-def inherited_sets(problem: Problem, earlier: Plan | None) -> list[Cells]:
+def inherited_sets(problem: Problem, earlier: Plan | None) -> list[CellSet]:
     """Return what still fits of the sets of a plan for a similar network."""
     index, sets = problem.network.link_index, []
     for shared in earlier.sets if earlier else ():

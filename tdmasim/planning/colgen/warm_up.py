@@ -7,7 +7,7 @@ from tdmasim.model.scenario import Scenario
 from tdmasim.planning.colgen.bounding.branch_and_bound import BranchAndBound
 from tdmasim.planning.colgen.bounding.russian_doll_search import RussianDollSearch
 from tdmasim.planning.colgen.covering import cover
-from tdmasim.planning.colgen.interior_point import centre
+from tdmasim.planning.colgen.interior_point import solve_interior_point
 from tdmasim.planning.colgen.pricing import annealer_for
 from tdmasim.planning.problem import smallest_problem
 from tdmasim.planning.routing.first_order import FirstOrderSolver
@@ -20,7 +20,7 @@ def warm_up(scenario: Scenario, exact: bool, first_order: bool) -> None:
     annealer = annealer_for(problem)
     annealer.improve([()], np.ones(2), 1, 0.1, 0)
     if exact:
-        centre(sparse.csc_array(np.ones((2, 1))), np.ones(2), np.ones(1), (1, 1), 0.01, lambda: False)
+        solve_interior_point(sparse.csc_array(np.ones((2, 1))), np.ones(2), np.ones(1), (1, 1), 0.01, lambda: False)
     if exact and (several_channels or not summed):
         BranchAndBound(problem, np.ones(2), 1.0).advance(1)
     if first_order or summed or several_channels:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tdmasim.compiled import inline_helper
-from tdmasim.planning.interference.sinr import Sinr
+from tdmasim.planning.interference.sinr import SinrModel
 from tdmasim.planning.problem import Problem
 
 
@@ -38,7 +38,9 @@ class WeightedRate(NamedTuple):
 def weighted_rate(problem: Problem, prices: np.ndarray) -> WeightedRate:
     """Return the function under which each link weighs its price when it has a slot to itself."""
     scenario, rules, flat = problem.scenario, problem.rules, np.zeros(len(prices))
-    if not isinstance(rules, Sinr):  # A table of one row says that K beams, its own among them, may reach a receiver.
+    if not isinstance(
+        rules, SinrModel
+    ):  # A table of one row says that K beams, its own among them, may reach a receiver.
         decoders = problem.network.decoders[problem.network.receivers].astype(float)
         return WeightedRate(decoders, prices.astype(float), flat, flat + 1, np.ones(1), np.arange(2.0), 0.0, False)
     frame, packet_bits = scenario.frame, 8 * scenario.simulation.packet_bytes
@@ -58,8 +60,8 @@ def weighted_rate(problem: Problem, prices: np.ndarray) -> WeightedRate:
 
 def heard_between(problem: Problem, links: np.ndarray) -> np.ndarray:
     """Return the interference of each link's beam (rows) at each link (columns), in the unit of `WeightedRate`."""
-    if isinstance(problem.rules, Sinr):
-        return problem.rules.between(links, links)
+    if isinstance(problem.rules, SinrModel):
+        return problem.rules.interference_at(links, links)
     reaches = problem.rules.reach[links][:, problem.network.receivers[links]].toarray()
     return np.ascontiguousarray(reaches * (1 - np.eye(len(links))))
 

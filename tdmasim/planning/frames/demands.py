@@ -7,65 +7,68 @@ from fractions import Fraction
 import numpy as np
 
 from tdmasim.planning.frames import rounding
-from tdmasim.planning.frames.framing import FULL, KEPT
-from tdmasim.planning.frames.slots import Slots
+from tdmasim.planning.frames.framing import ALMOST_ALL, KEPT_SHARE
+from tdmasim.planning.frames.indexed_frame import IndexedFrame
 from tdmasim.planning.problem import Problem, Routing, Schedule, rates
 
-LONGEST = 100_000  # Slots. Past this, a little more of a demand or a little less waste is not worth the frame.
+# Past this length, a little more of a demand or a little less waste is not worth a longer frame.
+LONGEST_FRAME_SLOTS = 100_000
 _SPARE_KEPT = 0.9
 _NEARLY = 0.999  # For demands that fill the network exactly, in shares that no whole slots give.
 
 
 def stated_demands_met(problem: Problem, routing: Routing) -> bool:
     stated = np.isfinite(problem.demands)
-    return bool(stated.any() and (rates(routing)[stated] >= problem.demands[stated] * FULL).all())
+    return bool(stated.any() and (rates(routing)[stated] >= problem.demands[stated] * ALMOST_ALL).all())
 
 
-class DemandFramer:
+class DemandFrameBuilder:
     """Flows without a demand get what is left, which must keep 99% of the total."""
 
     def __init__(self, problem: Problem, schedule: Schedule) -> None:
-        self._problem, self._schedule, self._member = problem, schedule, problem.offers(schedule.sets)
+        self._problem, self._schedule, self._speed_matrix = problem, schedule, problem.speed_matrix(schedule.sets)
         pairs = list(zip(schedule.routing, np.isfinite(problem.demands), strict=True))
-        self._asked = [paths if stated else {} for paths, stated in pairs]
-        self._others = [{} if stated else paths for paths, stated in pairs]
-        self._need = problem.utilisation(self._asked)
-        self._priority = np.maximum(problem.utilisation(schedule.routing), self._need / KEPT**2)
+        self._with_demand = [paths if stated else {} for paths, stated in pairs]
+        self._without_demand = [{} if stated else paths for paths, stated in pairs]
+        self._need = problem.utilisation(self._with_demand)
+        self._priority = np.maximum(problem.utilisation(schedule.routing), self._need / KEPT_SHARE**2)
 
-    def shortest(self) -> Slots | None:
+    def shortest(self) -> IndexedFrame | None:
         """It keeps most of the plan's spare time on every link, which retries and bursts use."""
-        spare = self._room(self._schedule.shares) if self._problem.has_demands else 1.0
+        spare = self._capacity_ratio(self._schedule.shares) if self._problem.has_demands else 1.0
         ample = max(_SPARE_KEPT * spare, (1 + spare) / 2)
-        for room in dict.fromkeys((ample if ample > 1 / _NEARLY else 1.0, 1.0, _NEARLY)):
+        for capacity_ratio in dict.fromkeys((ample if ample > 1 / _NEARLY else 1.0, 1.0, _NEARLY)):
             for length in self._lengths():
-                if slots := self.of_length(length, room):
+                if slots := self.of_length(length, capacity_ratio):
                     return slots
         return None
 
-    def of_length(self, length: int, room: float = 1.0) -> Slots | None:
-        """One in which every link gets `room` times what the demands need of it."""
+    def of_length(self, length: int, capacity_ratio: float = 1.0) -> IndexedFrame | None:
+        """One in which every link gets `capacity_ratio` times what the demands need of it."""
         problem, schedule = self._problem, self._schedule
-        options = rounding.roundings(schedule.shares, length, self._member, self._priority)
-        counts = max(options, key=lambda counts: self._room(counts / length))
-        if self._room(counts / length) < room * FULL:
+        options = rounding.roundings(schedule.shares, length, self._speed_matrix, self._priority)
+        counts = max(options, key=lambda counts: self._capacity_ratio(counts / length))
+        if self._capacity_ratio(counts / length) < capacity_ratio * ALMOST_ALL:
             return None
-        airtime = self._member @ counts / length
-        asked = problem.fitted(self._asked, airtime)
-        others = problem.fitted(self._others, np.maximum(airtime - problem.utilisation(asked), 0))
+        airtime = self._speed_matrix @ counts / length
+        asked = problem.fit_routing(self._with_demand, airtime)
+        others = problem.fit_routing(self._without_demand, np.maximum(airtime - problem.utilisation(asked), 0))
         routing = [first or second for first, second in zip(asked, others, strict=True)]
-        if rates(routing).sum() < KEPT * rates(schedule.routing).sum():
+        if rates(routing).sum() < KEPT_SHARE * rates(schedule.routing).sum():
             return None
-        return Slots.spread_out(problem, schedule.sets, counts, routing)
+        return IndexedFrame.spread_out(problem, schedule.sets, counts, routing)
 
-    def _room(self, shares: np.ndarray) -> float:
+    def _capacity_ratio(self, shares: np.ndarray) -> float:
         busy = self._need > 0
-        return float(((self._member @ shares)[busy] / self._need[busy]).min())
+        return float(((self._speed_matrix @ shares)[busy] / self._need[busy]).min())
 
     def _lengths(self) -> Iterator[int]:
         """Rising, and with the one in which the shares are whole slots."""
-        exact = math.lcm(*(Fraction(share).limit_denominator(LONGEST).denominator for share in self._schedule.shares))
+        exact = math.lcm(
+            *(Fraction(share).limit_denominator(LONGEST_FRAME_SLOTS).denominator for share in self._schedule.shares)
+        )
         length, stride = 1, 1.04 if len(self._schedule.sets) < 100 else 1.3
-        while length <= LONGEST:
+        while length <= LONGEST_FRAME_SLOTS:
             yield length
             longer = max(length + 1, int(length * stride))
             length = exact if length < exact < longer else longer

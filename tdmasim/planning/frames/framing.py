@@ -11,30 +11,30 @@ import numpy as np
 from tdmasim.model import limits
 from tdmasim.planning.clock import Stopped
 from tdmasim.planning.frames import rounding
+from tdmasim.planning.frames.indexed_frame import IndexedFrame
 from tdmasim.planning.frames.short_frames import best_counts, packed_slots
-from tdmasim.planning.frames.slots import Slots
-from tdmasim.planning.problem import Cells, Goal, Links, Problem, Schedule, rates
+from tdmasim.planning.problem import CellSet, Goal, Links, Problem, Schedule, rates
 from tdmasim.planning.routing.path_lp import PathLp
 
-KEPT = 0.99  # The part of the predicted total, and of the objective, that a frame keeps.
-FULL = 1 - 1e-7  # All of a demand, but for a solver's rounding.
+KEPT_SHARE = 0.99  # The part of the predicted total, and of the objective, that a frame keeps.
+ALMOST_ALL = 1 - 1e-7  # All of a demand, but for a solver's rounding.
 _MOST_TOTAL = 1.01  # Under max-min a frame could trade the smallest rate for a total unlike the plan's.
 _MOST_MILP_SETS = 120
 _MOST_PACKED_SLOTS = 2000
 
 
-def _passing(deadline: float) -> Callable[[], bool] | None:
+def _stop_at(deadline: float) -> Callable[[], bool] | None:
     return None if deadline == math.inf else lambda: time.monotonic() > deadline
 
 
 def sure_counts(shares: np.ndarray) -> np.ndarray:
     """Return each set's slots in a frame of 101 slots a set, where rounding up leaves each over 99% of its share."""
-    length = min(math.ceil(len(shares) / (1 - KEPT)) + len(shares), limits.FRAME_SLOTS)
+    length = min(math.ceil(len(shares) / (1 - KEPT_SHARE)) + len(shares), limits.FRAME_SLOTS)
     counts = np.ceil(shares * (length - len(shares))).astype(int)
     return counts + rounding.largest_remainders(shares, length - counts.sum())
 
 
-class Framer:
+class ReroutingFrameBuilder:
     """Rounds a schedule's shares to whole slots, and solves the routing LP again, exactly, for each rounding."""
 
     def __init__(
@@ -43,20 +43,20 @@ class Framer:
         """With a `deadline`, the search takes half of the time left and the last routing stops at it."""
         self._problem, self._schedule, self._routes, self._deadline = problem, schedule, routes, deadline
         self._search_deadline = (time.monotonic() + deadline) / 2
-        self._member = problem.offers(schedule.sets)
+        self._speed_matrix = problem.speed_matrix(schedule.sets)
         self._need = problem.utilisation(schedule.routing)
         self._objective = problem.objective(schedule.routing)
         self._total = float(rates(schedule.routing).sum())
         self._lp, self._accepted = self._new_lp(), schedule.routing
-        self._ceilings: list[tuple[float, np.ndarray]] = []
+        self._cutting_planes: list[tuple[float, np.ndarray]] = []
 
-    def shortest(self) -> Slots:
+    def shortest(self) -> IndexedFrame:
         """The shortest frame found that keeps 99%. Out of time, one that is sure to."""
         shares = self._schedule.shares
         sure = int(sure_counts(shares).sum())
         # Each try costs an LP. Long strides find a frame soon, and short ones then look for a shorter. Large plans
         # make do with the first, and with the plan's own paths.
-        large = self._member.nnz > 20_000
+        large = self._speed_matrix.nnz > 20_000
         self._lp.generates_paths = not large
         found = None
         with suppress(Stopped):
@@ -64,13 +64,13 @@ class Framer:
             if not large:
                 shorter = self._first_enough(1, sure if found is None else int(found.sum()), 1.04)
                 found = found if shorter is None else shorter
-        return self._filled(self._schedule.sets, sure_counts(shares) if found is None else found)
+        return self._routed_frame(self._schedule.sets, sure_counts(shares) if found is None else found)
 
-    def best_of_length(self, length: int) -> Slots:
+    def best_of_length(self, length: int) -> IndexedFrame:
         problem, sets, roundings = self._problem, self._schedule.sets, list(self._roundings(length))
         tried = [([-1.0], sets, roundings[0])]
-        in_full = self._total >= FULL * problem.demands.sum()
-        enough, poor = (FULL, FULL) if in_full else (KEPT, 0.9)
+        in_full = self._total >= ALMOST_ALL * problem.demands.sum()
+        enough, poor = (ALMOST_ALL, ALMOST_ALL) if in_full else (KEPT_SHARE, 0.9)
         with suppress(Stopped):
             for counts in roundings:
                 tried.append((self._score(sets, counts), sets, counts))
@@ -84,28 +84,30 @@ class Framer:
                 packed = Counter(packed_slots(problem, self._schedule.routing, length))
                 counts = np.array(list(packed.values()))
                 tried.append((self._score(list(packed), counts), list(packed), counts))
-        return self._filled(*max(tried, key=lambda entry: entry[0])[1:])
+        return self._routed_frame(*max(tried, key=lambda entry: entry[0])[1:])
 
-    def _filled(self, sets: list[Cells], counts: np.ndarray) -> Slots:
+    def _routed_frame(self, sets: list[CellSet], counts: np.ndarray) -> IndexedFrame:
         """Route over the slots, and leave out the links that then carry nothing."""
         problem, lp = self._problem, self._lp
-        airtime = problem.offers(sets) @ counts / counts.sum()
-        lp.generates_paths, lp.should_stop = True, _passing(self._deadline)
+        airtime = problem.speed_matrix(sets) @ counts / counts.sum()
+        lp.generates_paths, lp.should_stop = True, _stop_at(self._deadline)
         lp.set_airtime(airtime)
         try:
             lp.solve([*problem.goals, Goal.AIRTIME])
-            routing = problem.fitted(lp.routing, airtime)
+            routing = problem.fit_routing(lp.routing, airtime)
         except Stopped:  # Any routing can be cut down to fit. Take the one that then keeps most.
-            options = [problem.fitted(known, airtime) for known in (lp.routing, self._accepted, self._schedule.routing)]
+            options = [
+                problem.fit_routing(known, airtime) for known in (lp.routing, self._accepted, self._schedule.routing)
+            ]
             routing = max(
                 options, key=lambda r: min(problem.objective(r) / self._objective, rates(r).sum() / self._total)
             )
-        return Slots.spread_out(problem, sets, counts, routing)
+        return IndexedFrame.spread_out(problem, sets, counts, routing)
 
     def _new_lp(self) -> PathLp:
-        lp = PathLp(self._problem, self._member.sum(axis=1) > 0, self._routes)
+        lp = PathLp(self._problem, self._speed_matrix.sum(axis=1) > 0, self._routes)
         lp.add_routing(self._schedule.routing)
-        lp.should_stop = _passing(self._search_deadline)
+        lp.should_stop = _stop_at(self._search_deadline)
         return lp
 
     def _first_enough(self, length: int, below: int, stride: float) -> np.ndarray | None:
@@ -117,25 +119,25 @@ class Framer:
         return None
 
     def _roundings(self, length: int) -> Iterator[np.ndarray]:
-        return rounding.roundings(self._schedule.shares, length, self._member, self._need)
+        return rounding.roundings(self._schedule.shares, length, self._speed_matrix, self._need)
 
-    def _score(self, sets: list[Cells], counts: np.ndarray) -> list[float]:
-        self._lp.set_airtime(self._problem.offers(sets) @ counts / counts.sum())
+    def _score(self, sets: list[CellSet], counts: np.ndarray) -> list[float]:
+        self._lp.set_airtime(self._problem.speed_matrix(sets) @ counts / counts.sum())
         return [round(value, 12) for value in self._lp.solve(self._problem.goals)]
 
     def _keeps_enough(self, counts: np.ndarray) -> bool:
-        shares, enough = counts / counts.sum(), KEPT + 1e-6
+        shares, enough = counts / counts.sum(), KEPT_SHARE + 1e-6
         # The objective is concave in the shares, so each failed try leaves a plane that rules out others unsolved.
-        if any(base + slope @ shares < enough * self._objective for base, slope in self._ceilings):
+        if any(base + slope @ shares < enough * self._objective for base, slope in self._cutting_planes):
             return False
-        self._lp.set_airtime(self._member @ shares)
+        self._lp.set_airtime(self._speed_matrix @ shares)
         reached = self._lp.solve(self._problem.goals[:1])[0]
         if reached < enough * self._objective:
-            slope = self._lp.prices @ self._member
-            self._ceilings.append((reached - slope @ shares, slope))
+            slope = self._lp.prices @ self._speed_matrix
+            self._cutting_planes.append((reached - slope @ shares, slope))
             return False
-        total = self._lp.solve(self._problem.goals)[-1] if self._problem.fair else reached
-        if total < enough * self._total or (self._problem.fair and total > _MOST_TOTAL * self._total):
+        total = self._lp.solve(self._problem.goals)[-1] if self._problem.is_max_min else reached
+        if total < enough * self._total or (self._problem.is_max_min and total > _MOST_TOTAL * self._total):
             return False
         self._accepted = self._lp.routing
         return True

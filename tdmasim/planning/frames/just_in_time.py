@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from tdmasim.planning.frames.framing import FULL
+from tdmasim.planning.frames.framing import ALMOST_ALL
 
 
 def fewest_slots(
@@ -17,19 +17,19 @@ def fewest_slots(
     """No more than carry `need`. Each clears an equal part of the parcels, as soon as that part is there."""
     length, own, by_time = len(speeds), np.flatnonzero(speeds), np.argsort(arrivals, kind="stable")
     reached = np.cumsum(sizes[by_time]) / sizes.sum()
-    count = min(max(math.ceil(need / speeds.max() * FULL), 1), len(own))
+    count = min(max(math.ceil(need / speeds.max() * ALMOST_ALL), 1), len(own))
     while True:
         turns = np.arange(count)
-        ready = arrivals[by_time][np.searchsorted(reached, (turns + 1) / count * FULL)]
+        ready = arrivals[by_time][np.searchsorted(reached, (turns + 1) / count * ALMOST_ALL)]
         # Each takes the first of the link's slots that is free, also of those that the frame before ran over into.
         ahead = np.maximum.accumulate(np.searchsorted(own, ready) - turns)
         frames, chosen = np.divmod(np.maximum(ahead, ahead[-1] + count - len(own)) + turns, len(own))
-        short = need * FULL - speeds[own[chosen]].sum()
+        short = need * ALMOST_ALL - speeds[own[chosen]].sum()
         if short <= 0 or count == len(own):
             break
         count = min(count + math.ceil(short / speeds.max()), len(own))
     departures = np.empty(len(arrivals))
-    departures[by_time] = (frames * length + own[chosen] + 1)[np.ceil(reached * count * FULL).astype(int) - 1]
+    departures[by_time] = (frames * length + own[chosen] + 1)[np.ceil(reached * count * ALMOST_ALL).astype(int) - 1]
     return own[chosen], departures - arrivals
 
 
@@ -41,8 +41,8 @@ def first_slots(speeds: np.ndarray, arrivals: np.ndarray, sizes: np.ndarray) -> 
     before = np.cumsum(sizes) - sizes
     ahead = np.maximum.accumulate(served[arrivals[by_time].astype(int)] - before)
     starts = np.maximum(ahead, ahead[-1] + sizes.sum() - served[length]) + before
-    crumb = sizes.min() * 1e-6
-    first, end = np.searchsorted(served, starts + crumb) - 1, np.searchsorted(served, starts + sizes - crumb)
+    negligible = sizes.min() * 1e-6
+    first, end = np.searchsorted(served, starts + negligible) - 1, np.searchsorted(served, starts + sizes - negligible)
     busy = np.cumsum(np.bincount(first, minlength=len(served)) - np.bincount(end, minlength=len(served)))
     departures = np.empty(len(arrivals))
     departures[by_time] = end

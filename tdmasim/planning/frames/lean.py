@@ -8,12 +8,12 @@ from fractions import Fraction
 import numpy as np
 from scipy import sparse
 
-from tdmasim.planning.frames.demands import LONGEST
-from tdmasim.planning.frames.framing import FULL
+from tdmasim.planning.frames.demands import LONGEST_FRAME_SLOTS
+from tdmasim.planning.frames.framing import ALMOST_ALL
+from tdmasim.planning.frames.indexed_frame import IndexedFrame
 from tdmasim.planning.frames.just_in_time import fewest_slots, first_slots
-from tdmasim.planning.frames.slots import Slots
 from tdmasim.planning.frames.traffic import Traffic
-from tdmasim.planning.problem import Cells, Links, Problem, Routing
+from tdmasim.planning.problem import CellSet, Links, Problem, Routing
 
 _WASTE = 1.02  # What rounding up to whole cells may add.
 _MOST_PASSES = 8
@@ -22,17 +22,26 @@ _WAITING = 0.5  # The part of a deadline that may go on waiting for the links' t
 
 def lean_lengths(problem: Problem, routing: Routing, at_least: int) -> Iterator[int]:
     """Frames worth trying, best first. Every link needs a cell in each, so a short frame cannot be lean."""
-    need, cycle = problem.utilisation(routing), _cycle(problem)
+    need, hyperperiod = problem.utilisation(routing), _hyperperiod_slots(problem)
     # With only periodic flows, a longer frame would save cells by making packets wait for more.
-    if all(flow.period_s for flow in problem.scenario.flows) and cycle > 1:
-        yield from range(cycle, min(LONGEST, max(4 * cycle, 2 * at_least)) + 1, cycle * max(1, at_least // cycle // 8))
-    lengths = np.concatenate([np.geomspace(at_least, max(at_least, LONGEST), 200), np.arange(1, 21) / need.max()])
-    lengths = np.unique(np.ceil(lengths[(at_least <= lengths) & (lengths <= LONGEST)] / cycle * FULL)) * cycle
-    waste = np.array([np.ceil(need * length * FULL).sum() / (need.sum() * length) for length in lengths])
+    if all(flow.period_s for flow in problem.scenario.flows) and hyperperiod > 1:
+        yield from range(
+            hyperperiod,
+            min(LONGEST_FRAME_SLOTS, max(4 * hyperperiod, 2 * at_least)) + 1,
+            hyperperiod * max(1, at_least // hyperperiod // 8),
+        )
+    lengths = np.concatenate(
+        [np.geomspace(at_least, max(at_least, LONGEST_FRAME_SLOTS), 200), np.arange(1, 21) / need.max()]
+    )
+    lengths = (
+        np.unique(np.ceil(lengths[(at_least <= lengths) & (lengths <= LONGEST_FRAME_SLOTS)] / hyperperiod * ALMOST_ALL))
+        * hyperperiod
+    )
+    waste = np.array([np.ceil(need * length * ALMOST_ALL).sum() / (need.sum() * length) for length in lengths])
     yield from lengths[waste <= max(_WASTE, waste.min(initial=np.inf))].astype(int).tolist()[:20]
 
 
-def timely_frame(problem: Problem, short: Slots, longer: Slots) -> Slots:
+def timely_frame(problem: Problem, short: IndexedFrame, longer: IndexedFrame) -> IndexedFrame:
     """Return the `longer` frame, unless it puts a deadline at risk. Then repeat the `short` one to about that length.
 
     A short frame rounds a lightly loaded link's share up, so the link's slots are further apart in a longer one.
@@ -42,17 +51,17 @@ def timely_frame(problem: Problem, short: Slots, longer: Slots) -> Slots:
         return longer
     if (_longest_waits(problem, longer) <= np.maximum(_WAITING * deadlines, _longest_waits(problem, short))).all():
         return longer
-    step = math.lcm(len(short.order), _cycle(problem))
-    step = step if step <= LONGEST else len(short.order)
+    step = math.lcm(len(short.order), _hyperperiod_slots(problem))
+    step = step if step <= LONGEST_FRAME_SLOTS else len(short.order)
     repeats = math.ceil(len(longer.order) / step) * step // len(short.order)
-    return Slots(short.sets, short.order * repeats, short.routing)
+    return IndexedFrame(short.sets, short.order * repeats, short.routing)
 
 
-def _longest_waits(problem: Problem, slots: Slots) -> np.ndarray:
+def _longest_waits(problem: Problem, slots: IndexedFrame) -> np.ndarray:
     """Return, for each flow, the most slots that a packet may wait for its links' turns if it meets no queue."""
-    offers, order, gaps = problem.offers(slots.sets).tocsr(), np.array(slots.order), {}
+    speed_matrix, order, gaps = problem.speed_matrix(slots.sets).tocsr(), np.array(slots.order), {}
     for link in {link for paths in slots.routing for path in paths for link in path}:
-        gaps[link] = _longest_gap(offers[[link]].toarray()[0][order])
+        gaps[link] = _longest_gap(speed_matrix[[link]].toarray()[0][order])
     return np.array([max((sum(gaps[link] for link in path) for path in paths), default=0) for paths in slots.routing])
 
 
@@ -62,72 +71,79 @@ def _longest_gap(speeds: np.ndarray) -> int:
     return int(np.diff(own, append=own[0] + len(speeds)).max())
 
 
-def _cycle(problem: Problem) -> int:
+def _hyperperiod_slots(problem: Problem) -> int:
     """Return the slots after which all periodic flows repeat together, or 1 if no frame can be that long."""
     slot_s = problem.scenario.frame.slot_s
     periods = [Fraction(f.period_s / slot_s).limit_denominator(1000) for f in problem.scenario.flows if f.period_s]
-    cycle = math.lcm(*(period.numerator for period in periods))
-    return cycle if 0 < cycle <= LONGEST else 1
+    hyperperiod = math.lcm(*(period.numerator for period in periods))
+    return hyperperiod if 0 < hyperperiod <= LONGEST_FRAME_SLOTS else 1
 
 
-def thinned(problem: Problem, slots: Slots) -> Slots:
+def remove_spare_cells(problem: Problem, slots: IndexedFrame) -> IndexedFrame:
     """Where rates depend on the set, the cells that stay run faster, and more may then go."""
     traffic = Traffic(problem, slots.routing, len(slots.order))
     for _ in range(_MOST_PASSES if problem.rules.rates_vary else 1):
-        before, slots = slots, _with_only(problem, slots, _kept(traffic, problem.offers(slots.sets).tocsr(), slots))
+        before, slots = (
+            slots,
+            _with_only(problem, slots, _slots_to_keep(traffic, problem.speed_matrix(slots.sets).tocsr(), slots)),
+        )
         if slots == before:
             break
     return slots
 
 
-def _kept(traffic: Traffic, offers: sparse.csr_array, slots: Slots) -> dict[int, np.ndarray]:
+def _slots_to_keep(traffic: Traffic, speed_matrix: sparse.csr_array, slots: IndexedFrame) -> dict[int, np.ndarray]:
     """Each link's slots: the fewest, unless that makes a packet late. Its links then keep all that it could use."""
-    streams, length, order = traffic.streams, len(slots.order), np.array(slots.order)
-    links = _upstream_first([stream.path for stream in streams])
+    subflows, length, order = traffic.subflows, len(slots.order), np.array(slots.order)
+    links = _upstream_first([subflow.path for subflow in subflows])
 
     def speeds_of(link: int) -> np.ndarray:
-        return offers[[link]].toarray()[0][order]
+        return speed_matrix[[link]].toarray()[0][order]
 
-    gaps = {link: _longest_gap(speeds_of(link)) for link in traffic.riders}
-    needs = {link: traffic.need(link, gaps) for link in traffic.riders}
-    split = [s for s in streams if s.in_step and s.packets < FULL and s.deadline < math.inf]
-    hurried = {link for stream in split for link in stream.path}
+    gaps = {link: _longest_gap(speeds_of(link)) for link in traffic.subflows_on}
+    needs = {link: traffic.need(link, gaps) for link in traffic.subflows_on}
+    split = [s for s in subflows if s.synchronous and s.packets < ALMOST_ALL and s.deadline < math.inf]
+    hurried = {link for subflow in split for link in subflow.path}
     while True:
         kept: dict[int, np.ndarray] = {}
-        times = [[stream.made.astype(float)] * (len(stream.path) + 1) for stream in streams]
+        times = [[subflow.release_slots.astype(float)] * (len(subflow.path) + 1) for subflow in subflows]
         for link in links:
-            speeds, riders = speeds_of(link), traffic.riders[link]
-            counts = [len(streams[k].made) for k, _ in riders]
-            arrivals = np.concatenate([times[k][hop] for k, hop in riders])
-            sizes = np.repeat([traffic.parcel(link, streams[k]) for k, _ in riders], counts)
-            if traffic.at_any_time(link):
+            speeds, subflows_on = speeds_of(link), traffic.subflows_on[link]
+            counts = [len(subflows[k].release_slots) for k, _ in subflows_on]
+            arrivals = np.concatenate([times[k][hop] for k, hop in subflows_on])
+            sizes = np.repeat([traffic.batch_size(link, subflows[k]) for k, _ in subflows_on], counts)
+            if traffic.has_irregular_arrivals(link):
                 kept[link], _ = fewest_slots(speeds, np.arange(length), np.ones(length), needs[link])
                 _, waits = first_slots(speeds * np.isin(np.arange(length), kept[link]), arrivals % length, sizes)
             elif link in hurried:
                 kept[link], waits = first_slots(speeds, arrivals % length, sizes)
             else:
-                sizes = np.repeat([streams[k].packets for k, _ in riders], counts)
+                sizes = np.repeat([subflows[k].packets for k, _ in subflows_on], counts)
                 kept[link], waits = fewest_slots(speeds, arrivals % length, sizes, needs[link])
-            for (k, hop), own in zip(riders, np.split(arrivals + waits, np.cumsum(counts)[:-1]), strict=True):
+            for (k, hop), own in zip(subflows_on, np.split(arrivals + waits, np.cumsum(counts)[:-1]), strict=True):
                 times[k][hop + 1] = own
-        late = [s for s, own in zip(streams, times, strict=True) if s.in_step and (own[-1] - s.made).max() > s.deadline]
-        if more := {link for stream in late for link in stream.path} - hurried:
+        late = [
+            s
+            for s, own in zip(subflows, times, strict=True)
+            if s.synchronous and (own[-1] - s.release_slots).max() > s.deadline
+        ]
+        if more := {link for subflow in late for link in subflow.path} - hurried:
             hurried |= more
             continue
         # A packet that has no time for all its retries is still in time if it goes on whenever it gets through.
-        for link in {link for stream in late if traffic.is_lossy(stream) for link in stream.path}:
+        for link in {link for subflow in late if traffic.is_lossy(subflow) for link in subflow.path}:
             kept[link] = np.flatnonzero(speeds_of(link))
         for link in filter(traffic.meets_bursts, links):
             kept[link] = np.flatnonzero(speeds_of(link))
         return kept
 
 
-def _with_only(problem: Problem, slots: Slots, kept: dict[int, np.ndarray]) -> Slots:
+def _with_only(problem: Problem, slots: IndexedFrame, kept: dict[int, np.ndarray]) -> IndexedFrame:
     active = defaultdict(set)
     for link, own in kept.items():
         for slot in own.tolist():
             active[slot].add(link)
-    numbers: dict[Cells, int] = {}
+    numbers: dict[CellSet, int] = {}
     lean = (
         tuple(cell for cell in slots.sets[number] if cell % problem.link_count in active[slot])
         if slot in active
@@ -135,7 +151,7 @@ def _with_only(problem: Problem, slots: Slots, kept: dict[int, np.ndarray]) -> S
         for slot, number in enumerate(slots.order)
     )
     order = [numbers.setdefault(cells, len(numbers)) for cells in lean]
-    return Slots(list(numbers), order, slots.routing)
+    return IndexedFrame(list(numbers), order, slots.routing)
 
 
 def _upstream_first(paths: list[Links]) -> list[int]:

@@ -6,8 +6,8 @@ from itertools import pairwise
 import numpy as np
 from scipy import sparse
 
-from tdmasim.planning.frames.rounding import in_rounds, spread
-from tdmasim.planning.frames.slots import Slots
+from tdmasim.planning.frames.indexed_frame import IndexedFrame
+from tdmasim.planning.frames.rounding import in_rounds, spread_evenly
 from tdmasim.planning.problem import Problem
 
 _WORK = 10_000_000  # Hops × slots, over all the orders that are tried.
@@ -15,7 +15,7 @@ _MOVES_PER_SLOT = 12
 _WORTH_IT = 0.97  # The model knows no packets, so a smaller gain than this may be none.
 
 
-def ordered(problem: Problem, slots: Slots, improve: bool = True) -> Slots:
+def order_slots(problem: Problem, slots: IndexedFrame, improve: bool = True) -> IndexedFrame:
     """The best of a few orders, and if there is time to `improve` it, with single slots moved."""
     paths: Counter[tuple[int, ...]] = Counter()
     for flow in slots.routing:
@@ -24,10 +24,10 @@ def ordered(problem: Problem, slots: Slots, improve: bool = True) -> Slots:
     tries = min(_WORK // max(length * sum(map(len, paths)), 1), _MOVES_PER_SLOT * length, 600)
     if len(slots.sets) < 2 or not paths or tries < 3:
         return slots
-    queues = _Queues(problem, slots, paths)
+    queues = _FluidQueues(problem, slots, paths)
     given, ranks = np.array(slots.order), queues.ranks()
     counts, before = np.bincount(given), queues.backlog(given)
-    tours = np.array(spread(counts, (ranks + 0.5) / len(counts))), in_rounds(counts, ranks)
+    tours = np.array(spread_evenly(counts, (ranks + 0.5) / len(counts))), in_rounds(counts, ranks)
     options = [(queues.backlog(order), order) for order in tours]
     least, best = min([(before, given), *options], key=lambda option: option[0])
     random = np.random.default_rng(0)
@@ -41,19 +41,19 @@ def ordered(problem: Problem, slots: Slots, improve: bool = True) -> Slots:
         best = given
         if len(paths) > 1 and not any(flow.period_s for flow in problem.scenario.flows):
             return slots  # Many streams that begin at odd times have no best start.
-    return Slots(slots.sets, np.roll(best, -queues.best_start(best)).tolist(), slots.routing)
+    return IndexedFrame(slots.sets, np.roll(best, -queues.best_start(best)).tolist(), slots.routing)
 
 
-class _Queues:
+class _FluidQueues:
     """Each path as a steady stream through its links, with its own part of each one's slots."""
 
-    def __init__(self, problem: Problem, slots: Slots, paths: Counter[tuple[int, ...]]) -> None:
+    def __init__(self, problem: Problem, slots: IndexedFrame, paths: Counter[tuple[int, ...]]) -> None:
         self._paths = sorted(paths, key=len, reverse=True)
         self._rates = np.array([paths[path] for path in self._paths], float)
         links = np.unique(np.concatenate(self._paths))
         need = problem.utilisation(slots.routing)[links]
         # For each link and set: the slots' worth of its traffic that one slot clears.
-        self._clears = problem.offers(slots.sets).tocsr()[links].toarray() / need[:, None]
+        self._clears = problem.speed_matrix(slots.sets).tocsr()[links].toarray() / need[:, None]
         self._links = links
         self._hops = [
             np.searchsorted(links, [path[hop] for path in self._paths if hop < len(path)])

@@ -9,9 +9,11 @@ from scipy import sparse
 _GOLDEN = (5**0.5 - 1) / 2
 
 
-def roundings(shares: np.ndarray, length: int, member: sparse.csc_array, need: np.ndarray) -> Iterator[np.ndarray]:
-    """Slots for each set, in three ways. `member` has the sets' links, and `need` the links' airtime."""
-    yield least_starving(shares, length, member, need)
+def roundings(
+    shares: np.ndarray, length: int, speed_matrix: sparse.csc_array, need: np.ndarray
+) -> Iterator[np.ndarray]:
+    """Slots for each set, in three ways. `speed_matrix` has the sets' links, and `need` the links' airtime."""
+    yield least_starving(shares, length, speed_matrix, need)
     yield largest_remainders(shares, length)
     yield rounded_ends(shares, length)
 
@@ -28,19 +30,19 @@ def rounded_ends(shares: np.ndarray, length: int) -> np.ndarray:
     return np.diff(np.round(np.cumsum(shares) * length).astype(int), prepend=0)
 
 
-def least_starving(shares: np.ndarray, length: int, member: sparse.csc_array, need: np.ndarray) -> np.ndarray:
+def least_starving(shares: np.ndarray, length: int, speed_matrix: sparse.csc_array, need: np.ndarray) -> np.ndarray:
     """Round every set up, then take slots back where the worst-hit link keeps most of the airtime it needs."""
     counts = np.ceil(shares * length - 1e-9).astype(int)
-    slots, need = member @ counts, np.maximum(need, 1e-30)
-    links, speeds = (np.split(part, member.indptr[1:-1]) for part in (member.indices, member.data))
+    slots, need = speed_matrix @ counts, np.maximum(need, 1e-30)
+    links, speeds = (np.split(part, speed_matrix.indptr[1:-1]) for part in (speed_matrix.indices, speed_matrix.data))
 
-    def harm(k: int) -> float:
+    def loss(k: int) -> float:
         return -float(((slots[links[k]] - speeds[k]) / need[links[k]]).min(initial=np.inf))
 
     # Harm only grows as slots go, so a stale entry needs a new look only when it comes to the top.
-    heap = sorted((harm(k), shares[k], k) for k in range(len(counts)) if counts[k])
+    heap = sorted((loss(k), shares[k], k) for k in range(len(counts)) if counts[k])
     for _ in range(counts.sum() - length):
-        while (now := harm(k := heap[0][2])) > heap[0][0]:
+        while (now := loss(k := heap[0][2])) > heap[0][0]:
             heapq.heapreplace(heap, (now, shares[k], k))
         counts[k] -= 1
         slots[links[k]] -= speeds[k]
@@ -49,7 +51,7 @@ def least_starving(shares: np.ndarray, length: int, member: sparse.csc_array, ne
     return counts
 
 
-def spread(counts: np.ndarray, phases: np.ndarray | None = None) -> list[int]:
+def spread_evenly(counts: np.ndarray, phases: np.ndarray | None = None) -> list[int]:
     """The set of each slot. A set's slots are evenly spaced, and without `phases` neighbours start far apart."""
     sets, turn = _turns(counts)
     phase = (sets * _GOLDEN + 0.5) % 1 if phases is None else phases[sets]

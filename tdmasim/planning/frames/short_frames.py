@@ -8,17 +8,19 @@ import numpy as np
 from scipy import sparse
 
 from tdmasim.planning.interference.base import OpenSlot
-from tdmasim.planning.problem import Cells, Problem, Routing, Supply
+from tdmasim.planning.problem import AirtimeColumns, CellSet, Problem, Routing
 from tdmasim.planning.routing.path_lp import PathLp
 
 
-def best_counts(lp: PathLp, sets: list[Cells], length: int, deadline: float) -> np.ndarray | None:
+def best_counts(lp: PathLp, sets: list[CellSet], length: int, deadline: float) -> np.ndarray | None:
     """Slots per set from a MILP over the paths in `lp`, which it uses up. A node limit keeps it repeatable."""
     problem = lp.problem
     # With the rhs_scale in the matrix, a variable of the model is a count of slots.
     limits = sparse.csr_array(np.full((1, len(sets)), problem.rhs_scale))
-    columns = lp.add_supply(Supply(problem.offers(sets) * problem.rhs_scale / length, limits, np.array([length])))
-    lp.aim(problem.goals[0])
+    columns = lp.add_airtime_columns(
+        AirtimeColumns(problem.speed_matrix(sets) * problem.rhs_scale / length, limits, np.array([length]))
+    )
+    lp.set_goal(problem.goals[0])
     indices = np.arange(columns.start, columns.stop, dtype=np.int32)
     lp.highs.changeColsIntegrality(len(sets), indices, np.full(len(sets), highspy.HighsVarType.kInteger))
     lp.highs.setOptionValue("presolve", "on")
@@ -33,14 +35,14 @@ def best_counts(lp: PathLp, sets: list[Cells], length: int, deadline: float) -> 
     return counts
 
 
-def packed_slots(problem: Problem, routing: Routing, length: int) -> list[Cells]:
+def packed_slots(problem: Problem, routing: Routing, length: int) -> list[CellSet]:
     """Raise one path at a time, towards its planned rate, giving its hops the first slots that they fit in.
 
     Under max-min each flow has its main path only and the worst-served goes next. Under sum the cheapest
     path goes first and takes what it can.
     """
     paths = [(path, rate) for flow in routing for path, rate in flow.items()]
-    if problem.fair:
+    if problem.is_max_min:
         paths = [(max(flow, key=flow.__getitem__), sum(flow.values())) for flow in routing if flow]
     paths.sort(key=lambda entry: problem.airtime_per_rate[list(entry[0])].sum())
     slots = [problem.rules.open_slot() for _ in range(length)]
@@ -50,14 +52,14 @@ def packed_slots(problem: Problem, routing: Routing, length: int) -> list[Cells]
         _, i, served = heapq.heappop(heap)
         path, rate = paths[i]
         step = min(rate - served, float(per_slot[list(path)].min()))
-        if problem.fair:  # Small steps, so that the flows of a link share the slots it gets.
+        if problem.is_max_min:  # Small steps, so that the flows of a link share the slots it gets.
             step = min(step, max(served / 4, rate / 64))
         short = [link for link in path if spare[link] < step * (1 - 1e-9)]
-        if _place(problem, short, slots, -np.inf if problem.fair and not served else 0.0):
+        if _place(problem, short, slots, -np.inf if problem.is_max_min and not served else 0.0):
             spare[short] += per_slot[short]
             spare[list(path)] -= step
             if served + step < rate * (1 - 1e-9):
-                heapq.heappush(heap, ((served + step) / rate if problem.fair else 0.0, i, served + step))
+                heapq.heappush(heap, ((served + step) / rate if problem.is_max_min else 0.0, i, served + step))
     return [problem.cells_of(slot.links) for slot in slots]
 
 

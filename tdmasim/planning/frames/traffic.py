@@ -7,23 +7,23 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from tdmasim.planning.frames.framing import FULL
+from tdmasim.planning.frames.framing import ALMOST_ALL
 from tdmasim.planning.problem import Links, Problem, Routing
 
 _FOR_RETRIES = 1.05  # A lossy link that is never idle builds a queue without end.
 _ON_TIME = 0.998  # How often, end to end, the retries of packets with a deadline have their cells.
-_MOST_PARCELS = 20_000
+_MOST_BATCHES = 20_000
 
 
 @dataclass(frozen=True)
-class Stream:
+class Subflow:
     """One path of a flow, as parcels of one size. Times are in slots."""
 
     path: Links
-    made: np.ndarray
+    release_slots: np.ndarray
     packets: float  # In each parcel, on average.
     deadline: float
-    in_step: bool  # Whether the parcels are its packets, made at the same times in every frame.
+    synchronous: bool  # Whether the parcels are its packets, made at the same times in every frame.
     bursty: bool  # Whether its source makes packets at random, so that any number may come together.
 
 
@@ -33,55 +33,60 @@ class Traffic:
     def __init__(self, problem: Problem, routing: Routing, length: int) -> None:
         scenario, self._length, self._ratios = problem.scenario, length, problem.network.delivery_ratio
         slot_s, bits = scenario.frame.slot_s, 8 * scenario.simulation.packet_bytes
-        self._tries_a_slot = scenario.usable_bps / self._ratios * slot_s / bits
-        self.streams: list[Stream] = []
-        self.riders: dict[int, list[tuple[int, int]]] = defaultdict(list)  # For each link, streams and their hops.
+        self._tries_per_slot = scenario.usable_bps / self._ratios * slot_s / bits
+        self.subflows: list[Subflow] = []
+        self.subflows_on: dict[int, list[tuple[int, int]]] = defaultdict(list)  # For each link, streams and their hops.
         for flow, paths in zip(scenario.flows, routing, strict=True):
             periods = length * slot_s / (flow.period_s or math.inf)
-            in_step = periods >= FULL and math.isclose(periods, round(periods))
+            synchronous = periods >= ALMOST_ALL and math.isclose(periods, round(periods))
             bursty = not flow.period_s and (flow.arrivals or scenario.simulation.arrivals) != "cbr"
             for path, rate in paths.items():
                 packets = rate * problem.unit_bps * slot_s * length / bits
-                count = round(periods) if in_step else min(math.ceil(packets * FULL), length, _MOST_PARCELS)
-                made = np.ceil(np.arange(count) * length / count)
+                count = round(periods) if synchronous else min(math.ceil(packets * ALMOST_ALL), length, _MOST_BATCHES)
+                release_slots = np.ceil(np.arange(count) * length / count)
                 for hop, link in enumerate(path):
-                    self.riders[link].append((len(self.streams), hop))
+                    self.subflows_on[link].append((len(self.subflows), hop))
                 deadline = (flow.due_s or math.inf) / slot_s
-                self.streams.append(Stream(path, made, packets / count, deadline, in_step, bursty))
-        out_of_step = [stream.path[0] for stream in self.streams if not stream.in_step]
-        self._irregular = self._reached_from([*out_of_step, *filter(self._follows_losses, self.riders)])
-        self._bursty = self._reached_from([stream.path[0] for stream in self.streams if stream.bursty])
-        self._on_time = _ON_TIME ** (1 / max((len(stream.path) for stream in self.streams), default=1))
+                self.subflows.append(Subflow(path, release_slots, packets / count, deadline, synchronous, bursty))
+        asynchronous = [subflow.path[0] for subflow in self.subflows if not subflow.synchronous]
+        self._irregular = self._reached_from([*asynchronous, *filter(self._follows_losses, self.subflows_on)])
+        self._bursty = self._reached_from([subflow.path[0] for subflow in self.subflows if subflow.bursty])
+        self._on_time = _ON_TIME ** (1 / max((len(subflow.path) for subflow in self.subflows), default=1))
 
     def need(self, link: int, gaps: Mapping[int, int]) -> float:
         """In a frame, with the tries that it takes to get a deadline's packets through.
 
         The cells will be chosen from slots that are up to `gaps` apart on each link.
         """
-        own, ratio = [self.streams[k] for k, _ in self.riders[link]], self._ratios[link]
-        per_slot = sum(stream.packets * len(stream.made) for stream in own) / self._length
+        own, ratio = [self.subflows[k] for k, _ in self.subflows_on[link]], self._ratios[link]
+        per_slot = sum(subflow.packets * len(subflow.release_slots) for subflow in own) / self._length
         needs = [self._mean_cells(link, per_slot * self._length)]
-        if ratio < 1 and (timed := [stream for stream in own if stream.deadline < math.inf]):
+        if ratio < 1 and (timed := [subflow for subflow in own if subflow.deadline < math.inf]):
             window = min(
-                max(self._length / len(stream.made), 1) if stream.in_step else self._length for stream in timed
+                max(self._length / len(subflow.release_slots), 1) if subflow.synchronous else self._length
+                for subflow in timed
             )
-            needs.append(self._cells(link, math.ceil(per_slot * window * FULL)) * self._length / window)
-        if self.at_any_time(link):  # Each hop must clear a packet of every stream within its part of the deadline.
+            needs.append(self._cells(link, math.ceil(per_slot * window * ALMOST_ALL)) * self._length / window)
+        if self.has_irregular_arrivals(
+            link
+        ):  # Each hop must clear a packet of every stream within its part of the deadline.
             window = max(min((s.deadline - sum(gaps[hop] for hop in s.path)) / len(s.path) for s in own), 1)
             # Packets that were held up on earlier hops come on top of those, at the streams' own rate.
             packets = len(own) + math.floor(per_slot * window)
-            needs.append(math.ceil(self._cells(link, packets) * FULL) * self._length / window)
+            needs.append(math.ceil(self._cells(link, packets) * ALMOST_ALL) * self._length / window)
         return max(needs)
 
-    def is_lossy(self, stream: Stream) -> bool:
-        return bool((self._ratios[list(stream.path)] < 1).any())
+    def is_lossy(self, subflow: Subflow) -> bool:
+        return bool((self._ratios[list(subflow.path)] < 1).any())
 
     def _follows_losses(self, link: int) -> bool:
         """Whether it has no cells for retries, and yet a packet with a deadline may come late from a lossy hop."""
-        timed = [(self.streams[k].path, hop) for k, hop in self.riders[link] if self.streams[k].deadline < math.inf]
+        timed = [
+            (self.subflows[k].path, hop) for k, hop in self.subflows_on[link] if self.subflows[k].deadline < math.inf
+        ]
         return self._ratios[link] == 1 and any((self._ratios[list(path[:hop])] < 1).any() for path, hop in timed)
 
-    def at_any_time(self, link: int) -> bool:
+    def has_irregular_arrivals(self, link: int) -> bool:
         """Whether the link carries packets with a deadline, and its queue differs from frame to frame."""
         return link in self._irregular and self._has_deadline(link)
 
@@ -90,7 +95,7 @@ class Traffic:
         return link in self._bursty and self._has_deadline(link)
 
     def _has_deadline(self, link: int) -> bool:
-        return any(self.streams[k].deadline < math.inf for k, _ in self.riders[link])
+        return any(self.subflows[k].deadline < math.inf for k, _ in self.subflows_on[link])
 
     def _reached_from(self, links: list[int]) -> set[int]:
         """Return those links, and all whose queues a disturbance on them can reach.
@@ -102,26 +107,28 @@ class Traffic:
         while waiting:
             if (link := waiting.pop()) not in reached:
                 reached.add(link)
-                waiting += [after for k, hop in self.riders[link] for after in self.streams[k].path[hop + 1 : hop + 2]]
+                waiting += [
+                    after for k, hop in self.subflows_on[link] for after in self.subflows[k].path[hop + 1 : hop + 2]
+                ]
         return reached
 
-    def parcel(self, link: int, stream: Stream) -> float:
+    def batch_size(self, link: int, subflow: Subflow) -> float:
         """Its size if it is to go at once. Where a flow is split, any of its packets may take this path."""
-        if stream.in_step and stream.deadline < math.inf:
+        if subflow.synchronous and subflow.deadline < math.inf:
             return self._cells(link, 1)
-        return self._mean_cells(link, stream.packets)
+        return self._mean_cells(link, subflow.packets)
 
     def _mean_cells(self, link: int, packets: float) -> float:
         ratio = self._ratios[link]
-        return packets / ratio / self._tries_a_slot[link] * (_FOR_RETRIES if ratio < 1 else 1)
+        return packets / ratio / self._tries_per_slot[link] * (_FOR_RETRIES if ratio < 1 else 1)
 
     def _cells(self, link: int, packets: int) -> float:
         ratio = self._ratios[link]
         if ratio == 1:
-            return packets / self._tries_a_slot[link]
+            return packets / self._tries_per_slot[link]
         from scipy import stats  # It takes half a second to import.
 
         tries = packets + stats.nbinom.ppf(self._on_time, packets, ratio)
         # A lost try is repeated in a later cell, however much room its own had.
         rounds = math.ceil(math.log1p(-(self._on_time ** (1 / packets))) / math.log1p(-ratio))
-        return max(tries / self._tries_a_slot[link], rounds)
+        return max(tries / self._tries_per_slot[link], rounds)

@@ -9,10 +9,12 @@ from scipy import sparse
 
 from tdmasim.model.network import Network
 
-Speeds = Callable[[np.ndarray, np.ndarray], np.ndarray]  # From links and their rates to parts of their capacities.
+SpeedFunction = Callable[
+    [np.ndarray, np.ndarray], np.ndarray
+]  # From links and their rates to parts of their capacities.
 
 
-class Interference(ABC):
+class InterferenceModel(ABC):
     """Links and nodes go by their index in the network, and rates are on the air."""
 
     rates_vary: bool  # Whether a link's rate depends on its set.
@@ -35,8 +37,8 @@ class Interference(ABC):
     def rates_bps(self, links: np.ndarray, channels: np.ndarray) -> np.ndarray:
         """The best rate of each link while all of them send, and 0 where there is none. No other rule is tested."""
 
-    def harm(
-        self, members: np.ndarray, channels: np.ndarray, victims: np.ndarray, speeds: Speeds
+    def interference_losses(
+        self, members: np.ndarray, channels: np.ndarray, victims: np.ndarray, speeds: SpeedFunction
     ) -> Iterable[tuple[int, int, float]]:
         """(beam, victim, the part of the victim's capacity that it takes) in a set, or if the victim joined it."""
         return ()
@@ -53,7 +55,7 @@ class Interference(ABC):
 class OpenSlot(ABC):
     """A slot that is filled one link at a time. `links` maps each of its links to its channel."""
 
-    def __init__(self, model: Interference) -> None:
+    def __init__(self, model: InterferenceModel) -> None:
         self._model = model
         self.links: dict[int, int] = {}
         self._sending: dict[int, int] = defaultdict(int)
@@ -81,13 +83,13 @@ class OpenSlot(ABC):
             return None
         return next((channel for channel in self._channels() if self.fits(link, channel)), None)
 
-    def fill(self, links: Sequence[int], speeds: Speeds) -> None:
+    def fill(self, links: Sequence[int], speeds: SpeedFunction) -> None:
         """Take in each of these links in turn, if that makes the slot carry more."""
         for link in links:
             if (channel := self.channel_for(link)) is not None:
                 self.add(link, channel)
 
-    def gain(self, link: int, speeds: Speeds) -> tuple[float, int]:
+    def gain(self, link: int, speeds: SpeedFunction) -> tuple[float, int]:
         """By how much the link would raise the sum of the slot's speeds, on which channel. −∞ if it does not fit."""
         channel = self.channel_for(link)
         return (-np.inf, 0) if channel is None else (1.0, channel)

@@ -1,10 +1,10 @@
 """The class of each value of radio.interference."""
 
 from tdmasim.model.network import Network
-from tdmasim.planning.interference.base import Interference
-from tdmasim.planning.interference.protocol import Protocol
-from tdmasim.planning.interference.sinr import Sinr
+from tdmasim.planning.interference.base import InterferenceModel
+from tdmasim.planning.interference.protocol import ProtocolModel
+from tdmasim.planning.interference.sinr import SinrModel
 
 
-def interference_of(network: Network) -> Interference:
-    return Sinr(network) if network.interference == "sinr" else Protocol(network)
+def interference_of(network: Network) -> InterferenceModel:
+    return SinrModel(network) if network.interference == "sinr" else ProtocolModel(network)

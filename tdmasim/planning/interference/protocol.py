@@ -6,10 +6,10 @@ import numpy as np
 
 from tdmasim.model.network import Network
 from tdmasim.model.radio.beam_coverage import reach_matrix
-from tdmasim.planning.interference.base import Interference, OpenSlot
+from tdmasim.planning.interference.base import InterferenceModel, OpenSlot
 
 
-class Protocol(Interference):
+class ProtocolModel(InterferenceModel):
     """Also stands for `neighbours`, which differs only in whom a beam reaches."""
 
     rates_vary = False
@@ -34,9 +34,9 @@ class Protocol(Interference):
 class _CountingSlot(OpenSlot):
     """Keeps counters per node, so that testing one more link does not go through the others."""
 
-    _model: Protocol
+    _model: ProtocolModel
 
-    def __init__(self, model: Protocol) -> None:
+    def __init__(self, model: ProtocolModel) -> None:
         super().__init__(model)
         # By channel, then node: the beams that reach it, and the links that it receives.
         self._heard: dict[int, dict[int, int]] = defaultdict(lambda: defaultdict(int))

@@ -9,16 +9,16 @@ from scipy import sparse
 
 from tdmasim.model import limits
 from tdmasim.model.network import Network
-from tdmasim.planning.interference.base import Interference, OpenSlot, Speeds
+from tdmasim.planning.interference.base import InterferenceModel, OpenSlot, SpeedFunction
 
 _ROWS_AT_ONCE, _LEAST_BATCH = 256, 16
 _PAIRS_AT_ONCE = 16_000  # Rating this many candidates × members costs about as much as the call itself.
 
 
-class Sinr(Interference):
-    """Beam k reaches the receiver of link l with `power[k, receiver of l] × pickup[l, sender of k]` times the noise.
+class SinrModel(InterferenceModel):
+    """Beam k reaches link l with `power[k, receiver of l] × receive_gain[l, sender of k]` times the noise.
 
-    A receiver is rid of the `cancelled` strongest beams, and of those for itself that have an earlier `turn`.
+    A receiver is rid of the `cancelled` strongest beams, and of those for itself that have an earlier `decoding_order`.
     """
 
     rates_vary = True
@@ -34,40 +34,45 @@ class Sinr(Interference):
             "links × nodes under sinr",
             "Lower radio.range_m, or list the links.",
         )
-        self.power, self.pickup = np.empty((2, len(links), len(nodes)))
+        self.power, self.receive_gain = np.empty((2, len(links), len(nodes)))
         for first in range(0, len(links), _ROWS_AT_ONCE):
             rows = slice(first, first + _ROWS_AT_ONCE)
             self.power[rows] = budget.power(senders[rows, None], receivers[rows, None], nodes)
-            self.pickup[rows] = budget.pickup(receivers[rows, None], senders[rows, None], nodes)
-        self.signal = self.power[links, receivers] * self.pickup[links, senders]
+            self.receive_gain[rows] = budget.receive_gain(receivers[rows, None], senders[rows, None], nodes)
+        self.signal = self.power[links, receivers] * self.receive_gain[links, senders]
         self.reach = sparse.csr_array((np.ones(len(links), np.int8), (links, receivers)), shape=self.power.shape)
         self.curve = budget.rate_bps
         self.cancelled = np.minimum(network.decoders[receivers] - 1, len(links)) * (network.cancellation == "ideal")
-        self.turn = np.zeros(len(links), np.int64)
+        self.decoding_order = np.zeros(len(links), np.int64)
         if network.cancellation == "successive":  # Strongest first, and ties in node order.
-            self.turn[np.lexsort((senders, -np.round(10 * np.log10(self.signal), 6)))] = links
+            self.decoding_order[np.lexsort((senders, -np.round(10 * np.log10(self.signal), 6)))] = links
 
     def open_slot(self) -> "SummingSlot":
         return SummingSlot(self)
 
     def rates_bps(self, links: np.ndarray, channels: np.ndarray) -> np.ndarray:
-        return self.rate_bps(links, self.left(links, self.between(links, links) * (channels[:, None] == channels))[0])
+        return self.rate_bps(
+            links,
+            self.residual_interference(links, self.interference_at(links, links) * (channels[:, None] == channels))[0],
+        )
 
-    def harm(
-        self, members: np.ndarray, channels: np.ndarray, victims: np.ndarray, speeds: Speeds
+    def interference_losses(
+        self, members: np.ndarray, channels: np.ndarray, victims: np.ndarray, speeds: SpeedFunction
     ) -> Iterable[tuple[int, int, float]]:
         if not len(members) or not len(victims):
             return ()
-        heard = self.between(members, victims)
+        heard = self.interference_at(members, victims)
         options = np.arange(min(self.network.channels, channels.max() + 2))
-        on = np.argmin([self.left(victims, heard * (channels == c)[:, None])[0] for c in options], axis=0)
+        on = np.argmin(
+            [self.residual_interference(victims, heard * (channels == c)[:, None])[0] for c in options], axis=0
+        )
         row, column = np.nonzero(members[:, None] == victims)
         on[column] = channels[row]
         heard *= channels[:, None] == on
-        left, cancelled_from = self.left(victims, heard)
-        lost = 1 - speeds(victims, self.rate_bps(victims, left))
+        residual, most_added = self.residual_interference(victims, heard)
+        lost = 1 - speeds(victims, self.rate_bps(victims, residual))
         # A beam that is cancelled does harm too, by taking the place of the strongest that is not.
-        parts = np.minimum(heard, cancelled_from)
+        parts = np.minimum(heard, most_added)
         parts *= lost / np.maximum(parts.sum(axis=0), 1e-300)
         row, column = np.nonzero(parts > 1e-3)
         return zip(members[row].tolist(), victims[column].tolist(), parts[row, column].tolist(), strict=True)
@@ -75,26 +80,28 @@ class Sinr(Interference):
     def rate_bps(self, links: np.ndarray, interference: np.ndarray) -> np.ndarray:
         return np.minimum(self.curve(self.signal[links] / (1 + interference)), self.network.capacity_bps[links])
 
-    def between(self, beams: np.ndarray, victims: np.ndarray) -> np.ndarray:
+    def interference_at(self, beams: np.ndarray, victims: np.ndarray) -> np.ndarray:
         """A row per beam and a column per link that it disturbs, if they are on one channel."""
         senders, receivers, beams = self.network.senders, self.network.receivers, beams[:, None]
-        earlier = (receivers[beams] == receivers[victims]) & (self.turn[beams] < self.turn[victims])
+        earlier = (receivers[beams] == receivers[victims]) & (self.decoding_order[beams] < self.decoding_order[victims])
         nodes = self.power.shape[1]  # Flat indices are several times quicker than pairs of them.
-        heard = self.power.take(beams * nodes + receivers[victims]) * self.pickup.take(victims * nodes + senders[beams])
+        heard = self.power.take(beams * nodes + receivers[victims]) * self.receive_gain.take(
+            victims * nodes + senders[beams]
+        )
         return np.where(earlier | (beams == victims), 0.0, heard)
 
     @cached_property
     def pairwise(self) -> np.ndarray:
-        """`between` for all links, and its transpose, in single precision. Searches use it, and no rate rests on it."""
+        """`interference_at` for all links, and its transpose, in single precision, for the searches alone."""
         links = np.arange(len(self.signal))
         tables = np.empty((2, len(links), len(links)), np.float32)
         for first in range(0, len(links), _ROWS_AT_ONCE):
             rows = slice(first, first + _ROWS_AT_ONCE)
-            tables[0, rows] = np.minimum(self.between(links[rows], links), 1e30)
+            tables[0, rows] = np.minimum(self.interference_at(links[rows], links), 1e30)
         tables[1] = tables[0].T
         return tables
 
-    def left(self, victims: np.ndarray, heard: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def residual_interference(self, victims: np.ndarray, heard: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Per column of `heard`: what is not cancelled, and the most that one more beam could add to that."""
         cancelled = np.minimum(self.cancelled[victims], len(heard) + 1)
         if not cancelled.any():
@@ -105,9 +112,9 @@ class Sinr(Interference):
 
 
 class SummingSlot(OpenSlot):
-    _model: Sinr
+    _model: SinrModel
 
-    def __init__(self, model: Sinr) -> None:
+    def __init__(self, model: SinrModel) -> None:
         super().__init__(model)
         self._known: dict[int, tuple[np.ndarray, np.ndarray, np.ndarray]] = {}
 
@@ -117,7 +124,7 @@ class SummingSlot(OpenSlot):
         _, own, others = self.rates_with(np.array([link]), channel)
         return bool(own[0] > 0 and others.all())
 
-    def fill(self, links: Sequence[int], speeds: Speeds) -> None:
+    def fill(self, links: Sequence[int], speeds: SpeedFunction) -> None:
         least = max(_LEAST_BATCH, _PAIRS_AT_ONCE // (_LEAST_BATCH + len(self.links)))
         waiting, batch = deque(links), least
         while waiting:
@@ -141,19 +148,19 @@ class SummingSlot(OpenSlot):
         doubtful = np.flatnonzero(busy[network.senders[links]] | busy[network.receivers[links]])
         return np.delete(links, [k for k in doubtful.tolist() if not self.has_radios_for(int(links[k]))])
 
-    def gain(self, link: int, speeds: Speeds) -> tuple[float, int]:
+    def gain(self, link: int, speeds: SpeedFunction) -> tuple[float, int]:
         if not self.has_radios_for(link):
             return -np.inf, 0
         gains = [float(self._gains(np.array([link]), channel, speeds)[0]) for channel in self._channels()]
         return max(gains), gains.index(max(gains))
 
-    def _gains(self, candidates: np.ndarray, channel: int, speeds: Speeds) -> np.ndarray:
+    def _gains(self, candidates: np.ndarray, channel: int, speeds: SpeedFunction) -> np.ndarray:
         """Return how much each candidate would raise the sum of the channel's speeds, or −∞ if it does not fit."""
         model, gains = self._model, np.full(len(candidates), -np.inf)
-        members, left, _ = self._on_channel(channel)
+        members, residual, _ = self._on_channel(channel)
         own = speeds(candidates, self._own_rates(candidates, channel))
         others = speeds(members, self._members_rates(candidates[own > 0], channel))
-        before = speeds(members, model.rate_bps(members, left)).sum()
+        before = speeds(members, model.rate_bps(members, residual)).sum()
         gains[own > 0] = np.where(others.all(axis=1), own[own > 0] + others.sum(axis=1) - before, -np.inf)
         return gains
 
@@ -164,25 +171,35 @@ class SummingSlot(OpenSlot):
 
     def _own_rates(self, candidates: np.ndarray, channel: int) -> np.ndarray:
         model, members = self._model, self._on_channel(channel)[0]
-        return model.rate_bps(candidates, model.left(candidates, model.between(members, candidates))[0])
+        return model.rate_bps(
+            candidates, model.residual_interference(candidates, model.interference_at(members, candidates))[0]
+        )
 
     def _members_rates(self, candidates: np.ndarray, channel: int) -> np.ndarray:
-        model, (members, left, most_added) = self._model, self._on_channel(channel)
-        return model.rate_bps(members, left + np.minimum(model.between(candidates, members), most_added))
+        model, (members, residual, most_added) = self._model, self._on_channel(channel)
+        return model.rate_bps(members, residual + np.minimum(model.interference_at(candidates, members), most_added))
 
     def _on_channel(self, channel: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """Return the channel's links, and the two figures that `Sinr.left` gives for them."""
+        """Return the channel's links, and the two figures that `SinrModel.residual_interference` gives for them."""
         if channel not in self._known:
             members = np.array([link for link, own in self.links.items() if own == channel], dtype=int)
-            self._known[channel] = members, *self._model.left(members, self._model.between(members, members))
+            self._known[channel] = (
+                members,
+                *self._model.residual_interference(members, self._model.interference_at(members, members)),
+            )
         return self._known[channel]
 
     def _count(self, link: int, channel: int, step: int) -> None:
         super()._count(link, channel, step)
         known, model = self._known.pop(channel, None), self._model
         if known is not None and step > 0 and len(known[0]) > _LEAST_BATCH:  # Most links only hear a little more.
-            members, heard = np.append(known[0], link), np.append(model.between(np.array([link]), known[0]), np.inf)
-            left, most_added = np.append(known[1], 0) + heard, np.append(known[2], 0)
+            members, heard = (
+                np.append(known[0], link),
+                np.append(model.interference_at(np.array([link]), known[0]), np.inf),
+            )
+            residual, most_added = np.append(known[1], 0) + heard, np.append(known[2], 0)
             anew = np.flatnonzero(heard > most_added)
-            left[anew], most_added[anew] = model.left(members[anew], model.between(members, members[anew]))
-            self._known[channel] = members, left, most_added
+            residual[anew], most_added[anew] = model.residual_interference(
+                members[anew], model.interference_at(members, members[anew])
+            )
+            self._known[channel] = members, residual, most_added

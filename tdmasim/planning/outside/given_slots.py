@@ -19,7 +19,7 @@ from tdmasim.planning.outside.rates import Slot, supplied_airtime, with_rates
 from tdmasim.planning.outside.receivers import with_receivers
 from tdmasim.planning.problem import Problem
 from tdmasim.planning.routing.choice import solver_for
-from tdmasim.planning.to_plan import frame_of, prediction
+from tdmasim.planning.to_plan import frame_of, predicted_fields
 
 _BY_RATES = {"plan.method": None, "plan.objective": "max-min", "plan.reliability": None}
 
@@ -74,7 +74,7 @@ def _routed(
     if problem.network.channels > 1:
         lists["channels"] = [[cell.channel for cell in cells] for cells in counts]
 
-    predicted, bound = prediction(problem, routing), solver.node_bound(problem).value * problem.objective_unit
+    predicted, bound = predicted_fields(problem, routing), solver.node_bound(problem).value * problem.objective_unit
     if np.isclose(predicted["objective_value"], bound, rtol=1e-7):  # Only slots that break a rule can go further.
         bound = predicted["objective_value"]
     return Plan(

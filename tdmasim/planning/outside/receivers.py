@@ -12,9 +12,9 @@ from tdmasim.model.frame import Cell
 from tdmasim.model.slot_table import SlotTable, Transmission
 from tdmasim.phrases import count, some
 from tdmasim.planning.frames import rounding
-from tdmasim.planning.frames.framing import KEPT
+from tdmasim.planning.frames.framing import KEPT_SHARE
 from tdmasim.planning.outside.rates import Slot, supplied_airtime
-from tdmasim.planning.problem import Goal, Links, Problem, Supply
+from tdmasim.planning.problem import AirtimeColumns, Goal, Links, Problem
 from tdmasim.planning.routing.path_lp import PathLp
 
 
@@ -42,11 +42,11 @@ def with_receivers(problem: Problem, table: SlotTable) -> tuple[list[Slot], list
         turns[choice] += unnamed[sent]
     quotas, repeats, kept = _quotas(problem, table, supplied_airtime(problem, named), turns)
     dealt = {
-        choice: iter(np.array(choice.links)[rounding.spread(quota)].tolist())
+        choice: iter(np.array(choice.links)[rounding.spread_evenly(quota)].tolist())
         for choice, quota in quotas.items()
         if quota.any()
     }
-    slots = [_filled(problem, table, slot, choices, dealt) for _ in range(repeats) for slot in table.slots]
+    slots = [_slot_with_receivers(problem, table, slot, choices, dealt) for _ in range(repeats) for slot in table.slots]
 
     notes = [
         f"The schedule names no receiver for {count(unnamed.total(), 'transmission')}. "
@@ -89,16 +89,18 @@ def _quotas(
     if not turns:
         return {}, 1, 1.0
     length, speeds = len(table.slots), np.concatenate([choice.speeds for choice in turns])
-    offers = problem.incidence([(link,) for choice in turns for link in choice.links]) @ sparse.diags_array(speeds)
+    speed_matrix = problem.incidence([(link,) for choice in turns for link in choice.links]) @ sparse.diags_array(
+        speeds
+    )
     starts = np.cumsum([0, *(len(choice.links) for choice in turns)])
     per_sender = sparse.csr_array((np.ones(starts[-1]), np.arange(starts[-1]), starts))
-    allowed = (fixed > 0) | (offers.sum(axis=1) > 0)
+    allowed = (fixed > 0) | (speed_matrix.sum(axis=1) > 0)
     lp = PathLp(problem, allowed)
     lp.set_airtime(fixed)
-    columns = lp.add_supply(Supply(offers, per_sender, np.array(list(turns.values())) / length))
+    columns = lp.add_airtime_columns(AirtimeColumns(speed_matrix, per_sender, np.array(list(turns.values())) / length))
     best = np.array(lp.solve([*problem.goals, Goal.AIRTIME])[:-1])
-    routing = problem.fitted(lp.routing, fixed + max(speeds.max(), 1))
-    wanted = lp.values[columns] * (offers.T @ (problem.utilisation(routing) > 0) > 0)
+    routing = problem.fit_routing(lp.routing, fixed + max(speeds.max(), 1))
+    wanted = lp.values[columns] * (speed_matrix.T @ (problem.utilisation(routing) > 0) > 0)
     needs = np.split(np.where(wanted > 1e-9 / problem.rhs_scale, wanted, 0), starts[1:-1])
 
     trial = PathLp(problem, allowed)
@@ -106,21 +108,21 @@ def _quotas(
     most = min(limits.FRAME_SLOTS // length, limits.FRAME_ENTRIES // sum(map(len, table.slots)))
     repeats = 1
     while True:
-        quotas = [_whole(need, turn * repeats) for need, turn in zip(needs, turns.values(), strict=True)]
-        trial.set_airtime(fixed + offers @ np.concatenate(quotas) / (length * repeats))
+        quotas = [_whole_slots(need, turn * repeats) for need, turn in zip(needs, turns.values(), strict=True)]
+        trial.set_airtime(fixed + speed_matrix @ np.concatenate(quotas) / (length * repeats))
         kept = float((np.array(trial.solve(problem.goals))[best > 0] / best[best > 0]).min(initial=1.0))
-        if kept >= KEPT or repeats >= most:
+        if kept >= KEPT_SHARE or repeats >= most:
             return dict(zip(turns, quotas, strict=True)), repeats, kept
         repeats = min(max(repeats + 1, int(repeats * 1.1)), most)
 
 
-def _whole(need: np.ndarray, slots: int) -> np.ndarray:
+def _whole_slots(need: np.ndarray, slots: int) -> np.ndarray:
     if not need.any():
         return np.zeros(len(need), int)
     return rounding.least_starving(need / need.sum(), slots, sparse.eye_array(len(need), format="csc"), need)
 
 
-def _filled(
+def _slot_with_receivers(
     problem: Problem,
     table: SlotTable,
     slot: Sequence[Transmission],

@@ -53,7 +53,7 @@ class ArcFlows:
         if capped.size:
             constraints.append(self.f[capped] <= problem.demands[capped] * problem.rhs_scale)
         measures = {
-            Goal.SMALLEST: smallest,
+            Goal.MIN_RATE: smallest,
             Goal.TOTAL: cp.sum(self.f),
             Goal.AIRTIME: -problem.graph.padded(problem.airtime_per_rate, 0.0)[self._commodities.links] @ self.x,
         }

@@ -67,7 +67,7 @@ class AugmentedLagrangian:
         self.closed = np.where(problem.usable & (airtime > 0 if allowed is None else allowed), 0, np.inf)
         flows = len(problem.sources)
         self._flow, self._paths = np.arange(flows), sparse.csc_array((count, flows))  # Each flow has one empty path.
-        self._amounts = np.zeros(flows) if problem.fair else np.minimum(problem.demands, _PLENTY)
+        self._amounts = np.zeros(flows) if problem.is_max_min else np.minimum(problem.demands, _PLENTY)
         self._toll = 0.0
         self._sets: Columns | None = None
         self.multipliers, self.shifted, self._usual = np.zeros(count), np.zeros(count), np.zeros((2, count))
@@ -78,7 +78,7 @@ class AugmentedLagrangian:
         self._arrange()
         if start is not None and problem.objective(start) > 0:
             self._take_up(start)
-        elif problem.fair:
+        elif problem.is_max_min:
             self._amounts = problem.weights[self._flow] * self._real
             self._amounts /= (self.load / np.maximum(self.budget, 1e-3)).max() or 1
             self._amounts *= min(1.0, self._room_to_grow())
@@ -113,7 +113,7 @@ class AugmentedLagrangian:
         self._usual = np.hstack([self._usual[:, kept], np.zeros((2, added))])
         # A small budget gets a large penalty, so that all rows are kept to about the same relative accuracy.
         typical = budget[budget > 0].mean() if budget.any() else 1.0
-        self.penalty = _PENALTY[self.problem.fair] * typical / np.maximum(budget, 0.01 * typical)
+        self.penalty = _PENALTY[self.problem.is_max_min] * typical / np.maximum(budget, 0.01 * typical)
         self._arrange()
         self._refresh()
 
@@ -151,7 +151,7 @@ class AugmentedLagrangian:
             self.budget = self._fixed_budget - self._sets.matrix @ self._sets.amounts
         self._exchange(Columns(self._groups, self._matrix, self._costs, self._amounts))
         load = self.load
-        if self.problem.fair:  # This is one Newton step in the factor that all flows share.
+        if self.problem.is_max_min:  # This is one Newton step in the factor that all flows share.
             slope = self._amounts @ (1 - self._costs) - self.prices @ load
             pressed = self.shifted > -0.05 * self.penalty * load
             factor = 1 + np.clip(slope / max((self.penalty * load**2) @ pressed, 1e-12), -0.2, 0.05)
@@ -181,14 +181,14 @@ class AugmentedLagrangian:
 
     def bound(self, prices: np.ndarray, worth: float) -> float:
         """Return the bound that these prices of the rows prove, if no schedule's budgets are worth over `worth`."""
-        most = np.full(len(self._groups) - 1, np.inf if self.problem.fair else 2.0)
+        most = np.full(len(self._groups) - 1, np.inf if self.problem.is_max_min else 2.0)
         distances = self._finder.search(prices @ self._rows + self.closed, most)[0]
         return PriceBound(self.problem, distances).given(worth)
 
     def link_prices(self, prices: np.ndarray) -> np.ndarray:
         """Turn prices of the rows into what a unit of each link's airtime is worth to the objective."""
         problem = self.problem
-        return prices @ self._rows * problem.capacity / (problem.weights.sum() if problem.fair else 1)
+        return prices @ self._rows * problem.capacity / (problem.weights.sum() if problem.is_max_min else 1)
 
     def fitted(self, budget: np.ndarray | None = None) -> np.ndarray:
         """Return the paths' rates, cut down until every row holds, and then raised again into what that has freed."""
@@ -210,7 +210,7 @@ class AugmentedLagrangian:
     def objective(self, path_rates: np.ndarray) -> float:
         """Return the objective at these rates of the paths."""
         served = np.bincount(self._flow, path_rates)
-        return float((served / self.problem.weights).min() if self.problem.fair else served.sum())
+        return float((served / self.problem.weights).min() if self.problem.is_max_min else served.sum())
 
     def routing(self, path_rates: np.ndarray) -> Routing:
         """Return the routing at these rates of the paths."""
@@ -227,7 +227,7 @@ class AugmentedLagrangian:
         problem, served = self.problem, rates(routing)
         flows = np.repeat(np.arange(len(routing)), [len(paths) for paths in routing])
         amounts = np.array([rate for paths in routing for rate in paths.values()])
-        if problem.fair:
+        if problem.is_max_min:
             amounts *= (problem.objective(routing) * problem.weights / served)[flows]
         else:
             amounts *= np.minimum(1, problem.demands / np.maximum(served, 1e-200))[flows]
@@ -268,5 +268,5 @@ class AugmentedLagrangian:
         else:
             layout = self.problem.airtime_per_rate[self._paths.indices], self._paths.indices, self._paths.indptr
             self._matrix = sparse.csc_array(layout, shape=self._paths.shape)
-        unserved = 1e9 if self.problem.fair else 1.0
+        unserved = 1e9 if self.problem.is_max_min else 1.0
         self._costs = np.where(self._real, self._toll * (self.problem.airtime_per_rate @ self._paths), unserved)

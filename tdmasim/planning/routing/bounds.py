@@ -24,7 +24,7 @@ class PriceBound:
     def given(self, heaviest: float) -> float:
         """The bound, if no schedulable set weighs more than `heaviest`."""
         problem = self._problem
-        if problem.fair:
+        if problem.is_max_min:
             cost = float(problem.weights @ self.costs)
             return min(heaviest / cost if cost > 0 else np.inf, float((problem.demands / problem.weights).min()))
         total = 0.0
@@ -40,7 +40,7 @@ class PriceBound:
         """Under sum, the cost of the flow that would complete this total, cheapest first."""
         order = np.argsort(self.costs)
         last = np.searchsorted(np.cumsum(self._problem.demands[order]), total * (1 + 1e-6))
-        return np.inf if self._problem.fair or last == len(order) else float(self.costs[order[last]])
+        return np.inf if self._problem.is_max_min or last == len(order) else float(self.costs[order[last]])
 
 
 def node_limits(problem: Problem) -> sparse.csr_array:

@@ -56,17 +56,17 @@ class Commodities:
         layout = np.ones(len(real)), (self.links[real], real)
         return sparse.csr_array(layout, shape=(self._problem.link_count, len(self.links)))
 
-    def paths(self, amounts: np.ndarray, rates: np.ndarray, crumb: float) -> Routing:
-        """The arcs' amounts as paths without cycles. Amounts up to `crumb` are taken for rounding."""
+    def paths(self, amounts: np.ndarray, rates: np.ndarray, negligible: float) -> Routing:
+        """The arcs' amounts as paths without cycles. Amounts up to `negligible` are taken for rounding."""
         left: list[float] = amounts.tolist()
         heads, leaving = self._heads.tolist(), defaultdict(list)
-        for arc in np.flatnonzero(amounts > crumb).tolist():
+        for arc in np.flatnonzero(amounts > negligible).tolist():
             leaving[int(self._of_arc[arc]), int(self._tails[arc])].append(arc)
         routing: Routing = []
         for leaf, commodity, rate in zip(self._leaves.tolist(), self._of_flow.tolist(), rates.tolist(), strict=True):
             paths: dict[Links, float] = defaultdict(float)
             arcs: list[int] = []
-            while rate > crumb:
+            while rate > negligible:
                 nodes = [leaf, *(heads[arc] for arc in arcs)]
                 onward = max(leaving[commodity, nodes[-1]], key=left.__getitem__, default=None)
                 if nodes[-1] == self._roots[commodity]:
@@ -77,7 +77,7 @@ class Commodities:
                 elif nodes[-1] in nodes[:-1]:  # A cycle, which carries nothing anywhere.
                     _take(left, arcs[nodes.index(nodes[-1]) :], np.inf)
                     arcs = []
-                elif onward is not None and left[onward] > crumb:
+                elif onward is not None and left[onward] > negligible:
                     arcs.append(onward)
                 elif arcs:  # A dead end, which only rounding makes.
                     left[arcs.pop()] = 0.0

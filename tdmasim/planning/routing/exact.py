@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from tdmasim.planning.problem import Cells, Goal, Links, Problem, Routing, Schedule, rates
+from tdmasim.planning.problem import CellSet, Goal, Links, Problem, Routing, Schedule, rates
 from tdmasim.planning.routing.bounds import PriceBound, node_limits
 from tdmasim.planning.routing.path_lp import PathLp
 from tdmasim.planning.routing.solver import Bound, RoutingSolver, ShouldStop
@@ -32,9 +32,9 @@ class ExactSolver(RoutingSolver):
         from tdmasim.planning.routing.rt_lp import solve_rt_lp  # This imports cvxpy, which takes seconds.
 
         routing = solve_rt_lp(problem)
-        return routing, problem.objective(routing) if problem.fair else float(rates(routing).sum())
+        return routing, problem.objective(routing) if problem.is_max_min else float(rates(routing).sum())
 
-    def solve_rtsch_lp(self, problem: Problem, sets: list[Cells], times: Sequence[float], start: Routing) -> Schedule:
+    def solve_rtsch_lp(self, problem: Problem, sets: list[CellSet], times: Sequence[float], start: Routing) -> Schedule:
         from tdmasim.planning.routing.rtsch_lp import solve_rtsch_lp
 
         return self._without_idle_beams(problem, solve_rtsch_lp(problem, sets, start))
@@ -43,28 +43,30 @@ class ExactSolver(RoutingSolver):
         return self.share_time(problem, start.sets, start.routing, should_stop)
 
     def share_time(
-        self, problem: Problem, sets: Sequence[Cells], paths: Routing | None = None, should_stop: ShouldStop = None
+        self, problem: Problem, sets: Sequence[CellSet], paths: Routing | None = None, should_stop: ShouldStop = None
     ) -> Schedule:
         """Solve RTSCH-LP for these sets with a column for each path, and try `paths` first."""
         sets = list(dict.fromkeys(sets))
-        lp = PathLp(problem, problem.offers(sets).sum(axis=1) > 0, self.routes)
+        lp = PathLp(problem, problem.speed_matrix(sets).sum(axis=1) > 0, self.routes)
         lp.should_stop = should_stop
         lp.add_routing(paths or [])
         columns = lp.add_sets(sets, lp.add_time_row())
         lp.solve([*problem.goals, Goal.AIRTIME])  # The frame's LP has the same goals, so both settle ties alike.
-        schedule = Schedule.cleaned(problem, sets, lp.values[columns], lp.routing, lp.first_prices, lean=False)
+        schedule = Schedule.from_solution(
+            problem, sets, lp.values[columns], lp.routing, lp.first_prices, drop_idle_links=False
+        )
         return self._without_idle_beams(problem, schedule, should_stop)
 
     def best_routing(self, problem: Problem, airtime: np.ndarray) -> tuple[Routing, np.ndarray]:
         lp = PathLp(problem, airtime > 0, self.routes)
         lp.set_airtime(airtime)
         lp.solve([*problem.goals, Goal.AIRTIME])
-        return problem.fitted(lp.routing, airtime), lp.first_prices
+        return problem.fit_routing(lp.routing, airtime), lp.first_prices
 
-    def with_even_spare(self, problem: Problem, grown: Schedule, should_stop: ShouldStop = None) -> Schedule:
-        direct = self.best_shares(problem, grown, should_stop)
+    def with_even_spare(self, problem: Problem, for_headroom: Schedule, should_stop: ShouldStop = None) -> Schedule:
+        direct = self.best_shares(problem, for_headroom, should_stop)
         busy = problem.utilisation(direct.routing) > 0
-        sets = [problem.only(cells, busy) for cells in grown.sets]
+        sets = [problem.restrict_to_links(cells, busy) for cells in for_headroom.sets]
         even = self.share_time(problem.max_concurrent_flow, sets, direct.routing, should_stop)
         return replace(even.fitted_to(problem), prices=direct.prices)
 
@@ -79,7 +81,7 @@ class ExactSolver(RoutingSolver):
     def _without_idle_beams(self, problem: Problem, schedule: Schedule, should_stop: ShouldStop = None) -> Schedule:
         """Where rates depend on the set, take out the links that carry nothing, so that the others speed up."""
         busy = problem.utilisation(schedule.routing) > 0
-        lean = [problem.only(cells, busy) for cells in schedule.sets]
+        lean = [problem.restrict_to_links(cells, busy) for cells in schedule.sets]
         if not problem.rules.rates_vary or lean == schedule.sets or not busy.any():
             return schedule
         return self.share_time(problem, lean, schedule.routing, should_stop)
@@ -104,7 +106,7 @@ def bounds_within(
     lp.set_airtime(np.ones(problem.link_count))
     lp.add_routing(paths or [])
     lp.should_stop = should_stop
-    lp.aim(problem.goals[0])
+    lp.set_goal(problem.goals[0])
     while True:
         lp.run()
         limit_prices = np.maximum(lp.duals[lp.limit_rows], 0)

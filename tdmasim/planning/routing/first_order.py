@@ -8,7 +8,7 @@ from itertools import islice
 import numpy as np
 
 from tdmasim.model.plan import gap
-from tdmasim.planning.problem import Cells, Goal, Problem, Routing, Schedule, rates, smallest_problem
+from tdmasim.planning.problem import CellSet, Goal, Problem, Routing, Schedule, rates, smallest_problem
 from tdmasim.planning.routing.augmented_lagrangian import AugmentedLagrangian
 from tdmasim.planning.routing.bounds import node_limits
 from tdmasim.planning.routing.first_order_master import FirstOrderMaster
@@ -33,20 +33,20 @@ class FirstOrderSolver(RoutingSolver):
         self.largest_gap = max(self.largest_gap, gap(solve.value, solve.bound.value))
         return solve.routing(), solve.bound.value
 
-    def solve_rtsch_lp(self, problem: Problem, sets: list[Cells], times: Sequence[float], start: Routing) -> Schedule:
+    def solve_rtsch_lp(self, problem: Problem, sets: list[CellSet], times: Sequence[float], start: Routing) -> Schedule:
         return self.best_shares(problem, Schedule.in_one_period(problem, sets, times, start).fitted_to(problem))
 
     def best_shares(self, problem: Problem, start: Schedule, should_stop: ShouldStop = None) -> Schedule:
         master, best = FirstOrderMaster(problem, start.sets, start.shares, start.routing), start.fitted_to(problem)
-        lagrangian, offers, bound = master.lagrangian, -master.columns.matrix, np.inf
-        lagrangian.closed[offers.sum(axis=1) <= 0] = np.inf
+        lagrangian, speed_matrix, bound = master.lagrangian, -master.columns.matrix, np.inf
+        lagrangian.closed[speed_matrix.sum(axis=1) <= 0] = np.inf
         for done in range(1, _MOST_SHARING_ROUNDS + 1):
             master.settle(_SHARING_STRENGTH)
             if should_stop and should_stop():
                 break
             if done % _ROUNDS_PER_CHECK == 0:
                 prices = lagrangian.multipliers
-                bound = min(bound, lagrangian.bound(prices, float((prices @ offers).max())))
+                bound = min(bound, lagrangian.bound(prices, float((prices @ speed_matrix).max())))
                 if bound < np.inf and gap(master.estimate(), bound) <= ACCURACY:
                     break
         found = master.schedule()
@@ -56,10 +56,10 @@ class FirstOrderSolver(RoutingSolver):
 
     def best_routing(self, problem: Problem, airtime: np.ndarray) -> tuple[Routing, np.ndarray]:
         solve = _FixedAirtime(AugmentedLagrangian(problem, airtime)).finished()
-        return problem.fitted(_with_more_flow(problem, solve.routing(), airtime), airtime), solve.bound.prices
+        return problem.fit_routing(_with_more_flow(problem, solve.routing(), airtime), airtime), solve.bound.prices
 
-    def with_even_spare(self, problem: Problem, grown: Schedule, should_stop: ShouldStop = None) -> Schedule:
-        return replace(grown.fitted_to(problem), prices=0 * grown.prices)
+    def with_even_spare(self, problem: Problem, for_headroom: Schedule, should_stop: ShouldStop = None) -> Schedule:
+        return replace(for_headroom.fitted_to(problem), prices=0 * for_headroom.prices)
 
     def node_bounds(self, problem: Problem) -> Iterator[Bound]:
         solve = _FixedAirtime(AugmentedLagrangian(problem, problem.usable * 1.0, node_limits(problem)))
@@ -119,15 +119,15 @@ class _FixedAirtime:
 
 def with_total_raised(problem: Problem, schedule: Schedule, should_stop: ShouldStop = None) -> Schedule:
     """Under max-min, give the airtime that the smallest rate leaves to whichever flows it serves most."""
-    airtime = problem.offers(schedule.sets) @ schedule.shares
+    airtime = problem.speed_matrix(schedule.sets) @ schedule.shares
     routing = _with_more_flow(problem, schedule.routing, airtime, should_stop)
-    return schedule if routing is schedule.routing else replace(schedule, routing=problem.fitted(routing, airtime))
+    return schedule if routing is schedule.routing else replace(schedule, routing=problem.fit_routing(routing, airtime))
 
 
 def _with_more_flow(problem: Problem, routing: Routing, airtime: np.ndarray, should_stop: ShouldStop = None) -> Routing:
     """Add to a max-min routing the largest total that fits in the spare airtime and the demands."""
     left = np.maximum(problem.demands - rates(routing), 0)
-    if problem.goals != [Goal.SMALLEST, Goal.TOTAL] or not (left > 1e-9 * rates(routing)).any():
+    if problem.goals != [Goal.MIN_RATE, Goal.TOTAL] or not (left > 1e-9 * rates(routing)).any():
         return routing
     if should_stop and should_stop():
         return routing

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from tdmasim.planning.problem import Cells, Problem, Routing, Schedule
+from tdmasim.planning.problem import CellSet, Problem, Routing, Schedule
 from tdmasim.planning.routing.augmented_lagrangian import AugmentedLagrangian, set_columns
 
 _STEPS_PER_ROUND, _LEARNING = 10, 0.3
@@ -16,10 +16,10 @@ class FirstOrderMaster:
     After such a change it calls `reload`. With `frozen` set, the shares stay as they are and only the routing moves.
     """
 
-    def __init__(self, problem: Problem, sets: Sequence[Cells], shares: np.ndarray, start: Routing) -> None:
+    def __init__(self, problem: Problem, sets: Sequence[CellSet], shares: np.ndarray, start: Routing) -> None:
         self.problem, self.frozen = problem, False
         self.cells = [np.array(cells, np.int64) for cells in sets]
-        self.speeds = [problem.offer(cells)[1] for cells in sets]
+        self.speeds = [problem.cached_speeds_in(cells)[1] for cells in sets]
         self.shares = shares / shares.sum()
         self.lagrangian = AugmentedLagrangian(problem, np.zeros(problem.link_count), None, start, problem.usable)
         self.reload()
@@ -60,9 +60,9 @@ class FirstOrderMaster:
         used = np.flatnonzero(shares > 0)
         sets = [tuple(sorted(self.cells[k].tolist())) for k in used]
         # A search rates links in single precision, so one that sits exactly on a threshold may prove to have no rate.
-        sets = [tuple(np.array(cells, np.int64)[problem.offer(cells)[1] > 0].tolist()) for cells in sets]
+        sets = [tuple(np.array(cells, np.int64)[problem.cached_speeds_in(cells)[1] > 0].tolist()) for cells in sets]
         routing, prices = lagrangian.routing(path_rates), lagrangian.link_prices(lagrangian.multipliers)
-        return Schedule.cleaned(problem, sets, shares[used], routing, prices, lean=False)
+        return Schedule.from_solution(problem, sets, shares[used], routing, prices, drop_idle_links=False)
 
     def _feasible_options(self) -> list[tuple[np.ndarray, np.ndarray]]:
         """Return shares and path rates that fit each other: with the paths cut down, and with the sets topped up.
@@ -70,19 +70,19 @@ class FirstOrderMaster:
         Under max-min one light link that is short of airtime would hold all flows back, and topping it up costs
         next to nothing. Under sum it is often better to cut a path.
         """
-        lagrangian, offers = self.lagrangian, -self.columns.matrix
-        options = [(self.shares.copy(), lagrangian.fitted(offers @ self.shares))]
+        lagrangian, speed_matrix = self.lagrangian, -self.columns.matrix
+        options = [(self.shares.copy(), lagrangian.fitted(speed_matrix @ self.shares))]
         if not self.frozen:
-            shares, by_link = self.shares.copy(), offers.tocsr()
-            lacking = lagrangian.utilisation - offers @ shares
+            shares, by_link = self.shares.copy(), speed_matrix.tocsr()
+            lacking = lagrangian.utilisation - speed_matrix @ shares
             for link in np.argsort(-lacking)[: np.count_nonzero(lacking > 0)].tolist():
                 entries = slice(by_link.indptr[link], by_link.indptr[link + 1])
                 if lacking[link] > 0 and entries.start < entries.stop:
                     sets, speeds = by_link.indices[entries], by_link.data[entries]
                     best = (speeds * np.where(shares[sets] > 0, 1, 0.01)).argmax()  # A set in use is preferred.
-                    time, own = lacking[link] / speeds[best], slice(*offers.indptr[sets[best] : sets[best] + 2])
+                    time, own = lacking[link] / speeds[best], slice(*speed_matrix.indptr[sets[best] : sets[best] + 2])
                     shares[sets[best]] += time
-                    lacking[offers.indices[own]] -= time * offers.data[own]
+                    lacking[speed_matrix.indices[own]] -= time * speed_matrix.data[own]
             stretch = shares.sum()
-            options.append((shares / stretch, lagrangian.fitted(offers @ shares) / stretch))
+            options.append((shares / stretch, lagrangian.fitted(speed_matrix @ shares) / stretch))
         return options

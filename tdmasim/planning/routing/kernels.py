@@ -60,17 +60,19 @@ def exchange(
             order[at] = first + i
         turn = 0
         for i in range(count - 1, 0, -1):
-            dear = order[i]
-            if amounts[dear] <= 0:
+            costly = order[i]
+            if amounts[costly] <= 0:
                 continue
             cheap, turn, size = order[turn % min(i, 1 + count // 4)], turn + 1, 0
-            for column, sign in ((dear, -1.0), (cheap, 1.0)):
+            for column, sign in ((costly, -1.0), (cheap, 1.0)):
                 for k in range(starts[column], starts[column + 1]):
                     touched[size] = rows[k]
                     size += change[rows[k]] == 0
                     change[rows[k]] += sign * values[k]
-            step = _best_step(change, touched[:size], multipliers, penalty, costs[cheap] - costs[dear], amounts[dear])
-            amounts[dear] -= step
+            step = _best_step(
+                change, touched[:size], multipliers, penalty, costs[cheap] - costs[costly], amounts[costly]
+            )
+            amounts[costly] -= step
             amounts[cheap] += step
             for row in touched[:size]:
                 multipliers[row] += penalty[row] * change[row] * step

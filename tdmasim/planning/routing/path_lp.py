@@ -18,7 +18,7 @@ from scipy import sparse
 
 from tdmasim.errors import SolverError
 from tdmasim.planning.clock import Stopped
-from tdmasim.planning.problem import HOLD_SLACKS, Cells, Goal, Links, Problem, Routing, Supply
+from tdmasim.planning.problem import HOLD_SLACKS, AirtimeColumns, CellSet, Goal, Links, Problem, Routing
 from tdmasim.planning.routing.shortest_paths import ShortestPaths
 
 _INF = highspy.kHighsInf
@@ -73,17 +73,17 @@ class PathLp:
         self.highs.changeRowsBounds(self._links, rows, np.full(self._links, -_INF), upper)  # type: ignore[attr-defined]
         self._strategy = _DUAL
 
-    def add_supply(self, supply: Supply) -> slice:
+    def add_airtime_columns(self, columns: AirtimeColumns) -> slice:
         """Returns where its columns are in `values`."""
-        rows = self._add_rows(np.full(len(supply.budget), -_INF), supply.budget * self.problem.rhs_scale)
-        return self._add_offers(supply.offers, supply.limits, rows.start)
+        rows = self._add_rows(np.full(len(columns.budget), -_INF), columns.budget * self.problem.rhs_scale)
+        return self._add_airtime(columns.airtime, columns.limits, rows.start)
 
     def add_time_row(self) -> int:
         """A row that holds the shares of sets to 1 in all."""
         return self._add_rows(np.array([-_INF]), np.array([self.problem.rhs_scale])).start
 
-    def add_sets(self, sets: Sequence[Cells], time_row: int) -> slice:
-        return self._add_offers(self.problem.offers(sets), np.ones((1, len(sets))), time_row)
+    def add_sets(self, sets: Sequence[CellSet], time_row: int) -> slice:
+        return self._add_airtime(self.problem.speed_matrix(sets), np.ones((1, len(sets))), time_row)
 
     def add_paths(self, paths: Iterable[tuple[int, Links]]) -> int:
         new = [entry for entry in dict.fromkeys(paths) if entry not in self._paths]
@@ -106,7 +106,7 @@ class PathLp:
         for goal in goals:
             if reached:
                 self.hold()
-            self.aim(goal)
+            self.set_goal(goal)
             self.run()
             while self.add_better_paths():
                 self.run()
@@ -115,13 +115,13 @@ class PathLp:
             reached.append(self.value)
         return reached
 
-    def aim(self, goal: Goal) -> None:
+    def set_goal(self, goal: Goal) -> None:
         self._goal = goal
         costs = np.zeros(self.highs.getNumCol())
         if goal is Goal.AIRTIME:
             costs[list(self._paths.values())] = self._airtimes(list(self._paths))
         else:
-            costs[self._flows if goal is Goal.SMALLEST else slice(self._flows)] = -1
+            costs[self._flows if goal is Goal.MIN_RATE else slice(self._flows)] = -1
         self.highs.changeColsCost(len(costs), np.arange(len(costs), dtype=np.int32), costs)
 
     def hold(self) -> None:
@@ -196,16 +196,18 @@ class PathLp:
                 return self.highs.getModelStatus()
 
     def _apply_holds(self, slack: float) -> None:
-        self.highs.changeColBounds(self._flows, self._held.get(Goal.SMALLEST, 0) * (1 - slack), _INF)
+        self.highs.changeColBounds(self._flows, self._held.get(Goal.MIN_RATE, 0) * (1 - slack), _INF)
         self.highs.changeRowBounds(self._total_row, self._held.get(Goal.TOTAL, -_INF) * (1 - slack), _INF)
 
     def _airtimes(self, paths: Sequence[tuple[int, Links]]) -> np.ndarray:
         return self.problem.airtime_per_rate @ self.problem.incidence([path for _, path in paths])
 
-    def _add_offers(self, offers: sparse.sparray, limits: sparse.sparray | np.ndarray, first_row: int) -> slice:
+    def _add_airtime(self, speed_matrix: sparse.sparray, limits: sparse.sparray | np.ndarray, first_row: int) -> slice:
         """Columns that give links airtime, and draw on the rows from `first_row`."""
-        gap = sparse.csr_array((first_row - self._links, offers.shape[1]))
-        return self._add_columns(sparse.vstack([sparse.diags_array(-self.problem.capacity) @ offers, gap, limits]))
+        gap = sparse.csr_array((first_row - self._links, speed_matrix.shape[1]))
+        return self._add_columns(
+            sparse.vstack([sparse.diags_array(-self.problem.capacity) @ speed_matrix, gap, limits])
+        )
 
     def _add_rows(self, lower: np.ndarray, upper: np.ndarray) -> slice:
         first, none = self.highs.getNumRow(), np.zeros(0, np.int32)

@@ -25,4 +25,4 @@ def solve_rt_lp(problem: Problem) -> Routing:
         flows.conservation,  # (8)
         flows.load <= problem.capacity * problem.rhs_scale,  # (9)
     )
-    return problem.fitted(flows.routing(), always_on)
+    return problem.fit_routing(flows.routing(), always_on)

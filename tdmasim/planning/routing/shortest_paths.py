@@ -7,7 +7,7 @@ from scipy import sparse
 from scipy.sparse import csgraph
 
 from tdmasim.model import limits
-from tdmasim.planning.ends import FlowGraph
+from tdmasim.planning.flow_graph import FlowGraph
 from tdmasim.planning.problem import Links, Problem
 
 _ROOTS_AT_ONCE = 256  # A search returns a row of all nodes per root.

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tdmasim.model.plan import SolverName
-from tdmasim.planning.problem import Cells, Problem, Routing, Schedule
+from tdmasim.planning.problem import CellSet, Problem, Routing, Schedule
 
 ShouldStop = Callable[[], bool] | None
 
@@ -41,7 +41,7 @@ class RoutingSolver(ABC):
         """Route as if links never interfered (RT-LP), on little airtime. Also return a bound on that LP's optimum."""
 
     @abstractmethod
-    def solve_rtsch_lp(self, problem: Problem, sets: list[Cells], times: Sequence[float], start: Routing) -> Schedule:
+    def solve_rtsch_lp(self, problem: Problem, sets: list[CellSet], times: Sequence[float], start: Routing) -> Schedule:
         """Find the routing and shares for the Fig. 5 scheduler's sets (RTSCH-LP), which carry `start` in `times`."""
 
     @abstractmethod
@@ -53,7 +53,7 @@ class RoutingSolver(ABC):
         """Solve the routing LP with each link's airtime fixed, and return the routing and the links' prices."""
 
     @abstractmethod
-    def with_even_spare(self, problem: Problem, grown: Schedule, should_stop: ShouldStop = None) -> Schedule:
+    def with_even_spare(self, problem: Problem, for_headroom: Schedule, should_stop: ShouldStop = None) -> Schedule:
         """Turn a schedule with a headroom of 1 or more into one for the demands that spreads the spare time evenly.
 
         Left to itself an LP gives most links exactly what they need, which leaves no room for a retry or a burst.

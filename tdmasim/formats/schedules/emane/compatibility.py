@@ -61,7 +61,7 @@ def _snr_matrix(network: Network, links: np.ndarray) -> np.ndarray:
     assert network.budget is not None
     senders, receivers = network.senders[links], network.receivers[links]
     sent = network.budget.power(senders[:, None], receivers[:, None], receivers[None, :])
-    return sent * network.budget.pickup(receivers[None, :], senders[None, :], senders[:, None])
+    return sent * network.budget.receive_gain(receivers[None, :], senders[None, :], senders[:, None])
 
 
 def _need_cancelling(network: Network, cells: Sequence[Cell], links: np.ndarray) -> np.ndarray:

@@ -16,7 +16,7 @@ import copy
 import numpy as np
 
 from tdmasim.compiled import helper, kernel
-from tdmasim.planning.colgen.bounding.shared_bounds import worth_searching
+from tdmasim.planning.colgen.bounding.shared_bounds import without_lightest_links
 from tdmasim.planning.problem import Links, Problem
 
 MOST_NODES = 130  # The state grows as the cube of this.
@@ -42,7 +42,7 @@ class BranchAndBound:
     def __init__(self, problem: Problem, weights: np.ndarray, threshold: float, slack: float = 0.0) -> None:
         """The proof may overshoot by `slack`, to be rid of the lightest links."""
         network = problem.network
-        links, self._left_out = worth_searching(weights, slack)
+        links, self._left_out = without_lightest_links(weights, slack)
         self._links = links
         nodes, ends = np.unique([network.senders[links], network.receivers[links]], return_inverse=True)
         self._ends = ends.reshape(2, -1).astype(np.uint32)
@@ -67,7 +67,7 @@ class BranchAndBound:
         self._layouts = np.zeros((levels, 4, rows), np.int64)
         self._work, self._picks = np.zeros((5, n + rows + 1)), np.zeros(n + rows + 1, np.int64)
         self._notes = np.zeros((levels, 3))  # Per level: its bound, and the sizes of its two branches' changes.
-        self._costs = np.tile([0.3, 1.0, 0.2 * model[_WEIGHT, :n].mean(), 1.0], (count, 1))
+        self._pseudocosts = np.tile([0.3, 1.0, 0.2 * model[_WEIGHT, :n].mean(), 1.0], (count, 1))
         self._status = np.array([0.0, 0.0, 1.0, 1.0])
         self._best = np.zeros(n)
 
@@ -88,7 +88,9 @@ class BranchAndBound:
     def advance(self, pivots: int) -> Links | None:
         """Search for about this many pivots. Returns early with any set heavier than the threshold, which it raises."""
         arrays = self._model, self._ends, self._reach, self._inverses, self._states, self._layouts, self._work
-        found = _search(*arrays, self._picks, self._notes, self._costs, self._status, self._best, self.pivots + pivots)
+        found = _search(
+            *arrays, self._picks, self._notes, self._pseudocosts, self._status, self._best, self.pivots + pivots
+        )
         return tuple(self._links[self._best > 0.5].tolist()) if found else None
 
     def raise_threshold(self, weight: float) -> None:
@@ -118,7 +120,7 @@ class BranchAndBound:
             own = getattr(self, name)
             setattr(other, name, np.zeros((room, *own.shape[1:]), own.dtype))
             getattr(other, name)[:count] = own[levels]
-        for name in ("_work", "_picks", "_costs", "_status", "_best"):
+        for name in ("_work", "_picks", "_pseudocosts", "_status", "_best"):
             setattr(other, name, getattr(self, name).copy())
         other._status[_LEVEL], other._status[_PIVOTS] = count - 1, 0
         return other
@@ -179,7 +181,7 @@ def _times_inverse(inverse: np.ndarray, rows: int, work: np.ndarray) -> None:
 
 
 @helper
-def _solve(
+def _dual_simplex(
     model: np.ndarray, ends: np.ndarray, reach: np.ndarray, inverse: np.ndarray, state: np.ndarray, layout: np.ndarray,
     work: np.ndarray, picks: np.ndarray, status: np.ndarray,
 ) -> float:  # fmt: skip
@@ -322,9 +324,9 @@ def _descend(
 
 
 @helper
-def _choose(
+def _choose_branch(
     model: np.ndarray, ends: np.ndarray, reach: np.ndarray, state: np.ndarray, layout: np.ndarray, work: np.ndarray,
-    costs: np.ndarray, note: np.ndarray, room: float,
+    pseudocosts: np.ndarray, note: np.ndarray, room: float,
 ) -> int:  # fmt: skip
     """The node whose two branches should both lower the bound most, else a fractional link, else −1."""
     count, n = reach.shape
@@ -348,7 +350,10 @@ def _choose(
                 over += reaching[j] * x[j]
             over = over * (over > 0) + 3 * model[_HALF, node] * sending[node]
             if over > 1e-6:
-                no, yes = earned[node] * costs[node, 0] / costs[node, 1], over * costs[node, 2] / costs[node, 3]
+                no, yes = (
+                    earned[node] * pseudocosts[node, 0] / pseudocosts[node, 1],
+                    over * pseudocosts[node, 2] / pseudocosts[node, 3],
+                )
                 score = (no if no < room else room) * (yes if yes < room else room) + 1e-9 * no * yes + 1e-30
                 if score > best:
                     choice, best, note[1], note[2] = node, score, earned[node], over
@@ -358,8 +363,8 @@ def _choose(
 @kernel
 def _search(
     model: np.ndarray, ends: np.ndarray, reach: np.ndarray, inverses: np.ndarray, states: np.ndarray,
-    layouts: np.ndarray, work: np.ndarray, picks: np.ndarray, notes: np.ndarray, costs: np.ndarray, status: np.ndarray,
-    best: np.ndarray, until: int,
+    layouts: np.ndarray, work: np.ndarray, picks: np.ndarray, notes: np.ndarray, pseudocosts: np.ndarray,
+    status: np.ndarray, best: np.ndarray, until: int,
 ) -> bool:  # fmt: skip
     """Depth first. Returns whether it stopped at a heavier set, which is then in `best`."""
     count, n = reach.shape
@@ -368,17 +373,17 @@ def _search(
         inverse, state, layout, info = inverses[level], states[level], layouts[level], layouts[level, _INFO]
         if info[_BRANCH] < 0:  # A new subproblem.
             status[_PIVOTS] += 1
-            bound = notes[level, 0] = _solve(model, ends, reach, inverse, state, layout, work, picks, status)
+            bound = notes[level, 0] = _dual_simplex(model, ends, reach, inverse, state, layout, work, picks, status)
             node = layouts[level - 1, _INFO, _BRANCH] if level > 0 else count
             if node < count:
                 # Learn how much this node's branches lower the bound, per unit of what they change.
                 yes, floor = layouts[level - 1, _INFO, _TRIED] - 1, 0.97 * status[_THRESHOLD]
                 drop = notes[level - 1, 0] - (bound if bound > floor else floor)
-                costs[node, 2 * yes] = 0.99 * costs[node, 2 * yes] + drop * (drop > 0)
-                costs[node, 2 * yes + 1] = 0.99 * costs[node, 2 * yes + 1] + notes[level - 1, 1 + yes]
+                pseudocosts[node, 2 * yes] = 0.99 * pseudocosts[node, 2 * yes] + drop * (drop > 0)
+                pseudocosts[node, 2 * yes + 1] = 0.99 * pseudocosts[node, 2 * yes + 1] + notes[level - 1, 1 + yes]
             room = bound - status[_THRESHOLD]
             if not room <= 1e-9:
-                info[_BRANCH] = _choose(model, ends, reach, state, layout, work, costs, notes[level], room)
+                info[_BRANCH] = _choose_branch(model, ends, reach, state, layout, work, pseudocosts, notes[level], room)
             if info[_BRANCH] < 0 or level + 1 == len(layouts):
                 status[_LEVEL] -= 1
                 if not bound <= status[_PROVEN]:

@@ -7,7 +7,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from tdmasim.planning.interference.sinr import Sinr
+from tdmasim.planning.interference.sinr import SinrModel
 from tdmasim.planning.problem import Problem
 
 
@@ -31,8 +31,8 @@ def weighted_conflicts(problem: Problem, weights: np.ndarray, links: np.ndarray)
 def _speed_lost(problem: Problem, beams: np.ndarray, victims: np.ndarray) -> np.ndarray:
     """Return the share of each victim's speed (columns) that each beam (rows) takes. K decoders divide it."""
     network, rules = problem.network, problem.rules
-    if isinstance(rules, Sinr):
-        speeds = problem.speeds(victims, rules.rate_bps(victims, rules.between(beams, victims)))
+    if isinstance(rules, SinrModel):
+        speeds = problem.speeds(victims, rules.rate_bps(victims, rules.interference_at(beams, victims)))
         return (1 - speeds) / (1 + rules.cancelled[victims])
     receivers = network.receivers[victims]
     return rules.reach[beams][:, receivers].toarray() * (beams[:, None] != victims) / network.decoders[receivers]
@@ -50,7 +50,7 @@ def _radios_shared(problem: Problem, rows: np.ndarray, columns: np.ndarray) -> n
     return shared + ((own_senders == receivers) & half[receivers] | (own_receivers == senders) & half[senders])
 
 
-def outwards(weights: np.ndarray, conflict: np.ndarray) -> np.ndarray:
+def outward_order(weights: np.ndarray, conflict: np.ndarray) -> np.ndarray:
     """Order the links from the most contested one, taking each time the one most in conflict with the last few."""
     order, pull = [int((weights * conflict.sum(axis=1)).argmax())], np.zeros(len(weights))
     waiting = np.ones(len(weights), bool)
@@ -64,11 +64,11 @@ def _heaviest_first(weights: np.ndarray, conflict: np.ndarray) -> np.ndarray:
     return np.argsort(-weights, kind="stable")
 
 
-def _across(weights: np.ndarray, conflict: np.ndarray) -> np.ndarray:
+def _spectral_order(weights: np.ndarray, conflict: np.ndarray) -> np.ndarray:
     """Order the links from one side of the network to the other, by the Fiedler vector of their conflicts."""
     scale = 1 / np.sqrt(conflict.sum(axis=1) + 1e-9 * weights.max())
     vectors = np.linalg.eigh(conflict * np.outer(scale, scale))[1]
     return np.argsort(vectors[:, -min(2, len(weights))] * scale, kind="stable")
 
 
-ORDERS: tuple[Callable[[np.ndarray, np.ndarray], np.ndarray], ...] = (outwards, _heaviest_first, _across)
+ORDERS: tuple[Callable[[np.ndarray, np.ndarray], np.ndarray], ...] = (outward_order, _heaviest_first, _spectral_order)

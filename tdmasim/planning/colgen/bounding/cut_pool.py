@@ -86,17 +86,17 @@ class CutPool:
             if prices.any():
                 search = cut_search(self._problem, links, prices)
                 yield from search.prove(10 * _GROUP_STEPS)
-                if prices @ self._load[links] > _VIOLATED * search.dolls[0]:
-                    self.cuts.append(Cut(links[prices > 0], prices[prices > 0] / search.dolls[0]))
+                if prices @ self._load[links] > _VIOLATED * search.suffix_bounds[0]:
+                    self.cuts.append(Cut(links[prices > 0], prices[prices > 0] / search.suffix_bounds[0]))
                     added += 1
         return added
 
     def _groups(self, load: np.ndarray) -> Iterator[np.ndarray]:
         """Yield the links whose airtime costs most, all together, and then groups of loaded links round single ones."""
         cost, loaded = self._link_prices * load, np.flatnonzero(load > 1e-4 * load.max())
-        dearest = np.argsort(-cost, kind="stable")
-        for size in {1 + int(np.searchsorted(np.cumsum(cost[dearest]), part * cost.sum())) for part in _PARTS}:
-            yield dearest[: min(size, _MOST_LINKS)]
+        highest_priced = np.argsort(-cost, kind="stable")
+        for size in {1 + int(np.searchsorted(np.cumsum(cost[highest_priced]), part * cost.sum())) for part in _PARTS}:
+            yield highest_priced[: min(size, _MOST_LINKS)]
         scores = cost * self._generator.random(len(load)) * np.isin(np.arange(len(load)), loaded)
         for _ in range(_SEEDS):
             if scores.any():
@@ -132,9 +132,9 @@ class CutPool:
             priced, new = links[weights[links] > 0], []
             for k in self._generator.choice(np.flatnonzero(solution.col_value), _CHAINS).tolist():
                 start, noise = sets[k].cells, self._noise[self._generator.integers(NOISE_SIZE) :]
-                order, degrees = self._generator.permutation(priced), 0.3 * float(weights[priced].mean())
+                order, start_temperature = self._generator.permutation(priced), 0.3 * float(weights[priced].mean())
                 cells, speeds = self._annealer.revise(
-                    start[weights[start % count] > 0], linear, order, _SWEEPS, degrees, noise
+                    start[weights[start % count] > 0], linear, order, _SWEEPS, start_temperature, noise
                 )
                 new += [TimedSet(cells, speeds, 0.0)] * bool(weights[cells % count] @ speeds > _VIOLATED)
             if not new:

@@ -86,9 +86,9 @@ class CutProver(StepwiseProver):
             if prices[rows].any():
                 search = cut_search(self._problem, group.links, prices[rows])
                 yield from search.prove(budget)
-                worth, steps = worth + float(search.dolls[0]), steps + search.steps
+                worth, steps = worth + float(search.suffix_bounds[0]), steps + search.steps
                 if self._pool:
-                    self._pool.cuts.append(cut := Cut(group.links, prices[rows] / search.dolls[0]))
+                    self._pool.cuts.append(cut := Cut(group.links, prices[rows] / search.suffix_bounds[0]))
                     self._group_of[cut] = group
         self._shared.lower(
             relaxation.lagrangian.bound(prices, worth), "cuts" if prices[fixed:].any() else "node-limits"
@@ -107,7 +107,9 @@ class CutProver(StepwiseProver):
                 target[relaxation.rows[self._group_of[cut]]] += price * cut.coefficients
                 explained += price
         whole = max(float(pool.node_prices.sum()) + sum(pool.cut_prices.values()), 1e-300)
-        relaxation.move_prices(target * (problem.weights.sum() if problem.fair else 1), _TRUST * explained / whole)
+        relaxation.move_prices(
+            target * (problem.weights.sum() if problem.is_max_min else 1), _TRUST * explained / whole
+        )
 
     def _add_small_cuts(self, pool: CutPool, epoch_gain: float) -> Iterator[int]:
         """Once epochs gain little, add cuts that the pool's routing violates, for as long as that pays as well."""

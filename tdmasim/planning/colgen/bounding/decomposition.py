@@ -21,7 +21,11 @@ from tdmasim.planning.routing.augmented_lagrangian import AugmentedLagrangian, s
 from tdmasim.planning.routing.bounds import node_limits
 
 _STEPS_PER_ROUND, _LEARNING, _AVERAGING = 6, 0.1, 0.1
-_CHAINS, _SWEEPS, _HEAT = 3, 2, 0.2  # These describe the annealing that finds each group's new sets in a round.
+_CHAINS, _SWEEPS, _RELATIVE_TEMPERATURE = (
+    3,
+    2,
+    0.2,
+)  # These describe the annealing that finds each group's new sets in a round.
 _SINGLES = 10  # So many of a group's dearest links also get a set to themselves, which keeps prices from overshooting.
 _MOST_NEW_GROUPS, _MOST_ROWS = 30, 8000
 _COVERED = 0.1  # Groups are added until only this share of the load is outside the new ones.
@@ -144,13 +148,13 @@ class Decomposition:
         for draw in self._generator.random(_CHAINS if len(priced) else 0):
             start = group.cells[np.searchsorted(np.cumsum(shares), draw * (1 - 1e-9))]
             order, noise = self._generator.permutation(priced), self._noise[int(draw * 1e9) % NOISE_SIZE :]
-            start, degrees = start[weights[start % count] > 0], _HEAT * float(prices.mean())
-            cells, speeds = self._annealer.revise(start, linear, order, _SWEEPS, degrees, noise)
+            start, start_temperature = start[weights[start % count] > 0], _RELATIVE_TEMPERATURE * float(prices.mean())
+            cells, speeds = self._annealer.revise(start, linear, order, _SWEEPS, start_temperature, noise)
             group.cells.append(cells)
             group.places.append(np.searchsorted(group.links, cells % count))
             group.speeds.append(speeds)
-        dearest = np.argsort(-prices)[: min(_SINGLES, len(priced)), None]
-        group.cells += list(group.links[dearest])
-        group.places += list(dearest)
-        group.speeds += list(np.ones(dearest.shape))
+        highest_priced = np.argsort(-prices)[: min(_SINGLES, len(priced)), None]
+        group.cells += list(group.links[highest_priced])
+        group.places += list(highest_priced)
+        group.speeds += list(np.ones(highest_priced.shape))
         group.shares = np.append(shares, np.zeros(len(group.cells) - len(shares)))

@@ -24,22 +24,22 @@ _EASY, _HOPEFUL, _SAFE = 0.1, 1.0, 0.95  # Parts of the time left, for the easy 
 _FIRST_LOOK = 0.08  # The part of the work that is done before the threshold is revised.
 
 
-def _shifted(margin: float, times_the_work: float) -> float:
+def _shifted_margin(margin: float, times_the_work: float) -> float:
     doublings = math.log2(max(times_the_work, 1e-6))
     by_share, by_ratio = (1 + margin) * (1 - _STEP_PER_DOUBLING) ** doublings - 1, margin / 2.5**doublings
     return max(by_share, by_ratio) if doublings > 0 else min(by_share, by_ratio)
 
 
 class LastPass:
-    def __init__(self, problem: Problem, board: SharedBounds, until: float, should_stop: Callable[[], bool]) -> None:
-        assert board.timed_pass is not None
-        self._board, self._until, self._quote, self._should_stop = board, until, board.quotes[0], should_stop
-        margin, took_s = board.timed_pass
+    def __init__(self, problem: Problem, shared: SharedBounds, until: float, should_stop: Callable[[], bool]) -> None:
+        assert shared.timed_pass is not None
+        self._shared, self._until, self._candidate, self._should_stop = shared, until, shared.candidates[0], should_stop
+        margin, took_s = shared.timed_pass
         room = _THREADS * (until - time.monotonic()) / took_s
-        self._margin, lowest = _shifted(margin, _EASY * room), _shifted(margin, 4 * room)
-        self._easy_margin, heaviest = self._margin, self._quote.heaviest
-        self._parts = _cut(
-            BranchAndBound(problem, self._quote.prices, heaviest * (1 + lowest), heaviest * min(lowest, 0.002))
+        self._margin, lowest = _shifted_margin(margin, _EASY * room), _shifted_margin(margin, 4 * room)
+        self._easy_margin, heaviest = self._margin, self._candidate.heaviest
+        self._parts = _split_into_parts(
+            BranchAndBound(problem, self._candidate.prices, heaviest * (1 + lowest), heaviest * min(lowest, 0.002))
         )
         self._proven, self._easy = np.full(len(self._parts), np.inf), np.zeros(len(self._parts))
         self._lock, self._over = threading.Lock(), False
@@ -52,12 +52,12 @@ class LastPass:
             self._work_left = self._easy.sum()
             self._pivots_a_second = self._work_left / (time.monotonic() - started)
             self._growth = _HOPEFUL * self._affordable() / self._work_left
-            self._margin = _shifted(self._easy_margin, self._growth)
+            self._margin = _shifted_margin(self._easy_margin, self._growth)
             # Large parts first, so that both threads end together; but a few of a middling size for the first look.
             order = np.argsort(-self._easy, kind="stable")
             first = np.arange(len(order)) % 4 == 3
             self._in_parallel([*order[first], *order[~first]], self._revise)
-        self._board.prove(self._quote, float(self._proven.max()), "branch-and-bound")
+        self._shared.prove(self._candidate, float(self._proven.max()), "branch-and-bound")
 
     def _in_parallel(self, parts: Iterable[int], on_done: Callable[[int, int], None]) -> None:
         waiting = deque(parts)
@@ -82,9 +82,11 @@ class LastPass:
                 if self._over or self._should_stop():
                     return
                 overdue = tree.pivots / max(self._affordable() / _THREADS, 1)  # It may take as long again.
-                tree.raise_threshold(self._quote.heaviest * (1 + _shifted(self._margin, 1 / max(overdue / 3, 1))))
+                tree.raise_threshold(
+                    self._candidate.heaviest * (1 + _shifted_margin(self._margin, 1 / max(overdue / 3, 1)))
+                )
                 if heavier := tree.advance(_PIVOTS_AT_ONCE):
-                    self._board.found.append(heavier)
+                    self._shared.found.append(heavier)
             with self._lock:
                 self._proven[part] = min(self._proven[part], tree.proven)
                 on_done(part, tree.pivots + 1)
@@ -107,7 +109,7 @@ class LastPass:
             self._margin, self._growth = self._easy_margin - step * math.log(growth, self._growth), growth
 
 
-def _cut(tree: BranchAndBound) -> list[BranchAndBound]:
+def _split_into_parts(tree: BranchAndBound) -> list[BranchAndBound]:
     """Halve each part in turn. A part that turns out to be proven already stays as it is."""
     parts, whole = deque([tree.copy(compact=True)]), []
     while parts and len(parts) < _PARTS:

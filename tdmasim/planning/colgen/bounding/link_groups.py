@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from tdmasim.planning.colgen.bounding.conflicts import conflicts, outwards, weighted_conflicts
+from tdmasim.planning.colgen.bounding.conflicts import conflicts, outward_order, weighted_conflicts
 from tdmasim.planning.colgen.bounding.russian_doll_search import RussianDollSearch
 from tdmasim.planning.problem import Problem
 
@@ -42,10 +42,10 @@ def group_around(
     weights[links] = 1 + 0.5 * np.sin(np.arange(len(links)))  # Exact ties would make the search much longer.
     search = RussianDollSearch(problem, weights, links[tried[::-1]])
     for size, first in zip(tried.tolist(), reversed(range(len(tried))), strict=True):
-        search.begin(first, search.dolls[first + 1])
+        search.begin(first, search.suffix_bounds[first + 1])
         if not search.advance(max(steps - search.steps, 1)) and size > 1:
             return links[:size], search.steps
-        search.dolls[first] = search.threshold
+        search.suffix_bounds[first] = search.threshold
     return links, search.steps
 
 
@@ -53,5 +53,5 @@ def cut_search(problem: Problem, links: np.ndarray, prices: np.ndarray) -> Russi
     """Return the search for the heaviest set among these links, at these prices of theirs."""
     weights, priced = np.zeros(problem.link_count), links[prices > 0]
     weights[links] = prices
-    order = outwards(weights[priced], weighted_conflicts(problem, weights, priced))
+    order = outward_order(weights[priced], weighted_conflicts(problem, weights, priced))
     return RussianDollSearch(problem, weights, priced[order])

@@ -5,10 +5,10 @@ from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 
+from tdmasim.planning.colgen.bounding.branch_and_bound_prover import BranchAndBoundProver
 from tdmasim.planning.colgen.bounding.cut_prover import CutProver
-from tdmasim.planning.colgen.bounding.doll_prover import DollProver
+from tdmasim.planning.colgen.bounding.russian_doll_prover import RussianDollProver
 from tdmasim.planning.colgen.bounding.shared_bounds import Prover, SharedBounds, StepwiseProver
-from tdmasim.planning.colgen.bounding.tree_prover import TreeProver
 from tdmasim.planning.problem import Problem, Schedule
 from tdmasim.planning.routing.bounds import source_bound
 from tdmasim.planning.routing.solver import RoutingSolver
@@ -69,8 +69,11 @@ def provers_for(
         return [_InOrder(_NodeBoundProver(problem, shared, solver), routing_bound, *cuts)]
     # On several channels the tree proves what the radios alone allow, which is all there is to prove with many.
     if problem.network.channels > 1:
-        return [DollProver(problem, shared), TreeProver(problem, shared), *cuts]
-    return [DollProver(problem, shared) if problem.rules.rates_vary else TreeProver(problem, shared), *cuts]
+        return [RussianDollProver(problem, shared), BranchAndBoundProver(problem, shared), *cuts]
+    return [
+        RussianDollProver(problem, shared) if problem.rules.rates_vary else BranchAndBoundProver(problem, shared),
+        *cuts,
+    ]
 
 
 @contextmanager

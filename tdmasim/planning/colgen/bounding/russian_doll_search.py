@@ -13,8 +13,8 @@ import numpy as np
 
 from tdmasim.compiled import helper, kernel
 from tdmasim.planning.colgen.weighted_rate import WeightedRate, heard_between, weight_at, weighted_rate
-from tdmasim.planning.interference.sinr import Sinr
-from tdmasim.planning.problem import Cells, Problem
+from tdmasim.planning.interference.sinr import SinrModel
+from tdmasim.planning.problem import CellSet, Problem
 
 _BEAMS, _DECODERS, _HALF, _SENDING, _RECEIVING = range(5)  # Columns of the table of nodes.
 _LINK, _CHANNEL, _USED, _NEXT, _NEXT_CHANNEL = range(5)  # Columns of the table of levels.
@@ -23,13 +23,13 @@ _TRIES, _STEPS_AT_ONCE = 6, 2000
 _TIE = 1 + 1e-8  # Thresholds are raised by this much, so that rounding does not keep equal sets in the search.
 
 
-class _Row(NamedTuple):
+class _OrderedLinks(NamedTuple):
     senders: np.ndarray
     receivers: np.ndarray
     nodes: np.ndarray
     heard: np.ndarray  # A row per beam, and a column per link that it disturbs.
     cancelled: np.ndarray
-    dolls: np.ndarray
+    suffix_bounds: np.ndarray
     counts_beams: bool  # Under the protocol model: a receiver's K is for all of the channels that it uses.
 
 
@@ -37,8 +37,8 @@ class _Stack(NamedTuple):
     """Level d has d links in its set. Interference is kept for every link of the row, in the set or not."""
 
     levels: np.ndarray
-    layer: np.ndarray  # By level and channel: the level at which that channel last changed.
-    left: np.ndarray
+    changed_at: np.ndarray  # By level and channel: the level at which that channel last changed.
+    residual: np.ndarray
     strongest: np.ndarray  # By level, rank and link: the beams that it cancels.
     value: np.ndarray  # By level and link: what it is worth on the channel that changed.
     rest: np.ndarray  # By level and link: a bound on what it and the later links can add.
@@ -51,11 +51,18 @@ class RussianDollSearch:
         network, rules = problem.network, problem.rules
         self.links, self._link_count, n = links, problem.link_count, len(links)
         nodes = np.column_stack([network.beams, network.decoders, network.half_duplex, np.zeros((len(network.ids), 2))])
-        cancelled = np.minimum(rules.cancelled[links] if isinstance(rules, Sinr) else 0 * links, n).astype(np.int64)
-        self.dolls = np.zeros(n + 1)
+        cancelled = np.minimum(rules.cancelled[links] if isinstance(rules, SinrModel) else 0 * links, n).astype(
+            np.int64
+        )
+        self.suffix_bounds = np.zeros(n + 1)
         ends = network.senders[links], network.receivers[links]
-        self._row = _Row(
-            *ends, nodes.astype(np.int64), heard_between(problem, links), cancelled, self.dolls, not rules.rates_vary
+        self._row = _OrderedLinks(
+            *ends,
+            nodes.astype(np.int64),
+            heard_between(problem, links),
+            cancelled,
+            self.suffix_bounds,
+            not rules.rates_vary,
         )
         self._rate = weighted_rate(problem, weights).of_links(links)
         depth = 2 + int(np.minimum(np.bincount(ends[1], minlength=len(nodes)), network.decoders).sum())
@@ -69,13 +76,13 @@ class RussianDollSearch:
         self._first, self._asked, self.is_exact = n, 0.0, True
 
     def prove(self, budget: int) -> Iterator[int]:
-        """Work out every doll, and yield the steps as they are made. `dolls[0]` then bounds the heaviest set.
+        """Work out every doll, and yield the steps as they are made. `suffix_bounds[0]` then bounds the heaviest set.
 
         A doll that `budget` steps do not settle gets the lowest threshold that can be proven in that many, which is
         found by bisection. `is_exact` is then False.
         """
         for first in reversed(range(len(self.links))):
-            low = threshold = self.dolls[first + 1]
+            low = threshold = self.suffix_bounds[first + 1]
             high = low + self._stack.value[0, first]
             for attempt in range(_TRIES):
                 self.begin(first, threshold)
@@ -90,7 +97,7 @@ class RussianDollSearch:
                 else:
                     low, self.is_exact = self.threshold, False
                 threshold = (low + high) / 2
-            self.dolls[first] = high
+            self.suffix_bounds[first] = high
 
     def begin(self, first: int, threshold: float) -> None:
         """Look for a set with this link and only later ones that is heavier than the threshold."""
@@ -98,7 +105,7 @@ class RussianDollSearch:
         self._status[_DEPTH], self._status[_THRESHOLD] = 0, self._asked
         self._row.nodes[:, _SENDING:] = 0
         self._stack.levels[0] = -1, 0, 0, first, 0
-        self._stack.rest[0, first:] = self.dolls[first:]
+        self._stack.rest[0, first:] = self.suffix_bounds[first:]
         self._stack.rest[0, first] = math.inf
 
     def advance(self, steps: int) -> bool:
@@ -124,27 +131,29 @@ class RussianDollSearch:
         return float(self._status[_HEAVIEST])
 
     @property
-    def found(self) -> Cells:
+    def found(self) -> CellSet:
         """The heaviest set that any search has met."""
         places, channels = self._best[self._best[:, 0] >= 0].T
         return tuple(sorted((self.links[places] + channels * self._link_count).tolist()))
 
 
 @helper
-def _disturb(row: _Row, rate: WeightedRate, stack: _Stack, old: int, new: int, beam: int, link: int) -> None:
+def _disturb(
+    ordered: _OrderedLinks, rate: WeightedRate, stack: _Stack, old: int, new: int, beam: int, link: int
+) -> None:
     """A link's state at level `new`, from that at level `old` and one more beam."""
-    power = row.heard[beam, link]
-    for k in range(row.cancelled[link]):
+    power = ordered.heard[beam, link]
+    for k in range(ordered.cancelled[link]):
         held = stack.strongest[old, k, link]
         stack.strongest[new, k, link], power = max(held, power), min(held, power)
-    left = stack.left[new, link] = stack.left[old, link] + power
+    residual = stack.residual[new, link] = stack.residual[old, link] + power
     value = stack.value[old, link]
-    stack.value[new, link] = weight_at(rate, link, left) if power > 0 and value > 0 else value
+    stack.value[new, link] = weight_at(rate, link, residual) if power > 0 and value > 0 else value
 
 
 @helper
-def _has_radios(row: _Row, link: int) -> bool:
-    sender, receiver = row.nodes[row.senders[link]], row.nodes[row.receivers[link]]
+def _has_radios(ordered: _OrderedLinks, link: int) -> bool:
+    sender, receiver = ordered.nodes[ordered.senders[link]], ordered.nodes[ordered.receivers[link]]
     return not (
         sender[_SENDING] >= sender[_BEAMS]
         or receiver[_RECEIVING] >= receiver[_DECODERS]
@@ -153,41 +162,41 @@ def _has_radios(row: _Row, link: int) -> bool:
 
 
 @helper
-def _too_many_beams(row: _Row, stack: _Stack, depth: int) -> bool:
+def _too_many_beams(ordered: _OrderedLinks, stack: _Stack, depth: int) -> bool:
     levels = stack.levels
     for d in range(1, depth + 1):
-        receiver, beams = row.receivers[levels[d, _LINK]], 0.0
+        receiver, beams = ordered.receivers[levels[d, _LINK]], 0.0
         for e in range(1, depth + 1):
-            if row.receivers[levels[e, _LINK]] == receiver:
+            if ordered.receivers[levels[e, _LINK]] == receiver:
                 counted = False  # Links on one channel hear the same beams.
                 for f in range(1, e):
                     counted |= (
-                        row.receivers[levels[f, _LINK]] == receiver and levels[f, _CHANNEL] == levels[e, _CHANNEL]
+                        ordered.receivers[levels[f, _LINK]] == receiver and levels[f, _CHANNEL] == levels[e, _CHANNEL]
                     )
                 if not counted:
-                    beams += 1 + stack.left[stack.layer[depth, levels[e, _CHANNEL]], levels[e, _LINK]]
-        if beams > row.nodes[receiver, _DECODERS]:
+                    beams += 1 + stack.residual[stack.changed_at[depth, levels[e, _CHANNEL]], levels[e, _LINK]]
+        if beams > ordered.nodes[receiver, _DECODERS]:
             return True
     return False
 
 
 @helper
-def _bound_the_rest(row: _Row, stack: _Stack, depth: int, first: int) -> None:
+def _bound_the_rest(ordered: _OrderedLinks, stack: _Stack, depth: int, first: int) -> None:
     """From the end: a doll, or the bound after one receiver's links plus the best of those that it can still take."""
-    n, rest, top = len(row.senders), stack.rest[depth], stack.top
-    channels = min(stack.levels[depth, _USED] + 1, stack.layer.shape[1])
+    n, rest, top = len(ordered.senders), stack.rest[depth], stack.top
+    channels = min(stack.levels[depth, _USED] + 1, stack.changed_at.shape[1])
     rest[n] = after = total = 0.0
     room = taken = 0
     for link in range(n - 1, first - 1, -1):
-        receiver = row.receivers[link]
-        if link == n - 1 or receiver != row.receivers[link + 1]:
+        receiver = ordered.receivers[link]
+        if link == n - 1 or receiver != ordered.receivers[link + 1]:
             after, total, taken = rest[link + 1], 0.0, 0
-            room = row.nodes[receiver, _DECODERS] - row.nodes[receiver, _RECEIVING]
+            room = ordered.nodes[receiver, _DECODERS] - ordered.nodes[receiver, _RECEIVING]
         value = 0.0
-        if _has_radios(row, link):
+        if _has_radios(ordered, link):
             for channel in range(channels):
-                value = max(value, stack.value[stack.layer[depth, channel], link])
-        bound = min(rest[link + 1] + value, row.dolls[link])
+                value = max(value, stack.value[stack.changed_at[depth, channel], link])
+        bound = min(rest[link + 1] + value, ordered.suffix_bounds[link])
         for k in range(taken):
             top[k], value = max(top[k], value), min(top[k], value)
         if taken < room:
@@ -200,33 +209,39 @@ def _bound_the_rest(row: _Row, stack: _Stack, depth: int, first: int) -> None:
 
 @kernel
 def _search(
-    row: _Row, rate: WeightedRate, stack: _Stack, status: np.ndarray, best: np.ndarray, first: int, until: int
+    ordered: _OrderedLinks,
+    rate: WeightedRate,
+    stack: _Stack,
+    status: np.ndarray,
+    best: np.ndarray,
+    first: int,
+    until: int,
 ) -> None:
-    n, levels, layer, depth = len(row.senders), stack.levels, stack.layer, int(status[_DEPTH])
+    n, levels, changed_at, depth = len(ordered.senders), stack.levels, stack.changed_at, int(status[_DEPTH])
     while depth >= 0 and status[_STEPS] < until:
         level, below = levels[depth], depth + 1
         link, channel = level[_NEXT], level[_NEXT_CHANNEL]
         over = link == n or (depth == 0 and link > first)
         if over or stack.weight[depth] + stack.rest[depth, link] <= status[_THRESHOLD]:
             if depth:
-                row.nodes[row.senders[level[_LINK]], _SENDING] -= 1
-                row.nodes[row.receivers[level[_LINK]], _RECEIVING] -= 1
+                ordered.nodes[ordered.senders[level[_LINK]], _SENDING] -= 1
+                ordered.nodes[ordered.receivers[level[_LINK]], _RECEIVING] -= 1
             depth -= 1
             continue
         more_channels = (
-            channel < level[_USED] and channel + 1 < layer.shape[1]
+            channel < level[_USED] and channel + 1 < changed_at.shape[1]
         )  # One empty channel is as good as another.
         level[_NEXT], level[_NEXT_CHANNEL] = (link, channel + 1) if more_channels else (link + 1, 0)
-        old = layer[depth, channel]
+        old = changed_at[depth, channel]
         weight = stack.weight[depth] + stack.value[old, link]
         needed = status[_THRESHOLD] - stack.rest[depth, link + 1]
-        if stack.value[old, link] <= 0 or weight <= needed or not _has_radios(row, link):
+        if stack.value[old, link] <= 0 or weight <= needed or not _has_radios(ordered, link):
             continue
         status[_STEPS] += 0.2
         for d in range(1, below):
             if levels[d, _CHANNEL] == channel:
                 member = levels[d, _LINK]
-                _disturb(row, rate, stack, old, below, link, member)
+                _disturb(ordered, rate, stack, old, below, link, member)
                 # A set with a link that is worth nothing is no better than the set without it.
                 now = stack.value[below, member]
                 weight += now - stack.value[old, member] if now > 0 else -math.inf
@@ -236,21 +251,21 @@ def _search(
             continue
         status[_STEPS] += 1
         for other in range(link, n):
-            _disturb(row, rate, stack, old, below, link, other)
-        for k in range(layer.shape[1]):
-            layer[below, k] = below if k == channel else layer[depth, k]
+            _disturb(ordered, rate, stack, old, below, link, other)
+        for k in range(changed_at.shape[1]):
+            changed_at[below, k] = below if k == channel else changed_at[depth, k]
         levels[below, _LINK], levels[below, _CHANNEL], levels[below, _USED] = (
             link,
             channel,
             max(level[_USED], channel + 1),
         )
         levels[below, _NEXT], levels[below, _NEXT_CHANNEL], stack.weight[below] = link + 1, 0, weight
-        if row.counts_beams and _too_many_beams(row, stack, below):
+        if ordered.counts_beams and _too_many_beams(ordered, stack, below):
             continue
-        row.nodes[row.senders[link], _SENDING] += 1
-        row.nodes[row.receivers[link], _RECEIVING] += 1
+        ordered.nodes[ordered.senders[link], _SENDING] += 1
+        ordered.nodes[ordered.receivers[link], _RECEIVING] += 1
         depth = below
-        _bound_the_rest(row, stack, depth, link + 1)
+        _bound_the_rest(ordered, stack, depth, link + 1)
         if weight > status[_THRESHOLD]:
             status[_THRESHOLD] = weight * _TIE
         if weight > status[_HEAVIEST]:

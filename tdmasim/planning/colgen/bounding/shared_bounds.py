@@ -9,8 +9,8 @@ from typing import Protocol
 import numpy as np
 
 from tdmasim.model.plan import Proof
-from tdmasim.planning.colgen.pricing import Quote
-from tdmasim.planning.problem import Cells
+from tdmasim.planning.colgen.pricing import CandidatePrices
+from tdmasim.planning.problem import CellSet
 
 
 @dataclass
@@ -21,8 +21,8 @@ class SharedBounds:
     deadline: float
     proof: Proof | None = None  # What gave the bound.
     reached: float = 0.0  # The objective that the search has got to.
-    quotes: list[Quote] = field(default_factory=list)  # The search's prices, the most promising first.
-    found: deque[Cells] = field(default_factory=deque)  # Sets that are heavier than their prices' quote knew of.
+    candidates: list[CandidatePrices] = field(default_factory=list)  # The search's prices, the most promising first.
+    found: deque[CellSet] = field(default_factory=deque)  # Sets that are heavier than their prices' quote knew of.
     timed_pass: tuple[float, float] | None = None  # The margin and the seconds of the tree's last long pass.
     paused: bool = False
     is_over: bool = False  # The search has ended, so the provers should too.
@@ -32,9 +32,9 @@ class SharedBounds:
         if bound < self.bound:
             self.bound, self.proof = bound, proof
 
-    def prove(self, quote: Quote, heaviest: float, proof: Proof) -> None:
+    def prove(self, candidate: CandidatePrices, heaviest: float, proof: Proof) -> None:
         """Take the bound that follows from a proof that no set weighs more than `heaviest` at the quote's prices."""
-        self.lower(quote.bound.given(heaviest), proof)
+        self.lower(candidate.bound.given(heaviest), proof)
 
 
 class Prover(Protocol):
@@ -65,7 +65,7 @@ class StepwiseProver(ABC):
     def _work(self) -> Iterator[int]: ...
 
 
-def worth_searching(weights: np.ndarray, slack: float) -> tuple[np.ndarray, float]:
+def without_lightest_links(weights: np.ndarray, slack: float) -> tuple[np.ndarray, float]:
     """Return all links but the lightest, and the weight of those. It is at most `slack`, and counts in every set."""
     lightest_first, negligible = np.argsort(weights)[:-1], np.zeros(len(weights), bool)
     negligible[lightest_first[np.cumsum(weights[lightest_first]) <= slack]] = True

@@ -9,21 +9,21 @@ import numpy as np
 from tdmasim.model.plan import CLOSED_GAP
 from tdmasim.planning.colgen.bounding.branch_and_bound import BranchAndBound
 from tdmasim.planning.colgen.bounding.shared_bounds import SharedBounds
-from tdmasim.planning.colgen.pricing import Quote
-from tdmasim.planning.problem import Cells, Links, Problem
+from tdmasim.planning.colgen.pricing import CandidatePrices
+from tdmasim.planning.problem import CellSet, Links, Problem
 
 _SMALL_PASS = 20_000  # Pivots.
 _TIMED_PASS_S = 1.0
 _STEP_PER_DOUBLING = 0.045  # Lowering the threshold by this share about doubles a pass's work.
 
 
-class TreeProver:
+class BranchAndBoundProver:
     """A pass proves nothing until it ends, so each is sized from the last to end in good time."""
 
-    def __init__(self, problem: Problem, board: SharedBounds) -> None:
-        self._problem, self._board = problem, board
+    def __init__(self, problem: Problem, shared: SharedBounds) -> None:
+        self._problem, self._shared = problem, shared
         self._margin = 1.0  # How far above the heaviest known set the next threshold is.
-        self._pass: tuple[BranchAndBound, Quote, float] | None = None
+        self._pass: tuple[BranchAndBound, CandidatePrices, float] | None = None
         self._settled: deque[tuple[np.ndarray, float]] = deque(maxlen=200)  # The prices and margins of past passes.
         self._pivots = 0
 
@@ -34,15 +34,15 @@ class TreeProver:
             if self._pass is None and not self._begin():
                 return False
             assert self._pass is not None
-            tree, quote, started = self._pass
+            tree, candidate, started = self._pass
             before = tree.pivots
             heavier = tree.advance(until - self._pivots)
             self._pivots += tree.pivots - before
             if heavier is not None:
-                self._board.found.append(self._what_fits(heavier, quote))
+                self._shared.found.append(self._what_fits(heavier, candidate))
             if tree.proven is not None:
-                self._board.prove(quote, tree.proven, "branch-and-bound")
-                self._end(tree, quote, started)
+                self._shared.prove(candidate, tree.proven, "branch-and-bound")
+                self._end(tree, candidate, started)
             elif tree.pivots > 4 * self._affordable(self._pivots - tree.pivots):  # Misjudged: step back.
                 self._pass = None
                 self._shift(-2)
@@ -50,38 +50,43 @@ class TreeProver:
 
     def _begin(self) -> bool:
         # Once passes are tight, one at any prices is worth making: it finds the sets that annealing misses.
-        quotes = [
-            quote for quote in self._board.quotes if self._margin < 0.01 or quote.estimated_bound < self._board.bound
+        candidates = [
+            candidate
+            for candidate in self._shared.candidates
+            if self._margin < 0.01 or candidate.estimated_bound < self._shared.bound
         ]
-        for quote in quotes:
+        for candidate in candidates:
             # Going much closer than the plan is to the quote's hope would cost more than it tells.
             margin = max(
                 self._margin,
-                (1 - self._board.reached / quote.estimated_bound) / 10
-                if quote.estimated_bound < self._board.bound
+                (1 - self._shared.reached / candidate.estimated_bound) / 10
+                if candidate.estimated_bound < self._shared.bound
                 else 0.003,
                 CLOSED_GAP / 4,
             )
-            done = [earlier for prices, earlier in self._settled if prices is quote.prices]
-            if margin < 0.9 * min(done, default=math.inf) and BranchAndBound.suits(self._problem, quote.prices):
+            done = [earlier for prices, earlier in self._settled if prices is candidate.prices]
+            if margin < 0.9 * min(done, default=math.inf) and BranchAndBound.suits(self._problem, candidate.prices):
                 self._margin = min(margin, 1.0)
                 self._pass = (
                     BranchAndBound(
-                        self._problem, quote.prices, quote.heaviest * (1 + margin), quote.heaviest * min(margin, 0.002)
+                        self._problem,
+                        candidate.prices,
+                        candidate.heaviest * (1 + margin),
+                        candidate.heaviest * min(margin, 0.002),
                     ),
-                    quote,
+                    candidate,
                     time.monotonic(),
                 )
                 return True
         return False
 
-    def _end(self, tree: BranchAndBound, quote: Quote, started: float) -> None:
+    def _end(self, tree: BranchAndBound, candidate: CandidatePrices, started: float) -> None:
         self._pass = None
-        self._settled.append((quote.prices, self._margin))
+        self._settled.append((candidate.prices, self._margin))
         now = time.monotonic()
         if now - started > _TIMED_PASS_S and self._problem.network.channels == 1:
-            self._board.timed_pass = self._margin, now - started
-        in_time = 0.6 * max(self._board.deadline - now, 0.01) * tree.pivots / max(now - started, 1e-6)
+            self._shared.timed_pass = self._margin, now - started
+        in_time = 0.6 * max(self._shared.deadline - now, 0.01) * tree.pivots / max(now - started, 1e-6)
         self._shift(min(math.log2(min(self._affordable(self._pivots), in_time) / tree.pivots), 4))
 
     def _shift(self, doublings: float) -> None:
@@ -94,8 +99,8 @@ class TreeProver:
     def _affordable(so_far: int) -> float:
         return max(so_far / 2, _SMALL_PASS)
 
-    def _what_fits(self, links: Links, quote: Quote) -> Cells:
+    def _what_fits(self, links: Links, candidate: CandidatePrices) -> CellSet:
         """On several channels the tree takes it that no beam meets another, and its set may not fit whole."""
         slot = self._problem.rules.open_slot()
-        slot.fill(sorted(links, key=lambda link: -quote.prices[link]), self._problem.speeds)
+        slot.fill(sorted(links, key=lambda link: -candidate.prices[link]), self._problem.speeds)
         return self._problem.cells_of(slot.links)
