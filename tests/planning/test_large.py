@@ -135,7 +135,7 @@ def test_a_mesh_with_a_small_demand_at_every_site_gets_near_its_best_known_headr
     assert tdmasim.check(plan).valid
 
 
-def test_a_short_frame_is_annealed_and_beats_the_rounding_of_a_simpler_plan():
+def test_a_short_frame_is_improved_and_beats_the_rounding_of_a_simpler_plan():
     scenario = tdmasim.load_scenario(CASES / "paper-size" / "r200-hd-k3-b60.toml", {"frame.slots": 24})
     plan = as_if_large(scenario, "colgen", max_iterations=40)
     assert len(plan.frame.slots) == 24

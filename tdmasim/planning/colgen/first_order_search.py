@@ -1,9 +1,9 @@
 """Column generation with a first-order master, for networks on which a simplex master makes too little headway.
 
 On a large network each set is really many independent ones, one for each neighbourhood, and a new set is seldom better
-in all of them at once. So the pool's sets are annealed in place, each under the prices that the others leave, and only
-a set whose share has fallen to 0 is replaced by a new one. The search runs in cycles of growing length. Each cools as
-it goes, and ends with a valid schedule.
+in all of them at once. So the pool's sets are improved in place by local search, each under the prices that the others
+leave, and only a set whose share has fallen to 0 is replaced by a new one. The search runs in cycles of growing length.
+The penalty rises through each, and each ends with a valid schedule.
 """
 
 import math
@@ -22,14 +22,16 @@ from tdmasim.planning.routing.exact import ExactSolver
 from tdmasim.planning.routing.first_order import with_total_raised
 from tdmasim.planning.routing.first_order_master import FirstOrderMaster
 
-_STEPS_PER_ROUND, _LEARNING = 4, 0.1
-_VISITS_PER_STEP = 16  # A visit anneals one set.
-_VISITS_PER_SET = 24  # A cycle has as many sets as it can visit this often.
+_STEPS_PER_ROUND = 4
+_LEARNING = 1.8  # The multipliers' steps add up to this over one visit to every set,
+_LEAST_LEARNING = 0.08  # but no step is smaller than this.
+_VISITS_PER_STEP = 16  # A visit improves one set.
+# A cycle has as many sets as it can visit this often, under sum and under max-min. The latter must serve every light
+# link, which takes more sets.
+_VISITS_PER_SET = {False: 120, True: 24}
 _FEWEST_SETS, _MOST_SETS, _MOST_CELLS = 48, 512, 300_000
 _FIRST_CYCLE_ROUNDS, _CYCLE_GROWTH = 12, 3
-_STRENGTHS = 0.3, 1.5, 10.0  # Of the penalty: as a cycle begins, as its annealing ends, and as the cycle ends.
-_HEAT = 0.15  # The temperature as a cycle begins, as a share of a member's mean weight.
-_SWEEPS = {False: 2, True: 0}  # Warm sweeps in a visit, under the protocol model and under sinr. A greedy one follows.
+_STRENGTHS = 0.6, 2.0, 10.0  # Of the penalty: as a cycle begins, as its visits end, and as the cycle ends.
 _SETTLING = 0.12  # The share of a cycle that goes to the shares and the routing over its last sets.
 _VITAL = 100.0  # With fixed shares, a link that a flow cannot do without weighs this many times the heaviest other.
 
@@ -76,7 +78,7 @@ class FirstOrderSearch:
         self.value = problem.objective(self.best.routing)
 
     def frame_of_length(self, length: int) -> IndexedFrame:
-        """Round the shares to so many slots, and go on annealing those until the time or the rounds are up."""
+        """Round the shares to so many slots, and go on improving those until the time or the rounds are up."""
         problem, master = self.problem, self._master
         load = master.lagrangian.utilisation * np.isin(np.arange(problem.link_count), master.lagrangian.main_links())
         sets = cover(self._annealer, (load > 0) * 1e-3 + load) if problem.is_max_min else []
@@ -107,13 +109,17 @@ class FirstOrderSearch:
         """Choose the cycle's length, and split the largest sets until the pool has the size that suits it."""
         wanted, left = max(_CYCLE_GROWTH * self._length, _FIRST_CYCLE_ROUNDS), self._rounds_left
         if left == math.inf and self._round_s:
-            left = self._annealing_s(time.monotonic()) / self._round_s
+            left = self._visiting_s(time.monotonic()) / self._round_s
         self._is_last = left < (1 + _CYCLE_GROWTH) * wanted
         self._length = max(int(left), 1) if self._is_last else wanted
         self._began, self._done, self.is_fresh = time.monotonic(), 0, False
         master = self._master
         size = min(
-            max(self._length * _STEPS_PER_ROUND * _VISITS_PER_STEP // _VISITS_PER_SET, _FEWEST_SETS), self._most_sets()
+            max(
+                self._length * _STEPS_PER_ROUND * _VISITS_PER_STEP // _VISITS_PER_SET[self.problem.is_max_min],
+                _FEWEST_SETS,
+            ),
+            self._most_sets(),
         )
         used = np.flatnonzero(master.shares > 0)
         if len(used) > 1.3 * size:  # Systematic sampling keeps each set's share on average.
@@ -128,13 +134,13 @@ class FirstOrderSearch:
         size = max(sum(map(len, self._master.cells)) / len(self._master.cells), 1)
         return int(max(min(_MOST_SETS, _MOST_CELLS / size, self.problem.link_count / 2), 8))
 
-    def _annealing_s(self, began: float) -> float:
-        """Return how long a cycle that began then may anneal, if it is to end in time."""
+    def _visiting_s(self, began: float) -> float:
+        """Return how long a cycle that began then may visit sets, if it is to end in time."""
         return max((self._until - began - 1.5 * self._closing_s) * (1 - _SETTLING), 1e-9)
 
     def _progress(self) -> float:
-        """Return how much of the cycle's annealing is done, from 0 to 1."""
-        by_time = (time.monotonic() - self._began) / self._annealing_s(self._began)
+        """Return how much of the cycle's visiting is done, from 0 to 1."""
+        by_time = (time.monotonic() - self._began) / self._visiting_s(self._began)
         by_rounds = self._done / max(self._length, 1e-9)
         if self._rounds_left < math.inf:
             return 1.0 if by_time >= 1 else by_rounds
@@ -145,17 +151,18 @@ class FirstOrderSearch:
         master, lagrangian = self._master, self._master.lagrangian
         lagrangian.scale_penalty(_STRENGTHS[0] * (_STRENGTHS[1] / _STRENGTHS[0]) ** progress)
         lagrangian.add_paths()
+        visits = min(_VISITS_PER_STEP, len(master.cells) // 6 + 1)
         for _ in range(_STEPS_PER_ROUND):
-            lagrangian.step(_LEARNING)
+            lagrangian.step(max(_LEARNING * visits / len(master.cells), _LEAST_LEARNING))
             lagrangian.step(0)
             vital = lagrangian.main_links() if master.frozen and self.problem.is_max_min else None
-            for _ in range(min(_VISITS_PER_STEP, len(master.cells) // 6 + 1)):
+            for _ in range(visits):
                 self._turn += 1
-                self._visit(self._turn % len(master.cells), _HEAT * max(0.0, 1 - progress / 0.9), vital)
+                self._visit(self._turn % len(master.cells), vital)
             master.reload()
 
-    def _visit(self, index: int, relative_temperature: float, vital: np.ndarray | None) -> None:
-        """Take a set's airtime away from its links, anneal it under the prices that result, and put it back."""
+    def _visit(self, index: int, vital: np.ndarray | None) -> None:
+        """Take a set's airtime away from its links, improve it under the prices that result, and put it back."""
         master, lagrangian, count = self._master, self._master.lagrangian, self.problem.link_count
         share, cells = master.shares[index], master.cells[index]
         lagrangian.supply(cells % count, -share * master.speeds[index])
@@ -164,8 +171,6 @@ class FirstOrderSearch:
         prices, fall = lagrangian.prices * self.problem.usable, lagrangian.penalty * share + 1e-30
         useful = np.minimum(prices / fall, 1)
         weights = useful * (prices - fall * useful / 2)
-        own = weights[cells % count]
-        start_temperature = relative_temperature * float(own.mean()) if len(own) else 0.0
         if vital is not None and len(bare := vital[lagrangian.budget[vital] < 1e-9]):
             extra = _VITAL * weights.max()
             useful[bare] = np.maximum(useful[bare], 1e-3)
@@ -175,8 +180,8 @@ class FirstOrderSearch:
             cells[weights[cells % count] > 0],
             ConcaveWeights(prices, fall / 2, useful, weights),
             order,
-            _SWEEPS[self.problem.rules.rates_vary] * (relative_temperature > 0),
-            start_temperature,
+            0,  # Warm sweeps measured no better than more visits, since the prices change between visits anyway.
+            0.0,
             self._noise[self._turn * 997 % NOISE_SIZE :],
         )
         lagrangian.supply(cells % count, share * speeds)
@@ -204,4 +209,4 @@ class FirstOrderSearch:
             self.best, self.value = found, value
         self._closing_s = time.monotonic() - began
         self.is_fresh = True
-        self.is_over = self._is_last or self._annealing_s(time.monotonic()) < 2 * self._round_s
+        self.is_over = self._is_last or self._visiting_s(time.monotonic()) < 2 * self._round_s

@@ -29,7 +29,7 @@ from tdmasim.planning.stopping import StoppingRule
 MOST_NODES_FOR_EXACT_ALONE = 64  # On larger networks the first-order master comes first, and cuts join the proof.
 _FIRST_ORDER_PART = 0.6  # Its share of the time or the rounds at most, if the exact master follows.
 _SETTLED = 0.002  # It hands over sooner once a whole cycle gains less than this.
-_FOR_A_FIXED_FRAME, _SHORT_FRAME = 0.35, 10_000  # The share of the time for annealing a frame of fewer slots than this.
+_FOR_A_FIXED_FRAME, _SHORT_FRAME = 0.35, 10_000  # The share of the time for improving a frame of fewer slots than this.
 _STEPS_PER_ROUND = 30_000  # With an iteration limit the provers take turns with the search, so that runs repeat.
 _LINKS_FINISHED_A_SECOND = 4000  # A rough speed of making a large network's frame and plan. Under sinr it is a third.
 
@@ -92,12 +92,12 @@ class Improver:
                 )
 
     def frame_of_fixed_length(self, schedule: Schedule) -> IndexedFrame | None:
-        """Anneal a large network's frame slot by slot, if the scenario fixes one so short that rounding loses much."""
+        """Improve a large network's frame slot by slot, if the scenario fixes one so short that rounding loses much."""
         problem, length = self.builder.problem, self.builder.problem.scenario.frame.slots
         if not self.fixes_a_frame or not length:
             return None
         self.compile()
-        self.builder.job.say(f"Annealing the frame's {phrases.count(length, 'slot')}")
+        self.builder.job.say(f"Improving the frame's {phrases.count(length, 'slot')}")
         rounds = problem.scenario.plan.max_iterations
         search = FirstOrderSearch(problem, schedule, self.clock, self.clock.end, math.inf if rounds is None else rounds)
         with threadpool_limits(1):

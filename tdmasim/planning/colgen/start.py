@@ -12,7 +12,7 @@ from tdmasim.planning.problem import CellSet, Problem, Schedule, Schedules, rate
 from tdmasim.planning.routing.solver import RoutingSolver
 
 _FOR_JRS = 0.1  # With the first-order solver, JRS is run if it is expected to take at most this share of the time.
-_LINK_FLOWS_A_SECOND = 200_000  # JRS takes about a second for so many links × flows, and five times that under sinr.
+_LINK_FLOWS_A_SECOND = 60_000  # JRS takes about a second for so many links × flows, and five times that under sinr.
 
 
 class Start(NamedTuple):
