@@ -10,7 +10,7 @@ from typing import Any
 from tdmasim import phrases
 from tdmasim.errors import SolverError
 from tdmasim.model.frame import Frame
-from tdmasim.model.plan import Plan, SharedSet
+from tdmasim.model.plan import Plan
 from tdmasim.model.scenario import Scenario
 from tdmasim.planning.bottlenecks import find_bottlenecks
 from tdmasim.planning.clock import Stopped
@@ -23,7 +23,7 @@ from tdmasim.planning.job import Job
 from tdmasim.planning.problem import Links, Problem, Schedule
 from tdmasim.planning.routing.choice import solver_for
 from tdmasim.planning.routing.exact import ExactSolver
-from tdmasim.planning.to_plan import frame_of_cells, named_set, predicted_fields
+from tdmasim.planning.to_plan import assemble_plan, frame_of, named_cells, routed_flows, shared_sets
 
 
 class PlanBuilder:
@@ -89,29 +89,36 @@ class PlanBuilder:
         bottlenecks = find_bottlenecks(problem, schedule)
         slots = frame_for(problem, schedule, self.solver, routes, slots, deadline)
 
-        predicted = predicted_fields(problem, schedule.routing)
-        frame = frame_of_cells(problem, slots.sets, slots.order, slots.routing)
-        loss = _frame_loss(scenario, frame, predicted["throughput_bps"], predicted["objective_value"])
+        flows = routed_flows(problem, schedule.routing)
+        objective_value = scenario.objective_value(flow.rate_bps for flow in flows)
+        frame = frame_of(
+            scenario,
+            [named_cells(problem, cells) for cells in slots.sets],
+            slots.order,
+            routed_flows(problem, slots.routing),
+            required=["rates_bps"] if problem.rules.rates_vary else [],
+        )
+        loss = _frame_loss(scenario, frame, sum(flow.rate_bps for flow in flows), objective_value)
         if (
             not loss
             and stated_demands_met(problem, schedule.routing)
             and not stated_demands_met(problem, slots.routing)
         ):
             loss = _demand_loss(scenario, frame)
-        return Plan(
-            **predicted,
-            **fields,
+        sets = [named_cells(problem, cells) for cells in schedule.sets]
+        return assemble_plan(
+            scenario,
+            flows,
+            (*self.warnings, *loss),
+            self.job.started,
             method=scenario.plan.method,
-            upper_bound=max(self.bound * problem.objective_unit, predicted["objective_value"]),
+            objective_value=objective_value,
+            upper_bound=max(self.bound * problem.objective_unit, objective_value),
             routing_bound_bps=self.routing_bound * problem.unit_bps,
-            sets=tuple(
-                SharedSet(share=share, **named_set(problem, cells))
-                for cells, share in zip(schedule.sets, schedule.shares.tolist(), strict=True)
-            ),
+            sets=shared_sets(problem.network, sets, schedule.shares.tolist()),
             frame=frame,
             bottlenecks=bottlenecks,
-            warnings=(*self.warnings, *loss),
-            planning_s=time.monotonic() - self.job.started,
+            **fields,
         )
 
 

@@ -1,6 +1,5 @@
 """Plan routes, slots and channels for every packet of periodic flows, and say where the plan falls short."""
 
-import time
 from collections import defaultdict
 from collections.abc import Iterator
 
@@ -16,6 +15,7 @@ from tdmasim.planning.deadline.instance import Instance
 from tdmasim.planning.deadline.schedule import CellSchedule, occupied_cells
 from tdmasim.planning.deadline.search import search_frame_lengths
 from tdmasim.planning.job import Job
+from tdmasim.planning.to_plan import assemble_plan
 
 _ADVICE_BY_STOP_REASON = {
     "time-limit": " More time may find one: raise plan.time_limit_s.",
@@ -41,13 +41,13 @@ def plan_by_deadline(job: Job) -> Plan:
         raise SolverError(
             f"the cells give an objective of {reached:g} against a bound of {bound:g}, which cannot be right."
         )
-    return Plan(
+    return assemble_plan(
         **fields,
         method="deadline",
         upper_bound=max(bound, reached),
         search=search,
         warnings=(*_warnings(best, reached, bound, search.stop_reason), *frame.reliability_warnings()),
-        planning_s=time.monotonic() - job.started,
+        started=job.started,
     )
 
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from tdmasim.errors import InputError
 from tdmasim.model import limits
-from tdmasim.model.plan import Plan, SharedSet
+from tdmasim.model.plan import Plan
 from tdmasim.model.scenario import Scenario
 from tdmasim.model.slot_table import SlotTable
 from tdmasim.phrases import count, some
@@ -19,7 +19,7 @@ from tdmasim.planning.outside.rates import Slot, supplied_airtime, with_rates
 from tdmasim.planning.outside.receivers import with_receivers
 from tdmasim.planning.problem import Problem
 from tdmasim.planning.routing.choice import solver_for
-from tdmasim.planning.to_plan import frame_of, predicted_fields
+from tdmasim.planning.to_plan import assemble_plan, frame_of, routed_flows, shared_sets
 
 _BY_RATES = {"plan.method": None, "plan.objective": "max-min", "plan.reliability": None}
 
@@ -41,7 +41,7 @@ def plan_for_slots(scenario: Scenario, table: SlotTable, keep_hopeless: bool = T
             "The schedule keeps no cell for a flow, so it promises no delay. It is judged under max-min, by the share "
             "of every demand that it carries, and the simulation measures its deadlines. A flow column keeps cells."
         )
-    return _routed(problem, slots, table.channel_labels, notes, started)
+    return _plan_with_best_routing(problem, slots, table.channel_labels, notes, started)
 
 
 def _enough_channels(scenario: Scenario, table: SlotTable, notes: list[str]) -> dict[str, Any]:
@@ -60,34 +60,28 @@ def _enough_channels(scenario: Scenario, table: SlotTable, notes: list[str]) -> 
     return {"radio.channels": needed}
 
 
-def _routed(
+def _plan_with_best_routing(
     problem: Problem, slots: Sequence[Slot], labels: tuple[str, ...] | None, notes: list[str], started: float
 ) -> Plan:
     airtime, solver = supplied_airtime(problem, slots), solver_for(problem)
     routing, _ = solver.best_routing(problem, airtime)
     counts = Counter(slots)
     numbers = {cells: number for number, cells in enumerate(counts)}
-    links = [tuple(cell.link for cell in cells) for cells in counts]
-    lists: dict[str, list[Any]] = {}
-    if any(cell.rate_bps for cells in counts for cell in cells):
-        lists["rates_bps"] = [[cell.rate_bps for cell in cells] for cells in counts]
-    if problem.network.channels > 1:
-        lists["channels"] = [[cell.channel for cell in cells] for cells in counts]
-
-    predicted, bound = predicted_fields(problem, routing), solver.node_bound(problem).value * problem.objective_unit
-    if np.isclose(predicted["objective_value"], bound, rtol=1e-7):  # Only slots that break a rule can go further.
-        bound = predicted["objective_value"]
-    return Plan(
-        **predicted,
+    scenario, flows = problem.scenario, routed_flows(problem, routing)
+    objective_value = scenario.objective_value(flow.rate_bps for flow in flows)
+    bound = solver.node_bound(problem).value * problem.objective_unit
+    if np.isclose(objective_value, bound, rtol=1e-7):  # Only slots that break a rule can go further.
+        bound = objective_value
+    return assemble_plan(
+        scenario,
+        flows,
+        notes,
+        started,
         **headroom_in_airtime(problem, airtime, solver),
         method="outside",
+        objective_value=objective_value,
         upper_bound=bound,
         routing_bound_bps=solver.routing_bound(problem) * problem.unit_bps,
-        sets=tuple(
-            SharedSet(share=repeats / len(slots), links=links[i], **{key: rows[i] for key, rows in lists.items()})
-            for i, repeats in enumerate(counts.values())
-        ),
-        frame=frame_of(problem, links, [numbers[cells] for cells in slots], routing, channel_labels=labels, **lists),
-        warnings=tuple(notes),
-        planning_s=time.monotonic() - started,
+        sets=shared_sets(problem.network, list(counts), [repeats / len(slots) for repeats in counts.values()]),
+        frame=frame_of(scenario, list(counts), [numbers[cells] for cells in slots], flows, labels),
     )

@@ -11,13 +11,14 @@ import numpy as np
 
 from tdmasim import phrases
 from tdmasim.model.elements import Flow
-from tdmasim.model.frame import Cell, Frame, RoutedFlow, RoutedPath
+from tdmasim.model.frame import Cell, RoutedFlow, RoutedPath
 from tdmasim.model.network import LinkName
 from tdmasim.model.scenario import Scenario
 from tdmasim.planning.deadline.dedicated.delays import DedicatedHop, worst_delay_slots
-from tdmasim.planning.deadline.dedicated.shares import cell_rate_bps, parallel_lists, time_shared_sets
+from tdmasim.planning.deadline.dedicated.shares import time_shared_sets
 from tdmasim.planning.deadline.instance import cell_sizes, periodic_tasks
 from tdmasim.planning.deadline.retries import max_tries
+from tdmasim.planning.to_plan import cell_rate_bps, frame_of
 
 _Hops = dict[LinkName, DedicatedHop]
 
@@ -37,32 +38,20 @@ class DedicatedFrame:
         self.routes = [_choose_route(flow, hops[flow.id]) for flow in scenario.flows]
 
     def plan_fields(self, channel_labels: tuple[str, ...] | None = None) -> dict[str, Any]:
-        """Return the fields of a `Plan` that follow from the cells, which include the frame and the objective."""
-        scenario, timing = self._scenario, self._scenario.frame
+        """Return the arguments of `assemble_plan` that follow from the cells, such as the frame and the objective."""
+        scenario = self._scenario
         delays = [worst_delay_slots(list(route.values())) if route else None for route in self.routes]
         flows = tuple(map(self._routed_flow, scenario.flows, scenario.demands_bps, self.routes, delays))
         numbers: dict[tuple[Cell, ...], int] = {}
         order = [
             numbers.setdefault(tuple(self._slots.get(slot, ())), len(numbers)) for slot in range(self._frame_slots)
         ]
-        frame = Frame(
-            slot_s=timing.slot_s,
-            guard_s=timing.guard_s,
-            throughput_bps=sum(flow.rate_bps for flow in flows),
-            flows=flows,
-            sets=tuple(tuple(cell.link for cell in cells) for cells in numbers),
-            slots=tuple(order),
-            cell_flows=tuple(tuple(cell.flow for cell in cells) for cells in numbers),
-            channel_labels=channel_labels,
-            **parallel_lists(scenario.network, list(numbers)),
-        )
+        frame = frame_of(scenario, list(numbers), order, flows, channel_labels, required=["cell_flows"])
         return {
             "scenario": scenario,
-            "objective": "deadline",
             "objective_value": min(
                 task.deadline_slots / (delay or math.inf) for task, delay in zip(self._tasks, delays, strict=True)
             ),
-            "throughput_bps": frame.throughput_bps,
             "routing_bound_bps": sum(bps or 0 for bps in scenario.demands_bps),
             "flows": flows,
             "sets": time_shared_sets(scenario.network, frame),

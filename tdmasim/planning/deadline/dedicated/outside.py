@@ -16,6 +16,7 @@ from tdmasim.planning.deadline.bounds.delay_ratio import DelayRatioBound
 from tdmasim.planning.deadline.dedicated.frame import DedicatedFrame
 from tdmasim.planning.deadline.instance import Instance
 from tdmasim.planning.deadline.periods import periods_in_slots
+from tdmasim.planning.to_plan import assemble_plan
 
 _MAX_HYPERPERIOD_SLOTS = 10**12  # Cutting a longer hyperperiod short only leaves packets out of the bound.
 
@@ -48,12 +49,12 @@ def plan_for_dedicated_cells(
     scenario = scenario.with_settings({"plan.method": "deadline", "plan.objective": None})
     frame = DedicatedFrame(scenario, dict(enumerate(slots)), len(slots))
     fields = frame.plan_fields(channel_labels)
-    return Plan(
+    return assemble_plan(
         **fields,
         method="outside",
         upper_bound=_upper_bound(scenario, frame, len(slots), fields["objective_value"], started),
         warnings=(*warnings, *_warnings(scenario, slots, frame), *frame.reliability_warnings()),
-        planning_s=time.monotonic() - started,
+        started=started,
     )
 
 

@@ -1,8 +1,6 @@
-"""Express a frame's cells in a plan's terms: as lists of channels and rates, and as sets with shares of time."""
+"""Express a frame's cells as a few sets with shares of time, which is the form that a plan's `sets` take."""
 
 from collections import Counter
-from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 from scipy import optimize, sparse
@@ -10,24 +8,7 @@ from scipy import optimize, sparse
 from tdmasim.model.frame import Cell, Frame
 from tdmasim.model.network import LinkName, Network
 from tdmasim.model.plan import SharedSet
-
-
-def cell_rate_bps(network: Network, cell: Cell) -> float:
-    """Return a cell's rate on the air: its own if it has one, and otherwise its link's capacity."""
-    if cell.rate_bps is not None:
-        return cell.rate_bps
-    # An outside schedule may name a pair that is not a link. It carries nothing, so any rate will do.
-    return network.capacity_bps.item(network.link_index[cell.link]) if cell.link in network.link_index else 1.0
-
-
-def parallel_lists(network: Network, sets: Sequence[Sequence[Cell]]) -> dict[str, Any]:
-    """Return the fields `channels` and `rates_bps` of a frame with those sets, leaving out any that adds nothing."""
-    lists: dict[str, Any] = {}
-    if network.channels > 1 or any(cell.channel for cells in sets for cell in cells):
-        lists["channels"] = [[cell.channel for cell in cells] for cells in sets]
-    if any(cell.rate_bps for cells in sets for cell in cells):
-        lists["rates_bps"] = [[cell_rate_bps(network, cell) for cell in cells] for cells in sets]
-    return lists
+from tdmasim.planning.to_plan import cell_rate_bps, shared_sets
 
 
 def time_shared_sets(network: Network, frame: Frame) -> tuple[SharedSet, ...]:
@@ -53,12 +34,4 @@ def time_shared_sets(network: Network, frame: Frame) -> tuple[SharedSet, ...]:
         vertex = optimize.linprog(np.zeros(len(sets)), A_eq=airtime, b_eq=airtime @ slots, method="highs-ds")
         slots = vertex.x if vertex.success else slots
     used = np.flatnonzero(slots > 1e-9).tolist()
-    lists = parallel_lists(network, [sets[k] for k in used])
-    return tuple(
-        SharedSet(
-            share=slots[k] / len(frame.slots),
-            links=tuple(cell.link for cell in sets[k]),
-            **{key: rows[i] for key, rows in lists.items()},
-        )
-        for i, k in enumerate(used)
-    )
+    return shared_sets(network, [sets[k] for k in used], slots[used] / len(frame.slots))
