@@ -18,21 +18,37 @@ class StoppingRule:
     improved in the later half of its time. With an iteration limit, rounds count in place of time, so that runs repeat.
     """
 
-    def __init__(self, settings: PlanSettings, clock: Clock, good_enough: float = math.inf) -> None:
-        self._settings, self._clock, self._good_enough = settings, clock, good_enough
+    def __init__(
+        self, settings: PlanSettings, clock: Clock, good_enough: float = math.inf, closed_gap: float = CLOSED_GAP
+    ) -> None:
+        """Start the rule's own timing. A gap of at most `closed_gap` counts as a proof of optimality."""
+        self._settings, self._clock, self._good_enough, self._closed_gap = settings, clock, good_enough, closed_gap
         self._began = time.monotonic()
         self._value, self._bound, self._improved_at = 0.0, math.inf, 0.0
 
     def reason(self, value: float, bound: float, rounds: int, value_is_fresh: bool = True) -> StopReason | None:
         """Return why the search should end now, or None. It does not stall while it has work that `value` lacks."""
-        if (left := gap(value, bound)) <= max(CLOSED_GAP, self._settings.gap_tolerance):
-            return "optimal" if left <= CLOSED_GAP else "gap-tolerance"
-        if rounds == self._settings.max_iterations:
-            return "iteration-limit"
-        if self._clock.should_stop():
-            return "interrupted" if self._clock.interrupted else "time-limit"
+        if reason := self.gap_reason(value, bound) or self.iteration_reason(rounds) or self.clock_reason():
+            return reason
         stalled = self._has_stalled(value, bound, rounds)
         return "stalled" if stalled and value_is_fresh and value >= self._good_enough else None
+
+    def gap_reason(self, value: float, bound: float) -> StopReason | None:
+        """Return the reason to end if the gap is closed or within the tolerance, and otherwise None."""
+        if (left := gap(value, bound)) <= self._closed_gap:
+            return "optimal"
+        return "gap-tolerance" if left <= self._settings.gap_tolerance else None
+
+    def iteration_reason(self, rounds: int) -> StopReason | None:
+        """Return the reason to end if the rounds have run out, and otherwise None."""
+        most = self._settings.max_iterations
+        return "iteration-limit" if most is not None and rounds >= most else None
+
+    def clock_reason(self) -> StopReason | None:
+        """Return the reason to end if the user interrupted or the time has run out, and otherwise None."""
+        if not self._clock.should_stop():
+            return None
+        return "interrupted" if self._clock.interrupted else "time-limit"
 
     def _has_stalled(self, value: float, bound: float, rounds: int) -> bool:
         by_rounds = self._settings.max_iterations is not None

@@ -11,6 +11,8 @@ from tdmasim.planning.deadline.periods import as_whole_number, choose_frame_slot
 from tdmasim.planning.deadline.routes import PacketRoute, Router
 from tdmasim.planning.deadline.slot_rules import SlotRules
 
+ROUNDING_ERROR = 1e-10  # Two delay ratios or objectives that differ by at most this share count as equal.
+
 
 @dataclass(frozen=True)
 class PeriodicTask:
@@ -39,7 +41,7 @@ def periodic_tasks(scenario: Scenario) -> list[PeriodicTask]:
 
 def just_under(value: float) -> float:
     """Return a value that is lower by just more than rounding error, so that "at most" that means "below" `value`."""
-    return value * (1 - 1e-10)
+    return value * (1 - ROUNDING_ERROR)
 
 
 class Instance:

@@ -13,7 +13,7 @@ import numpy as np
 
 from tdmasim import phrases
 from tdmasim.model import limits
-from tdmasim.model.plan import Search, SearchPoint, StopReason, gap
+from tdmasim.model.plan import Search, SearchPoint, StopReason
 from tdmasim.planning.clock import Clock
 from tdmasim.planning.deadline.bounds.delay_ratio import DelayRatioBound
 from tdmasim.planning.deadline.exact.milp import MilpUndecided
@@ -22,10 +22,11 @@ from tdmasim.planning.deadline.exact.state_graph import MilpTooLarge
 from tdmasim.planning.deadline.heuristic.cell_reduction import reinsert_flows, routes_with_fewer_cells
 from tdmasim.planning.deadline.heuristic.load_balancing import LoadBalancer
 from tdmasim.planning.deadline.heuristic.local_search import LocalSearch
-from tdmasim.planning.deadline.instance import Instance, just_under
+from tdmasim.planning.deadline.instance import ROUNDING_ERROR, Instance, just_under
 from tdmasim.planning.deadline.periods import MAX_CELLS
 from tdmasim.planning.deadline.schedule import CellSchedule
 from tdmasim.planning.job import Job
+from tdmasim.planning.stopping import StoppingRule
 
 _ROUNDS_BEFORE_EXACT = 40  # The integer program is tried after this many rounds without improvement.
 _ROUNDS_UNTIL_STALLED = 200  # This many rounds without improvement end a search that no bound can end.
@@ -106,7 +107,8 @@ class _FrameSearch:
         self._may_give_up, self.gave_up = may_give_up, False
         available_s = clock.deadline - (time.monotonic() if earlier else job.started)
         self._cell_saving_s = _CELL_SAVING_TIME_SHARE * available_s
-        self._job, self._instance, self._clock, self._settings = job, instance, clock, job.scenario.plan
+        self._job, self._instance, self._clock = job, instance, clock
+        self._rule = StoppingRule(job.scenario.plan, clock, closed_gap=ROUNDING_ERROR)
         self.bound = DelayRatioBound(instance, any_length=job.scenario.frame.slots is None)
         self._earlier_best: CellSchedule | None = earlier.best_of_any_length if earlier else None
         if earlier:
@@ -269,10 +271,8 @@ class _FrameSearch:
         best, bound, stalled = self.best_of_any_length, self.bound, self._idle_rounds >= _ROUNDS_UNTIL_STALLED
         # While flows are left out the objective stays at 0, yet more of them may still be served, and sooner.
         if not best.unscheduled or stalled:
-            if bound.proves_optimal(best.objective):
-                return "optimal"
-            if gap(best.objective, bound.max_objective) <= self._settings.gap_tolerance:
-                return "gap-tolerance"
+            if reason := self._rule.gap_reason(best.objective, bound.max_objective):
+                return reason
             # A longer frame is only a trial, so it is also given up when it stalls.
             trial_stalled = stalled and self._earlier_best
             if self._exhausted or bound.proves_optimal_at_this_length(best.objective) or trial_stalled:
@@ -281,10 +281,7 @@ class _FrameSearch:
 
     def _limit_reached(self) -> StopReason | None:
         """Return the reason if the user interrupted or the time or the rounds have run out, and otherwise None."""
-        if self._clock.should_stop():
-            return "interrupted" if self._clock.interrupted else "time-limit"
-        max_rounds = self._settings.max_iterations
-        return "iteration-limit" if max_rounds is not None and self._rounds >= max_rounds else None
+        return self._rule.clock_reason() or self._rule.iteration_reason(self._rounds)
 
     def _record_progress(self) -> None:
         """Add the best objective and the bound to the history, and report them to the user."""
