@@ -1,8 +1,19 @@
 """The graph that flows are routed on, where "any of these nodes" is one more node."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from tdmasim.model.scenario import Scenario
+
+
+class Adjacency(NamedTuple):
+    """Arcs sorted by tail and then by head. Those that leave node n are at `starts[n]` up to `starts[n + 1]`."""
+
+    arcs: np.ndarray
+    tails: np.ndarray
+    heads: np.ndarray
+    starts: np.ndarray
 
 
 class FlowGraph:
@@ -39,6 +50,13 @@ class FlowGraph:
     def padded(self, per_link: np.ndarray, fill: float | bool) -> np.ndarray:
         """A value for each arc, with `fill` for the free ones."""
         return np.append(per_link, np.full(len(self._free), fill))
+
+    def adjacency(self, usable: np.ndarray, backwards: bool) -> Adjacency:
+        """Return the arcs of a mask in the form that a shortest-path search needs, turned round if `backwards`."""
+        tails, heads = (self.heads, self.tails) if backwards else (self.tails, self.heads)
+        arcs = np.flatnonzero(usable)
+        arcs = arcs[np.lexsort((heads[arcs], tails[arcs]))]
+        return Adjacency(arcs, tails[arcs], heads[arcs], np.searchsorted(tails[arcs], np.arange(self.node_count + 1)))
 
     def arcs_of(self, flow: int, path: tuple[int, ...]) -> list[int]:
         """A path's links, and the free arcs at its ends."""

@@ -15,8 +15,8 @@ from scipy import sparse
 
 from tdmasim.planning.problem import Problem, Routing, rates
 from tdmasim.planning.routing.bounds import PriceBound
+from tdmasim.planning.routing.compiled_paths import CompiledShortestPaths
 from tdmasim.planning.routing.kernels import exchange
-from tdmasim.planning.routing.path_finder import PathFinder
 
 _PENALTY = {False: 0.5, True: 6.0}  # For a row with a budget of 1, under sum and under max-min.
 _TOLL = 0.0005  # The cost of airtime, as a share of the objective. It keeps paths from wandering.
@@ -63,7 +63,7 @@ class AugmentedLagrangian:
 
         New paths keep to the links that are `allowed`, which by default are those that have airtime.
         """
-        self.problem, self._finder, count = problem, PathFinder(problem), problem.link_count
+        self.problem, self._finder, count = problem, CompiledShortestPaths(problem), problem.link_count
         self.closed = np.where(problem.usable & (airtime > 0 if allowed is None else allowed), 0, np.inf)
         flows = len(problem.sources)
         self._flow, self._paths = np.arange(flows), sparse.csc_array((count, flows))  # Each flow has one empty path.

@@ -18,14 +18,16 @@ class ShortestPaths:
         self._graph, self._link_count = problem.graph, problem.link_count
         usable = self._graph.usable if allowed is None else self._graph.usable & self._graph.padded(allowed, True)
         rooted = self._graph.rooted_at_destination
-        self._sides = [_Side(self._graph, usable, backwards) for backwards in (False, True) if backwards in rooted]
+        self._directions = [
+            _OneDirection(self._graph, usable, backwards) for backwards in (False, True) if backwards in rooted
+        ]
 
     def distances(self, lengths: np.ndarray) -> np.ndarray:
         """Per flow; infinite where there is no path."""
         leaves = self._graph.leaves
         found = np.empty(len(leaves))
-        for side in self._sides:
-            for flows, trees, distance, _ in side.searches(lengths):
+        for direction in self._directions:
+            for flows, trees, distance, _ in direction.searches(lengths):
                 found[flows] = distance[trees, leaves[flows]]
         return found
 
@@ -34,38 +36,35 @@ class ShortestPaths:
         leaves = self._graph.leaves
         most = np.broadcast_to(most, leaves.shape)
         found, hops = [], 0
-        for side in self._sides:
-            for flows, trees, distance, before in side.searches(lengths):
+        for direction in self._directions:
+            for flows, trees, distance, before in direction.searches(lengths):
                 short = distance[trees, leaves[flows]] < most[flows]
                 for flow, tree in zip(flows[short].tolist(), trees[short], strict=True):
                     node, parents, path = int(leaves[flow]), before[tree], []
                     while (parent := int(parents[node])) >= 0:
-                        if (link := side.link_between[parent, node]) < self._link_count:
+                        if (link := direction.arc_between[parent, node]) < self._link_count:
                             path.append(link)
                         node = parent
                     hops += len(path)
                     limits.enforce(
                         hops, limits.ROUTE_HOPS, "hops on the flows' routes", "Use fewer flows, or a longer range."
                     )
-                    found.append((flow, tuple(path if side.backwards else path[::-1])))
+                    found.append((flow, tuple(path if direction.backwards else path[::-1])))
         return found
 
 
-class _Side:
+class _OneDirection:
     """The flows that are searched for from their sources or, `backwards`, from their destinations."""
 
     def __init__(self, graph: FlowGraph, usable: np.ndarray, backwards: bool) -> None:
         self.backwards, self._graph = backwards, graph
-        tails, heads = (graph.heads, graph.tails) if backwards else (graph.tails, graph.heads)
         self._flows = np.flatnonzero(graph.rooted_at_destination == backwards)
         self._roots, self._tree_of = np.unique(graph.roots[self._flows], return_inverse=True)
-        arcs = np.flatnonzero(usable)
-        self._arcs = arcs = arcs[np.lexsort((heads[arcs], tails[arcs]))]
-        starts = np.searchsorted(tails[arcs], np.arange(graph.node_count + 1))
-        layout = np.ones(len(arcs)), heads[arcs].astype(np.int32), starts.astype(np.int32)
+        self._arcs, tails, heads, starts = graph.adjacency(usable, backwards)
+        layout = np.ones(len(heads)), heads.astype(np.int32), starts.astype(np.int32)
         self._matrix = sparse.csr_array(layout, shape=(graph.node_count,) * 2)
-        ends = zip(tails[arcs].tolist(), heads[arcs].tolist(), strict=True)
-        self.link_between = dict(zip(ends, arcs.tolist(), strict=True))
+        ends = zip(tails.tolist(), heads.tolist(), strict=True)
+        self.arc_between = dict(zip(ends, self._arcs.tolist(), strict=True))
 
     def searches(self, lengths: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]]:
         self._matrix.data[:] = self._graph.padded(lengths, 0.0)[self._arcs]  # Stored zeros stay links, of no length.

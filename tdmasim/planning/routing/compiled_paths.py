@@ -8,16 +8,16 @@ from tdmasim.planning.problem import Problem
 from tdmasim.planning.routing.kernels import cheaper_paths
 
 
-class PathFinder:
+class CompiledShortestPaths:
     def __init__(self, problem: Problem) -> None:
-        self._graph, self._link_count = graph, _ = problem.graph, problem.link_count
-        arcs, count = np.flatnonzero(graph.usable), graph.node_count
+        graph, count = problem.graph, problem.graph.node_count
+        self._graph, self._link_count = graph, problem.link_count
         # Flows that are rooted at their destination are searched for on a second copy of the graph, turned round.
-        tails = np.concatenate([graph.tails[arcs], graph.heads[arcs] + count])
-        heads = np.concatenate([graph.heads[arcs], graph.tails[arcs] + count])
-        order = np.argsort(tails, kind="stable")
-        self._arcs, self._tails, self._heads = np.tile(arcs, 2)[order], tails[order], heads[order]
-        self._starts = np.searchsorted(self._tails, np.arange(2 * count + 1))
+        forward, backward = (graph.adjacency(graph.usable, backwards) for backwards in (False, True))
+        self._arcs = np.append(forward.arcs, backward.arcs)
+        self._tails = np.append(forward.tails, backward.tails + count)
+        self._heads = np.append(forward.heads, backward.heads + count)
+        self._starts = np.append(forward.starts[:-1], backward.starts + len(forward.arcs))
         self._roots, self._leaves = (ends + count * graph.rooted_at_destination for ends in (graph.roots, graph.leaves))
         self._buffer = np.zeros(min(count * (len(graph.roots) + 1), limits.ROUTE_HOPS + count) + 2 * count, np.int64)
 
