@@ -19,7 +19,7 @@ from tdmasim.model.network import LinkName
 from tdmasim.model.scenario import Scenario, require_node
 from tdmasim.model.settings import Objective
 from tdmasim.model.validation import Checked, Positive, errors_from
-from tdmasim.phrases import count, objective, rate, some
+from tdmasim.phrases import count, objective, percent, rate, some
 
 CLOSED_GAP = 1e-4  # A gap this small counts as none, as it does by default for MILP solvers.
 _OUTDATED_WARNING = "The frame and its rates were planned before"
@@ -369,8 +369,8 @@ class Plan(Checked):
 
     def __repr__(self) -> str:
         return (
-            f"<Plan {self.method}, {self.objective}: {self.throughput_bps:.0f} bit/s, gap {self.gap:.2%}, "
-            f"{len(self.frame.slots)} slots>"
+            f"<Plan {self.method}, {self.objective}: {self.throughput_bps:.0f} bit/s, "
+            f"gap {percent(self.gap, 2)}, {len(self.frame.slots)} slots>"
         )
 
     __str__ = __repr__
@@ -387,7 +387,7 @@ class Plan(Checked):
         facts = {
             name: shown(self.objective_value),
             bound: shown(self.upper_bound),
-            "Gap": f"{self.gap:.2%}",
+            "Gap": percent(self.gap, 2),
             "Headroom": None if self.headroom is None else f"{self.headroom:.3g} times the demand",
             "Not connected, and left out of these figures": some(self.unreachable) or None,
             "Frame": f"{count(len(self.frame.slots), 'slot')}, carrying {rate(self.frame.throughput_bps)} in all",

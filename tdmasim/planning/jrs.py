@@ -1,6 +1,7 @@
 """JRS: the joint routing and scheduling scheme of Crichigno, Wu, Jayaweera and Shu (section 5 of their paper)."""
 
 from tdmasim.model.plan import JrsSteps, Plan
+from tdmasim.phrases import percent
 from tdmasim.planning.greedy_scheduler import greedy_sets
 from tdmasim.planning.headroom import Headroom, meets_demands
 from tdmasim.planning.job import Job
@@ -22,7 +23,7 @@ def plan_by_jrs(job: Job) -> Plan:
     if not solver.is_exact:
         builder.warnings.append(
             "On a network of this size JRS's LPs are not solved exactly, but by a first-order method: each is within "
-            f"{solver.largest_gap:.2%} of its optimum."
+            f"{percent(solver.largest_gap, 2)} of its optimum."
         )
     return builder.finish(schedule, steps=steps)
 

@@ -7,11 +7,11 @@ from contextlib import suppress
 from functools import cached_property
 from typing import Any
 
-from tdmasim import phrases
 from tdmasim.errors import SolverError
 from tdmasim.model.frame import Frame
 from tdmasim.model.plan import Plan
 from tdmasim.model.scenario import Scenario
+from tdmasim.phrases import count, percent
 from tdmasim.planning.bottlenecks import find_bottlenecks
 from tdmasim.planning.clock import Stopped
 from tdmasim.planning.frames.choosing import frame_for
@@ -127,15 +127,15 @@ def _frame_loss(scenario: Scenario, frame: Frame, total_bps: float, objective_va
     objective_kept = scenario.objective_value(flow.rate_bps for flow in frame.flows) / objective_value
     if min(total_kept, objective_kept) >= KEPT_SHARE:
         return ()
-    smallest = f" and {objective_kept:.1%} of the smallest rate" if scenario.plan.objective == "max-min" else ""
+    smallest = f" and {percent(objective_kept)} of the smallest rate" if scenario.plan.objective == "max-min" else ""
     remedy = " Raise frame.slots, or leave it out, to lose less." if scenario.frame.slots else ""
-    length = phrases.count(len(frame.slots), "slot")
-    return (f"The frame of {length} keeps {total_kept:.1%} of the predicted total{smallest}.{remedy}",)
+    length = count(len(frame.slots), "slot")
+    return (f"The frame of {length} keeps {percent(total_kept)} of the predicted total{smallest}.{remedy}",)
 
 
 def _demand_loss(scenario: Scenario, frame: Frame) -> tuple[str, ...]:
     pairs = zip(frame.flows, scenario.demands_bps, strict=True)
     share, name = min((flow.rate_bps / demand_bps, flow.id) for flow, demand_bps in pairs if demand_bps)
     remedy = "Raise frame.slots, or leave it out." if scenario.frame.slots else "They leave no time to spare."
-    length = phrases.count(len(frame.slots), "slot")
-    return (f"The demands fit, but the frame of {length} gives {name} only {share:.3%} of its own. {remedy}",)
+    length = count(len(frame.slots), "slot")
+    return (f"The demands fit, but the frame of {length} gives {name} only {percent(share, 3)} of its own. {remedy}",)

@@ -165,3 +165,11 @@ def test_a_lean_frame_still_meets_mixed_deadlines_whether_or_not_it_holds_whole_
     result, other = tdmasim.simulate(plan), tdmasim.plan(full)
     assert (result.verdict, result.service) == ("pass", "met")
     assert cells(plan) / len(plan.frame.slots) < 0.7 * cells(other) / len(other.frame.slots)
+
+
+def test_a_plan_shows_no_open_gap_as_0_or_100_percent():
+    plan = tdmasim.plan(chain("ab"), "round-robin")
+    for gap, shown in ((2e-5, "0.002%"), (0.99999, "99.999%"), (0, "0.00%")):
+        loose = plan.model_copy(update={"upper_bound": plan.objective_value / (1 - gap)})
+        assert f"gap {shown}," in repr(loose)
+        assert shown in loose._repr_html_()

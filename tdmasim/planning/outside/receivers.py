@@ -10,7 +10,7 @@ from scipy import sparse
 from tdmasim.model import limits
 from tdmasim.model.frame import Cell
 from tdmasim.model.slot_table import SlotTable, Transmission
-from tdmasim.phrases import count, some
+from tdmasim.phrases import count, percent, some
 from tdmasim.planning.frames import rounding
 from tdmasim.planning.frames.framing import KEPT_SHARE
 from tdmasim.planning.outside.rates import Slot, supplied_airtime
@@ -51,7 +51,7 @@ def with_receivers(problem: Problem, table: SlotTable) -> tuple[list[Slot], list
     notes = [
         f"The schedule names no receiver for {count(unnamed.total(), 'transmission')}. "
         f"Receivers were chosen by an LP over each sender's airtime, over {count(repeats, 'repeat')} of the frame "
-        f"({count(len(slots), 'slot')}), which keeps {kept:.1%} of that LP's optimum."
+        f"({count(len(slots), 'slot')}), which keeps {percent(kept)} of that LP's optimum."
     ]
     if alone := sorted({sent.sender for sent in unnamed if sent not in choices}):
         notes.append(f"No node is in range and listening in some slots of {some(alone)}; they stay silent there.")
