@@ -106,14 +106,32 @@ class SearchPoint(Checked):
 
 
 class Search(Checked):
-    """How the search of `colgen` or `deadline` went. Only `colgen` has the last three fields."""
+    """How the search of `colgen` or `deadline` went.
+
+    Attributes
+    ----------
+    stop_reason : str
+        Why it ended: "optimal", "gap-tolerance", "time-limit", "iteration-limit" or "interrupted". `colgen` may also
+        end as "stalled", when it meets the demands and neither the headroom nor its bound still improves. `deadline`
+        may end as "exhausted", when it has no better schedule of its kind left to try.
+    iterations : int
+        The number of rounds that it made.
+    history : tuple of SearchPoint
+        The best objective and the bound over time.
+    start : str or None
+        For `colgen`, the method whose plan it started from.
+    masters : tuple of {"exact", "first-order"}, or None
+        For `colgen`, how its master LP was solved, in the order of use.
+    proof : {"node-limits", "cuts", "branch-and-bound", "russian-dolls"} or None
+        For `colgen`, what gave its bound.
+    """
 
     stop_reason: StopReason
     iterations: int
     history: tuple[SearchPoint, ...]
-    start: str | None = None  # The method whose plan it started from.
-    masters: tuple[SolverName, ...] | None = None  # How its master LP was solved, in the order of use.
-    proof: Proof | None = None  # What gave its bound.
+    start: str | None = None
+    masters: tuple[SolverName, ...] | None = None
+    proof: Proof | None = None
 
 
 class NodeLimit(Checked):

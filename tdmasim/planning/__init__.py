@@ -1,1 +1,1 @@
-"""From a scenario to a plan."""
+"""Turn a scenario into a plan. `planner.py` picks the method, and `problem.py` defines the terms that all use."""

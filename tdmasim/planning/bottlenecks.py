@@ -1,4 +1,4 @@
-"""What limits a schedule: the node resources and the beams that cost priced links most, and the dearest links."""
+"""Find what limits a schedule: the nodes' resources, the interfering beams, and the highest shadow prices."""
 
 from collections import Counter, defaultdict
 from collections.abc import Iterable
@@ -11,16 +11,18 @@ from tdmasim.model.plan import Bottlenecks, Interferer, LinkPrice, NodeLimit
 from tdmasim.planning.problem import CellSet, Problem, Schedule
 
 _LISTED = 20
-_FEWEST_MOMENTS, _MOST_PAIRS = 16, 20_000  # Pairs of a set and a priced link.
+# Sets are sampled if they make more than so many pairs with the priced links, but at no fewer moments than this.
+_MOST_PAIRS, _FEWEST_MOMENTS = 20_000, 16
 _RESOURCES: Final = ("beams", "decoders", "duplex")
 
 
 def find_bottlenecks(problem: Problem, schedule: Schedule) -> Bottlenecks:
-    """A link missing from a set shares its price equally among the resources that keep it out.
+    """Attribute the links' shadow prices to the resources that block them and the beams that slow them.
 
-    A resource's importance is the largest such share in each set, since one more beam or decoder lets in
-    about one more link, averaged over time. The other links share what they lose of their price, by running
-    slower than they would alone, among the beams that disturb them.
+    A link that is missing from a set shares its price equally among the resources that keep it out. A resource's
+    importance is the largest such share in each set, averaged over time, since one more beam or decoder lets in about
+    one more link. Any other link loses a part of its price by running slower than it would alone, and that loss is
+    shared among the beams that disturb it.
     """
     network, nodes = problem.network, len(problem.network.ids)
     priced = np.flatnonzero(
@@ -85,9 +87,11 @@ def _sampled_sets(schedule: Schedule, priced: int) -> Iterable[tuple[CellSet, fl
 def _obstacles(
     problem: Problem, members: np.ndarray, channels: np.ndarray, priced: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray, list[tuple[int, np.ndarray, np.ndarray]]]:
-    """In one set: the resources that are used up, and the share of each node's beams heard that are for others.
+    """Return three things about the set with the links `members`.
 
-    Then what keeps priced links out: a resource, their places in `priced`, and the nodes that lack it.
+    The first says which resources (rows, as in `_RESOURCES`) are used up at which nodes (columns). The second is the
+    share of the beams that each node hears that are aimed at other nodes. The third lists what keeps priced links out,
+    as triples of a resource, the links' places in `priced`, and the nodes that lack the resource.
     """
     network, nodes, reach = problem.network, len(problem.network.ids), problem.rules.reach
     senders, receivers = network.senders[priced], network.receivers[priced]
@@ -99,6 +103,7 @@ def _obstacles(
     tuned[channels, network.receivers[members]] = 1
     load = (heard * tuned).sum(axis=0)
 
+    # Find the nodes whose decoders each priced link would overload, on the channel where they are fewest.
     link, node = sparse.coo_array(reach[priced]).coords
     full = (load + heard * (1 - tuned) >= network.decoders)[:, node] & (
         (tuned[:, node] > 0) | (node == receivers[link])

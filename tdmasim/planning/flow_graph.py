@@ -1,4 +1,4 @@
-"""The graph that flows are routed on, where "any of these nodes" is one more node."""
+"""The graph that flows are routed on: the network, with a super-source or super-sink for each list of ends."""
 
 from typing import NamedTuple
 
@@ -17,8 +17,12 @@ class Adjacency(NamedTuple):
 
 
 class FlowGraph:
-    """The network's nodes and links come first. Each list of sources adds a node with a free arc to each of them, and
-    each list of destinations one with a free arc from each. The two are kept apart, or traffic could pass through.
+    """The network's nodes and links, followed by super-sources, super-sinks and their free arcs.
+
+    Each list of sources adds a node with a free arc to each of them, and each list of destinations a node with a free
+    arc from each. The two kinds are kept apart, since traffic could otherwise pass through them.
+
+    One end of each flow is its root and the other its leaf. `rooted_at_destination` says which, flow by flow.
     """
 
     def __init__(self, scenario: Scenario, usable: np.ndarray) -> None:
@@ -48,7 +52,7 @@ class FlowGraph:
         self.root_count = len(np.unique(2 * self.roots + self.rooted_at_destination))
 
     def padded(self, per_link: np.ndarray, fill: float | bool) -> np.ndarray:
-        """A value for each arc, with `fill` for the free ones."""
+        """Extend a value for each link to one for each arc, with `fill` for the free arcs."""
         return np.append(per_link, np.full(len(self._free), fill))
 
     def adjacency(self, usable: np.ndarray, backwards: bool) -> Adjacency:
@@ -59,13 +63,17 @@ class FlowGraph:
         return Adjacency(arcs, tails[arcs], heads[arcs], np.searchsorted(tails[arcs], np.arange(self.node_count + 1)))
 
     def arcs_of(self, flow: int, path: tuple[int, ...]) -> list[int]:
-        """A path's links, and the free arcs at its ends."""
+        """Return a path's links, followed by the free arcs that join it to the flow's ends."""
         ends = (self.sources[flow], self.tails[path[0]]), (self.heads[path[-1]], self.destinations[flow])
         return [*path, *(self._free[pair] for pair in ends if pair in self._free)]
 
 
 def _fewest_roots(sources: np.ndarray, destinations: np.ndarray) -> np.ndarray:
-    """Per flow, whether its root is its destination: for all, for none or, as with a gateway, where more share that."""
+    """Return, for each flow, whether to root it at its destination, so that there are few distinct roots.
+
+    Either all flows are, or none, or each is rooted at the end that more flows share, which suits traffic to and from a
+    gateway.
+    """
     by_crowd = np.bincount(destinations)[destinations] >= np.bincount(sources)[sources]
     options = np.ones(len(sources), bool), np.zeros(len(sources), bool), by_crowd
     counts = [len(set(destinations[option])) + len(set(sources[~option])) for option in options]

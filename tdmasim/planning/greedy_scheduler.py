@@ -15,7 +15,7 @@ def greedy_sets(problem: Problem, utilisation: np.ndarray, coarse: bool = False)
     is very short, since a large network would otherwise get thousands, each with thousands of links.
     """
     used = np.flatnonzero(utilisation > 0)
-    rank = np.round(utilisation[used] / utilisation.max(), 9)  # So that a solver's rounding breaks no tie.
+    rank = np.round(utilisation[used] / utilisation.max(), 9)  # Rounding keeps a solver's noise from breaking ties.
     residual = {link: float(utilisation[link]) for link in used[np.argsort(-rank, kind="stable")].tolist()}  # Line 3
     least = coarse * float(np.bincount(problem.network.senders, utilisation).max()) / _MOST_COARSE_SETS
     active = problem.rules.open_slot()

@@ -9,7 +9,7 @@ from tdmasim.planning.bottlenecks import find_bottlenecks
 from tdmasim.planning.problem import Problem, Schedule, rates
 from tdmasim.planning.routing.solver import RoutingSolver
 
-_MET = 1 - 1e-7
+_MET = 1 - 1e-7  # A flow that gets this share of its demand has it all, but for a solver's rounding.
 
 
 @dataclass(frozen=True)

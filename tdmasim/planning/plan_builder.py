@@ -1,4 +1,4 @@
-"""What the methods that share out time have in common: the bounds before them, and the frame after."""
+"""The steps that all methods with shares of time have in common: the bounds, the frame and the final plan."""
 
 import math
 import time
@@ -27,7 +27,10 @@ from tdmasim.planning.to_plan import assemble_plan, frame_of, named_cells, route
 
 
 class PlanBuilder:
-    """A plan in the making. A method may set `bound`, `routing_bound` and `headroom`, and add `warnings`."""
+    """Holds a job's problem and solver while a method works, and then turns the method's schedule into a plan.
+
+    Before it calls `finish`, a method may set `bound`, `routing_bound` and `headroom`, and add to `warnings`.
+    """
 
     def __init__(self, job: Job) -> None:
         self.job, self.problem = job, Problem(job.scenario)
@@ -123,6 +126,7 @@ class PlanBuilder:
 
 
 def _frame_loss(scenario: Scenario, frame: Frame, total_bps: float, objective_value: float) -> tuple[str, ...]:
+    """Return a warning if the frame keeps less than 99% of the predicted total or objective, and otherwise none."""
     total_kept = frame.throughput_bps / total_bps
     objective_kept = scenario.objective_value(flow.rate_bps for flow in frame.flows) / objective_value
     if min(total_kept, objective_kept) >= KEPT_SHARE:
@@ -134,6 +138,7 @@ def _frame_loss(scenario: Scenario, frame: Frame, total_bps: float, objective_va
 
 
 def _demand_loss(scenario: Scenario, frame: Frame) -> tuple[str, ...]:
+    """Return the warning for a frame that misses a demand which the shares of time meet."""
     pairs = zip(frame.flows, scenario.demands_bps, strict=True)
     share, name = min((flow.rate_bps / demand_bps, flow.id) for flow, demand_bps in pairs if demand_bps)
     remedy = "Raise frame.slots, or leave it out." if scenario.frame.slots else "They leave no time to spare."

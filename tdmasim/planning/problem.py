@@ -1,4 +1,15 @@
-"""A scenario as the arrays that the LPs work on, and the forms that their answers take."""
+"""A scenario as the arrays that the LPs work on, and the forms that their answers take.
+
+The planner uses these terms throughout:
+
+- A *cell* is a link on a channel, held as one number: link + channel × the number of links.
+- A *set* is a schedulable set: cells that may send in the same slot.
+- A link's *capacity* is the payload that it delivers if it sends alone all the time.
+- A link's *speed* in a set is the fraction of its capacity that it has there. It is below 1 only under `sinr`.
+- A link's *airtime* is the sum of share of time × speed over its sets, and its *utilisation* is load/capacity. A
+  routing fits if no link's utilisation exceeds its airtime.
+- A link's *price* is the dual value of its airtime. A set's *weight* is the sum of price × speed over its links.
+"""
 
 import copy
 from collections.abc import Mapping, Sequence
@@ -16,17 +27,17 @@ from tdmasim.planning.flow_graph import FlowGraph
 from tdmasim.planning.interference.base import InterferenceModel
 from tdmasim.planning.interference.models import interference_of
 
-Links = tuple[int, ...]  # A path in order, as indices of the network's links.
-CellSet = tuple[int, ...]  # A schedulable set, in rising order. A cell is link + channel × the number of links.
+Links = tuple[int, ...]  # Indices of the network's links, such as those of a path in order.
+CellSet = tuple[int, ...]  # The cells of a schedulable set, in rising order.
 Routing = list[dict[Links, float]]  # For each flow, the rate of each of its paths.
 
 
 class Goal(Enum):
-    """What an LP optimises. Goals are met one after another, each with the earlier ones held."""
+    """What an LP optimises. Goals are met in lexicographic order: each with the earlier ones held at their optima."""
 
-    MIN_RATE = auto()  # The smallest rate/weight, as high as it goes.
-    TOTAL = auto()  # The sum of the rates, as high as it goes.
-    AIRTIME = auto()  # The sum of the links' utilisations, as low as it goes.
+    MIN_RATE = auto()  # Maximise the smallest rate/weight.
+    TOTAL = auto()  # Maximise the sum of the rates.
+    AIRTIME = auto()  # Minimise the sum of the links' utilisations.
 
 
 # How much of a held goal may be given up, in turn, when rounding makes the exact value infeasible.
@@ -35,7 +46,12 @@ _MOST_CACHED_SETS = 20_000
 
 
 class Problem:
-    """Rates are in units of a typical link's capacity, and the largest weight is 1."""
+    """A scenario's network and flows as arrays, with one objective.
+
+    Rates are in units of `unit_bps`, the median capacity of a link, and the flows' `weights` are scaled so that the
+    largest is 1. An objective times `objective_unit` is in the plan's unit. `demands` is infinite for a flow that has
+    none, and `has_demands` says whether every flow has one. `usable` masks the links whose capacity is above 0.
+    """
 
     def __init__(self, scenario: Scenario) -> None:
         self.scenario = scenario
@@ -71,17 +87,18 @@ class Problem:
 
     @cached_property
     def rules(self) -> InterferenceModel:
+        """The interference model, which says which links may share a slot and at what rates."""
         return interference_of(self.network)
 
     def for_demand_multiple(self, capped: bool) -> "Problem":
-        """The same network, where the objective is the multiple of its demand that every flow gets."""
+        """Return the problem of maximising the multiple of its demand that every flow gets, up to 1 if `capped`."""
         demands_bps = np.array(self.scenario.demands_bps)
         other = self._with_objective(demands_bps if capped else np.full(len(demands_bps), np.inf), demands_bps)
         other.goals = [Goal.MIN_RATE]
         return other
 
     def for_total(self, demands: np.ndarray | None = None) -> "Problem":
-        """The same network under `sum`."""
+        """Return the problem of maximising the total rate on this network, with other `demands` if they are given."""
         return self._with_objective((self.demands if demands is None else demands) * self.unit_bps, None)
 
     def _with_objective(self, demands_bps: np.ndarray, weights: np.ndarray | None) -> "Problem":
@@ -92,45 +109,47 @@ class Problem:
 
     @cached_property
     def max_concurrent_flow(self) -> "Problem":
-        """The problem whose objective is the headroom."""
+        """The problem whose objective is the headroom: the largest multiple of all the demands that fits."""
         return self.for_demand_multiple(capped=False)
 
     def objective(self, routing: Routing) -> float:
+        """Return the routing's smallest rate/weight under max-min, and its total rate under sum."""
         return float((rates(routing) / self.weights).min() if self.is_max_min else rates(routing).sum())
 
     def incidence(self, groups: Sequence[Links]) -> sparse.csc_array:
-        """A row per link, and a column per path."""
+        """Return the 0-1 matrix with a row for each link and a column for each group of links, such as a path."""
         rows = np.fromiter(chain.from_iterable(groups), np.int32)
         starts = np.cumsum([0, *map(len, groups)]).astype(np.int32)
         return sparse.csc_array((np.ones(len(rows)), rows, starts), shape=(self.link_count, len(groups)))
 
     def cells_of(self, channel_of: Mapping[int, int]) -> CellSet:
+        """Return the set that has these links on these channels."""
         return tuple(sorted(link + channel * self.link_count for link, channel in channel_of.items()))
 
     def split(self, cells: CellSet | np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """A set's links, and their channels."""
+        """Return a set's links and their channels."""
         channels, links = np.divmod(np.array(cells, dtype=np.int64), self.link_count)
         return links, channels
 
     def restrict_to_links(self, cells: CellSet, kept: np.ndarray) -> CellSet:
-        """The part of a set that is on the links of a mask."""
+        """Return the cells of a set whose links are in the mask `kept`."""
         count = self.link_count
         return tuple(cell for cell in cells if kept[cell % count])
 
     def speeds(self, links: np.ndarray, rates_bps: np.ndarray) -> np.ndarray:
-        """What links carry at these rates on the air, as a part of what they carry alone."""
+        """Return the fraction of its capacity that each link delivers when it sends at the given rate on the air."""
         delivered = self.scenario.payload_bps(rates_bps) * self.network.delivery_ratio[links]
         return delivered * self.airtime_per_rate[links] / self.unit_bps
 
     def speeds_in(self, cells: CellSet | np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """A set's links, and their speeds in it."""
+        """Return a set's links and their speeds in it."""
         links, channels = self.split(cells)
         if not self.rules.rates_vary:
             return links, np.ones(len(links))
         return links, self.speeds(links, self.rules.rates_bps(links, channels))
 
     def cached_speeds_in(self, cells: CellSet) -> tuple[np.ndarray, np.ndarray]:
-        """As `speeds_in`, for a set that will be asked about again."""
+        """Return `speeds_in(cells)`, and remember it for the next call."""
         if (known := self._speeds_cache.get(cells)) is None:
             if len(self._speeds_cache) > _MOST_CACHED_SETS:
                 self._speeds_cache.clear()
@@ -138,7 +157,7 @@ class Problem:
         return known
 
     def speed_matrix(self, sets: Sequence[CellSet]) -> sparse.csc_array:
-        """A row per link and a column per set: the airtime, at full capacity, that a unit of the set's time gives."""
+        """Return the speed of each link (rows) in each set (columns). Times the shares, it gives the airtimes."""
         rows = np.fromiter(chain.from_iterable(sets), np.int64) % self.link_count
         speeds = np.ones(len(rows))
         if self.rules.rates_vary and len(rows):
@@ -147,12 +166,16 @@ class Problem:
         return sparse.csc_array(layout, shape=(self.link_count, len(sets)))
 
     def utilisation(self, routing: Routing) -> np.ndarray:
+        """Return the airtime that each link needs to carry the routing."""
         paths = [path for flow in routing for path in flow]
         carried = self.incidence(paths) @ np.array([rate for flow in routing for rate in flow.values()])
         return carried * self.airtime_per_rate
 
     def fit_routing(self, routing: Routing, airtime: np.ndarray) -> Routing:
-        """The routing without a solver's rounding: no crumbs of flow, and nothing over a capacity or a demand."""
+        """Scale paths down until no link needs more than its `airtime` and no flow exceeds its demand.
+
+        Paths with a negligible rate, which a solver's rounding leaves, are dropped.
+        """
         negligible = 1e-7 / self.rhs_scale
         routing = [{path: rate for path, rate in flow.items() if rate > negligible} for flow in routing]
         used = self.utilisation(routing)
@@ -166,12 +189,13 @@ class Problem:
 
 
 def rates(routing: Routing) -> np.ndarray:
+    """Return each flow's rate, which is the sum over its paths."""
     return np.array([sum(flow.values()) for flow in routing], dtype=float)
 
 
 @dataclass(frozen=True)
 class AirtimeColumns:
-    """Airtime that an LP may hand out: links get `speed_matrix @ v`, for any v ≥ 0 with `limits @ v ≤ budget`."""
+    """Variables v ≥ 0 with which an LP hands out airtime: links get `airtime @ v`, subject to `limits @ v ≤ budget`."""
 
     airtime: sparse.sparray
     limits: sparse.sparray
@@ -188,7 +212,7 @@ class Schedule:
     prices: np.ndarray  # Per link: what a unit of airtime is worth to the objective.
 
     def fitted_to(self, problem: Problem) -> "Schedule":
-        """The same sets and shares, with the routing cut down to their airtime and to the problem's demands."""
+        """Return the same sets and shares, with the routing scaled down to their airtime and the problem's demands."""
         airtime = problem.speed_matrix(self.sets) @ self.shares
         return Schedule(self.sets, self.shares, problem.fit_routing(self.routing, airtime), self.prices)
 
@@ -216,7 +240,10 @@ class Schedule:
         prices: np.ndarray,
         drop_idle_links: bool,
     ) -> "Schedule":
-        """From a solver's answer, with sets that use up all of the time. `lean` drops the links that carry nothing."""
+        """Make a schedule from an LP's solution: merge equal sets, scale the shares to a sum of 1, and fit the routing.
+
+        With `drop_idle_links`, links that carry nothing are taken out of the sets.
+        """
         busy = problem.utilisation(problem.fit_routing(routing, np.ones(problem.link_count))) > 0
         merged: dict[CellSet, float] = {}
         for cells, share in zip(sets, shares, strict=True):

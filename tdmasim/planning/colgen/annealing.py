@@ -1,4 +1,7 @@
-"""Heavy schedulable sets by simulated annealing: force a link in, and drop the lightest links in its way."""
+"""Search for heavy sets under the protocol model, by simulated annealing.
+
+A move forces a link into the set, and evicts the lightest links that are in its way.
+"""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -8,13 +11,14 @@ import numpy as np
 from tdmasim.compiled import helper, kernel
 from tdmasim.planning.problem import CellSet, Problem
 
-# Columns of the table of nodes. From _TUNED on there is one per channel, with the links that it receives there.
+# Columns of the table of nodes. _HEARD counts the active beams that reach a node. _OUT_AT and _HEARD_AT are where its
+# own links and those beams start in `lists`. From _TUNED on, a column for each channel counts the links received on it.
 _BEAMS, _DECODERS, _HALF, _SENDING, _RECEIVING, _HEARD, _OUT_AT, _HEARD_AT, _TUNED = range(9)
-# Columns of the table of links.
+# Columns of the table of links. A link's beam reaches the nodes in `reached[_REACH_FROM:_REACH_TO]`.
 _SENDER, _RECEIVER, _REACH_FROM, _REACH_TO, _ACTIVE, _CHANNEL = range(6)
-MOST_PERTURBATION = 0.5  # The most that a node's worth is shaken by, as a standard deviation of its logarithm.
+MOST_PERTURBATION = 0.5  # The largest standard deviation of the log-normal factor on a receiver's weights.
 _CHANNELS_TRIED = 4
-NOISE_SIZE = 10_007  # Random numbers drawn at once, and used round and round.
+NOISE_SIZE = 10_007  # So many random numbers are drawn at once, and then used cyclically.
 
 
 class ConcaveWeights(NamedTuple):
@@ -59,7 +63,8 @@ class Annealer:
     ) -> list[CellSet]:
         """Anneal from each start, and return the heaviest set that was met from each.
 
-        A sweep tries each link that has a weight. Safe to call from several threads.
+        The first temperature is `relative_temperature` times the mean weight of the start's links. A sweep tries each
+        link that has a weight. This is safe to call from several threads.
         """
         nodes, links, lists = self._nodes.copy(), self._links.copy(), np.zeros(self._room, np.int32)
         members, best = np.zeros((2, len(links)), np.int64)
@@ -71,7 +76,7 @@ class Annealer:
             stages = [(weights, sweeps)]
             if sweeps and len(priced):
                 # Cooling alone seldom moves the few heaviest links, or changes who receives. So first overrate
-                # one link and shake the nodes' worth, then settle under the true weights.
+                # one link and perturb the weights receiver by receiver, and then settle under the true weights.
                 perturbed = (
                     weights
                     * np.exp(generator.normal(0, MOST_PERTURBATION * generator.random(), len(nodes)))[
@@ -116,7 +121,7 @@ class Annealer:
 
 @helper
 def _toggle(nodes: np.ndarray, links: np.ndarray, reached: np.ndarray, lists: np.ndarray, link: int) -> None:
-    """Add the link, on its _CHANNEL, if it is out, and take it out if it is in."""
+    """Add the link on its _CHANNEL if it is out of the set, and take it out if it is in."""
     step = 1 - 2 * links[link, _ACTIVE]
     links[link, _ACTIVE] += step
     nodes[links[link, _RECEIVER], _RECEIVING] += step
@@ -143,9 +148,9 @@ def _find_evictions(
     nodes: np.ndarray, links: np.ndarray, reached: np.ndarray, lists: np.ndarray, weights: np.ndarray, link: int,
     budget: float, victims: np.ndarray,
 ) -> int:  # fmt: skip
-    """Fill `victims` with links whose removal lets `link` in, and return how many; -1 if they outweigh `budget`.
+    """Fill `victims` with links whose removal lets `link` in, and return how many, or −1 if they outweigh `budget`.
 
-    Nothing is changed, since most moves are refused. While this runs, victims are marked with 2 in _ACTIVE.
+    The set is not changed, since most moves are refused. While this runs, victims are marked with 2 in _ACTIVE.
     """
     sender, receiver, channel = links[link, _SENDER], links[link, _RECEIVER], links[link, _CHANNEL]
     count, first = 0, links[link, _REACH_FROM]
@@ -203,7 +208,10 @@ def _anneal(
     order: np.ndarray, start: np.ndarray, sweeps: int, start_temperature: float, noise: np.ndarray, victims: np.ndarray,
     best: np.ndarray,
 ) -> int:  # fmt: skip
-    """Leaves the set at the front of `victims`, and returns its size."""
+    """Cool for `sweeps`, and end with a greedy sweep from the best set met. Return that set's size.
+
+    Its cells are left at the front of `victims`. `noise` holds exponential random numbers for the Metropolis test.
+    """
     drawn, channels = 0, nodes.shape[1] - _TUNED
     weight, best_weight = 0.0, -1.0
     for cell in start:

@@ -1,4 +1,4 @@
-"""One round of column generation at a time: prices from a master, heavy sets from annealing, and a new plan."""
+"""Column generation with an exact master LP: each round gets prices from it, and new sets from annealing."""
 
 import dataclasses
 import time
@@ -21,11 +21,11 @@ from tdmasim.planning.routing.path_lp import WORTH_ADDING
 from tdmasim.planning.routing.shortest_paths import ShortestPaths
 
 _CHAINS, _SWEEPS, _RELATIVE_TEMPERATURE = 50, 25, 0.08
-# The part of the last round's prices that is kept, to stop them swinging.
+# Dual smoothing keeps this share of the last round's prices, to stop them swinging.
 _INTERIOR_SMOOTHING, _CLOSING_SMOOTHING, _SIMPLEX_SMOOTHING = 0.5, 0.25, 0.8
-_ROUNDS_PER_PLAN = 10
-_PATIENCE = 12  # Rounds without progress, after which the other master gets a turn.
-# Where centred rounds are slow, simplex rounds come first, so that a short time limit gains something.
+_ROUNDS_PER_PLAN = 10  # After so many interior-point rounds, `best` catches up with them.
+_PATIENCE = 12  # After so many rounds without progress, the other master gets a turn.
+# Where interior-point rounds are slow, simplex rounds come first, so that a short time limit gains something.
 _QUICK_ROUNDS, _SLOW_INTERIOR_LINKS = 12, 400
 _MOST_COLUMNS = 3000
 _ROUNDS_FOR_THE_TOTAL = 200
@@ -33,7 +33,12 @@ _BEFORE_THE_LAST_PASS = 0.48  # The share of the time that the search has for it
 
 
 class ExactSearch:
-    """`best` is always a valid schedule, and never gets worse. Any step may raise `Stopped`."""
+    """Column generation that alternates between two masters over the sets found so far.
+
+    The interior-point master gives well-centred prices, and the simplex master gives the plans. Prices are smoothed
+    from round to round. `best` is always a valid schedule and never gets worse, and `value` is its objective.
+    `candidate` has the prices that promise the lowest bound, and `latest` the newest. Any step may raise `Stopped`.
+    """
 
     def __init__(
         self, problem: Problem, start: Schedule, prices: np.ndarray, clock: Clock, shared: SharedBounds
@@ -43,17 +48,14 @@ class ExactSearch:
         self.latest: CandidatePrices | None = None
         self.finishing_s = 0.0  # About how long the last plan and its frame will take, judging by the LPs so far.
         self.problem, self._clock = problem, clock
-        self._annealer, self._finder = (
-            annealer_for(problem),
-            ShortestPaths(problem),
-        )
+        self._annealer, self._finder = annealer_for(problem), ShortestPaths(problem)
         self._simplex = SimplexMaster(problem, start, clock.should_stop)
         self._interior = InteriorPointMaster(problem, start) if InteriorPointMaster.suits(problem) else None
         self._uses_interior = self._interior is not None
         self._prices = prices
         self._generator = np.random.default_rng(problem.scenario.seed)
         self._rounds = self._idle_rounds = 0
-        # Sets from the prover. They lie where annealing has not looked, so it starts there too.
+        # The provers' sets lie where annealing has not looked, so it starts there too.
         self._prover_sets: list[CellSet] = []
         self.reached = self.value  # The objective of the interior-point master, which `best` may lag behind.
         self._shared, self._began, self._made_last_pass = shared, time.monotonic(), False
@@ -65,7 +67,7 @@ class ExactSearch:
 
     @property
     def estimated_gap(self) -> float:
-        """How far the plan is from what the best prices would prove, if no heavier set exists."""
+        """The gap that the best prices would prove, if no heavier set exists than those that are known."""
         return 1 - self.reached / self.candidate.estimated_bound if self.candidate else 1.0
 
     def step(self, last_pass_allowed: bool) -> None:
@@ -120,6 +122,7 @@ class ExactSearch:
         return ripe and 0 < self.estimated_gap < gap(self.reached, shared.bound) / 4
 
     def _round(self, found_elsewhere: list[CellSet]) -> None:
+        """Make one round with the master in use, and switch masters if a small gap has stopped closing."""
         self._rounds += 1
         self._prover_sets = found_elsewhere
         self._add_to_masters(self._prover_sets)
@@ -133,7 +136,7 @@ class ExactSearch:
             self._uses_interior, self._idle_rounds = not self._uses_interior, 0
 
     def raise_total(self) -> None:
-        """Under max-min, with the smallest rate held: more sets, for the total."""
+        """Generate more sets to raise the total rate, with the smallest rate of a max-min problem held."""
         lp = self._simplex.lp
         lp.solve([Goal.MIN_RATE])
         lp.hold()
@@ -148,6 +151,7 @@ class ExactSearch:
                 return
 
     def _interior_point_round(self) -> bool:
+        """Make a round with the interior-point master's prices. Return False if that master failed."""
         interior, problem = self._interior, self.problem
         assert interior is not None
         # Near the end, links that are free must come out free: small prices on them make ties that swamp the prover.
@@ -173,9 +177,9 @@ class ExactSearch:
         return True
 
     def catch_up(self, clock: Clock) -> None:
-        """Make `best` as good as the centred master's pool allows.
+        """Make `best` as good as the interior-point master's pool of sets allows.
 
-        Simplex is slow over the whole pool, so an exact centred solution first picks the few columns that matter.
+        Simplex is slow over the whole pool, so an accurate interior solution first picks the few columns that matter.
         """
         interior, started = self._interior, time.monotonic()
         if interior is None or not self._uses_interior or self.reached <= self.value * (1 + 1e-7):
@@ -189,6 +193,7 @@ class ExactSearch:
         self.finishing_s = 3 * (time.monotonic() - started)
 
     def _simplex_round(self) -> None:
+        """Make a round with the simplex master's prices, and add the paths and sets that would improve it."""
         started = time.monotonic()
         self._update_best()
         self.finishing_s = max(self.finishing_s, 10 * (time.monotonic() - started))
@@ -207,6 +212,7 @@ class ExactSearch:
         self._add_to_masters(gains)
 
     def _update_best(self) -> None:
+        """Solve the simplex master, and keep its schedule if that is better. A master that is too large is rebuilt."""
         if len(self._simplex.columns) > _MOST_COLUMNS + 4 * len(self.best.sets) and self._simplex.lp.values.size:
             self._simplex.lp.run()
             self._simplex = SimplexMaster(
@@ -220,6 +226,7 @@ class ExactSearch:
                 self.best, self.value, self.reached = schedule, value, max(self.reached, value)
 
     def _anneal(self, shares: dict[CellSet, float], prices: np.ndarray) -> list[CellSet]:
+        """Return heavy sets under these prices, annealed from sets drawn by their shares and from the provers' sets."""
         sets, odds = list(shares), np.array(list(shares.values()))
         found: list[CellSet] = []
         starts = [sets[i] for i in self._generator.choice(len(sets), _CHAINS, p=odds / odds.sum())]
@@ -231,6 +238,7 @@ class ExactSearch:
         return found
 
     def _improving_sets(self, sets: list[CellSet]) -> list[CellSet]:
+        """Return the sets whose reduced cost shows that they would improve the simplex master."""
         weights = self._simplex.lp.prices @ self.problem.speed_matrix(sets)
         enough = self._simplex.time_price * (1 + WORTH_ADDING)
         return [links for links, weight in zip(sets, weights, strict=True) if weight > enough]
@@ -242,11 +250,12 @@ class ExactSearch:
         self._reweigh(sets)
 
     def _reweigh(self, sets: list[CellSet]) -> None:
+        """Raise the best candidate's heaviest known weight if one of these sets is heavier at its prices."""
         if self.candidate and (weight := self._heaviest(self.candidate.prices, sets)) > self.candidate.heaviest:
             self.candidate = dataclasses.replace(self.candidate, heaviest=weight)
 
     def _propose_prices(self, prices: np.ndarray, sets: list[CellSet]) -> None:
-        """Keep the prices that promise the lowest bound."""
+        """Make these prices the latest candidate for a proof, and the best one if they promise the lowest bound."""
         self._reweigh(sets)
         heaviest = self._heaviest(prices, sets + self.best.sets)
         candidate = CandidatePrices(prices, PriceBound.at(self.problem, prices, self._finder), heaviest)

@@ -19,6 +19,8 @@ _MOST_STEPS = 60
 
 @dataclass(frozen=True)
 class InteriorPoint:
+    """A nearly optimal point inside the feasible region: the columns' values and reduced costs, and the rows' duals."""
+
     values: np.ndarray
     duals: np.ndarray
     reduced_costs: np.ndarray
@@ -33,10 +35,10 @@ def solve_interior_point(
     accuracy: float,
     should_stop: Callable[[], bool],
 ) -> InteriorPoint | None:
-    """Mehrotra's predictor-corrector for max gains·x with matrix·x ≤ budget and x ≥ 0, to a relative `accuracy`.
+    """Maximise gains·x with matrix·x ≤ budget and x ≥ 0, by Mehrotra's predictor-corrector method.
 
-    The first rows form `blocks` (how many, and how large), and no column has entries in two of them.
-    Returns None if it was stopped, or got nowhere near.
+    It stops at a relative gap of `accuracy`. The first rows form `blocks` (how many, and how large), and no column has
+    entries in two of them. The result is None if it was stopped, or came nowhere near the optimum.
     """
     rows, columns = matrix.shape
     full = sparse.hstack([matrix, sparse.eye_array(rows)], format="csc")
@@ -69,7 +71,7 @@ def solve_interior_point(
 
 
 class _NormalEquations:
-    """A·diag(scale)·Aᵀ, solved by Cholesky: each block on its own, then the rest through its Schur complement."""
+    """The system A·diag(scale)·Aᵀ, solved by Cholesky: each block alone, and the rest through its Schur complement."""
 
     def __init__(self, matrix: sparse.csc_array, count: int, size: int) -> None:
         self._columns = matrix.indptr.astype(np.int64), matrix.indices.astype(np.uint32), matrix.data
@@ -79,6 +81,7 @@ class _NormalEquations:
         self._rest = np.empty((rest, rest))
 
     def factorise(self, scale: np.ndarray) -> bool:
+        """Build and factorise the system for this scaling. Return False if it is not positive definite."""
         blocks, coupling = self._blocks.reshape(self._split, -1), self._coupling.reshape(self._split, -1)
         for part in (blocks, coupling, self._rest):
             part.fill(0)
@@ -107,7 +110,7 @@ def _add_outer_products(
     starts: np.ndarray, rows: np.ndarray, values: np.ndarray, scale: np.ndarray, blocks: np.ndarray,
     coupling: np.ndarray, rest: np.ndarray,
 ) -> None:  # fmt: skip
-    """The upper triangle, for a matrix stored by columns with sorted rows."""
+    """Add the upper triangle of A·diag(scale)·Aᵀ to its three parts, for A stored by columns with sorted rows."""
     split, size = np.uint32(blocks.shape[0]), np.uint32(blocks.shape[1])
     for column in range(len(scale)):
         end = np.uint64(starts[column + 1])

@@ -15,16 +15,20 @@ from tdmasim.planning.routing.commodities import Commodities
 _MOST_ROWS, _MOST_ROWS_WITH_PROOF = 1000, 1800
 _MOST_BALANCES = 3000
 _MOST_PAIRED_NODES = 300  # Trimming prices keeps a distance for every pair of nodes.
-_SPARE_SETS = 1200  # Kept beyond one per link. With too few, the prices keep returning to ones already refuted.
-_IN_USE = 1e-2  # Value over reduced cost, which goes to 0 or to infinity as the solution gets exact.
+_SPARE_SETS = (
+    1200  # The pool's room beyond one set per link. With less, the prices keep returning to ones already refuted.
+)
+_IN_USE = 1e-2  # A column is in use if value/reduced cost, which tends to 0 or to infinity, is above this.
 
 
 class InteriorPointMaster:
-    """rows      balance    what starts + what enters − what leaves ≤ 0, per commodity and node
-                 link       load/capacity − Σ shares of its sets ≤ 0
-                 time       Σ shares ≤ 1
-                 flow       f ≤ demand under sum; weight × t − f ≤ 0 under max-min
-    columns      arcs, flows, t, each link alone, sets
+    """The restricted master LP in its arc formulation, with a pool of `sets`.
+
+    rows      balance    what starts + what enters − what leaves ≤ 0, per commodity and node
+              link       load/capacity − Σ shares of its sets ≤ 0
+              time       Σ shares ≤ 1
+              flow       f ≤ demand under sum; weight × t − f ≤ 0 under max-min
+    columns   arcs, flows, t, each link alone, sets
     """
 
     def __init__(self, problem: Problem, start: Schedule) -> None:
@@ -54,6 +58,7 @@ class InteriorPointMaster:
 
     @staticmethod
     def suits(problem: Problem) -> bool:
+        """Return whether the problem is small enough for the dense solver."""
         nodes = problem.graph.node_count
         few_rows = problem.link_count + len(problem.sources) <= (
             _MOST_ROWS_WITH_PROOF if nodes <= MOST_NODES else _MOST_ROWS
@@ -64,7 +69,11 @@ class InteriorPointMaster:
         self.sets = list(dict.fromkeys([*self.sets, *sets]))
 
     def solve(self, accuracy: float, should_stop: Callable[[], bool]) -> bool:
-        """Sets `value`, `prices`, `shares` and `in_use`, and drops the least promising sets. False if it failed."""
+        """Solve the LP to this relative accuracy, and return whether that worked.
+
+        This sets `value`, `prices`, `shares` and `in_use`, the sets that an optimum needs. It also drops the least
+        promising sets from the pool.
+        """
         problem, sets, rows = self._problem, self.sets, self._link_rows
         above, below = (sparse.csc_array((n, len(sets))) for n in (rows.start, len(self._budget) - rows.stop - 1))
         columns = sparse.vstack([above, -problem.speed_matrix(sets), np.ones((1, len(sets))), below], format="csc")
@@ -84,5 +93,6 @@ class InteriorPointMaster:
         return True
 
     def routing(self) -> Routing:
+        """Return the last solution's flows as paths."""
         rates = self._values[self._flows]
         return self._commodities.paths(self._values[self._arcs], rates, 1e-7 * rates.mean())

@@ -1,4 +1,4 @@
-"""The pricing problem of column generation: who solves it, and link prices as candidates for a proof."""
+"""The pricing problem of column generation, which asks for the heaviest schedulable set at given link prices."""
 
 from dataclasses import dataclass
 
@@ -21,7 +21,10 @@ def annealer_for(problem: Problem) -> AnyAnnealer:
 
 @dataclass(frozen=True)
 class CandidatePrices:
-    """Link prices, and the heaviest set known under them. A heavier one may exist, so they prove nothing yet."""
+    """Link prices that are a candidate for a proof, with the weight of the heaviest set known under them.
+
+    A heavier set may exist, so they prove nothing until a prover has bounded the weight of all sets.
+    """
 
     prices: np.ndarray
     bound: PriceBound
@@ -29,14 +32,15 @@ class CandidatePrices:
 
     @property
     def estimated_bound(self) -> float:
+        """The bound that these prices would prove if no heavier set exists."""
         return self.bound.given(self.heaviest)
 
 
 def trim_prices(problem: Problem, prices: np.ndarray, enough: float) -> np.ndarray:
-    """Lower each price, dearest first, as far as no flow's cheapest path falls below its cost now or `enough`.
+    """Lower each price, highest first, as far as no flow's cheapest path falls below its present cost or `enough`.
 
-    Sets get lighter and paths no cheaper, so the bound that the prices prove can only improve. This keeps the
-    distances between all pairs of nodes, so it is for small networks only.
+    Sets get lighter and paths no cheaper, so the bound that the prices prove can only improve. This keeps the distances
+    between all pairs of nodes, so it is for small networks only.
     """
     graph, lengths = problem.graph, prices * problem.airtime_per_rate
     ends = graph.tails[graph.usable].astype(np.int32), graph.heads[graph.usable].astype(np.int32)

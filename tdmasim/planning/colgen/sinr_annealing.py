@@ -1,7 +1,7 @@
 """Search for heavy sets under summed interference, by simulated annealing on Σ price × speed.
 
 A move drops a link, or forces one in and evicts the links that would then break M, K or duplex, and at times its worst
-interferers. Each member's interference is kept up to date, so that a move is rated in one pass over the set.
+interferers. Each member's interference is kept up to date, so that a move is evaluated in one pass over the set.
 """
 
 import math
@@ -22,10 +22,10 @@ _LINK, _SENDER, _RECEIVER, _CHANNEL = range(4)  # Rows of the members' indices.
 # the weakest beam that is. While _RESIDUAL stays between _LOW and _HIGH, the member's weight falls by _SLOPE with each
 # unit of it. _TRIAL is what _RESIDUAL would be after the move at hand.
 _RESIDUAL, _WEAKEST_CANCELLED, _WEIGHT, _LOW, _HIGH, _SLOPE, _TRIAL = range(7)
-_EVICTED = 1 << 20  # It is added to a member's channel while a move is rated, so that no other link hears it.
+_EVICTED = 1 << 20  # It is added to a member's channel while a move is evaluated, so that no other link hears it.
 _LINEAR = 0.02  # Shannon's formula is taken to be linear over this share of the noise and interference.
 _MOST_PAIRED_LINKS = 4000
-_LEAST_GAIN_SHARE = 0.6  # A move is not rated if it gains less than this share of the weight that it evicts.
+_LEAST_GAIN_SHARE = 0.6  # A move is not evaluated if it gains less than this share of the weight that it evicts.
 
 
 class _Radios(NamedTuple):
@@ -76,7 +76,10 @@ class SinrAnnealer:
     def improve(
         self, starts: Sequence[CellSet], weights: np.ndarray, sweeps: int, relative_temperature: float, seed: int
     ) -> list[CellSet]:
-        """Anneal from each start, and return the heaviest set that was met from each."""
+        """Anneal from each start, and return the heaviest set that was met from each.
+
+        The first temperature is `relative_temperature` times the mean weight of the start's links.
+        """
         problem, count, generator = self._problem, len(weights), np.random.default_rng(seed)
         priced, noise = np.flatnonzero(weights > 0), generator.exponential(size=NOISE_SIZE)
         true = self._unit_rate._replace(scale=self._unit_rate.scale * weights)
@@ -88,7 +91,8 @@ class SinrAnnealer:
             )
             chosen, order, stages = np.array(start, np.int64), generator.permutation(priced), [(true, sweeps)]
             if sweeps and len(priced):
-                # Cooling alone seldom moves the few heaviest links. So first overrate one and shake the nodes' worth.
+                # Cooling alone seldom moves the few heaviest links. So first overrate one link, and perturb the
+                # weights receiver by receiver.
                 perturbation = generator.normal(0, MOST_PERTURBATION * generator.random(), len(self._set.nodes))
                 factors = np.exp(perturbation)[problem.network.receivers]
                 boosted = generator.choice(count, p=weights / weights.sum())
@@ -151,7 +155,7 @@ def _heard_by_member(radios: _Radios, beam: int, member: int, receiver: int) -> 
 def _sum_interference(
     radios: _Radios, state: _AnnealedSet, size: int, link: int, channel: int
 ) -> tuple[float, float, int]:
-    """Return a link's uncancelled interference, the weakest beam that it cancels, and the loudest member's place."""
+    """Return a link's residual interference, the weakest beam that it cancels, and its strongest interferer's place."""
     members, strongest, receiver = state.members, state.strongest, radios.receivers[link]
     count, residual, most, loudest = min(radios.cancelled[link], size + 1), 0.0, 0.0, -1
     for k in range(count):
@@ -172,7 +176,7 @@ def _sum_interference(
 
 @helper
 def _resum_interference(radios: _Radios, state: _AnnealedSet, size: int, place: int) -> tuple[float, float]:
-    """Return `_sum_interference`'s first two figures for a member. This is seldom needed, and so is not inlined."""
+    """Return a member's residual interference and weakest cancelled beam. This is seldom needed, so not inlined."""
     residual, weakest_cancelled, _ = _sum_interference(
         radios, state, size, state.members[_LINK, place], state.members[_CHANNEL, place]
     )
@@ -273,7 +277,7 @@ def _evaluate_move(
 
 @inline_helper
 def _join(radios: _Radios, state: _AnnealedSet, place: int, link: int, channel: int) -> None:
-    """Put a link in a free place. `_apply_move` then works out its figures."""
+    """Put a link in a free place. `_apply_move` then works out its values."""
     members, sender, receiver = state.members, radios.senders[link], radios.receivers[link]
     members[_LINK, place], members[_SENDER, place], members[_RECEIVER, place] = link, sender, receiver
     members[_CHANNEL, place], state.values[_TRIAL, place] = channel, -1.0
@@ -283,7 +287,7 @@ def _join(radios: _Radios, state: _AnnealedSet, place: int, link: int, channel: 
 
 @helper
 def _apply_move(radios: _Radios, rate: WeightedRate, state: _AnnealedSet, size: int) -> tuple[int, float]:
-    """Make the move that was just rated, and drop the links that it leaves worthless. Return the size and weight."""
+    """Make the move just evaluated, drop the links that it leaves worthless, and return the set's size and weight."""
     members, values = state.members, state.values
     while True:
         for i in range(size - 1, -1, -1):

@@ -1,1 +1,1 @@
-"""From shares of time to whole slots."""
+"""Turn shares of time into a frame of whole slots. Start at `choosing.py`."""

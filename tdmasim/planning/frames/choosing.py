@@ -1,4 +1,4 @@
-"""The frame of a plan: its length and slots, their order, and under `frame.lean` the cells that stay."""
+"""Choose a plan's frame: its length and slots, their order, and under `frame.lean` the cells that stay."""
 
 import time
 from collections.abc import Callable, Sequence

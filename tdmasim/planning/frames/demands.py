@@ -1,4 +1,4 @@
-"""Frames for a plan that meets its demands, which meet them in full too. They keep the plan's routes."""
+"""Frames that meet the demands in full, on the plan's own routes, for a plan whose shares of time meet them."""
 
 import math
 from collections.abc import Iterator
@@ -13,17 +13,21 @@ from tdmasim.planning.problem import Problem, Routing, Schedule, rates
 
 # Past this length, a little more of a demand or a little less waste is not worth a longer frame.
 LONGEST_FRAME_SLOTS = 100_000
-_SPARE_KEPT = 0.9
-_NEARLY = 0.999  # For demands that fill the network exactly, in shares that no whole slots give.
+_SPARE_KEPT = 0.9  # A frame should keep this share of the plan's ratio of airtime to need.
+_NEARLY = 0.999  # This must do for demands that fill the network exactly, in shares that no whole slots give.
 
 
 def stated_demands_met(problem: Problem, routing: Routing) -> bool:
+    """Return whether some flows have a demand, and the routing meets all of those."""
     stated = np.isfinite(problem.demands)
     return bool(stated.any() and (rates(routing)[stated] >= problem.demands[stated] * ALMOST_ALL).all())
 
 
 class DemandFrameBuilder:
-    """Flows without a demand get what is left, which must keep 99% of the total."""
+    """Rounds a schedule's shares so that every demand is met.
+
+    Flows without a demand get the airtime that is left, and the frame must still keep 99% of the total.
+    """
 
     def __init__(self, problem: Problem, schedule: Schedule) -> None:
         self._problem, self._schedule, self._speed_matrix = problem, schedule, problem.speed_matrix(schedule.sets)
@@ -34,7 +38,10 @@ class DemandFrameBuilder:
         self._priority = np.maximum(problem.utilisation(schedule.routing), self._need / KEPT_SHARE**2)
 
     def shortest(self) -> IndexedFrame | None:
-        """It keeps most of the plan's spare time on every link, which retries and bursts use."""
+        """Return the shortest frame found that meets the demands, or None.
+
+        If it can, it keeps most of the plan's spare time on every link, which retries and bursts use.
+        """
         spare = self._capacity_ratio(self._schedule.shares) if self._problem.has_demands else 1.0
         ample = max(_SPARE_KEPT * spare, (1 + spare) / 2)
         for capacity_ratio in dict.fromkeys((ample if ample > 1 / _NEARLY else 1.0, 1.0, _NEARLY)):
@@ -44,7 +51,7 @@ class DemandFrameBuilder:
         return None
 
     def of_length(self, length: int, capacity_ratio: float = 1.0) -> IndexedFrame | None:
-        """One in which every link gets `capacity_ratio` times what the demands need of it."""
+        """Return a frame of this length that gives each link `capacity_ratio` times what the demands need, or None."""
         problem, schedule = self._problem, self._schedule
         options = rounding.roundings(schedule.shares, length, self._speed_matrix, self._priority)
         counts = max(options, key=lambda counts: self._capacity_ratio(counts / length))
@@ -59,11 +66,12 @@ class DemandFrameBuilder:
         return IndexedFrame.spread_out(problem, schedule.sets, counts, routing)
 
     def _capacity_ratio(self, shares: np.ndarray) -> float:
+        """Return the lowest ratio, over the links, of the airtime from these shares to what the demands need."""
         busy = self._need > 0
         return float(((self._speed_matrix @ shares)[busy] / self._need[busy]).min())
 
     def _lengths(self) -> Iterator[int]:
-        """Rising, and with the one in which the shares are whole slots."""
+        """Yield rising lengths to try, among them the one at which all the shares are whole slots."""
         exact = math.lcm(
             *(Fraction(share).limit_denominator(LONGEST_FRAME_SLOTS).denominator for share in self._schedule.shares)
         )

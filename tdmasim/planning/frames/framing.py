@@ -1,4 +1,4 @@
-"""Choose a frame's length and its slots, and route again over what each link really got."""
+"""Round shares of time to whole slots, and solve the routing LP again for the airtime that each link then gets."""
 
 import math
 import time
@@ -16,14 +16,15 @@ from tdmasim.planning.frames.short_frames import best_counts, packed_slots
 from tdmasim.planning.problem import CellSet, Goal, Links, Problem, Schedule, rates
 from tdmasim.planning.routing.path_lp import PathLp
 
-KEPT_SHARE = 0.99  # The part of the predicted total, and of the objective, that a frame keeps.
-ALMOST_ALL = 1 - 1e-7  # All of a demand, but for a solver's rounding.
+KEPT_SHARE = 0.99  # A frame should keep this share of the predicted total and of the objective.
+ALMOST_ALL = 1 - 1e-7  # This share of an amount counts as all of it, since solvers round.
 _MOST_TOTAL = 1.01  # Under max-min a frame could trade the smallest rate for a total unlike the plan's.
 _MOST_MILP_SETS = 120
 _MOST_PACKED_SLOTS = 2000
 
 
 def _stop_at(deadline: float) -> Callable[[], bool] | None:
+    """Return a `should_stop` function for the deadline, or None if there is no deadline."""
     return None if deadline == math.inf else lambda: time.monotonic() > deadline
 
 
@@ -40,7 +41,10 @@ class ReroutingFrameBuilder:
     def __init__(
         self, problem: Problem, schedule: Schedule, routes: Sequence[Links] | None = None, deadline: float = math.inf
     ) -> None:
-        """With a `deadline`, the search takes half of the time left and the last routing stops at it."""
+        """Prepare the LP. With `routes`, each flow keeps that path.
+
+        The search for a frame takes half of the time until `deadline`, and the last routing stops at it.
+        """
         self._problem, self._schedule, self._routes, self._deadline = problem, schedule, routes, deadline
         self._search_deadline = (time.monotonic() + deadline) / 2
         self._speed_matrix = problem.speed_matrix(schedule.sets)
@@ -51,7 +55,7 @@ class ReroutingFrameBuilder:
         self._cutting_planes: list[tuple[float, np.ndarray]] = []
 
     def shortest(self) -> IndexedFrame:
-        """The shortest frame found that keeps 99%. Out of time, one that is sure to."""
+        """Return the shortest frame found that keeps 99%. If time runs out, return a long one that is sure to."""
         shares = self._schedule.shares
         sure = int(sure_counts(shares).sum())
         # Each try costs an LP. Long strides find a frame soon, and short ones then look for a shorter. Large plans
@@ -67,6 +71,10 @@ class ReroutingFrameBuilder:
         return self._routed_frame(self._schedule.sets, sure_counts(shares) if found is None else found)
 
     def best_of_length(self, length: int) -> IndexedFrame:
+        """Return the best frame found with this many slots.
+
+        Roundings are tried first. If they lose too much, a MILP counts the slots, and then paths are packed greedily.
+        """
         problem, sets, roundings = self._problem, self._schedule.sets, list(self._roundings(length))
         tried = [([-1.0], sets, roundings[0])]
         in_full = self._total >= ALMOST_ALL * problem.demands.sum()
@@ -87,7 +95,7 @@ class ReroutingFrameBuilder:
         return self._routed_frame(*max(tried, key=lambda entry: entry[0])[1:])
 
     def _routed_frame(self, sets: list[CellSet], counts: np.ndarray) -> IndexedFrame:
-        """Route over the slots, and leave out the links that then carry nothing."""
+        """Return the frame with these counts of slots and its best routing, without the links that carry nothing."""
         problem, lp = self._problem, self._lp
         airtime = problem.speed_matrix(sets) @ counts / counts.sum()
         lp.generates_paths, lp.should_stop = True, _stop_at(self._deadline)
@@ -111,6 +119,7 @@ class ReroutingFrameBuilder:
         return lp
 
     def _first_enough(self, length: int, below: int, stride: float) -> np.ndarray | None:
+        """Return the first counts that keep 99%, as the length grows by the factor `stride` up to `below`, or None."""
         while length < below:
             for counts in self._roundings(length):
                 if self._keeps_enough(counts):
@@ -122,12 +131,15 @@ class ReroutingFrameBuilder:
         return rounding.roundings(self._schedule.shares, length, self._speed_matrix, self._need)
 
     def _score(self, sets: list[CellSet], counts: np.ndarray) -> list[float]:
+        """Return the value of each of the problem's goals under the best routing over these slots."""
         self._lp.set_airtime(self._problem.speed_matrix(sets) @ counts / counts.sum())
         return [round(value, 12) for value in self._lp.solve(self._problem.goals)]
 
     def _keeps_enough(self, counts: np.ndarray) -> bool:
+        """Return whether these counts keep 99% of the objective and of the total."""
         shares, enough = counts / counts.sum(), KEPT_SHARE + 1e-6
-        # The objective is concave in the shares, so each failed try leaves a plane that rules out others unsolved.
+        # The objective is concave in the shares, so each failed try gives a cutting plane, which rules out other
+        # counts without an LP.
         if any(base + slope @ shares < enough * self._objective for base, slope in self._cutting_planes):
             return False
         self._lp.set_airtime(self._speed_matrix @ shares)

@@ -1,4 +1,4 @@
-"""A frame as the planners hold it."""
+"""A frame in the planner's indices and units, which `to_plan.py` turns into a `Frame`."""
 
 from collections import Counter
 from collections.abc import Sequence
@@ -12,13 +12,15 @@ from tdmasim.planning.problem import CellSet, Problem, Routing
 
 @dataclass(frozen=True)
 class IndexedFrame:
+    """A frame whose slot k has the cells of `sets[order[k]]`, and the routing over it."""
+
     sets: list[CellSet]
     order: list[int]
     routing: Routing
 
     @staticmethod
     def spread_out(problem: Problem, sets: Sequence[CellSet], counts: np.ndarray, routing: Routing) -> "IndexedFrame":
-        """So many slots of each set, without the links that carry nothing."""
+        """Return the frame with `counts` slots of each set, evenly spaced, without the links that carry nothing."""
         busy = problem.utilisation(routing) > 0
         merged: Counter[CellSet] = Counter()
         for cells, count in zip(sets, counts.tolist(), strict=True):

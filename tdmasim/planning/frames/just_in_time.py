@@ -1,7 +1,7 @@
-"""Which of its slots one link keeps. Its traffic comes in parcels, each with a time of arrival in the frame.
+"""Choose which of its slots one link keeps, for traffic that comes in batches at known times in the frame.
 
-`speeds` has what the link can carry in each slot, as a part of a slot at full speed, and sizes are in the same unit.
-Both functions return the slots to keep, and how long each parcel then takes.
+`speeds` has the link's speed in each slot, or 0 where it is not active. The batches' `sizes` are in slots at full
+speed. Both functions return the slots to keep, and the slots that each batch then takes to get across.
 """
 
 import math
@@ -14,7 +14,10 @@ from tdmasim.planning.frames.framing import ALMOST_ALL
 def fewest_slots(
     speeds: np.ndarray, arrivals: np.ndarray, sizes: np.ndarray, need: float
 ) -> tuple[np.ndarray, np.ndarray]:
-    """No more than carry `need`. Each clears an equal part of the parcels, as soon as that part is there."""
+    """Select the fewest slots whose capacity covers `need`.
+
+    Each slot clears an equal part of the batches, as soon as that part has arrived.
+    """
     length, own, by_time = len(speeds), np.flatnonzero(speeds), np.argsort(arrivals, kind="stable")
     reached = np.cumsum(sizes[by_time]) / sizes.sum()
     count = min(max(math.ceil(need / speeds.max() * ALMOST_ALL), 1), len(own))
@@ -34,9 +37,9 @@ def fewest_slots(
 
 
 def first_slots(speeds: np.ndarray, arrivals: np.ndarray, sizes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """All those that the parcels use if none waits for another, first come first served."""
+    """Select every slot that the batches use if they are served in order of arrival, each as early as possible."""
     length, by_time = len(speeds), np.argsort(arrivals, kind="stable")
-    served = np.append(0, np.cumsum(np.tile(speeds, 3)))  # Before each slot of three frames.
+    served = np.append(0, np.cumsum(np.tile(speeds, 3)))  # What the link can send before each slot of three frames.
     sizes = sizes[by_time] * min(1, served[length] / sizes.sum())
     before = np.cumsum(sizes) - sizes
     ahead = np.maximum.accumulate(served[arrivals[by_time].astype(int)] - before)

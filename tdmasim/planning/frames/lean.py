@@ -1,4 +1,4 @@
-"""Leave each link only the cells that it needs: for its load, its retries, and its packets' deadlines."""
+"""Lean frames, in which a link keeps only the cells that its load, its retries and its packets' deadlines need."""
 
 import math
 from collections import defaultdict
@@ -15,13 +15,16 @@ from tdmasim.planning.frames.just_in_time import fewest_slots, first_slots
 from tdmasim.planning.frames.traffic import Traffic
 from tdmasim.planning.problem import CellSet, Links, Problem, Routing
 
-_WASTE = 1.02  # What rounding up to whole cells may add.
+_WASTE = 1.02  # Rounding up to whole cells may multiply the airtime by this much.
 _MOST_PASSES = 8
 _WAITING = 0.5  # The part of a deadline that may go on waiting for the links' turns. The rest is left for queues.
 
 
 def lean_lengths(problem: Problem, routing: Routing, at_least: int) -> Iterator[int]:
-    """Frames worth trying, best first. Every link needs a cell in each, so a short frame cannot be lean."""
+    """Yield the lengths worth trying for a lean frame, best first.
+
+    Every link needs a whole cell in each frame, so a short frame cannot be lean.
+    """
     need, hyperperiod = problem.utilisation(routing), _hyperperiod_slots(problem)
     # With only periodic flows, a longer frame would save cells by making packets wait for more.
     if all(flow.period_s for flow in problem.scenario.flows) and hyperperiod > 1:
@@ -80,7 +83,10 @@ def _hyperperiod_slots(problem: Problem) -> int:
 
 
 def remove_spare_cells(problem: Problem, slots: IndexedFrame) -> IndexedFrame:
-    """Where rates depend on the set, the cells that stay run faster, and more may then go."""
+    """Return the frame without the cells that its traffic does not need.
+
+    Where rates depend on the set, the cells that stay run faster, so the removal is repeated.
+    """
     traffic = Traffic(problem, slots.routing, len(slots.order))
     for _ in range(_MOST_PASSES if problem.rules.rates_vary else 1):
         before, slots = (
@@ -93,7 +99,11 @@ def remove_spare_cells(problem: Problem, slots: IndexedFrame) -> IndexedFrame:
 
 
 def _slots_to_keep(traffic: Traffic, speed_matrix: sparse.csr_array, slots: IndexedFrame) -> dict[int, np.ndarray]:
-    """Each link's slots: the fewest, unless that makes a packet late. Its links then keep all that it could use."""
+    """Return the slots that each link keeps.
+
+    These are the fewest that carry its load, unless that makes a packet late. The links of that packet's path then keep
+    every slot that it could use.
+    """
     subflows, length, order = traffic.subflows, len(slots.order), np.array(slots.order)
     links = _upstream_first([subflow.path for subflow in subflows])
 
@@ -139,6 +149,7 @@ def _slots_to_keep(traffic: Traffic, speed_matrix: sparse.csr_array, slots: Inde
 
 
 def _with_only(problem: Problem, slots: IndexedFrame, kept: dict[int, np.ndarray]) -> IndexedFrame:
+    """Return the frame in which each link is active only in the slots that `kept` gives it."""
     active = defaultdict(set)
     for link, own in kept.items():
         for slot in own.tolist():
@@ -155,7 +166,7 @@ def _with_only(problem: Problem, slots: IndexedFrame, kept: dict[int, np.ndarray
 
 
 def _upstream_first(paths: list[Links]) -> list[int]:
-    """The links, each after those that feed it. Where they feed each other in a ring, three times round it."""
+    """Return the links, each after those that feed it. Links that feed each other are listed up to three times."""
     import networkx as nx  # Only lean frames should pay for importing it.
 
     feeds = nx.DiGraph(pair for path in paths for pair in nx.utils.pairwise(path))

@@ -1,4 +1,4 @@
-"""The order of a frame's slots, for low delay. Each set keeps its number of slots, so no rate changes."""
+"""Order a frame's slots for low delay. Each set keeps its number of slots, so no rate changes."""
 
 from collections import Counter
 from itertools import pairwise
@@ -10,13 +10,13 @@ from tdmasim.planning.frames.indexed_frame import IndexedFrame
 from tdmasim.planning.frames.rounding import in_rounds, spread_evenly
 from tdmasim.planning.problem import Problem
 
-_WORK = 10_000_000  # Hops × slots, over all the orders that are tried.
+_WORK = 10_000_000  # This limits hops × slots, summed over all the orders that are tried.
 _MOVES_PER_SLOT = 12
-_WORTH_IT = 0.97  # The model knows no packets, so a smaller gain than this may be none.
+_WORTH_IT = 0.97  # A new order must cut the backlog to this share, since the fluid model is only approximate.
 
 
 def order_slots(problem: Problem, slots: IndexedFrame, improve: bool = True) -> IndexedFrame:
-    """The best of a few orders, and if there is time to `improve` it, with single slots moved."""
+    """Return the frame in the best of a few orders. With `improve`, a local search then moves single slots."""
     paths: Counter[tuple[int, ...]] = Counter()
     for flow in slots.routing:
         paths.update(flow)
@@ -40,12 +40,12 @@ def order_slots(problem: Problem, slots: IndexedFrame, improve: bool = True) -> 
     if least >= _WORTH_IT * before:
         best = given
         if len(paths) > 1 and not any(flow.period_s for flow in problem.scenario.flows):
-            return slots  # Many streams that begin at odd times have no best start.
+            return slots  # Several flows that are not periodic have no best first slot.
     return IndexedFrame(slots.sets, np.roll(best, -queues.best_start(best)).tolist(), slots.routing)
 
 
 class _FluidQueues:
-    """Each path as a steady stream through its links, with its own part of each one's slots."""
+    """A fluid model of the queues, in which each path is a steady stream with its own part of each link's slots."""
 
     def __init__(self, problem: Problem, slots: IndexedFrame, paths: Counter[tuple[int, ...]]) -> None:
         self._paths = sorted(paths, key=len, reverse=True)
@@ -61,7 +61,7 @@ class _FluidQueues:
         ]
 
     def backlog(self, order: np.ndarray) -> float:
-        """What is under way in the settled state, on average. By Little's law it goes with the mean delay."""
+        """Return the mean traffic under way in the steady state. By Little's law it goes with the mean delay."""
         length = len(order)
         served = np.cumsum(self._clears[:, order], axis=1)  # By the end of each slot.
         spare = np.maximum(served[:, -1:] - length, 0)
@@ -75,7 +75,7 @@ class _FluidQueues:
         return float(self._rates @ (made - through).mean(axis=1))
 
     def ranks(self) -> np.ndarray:
-        """A tour of the sets, each followed by the one that takes most of its traffic further."""
+        """Rank the sets in a greedy tour, in which each is followed by the one that forwards most of its traffic."""
         member = sparse.csr_array(self._clears / self._clears.sum(axis=1, keepdims=True))
         turns = np.array([(*pair, k) for k, path in enumerate(self._paths) for pair in pairwise(path)], int).reshape(
             -1, 3
@@ -90,7 +90,7 @@ class _FluidQueues:
         return ranks
 
     def best_start(self, order: np.ndarray) -> int:
-        """Periodic flows make their packets as the frame begins, so it should begin with first hops."""
+        """Return the slot to begin with, so that packets made as the frame begins wait least for their first hop."""
         active, times = self._clears[self._hops[0]][:, np.tile(order, 2)] > 0, np.arange(2 * len(order))
         following = np.minimum.accumulate(np.where(active, times, len(times))[:, ::-1], axis=1)[:, ::-1]
         return int((self._rates @ (following - times))[: len(order)].round(9).argmin())

@@ -1,4 +1,4 @@
-"""From shares of time to whole slots, and from counts of slots to their order."""
+"""Round shares of time to counts of slots, and put those slots in order."""
 
 import heapq
 from collections.abc import Iterator
@@ -12,14 +12,14 @@ _GOLDEN = (5**0.5 - 1) / 2
 def roundings(
     shares: np.ndarray, length: int, speed_matrix: sparse.csc_array, need: np.ndarray
 ) -> Iterator[np.ndarray]:
-    """Slots for each set, in three ways. `speed_matrix` has the sets' links, and `need` the links' airtime."""
+    """Yield three roundings of the shares to `length` slots. `need` is the airtime that each link needs."""
     yield least_starving(shares, length, speed_matrix, need)
     yield largest_remainders(shares, length)
     yield rounded_ends(shares, length)
 
 
 def largest_remainders(shares: np.ndarray, length: int) -> np.ndarray:
-    """Each set as near to its share as can be."""
+    """Round by the largest remainder method, which gives each set a count as near to its share as can be."""
     counts = np.floor(shares * length + 1e-9).astype(int)
     counts[np.argsort(counts - shares * length, kind="stable")[: length - counts.sum()]] += 1
     return counts
@@ -52,19 +52,22 @@ def least_starving(shares: np.ndarray, length: int, speed_matrix: sparse.csc_arr
 
 
 def spread_evenly(counts: np.ndarray, phases: np.ndarray | None = None) -> list[int]:
-    """The set of each slot. A set's slots are evenly spaced, and without `phases` neighbours start far apart."""
+    """Return the set of each slot, with each set's slots evenly spaced.
+
+    `phases` has each set's offset as a fraction of its spacing. By default, neighbouring sets start far apart.
+    """
     sets, turn = _turns(counts)
     phase = (sets * _GOLDEN + 0.5) % 1 if phases is None else phases[sets]
     return sets[np.argsort((turn + phase) / counts[sets], kind="stable")].tolist()
 
 
 def in_rounds(counts: np.ndarray, ranks: np.ndarray) -> np.ndarray:
-    """The sets by rank again and again, each time without those that are not due."""
+    """Return the set of each slot by weighted round robin: rounds in order of rank, of the sets that are due."""
     sets, turn = _turns(counts)
     return sets[np.lexsort((ranks[sets], turn * counts.max() // counts[sets]))]
 
 
 def _turns(counts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """For each slot its set, and which of that set's slots it is."""
+    """Return, for each slot, its set and its number among that set's slots."""
     sets = np.repeat(np.arange(len(counts)), counts)
     return sets, np.arange(len(sets)) - np.repeat(np.cumsum(counts) - counts, counts)

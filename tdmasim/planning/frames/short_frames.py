@@ -1,4 +1,4 @@
-"""Slots for a fixed frame too short for rounding to serve: a path missing one hop carries nothing."""
+"""Fill a fixed frame that is too short for rounding, which would leave paths with a hop that has no slot."""
 
 import heapq
 import time
@@ -13,7 +13,10 @@ from tdmasim.planning.routing.path_lp import PathLp
 
 
 def best_counts(lp: PathLp, sets: list[CellSet], length: int, deadline: float) -> np.ndarray | None:
-    """Slots per set from a MILP over the paths in `lp`, which it uses up. A node limit keeps it repeatable."""
+    """Return the slots of each set from a MILP over the paths in `lp`, or None if it finds no solution.
+
+    `lp` cannot be used afterwards. The search has a limit on its nodes, so that runs repeat.
+    """
     problem = lp.problem
     # With the rhs_scale in the matrix, a variable of the model is a count of slots.
     limits = sparse.csr_array(np.full((1, len(sets)), problem.rhs_scale))
@@ -36,10 +39,10 @@ def best_counts(lp: PathLp, sets: list[CellSet], length: int, deadline: float) -
 
 
 def packed_slots(problem: Problem, routing: Routing, length: int) -> list[CellSet]:
-    """Raise one path at a time, towards its planned rate, giving its hops the first slots that they fit in.
+    """Fill the slots greedily: raise one path at a time towards its planned rate, and give its hops slots.
 
-    Under max-min each flow has its main path only and the worst-served goes next. Under sum the cheapest
-    path goes first and takes what it can.
+    Under max-min each flow has only its main path, and the worst-served flow goes next. Under sum the path of least
+    airtime goes first and takes what it can.
     """
     paths = [(path, rate) for flow in routing for path, rate in flow.items()]
     if problem.is_max_min:
@@ -64,7 +67,10 @@ def packed_slots(problem: Problem, routing: Routing, length: int) -> list[CellSe
 
 
 def _place(problem: Problem, links: list[int], slots: list[OpenSlot], least_gain: float) -> bool:
-    """Give every link one more slot, in which it gains more than the least, or none of them."""
+    """Give every link one more slot, in which it gains more than `least_gain`, and return whether that worked.
+
+    If some link finds no such slot, no link gets one.
+    """
     placed: list[tuple[OpenSlot, int]] = []
     for link in links:
         best, slot, channel = -np.inf, None, 0

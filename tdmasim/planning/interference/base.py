@@ -1,4 +1,4 @@
-"""What the planning methods need to know of an interference model."""
+"""The interface between the planning methods and an interference model. `problem.py` defines speed and cell."""
 
 from abc import ABC, abstractmethod
 from collections import defaultdict
@@ -9,20 +9,22 @@ from scipy import sparse
 
 from tdmasim.model.network import Network
 
-SpeedFunction = Callable[
-    [np.ndarray, np.ndarray], np.ndarray
-]  # From links and their rates to parts of their capacities.
+# This is `Problem.speeds`: it turns links and their rates on the air into fractions of their capacities.
+SpeedFunction = Callable[[np.ndarray, np.ndarray], np.ndarray]
 
 
 class InterferenceModel(ABC):
-    """Links and nodes go by their index in the network, and rates are on the air."""
+    """Decides which links may share a slot, and at what rates.
+
+    Links and nodes go by their index in the network, and rates are those on the air, before guard time and losses.
+    """
 
     rates_vary: bool  # Whether a link's rate depends on its set.
     reach: sparse.csr_array  # A row per link, with a 1 for each node at which its beam takes up a decoder.
 
     def __init__(self, network: Network) -> None:
         self.network = network
-        # As lists, for quick tests of one link at a time.
+        # Lists are quicker than arrays for testing one link at a time.
         self.senders: list[int] = network.senders.tolist()
         self.receivers: list[int] = network.receivers.tolist()
         self.beams: list[int] = network.beams.tolist()
@@ -31,19 +33,23 @@ class InterferenceModel(ABC):
 
     @abstractmethod
     def open_slot(self) -> "OpenSlot":
-        """An empty slot. Making one costs next to nothing."""
+        """Return an empty slot to fill with links. This costs next to nothing."""
 
     @abstractmethod
     def rates_bps(self, links: np.ndarray, channels: np.ndarray) -> np.ndarray:
-        """The best rate of each link while all of them send, and 0 where there is none. No other rule is tested."""
+        """Return each link's best rate while all of them send, or 0 if it has none. No other rule is tested."""
 
     def interference_losses(
         self, members: np.ndarray, channels: np.ndarray, victims: np.ndarray, speeds: SpeedFunction
     ) -> Iterable[tuple[int, int, float]]:
-        """(beam, victim, the part of the victim's capacity that it takes) in a set, or if the victim joined it."""
+        """Return (beam, victim, the share of the victim's capacity that the beam takes) for the beams of a set.
+
+        A victim that is not among the set's `members` is rated as if it joined them on its best channel.
+        """
         return ()
 
     def schedulable(self, channel_of: Mapping[int, int]) -> bool:
+        """Return whether these links may send together on these channels."""
         slot = self.open_slot()
         for link, channel in channel_of.items():
             if not slot.fits(link, channel):
@@ -62,7 +68,7 @@ class OpenSlot(ABC):
         self._receiving: dict[int, int] = defaultdict(int)
 
     def has_radios_for(self, link: int) -> bool:
-        """Whether the link's own ends have a beam and a decoder left, and duplex allows it."""
+        """Return whether the link's own ends have a beam and a decoder left, and the duplex rule allows it."""
         model, sending, receiving = self._model, self._sending, self._receiving
         sender, receiver = model.senders[link], model.receivers[link]
         return not (
@@ -75,26 +81,27 @@ class OpenSlot(ABC):
 
     @abstractmethod
     def fits(self, link: int, channel: int = 0) -> bool:
-        """Whether the slot would break no rule with the link in it, and every link would have some rate."""
+        """Return whether the slot would break no rule with the link in it, and every link would have some rate."""
 
     def channel_for(self, link: int) -> int | None:
-        """The first channel on which the link fits."""
+        """Return the first channel on which the link fits, or None."""
         if not self.has_radios_for(link):
             return None
         return next((channel for channel in self._channels() if self.fits(link, channel)), None)
 
     def fill(self, links: Sequence[int], speeds: SpeedFunction) -> None:
-        """Take in each of these links in turn, if that makes the slot carry more."""
+        """Add each of these links in turn, if it fits and raises the sum of the slot's speeds."""
         for link in links:
             if (channel := self.channel_for(link)) is not None:
                 self.add(link, channel)
 
     def gain(self, link: int, speeds: SpeedFunction) -> tuple[float, int]:
-        """By how much the link would raise the sum of the slot's speeds, on which channel. −∞ if it does not fit."""
+        """Return how much the link would raise the sum of the slot's speeds, or −∞, and its best channel."""
         channel = self.channel_for(link)
         return (-np.inf, 0) if channel is None else (1.0, channel)
 
     def add(self, link: int, channel: int = 0) -> None:
+        """Put the link in the slot, without testing whether it fits."""
         self.links[link] = channel
         self._count(link, channel, 1)
 
@@ -102,14 +109,16 @@ class OpenSlot(ABC):
         self._count(link, self.links.pop(link), -1)
 
     def rates_bps(self) -> dict[int, float]:
+        """Return the rate of each of the slot's links while all of them send."""
         links, channels = np.array(list(self.links.items()), dtype=int).reshape(-1, 2).T
         return dict(zip(self.links, self._model.rates_bps(links, channels).tolist(), strict=True))
 
     def _channels(self) -> range:
-        """Those worth trying: one empty channel is as good as another."""
+        """Return the channels worth trying. One empty channel is as good as another, so the rest may be left out."""
         channels = self._model.network.channels
         return range(channels if channels <= 2 else min(channels, max(self.links.values(), default=-1) + 2))
 
     def _count(self, link: int, channel: int, step: int) -> None:
+        """Update the counters for a link that is added (`step` 1) or removed (`step` −1)."""
         self._sending[self._model.senders[link]] += step
         self._receiving[self._model.receivers[link]] += step

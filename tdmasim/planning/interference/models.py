@@ -1,4 +1,4 @@
-"""The class of each value of radio.interference."""
+"""Choose the interference model that `radio.interference` names."""
 
 from tdmasim.model.network import Network
 from tdmasim.planning.interference.base import InterferenceModel
@@ -7,4 +7,5 @@ from tdmasim.planning.interference.sinr import SinrModel
 
 
 def interference_of(network: Network) -> InterferenceModel:
+    """Return the network's interference model."""
     return SinrModel(network) if network.interference == "sinr" else ProtocolModel(network)

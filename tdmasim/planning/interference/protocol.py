@@ -10,7 +10,7 @@ from tdmasim.planning.interference.base import InterferenceModel, OpenSlot
 
 
 class ProtocolModel(InterferenceModel):
-    """Also stands for `neighbours`, which differs only in whom a beam reaches."""
+    """The model for `protocol`, and for `neighbours`, which differs only in the nodes that a beam reaches."""
 
     rates_vary = False
 
@@ -26,13 +26,14 @@ class ProtocolModel(InterferenceModel):
         return self.network.capacity_bps[links]
 
     def reached(self, link: int) -> list[int]:
+        """Return the nodes at which the link's beam takes up a decoder."""
         if link not in self._reached:
             self._reached[link] = self.reach.indices[self.reach.indptr[link] : self.reach.indptr[link + 1]].tolist()
         return self._reached[link]
 
 
 class _CountingSlot(OpenSlot):
-    """Keeps counters per node, so that testing one more link does not go through the others."""
+    """A slot that counts beams node by node, so that testing one more link does not go through the others."""
 
     _model: ProtocolModel
 

@@ -1,4 +1,4 @@
-"""Summed interference: every beam on a link's channel lowers its rate, but those that its receiver cancels."""
+"""The SINR model: a link's rate falls with the summed power of the beams on its channel that it cannot cancel."""
 
 from collections import deque
 from collections.abc import Iterable, Sequence
@@ -16,9 +16,11 @@ _PAIRS_AT_ONCE = 16_000  # Rating this many candidates × members costs about as
 
 
 class SinrModel(InterferenceModel):
-    """Beam k reaches link l with `power[k, receiver of l] × receive_gain[l, sender of k]` times the noise.
+    """Tables of received power, in units of the noise, and the rates that follow from them.
 
-    A receiver is rid of the `cancelled` strongest beams, and of those for itself that have an earlier `decoding_order`.
+    Beam k reaches link l with `power[k, receiver of l] × receive_gain[l, sender of k]`. Under ideal cancellation, link
+    l is rid of its `cancelled[l]` strongest interferers. Under successive cancellation it is rid of the beams for its
+    own receiver that come earlier in `decoding_order`. `curve` turns an SINR into a rate.
     """
 
     rates_vary = True
@@ -44,7 +46,7 @@ class SinrModel(InterferenceModel):
         self.curve = budget.rate_bps
         self.cancelled = np.minimum(network.decoders[receivers] - 1, len(links)) * (network.cancellation == "ideal")
         self.decoding_order = np.zeros(len(links), np.int64)
-        if network.cancellation == "successive":  # Strongest first, and ties in node order.
+        if network.cancellation == "successive":  # The strongest is decoded first, and ties go in node order.
             self.decoding_order[np.lexsort((senders, -np.round(10 * np.log10(self.signal), 6)))] = links
 
     def open_slot(self) -> "SummingSlot":
@@ -78,10 +80,11 @@ class SinrModel(InterferenceModel):
         return zip(members[row].tolist(), victims[column].tolist(), parts[row, column].tolist(), strict=True)
 
     def rate_bps(self, links: np.ndarray, interference: np.ndarray) -> np.ndarray:
+        """Return each link's rate under this much residual interference, up to its capacity."""
         return np.minimum(self.curve(self.signal[links] / (1 + interference)), self.network.capacity_bps[links])
 
     def interference_at(self, beams: np.ndarray, victims: np.ndarray) -> np.ndarray:
-        """A row per beam and a column per link that it disturbs, if they are on one channel."""
+        """Return the power of each beam (rows) at each link (columns), if the two are on one channel."""
         senders, receivers, beams = self.network.senders, self.network.receivers, beams[:, None]
         earlier = (receivers[beams] == receivers[victims]) & (self.decoding_order[beams] < self.decoding_order[victims])
         nodes = self.power.shape[1]  # Flat indices are several times quicker than pairs of them.
@@ -92,7 +95,10 @@ class SinrModel(InterferenceModel):
 
     @cached_property
     def pairwise(self) -> np.ndarray:
-        """`interference_at` for all links, and its transpose, in single precision, for the searches alone."""
+        """`interference_at` for all pairs of links, and its transpose.
+
+        They are in single precision, so only searches use them, and no rate in a plan rests on them.
+        """
         links = np.arange(len(self.signal))
         tables = np.empty((2, len(links), len(links)), np.float32)
         for first in range(0, len(links), _ROWS_AT_ONCE):
@@ -102,7 +108,10 @@ class SinrModel(InterferenceModel):
         return tables
 
     def residual_interference(self, victims: np.ndarray, heard: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Per column of `heard`: what is not cancelled, and the most that one more beam could add to that."""
+        """Return each victim's interference after cancellation, and the most that one more beam could add to it.
+
+        `heard` has the power of each beam (rows) at each victim (columns).
+        """
         cancelled = np.minimum(self.cancelled[victims], len(heard) + 1)
         if not cancelled.any():
             return heard.sum(axis=0), np.full(len(victims), np.inf)
@@ -112,11 +121,13 @@ class SinrModel(InterferenceModel):
 
 
 class SummingSlot(OpenSlot):
+    """A slot under the SINR model. It caches the residual interference of each channel's links."""
+
     _model: SinrModel
 
     def __init__(self, model: SinrModel) -> None:
         super().__init__(model)
-        self._known: dict[int, tuple[np.ndarray, np.ndarray, np.ndarray]] = {}
+        self._cached: dict[int, tuple[np.ndarray, np.ndarray, np.ndarray]] = {}
 
     def fits(self, link: int, channel: int = 0) -> bool:
         if not self.has_radios_for(link):
@@ -180,18 +191,18 @@ class SummingSlot(OpenSlot):
         return model.rate_bps(members, residual + np.minimum(model.interference_at(candidates, members), most_added))
 
     def _on_channel(self, channel: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """Return the channel's links, and the two figures that `SinrModel.residual_interference` gives for them."""
-        if channel not in self._known:
+        """Return the channel's links, and the two arrays that `residual_interference` gives for them."""
+        if channel not in self._cached:
             members = np.array([link for link, own in self.links.items() if own == channel], dtype=int)
-            self._known[channel] = (
+            self._cached[channel] = (
                 members,
                 *self._model.residual_interference(members, self._model.interference_at(members, members)),
             )
-        return self._known[channel]
+        return self._cached[channel]
 
     def _count(self, link: int, channel: int, step: int) -> None:
         super()._count(link, channel, step)
-        known, model = self._known.pop(channel, None), self._model
+        known, model = self._cached.pop(channel, None), self._model
         if known is not None and step > 0 and len(known[0]) > _LEAST_BATCH:  # Most links only hear a little more.
             members, heard = (
                 np.append(known[0], link),
@@ -202,4 +213,4 @@ class SummingSlot(OpenSlot):
             residual[anew], most_added[anew] = model.residual_interference(
                 members[anew], model.interference_at(members, members[anew])
             )
-            self._known[channel] = members, residual, most_added
+            self._cached[channel] = members, residual, most_added

@@ -1,1 +1,1 @@
-"""Plans for slots that someone else chose."""
+"""Make plans from outside schedules, whose slots were chosen by the user or by another tool."""

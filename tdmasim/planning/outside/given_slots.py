@@ -1,4 +1,4 @@
-"""The best routing over someone else's slots, taken on trust."""
+"""Make a plan from an outside schedule: complete its cells, and find the best routing over them."""
 
 import time
 from collections import Counter
@@ -21,11 +21,15 @@ from tdmasim.planning.problem import Problem
 from tdmasim.planning.routing.choice import solver_for
 from tdmasim.planning.to_plan import assemble_plan, frame_of, routed_flows, shared_sets
 
+# These settings judge a scenario with deadlines by its rates instead.
 _BY_RATES = {"plan.method": None, "plan.objective": "max-min", "plan.reliability": None}
 
 
 def plan_for_slots(scenario: Scenario, table: SlotTable, keep_hopeless: bool = True) -> Plan:
-    """`keep_hopeless` says whether a transmission that can have no rate stays in the frame."""
+    """Return the plan that keeps the table's slots, without checking them for conflicts.
+
+    `keep_hopeless` says whether a transmission that no rate gets through stays in the frame.
+    """
     started, notes = time.monotonic(), list(table.warnings)
     timing = {} if table.slot_s is None else {"frame.slot_s": table.slot_s, "frame.guard_s": table.guard_s}
     scenario = scenario.with_settings(timing | _enough_channels(scenario, table, notes))
@@ -45,7 +49,7 @@ def plan_for_slots(scenario: Scenario, table: SlotTable, keep_hopeless: bool = T
 
 
 def _enough_channels(scenario: Scenario, table: SlotTable, notes: list[str]) -> dict[str, Any]:
-    """The override that gives the scenario all the channels that the table uses."""
+    """Return the settings that give the scenario all the channels that the table uses, and add a note if any do."""
     needed, had = 1 + max((sent.channel for slot in table.slots for sent in slot), default=0), scenario.radio.channels
     if needed <= had:
         return {}
@@ -63,6 +67,7 @@ def _enough_channels(scenario: Scenario, table: SlotTable, notes: list[str]) -> 
 def _plan_with_best_routing(
     problem: Problem, slots: Sequence[Slot], labels: tuple[str, ...] | None, notes: list[str], started: float
 ) -> Plan:
+    """Return the plan that routes the flows as well as possible over the airtime that the slots give."""
     airtime, solver = supplied_airtime(problem, slots), solver_for(problem)
     routing, _ = solver.best_routing(problem, airtime)
     counts = Counter(slots)

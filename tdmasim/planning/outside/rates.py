@@ -1,4 +1,4 @@
-"""The rate of each transmission in someone else's slots, and what the slots then give each link."""
+"""Find the rate of each transmission in an outside schedule, and the airtime that its slots give each link."""
 
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
@@ -11,12 +11,12 @@ from tdmasim.planning.problem import Problem
 
 Slot = tuple[Cell, ...]
 
-_LEAST_BPS = 1e-9  # That a plan can hold.
-_ROUNDING_BPS = 1  # Other tools keep whole numbers.
+_LEAST_BPS = 1e-9  # A plan can hold no lower rate.
+_ROUNDING_BPS = 1  # Other tools round rates to whole bit/s.
 
 
 def supplied_airtime(problem: Problem, slots: Sequence[Slot]) -> np.ndarray:
-    """What the slots give each link, over its capacity. Pairs that are not links get nothing."""
+    """Return the airtime that the slots give each link. Pairs of nodes that are not links get nothing."""
     airtime, index = np.zeros(problem.link_count), problem.network.link_index
     for cells, repeats in Counter(slots).items():
         real = [cell for cell in cells if cell.link in index]
@@ -27,10 +27,11 @@ def supplied_airtime(problem: Problem, slots: Sequence[Slot]) -> np.ndarray:
 
 
 def with_rates(problem: Problem, slots: Sequence[Slot], keep_hopeless: bool) -> tuple[list[Slot], list[str]]:
-    """Stated rates are kept, and the rest are the best that each slot allows while all of it sends.
+    """Return the slots with a rate for each cell, and warnings about the cells that cannot work.
 
-    A transmission that has no rate is sent at the slowest, for `check` and the simulator to find, or else left out.
-    Every cell gets a rate, unless all run at their capacity under a model in which they always can.
+    Stated rates are kept, and any other cell gets the best rate that its slot allows. A transmission that no rate gets
+    through is left out or, with `keep_hopeless`, sent at the slowest rate for `check` and the simulator to find. No
+    cell gets a rate if all run at their capacity under a model in which they always can.
     """
     capacity = dict(zip(problem.network.links, problem.network.capacity_bps.tolist(), strict=True))
     first_slots = {cells: slot for slot, cells in reversed(list(enumerate(slots)))}
@@ -55,6 +56,7 @@ def with_rates(problem: Problem, slots: Sequence[Slot], keep_hopeless: bool) -> 
 
 
 def _best_rates(problem: Problem, cells: Slot) -> list[float]:
+    """Return each cell's best rate while the whole slot sends, or 0 if it has none or is not on a link."""
     index = problem.network.link_index
     real = [cell for cell in cells if cell.link in index]
     links, channels = np.array([(index[cell.link], cell.channel) for cell in real], dtype=int).reshape(-1, 2).T
@@ -74,6 +76,7 @@ def _at_capacity(slots: Iterable[Slot], capacity: Mapping[tuple[str, str], float
 
 
 def _notes(hopeless: list[str], too_fast: list[str], keep_hopeless: bool) -> list[str]:
+    """Return the warnings about transmissions that no rate gets through, and those whose stated rate is too fast."""
     notes = []
     if hopeless:
         fate = "They are sent at the slowest rate and taken on trust; --adapt-rates leaves them out."

@@ -1,4 +1,4 @@
-"""Receivers for the slots that name only a sender."""
+"""Choose receivers for the transmissions of an outside schedule that name only a sender."""
 
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Mapping, Sequence
@@ -19,16 +19,17 @@ from tdmasim.planning.routing.path_lp import PathLp
 
 
 class _Choice(NamedTuple):
-    """The links open to a sender, and the part of its capacity that each would carry."""
+    """The links that a transmission may use, and the speed that each would have."""
 
     links: Links
     speeds: tuple[float, ...]
 
 
 def with_receivers(problem: Problem, table: SlotTable) -> tuple[list[Slot], list[str]]:
-    """An LP shares each sender's airtime among its links. The frame is repeated until whole slots keep 99% of that.
+    """Return the table's slots with a receiver for each transmission, and notes on how they were chosen.
 
-    Like the rest of an outside schedule, the choice takes it on trust that nothing collides.
+    An LP shares each sender's airtime among its links, and the frame is repeated until whole slots keep 99% of that
+    LP's optimum. As for the rest of an outside schedule, it is taken on trust that nothing collides.
     """
     named = [
         tuple(_cell(problem, table, sent, sent.receiver) for sent in slot if sent.receiver is not None)
@@ -59,6 +60,7 @@ def with_receivers(problem: Problem, table: SlotTable) -> tuple[list[Slot], list
 
 
 def _cell(problem: Problem, table: SlotTable, sent: Transmission, receiver: str) -> Cell:
+    """Return a transmission's cell for this receiver. A rate that is only a ceiling is cut to the link's capacity."""
     link, bps = (sent.sender, receiver), sent.rate_bps
     if bps and table.rates_are_ceilings and link in problem.network.link_index:
         bps = min(bps, float(problem.network.capacity_bps[problem.network.link_index[link]]))
@@ -66,7 +68,10 @@ def _cell(problem: Problem, table: SlotTable, sent: Transmission, receiver: str)
 
 
 def _choices(problem: Problem, table: SlotTable, unnamed: Sequence[Transmission]) -> dict[Transmission, _Choice]:
-    """For those that have any. A stated rate leaves the links that can carry it, if there are some."""
+    """Return the links open to each transmission that has any.
+
+    A stated rate narrows them to the links that can carry it, if there are some.
+    """
     network, leaving, choices = problem.network, defaultdict(list), {}
     for link in np.flatnonzero(problem.usable).tolist():
         leaving[network.links[link][0]].append(link)
@@ -85,7 +90,10 @@ def _choices(problem: Problem, table: SlotTable, unnamed: Sequence[Transmission]
 def _quotas(
     problem: Problem, table: SlotTable, fixed: np.ndarray, turns: Counter[_Choice]
 ) -> tuple[dict[_Choice, np.ndarray], int, float]:
-    """For each choice of links, the slots that each gets; then the repeats of the frame, and the part kept."""
+    """Return the slots for each link of each choice, the repeats of the frame, and the share of the optimum kept.
+
+    `fixed` is the airtime from the cells that name their receiver, and `turns` counts each choice's cells in a frame.
+    """
     if not turns:
         return {}, 1, 1.0
     length, speeds = len(table.slots), np.concatenate([choice.speeds for choice in turns])
@@ -117,6 +125,7 @@ def _quotas(
 
 
 def _whole_slots(need: np.ndarray, slots: int) -> np.ndarray:
+    """Divide a number of slots among links, in proportion to the airtime that they need."""
     if not need.any():
         return np.zeros(len(need), int)
     return rounding.least_starving(need / need.sum(), slots, sparse.eye_array(len(need), format="csc"), need)
@@ -129,7 +138,10 @@ def _slot_with_receivers(
     choices: Mapping[Transmission, _Choice],
     dealt: Mapping[_Choice, Iterator[int]],
 ) -> Slot:
-    """A sender with nothing to send still holds its slot, as scheduled. It aims where it breaks no rule, if it can."""
+    """Return a slot's cells, where a sender without a receiver takes the next link that was `dealt` to it.
+
+    A sender that has nothing to send still holds its slot, as scheduled. It aims where it breaks no rule, if it can.
+    """
     names, index = problem.network.links, problem.network.link_index
     receivers = {sent: sent.receiver for sent in slot if sent.receiver is not None}
     receivers |= {sent: names[next(dealt[choices[sent]])][1] for sent in slot if choices.get(sent) in dealt}

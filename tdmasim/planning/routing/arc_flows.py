@@ -1,4 +1,4 @@
-"""Flow variables per link in cvxpy: what RT-LP and RTSCH-LP have in common."""
+"""The arc formulation of multicommodity flow in cvxpy, which RT-LP and RTSCH-LP have in common."""
 
 import warnings
 from collections.abc import Sequence
@@ -15,11 +15,12 @@ MOST_VARIABLES = 12_000
 
 
 def has_many_arcs(problem: Problem, links: np.ndarray) -> bool:
+    """Return whether a variable for each commodity on each link of the mask would make the LP too large."""
     return problem.graph.root_count * int(links.sum()) > MOST_VARIABLES
 
 
 class ArcFlows:
-    """x per commodity and link, and f per flow, all multiplied by `problem.rhs_scale`."""
+    """The variables x for each commodity and link, and f for each flow, all multiplied by `problem.rhs_scale`."""
 
     def __init__(self, problem: Problem, support: np.ndarray | Routing) -> None:
         self._problem, self._commodities = problem, Commodities(problem, support)
@@ -28,14 +29,14 @@ class ArcFlows:
 
     @property
     def conservation(self) -> cp.Constraint:
-        """Out less in is f where a flow starts, and 0 on the way."""
+        """Flow conservation: what leaves a node less what enters it is f where a flow starts, and 0 on the way."""
         leaving, starting = self._commodities.balance()
         rows = np.diff(leaving.indptr) + np.diff(starting.indptr) > 0
         return leaving[rows] @ self.x == starting[rows] @ self.f
 
     @property
     def load(self) -> cp.Expression:
-        """Σ_n x_ij^n for each link."""
+        """The load of each link, Σ_n x_ij^n."""
         return self._commodities.load() @ self.x
 
     def optimise(
@@ -46,7 +47,7 @@ class ArcFlows:
         capacity: cp.Constraint,
         *others: cp.Constraint,
     ) -> np.ndarray:
-        """Meet the goals in turn. Returns the links' airtime prices for the first."""
+        """Optimise the goals in lexicographic order, and return the links' prices for the first."""
         problem, smallest = self._problem, cp.Variable(nonneg=True)
         capped = np.flatnonzero(np.isfinite(problem.demands))
         constraints = [conservation, capacity, *others, self.f >= problem.weights * smallest]
@@ -65,7 +66,7 @@ class ArcFlows:
         return prices[0]
 
     def routing(self) -> Routing:
-        """The solution as paths without cycles."""
+        """Return the solution as paths without cycles."""
         rhs_scale = self._problem.rhs_scale
         return self._commodities.paths(
             np.array(self.x.value) / rhs_scale, np.array(self.f.value) / rhs_scale, 1e-9 / rhs_scale
@@ -75,6 +76,7 @@ class ArcFlows:
 def _maximise(
     name: str, measure: cp.Expression, constraints: list[cp.Constraint], held: list[tuple[cp.Expression, float]]
 ) -> float:
+    """Return the maximum of `measure` while the `held` expressions keep their values, with more slack on failure."""
     outcome = ""
     for attempt, slack in enumerate(HOLD_SLACKS):
         lp = cp.Problem(cp.Maximize(measure), constraints + [kept >= value * (1 - slack) for kept, value in held])

@@ -1,4 +1,4 @@
-"""Upper bounds on the objective. Each is worked out again from link prices, so no solver's word is taken for it."""
+"""Upper bounds on the objective. Each is worked out from link prices, so none rests on a solver's accuracy."""
 
 import numpy as np
 from scipy import sparse
@@ -8,21 +8,23 @@ from tdmasim.planning.routing.shortest_paths import ShortestPaths
 
 
 class PriceBound:
-    """For any link prices ≥ 0, the airtime of a schedule is worth no more than the heaviest schedulable set.
+    """The Lagrangian bound on the objective that a vector of link prices gives.
 
-    Each bit costs at least its flow's cheapest path, so that weight is a budget that limits the rates.
+    For any prices ≥ 0, the airtime of a schedule is worth no more than the heaviest schedulable set. Each bit costs at
+    least its flow's cheapest path, so that weight is a budget that limits the rates.
     """
 
     def __init__(self, problem: Problem, costs: np.ndarray) -> None:
-        """`costs` has, for each flow, no more than the price of its cheapest path."""
+        """Take, for each flow, a lower bound on the price of a unit of rate on its cheapest path."""
         self._problem, self.costs = problem, costs
 
     @staticmethod
     def at(problem: Problem, prices: np.ndarray, finder: ShortestPaths | None = None) -> "PriceBound":
+        """Return the bound for these link prices, by finding each flow's cheapest path."""
         return PriceBound(problem, (finder or ShortestPaths(problem)).distances(prices * problem.airtime_per_rate))
 
     def given(self, heaviest: float) -> float:
-        """The bound, if no schedulable set weighs more than `heaviest`."""
+        """Return the bound on the objective, given that no schedulable set weighs more than `heaviest`."""
         problem = self._problem
         if problem.is_max_min:
             cost = float(problem.weights @ self.costs)
@@ -37,14 +39,17 @@ class PriceBound:
         return total
 
     def marginal_cost(self, total: float) -> float:
-        """Under sum, the cost of the flow that would complete this total, cheapest first."""
+        """Return the cost of the flow that completes this total if the cheapest flows are served first.
+
+        It is infinite under max-min, and if the demands do not add up to more than the total.
+        """
         order = np.argsort(self.costs)
         last = np.searchsorted(np.cumsum(self._problem.demands[order]), total * (1 + 1e-6))
         return np.inf if self._problem.is_max_min or last == len(order) else float(self.costs[order[last]])
 
 
 def node_limits(problem: Problem) -> sparse.csr_array:
-    """Each node's limits on average, as rows ≤ 1: out ≤ M, in ≤ K and, under half duplex, out/M + in/K ≤ 1."""
+    """Return the nodes' limits on utilisation as rows ≤ 1: out ≤ M and in ≤ K or, at half duplex, out/M + in/K ≤ 1."""
     network, links = problem.network, np.arange(problem.link_count)
 
     def share_of(ends: np.ndarray, most: np.ndarray) -> sparse.csr_array:

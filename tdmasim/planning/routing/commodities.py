@@ -1,4 +1,4 @@
-"""Flow per link and commodity: its conservation, and the way back from it to paths."""
+"""Group flows into commodities, state their flow conservation, and decompose their arc flows into paths."""
 
 from collections import defaultdict
 
@@ -9,14 +9,14 @@ from tdmasim.planning.problem import Links, Problem, Routing
 
 
 class Commodities:
-    """Flows with one root are one commodity.
+    """The commodities of an arc formulation, each made of the flows that have one root.
 
-    Where the root is their source, its links are turned round here, so that a commodity always runs from its flows'
-    leaves to its root. An arc is a link as used by one commodity.
+    Where the root is their source, the links are turned round here, so that a commodity always runs from its flows'
+    leaves to its root. An arc is a link as used by one commodity, and `links` has the link of each arc.
     """
 
     def __init__(self, problem: Problem, support: np.ndarray | Routing) -> None:
-        """`support` is a mask of the links that all flows may use, or paths that say it flow by flow."""
+        """List the arcs. `support` is a mask of the links that all flows may use, or the paths that each may use."""
         self._problem = problem
         graph = problem.graph
         keys, self._of_flow = np.unique(2 * graph.roots + graph.rooted_at_destination, return_inverse=True)
@@ -37,9 +37,9 @@ class Commodities:
         self._heads = np.where(self._forwards[commodity], graph.heads[link], graph.tails[link])
 
     def balance(self) -> tuple[sparse.csr_array, sparse.csr_array]:
-        """Matrices for what leaves less what enters, by arc, and for what starts, by flow.
+        """Return the matrices of conservation: outflow less inflow, by arc, and what starts at a node, by flow.
 
-        Each has a row per commodity and node. A root's row is empty, since it follows from the others.
+        Each has a row for each commodity and node. A root's row is empty, since it follows from the others.
         """
         nodes, arcs = self._problem.graph.node_count, np.arange(len(self.links))
         inner = self._heads != self._roots[self._of_arc]
@@ -51,13 +51,13 @@ class Commodities:
         return leaving, sparse.csr_array(starts, shape=(self.count * nodes, len(flows)))
 
     def load(self) -> sparse.csr_array:
-        """The matrix that adds up each link's arcs."""
+        """Return the matrix that adds up each link's arcs."""
         real = np.flatnonzero(self.links < self._problem.link_count)
         layout = np.ones(len(real)), (self.links[real], real)
         return sparse.csr_array(layout, shape=(self._problem.link_count, len(self.links)))
 
     def paths(self, amounts: np.ndarray, rates: np.ndarray, negligible: float) -> Routing:
-        """The arcs' amounts as paths without cycles. Amounts up to `negligible` are taken for rounding."""
+        """Decompose the arcs' amounts into paths without cycles. Amounts up to `negligible` count as rounding."""
         left: list[float] = amounts.tolist()
         heads, leaving = self._heads.tolist(), defaultdict(list)
         for arc in np.flatnonzero(amounts > negligible).tolist():
@@ -88,6 +88,7 @@ class Commodities:
 
 
 def _take(left: list[float], arcs: list[int], most: float) -> float:
+    """Subtract from these arcs the most that all have left, up to `most`, and return that amount."""
     amount = min(most, *(left[arc] for arc in arcs))
     for arc in arcs:
         left[arc] -= amount

@@ -1,4 +1,8 @@
-"""Many shortest paths, round after round, as the columns of a matrix."""
+"""Find the first-order solver's shortest paths with a compiled Dijkstra, as the columns of a sparse matrix.
+
+That solver searches in every round. Unlike SciPy's search in `shortest_paths.py`, this one stops at a flow's leaf or
+limit, releases the GIL, and builds no Python object for a path. It needs numba, which small plans do without.
+"""
 
 import numpy as np
 from scipy import sparse
@@ -9,6 +13,8 @@ from tdmasim.planning.routing.kernels import cheaper_paths
 
 
 class CompiledShortestPaths:
+    """Searches for the flows' shortest paths over the usable links, again and again with new lengths."""
+
     def __init__(self, problem: Problem) -> None:
         graph, count = problem.graph, problem.graph.node_count
         self._graph, self._link_count = graph, problem.link_count
@@ -22,9 +28,9 @@ class CompiledShortestPaths:
         self._buffer = np.zeros(min(count * (len(graph.roots) + 1), limits.ROUTE_HOPS + count) + 2 * count, np.int64)
 
     def search(self, lengths: np.ndarray, most: np.ndarray) -> tuple[np.ndarray, np.ndarray, sparse.csc_array]:
-        """Each flow's distance, up to its `most`. Then the flows that have a shorter path, and a column for each.
+        """Return each flow's distance up to its `most`, the flows that are nearer than that, and their paths.
 
-        A column's entries are in the order of the search: from the leaf to the root.
+        The paths are the columns of a matrix. A column's entries run from the flow's leaf to its root.
         """
         flows = np.flatnonzero(most > 0)
         flows = flows[np.argsort(self._roots[flows], kind="stable")]

@@ -11,6 +11,7 @@ _NEWTON_STEPS = 6
 
 @helper
 def _length(starts: np.ndarray, rows: np.ndarray, values: np.ndarray, multipliers: np.ndarray, column: int) -> float:
+    """Return the sum of a column's entries times the prices of their rows."""
     total = 0.0
     for k in range(starts[column], starts[column + 1]):
         total += values[k] * max(multipliers[rows[k]], 0.0)
@@ -21,7 +22,7 @@ def _length(starts: np.ndarray, rows: np.ndarray, values: np.ndarray, multiplier
 def _best_step(
     change: np.ndarray, touched: np.ndarray, multipliers: np.ndarray, penalty: np.ndarray, cost: float, most: float
 ) -> float:
-    """Where the slope, which rises piece by piece, crosses 0: Newton's method, kept inside a bracket."""
+    """Return the step up to `most` at which the piecewise linear slope crosses 0, by a bracketed Newton's method."""
     step, low, high = 0.0, 0.0, most
     for _ in range(_NEWTON_STEPS):
         slope, curvature = cost, 0.0
@@ -46,7 +47,7 @@ def exchange(
     amounts: np.ndarray, multipliers: np.ndarray, penalty: np.ndarray, lengths: np.ndarray, order: np.ndarray,
     change: np.ndarray, touched: np.ndarray,
 ) -> None:  # fmt: skip
-    """In each group of columns, move amounts from the dear ones to the cheap ones as far as that pays.
+    """In each group of columns, move amounts from the costly ones to the cheap ones as far as that pays.
 
     A column's length is its cost plus its entries times the rows' prices. A row's price is its entry of `multipliers`
     if that is above 0, and the entry grows by the row's `penalty` with each unit that is put on the row.
@@ -81,7 +82,7 @@ def exchange(
 
 @helper
 def _sift_down(heap: np.ndarray, keys: np.ndarray, size: int) -> None:
-    """The last entry takes the place of the first."""
+    """Remove the first entry of a binary heap that has `size` more, by sifting the last one down from the top."""
     node, key, at = heap[size], keys[size], 0
     while 2 * at + 1 < size:
         child = 2 * at + 1
@@ -98,10 +99,10 @@ def cheaper_paths(
     leaves: np.ndarray, most: np.ndarray, found: np.ndarray, sizes: np.ndarray, arcs: np.ndarray, distance: np.ndarray,
     came_by: np.ndarray, heap: np.ndarray, keys: np.ndarray,
 ) -> None:  # fmt: skip
-    """Dijkstra from each flow's root to its leaf, which gives up at `most`. Flows with one root stand together.
+    """Run Dijkstra's search from each flow's root to its leaf, and give up at the distance `most`.
 
-    A path under that limit goes into `arcs`, from the leaf back, if there is room. SciPy's search cannot stop at a
-    leaf, and holds the GIL.
+    Flows with the same root must stand together. `found` gets the distances. A path under the limit goes into `arcs`,
+    from the leaf back, if there is room, and its number of arcs into `sizes`. The last four arrays are work space.
     """
     size = used = 0
     for flow in range(len(roots)):

@@ -1,11 +1,11 @@
 """The routing LP with a column per path, kept in one HiGHS model so that each solve starts from the last.
 
-    rows      link e     Σ rates of its paths − capacity × supplied airtime ≤ capacity × fixed airtime
+    rows      link e     Σ rates of its paths − capacity × variable airtime ≤ capacity × fixed airtime
               flow n     f_n − Σ rates of its paths = 0
-              fair n     weight_n × t − f_n ≤ 0
+              max-min n  weight_n × t − f_n ≤ 0
               total      Σ f_n, free until it is held
-              ...        limits on utilisation, and those of a supply
-    columns   f_n up to its demand, t, then supplies and paths in the order added
+              ...        limits on utilisation, and those of the variables that hand out airtime
+    columns   f_n up to its demand, t, then airtime variables and paths in the order added
 
 Paths come from shortest paths on the duals, so the model stays small however many links and flows there are.
 """
@@ -29,6 +29,12 @@ WORTH_ADDING = 1e-7  # The least relative gain for which a column is added.
 
 
 class PathLp:
+    """The path formulation of the routing LP, which generates its paths as it needs them.
+
+    After `run` or `solve`, `value` is the goal's optimum, `values` has the columns' values and `duals` the rows'. If
+    `should_stop` is set, they may raise `Stopped`.
+    """
+
     def __init__(
         self,
         problem: Problem,
@@ -36,9 +42,10 @@ class PathLp:
         routes: Sequence[Links] | None = None,
         limits: sparse.csr_array | None = None,
     ) -> None:
-        """`allowed` masks the links that new paths may use. With `routes`, each flow has that one path only.
+        """Build the LP with one path for each flow, and no airtime yet.
 
-        With `limits`, the links' utilisations u must also keep `limits @ u ≤ 1`.
+        `allowed` masks the links that new paths may use. With `routes`, each flow has that one path only. With
+        `limits`, the links' utilisations u must also keep `limits @ u ≤ 1`.
         """
         self.problem = problem
         self.should_stop: Callable[[], bool] | None = None
@@ -67,25 +74,27 @@ class PathLp:
         self.add_paths(self._finder.shorter_than(problem.airtime_per_rate) if self._finder else enumerate(routes or ()))
 
     def set_airtime(self, airtime: np.ndarray) -> None:
-        """Give each link this share of time, beside whatever a supply hands out."""
+        """Give each link this fixed airtime, beside what the LP's own variables hand out."""
         upper = airtime * self.problem.capacity * self.problem.rhs_scale
         rows = np.arange(self._links, dtype=np.int32)
         self.highs.changeRowsBounds(self._links, rows, np.full(self._links, -_INF), upper)  # type: ignore[attr-defined]
         self._strategy = _DUAL
 
     def add_airtime_columns(self, columns: AirtimeColumns) -> slice:
-        """Returns where its columns are in `values`."""
+        """Add variables that hand out airtime, with their limits, and return where they are in `values`."""
         rows = self._add_rows(np.full(len(columns.budget), -_INF), columns.budget * self.problem.rhs_scale)
         return self._add_airtime(columns.airtime, columns.limits, rows.start)
 
     def add_time_row(self) -> int:
-        """A row that holds the shares of sets to 1 in all."""
+        """Add the row that limits the sum of the sets' shares to 1, and return its index."""
         return self._add_rows(np.array([-_INF]), np.array([self.problem.rhs_scale])).start
 
     def add_sets(self, sets: Sequence[CellSet], time_row: int) -> slice:
+        """Add a variable for each set's share of time, and return where they are in `values`."""
         return self._add_airtime(self.problem.speed_matrix(sets), np.ones((1, len(sets))), time_row)
 
     def add_paths(self, paths: Iterable[tuple[int, Links]]) -> int:
+        """Add a column for each (flow, path) that has none yet, and return how many were new."""
         new = [entry for entry in dict.fromkeys(paths) if entry not in self._paths]
         if new:
             hops = self.problem.incidence([path for _, path in new])
@@ -97,10 +106,14 @@ class PathLp:
         return len(new)
 
     def add_routing(self, routing: Routing) -> None:
+        """Add a column for each of the routing's paths. Their rates are ignored."""
         self.add_paths((flow, path) for flow, paths in enumerate(routing) for path in paths)
 
     def solve(self, goals: Sequence[Goal]) -> list[float]:
-        """Meet the goals in turn, over all paths. Leaves the first goal's prices in `first_prices`."""
+        """Optimise the goals in lexicographic order over all paths, and return their values.
+
+        The links' prices for the first goal are left in `first_prices`.
+        """
         self.release()
         reached: list[float] = []
         for goal in goals:
@@ -116,6 +129,7 @@ class PathLp:
         return reached
 
     def set_goal(self, goal: Goal) -> None:
+        """Make this goal the LP's objective."""
         self._goal = goal
         costs = np.zeros(self.highs.getNumCol())
         if goal is Goal.AIRTIME:
@@ -125,16 +139,17 @@ class PathLp:
         self.highs.changeColsCost(len(costs), np.arange(len(costs), dtype=np.int32), costs)
 
     def hold(self) -> None:
-        """Keep what the present goal has reached, while later ones are met."""
+        """Constrain the present goal to the value that it has reached, while later ones are optimised."""
         self._held[self._goal] = self.value * self.problem.rhs_scale
         self._apply_holds(0.0)
 
     def release(self) -> None:
+        """Remove the constraints that `hold` has added."""
         self._held = {}
         self._apply_holds(0.0)
 
     def run(self) -> None:
-        """Optimise over the columns that are there."""
+        """Optimise the present goal over the columns that the LP has, without generating paths."""
         for slack in (None, *HOLD_SLACKS):
             if slack is not None:  # Numerical trouble: start afresh, and ask a little less of the held goals.
                 self.highs.clearSolver()
@@ -185,6 +200,7 @@ class PathLp:
         return routing
 
     def _simplex(self) -> highspy.HighsModelStatus:
+        """Run HiGHS to the end, asking `should_stop` every few hundred pivots, and return its status."""
         self.highs.setOptionValue("simplex_strategy", self._strategy)
         self.highs.setOptionValue("simplex_iteration_limit", _PIVOTS_BETWEEN_CHECKS if self.should_stop else 2**31 - 1)
         self._strategy = _PRIMAL
@@ -200,10 +216,11 @@ class PathLp:
         self.highs.changeRowBounds(self._total_row, self._held.get(Goal.TOTAL, -_INF) * (1 - slack), _INF)
 
     def _airtimes(self, paths: Sequence[tuple[int, Links]]) -> np.ndarray:
+        """Return the airtime that a unit of rate takes on each path, summed over its links."""
         return self.problem.airtime_per_rate @ self.problem.incidence([path for _, path in paths])
 
     def _add_airtime(self, speed_matrix: sparse.sparray, limits: sparse.sparray | np.ndarray, first_row: int) -> slice:
-        """Columns that give links airtime, and draw on the rows from `first_row`."""
+        """Add columns that give links airtime, with the entries `limits` in the rows from `first_row` on."""
         gap = sparse.csr_array((first_row - self._links, speed_matrix.shape[1]))
         return self._add_columns(
             sparse.vstack([sparse.diags_array(-self.problem.capacity) @ speed_matrix, gap, limits])

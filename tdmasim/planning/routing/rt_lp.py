@@ -8,7 +8,7 @@ from tdmasim.planning.routing.path_lp import PathLp
 
 
 def solve_rt_lp(problem: Problem) -> Routing:
-    """Of RT-LP's many optima, the one of least airtime. It has no cycles, and is unique but for ties."""
+    """Return the optimum of RT-LP that takes least airtime. It has no cycles, and is unique but for ties."""
     goals = [problem.goals[0], Goal.AIRTIME]  # (7), or the smallest rate under max-min
     always_on = np.ones(problem.link_count)
     support: np.ndarray | Routing = problem.usable

@@ -10,9 +10,10 @@ from tdmasim.planning.routing.path_lp import PathLp
 
 
 def solve_rtsch_lp(problem: Problem, sets: list[CellSet], start: Routing) -> Schedule:
-    """The variables are the times t_k at which the sets end, with λ_k = t_k − t_(k−1), as in section 4.2.
+    """Return the best shares and routing for these sets. A large LP tries the paths of `start` first.
 
-    Fig. 5 keeps a link for one unbroken run of sets, so its Σ λ_k is a difference of two times.
+    The variables are the times t_k at which the sets end, with λ_k = t_k − t_(k−1), as in section 4.2. Fig. 5 keeps a
+    link for one unbroken run of sets, so its Σ λ_k is a difference of two times.
     """
     goals = [*problem.goals, Goal.AIRTIME]  # (14)
     speed_matrix = problem.speed_matrix(sets)

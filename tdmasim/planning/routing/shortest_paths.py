@@ -1,4 +1,8 @@
-"""Every flow's shortest path under given link lengths, with one search per shared end."""
+"""Find every flow's shortest path under given link lengths, with one run of SciPy's Dijkstra for each root.
+
+This search needs no compiling, so a small plan never loads numba. The first-order solver, which searches thousands of
+times, has its own in `compiled_paths.py`.
+"""
 
 from collections.abc import Iterator
 
@@ -14,6 +18,8 @@ _ROOTS_AT_ONCE = 256  # A search returns a row of all nodes per root.
 
 
 class ShortestPaths:
+    """Searches for the flows' shortest paths over the usable links, or over those in the mask `allowed`."""
+
     def __init__(self, problem: Problem, allowed: np.ndarray | None = None) -> None:
         self._graph, self._link_count = problem.graph, problem.link_count
         usable = self._graph.usable if allowed is None else self._graph.usable & self._graph.padded(allowed, True)
@@ -23,7 +29,7 @@ class ShortestPaths:
         ]
 
     def distances(self, lengths: np.ndarray) -> np.ndarray:
-        """Per flow; infinite where there is no path."""
+        """Return the length of each flow's shortest path, which is infinite if it has none."""
         leaves = self._graph.leaves
         found = np.empty(len(leaves))
         for direction in self._directions:
@@ -32,7 +38,7 @@ class ShortestPaths:
         return found
 
     def shorter_than(self, lengths: np.ndarray, most: np.ndarray | float = np.inf) -> list[tuple[int, Links]]:
-        """(flow, path) for each flow whose shortest path is under its limit."""
+        """Return (flow, path) for each flow whose shortest path is shorter than its entry of `most`."""
         leaves = self._graph.leaves
         most = np.broadcast_to(most, leaves.shape)
         found, hops = [], 0
@@ -54,7 +60,7 @@ class ShortestPaths:
 
 
 class _OneDirection:
-    """The flows that are searched for from their sources or, `backwards`, from their destinations."""
+    """The search for the flows that are rooted at their source or, if `backwards`, at their destination."""
 
     def __init__(self, graph: FlowGraph, usable: np.ndarray, backwards: bool) -> None:
         self.backwards, self._graph = backwards, graph
@@ -67,6 +73,7 @@ class _OneDirection:
         self.arc_between = dict(zip(ends, self._arcs.tolist(), strict=True))
 
     def searches(self, lengths: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]]:
+        """Yield, for each batch of roots: the flows, the row of each one's root, the distances and the predecessors."""
         self._matrix.data[:] = self._graph.padded(lengths, 0.0)[self._arcs]  # Stored zeros stay links, of no length.
         for first in range(0, len(self._roots), _ROOTS_AT_ONCE):
             roots = self._roots[first : first + _ROOTS_AT_ONCE]

@@ -23,16 +23,19 @@ MOST_NODES = 130  # The state grows as the cube of this.
 _LINK_LEVELS = 60  # Levels beyond one per node, for branching on links.
 _EPS = 1e-7
 
-# Rows of `state`, per variable. _SIDE is +1 at the lower bound, −1 at the upper, and 0 if basic or fixed.
+# Rows of `state`, which has a column for each variable: its value, its reduced cost and its bounds.
+# _SIDE is +1 at the lower bound, −1 at the upper, and 0 if basic or fixed.
 _X, _REDUCED, _LOW, _HIGH, _SIDE = range(5)
 # Rows of `layout`. _BASIC and _OWNER (the node of an added row) are per row; _DECIDED is per node.
 _BASIC, _OWNER, _DECIDED, _INFO = range(4)
-_ROWS, _BRANCH, _TRIED = range(3)  # Entries of layout[_INFO].
-# Rows of `model`: the first two per link, the next per node, and the last per row.
+# Entries of layout[_INFO]: the number of rows in use, what the level branches on, and how many branches it has tried.
+_ROWS, _BRANCH, _TRIED = range(3)
+# Rows of `model`. For each link: its weight, and its entry in its receiver's `out` row, which stands for half duplex.
+# Then whether each node is half duplex, and each row's right-hand side.
 _WEIGHT, _ALSO_OUT, _HALF, _BUDGET = range(4)
-# Rows of `work`.
+# Rows of `work`, which is scratch space. _ALPHA is the pivot row, and _COLUMN the pivot column.
 _ALPHA, _RATIO, _COLUMN, _SHIFT, _PRICES = range(5)
-# Entries of `status`.
+# Entries of `status`. _THRESHOLD and _PROVEN are in units of the first threshold.
 _LEVEL, _PIVOTS, _THRESHOLD, _PROVEN = range(4)
 
 
@@ -40,7 +43,7 @@ class BranchAndBound:
     """Proves that no set is heavier than a threshold, or finds those that are. It can be paused and resumed."""
 
     def __init__(self, problem: Problem, weights: np.ndarray, threshold: float, slack: float = 0.0) -> None:
-        """The proof may overshoot by `slack`, to be rid of the lightest links."""
+        """Set up the root LP. The lightest links are left out, which may raise the proven bound by up to `slack`."""
         network = problem.network
         links, self._left_out = without_lightest_links(weights, slack)
         self._links = links
@@ -66,7 +69,8 @@ class BranchAndBound:
         self._states = np.zeros((levels, 5, n + rows))
         self._layouts = np.zeros((levels, 4, rows), np.int64)
         self._work, self._picks = np.zeros((5, n + rows + 1)), np.zeros(n + rows + 1, np.int64)
-        self._notes = np.zeros((levels, 3))  # Per level: its bound, and the sizes of its two branches' changes.
+        self._notes = np.zeros((levels, 3))  # Each level's bound, and the sizes of its two branches' changes.
+        # For each node and branch: a decayed sum of the bound's drops, and one of the changes that caused them.
         self._pseudocosts = np.tile([0.3, 1.0, 0.2 * model[_WEIGHT, :n].mean(), 1.0], (count, 1))
         self._status = np.array([0.0, 0.0, 1.0, 1.0])
         self._best = np.zeros(n)
@@ -82,11 +86,15 @@ class BranchAndBound:
 
     @staticmethod
     def suits(problem: Problem, weights: np.ndarray) -> bool:
+        """Return whether some links have a weight, and they touch few enough nodes for the dense LP."""
         priced = weights > 0
         return 0 < len(np.union1d(problem.network.senders[priced], problem.network.receivers[priced])) <= MOST_NODES
 
     def advance(self, pivots: int) -> Links | None:
-        """Search for about this many pivots. Returns early with any set heavier than the threshold, which it raises."""
+        """Search for about this many pivots.
+
+        If it meets a set that is heavier than the threshold, it raises the threshold and returns that set at once.
+        """
         arrays = self._model, self._ends, self._reach, self._inverses, self._states, self._layouts, self._work
         found = _search(
             *arrays, self._picks, self._notes, self._pseudocosts, self._status, self._best, self.pivots + pivots
@@ -94,19 +102,25 @@ class BranchAndBound:
         return tuple(self._links[self._best > 0.5].tolist()) if found else None
 
     def raise_threshold(self, weight: float) -> None:
+        """Look only for sets that are heavier than `weight` from now on, if that is above the present threshold."""
         for entry in (_THRESHOLD, _PROVEN):
             self._status[entry] = max(self._status[entry], weight / self._unit)
 
     def copy(self, compact: bool = False) -> "BranchAndBound":
-        """One that goes on from here, and counts its pivots from 0. A compact one is only for making copies of."""
+        """Return a search that goes on from here, and counts its pivots from 0.
+
+        A `compact` one has no room for more levels, and serves only to make copies of.
+        """
         used = int(self._status[_LEVEL]) + 1
-        first = next(
-            (level for level in range(used) if self._layouts[level, _INFO, _TRIED] < 2), 0
-        )  # Above, all is done.
+        # The levels above the first that has a branch left are done.
+        first = next((level for level in range(used) if self._layouts[level, _INFO, _TRIED] < 2), 0)
         return self._from_levels(slice(first, used), used - first if compact else self._levels)
 
     def split(self) -> "BranchAndBound | None":
-        """Hand the largest branch that is still to come over to a compact tree. The proof is the higher of the two."""
+        """Move the largest unexplored branch to a compact search of its own and return that, or None if there is none.
+
+        The bound for the whole tree is then the higher of the two searches' bounds.
+        """
         waiting = np.flatnonzero(self._layouts[: max(int(self._status[_LEVEL]), 0), _INFO, _TRIED] == 1)
         if not len(waiting):
             return None
@@ -115,6 +129,7 @@ class BranchAndBound:
         return other
 
     def _from_levels(self, levels: slice, room: int) -> "BranchAndBound":
+        """Return a search whose stack starts with copies of these levels, and has `room` levels in all."""
         other, count = copy.copy(self), len(self._notes[levels])
         for name in ("_inverses", "_states", "_layouts", "_notes"):
             own = getattr(self, name)
@@ -131,7 +146,7 @@ class BranchAndBound:
 
     @property
     def proven(self) -> float | None:
-        """Once the search is over: a weight that no schedulable set exceeds."""
+        """A weight that no schedulable set exceeds, or None until the search is over."""
         return float(self._status[_PROVEN]) * self._unit + self._left_out if self._status[_LEVEL] < 0 else None
 
 
@@ -139,6 +154,7 @@ class BranchAndBound:
 def _row_times_matrix(
     model: np.ndarray, ends: np.ndarray, reach: np.ndarray, layout: np.ndarray, row: np.ndarray, out: np.ndarray
 ) -> None:
+    """Multiply a row vector by the LP's matrix, slacks included, and write the product to `out`."""
     count, n = reach.shape
     senders, receivers, also_out, into = ends[0], ends[1], model[_ALSO_OUT], row[count:]
     for j in range(n):
@@ -156,6 +172,7 @@ def _row_times_matrix(
 def _add_column(
     model: np.ndarray, ends: np.ndarray, reach: np.ndarray, layout: np.ndarray, j: int, times: float, total: np.ndarray
 ) -> None:
+    """Add `times` the LP's column j to `total`."""
     count, n = reach.shape
     if j >= n:
         total[j - n] += times
@@ -169,7 +186,7 @@ def _add_column(
 
 @helper
 def _times_inverse(inverse: np.ndarray, rows: int, work: np.ndarray) -> None:
-    """work[_COLUMN] = B⁻¹ · work[_SHIFT], which is then cleared."""
+    """Set work[_COLUMN] to B⁻¹ · work[_SHIFT], where B is the basis, and clear work[_SHIFT]."""
     shift = work[_SHIFT]
     for i in range(rows):
         row, total = inverse[i], 0.0
@@ -185,7 +202,10 @@ def _dual_simplex(
     model: np.ndarray, ends: np.ndarray, reach: np.ndarray, inverse: np.ndarray, state: np.ndarray, layout: np.ndarray,
     work: np.ndarray, picks: np.ndarray, status: np.ndarray,
 ) -> float:  # fmt: skip
-    """Dual simplex with steepest edge and bound flips, until optimal or under the threshold. Returns a bound."""
+    """Pivot until the LP is optimal or under the threshold, and return a bound on its optimum.
+
+    This is the dual simplex method with steepest-edge pricing and the bound-flipping ratio test.
+    """
     n, rows = reach.shape[1], layout[_INFO, _ROWS]
     x, reduced, low, high, side = state[_X], state[_REDUCED], state[_LOW], state[_HIGH], state[_SIDE]
     weight, basic, alpha, ratio, column = model[_WEIGHT], layout[_BASIC], work[_ALPHA], work[_RATIO], work[_COLUMN]
@@ -274,7 +294,10 @@ def _descend(
     model: np.ndarray, ends: np.ndarray, reach: np.ndarray, inverse: np.ndarray, state: np.ndarray, layout: np.ndarray,
     work: np.ndarray, branch: int, yes: int,
 ) -> None:  # fmt: skip
-    """Decide whether node `branch` receives or, for numbers past the nodes, whether a link is in."""
+    """Apply a branching decision to the LP: whether node `branch` receives, or whether a link is in the set.
+
+    Values of `branch` from the number of nodes on stand for links.
+    """
     (count, n), rows = reach.shape, layout[_INFO, _ROWS]
     x, low, high, side = state[_X], state[_LOW], state[_HIGH], state[_SIDE]
     receives = branch < count and yes == 1
@@ -328,7 +351,11 @@ def _choose_branch(
     model: np.ndarray, ends: np.ndarray, reach: np.ndarray, state: np.ndarray, layout: np.ndarray, work: np.ndarray,
     pseudocosts: np.ndarray, note: np.ndarray, room: float,
 ) -> int:  # fmt: skip
-    """The node whose two branches should both lower the bound most, else a fractional link, else −1."""
+    """Return the node whose two branches should lower the bound most, else a fractional link, else −1.
+
+    Nodes are scored by their pseudocosts. Links whose reduced cost exceeds `room`, the bound less the threshold, are
+    fixed on the way.
+    """
     count, n = reach.shape
     x, earned, sending = state[_X], work[_ALPHA], work[_RATIO]
     for node in range(count):
@@ -366,7 +393,7 @@ def _search(
     layouts: np.ndarray, work: np.ndarray, picks: np.ndarray, notes: np.ndarray, pseudocosts: np.ndarray,
     status: np.ndarray, best: np.ndarray, until: int,
 ) -> bool:  # fmt: skip
-    """Depth first. Returns whether it stopped at a heavier set, which is then in `best`."""
+    """Search depth first up to `until` pivots. Return whether it stopped at a heavier set, which is then in `best`."""
     count, n = reach.shape
     while status[_LEVEL] >= 0 and status[_PIVOTS] < until:
         level = int(status[_LEVEL])

@@ -1,4 +1,4 @@
-"""Turns the search's best prices into proven bounds, by passes of branch and bound at falling thresholds."""
+"""Turn the search's best prices into proven bounds, by passes of branch and bound at falling thresholds."""
 
 import math
 import time
@@ -12,13 +12,16 @@ from tdmasim.planning.colgen.bounding.shared_bounds import SharedBounds
 from tdmasim.planning.colgen.pricing import CandidatePrices
 from tdmasim.planning.problem import CellSet, Links, Problem
 
-_SMALL_PASS = 20_000  # Pivots.
-_TIMED_PASS_S = 1.0
+_SMALL_PASS = 20_000  # A pass may always take so many pivots.
+_TIMED_PASS_S = 1.0  # A pass that takes longer than this is a fair guide to the length of the last pass.
 _STEP_PER_DOUBLING = 0.045  # Lowering the threshold by this share about doubles a pass's work.
 
 
 class BranchAndBoundProver:
-    """A pass proves nothing until it ends, so each is sized from the last to end in good time."""
+    """Runs passes that each prove that no set outweighs the heaviest known one by more than a margin.
+
+    A pass proves nothing until it ends, so its margin is chosen from the work of the last one, to end in good time.
+    """
 
     def __init__(self, problem: Problem, shared: SharedBounds) -> None:
         self._problem, self._shared = problem, shared
@@ -28,7 +31,7 @@ class BranchAndBoundProver:
         self._pivots = 0
 
     def work(self, pivots: int) -> bool:
-        """Go on for about this many pivots. False if there is nothing to prove for now."""
+        """Go on for about this many pivots. Return False if there is nothing to prove for now."""
         until = self._pivots + pivots
         while self._pivots < until:
             if self._pass is None and not self._begin():
@@ -43,12 +46,13 @@ class BranchAndBoundProver:
             if tree.proven is not None:
                 self._shared.prove(candidate, tree.proven, "branch-and-bound")
                 self._end(tree, candidate, started)
-            elif tree.pivots > 4 * self._affordable(self._pivots - tree.pivots):  # Misjudged: step back.
+            elif tree.pivots > 4 * self._affordable(self._pivots - tree.pivots):  # The margin was too small.
                 self._pass = None
                 self._shift(-2)
         return True
 
     def _begin(self) -> bool:
+        """Start a pass at the first candidate prices that are worth one, and return whether there were any."""
         # Once passes are tight, one at any prices is worth making: it finds the sets that annealing misses.
         candidates = [
             candidate
@@ -56,7 +60,7 @@ class BranchAndBoundProver:
             if self._margin < 0.01 or candidate.estimated_bound < self._shared.bound
         ]
         for candidate in candidates:
-            # Going much closer than the plan is to the quote's hope would cost more than it tells.
+            # A margin far below the gap between the plan and the estimated bound would cost more than it gains.
             margin = max(
                 self._margin,
                 (1 - self._shared.reached / candidate.estimated_bound) / 10
@@ -81,6 +85,7 @@ class BranchAndBoundProver:
         return False
 
     def _end(self, tree: BranchAndBound, candidate: CandidatePrices, started: float) -> None:
+        """Record a finished pass, and choose the margin of the next."""
         self._pass = None
         self._settled.append((candidate.prices, self._margin))
         now = time.monotonic()
@@ -97,10 +102,14 @@ class BranchAndBoundProver:
 
     @staticmethod
     def _affordable(so_far: int) -> float:
+        """Return the pivots that a pass may take, after so many in all the earlier ones."""
         return max(so_far / 2, _SMALL_PASS)
 
     def _what_fits(self, links: Links, candidate: CandidatePrices) -> CellSet:
-        """On several channels the tree takes it that no beam meets another, and its set may not fit whole."""
+        """Return the heaviest links of a set that fit in one slot, taken greedily.
+
+        On several channels the branch and bound assumes that no beam meets another, so its set may not fit whole.
+        """
         slot = self._problem.rules.open_slot()
         slot.fill(sorted(links, key=lambda link: -candidate.prices[link]), self._problem.speeds)
         return self._problem.cells_of(slot.links)

@@ -25,12 +25,15 @@ _FIRST_LOOK = 0.08  # The part of the work that is done before the threshold is 
 
 
 def _shifted_margin(margin: float, times_the_work: float) -> float:
+    """Return the margin at which a pass should take this multiple of the work that it takes at `margin`."""
     doublings = math.log2(max(times_the_work, 1e-6))
     by_share, by_ratio = (1 + margin) * (1 - _STEP_PER_DOUBLING) ** doublings - 1, margin / 2.5**doublings
     return max(by_share, by_ratio) if doublings > 0 else min(by_share, by_ratio)
 
 
 class LastPass:
+    """A pass of branch and bound at the best candidate prices, whose threshold is set to end by the time `until`."""
+
     def __init__(self, problem: Problem, shared: SharedBounds, until: float, should_stop: Callable[[], bool]) -> None:
         assert shared.timed_pass is not None
         self._shared, self._until, self._candidate, self._should_stop = shared, until, shared.candidates[0], should_stop
@@ -46,6 +49,7 @@ class LastPass:
         self._growth = self._looked_at = self._work_left = self._pivots_a_second = 0.0
 
     def run(self) -> None:
+        """Prove all parts at the easy threshold and then at the real one, and report the bound that follows."""
         started = time.monotonic()
         self._in_parallel(range(len(self._parts)), self._note_easy)
         if not self._should_stop():
@@ -60,6 +64,7 @@ class LastPass:
         self._shared.prove(self._candidate, float(self._proven.max()), "branch-and-bound")
 
     def _in_parallel(self, parts: Iterable[int], on_done: Callable[[int, int], None]) -> None:
+        """Prove the parts on all threads, and call `on_done` with each part and the pivots that it took."""
         waiting = deque(parts)
         with ThreadPoolExecutor(_THREADS - 1) as workers:
             jobs = [workers.submit(self._work, waiting, on_done) for _ in range(_THREADS - 1)]
@@ -72,6 +77,7 @@ class LastPass:
             job.result()
 
     def _work(self, waiting: deque[int], on_done: Callable[[int, int], None]) -> None:
+        """Prove waiting parts until none is left. A part that is overdue gets a higher threshold."""
         while True:
             with self._lock:
                 if not waiting:
@@ -92,13 +98,17 @@ class LastPass:
                 on_done(part, tree.pivots + 1)
 
     def _affordable(self) -> float:
+        """Return the pivots that all threads together can make in the time that is left."""
         return self._pivots_a_second * (self._until - time.monotonic()) if self._pivots_a_second else math.inf
 
     def _note_easy(self, part: int, pivots: int) -> None:
         self._easy[part] = pivots
 
     def _revise(self, part: int, pivots: int) -> None:
-        """`_growth` is the work of a part now over its work in the easy pass, as a mean that favours the latest."""
+        """Update the forecast after a part is proven, and raise the margin if the rest would not end in time.
+
+        `_growth` is the work of a part now over its work in the easy pass, as a mean that favours the latest parts.
+        """
         self._work_left -= self._easy[part]
         self._looked_at = min(self._looked_at, 3 * _FIRST_LOOK * self._easy.sum()) + self._easy[part]
         self._growth += (pivots - self._growth * self._easy[part]) / self._looked_at
@@ -110,7 +120,7 @@ class LastPass:
 
 
 def _split_into_parts(tree: BranchAndBound) -> list[BranchAndBound]:
-    """Halve each part in turn. A part that turns out to be proven already stays as it is."""
+    """Split the tree into about `_PARTS` subtrees, by halving each in turn. One that is already proven stays whole."""
     parts, whole = deque([tree.copy(compact=True)]), []
     while parts and len(parts) < _PARTS:
         tree, other = parts.popleft().copy(), None

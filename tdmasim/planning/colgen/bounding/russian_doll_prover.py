@@ -1,4 +1,4 @@
-"""Turns the search's best prices into proven bounds, by passes of Russian dolls on a growing budget."""
+"""Turn the search's best prices into proven bounds, by passes of Russian doll search on a growing budget."""
 
 import time
 from collections import deque
@@ -13,13 +13,13 @@ from tdmasim.planning.colgen.bounding.shared_bounds import SharedBounds, Stepwis
 from tdmasim.planning.colgen.pricing import CandidatePrices
 from tdmasim.planning.problem import Problem
 
-MOST_LINKS = 1000  # With more priced links the dolls do not beat the node bound.
-_FIRST_BUDGET, _GROWTH = 1000, 4  # Steps for one try at one doll.
-_ALL_ORDERS_UP_TO = 5000
+MOST_LINKS = 1000  # With more priced links this search does not beat the node bound.
+_FIRST_BUDGET, _GROWTH = 1000, 4  # The budget is the number of steps for one try at one suffix bound.
+_ALL_ORDERS_UP_TO = 5000  # Above this budget, only the order of links that has done best is tried.
 
 
 class RussianDollProver(StepwiseProver):
-    """Searches the whole network at the best prices. Every pass ends in a bound, which its budget improves."""
+    """Searches the whole network at the best prices. Every pass ends in a bound, which a larger budget improves."""
 
     def __init__(self, problem: Problem, shared: SharedBounds) -> None:
         self._problem, self._shared = problem, shared
@@ -56,14 +56,14 @@ class RussianDollProver(StepwiseProver):
                     self._settled.append(candidate.prices)
                     break
             orders.sort(key=lambda order: proven.get(order, np.inf))
-            if self._outdated(candidate):  # Effort is for prices that last.
+            if self._outdated(candidate):  # Prices that keep changing are not worth a large budget.
                 budget = max(budget / _GROWTH, min(budget, _FIRST_BUDGET))
             elif not exact:  # The next pass should end in time, and the last should not be a small one.
                 fits = 0.7 * (self._shared.deadline - time.monotonic()) / (time.monotonic() - started)
                 budget = max(budget * (fits if fits < 2 * _GROWTH else _GROWTH), 10)
 
     def _outdated(self, candidate: CandidatePrices) -> bool:
-        """Whether newer prices promise a bound that is lower by a good part of the gap."""
+        """Return whether newer prices promise a bound that is lower by a good part of the gap."""
         shared = self._shared
         return candidate.estimated_bound - shared.candidates[0].estimated_bound > 0.2 * (shared.bound - shared.reached)
 

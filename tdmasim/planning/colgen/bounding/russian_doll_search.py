@@ -1,8 +1,9 @@
-"""Branch and bound for the heaviest set under summed interference or on several channels, by Russian dolls.
+"""Russian doll search (Verfaillie, Lemaître and Schiex, 1996) for the heaviest schedulable set.
 
-The priced links stand in a row. A link's doll is a bound on the heaviest set among it and the links after it. More
-beams never raise a rate, so a set weighs no more than its front part alone plus the doll of the rest. The dolls are
-worked out from the last to the first, and each search prunes with those that are known.
+It works under the SINR model and on several channels too. The priced links are put in an order. A link's suffix bound,
+or doll, bounds the heaviest set among it and the links after it. More beams never raise a rate, so a set weighs no more
+than its front part alone plus the suffix bound of the rest. The suffix bounds are worked out from the last to the
+first, and each search prunes with those that are known.
 """
 
 import math
@@ -24,6 +25,8 @@ _TIE = 1 + 1e-8  # Thresholds are raised by this much, so that rounding does not
 
 
 class _OrderedLinks(NamedTuple):
+    """The links in the order of the search, with what the kernel needs to know of them and their nodes."""
+
     senders: np.ndarray
     receivers: np.ndarray
     nodes: np.ndarray
@@ -34,19 +37,24 @@ class _OrderedLinks(NamedTuple):
 
 
 class _Stack(NamedTuple):
-    """Level d has d links in its set. Interference is kept for every link of the row, in the set or not."""
+    """The state of the depth-first search, in which level d has d links in its set.
+
+    Interference is kept for every link, whether it is in the set or not.
+    """
 
     levels: np.ndarray
     changed_at: np.ndarray  # By level and channel: the level at which that channel last changed.
-    residual: np.ndarray
+    residual: np.ndarray  # By level and link: its interference after cancellation.
     strongest: np.ndarray  # By level, rank and link: the beams that it cancels.
     value: np.ndarray  # By level and link: what it is worth on the channel that changed.
     rest: np.ndarray  # By level and link: a bound on what it and the later links can add.
-    weight: np.ndarray
-    top: np.ndarray
+    weight: np.ndarray  # By level: the weight of its set.
+    top: np.ndarray  # Scratch space for the heaviest links into one receiver.
 
 
 class RussianDollSearch:
+    """Bounds the weight of the heaviest set among `links`, in the order given. It can be paused and resumed."""
+
     def __init__(self, problem: Problem, weights: np.ndarray, links: np.ndarray) -> None:
         network, rules = problem.network, problem.rules
         self.links, self._link_count, n = links, problem.link_count, len(links)
@@ -76,9 +84,9 @@ class RussianDollSearch:
         self._first, self._asked, self.is_exact = n, 0.0, True
 
     def prove(self, budget: int) -> Iterator[int]:
-        """Work out every doll, and yield the steps as they are made. `suffix_bounds[0]` then bounds the heaviest set.
+        """Work out every suffix bound, and yield the steps as they are made. The first then bounds the heaviest set.
 
-        A doll that `budget` steps do not settle gets the lowest threshold that can be proven in that many, which is
+        A suffix that `budget` steps do not settle gets the lowest threshold that can be proven in that many, which is
         found by bisection. `is_exact` is then False.
         """
         for first in reversed(range(len(self.links))):
@@ -100,7 +108,7 @@ class RussianDollSearch:
             self.suffix_bounds[first] = high
 
     def begin(self, first: int, threshold: float) -> None:
-        """Look for a set with this link and only later ones that is heavier than the threshold."""
+        """Start to look for a set that has the link at place `first`, only later ones, and more than this weight."""
         self._first, self._asked = first, threshold * _TIE
         self._status[_DEPTH], self._status[_THRESHOLD] = 0, self._asked
         self._row.nodes[:, _SENDING:] = 0
@@ -109,7 +117,10 @@ class RussianDollSearch:
         self._stack.rest[0, first] = math.inf
 
     def advance(self, steps: int) -> bool:
-        """Returns whether the search is over. No such set is then heavier than `threshold`, which may have risen."""
+        """Search for about this many steps, and return whether the search that `begin` started is over.
+
+        No set that it covers is then heavier than `threshold`, which may have risen.
+        """
         _search(self._row, self._rate, self._stack, self._status, self._best, self._first, self.steps + steps)
         return bool(self._status[_DEPTH] < 0)
 
@@ -123,6 +134,7 @@ class RussianDollSearch:
 
     @property
     def raised(self) -> bool:
+        """Whether the present search has found a set that is heavier than the threshold that it began with."""
         return self.threshold > self._asked
 
     @property
@@ -141,7 +153,7 @@ class RussianDollSearch:
 def _disturb(
     ordered: _OrderedLinks, rate: WeightedRate, stack: _Stack, old: int, new: int, beam: int, link: int
 ) -> None:
-    """A link's state at level `new`, from that at level `old` and one more beam."""
+    """Work out a link's interference and weight at level `new`, from those at level `old` and one more beam."""
     power = ordered.heard[beam, link]
     for k in range(ordered.cancelled[link]):
         held = stack.strongest[old, k, link]
@@ -153,6 +165,7 @@ def _disturb(
 
 @helper
 def _has_radios(ordered: _OrderedLinks, link: int) -> bool:
+    """Return whether the link's ends have a beam and a decoder left, and the duplex rule allows it."""
     sender, receiver = ordered.nodes[ordered.senders[link]], ordered.nodes[ordered.receivers[link]]
     return not (
         sender[_SENDING] >= sender[_BEAMS]
@@ -163,6 +176,7 @@ def _has_radios(ordered: _OrderedLinks, link: int) -> bool:
 
 @helper
 def _too_many_beams(ordered: _OrderedLinks, stack: _Stack, depth: int) -> bool:
+    """Return whether more than K beams reach some receiver of the set, over all the channels that it uses."""
     levels = stack.levels
     for d in range(1, depth + 1):
         receiver, beams = ordered.receivers[levels[d, _LINK]], 0.0
@@ -182,7 +196,11 @@ def _too_many_beams(ordered: _OrderedLinks, stack: _Stack, depth: int) -> bool:
 
 @helper
 def _bound_the_rest(ordered: _OrderedLinks, stack: _Stack, depth: int, first: int) -> None:
-    """From the end: a doll, or the bound after one receiver's links plus the best of those that it can still take."""
+    """Fill `stack.rest[depth]` with a bound on what each link from `first` on and the later ones can add.
+
+    Each is the least of three: the link's suffix bound, the next link's bound plus this link's weight, and the bound
+    after a run of links with one receiver plus the heaviest of them that it still has decoders for.
+    """
     n, rest, top = len(ordered.senders), stack.rest[depth], stack.top
     channels = min(stack.levels[depth, _USED] + 1, stack.changed_at.shape[1])
     rest[n] = after = total = 0.0
@@ -217,6 +235,7 @@ def _search(
     first: int,
     until: int,
 ) -> None:
+    """Search depth first, until the search is over or `until` steps have been made in all."""
     n, levels, changed_at, depth = len(ordered.senders), stack.levels, stack.changed_at, int(status[_DEPTH])
     while depth >= 0 and status[_STEPS] < until:
         level, below = levels[depth], depth + 1
@@ -228,9 +247,8 @@ def _search(
                 ordered.nodes[ordered.receivers[level[_LINK]], _RECEIVING] -= 1
             depth -= 1
             continue
-        more_channels = (
-            channel < level[_USED] and channel + 1 < changed_at.shape[1]
-        )  # One empty channel is as good as another.
+        # One empty channel is as good as another, so only the first is tried.
+        more_channels = channel < level[_USED] and channel + 1 < changed_at.shape[1]
         level[_NEXT], level[_NEXT_CHANNEL] = (link, channel + 1) if more_channels else (link + 1, 0)
         old = changed_at[depth, channel]
         weight = stack.weight[depth] + stack.value[old, link]

@@ -1,4 +1,7 @@
-"""What the search and the provers tell each other, and what all provers have in common."""
+"""What the search and the provers tell each other, and what all provers have in common.
+
+A prover is an algorithm that lowers the proven upper bound on the objective while the search goes on.
+"""
 
 from abc import ABC, abstractmethod
 from collections import deque
@@ -22,9 +25,9 @@ class SharedBounds:
     proof: Proof | None = None  # What gave the bound.
     reached: float = 0.0  # The objective that the search has got to.
     candidates: list[CandidatePrices] = field(default_factory=list)  # The search's prices, the most promising first.
-    found: deque[CellSet] = field(default_factory=deque)  # Sets that are heavier than their prices' quote knew of.
-    timed_pass: tuple[float, float] | None = None  # The margin and the seconds of the tree's last long pass.
-    paused: bool = False
+    found: deque[CellSet] = field(default_factory=deque)  # Sets that are heavier than any that the search knew.
+    timed_pass: tuple[float, float] | None = None  # Branch and bound's last long pass: its margin and seconds.
+    paused: bool = False  # The provers wait while the last pass uses both cores.
     is_over: bool = False  # The search has ended, so the provers should too.
 
     def lower(self, bound: float, proof: Proof) -> None:
@@ -33,7 +36,7 @@ class SharedBounds:
             self.bound, self.proof = bound, proof
 
     def prove(self, candidate: CandidatePrices, heaviest: float, proof: Proof) -> None:
-        """Take the bound that follows from a proof that no set weighs more than `heaviest` at the quote's prices."""
+        """Take the bound that follows from a proof that no set weighs more than `heaviest` at these prices."""
         self.lower(candidate.bound.given(heaviest), proof)
 
 
@@ -66,7 +69,10 @@ class StepwiseProver(ABC):
 
 
 def without_lightest_links(weights: np.ndarray, slack: float) -> tuple[np.ndarray, float]:
-    """Return all links but the lightest, and the weight of those. It is at most `slack`, and counts in every set."""
+    """Return all links but the lightest, and the summed weight of those left out, which is at most `slack`.
+
+    A bound on the heaviest set of the other links must have that weight added to it.
+    """
     lightest_first, negligible = np.argsort(weights)[:-1], np.zeros(len(weights), bool)
     negligible[lightest_first[np.cumsum(weights[lightest_first]) <= slack]] = True
     return np.flatnonzero(~negligible), float(weights[negligible].sum())
