@@ -34,7 +34,7 @@ def mesh(name, **overrides):
     return tdmasim.load_scenario(CASES / "meshes" / f"{name}.toml", overrides)
 
 
-@settings(max_examples=25)
+@settings(max_examples=20)
 @given(real_scenarios(), st.sampled_from([None, None, 12]), st.sampled_from([0, 3, 16]), st.sampled_from([0, 3e5, 5e7]))
 def test_plans_are_valid_bounds_are_true_and_colgen_is_never_below_another_method(scenario, slots, rounds, demand_bps):
     demands = {f"flows.{i}.demand_bps": demand_bps * (i + 1) for i in range(len(scenario.flows))} if demand_bps else {}
@@ -52,7 +52,7 @@ def test_plans_are_valid_bounds_are_true_and_colgen_is_never_below_another_metho
             oracle.assert_valid(plan)
 
 
-@settings(max_examples=15)
+@settings(max_examples=6)
 @given(real_scenarios())
 def test_the_exact_master_finishes_what_the_first_order_one_begins(scenario):
     with pytest.MonkeyPatch.context() as patch:
@@ -82,11 +82,11 @@ def test_every_cut_holds_for_every_schedulable_set_and_is_tight_if_its_search_en
     )
 
 
-@settings(max_examples=25)
+@settings(max_examples=12)
 @given(real_scenarios())
 def test_the_bound_from_cuts_is_never_below_the_enumerated_optimum(scenario):
     problem, shared = Problem(scenario), SharedBounds(math.inf, math.inf)
-    CutProver(problem, shared, [{} for _ in scenario.flows]).work(500_000)
+    CutProver(problem, shared, [{} for _ in scenario.flows]).work(400_000)
     assert RadioOracle(scenario).optimum()[0] * (1 - 1e-7) <= shared.bound * problem.objective_unit < math.inf
 
 

@@ -19,6 +19,7 @@ from tdmasim.planning.colgen.first_order_search import FirstOrderSearch
 from tdmasim.planning.colgen.start import with_more_sets
 from tdmasim.planning.colgen.warm_up import warm_up
 from tdmasim.planning.frames.indexed_frame import IndexedFrame
+from tdmasim.planning.frames.kept_routes import KeptRoutesFrameBuilder
 from tdmasim.planning.plan_builder import PlanBuilder
 from tdmasim.planning.problem import Goal, Problem, Schedule, rates
 from tdmasim.planning.routing.bounds import source_bound
@@ -94,7 +95,9 @@ class Improver:
     def frame_of_fixed_length(self, schedule: Schedule) -> IndexedFrame | None:
         """Improve a large network's frame slot by slot, if the scenario fixes one so short that rounding loses much."""
         problem, length = self.builder.problem, self.builder.problem.scenario.frame.slots
-        if not self.fixes_a_frame or not length:
+        if not self.fixes_a_frame or not length or self.clock.should_stop():
+            return None
+        if KeptRoutesFrameBuilder(problem, schedule, self.builder.solver, self.clock.end).rounds_well(length):
             return None
         self.compile()
         self.builder.job.say(f"Improving the frame's {phrases.count(length, 'slot')}")

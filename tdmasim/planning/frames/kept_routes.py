@@ -46,6 +46,10 @@ class KeptRoutesFrameBuilder:
                 return IndexedFrame.spread_out(problem, self._schedule.sets, counts, routing)
         return slots
 
+    def rounds_well(self, length: int) -> bool:
+        """Return whether plain rounding to this many slots keeps 99% of the objective and of the total."""
+        return min(self._kept(self._best_rounding(length))) >= KEPT_SHARE
+
     def _best_rounding(self, length: int) -> np.ndarray:
         options = rounding.roundings(self._schedule.shares, length, self._speed_matrix, self._need)
         return max(options, key=lambda counts: sorted(self._kept(counts)))

@@ -127,7 +127,8 @@ class CutPool:
             lp.run()
             solution = lp.getSolution()
             weights[links] = np.where(np.array(solution.row_dual) > 1e-9, solution.row_dual, 0.0)
-            if lp.getObjectiveValue() <= 1 - _EARLIER_LOAD or not weights.any():
+            solved = lp.getModelStatus() == highspy.HighsModelStatus.kOptimal
+            if not solved or lp.getObjectiveValue() <= 1 - _EARLIER_LOAD or not weights.any():
                 return np.zeros(len(links))
             priced, new = links[weights[links] > 0], []
             for k in self._generator.choice(np.flatnonzero(solution.col_value), _CHAINS).tolist():

@@ -12,6 +12,7 @@ from collections.abc import Generator, Iterator
 
 import numpy as np
 
+from tdmasim.errors import SolverError
 from tdmasim.planning.clock import Stopped
 from tdmasim.planning.colgen.bounding.cut_pool import Cut, CutPool
 from tdmasim.planning.colgen.bounding.decomposition import Decomposition, Group
@@ -59,7 +60,7 @@ class CutProver(StepwiseProver):
                 if self._pool:
                     yield from self._combine(self._pool)
                     yield from self._add_small_cuts(self._pool, before - shared.bound)
-            except Stopped:
+            except (Stopped, SolverError):  # The decomposition gives bounds without it.
                 self._pool = None
             fruitless = 0 if shared.bound < before * (1 - _PROGRESS) else fruitless + 1
             if renews:
