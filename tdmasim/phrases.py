@@ -53,7 +53,10 @@ def power_unit(watts: float) -> tuple[str, float]:
 
 
 def _unit_for(value: float, units: tuple[tuple[str, float], ...]) -> tuple[str, float]:
-    """Return the largest unit of which the value is at least one. Zero and NaN get the first unit."""
+    """Return the name and size of the largest unit that the value reaches, or else of the smallest unit.
+
+    `units` runs from the largest to the smallest. Zero, negative values and NaN get the first.
+    """
     if not value > 0:
         return units[0]
     return next((unit for unit in units if value >= unit[1] * (1 - 1e-9)), units[-1])

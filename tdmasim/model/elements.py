@@ -69,7 +69,7 @@ class Node(Checked):
     latitude: Annotated[Number, Field(ge=-90, le=90)] | None = None
 
     @model_validator(mode="after")
-    def _consistent(self) -> Self:
+    def _check_consistency(self) -> Self:
         if (self.x is None) != (self.y is None):
             raise ValueError(f"{'x' if self.x is None else 'y'} is missing. Add it.")
         if (self.longitude is None) != (self.latitude is None) or (self.latitude is not None and self.x is None):
@@ -224,7 +224,7 @@ class Flow(Checked):
         return data
 
     @model_validator(mode="after")
-    def _consistent(self) -> Self:
+    def _check_consistency(self) -> Self:
         for name in set(self.sources).intersection(self.destinations):
             raise ValueError(f"source and destination are both {name!r}. Give two different nodes.")
         for key in ("demand_bps", "offered_bps", "arrivals", "on_s", "off_s") if self.period_s else ():

@@ -158,7 +158,7 @@ class Frame(Checked):
         return {link: np.sort(np.concatenate(groups)) for link, groups in found.items()}
 
     @model_validator(mode="after")
-    def _consistent(self) -> Self:
+    def _check_consistency(self) -> Self:
         limits.enforce(len(self.slots), limits.FRAME_SLOTS, "slots", "Use a shorter frame.")
         if not self.slots or min(self.slots) < 0 or max(self.slots) >= len(self.sets):
             raise ValueError(f"slots must list at least one index into sets, from 0 to {len(self.sets) - 1}.")

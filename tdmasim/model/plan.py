@@ -51,7 +51,7 @@ class SharedSet(Checked):
     channels: tuple[Channel, ...] | None = None
 
     @model_validator(mode="after")
-    def _consistent(self) -> Self:
+    def _check_consistency(self) -> Self:
         if any(row is not None and len(row) != len(self.links) for row in (self.rates_bps, self.channels)):
             raise ValueError("rates_bps and channels must have one entry for each link.")
         return self
@@ -426,7 +426,7 @@ class Plan(Checked):
         return data
 
     @model_validator(mode="after")
-    def _consistent(self) -> Self:
+    def _check_consistency(self) -> Self:
         self._check_routing("flows", self.flows, self.throughput_bps)
         self._check_routing("frame.flows", self.frame.flows, self.frame.throughput_bps)
         self._check_sets("sets", [shared.links for shared in self.sets])

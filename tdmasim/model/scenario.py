@@ -276,7 +276,7 @@ class Scenario(Checked):
         return html_summary(f"Scenario {self.name}", facts, ("Flow", "Source", "Destination", "Demand"), rows)
 
     @model_validator(mode="after")
-    def _consistent(self) -> Self:
+    def _check_consistency(self) -> Self:
         if "network" in self.__dict__:  # It is already checked; pydantic validates it again inside each plan.
             return self
         self._fill_in_defaults()

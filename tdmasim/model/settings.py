@@ -117,7 +117,7 @@ class Failure(Checked):
     recover_s: Positive | None = None
 
     @model_validator(mode="after")
-    def _consistent(self) -> Self:
+    def _check_consistency(self) -> Self:
         if (self.node is None) == (self.link is None):
             raise ValueError('give either node = "a" or link = ["a", "b"].')
         if self.recover_s is not None and self.recover_s <= self.at_s:

@@ -39,7 +39,7 @@ class Topology(Checked):
         return self.nodes[0].x is not None
 
     @model_validator(mode="after")
-    def _consistent(self) -> Self:
+    def _check_consistency(self) -> Self:
         limits.enforce(len(self.nodes), limits.NODES, "nodes", "Plan a part of the network.")
         if len(self.nodes) < 2:
             raise ValueError(f"there is {count(len(self.nodes), 'node')}, but a network needs at least 2.")

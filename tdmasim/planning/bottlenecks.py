@@ -10,7 +10,7 @@ from scipy import sparse
 from tdmasim.model.plan import Bottlenecks, Interferer, LinkPrice, NodeLimit
 from tdmasim.planning.problem import CellSet, Problem, Schedule
 
-_LISTED = 20
+_MOST_LISTED = 20  # Each list of bottlenecks has at most this many entries.
 # Sets are sampled if they make more than so many pairs with the priced links, but at no fewer moments than this.
 _MOST_PAIRS, _FEWEST_MOMENTS = 20_000, 16
 _RESOURCES: Final = ("beams", "decoders", "duplex")
@@ -46,8 +46,8 @@ def find_bottlenecks(problem: Problem, schedule: Schedule) -> Bottlenecks:
         for beam, victim, lost in problem.rules.interference_losses(members, channels, victims, problem.speeds):
             losses[beam][victim] += share * lost * schedule.prices[victim]
 
-    top = np.unravel_index(np.argsort(-importance, axis=None, kind="stable")[:_LISTED], importance.shape)
-    highest_priced = priced[np.argsort(-schedule.prices[priced], kind="stable")[:_LISTED]]
+    top = np.unravel_index(np.argsort(-importance, axis=None, kind="stable")[:_MOST_LISTED], importance.shape)
+    highest_priced = priced[np.argsort(-schedule.prices[priced], kind="stable")[:_MOST_LISTED]]
     all_losses = sum(costs.total() for costs in losses.values())
     return Bottlenecks(
         nodes=tuple(
@@ -70,7 +70,7 @@ def find_bottlenecks(problem: Problem, schedule: Schedule) -> Bottlenecks:
                 victim=network.links[costs.most_common(1)[0][0]],
                 importance=costs.total() / all_losses,
             )
-            for beam, costs in sorted(losses.items(), key=lambda entry: -entry[1].total())[:_LISTED]
+            for beam, costs in sorted(losses.items(), key=lambda entry: -entry[1].total())[:_MOST_LISTED]
         ),
     )
 

@@ -8,7 +8,7 @@ from tdmasim.model.settings import PlanSettings
 from tdmasim.planning.clock import Clock
 
 _PROGRESS = 0.002  # A value or a bound that moves by less than this share has not improved.
-_LEAST_STALL_S, _LEAST_STALL_ROUNDS = 10.0, 100
+_LEAST_STALL_S, _LEAST_STALL_ROUNDS = 10.0, 100  # No search stalls before this long without progress.
 
 
 class StoppingRule:

@@ -20,6 +20,7 @@ def rank_changes(unchanged: Row, changes: list[Row], value_column: str, bound_co
     """
 
     def optimum_interval(row: Row) -> tuple[float, float]:
+        """Return the lowest and the highest value that the optimum of the row's scenario can have."""
         if row[value_column] is None:  # No flow is left: all were lost, or all are at a gateway.
             return (0.0, 0.0) if row["change"] in LOSS_KINDS else (math.inf, math.inf)
         return row[value_column], max(row[bound_column], row[value_column]) * (1 + CLOSED_GAP)

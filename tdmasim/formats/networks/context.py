@@ -45,7 +45,12 @@ class ReadContext:
     unread_parts: dict[str, list[str]] = field(default_factory=dict)  # By file, what it holds beside its tables.
 
     def read_document(self, path: Path, is_header: HeaderScorer, most_rows: int, *subjects: str) -> Document:
-        """Parse a file into records. `subjects` are what its main table may be about, such as "nodes" or "links"."""
+        """Parse a file into records. `subjects` are what its main table may be about, such as "nodes" or "links".
+
+        If the file is a table, `is_header` scores each row as its header, and more than `most_rows` rows are an error.
+        The subjects select the user's mapping of column names. Parts of the file that were not read are noted in
+        `unread_parts`.
+        """
         mapping = self.mapping_for(*subjects)
         subject: Subject = "flows" if "flows" in subjects else "networks"
         document = parse_document(read_bytes(path), path.name, is_header, most_rows, self.warnings, mapping, subject)

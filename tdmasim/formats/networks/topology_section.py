@@ -147,7 +147,10 @@ def resolve_topology(
 
 
 def _link_warnings(sites: Sites, network: Network, components: int) -> list[str]:
-    """Return warnings for links without a capacity, and for a bare tree of links, which hides interference."""
+    """Return warnings for links without a capacity, and for links that form only a tree, which hides interference.
+
+    `components` is the number of connected components of the network.
+    """
     notes = []
     if unrated := [
         (pair, network.link_index[pair]) for pair in sites.links_without_capacity if pair in network.link_index

@@ -86,5 +86,8 @@ def _canonical_label(label: str) -> str:
 
 
 def _natural_sort_key(label: str) -> tuple[float, list[str]]:
-    """Return a key that sorts numbers by their value, and ch2 before ch10."""
+    """Return a key that sorts numbers by their value, and ch2 before ch10.
+
+    The key is the label's value, or infinity if it is no number, and then its runs of digits and of other text, padded.
+    """
     return parse_number(label).get(".", float("inf")), [part.zfill(20) for part in re.split(r"(\d+)", label)]

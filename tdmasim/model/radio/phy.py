@@ -58,7 +58,7 @@ class Antenna(Checked):
         return max(self.gains_dbi)
 
     @model_validator(mode="after")
-    def _consistent(self) -> Self:
+    def _check_consistency(self) -> Self:
         if not 0 < len(self.angles_deg) == len(self.gains_dbi) or any(a >= b for a, b in pairwise(self.angles_deg)):
             raise ValueError("a pattern needs rising angles, and one gain for each.")
         return self

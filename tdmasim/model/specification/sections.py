@@ -94,7 +94,7 @@ class TopologySpec(Checked):
         return grid_nodes(count, self.columns or math.ceil(count / rows), apart_m)
 
     @model_validator(mode="after")
-    def _consistent(self) -> Self:
+    def _check_consistency(self) -> Self:
         _refuse_several(self, _NODE_SOURCES)
         if self.left_out and self.nodes is None:
             raise ValueError("left_out goes with nodes. In a file, leave the site's position empty instead.")
@@ -138,7 +138,7 @@ class TrafficSpec(Checked):
         return next((key for key in _FLOW_RULES if getattr(self, key) is not None), None)
 
     @model_validator(mode="after")
-    def _consistent(self) -> Self:
+    def _check_consistency(self) -> Self:
         _refuse_several(self, _FLOW_RULES)
         for key in ("demand_bps", "down_bps", "up_bps"):
             if getattr(self, key) is not None and self.period_s:
@@ -189,7 +189,7 @@ class ScenarioSpec(Checked):
         return data
 
     @model_validator(mode="after")
-    def _consistent(self) -> Self:
+    def _check_consistency(self) -> Self:
         if self.flows is not None and self.traffic is not None:
             raise ValueError("give [[flows]] or [traffic], not both.")
         topology = self.topology

@@ -20,9 +20,10 @@ class TimedSet(NamedTuple):
 
 
 def cover(annealer: AnyAnnealer, need: np.ndarray) -> list[TimedSet]:
-    """Return sets that give each link at least its entry of `need`.
+    """Return sets whose times give each link the airtime in `need`, apart from negligible needs.
 
-    Each set takes the links in order of what they still need, and runs about as long as the neediest one needs.
+    Each set takes the links in order of what they still need, and runs about as long as the neediest one needs. The
+    times may add up to more than 1.
     """
     need, sets = np.maximum(need, 0), []
     negligible, prices, flat = _NEGLIGIBLE * need.max(), np.ones(len(need)), np.zeros(len(need))

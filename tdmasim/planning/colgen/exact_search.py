@@ -20,6 +20,7 @@ from tdmasim.planning.routing.exact import ExactSolver
 from tdmasim.planning.routing.path_lp import WORTH_ADDING
 from tdmasim.planning.routing.shortest_paths import ShortestPaths
 
+# Pricing anneals this many sets, for this many sweeps over the links, from this temperature relative to a mean weight.
 _CHAINS, _SWEEPS, _RELATIVE_TEMPERATURE = 50, 25, 0.08
 # Dual smoothing keeps this share of the last round's prices, to stop them swinging.
 _INTERIOR_SMOOTHING, _CLOSING_SMOOTHING, _SIMPLEX_SMOOTHING = 0.5, 0.25, 0.8

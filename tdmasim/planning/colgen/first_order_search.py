@@ -4,6 +4,13 @@ On a large network each set is really many independent ones, one for each neighb
 in all of them at once. So the pool's sets are improved in place by local search, each under the prices that the others
 leave, and only a set whose share has fallen to 0 is replaced by a new one. The search runs in cycles of growing length.
 The penalty rises through each, and each ends with a valid schedule.
+
+These terms are used below:
+
+- The *pool* is the master's list of sets.
+- A *visit* improves one set of the pool by local search.
+- A *round* adds paths, and then alternates a few times between a step of the master and a batch of visits.
+- A *cycle* is a run of rounds. It ends by *settling*: optimising the shares and the routing with the sets unchanged.
 """
 
 import math
@@ -23,24 +30,38 @@ from tdmasim.planning.routing.first_order import with_total_raised
 from tdmasim.planning.routing.first_order_master import FirstOrderMaster
 
 _STEPS_PER_ROUND = 4
-_LEARNING = 1.8  # The multipliers' steps add up to this over one visit to every set,
-_LEAST_LEARNING = 0.08  # but no step is smaller than this.
-_VISITS_PER_STEP = 16  # A visit improves one set.
+_DUAL_STEP_PER_PASS = 1.8  # The multipliers' step sizes add up to this while every set is visited once.
+_LEAST_DUAL_STEP = 0.08  # However large the pool is, no step size is smaller than this.
+_VISITS_PER_STEP = 16  # At most this many sets are visited after each step of the master.
 # A cycle has as many sets as it can visit this often, under sum and under max-min. The latter must serve every light
 # link, which takes more sets.
 _VISITS_PER_SET = {False: 120, True: 24}
+# These limit the pool's size, in sets and in the cells of all its sets together.
 _FEWEST_SETS, _MOST_SETS, _MOST_CELLS = 48, 512, 300_000
+# The first cycle has this many rounds, and each later one is this many times as long as the one before.
 _FIRST_CYCLE_ROUNDS, _CYCLE_GROWTH = 12, 3
-_STRENGTHS = 0.6, 2.0, 10.0  # Of the penalty: as a cycle begins, as its visits end, and as the cycle ends.
-_SETTLING = 0.12  # The share of a cycle that goes to the shares and the routing over its last sets.
-_VITAL = 100.0  # With fixed shares, a link that a flow cannot do without weighs this many times the heaviest other.
+# These are the penalty's strengths as a cycle begins, as its visits end, and as its settling ends.
+_PENALTY_STRENGTHS = 0.6, 2.0, 10.0
+_SETTLING_SHARE = 0.12  # This share of the time that is left is kept for settling.
+_VITAL_LINK_WEIGHT = (
+    100.0  # With fixed shares, a link that a flow cannot do without weighs this many times the heaviest other.
+)
 
 
 class FirstOrderSearch:
-    """`best` is always a valid schedule, and never gets worse. It is brought up to date at the end of each cycle."""
+    """Improves a schedule one round at a time: call `step` until `is_over`, and then `finish`.
+
+    `best` is always a valid schedule, and `value` is its objective. They are updated at the end of each cycle, and
+    `step` never makes them worse. `is_fresh` is true between cycles, when no work is missing from `best`. `last_gain`
+    is the relative change from the earlier `value` to the result of the last cycle, and may be negative.
+    """
 
     def __init__(self, problem: Problem, start: Schedule, clock: Clock, until: float, rounds: float) -> None:
-        """The last cycle is sized to end at the time `until` or, if `rounds` is finite, after that many rounds."""
+        """Build the pool from `start`, for a search that ends at the time `until` or after `rounds` rounds.
+
+        `until` is a reading of `time.monotonic()`. The last cycle is sized to use up the rounds if they are finite, and
+        otherwise the time.
+        """
         self.problem, self._clock, self._until, self._rounds_left = problem, clock, until, rounds
         self.best, self.value = start, problem.objective(start.routing)
         self.is_fresh, self.is_over, self.last_gain = True, False, math.inf
@@ -54,31 +75,34 @@ class FirstOrderSearch:
             cells, times = [tuple(each.cells.tolist()) for each in sets], [each.time for each in sets]
             packed = Schedule.in_one_period(problem, cells, times, routing)
             self._master = FirstOrderMaster(problem, packed.sets, packed.shares, packed.routing)
-        self._turn = self._done = self._length = 0
+        self._visit_count = self._rounds_done = self._cycle_rounds = 0
         self._began, self._round_s, self._closing_s, self._is_last = 0.0, 0.0, 0.0, False
 
     def step(self) -> None:
-        """Make one round, which begins a cycle if none is under way, and may end it."""
+        """Run one round. Begin a cycle first if none is under way, and end the cycle if this round completes it."""
         if self.is_fresh:
             self._begin_cycle()
         self._round(self._progress())
-        self._done, self._rounds_left = self._done + 1, self._rounds_left - 1
+        self._rounds_done, self._rounds_left = self._rounds_done + 1, self._rounds_left - 1
         if self._progress() >= 1:
             self._end_cycle()
 
     def finish(self) -> None:
-        """End the cycle that is under way, and give `best` its final form."""
+        """End any cycle under way, drop surplus sets from `best`, and under max-min raise its total rate."""
         problem, clock = self.problem, self._clock.for_post_processing()
         if not self.is_fresh:
             self._end_cycle()
-        if len(self.best.sets) > problem.link_count + 1:  # A vertex of the LP has no more, and this one is small.
+        if len(self.best.sets) > problem.link_count + 1:  # A basic solution needs no more sets than this.
             self.best = ExactSolver().best_shares(problem, self.best)
-        if self._length:
+        if self._cycle_rounds:
             self.best = with_total_raised(problem, self.best, clock.should_stop)
         self.value = problem.objective(self.best.routing)
 
     def frame_of_length(self, length: int) -> IndexedFrame:
-        """Round the shares to so many slots, and go on improving those until the time or the rounds are up."""
+        """Return a frame of `length` slots: round the shares to whole slots, and improve the sets at those shares.
+
+        This is used in place of `step` and `finish`. It runs one cycle, until the time or the rounds are used up.
+        """
         problem, master = self.problem, self._master
         load = master.lagrangian.utilisation * np.isin(np.arange(problem.link_count), master.lagrangian.main_links())
         sets = cover(self._annealer, (load > 0) * 1e-3 + load) if problem.is_max_min else []
@@ -96,27 +120,27 @@ class FirstOrderSearch:
         )
         master.keep(chosen, slots / length)
         self.best, self._is_last = master.schedule(), True
-        self.value, self._length = problem.objective(self.best.routing), int(min(self._rounds_left, 1e9))
-        self._began, self._done = time.monotonic(), 0
+        self.value, self._cycle_rounds = problem.objective(self.best.routing), int(min(self._rounds_left, 1e9))
+        self._began, self._rounds_done = time.monotonic(), 0
         while self._progress() < 1 and not self._clock.interrupted:
             self._round(self._progress())
-            self._done += 1
+            self._rounds_done += 1
         self._end_cycle()
         best = with_total_raised(problem, self.best, self._clock.should_stop)
         return IndexedFrame.spread_out(problem, best.sets, largest_remainders(best.shares, length), best.routing)
 
     def _begin_cycle(self) -> None:
-        """Choose the cycle's length, and split the largest sets until the pool has the size that suits it."""
-        wanted, left = max(_CYCLE_GROWTH * self._length, _FIRST_CYCLE_ROUNDS), self._rounds_left
+        """Choose the cycle's length, and resize the pool to suit it, by splitting large sets or sampling the sets."""
+        wanted, left = max(_CYCLE_GROWTH * self._cycle_rounds, _FIRST_CYCLE_ROUNDS), self._rounds_left
         if left == math.inf and self._round_s:
             left = self._visiting_s(time.monotonic()) / self._round_s
         self._is_last = left < (1 + _CYCLE_GROWTH) * wanted
-        self._length = max(int(left), 1) if self._is_last else wanted
-        self._began, self._done, self.is_fresh = time.monotonic(), 0, False
+        self._cycle_rounds = max(int(left), 1) if self._is_last else wanted
+        self._began, self._rounds_done, self.is_fresh = time.monotonic(), 0, False
         master = self._master
         size = min(
             max(
-                self._length * _STEPS_PER_ROUND * _VISITS_PER_STEP // _VISITS_PER_SET[self.problem.is_max_min],
+                self._cycle_rounds * _STEPS_PER_ROUND * _VISITS_PER_STEP // _VISITS_PER_SET[self.problem.is_max_min],
                 _FEWEST_SETS,
             ),
             self._most_sets(),
@@ -130,18 +154,18 @@ class FirstOrderSearch:
             master.keep(np.repeat(used, pieces), np.repeat(master.shares[used] / pieces, pieces))
 
     def _most_sets(self) -> int:
-        """Return the size of pool at which the plan would get too large to save and simulate with ease."""
+        """Return the most sets that the pool may hold, so that the plan stays easy to save and to simulate."""
         size = max(sum(map(len, self._master.cells)) / len(self._master.cells), 1)
         return int(max(min(_MOST_SETS, _MOST_CELLS / size, self.problem.link_count / 2), 8))
 
     def _visiting_s(self, began: float) -> float:
-        """Return how long a cycle that began then may visit sets, if it is to end in time."""
-        return max((self._until - began - 1.5 * self._closing_s) * (1 - _SETTLING), 1e-9)
+        """Return the seconds that a cycle which starts at `began` may spend on rounds, if it is to end in time."""
+        return max((self._until - began - 1.5 * self._closing_s) * (1 - _SETTLING_SHARE), 1e-9)
 
     def _progress(self) -> float:
-        """Return how much of the cycle's visiting is done, from 0 to 1."""
+        """Return how far the cycle's rounds have got, from 0 at their start to 1 or more at their end."""
         by_time = (time.monotonic() - self._began) / self._visiting_s(self._began)
-        by_rounds = self._done / max(self._length, 1e-9)
+        by_rounds = self._rounds_done / max(self._cycle_rounds, 1e-9)
         if self._rounds_left < math.inf:
             return 1.0 if by_time >= 1 else by_rounds
         return by_time if self._is_last else max(by_time, by_rounds)
@@ -149,20 +173,24 @@ class FirstOrderSearch:
     def _round(self, progress: float) -> None:
         """Add paths, and then take turns between steps of the master and visits to the sets."""
         master, lagrangian = self._master, self._master.lagrangian
-        lagrangian.scale_penalty(_STRENGTHS[0] * (_STRENGTHS[1] / _STRENGTHS[0]) ** progress)
+        lagrangian.scale_penalty(_PENALTY_STRENGTHS[0] * (_PENALTY_STRENGTHS[1] / _PENALTY_STRENGTHS[0]) ** progress)
         lagrangian.add_paths()
         visits = min(_VISITS_PER_STEP, len(master.cells) // 6 + 1)
         for _ in range(_STEPS_PER_ROUND):
-            lagrangian.step(max(_LEARNING * visits / len(master.cells), _LEAST_LEARNING))
+            lagrangian.step(max(_DUAL_STEP_PER_PASS * visits / len(master.cells), _LEAST_DUAL_STEP))
             lagrangian.step(0)
             vital = lagrangian.main_links() if master.frozen and self.problem.is_max_min else None
             for _ in range(visits):
-                self._turn += 1
-                self._visit(self._turn % len(master.cells), vital)
+                self._visit_count += 1
+                self._visit(self._visit_count % len(master.cells), vital)
             master.reload()
 
     def _visit(self, index: int, vital: np.ndarray | None) -> None:
-        """Take a set's airtime away from its links, improve it under the prices that result, and put it back."""
+        """Take a set's airtime away from its links, improve it under the prices that result, and put it back.
+
+        `vital` lists the links on the flows' main paths, if the shares are frozen under max-min. Any of them that is
+        left without airtime gets a large extra weight, since its flow would hold the objective at 0.
+        """
         master, lagrangian, count = self._master, self._master.lagrangian, self.problem.link_count
         share, cells = master.shares[index], master.cells[index]
         lagrangian.supply(cells % count, -share * master.speeds[index])
@@ -172,7 +200,7 @@ class FirstOrderSearch:
         useful = np.minimum(prices / fall, 1)
         weights = useful * (prices - fall * useful / 2)
         if vital is not None and len(bare := vital[lagrangian.budget[vital] < 1e-9]):
-            extra = _VITAL * weights.max()
+            extra = _VITAL_LINK_WEIGHT * weights.max()
             useful[bare] = np.maximum(useful[bare], 1e-3)
             prices[bare], weights[bare] = prices[bare] + extra / useful[bare], weights[bare] + extra
         order = self._generator.permutation(np.flatnonzero(weights))
@@ -180,26 +208,29 @@ class FirstOrderSearch:
             cells[weights[cells % count] > 0],
             ConcaveWeights(prices, fall / 2, useful, weights),
             order,
-            0,  # Warm sweeps measured no better than more visits, since the prices change between visits anyway.
+            0,  # Annealing sweeps did no better than more visits, since the prices change between visits anyway.
             0.0,
-            self._noise[self._turn * 997 % NOISE_SIZE :],
+            self._noise[self._visit_count * 997 % NOISE_SIZE :],
         )
         lagrangian.supply(cells % count, share * speeds)
 
     def _end_cycle(self) -> None:
-        """Add short sets for the links that lack airtime, settle the shares and routes, and keep the result if best."""
+        """Settle the shares and the routing, and keep the result if it beats `best`.
+
+        Under max-min, unless the shares are frozen, sets are first added for the links that lack airtime.
+        """
         master, began = self._master, time.monotonic()
-        self._round_s = (began - self._began) / max(self._done, 1)
+        self._round_s = (began - self._began) / max(self._rounds_done, 1)
         if self.problem.is_max_min and not master.frozen:
             added = cover(self._annealer, master.lagrangian.utilisation - master.lagrangian.budget)
             master.cells += [each.cells for each in added]
             master.speeds += [each.speeds for each in added]
             master.keep(np.arange(len(master.cells)), np.append(master.shares, [each.time for each in added]))
-        rounds, until = int(np.clip(self._done / 3, 8, 60)), self._until - 1.5 * self._closing_s
+        rounds, until = int(np.clip(self._rounds_done / 3, 8, 60)), self._until - 1.5 * self._closing_s
         for done in range(1, rounds + 1):
             late = (time.monotonic() - began) / max(until - began, 1e-9)
             progress = max(done / rounds, min(late, 1) * (self._rounds_left == math.inf))
-            master.settle(_STRENGTHS[1] * (_STRENGTHS[2] / _STRENGTHS[1]) ** progress)
+            master.settle(_PENALTY_STRENGTHS[1] * (_PENALTY_STRENGTHS[2] / _PENALTY_STRENGTHS[1]) ** progress)
             if late >= 1 or (self._clock.interrupted and time.monotonic() > began + 1):
                 break
         began, found = time.monotonic(), master.schedule()

@@ -1,4 +1,8 @@
-"""Improve a schedule by column generation, with provers at work beside it, until the stopping rule ends it."""
+"""Improve a schedule by column generation, with provers at work beside it, until the stopping rule ends it.
+
+The *master* is the restricted master problem: the LP over the sets and paths found so far. A *prover* lowers the proven
+upper bound on the objective. A search's *value* is the objective of its best schedule.
+"""
 
 import math
 import time
@@ -28,11 +32,15 @@ from tdmasim.planning.routing.solver import Bound
 from tdmasim.planning.stopping import StoppingRule
 
 MOST_NODES_FOR_EXACT_ALONE = 64  # On larger networks the first-order master comes first, and cuts join the proof.
-_FIRST_ORDER_PART = 0.6  # Its share of the time or the rounds at most, if the exact master follows.
-_SETTLED = 0.002  # It hands over sooner once a whole cycle gains less than this.
-_FOR_A_FIXED_FRAME, _SHORT_FRAME = 0.35, 10_000  # The share of the time for improving a frame of fewer slots than this.
+# If the exact master follows, the first-order one gets at most this share of the time or the rounds.
+_FIRST_ORDER_PART = 0.6
+_HANDOVER_GAIN = 0.002  # The exact master takes over sooner once a cycle raises the value by less than this share.
+# This share of the time is kept for improving a large network's frame, if the scenario fixes its length at fewer than
+# this many slots.
+_FOR_A_FIXED_FRAME, _SHORT_FRAME = 0.35, 10_000
 _STEPS_PER_ROUND = 30_000  # With an iteration limit the provers take turns with the search, so that runs repeat.
-_LINKS_FINISHED_A_SECOND = 4000  # A rough speed of making a large network's frame and plan. Under sinr it is a third.
+# Making a large network's frame and plan takes about a second for this many links, and three times that under sinr.
+_LINKS_FINISHED_A_SECOND = 4000
 
 
 @dataclass(frozen=True)
@@ -45,7 +53,11 @@ class Outcome:
 
 
 class Improver:
-    """Runs the searches of one plan, which are two if the headroom is searched for before the objective."""
+    """Runs the searches of one plan, which are two if the headroom is searched for before the objective.
+
+    `exact` and `first_order` say which masters are used. A network of middling size uses both, the first-order one
+    first.
+    """
 
     def __init__(self, builder: PlanBuilder, clock: Clock) -> None:
         self.builder, self.clock, problem = builder, clock, builder.problem
@@ -64,25 +76,33 @@ class Improver:
         give_up: Callable[[float], bool] = lambda _: False,
         known_bound: float = math.inf,
     ) -> Outcome:
-        """Search from `start`. At a value of `good_enough` it may stall, and `give_up` may end it, given its value."""
+        """Run column generation from `start`, and return the best schedule with its proven bound.
+
+        Once the objective reaches `good_enough`, the search also ends when it stops making progress. `give_up` is
+        called with the objective before each round, and ends the search by returning True. `known_bound` is an upper
+        bound on the objective that has already been proven.
+        """
         run = _Run(self, problem, start, known_bound, give_up)
         return run.outcome(good_enough)
 
     def compile(self) -> None:
-        """Make the kernels ready. If that means compiling, the clock stands still meanwhile."""
+        """Load or compile the numba kernels. Time spent on compiling does not count against the time limit."""
         job, before = self.builder.job, self.builder.job.started
         job.compile(partial(warm_up, job.scenario, self.exact, self.first_order))
         self.clock.deadline += job.started - before
 
     def with_later_goals(self, problem: Problem, schedule: Schedule, for_headroom: Schedule) -> Schedule:
-        """Let the objective's own goals choose among the sets that the search for the headroom found."""
+        """Improve `schedule` for all of the problem's goals, such as the total rate, without seeking new sets.
+
+        The exact solver may also use the sets of `for_headroom`. The first-order one only fills the spare airtime.
+        """
         clock = self.clock.for_post_processing()
         if self.exact:
             return with_more_sets(problem, self.builder.solver, schedule, for_headroom.sets, clock)
         return with_total_raised(problem, schedule, clock.should_stop)
 
     def settle_routing_bound(self) -> None:
-        """Give the plan the bound on RT-LP that a first-order solver has reached beside the search."""
+        """Finish the first-order bound on RT-LP if time allows, and give it to the plan, with a warning if not."""
         if self.routing_bound and "routing_bound" not in vars(self.builder):
             while not self.clock.should_stop() and self.routing_bound.work(1):
                 pass
@@ -93,7 +113,10 @@ class Improver:
                 )
 
     def frame_of_fixed_length(self, schedule: Schedule) -> IndexedFrame | None:
-        """Improve a large network's frame slot by slot, if the scenario fixes one so short that rounding loses much."""
+        """Improve a large network's frame slot by slot, if the scenario fixes one so short that rounding loses much.
+
+        Return None if that does not apply or no time is left. The plan's builder then makes the frame as usual.
+        """
         problem, length = self.builder.problem, self.builder.problem.scenario.frame.slots
         if not self.fixes_a_frame or not length or self.clock.should_stop():
             return None
@@ -120,7 +143,7 @@ class _Run:
     ) -> None:
         self._improver, self._problem, self._clock, self._give_up = improver, problem, improver.clock, give_up
         self._job, self._solver, self._settings = improver.builder.job, improver.builder.solver, problem.scenario.plan
-        self._in_turns = self._settings.max_iterations is not None
+        self._provers_take_turns = self._settings.max_iterations is not None
         self._best, self._value = start, problem.objective(start.routing)
         self._job.say("Bounds")
         at_once = Bound(source_bound(problem), start.prices)
@@ -142,12 +165,12 @@ class _Run:
         if searches or (len(self._problem.goals) > 1 and not clock.should_stop()):
             improver.compile()
         self._rule = StoppingRule(self._settings, clock, good_enough)
-        shared.deadline = math.inf if self._in_turns else clock.deadline
+        shared.deadline = math.inf if self._provers_take_turns else clock.deadline
         self._provers = provers_for(
             self._problem, shared, self._solver, self._best, improver.first_order, improver.routing_bound
         )
         # A second thread in the linear algebra would only fight the provers for their core.
-        with threadpool_limits(1), nullcontext() if self._in_turns else proving_beside(self._provers, shared):
+        with threadpool_limits(1), nullcontext() if self._provers_take_turns else proving_beside(self._provers, shared):
             if improver.first_order and searches:
                 self._search_first_order()
             if improver.exact:
@@ -167,13 +190,14 @@ class _Run:
         )
 
     def _search_first_order(self) -> None:
+        """Run the first-order search until its share of the time is used, it gains too little, or the run ends."""
         improver, now, limit = self._improver, time.monotonic(), self._settings.max_iterations
         part = _FIRST_ORDER_PART if improver.exact else 1 - _FOR_A_FIXED_FRAME * improver.fixes_a_frame
         rounds = math.inf if limit is None else math.ceil(limit * (part if improver.exact else 1))
         search = FirstOrderSearch(self._problem, self._best, self._clock, now + part * (self._clock.end - now), rounds)
         self._masters.append("first-order")
         while not self._should_end(search.is_fresh) and not search.is_over:
-            if improver.exact and search.is_fresh and search.last_gain < _SETTLED:
+            if improver.exact and search.is_fresh and search.last_gain < _HANDOVER_GAIN:
                 break
             search.step()
             self._after_round(search.best, search.value)
@@ -181,6 +205,7 @@ class _Run:
         self._best, self._value, self._prices = search.best, search.value, search.best.prices
 
     def _search_exactly(self) -> None:
+        """Run column generation with the exact master, and then raise the total rate if that is a second goal."""
         problem, clock = self._problem, self._clock
         if len(problem.goals) == 1 and self._should_end():
             return
@@ -188,7 +213,7 @@ class _Run:
         self._masters.append("exact")
         try:
             while not self._should_end(search.is_fresh):
-                search.step(last_pass_allowed=not self._in_turns)
+                search.step(last_pass_allowed=not self._provers_take_turns)
                 clock.reserve_s = search.finishing_s
                 self._after_round(search.best, search.value)
             if len(problem.goals) > 1 and self._reason != "iteration-limit":
@@ -208,14 +233,15 @@ class _Run:
             self._value = problem.objective(self._best.routing)
 
     def _should_end(self, value_is_fresh: bool = True) -> bool:
-        """Ask the stopping rule, and keep its first reason."""
+        """Return whether the stopping rule or `give_up` ends the search, and keep the first reason of the rule."""
         reason: StopReason | None = self._rule.reason(self._value, self._shared.bound, self._rounds, value_is_fresh)
         self._reason = self._reason or reason
         return self._reason is not None or self._give_up(self._value)
 
     def _after_round(self, best: Schedule, value: float) -> None:
+        """Record a round's result, and let the provers work if they have no thread of their own."""
         self._best, self._value = best, value
-        for prover in self._provers * 10 * self._in_turns:
+        for prover in self._provers * 10 * self._provers_take_turns:
             if not self._clock.should_stop():
                 prover.work(_STEPS_PER_ROUND // 10)
         self._rounds += 1

@@ -13,7 +13,7 @@ from tdmasim.planning.routing.commodities import Commodities
 # The solver is dense, so past these sizes a network is left to the simplex master. Centred prices are worth more of
 # its time where there are few enough nodes for branch and bound to prove something with them.
 _MOST_ROWS, _MOST_ROWS_WITH_PROOF = 1000, 1800
-_MOST_BALANCES = 3000
+_MOST_BALANCES = 3000  # This limits the flow conservation constraints, which number commodities × nodes.
 _MOST_PAIRED_NODES = 300  # Trimming prices keeps a distance for every pair of nodes.
 _SPARE_SETS = (
     1200  # The pool's room beyond one set per link. With less, the prices keep returning to ones already refuted.

@@ -13,7 +13,9 @@ from tdmasim.planning.job import Job
 from tdmasim.planning.plan_builder import PlanBuilder
 from tdmasim.planning.problem import Problem, Schedule, rates
 
-_FOR_HEADROOM = 0.3  # The headroom's share of the time, when the demands do not fit and the objective is another.
+# The search for the headroom ends after this share of the time limit if the demands do not fit by then, unless the
+# objective is the share of the demands that is met.
+_HEADROOM_TIME_SHARE = 0.3
 
 
 def plan_by_colgen(job: Job) -> Plan:
@@ -21,13 +23,13 @@ def plan_by_colgen(job: Job) -> Plan:
     builder = PlanBuilder(job)
     problem, start = builder.problem, best_cheap_plan(builder)
     clock = Clock.for_time_limit(job.started, job.scenario.plan.time_limit_s)
-    in_time = not clock.should_stop()  # If not, the plan is the simpler method's, and gets the frame that it would.
+    in_time = not clock.should_stop()  # If not, the simpler method's plan stands, and is framed as its own.
     improver, (schedule, for_headroom) = Improver(builder, clock), start.schedules
     with clock.catching_ctrl_c():
         inherited = inherited_sets(problem, job.start)
         if for_headroom:
             for_headroom = with_more_sets(problem.max_concurrent_flow, builder.solver, for_headroom, inherited, clock)
-            outcome = _with_demands(builder, improver, schedule, for_headroom, clock)
+            outcome = _search_headroom_then_objective(builder, improver, schedule, for_headroom, clock)
         else:
             outcome = improver.improve(problem, with_more_sets(problem, builder.solver, schedule, inherited, clock))
         builder.bound = outcome.bound
@@ -42,21 +44,27 @@ def plan_by_colgen(job: Job) -> Plan:
         )
 
 
-def _with_demands(
+def _search_headroom_then_objective(
     builder: PlanBuilder, improver: Improver, schedule: Schedule, for_headroom: Schedule, clock: Clock
 ) -> Outcome:
-    """Search for the headroom first, since at 1 every objective is met, and under max-min it is often the objective."""
+    """Search for the headroom, and then for the objective if that is still open. Set `builder.headroom` too.
+
+    The headroom is the largest multiple of all the demands that fits. It comes first because at 1 or more every demand
+    is met, which is optimal for every objective, and because under max-min it is often the objective itself.
+    """
     job, problem, concurrent = builder.job, builder.problem, builder.problem.max_concurrent_flow
     is_objective, all_met = job.scenario.objective_is_a_share, 1 / concurrent.objective_unit
 
     def leave_time_for_the_objective(value: float) -> bool:
         spent = (time.monotonic() - job.started) / job.scenario.plan.time_limit_s
-        return not is_objective and value < all_met and spent > _FOR_HEADROOM
+        return not is_objective and value < all_met and spent > _HEADROOM_TIME_SHARE
 
     first = improver.improve(concurrent, for_headroom, all_met, leave_time_for_the_objective)
     builder.headroom = Headroom(first.schedule, first.bound)
     schedule = max(schedule, first.schedule.fitted_to(problem), key=lambda option: problem.objective(option.routing))
-    search = first.search.model_copy(update={"history": _capped(first.search, problem) if is_objective else ()})
+    search = first.search.model_copy(
+        update={"history": _history_as_share_met(first.search, problem) if is_objective else ()}
+    )
     if meets_demands(problem, schedule):
         return _all_demands_met(job, problem, schedule, search)
 
@@ -66,7 +74,7 @@ def _with_demands(
     outcome = Outcome(schedule, min(known, all_met), search)
     if not is_objective or search.stop_reason in ("optimal", "gap-tolerance"):
         outcome = improver.improve(problem, schedule, known_bound=known)
-        outcome = replace(outcome, search=_joined(search, outcome.search))
+        outcome = replace(outcome, search=_joined_searches(search, outcome.search))
     if concurrent.objective(outcome.schedule.routing) > concurrent.objective(first.schedule.routing):
         builder.headroom = Headroom(outcome.schedule, first.bound)
     if gap(problem.objective(outcome.schedule.routing), outcome.bound) <= CLOSED_GAP:
@@ -87,7 +95,7 @@ def _all_demands_met(job: Job, problem: Problem, schedule: Schedule, search: Sea
     return Outcome(schedule, most, search.model_copy(update={"history": search.history or (last,)}))
 
 
-def _capped(search: Search, problem: Problem) -> tuple[SearchPoint, ...]:
+def _history_as_share_met(search: Search, problem: Problem) -> tuple[SearchPoint, ...]:
     """Rewrite the history of a search for the headroom as one for the share of the demands that is met."""
     total_bps = float(problem.demands.sum()) * problem.unit_bps
     most = {"throughput_bps": total_bps, "objective_value": 1.0, "upper_bound": 1.0}
@@ -96,7 +104,7 @@ def _capped(search: Search, problem: Problem) -> tuple[SearchPoint, ...]:
     )
 
 
-def _joined(first: Search, second: Search) -> Search:
+def _joined_searches(first: Search, second: Search) -> Search:
     """Return the record of one search that followed another."""
     later = (point.model_copy(update={"iteration": point.iteration + first.iterations}) for point in second.history)
     return Search(

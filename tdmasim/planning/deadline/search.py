@@ -129,6 +129,7 @@ class _FrameSearch:
         """The best schedule of all searches so far: most flows, then the highest objective, then the shortest frame."""
 
         def rank(schedule: CellSchedule) -> tuple[int, float, int]:
+            """Return the number of unscheduled flows, the delay ratio and the frame's length. Lower is better."""
             delay_ratio = math.inf if schedule.unscheduled else schedule.rank.delay_ratio
             return len(schedule.unscheduled), delay_ratio, schedule.instance.frame_slots
 

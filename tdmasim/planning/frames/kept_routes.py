@@ -10,7 +10,7 @@ from tdmasim.planning.frames.indexed_frame import IndexedFrame
 from tdmasim.planning.problem import Problem, Schedule, rates
 from tdmasim.planning.routing.solver import RoutingSolver
 
-_STRIDE = 1.3
+_LENGTH_GROWTH = 1.3  # Each frame length that is tried is this many times the one before.
 
 
 class KeptRoutesFrameBuilder:
@@ -30,7 +30,7 @@ class KeptRoutesFrameBuilder:
         while length < sure.sum():
             if min(self._kept(counts := self._best_rounding(length))) > KEPT_SHARE + 1e-6:
                 return self._slots(counts)
-            length = int(length * (_STRIDE if time.monotonic() < self._deadline else 3)) + 1
+            length = int(length * (_LENGTH_GROWTH if time.monotonic() < self._deadline else 3)) + 1
         return self._slots(sure)
 
     def best_of_length(self, length: int) -> IndexedFrame:

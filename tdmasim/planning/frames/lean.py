@@ -16,8 +16,9 @@ from tdmasim.planning.frames.traffic import Traffic
 from tdmasim.planning.problem import CellSet, Links, Problem, Routing
 
 _WASTE = 1.02  # Rounding up to whole cells may multiply the airtime by this much.
-_MOST_PASSES = 8
-_WAITING = 0.5  # The part of a deadline that may go on waiting for the links' turns. The rest is left for queues.
+_MOST_PASSES = 8  # Several passes are made only where rates vary with the other links in a slot.
+# Waiting for the links' turns may take this share of a deadline. The rest is left for queues.
+_DEADLINE_SHARE_FOR_WAITING = 0.5
 
 
 def lean_lengths(problem: Problem, routing: Routing, at_least: int) -> Iterator[int]:
@@ -48,11 +49,16 @@ def timely_frame(problem: Problem, short: IndexedFrame, longer: IndexedFrame) ->
     """Return the `longer` frame, unless it puts a deadline at risk. Then repeat the `short` one to about that length.
 
     A short frame rounds a lightly loaded link's share up, so the link's slots are further apart in a longer one.
+
+    A deadline is at risk if a flow's waits for its slots may exceed both their share of it and those in `short`.
     """
     deadlines = np.array([(flow.due_s or math.inf) / problem.scenario.frame.slot_s for flow in problem.scenario.flows])
     if np.isinf(deadlines).all():
         return longer
-    if (_longest_waits(problem, longer) <= np.maximum(_WAITING * deadlines, _longest_waits(problem, short))).all():
+    if (
+        _longest_waits(problem, longer)
+        <= np.maximum(_DEADLINE_SHARE_FOR_WAITING * deadlines, _longest_waits(problem, short))
+    ).all():
         return longer
     step = math.lcm(len(short.order), _hyperperiod_slots(problem))
     step = step if step <= LONGEST_FRAME_SLOTS else len(short.order)

@@ -11,6 +11,8 @@ from tdmasim.model import limits
 from tdmasim.model.network import Network
 from tdmasim.planning.interference.base import InterferenceModel, OpenSlot, SpeedFunction
 
+# Tables over pairs of links are computed this many rows at a time. A batch of links has at least this size, and a
+# channel with no more links than that is recomputed whole.
 _ROWS_AT_ONCE, _LEAST_BATCH = 256, 16
 _PAIRS_AT_ONCE = 16_000  # Rating this many candidates × members costs about as much as the call itself.
 
@@ -160,6 +162,7 @@ class SummingSlot(OpenSlot):
         return np.delete(links, [k for k in doubtful.tolist() if not self.has_radios_for(int(links[k]))])
 
     def gain(self, link: int, speeds: SpeedFunction) -> tuple[float, int]:
+        """Return how much the link would raise the sum of the slot's speeds, or −∞, and its best channel."""
         if not self.has_radios_for(link):
             return -np.inf, 0
         gains = [float(self._gains(np.array([link]), channel, speeds)[0]) for channel in self._channels()]

@@ -1,9 +1,9 @@
 """The routing LP over paths, by the augmented Lagrangian method (the method of multipliers of Hestenes and Powell).
 
-Each row of the LP has a price that grows with the load that is put on it. Each flow moves its rate from its dear paths
-to its cheap ones, and gains the cheapest path there is. Under `sum`, what a flow leaves unserved is one more path, of
-length 1. Under max-min all flows grow and shrink together. Nothing here is exact. What is taken from it is a routing
-that is cut down to fit, and prices, which prove a bound whatever they are.
+Each row of the LP has a price that grows with the load that is put on it. Each flow moves its rate from its costly
+paths to its cheap ones, and is given its shortest path at those prices. Under `sum`, what a flow leaves unserved is on
+an empty path that costs 1. Under max-min all flows grow and shrink together. The iterates are neither optimal nor
+feasible. Callers take from them a routing that is scaled down to fit, and prices, which always prove a valid bound.
 """
 
 import copy
@@ -18,16 +18,19 @@ from tdmasim.planning.routing.bounds import PriceBound
 from tdmasim.planning.routing.compiled_paths import CompiledShortestPaths
 from tdmasim.planning.routing.kernels import exchange
 
-_PENALTY = {False: 0.5, True: 6.0}  # For a row with a budget of 1, under sum and under max-min.
+_PENALTY = {False: 0.5, True: 6.0}  # This is the first penalty of a row with a typical budget, under sum and max-min.
 _TOLL = 0.0005  # The cost of airtime, as a share of the objective. It keeps paths from wandering.
-_PLENTY = 1e6  # This stands for a demand without end.
+_UNLIMITED_DEMAND = 1e6  # This stands in for the demand of a flow that has none.
 _LIGHT_LOAD = 0.1  # Rows with less than this share of a typical load all get about the same penalty.
-_DEAR = 4.0  # A row's penalty grows with its multiplier once that is this many times the mean price.
+_HIGH_PRICE_RATIO = 4.0  # A row's penalty grows with its multiplier once that is this many times the mean price.
 _MEMORY = 0.8  # The share of a row's usual load, and usual multiplier, that is kept from one round to the next.
 
 
 class Columns(NamedTuple):
-    """Columns that draw on the rows. Those from `groups[k]` up to `groups[k + 1]` keep the sum of their amounts."""
+    """Columns of the LP, either paths or sets, with their costs and their present values (`amounts`).
+
+    The columns from `groups[k]` up to `groups[k + 1]` trade amounts only with each other, so their sum stays fixed.
+    """
 
     groups: np.ndarray
     matrix: sparse.csc_array
@@ -49,6 +52,8 @@ class AugmentedLagrangian:
 
     The rows are each link's utilisation, and then `limits @ utilisation`. Each must stay within its `budget`. `shifted`
     is multiplier + penalty × (load − budget), and a row's price is that or 0, whichever is larger.
+
+    `closed` is added to the lengths of the links: it is infinite for those that new paths may not use, and otherwise 0.
     """
 
     def __init__(
@@ -67,22 +72,22 @@ class AugmentedLagrangian:
         self.closed = np.where(problem.usable & (airtime > 0 if allowed is None else allowed), 0, np.inf)
         flows = len(problem.sources)
         self._flow, self._paths = np.arange(flows), sparse.csc_array((count, flows))  # Each flow has one empty path.
-        self._amounts = np.zeros(flows) if problem.is_max_min else np.minimum(problem.demands, _PLENTY)
+        self._amounts = np.zeros(flows) if problem.is_max_min else np.minimum(problem.demands, _UNLIMITED_DEMAND)
         self._toll = 0.0
         self._sets: Columns | None = None
-        self.multipliers, self.shifted, self._usual = np.zeros(count), np.zeros(count), np.zeros((2, count))
+        self.multipliers, self.shifted, self._running_means = np.zeros(count), np.zeros(count), np.zeros((2, count))
         limits = sparse.csr_array((0, count)) if limits is None else limits
         self.set_limits(limits, np.append(airtime, np.ones(limits.shape[0])), np.arange(count))
         shortest = self.add_paths(problem.airtime_per_rate)
         self._toll = _TOLL / float(shortest[np.isfinite(shortest)].mean() if np.isfinite(shortest).any() else 1)
-        self._arrange()
+        self._rebuild_columns()
         if start is not None and problem.objective(start) > 0:
-            self._take_up(start)
+            self._add_routing(start)
         elif problem.is_max_min:
-            self._amounts = problem.weights[self._flow] * self._real
+            self._amounts = problem.weights[self._flow] * self._is_real_path
             self._amounts /= (self.load / np.maximum(self.budget, 1e-3)).max() or 1
             self._amounts *= min(1.0, self._room_to_grow())
-        self._refresh()
+        self._update_shifted()
 
     @property
     def prices(self) -> np.ndarray:
@@ -102,7 +107,7 @@ class AugmentedLagrangian:
     @property
     def path_rates(self) -> np.ndarray:
         """The rate of each path as it stands, which the budgets need not allow."""
-        return self._amounts * self._real
+        return self._amounts * self._is_real_path
 
     def set_limits(self, limits: sparse.csr_array, budget: np.ndarray, kept: np.ndarray) -> None:
         """Replace the limits, and give all rows a budget. The first rows are the old ones at the indices `kept`."""
@@ -110,17 +115,17 @@ class AugmentedLagrangian:
         self._rows = sparse.csc_array(sparse.vstack([sparse.eye_array(count), limits]) * self.problem.airtime_per_rate)
         self._fixed_budget, self.budget, self._sets = budget, budget.copy(), None
         self.multipliers = np.append(self.multipliers[kept], np.zeros(added))
-        self._usual = np.hstack([self._usual[:, kept], np.zeros((2, added))])
+        self._running_means = np.hstack([self._running_means[:, kept], np.zeros((2, added))])
         # A small budget gets a large penalty, so that all rows are kept to about the same relative accuracy.
         typical = budget[budget > 0].mean() if budget.any() else 1.0
         self.penalty = _PENALTY[self.problem.is_max_min] * typical / np.maximum(budget, 0.01 * typical)
-        self._arrange()
-        self._refresh()
+        self._rebuild_columns()
+        self._update_shifted()
 
     def supply_from(self, sets: Columns) -> None:
         """Let these sets give the rows more than their fixed budgets. Each step moves time between them, in place."""
         self._sets, self.budget = sets, self._fixed_budget - sets.matrix @ sets.amounts
-        self._refresh()
+        self._update_shifted()
 
     def supply(self, rows: np.ndarray, airtime: np.ndarray) -> None:
         """Give these rows more airtime, or less, until `supply_from` is next called."""
@@ -134,18 +139,21 @@ class AugmentedLagrangian:
         would never gain a price that gets them into a set.
         """
         load = self.load
-        self._usual[0] = np.where(self._usual[0] > 0, self._usual[0], load)
-        self._usual += (1 - _MEMORY) * (np.array([load, self.multipliers]) - self._usual)
-        usual, multipliers = self._usual
+        self._running_means[0] = np.where(self._running_means[0] > 0, self._running_means[0], load)
+        self._running_means += (1 - _MEMORY) * (np.array([load, self.multipliers]) - self._running_means)
+        usual, multipliers = self._running_means
         busy = usual[supplied][usual[supplied] > 1e-3 * usual[supplied].mean()]
         if len(busy) and (airtime := load[: self.problem.link_count].sum()) > 0:
             typical, mean_price = busy.mean(), self.path_rates.sum() / airtime
-            dearness = 1 + multipliers / (_DEAR * mean_price)
-            self.penalty = strength * mean_price / typical * np.sqrt(dearness / (usual / typical + _LIGHT_LOAD))
-        self._refresh()
+            price_factor = 1 + multipliers / (_HIGH_PRICE_RATIO * mean_price)
+            self.penalty = strength * mean_price / typical * np.sqrt(price_factor / (usual / typical + _LIGHT_LOAD))
+        self._update_shifted()
 
     def step(self, learning: float) -> None:
-        """Move time between the sets and rate between the paths, and move the multipliers part way to the prices."""
+        """Move time between the sets and rate between the paths, and move the multipliers part way to the prices.
+
+        `learning` is the multipliers' step size. At 1 it is the full update of the method, and at 0 they do not move.
+        """
         if self._sets is not None:
             self._exchange(self._sets)
             self.budget = self._fixed_budget - self._sets.matrix @ self._sets.amounts
@@ -164,14 +172,18 @@ class AugmentedLagrangian:
         self.shifted = self.multipliers + over
 
     def add_paths(self, lengths: np.ndarray | None = None) -> np.ndarray:
-        """Give each flow its shortest path if that beats its own, drop the unused ones, and return the distances."""
+        """Give each flow its shortest path if that beats its own, drop the unused ones, and return the distances.
+
+        `lengths` has an entry for each link. By default it is the price of a unit of rate on the link, plus a small
+        toll.
+        """
         most = np.full(len(self._groups) - 1, np.inf)
         if lengths is None:
             lengths = self.prices @ self._rows + self._toll * self.problem.airtime_per_rate
-            own = np.where(self._real, (lengths + self.closed) @ self._paths, self._costs)
+            own = np.where(self._is_real_path, (lengths + self.closed) @ self._paths, self._costs)
             most = np.minimum.reduceat(own, self._groups[:-1]) * (1 - 1e-6)
         distances, flows, paths = self._finder.search(lengths + self.closed, most)
-        self._extend(flows, paths, np.zeros(len(flows)))
+        self._add_path_columns(flows, paths, np.zeros(len(flows)))
         return distances
 
     def main_links(self) -> np.ndarray:
@@ -180,7 +192,10 @@ class AugmentedLagrangian:
         return np.unique(self._paths[:, largest].indices)
 
     def bound(self, prices: np.ndarray, worth: float) -> float:
-        """Return the bound that these prices of the rows prove, if no schedule's budgets are worth over `worth`."""
+        """Return the upper bound on the objective that these prices of the rows prove.
+
+        `worth` must be at least `prices @ budget` for the budgets that any schedule could give.
+        """
         most = np.full(len(self._groups) - 1, np.inf if self.problem.is_max_min else 2.0)
         distances = self._finder.search(prices @ self._rows + self.closed, most)[0]
         return PriceBound(self.problem, distances).given(worth)
@@ -193,12 +208,15 @@ class AugmentedLagrangian:
     def fitted(self, budget: np.ndarray | None = None) -> np.ndarray:
         """Return the paths' rates, cut down until every row holds, and then raised again into what that has freed."""
         amounts, matrix, problem = self.path_rates, self._matrix, self.problem
-        starts, budget = matrix.indptr[:-1][self._real], np.maximum(self.budget if budget is None else budget, 0)
+        starts, budget = (
+            matrix.indptr[:-1][self._is_real_path],
+            np.maximum(self.budget if budget is None else budget, 0),
+        )
         for cutting in (True, False, False, False) if len(starts) else ():
             load = matrix @ amounts
             room = np.where(load > 0, budget / np.maximum(load, 1e-200), np.inf)
             factors = np.minimum.reduceat(np.minimum(room, 1 if cutting else 2)[matrix.indices], starts)
-            amounts[self._real] *= factors
+            amounts[self._is_real_path] *= factors
             served = np.bincount(self._flow, amounts)
             amounts *= np.minimum(1, problem.demands / np.maximum(served, 1e-200))[self._flow]
         return amounts
@@ -222,7 +240,7 @@ class AugmentedLagrangian:
             routing[flow][path] = routing[flow].get(path, 0.0) + float(path_rates[column])
         return routing
 
-    def _take_up(self, routing: Routing) -> None:
+    def _add_routing(self, routing: Routing) -> None:
         """Add a routing's paths at its rates. Under max-min these are cut down to the smallest rate/weight."""
         problem, served = self.problem, rates(routing)
         flows = np.repeat(np.arange(len(routing)), [len(paths) for paths in routing])
@@ -231,37 +249,39 @@ class AugmentedLagrangian:
             amounts *= (problem.objective(routing) * problem.weights / served)[flows]
         else:
             amounts *= np.minimum(1, problem.demands / np.maximum(served, 1e-200))[flows]
-            self._amounts[~self._real] -= np.minimum(served, problem.demands)
+            self._amounts[~self._is_real_path] -= np.minimum(served, problem.demands)
         forwards = problem.graph.rooted_at_destination
         paths = [path if forwards[flow] else path[::-1] for flow, own in enumerate(routing) for path in own]
-        self._extend(flows, problem.incidence(paths), amounts)
+        self._add_path_columns(flows, problem.incidence(paths), amounts)
 
-    def _extend(self, flows: np.ndarray, paths: sparse.csc_array, amounts: np.ndarray) -> None:
+    def _add_path_columns(self, flows: np.ndarray, paths: sparse.csc_array, amounts: np.ndarray) -> None:
         """Add paths, whose links run from leaf to root, and drop the old ones that carry nothing."""
-        kept = np.flatnonzero((self._amounts > 0) | ~self._real)
+        kept = np.flatnonzero((self._amounts > 0) | ~self._is_real_path)
         flow = np.append(self._flow[kept], flows)
         order = np.argsort(flow, kind="stable")
         self._flow, self._amounts = flow[order], np.append(self._amounts[kept], amounts)[order]
         self._paths = sparse.hstack([self._paths[:, kept], paths], format="csc")[:, order]
-        self._arrange()
+        self._rebuild_columns()
 
     def _room_to_grow(self) -> float:
         """Return the factor by which all flows may grow before one of them passes its demand."""
         return float((self.problem.demands / np.maximum(np.bincount(self._flow, self._amounts), 1e-200)).min())
 
     def _exchange(self, columns: Columns) -> None:
+        """Move amounts from costly columns to cheap ones within each group, and update `shifted`, all in place."""
         groups, matrix, costs, amounts = columns
         layout = matrix.indptr.astype(np.int32, copy=False), matrix.indices.astype(np.int32, copy=False), matrix.data
         rows, size = len(self.budget), len(amounts)
         room = np.zeros(size), np.zeros(size, np.int64), np.zeros(rows), np.zeros(2 * rows + 1, np.int32)
         exchange(groups, *layout, costs, amounts, self.shifted, self.penalty, *room)
 
-    def _refresh(self) -> None:
+    def _update_shifted(self) -> None:
+        """Recompute `shifted` after a change to the load, the budgets or the penalties."""
         self.shifted = self.multipliers + self.penalty * (self.load - self.budget)
 
-    def _arrange(self) -> None:
+    def _rebuild_columns(self) -> None:
         """Work out what follows from the list of paths: each flow's group, and each path's column and cost."""
-        self._real = np.diff(self._paths.indptr) > 0
+        self._is_real_path = np.diff(self._paths.indptr) > 0
         self._groups = np.searchsorted(self._flow, np.arange(len(self.problem.sources) + 1))
         if len(self.budget) > self.problem.link_count:
             self._matrix = sparse.csc_array(self._rows @ self._paths)
@@ -269,4 +289,4 @@ class AugmentedLagrangian:
             layout = self.problem.airtime_per_rate[self._paths.indices], self._paths.indices, self._paths.indptr
             self._matrix = sparse.csc_array(layout, shape=self._paths.shape)
         unserved = 1e9 if self.problem.is_max_min else 1.0
-        self._costs = np.where(self._real, self._toll * (self.problem.airtime_per_rate @ self._paths), unserved)
+        self._costs = np.where(self._is_real_path, self._toll * (self.problem.airtime_per_rate @ self._paths), unserved)

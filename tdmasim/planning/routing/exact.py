@@ -29,6 +29,7 @@ class ExactSolver(RoutingSolver):
         """Do nothing, since HiGHS needs no compiling."""
 
     def solve_rt_lp(self, problem: Problem) -> tuple[Routing, float]:
+        """Return the optimal routing if links never interfered (RT-LP), and its objective, which is the bound."""
         from tdmasim.planning.routing.rt_lp import solve_rt_lp  # This imports cvxpy, which takes seconds.
 
         routing = solve_rt_lp(problem)
@@ -58,6 +59,7 @@ class ExactSolver(RoutingSolver):
         return self._without_idle_beams(problem, schedule, should_stop)
 
     def best_routing(self, problem: Problem, airtime: np.ndarray) -> tuple[Routing, np.ndarray]:
+        """Return the optimal routing with each link's airtime fixed, and the links' prices."""
         lp = PathLp(problem, airtime > 0, self.routes)
         lp.set_airtime(airtime)
         lp.solve([*problem.goals, Goal.AIRTIME])

@@ -1,4 +1,4 @@
-"""The routing LPs of a large network, each by the augmented Lagrangian until its own prices prove it near enough."""
+"""Solve a large network's routing LPs by the augmented Lagrangian method, until the duality gap is small."""
 
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
@@ -14,10 +14,13 @@ from tdmasim.planning.routing.bounds import node_limits
 from tdmasim.planning.routing.first_order_master import FirstOrderMaster
 from tdmasim.planning.routing.solver import Bound, RoutingSolver, ShouldStop
 
-ACCURACY = 0.005
-_MOST_ROUNDS, _ROUNDS_PER_CHECK, _STEPS_PER_ROUND, _LEARNING = 600, 10, 5, 0.3
+ACCURACY = 0.005  # A solve ends once the relative gap between its routing and its bound is at most this.
+# A solve has at most this many rounds, and measures its gap once in this many. A round adds paths and then makes this
+# many steps, with this step size for the multipliers.
+_MOST_ROUNDS, _ROUNDS_PER_CHECK, _STEPS_PER_ROUND, _DUAL_STEP = 600, 10, 5, 0.3
+# `best_shares` runs at most this many rounds, under a penalty of this strength.
 _MOST_SHARING_ROUNDS, _SHARING_STRENGTH = 150, 1.0
-_ROUNDS_FOR_THE_TOTAL = 40
+_ROUNDS_FOR_THE_TOTAL = 40  # Filling the spare airtime of a max-min routing takes at most this many rounds.
 
 
 class FirstOrderSolver(RoutingSolver):
@@ -26,10 +29,11 @@ class FirstOrderSolver(RoutingSolver):
     name = "first-order"
 
     def warm_up(self) -> None:
-        AugmentedLagrangian(smallest_problem(), np.ones(2)).step(_LEARNING)
+        AugmentedLagrangian(smallest_problem(), np.ones(2)).step(_DUAL_STEP)
 
     def solve_rt_lp(self, problem: Problem) -> tuple[Routing, float]:
-        solve = _FixedAirtime(AugmentedLagrangian(problem, problem.usable * 1.0)).finished()
+        """Return a nearly optimal routing if links never interfered (RT-LP), and a bound on that LP's optimum."""
+        solve = _FixedAirtimeSolve(AugmentedLagrangian(problem, problem.usable * 1.0)).finished()
         self.largest_gap = max(self.largest_gap, gap(solve.value, solve.bound.value))
         return solve.routing(), solve.bound.value
 
@@ -55,18 +59,19 @@ class FirstOrderSolver(RoutingSolver):
         return with_total_raised(problem, best, should_stop)
 
     def best_routing(self, problem: Problem, airtime: np.ndarray) -> tuple[Routing, np.ndarray]:
-        solve = _FixedAirtime(AugmentedLagrangian(problem, airtime)).finished()
+        """Return a nearly optimal routing with each link's airtime fixed, and the links' prices."""
+        solve = _FixedAirtimeSolve(AugmentedLagrangian(problem, airtime)).finished()
         return problem.fit_routing(_with_more_flow(problem, solve.routing(), airtime), airtime), solve.bound.prices
 
     def with_even_spare(self, problem: Problem, for_headroom: Schedule, should_stop: ShouldStop = None) -> Schedule:
         return replace(for_headroom.fitted_to(problem), prices=0 * for_headroom.prices)
 
     def node_bounds(self, problem: Problem) -> Iterator[Bound]:
-        solve = _FixedAirtime(AugmentedLagrangian(problem, problem.usable * 1.0, node_limits(problem)))
+        solve = _FixedAirtimeSolve(AugmentedLagrangian(problem, problem.usable * 1.0, node_limits(problem)))
         return (solve.bound for _ in solve.rounds())
 
     def routing_bounds(self, problem: Problem) -> Iterator[float]:
-        solve = _FixedAirtime(AugmentedLagrangian(problem.for_total(), problem.usable * 1.0))
+        solve = _FixedAirtimeSolve(AugmentedLagrangian(problem.for_total(), problem.usable * 1.0))
         return (solve.bound.value for _ in solve.rounds())
 
     def start_node_bound(self, problem: Problem) -> Callable[[], Bound]:
@@ -76,13 +81,13 @@ class FirstOrderSolver(RoutingSolver):
         return future.result
 
 
-class _FixedAirtime:
+class _FixedAirtimeSolve:
     """One solve of a routing LP whose budgets are fixed. It keeps the best routing and the best bound so far."""
 
     def __init__(self, lagrangian: AugmentedLagrangian) -> None:
         self._lagrangian, self.value = lagrangian, -1.0
         self.bound = Bound(np.inf, np.zeros(lagrangian.problem.link_count))
-        self._check()
+        self._update_best()
 
     def rounds(self) -> Iterator[None]:
         """Yield before each round, and once more when the gap is within `ACCURACY` or the rounds are used up."""
@@ -92,16 +97,16 @@ class _FixedAirtime:
             yield
             self._lagrangian.add_paths()
             for _ in range(_STEPS_PER_ROUND):
-                self._lagrangian.step(_LEARNING)
+                self._lagrangian.step(_DUAL_STEP)
             if done % _ROUNDS_PER_CHECK == 0:
-                self._check()
+                self._update_best()
         yield
 
-    def finished(self, most_rounds: int = _MOST_ROUNDS, should_stop: ShouldStop = None) -> "_FixedAirtime":
+    def finished(self, most_rounds: int = _MOST_ROUNDS, should_stop: ShouldStop = None) -> "_FixedAirtimeSolve":
         """Run the rounds, and return this solve."""
         for _ in islice(self.rounds(), most_rounds + 1):
             if should_stop and should_stop():
-                self._check()
+                self._update_best()
                 break
         return self
 
@@ -109,7 +114,8 @@ class _FixedAirtime:
         """Return the best routing so far."""
         return self._best[0].routing(self._best[1])
 
-    def _check(self) -> None:
+    def _update_best(self) -> None:
+        """Keep the present routing, scaled down to fit, and the bound from the present prices, where each is best."""
         lagrangian, prices = self._lagrangian, self._lagrangian.multipliers
         if (value := lagrangian.objective(path_rates := lagrangian.fitted())) > self.value:
             self.value, self._best = value, (lagrangian.snapshot(), path_rates)
@@ -133,7 +139,7 @@ def _with_more_flow(problem: Problem, routing: Routing, airtime: np.ndarray, sho
         return routing
     spare = airtime - problem.utilisation(routing)
     lagrangian = AugmentedLagrangian(problem.for_total(left), np.where(spare > 1e-6, spare, 0))
-    more = _FixedAirtime(lagrangian).finished(_ROUNDS_FOR_THE_TOTAL, should_stop).routing()
+    more = _FixedAirtimeSolve(lagrangian).finished(_ROUNDS_FOR_THE_TOTAL, should_stop).routing()
     return [
         {path: first.get(path, 0.0) + second.get(path, 0.0) for path in first | second}
         for first, second in zip(routing, more, strict=True)

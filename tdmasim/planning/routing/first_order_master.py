@@ -1,4 +1,7 @@
-"""RTSCH-LP by the augmented Lagrangian: a pool of sets with real-valued shares of time, and the routing over them."""
+"""The master LP of column generation (RTSCH-LP), solved by the augmented Lagrangian method.
+
+It chooses a real-valued share of time for each set of a pool, and the routing that the sets carry.
+"""
 
 from collections.abc import Sequence
 
@@ -7,7 +10,7 @@ import numpy as np
 from tdmasim.planning.problem import CellSet, Problem, Routing, Schedule
 from tdmasim.planning.routing.augmented_lagrangian import AugmentedLagrangian, set_columns
 
-_STEPS_PER_ROUND, _LEARNING = 10, 0.3
+_STEPS_PER_ROUND, _DUAL_STEP = 10, 0.3  # `settle` makes this many steps, with this step size for the multipliers.
 
 
 class FirstOrderMaster:
@@ -38,7 +41,10 @@ class FirstOrderMaster:
         self.reload()
 
     def settle(self, strength: float) -> None:
-        """Make one round of steps with the sets as they are. New paths keep to the links of those sets."""
+        """Add paths and improve the shares and the routing, with the sets unchanged and a penalty of `strength`.
+
+        New paths use only links that are in some set.
+        """
         lagrangian = self.lagrangian
         before, in_sets = lagrangian.closed, self.columns.matrix.sum(axis=1) < 0
         lagrangian.closed = np.where(in_sets, before, np.inf)
@@ -46,7 +52,7 @@ class FirstOrderMaster:
         lagrangian.add_paths()
         lagrangian.closed = before
         for _ in range(_STEPS_PER_ROUND):
-            lagrangian.step(_LEARNING)
+            lagrangian.step(_DUAL_STEP)
 
     def estimate(self) -> float:
         """Return the objective of `schedule`, up to rounding, at a small part of its cost."""
@@ -65,10 +71,13 @@ class FirstOrderMaster:
         return Schedule.from_solution(problem, sets, shares[used], routing, prices, drop_idle_links=False)
 
     def _feasible_options(self) -> list[tuple[np.ndarray, np.ndarray]]:
-        """Return shares and path rates that fit each other: with the paths cut down, and with the sets topped up.
+        """Return up to two feasible pairs of the sets' shares and the paths' rates.
 
-        Under max-min one light link that is short of airtime would hold all flows back, and topping it up costs
-        next to nothing. Under sum it is often better to cut a path.
+        The first cuts the paths down to the present airtime. The second, unless the shares are frozen, gives more time
+        to the sets of the links that lack it, and then scales everything back into one period.
+
+        Under max-min one light link that is short of airtime would hold all flows back, and topping it up costs next to
+        nothing. Under sum it is often better to cut a path.
         """
         lagrangian, speed_matrix = self.lagrangian, -self.columns.matrix
         options = [(self.shares.copy(), lagrangian.fitted(speed_matrix @ self.shares))]

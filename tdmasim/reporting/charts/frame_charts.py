@@ -17,6 +17,8 @@ from tdmasim.phrases import count, duration
 from tdmasim.reporting.charts.figures import BLUE, SHADES, SMALL_PT, Chart, canvas, legend_above
 from tdmasim.reporting.text.names import in_reading_order, link_names, short_names
 
+# A chart has a row for each link up to this many links, and at most this many rows of nodes or channels. The other two
+# limit the slots and the cells that are drawn of a long frame.
 _MOST_LINKS, _MOST_ROWS, _MOST_SLOTS, _MOST_CELLS = 40, 60, 200, 100_000
 _MOST_NUMBERED_SLOTS = 16  # With more slots than this, a channel's number does not fit in a cell.
 

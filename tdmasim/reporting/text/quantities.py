@@ -58,7 +58,7 @@ class Quantity:
 
 
 def _format_headroom(factor: float | None) -> str:
-    """Write a headroom rounded down, as in sentences, since 0.999 must not pass for 1."""
+    """Format a headroom, the multiple of the demands that fits. It is rounded down, so 0.999 never shows as 1."""
     if factor is None or not factor > 0:
         return number_format(2)(factor)
     places = max(2, 2 - int(np.floor(np.log10(factor * (1 + 1e-6)))))

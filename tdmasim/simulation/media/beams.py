@@ -18,6 +18,8 @@ INTERFERERS_NAMED = 3
 class BeamTable:
     """The cells of a frame's sets, set by set, in the order listed.
 
+    A set is the links that send together in a slot, and a cell is one link's entry in one set.
+
     `Medium.mark_faults` fills in the missing rates, the faults and the figures of SINR. Those figures stay empty under
     the other interference models.
 
@@ -74,7 +76,7 @@ class BeamTable:
         self.interferers = np.zeros((0, INTERFERERS_NAMED), int)
 
     def set_node_keys(self, nodes: np.ndarray) -> np.ndarray:
-        """Given one node for each cell, return keys that are equal only for the same node in the same set."""
+        """Return an integer key for each cell's pair of (set, node), given one node for each cell."""
         return self.set * self._nodes + nodes
 
     def breaking(self, rule: Fault) -> np.ndarray:

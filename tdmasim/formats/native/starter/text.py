@@ -58,7 +58,11 @@ class StarterScenario:
 
     @property
     def _equipment(self) -> Equipment:
-        """The equipment that closes the longest needed link, or the usual one without a beam if no length applies."""
+        """The preset's first equipment that reaches 10% beyond the longest link that the network needs.
+
+        With measured losses or without positions, lengths do not apply. It is then the preset's first equipment, made
+        omnidirectional.
+        """
         assert self.preset is not None
         if self._has_losses or not self._has_positions:
             return dataclasses.replace(self.preset.equipment_options[0], beamwidth_deg=360)

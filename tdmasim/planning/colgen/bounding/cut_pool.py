@@ -1,6 +1,8 @@
 """A pool of proven cuts, the exact LP that weighs them against each other, and new cuts that its routing violates.
 
 This is the cutting-plane method. It is used where the routing LP has few commodities, as on a mesh with gateways.
+
+The generators here yield the work that they have done, in the steps that `StepwiseProver` counts.
 """
 
 import itertools
@@ -20,14 +22,21 @@ from tdmasim.planning.problem import Problem, Routing
 from tdmasim.planning.routing.bounds import node_limits
 from tdmasim.planning.routing.exact import bounds_within
 
-_MOST_ARCS = 12_000  # Links × commodities.
+_MOST_ARCS = 12_000  # The pool is used only if links × commodities is at most this.
 _SLACK_CUTS = 200  # So many of the latest cuts are kept, besides those that limit the routing.
+# A separation grows groups from this many seed links. A group has at most this many links, and stops growing once a
+# trial search of it takes this many steps.
 _SEEDS, _MOST_LINKS, _GROUP_STEPS = 12, 40, 1500
+# A cut's coefficients take at most this many rounds of column generation. Each anneals this many sets, for this many
+# sweeps over the links.
 _PRICING_ROUNDS, _CHAINS, _SWEEPS = 60, 3, 3
-_EARLIER_LOAD = 0.05  # A cut is sought for a load with this share of earlier ones, so that it covers their links too.
-_PARTS = 0.97, 0.995  # The dearest links that hold these shares of the cost of all airtime are groups too.
-_MOST_CHECKS = 22  # The LP checks whether to stop after each round of paths, and after each 500 pivots.
-_VIOLATED = 1 + 1e-5
+# Cuts are sought for a load that mixes in this share of the earlier loads, so that they cover those links too.
+_EARLIER_LOAD_SHARE = 0.05
+# For each of these shares of the total price × load, the costliest links that make it up form a group.
+_COST_SHARES = 0.97, 0.995
+# A solve is given up after this many checks. It makes one after each round of paths and after each 500 pivots.
+_MOST_CHECKS = 22
+_VIOLATION_RATIO = 1 + 1e-5  # An inequality is violated if its left side is more than this many times its right side.
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,7 +48,10 @@ class Cut:
 
 
 class CutPool:
-    """After `solve`, `node_prices` and `cut_prices` hold the LP's prices of the nodes' limits and of the cuts."""
+    """Holds the proven cuts, solves the routing LP within them, and finds new ones.
+
+    After `solve`, `node_prices` and `cut_prices` hold the LP's dual values of the nodes' limits and of the cuts.
+    """
 
     def __init__(self, problem: Problem, shared: SharedBounds, annealer: AnyAnnealer) -> None:
         self._problem, self._shared, self._annealer = problem, shared, annealer
@@ -78,15 +90,15 @@ class CutPool:
         self.cuts = [cut for k, cut in enumerate(self.cuts) if k >= recent or cut in self.cut_prices]
 
     def separate(self) -> Generator[int, None, int]:
-        """Add cuts that the last routing violates, where its prices say that it is limited. Return how many."""
-        load, added = (1 - _EARLIER_LOAD) * self._load + _EARLIER_LOAD * self._usual_load, 0
+        """Add cuts that the last routing violates, among the links with high prices. Return how many were added."""
+        load, added = (1 - _EARLIER_LOAD_SHARE) * self._load + _EARLIER_LOAD_SHARE * self._usual_load, 0
         for links in self._groups(load):
             prices = self._prices_of_least_time(links, load)
             yield 4000 + 10_000 * bool(prices.any())
             if prices.any():
                 search = cut_search(self._problem, links, prices)
                 yield from search.prove(10 * _GROUP_STEPS)
-                if prices @ self._load[links] > _VIOLATED * search.suffix_bounds[0]:
+                if prices @ self._load[links] > _VIOLATION_RATIO * search.suffix_bounds[0]:
                     self.cuts.append(Cut(links[prices > 0], prices[prices > 0] / search.suffix_bounds[0]))
                     added += 1
         return added
@@ -95,7 +107,9 @@ class CutPool:
         """Yield the links whose airtime costs most, all together, and then groups of loaded links round single ones."""
         cost, loaded = self._link_prices * load, np.flatnonzero(load > 1e-4 * load.max())
         highest_priced = np.argsort(-cost, kind="stable")
-        for size in {1 + int(np.searchsorted(np.cumsum(cost[highest_priced]), part * cost.sum())) for part in _PARTS}:
+        for size in {
+            1 + int(np.searchsorted(np.cumsum(cost[highest_priced]), part * cost.sum())) for part in _COST_SHARES
+        }:
             yield highest_priced[: min(size, _MOST_LINKS)]
         scores = cost * self._generator.random(len(load)) * np.isin(np.arange(len(load)), loaded)
         for _ in range(_SEEDS):
@@ -105,14 +119,15 @@ class CutPool:
                 yield links
 
     def _prices_of_least_time(self, links: np.ndarray, load: np.ndarray) -> np.ndarray:
-        """Return the duals of the LP for the least time that serves the links' load, or zeros if that is under 1.
+        """Return the links' duals in the LP for the least time that serves their load, or zeros if the load fits.
 
-        Its sets come from annealing, by column generation. The duals need not be optimal, as the cut is proven.
+        The duals are the coefficients of a candidate cut. The LP's sets come from annealing, by column generation. The
+        duals need not be optimal, since the caller proves the cut's right-hand side.
         """
         count, need = self._problem.link_count, np.zeros(self._problem.link_count)
         need[links], place = load[links], np.zeros(count, np.int32)
         place[links], sets = np.arange(len(links)), cover(self._annealer, need)
-        if sum(each.time for each in sets) <= 1 - _EARLIER_LOAD:
+        if sum(each.time for each in sets) <= 1 - _EARLIER_LOAD_SHARE:
             return np.zeros(len(links))
         lp, none, weights = highspy.Highs(), np.zeros(0, np.int32), np.zeros(count)
         lp.setOptionValue("output_flag", False)
@@ -128,7 +143,7 @@ class CutPool:
             solution = lp.getSolution()
             weights[links] = np.where(np.array(solution.row_dual) > 1e-9, solution.row_dual, 0.0)
             solved = lp.getModelStatus() == highspy.HighsModelStatus.kOptimal
-            if not solved or lp.getObjectiveValue() <= 1 - _EARLIER_LOAD or not weights.any():
+            if not solved or lp.getObjectiveValue() <= 1 - _EARLIER_LOAD_SHARE or not weights.any():
                 return np.zeros(len(links))
             priced, new = links[weights[links] > 0], []
             for k in self._generator.choice(np.flatnonzero(solution.col_value), _CHAINS).tolist():
@@ -137,7 +152,7 @@ class CutPool:
                 cells, speeds = self._annealer.revise(
                     start[weights[start % count] > 0], linear, order, _SWEEPS, start_temperature, noise
                 )
-                new += [TimedSet(cells, speeds, 0.0)] * bool(weights[cells % count] @ speeds > _VIOLATED)
+                new += [TimedSet(cells, speeds, 0.0)] * bool(weights[cells % count] @ speeds > _VIOLATION_RATIO)
             if not new:
                 break
         return weights[links]

@@ -5,6 +5,10 @@ more on those links than the group's heaviest set would be alone. That is a cut:
 airtime. Prices for large groups come from `decomposition.py`, and those for small ones from `cut_pool.py`. Neither has
 to be exact: the bound rests only on the prices, on shortest paths, and on each group's heaviest set as a Russian-doll
 search proves it.
+
+The work goes in *epochs*. An epoch may add new groups. It then runs rounds of the decomposition to improve the prices,
+and proves the groups' cuts if they promise a better bound. The generators here yield the work that they have done, in
+the steps that `StepwiseProver` counts.
 """
 
 import math
@@ -21,16 +25,18 @@ from tdmasim.planning.colgen.bounding.shared_bounds import SharedBounds, Stepwis
 from tdmasim.planning.colgen.pricing import annealer_for
 from tdmasim.planning.problem import Problem, Routing
 
-_FIRST_ROUNDS, _ROUNDS = 10, 30  # An epoch may renew the groups. It then makes its rounds, and proves the cuts.
-_STRENGTH = 0.3  # This is the strength of the penalty in an epoch with new groups.
-_DAMPING = 0.3  # Each further epoch with the same groups has this share of the last one's, which steadies the prices.
-_FIRST_GROUP_STEPS = 1000  # Groups grow until a trial search takes so many steps. That rises while proofs are cheap.
+# The decomposition runs this many rounds before the first epoch, and this many in each.
+_FIRST_ROUNDS, _ROUNDS = 10, 30
+_PENALTY_STRENGTH = 0.3  # This is the strength of the penalty in an epoch with new groups.
+_DAMPING = 0.3  # Each further epoch with the same groups multiplies the penalty by this, to steady the prices.
+# At first a group grows until a trial search of it takes this many steps. The limit rises while proofs are cheap.
+_FIRST_GROUP_STEPS = 1000
 _PROOF_STEPS = 250_000  # An epoch's searches are cheap if they take fewer steps than this, plus a fifth of all before.
 _NEGLIGIBLE = 1e-3  # Prices below this share of a group's largest are left out of its cut.
-_TRUST = 0.8  # The multipliers move this share of the way to the prices of the pool's exact LP.
-_FOR_SMALL_CUTS = 0.08  # Small cuts are sought once an epoch lowers the bound by less than this share.
+_STEP_TO_LP_PRICES = 0.8  # The multipliers move this share of the way to the prices of the pool's exact LP.
+_SMALL_CUTS_BELOW_GAIN = 0.08  # Small cuts are sought once an epoch lowers the bound by less than this share.
 _PROGRESS = 2e-4  # A bound that falls by less than this share is no better.
-_PATIENCE = 5  # After so many epochs in a row without a better bound, the core is left to the search.
+_PATIENCE = 5  # After this many epochs in a row without a better bound, the prover stops for good.
 
 
 class CutProver(StepwiseProver):
@@ -42,23 +48,24 @@ class CutProver(StepwiseProver):
         super().__init__()
 
     def _work(self) -> Iterator[int]:
+        """Run epochs until several in a row have failed to lower the bound."""
         problem, shared, annealer = self._problem, self._shared, annealer_for(self._problem)
         self._relaxation = relaxation = Decomposition(problem, annealer, self._start)
         self._pool = CutPool(problem, shared, annealer) if CutPool.suits(problem) else None
-        yield from self._rounds(_FIRST_ROUNDS, _STRENGTH)
-        group_steps, spent, strength = _FIRST_GROUP_STEPS, 0, _STRENGTH
+        yield from self._relaxation_rounds(_FIRST_ROUNDS, _PENALTY_STRENGTH)
+        group_steps, spent, strength = _FIRST_GROUP_STEPS, 0, _PENALTY_STRENGTH
         fruitless, renews, gain, last_renewed = 0, True, 0.0, math.inf
         while fruitless < _PATIENCE:
             before = shared.bound
             new, steps = (yield from relaxation.new_groups(group_steps)) if renews else ([], 0)
             relaxation.replace_groups(new)
-            strength = _STRENGTH if renews else strength * _DAMPING
-            yield from self._rounds(_ROUNDS, strength)
+            strength = _PENALTY_STRENGTH if renews else strength * _DAMPING
+            yield from self._relaxation_rounds(_ROUNDS, strength)
             if relaxation.value < 1.02 * shared.bound:
                 steps += yield from self._prove(max(group_steps, 2000))
             try:
                 if self._pool:
-                    yield from self._combine(self._pool)
+                    yield from self._solve_pool_and_adopt_prices(self._pool)
                     yield from self._add_small_cuts(self._pool, before - shared.bound)
             except (Stopped, SolverError):  # The decomposition gives bounds without it.
                 self._pool = None
@@ -71,14 +78,17 @@ class CutProver(StepwiseProver):
             # The next epoch goes to new groups, unless better prices for the present ones promise more.
             renews = shared.bound - relaxation.value <= max(gain, 0) or (fruitless > 0 and not renews)
 
-    def _rounds(self, count: int, strength: float) -> Iterator[int]:
-        """Make rounds of the relaxation, and yield the steps of a search that each counts for."""
+    def _relaxation_rounds(self, count: int, strength: float) -> Iterator[int]:
+        """Run `count` rounds of the decomposition under a penalty of this strength."""
         for _ in range(count):
             self._relaxation.round(strength)
             yield 4000 + len(self._relaxation.prices) // 2
 
     def _prove(self, budget: int) -> Generator[int, None, int]:
-        """Prove each group's cut at the mean prices, and the bound that they give together. Return the steps made."""
+        """Prove each group's cut at the mean prices, and the bound that they give together. Return the steps made.
+
+        `budget` limits the steps of each attempt within a Russian-doll search. Too small a budget only weakens the cut.
+        """
         relaxation, steps = self._relaxation, 0
         prices, fixed = relaxation.prices.copy(), relaxation.fixed_rows
         worth = float(prices[:fixed] @ relaxation.lagrangian.budget[:fixed])
@@ -96,8 +106,8 @@ class CutProver(StepwiseProver):
         )
         return steps
 
-    def _combine(self, pool: CutPool) -> Iterator[int]:
-        """Let the exact LP weigh all the cuts. Its prices have no first-order noise, so go on from near them."""
+    def _solve_pool_and_adopt_prices(self, pool: CutPool) -> Iterator[int]:
+        """Solve the exact LP over all the cuts, and move the decomposition's noisier prices towards its duals."""
         problem, relaxation, lagrangian = self._problem, self._relaxation, self._relaxation.lagrangian
         yield from pool.solve(lagrangian.routing(lagrangian.path_rates))
         self._group_of = {cut: self._group_of[cut] for cut in pool.cuts if self._group_of.get(cut) in relaxation.rows}
@@ -109,13 +119,16 @@ class CutProver(StepwiseProver):
                 explained += price
         whole = max(float(pool.node_prices.sum()) + sum(pool.cut_prices.values()), 1e-300)
         relaxation.move_prices(
-            target * (problem.weights.sum() if problem.is_max_min else 1), _TRUST * explained / whole
+            target * (problem.weights.sum() if problem.is_max_min else 1), _STEP_TO_LP_PRICES * explained / whole
         )
 
     def _add_small_cuts(self, pool: CutPool, epoch_gain: float) -> Iterator[int]:
-        """Once epochs gain little, add cuts that the pool's routing violates, for as long as that pays as well."""
+        """If the epoch gained little, add cuts that the pool's routing violates, until they too gain little.
+
+        `epoch_gain` is the amount by which this epoch has lowered the bound.
+        """
         shared, misses = self._shared, 0
-        while misses < 2 and epoch_gain < _FOR_SMALL_CUTS * shared.bound:
+        while misses < 2 and epoch_gain < _SMALL_CUTS_BELOW_GAIN * shared.bound:
             before = shared.bound
             if (yield from pool.separate()):
                 yield from pool.solve()

@@ -20,21 +20,26 @@ from tdmasim.planning.problem import Problem, Routing
 from tdmasim.planning.routing.augmented_lagrangian import AugmentedLagrangian, set_columns
 from tdmasim.planning.routing.bounds import node_limits
 
-_STEPS_PER_ROUND, _LEARNING, _AVERAGING = 6, 0.1, 0.1
-_CHAINS, _SWEEPS, _RELATIVE_TEMPERATURE = (
-    3,
-    2,
-    0.2,
-)  # These describe the annealing that finds each group's new sets in a round.
-_SINGLES = 10  # So many of a group's dearest links also get a set to themselves, which keeps prices from overshooting.
+# A round makes this many steps of the augmented Lagrangian, with this step size for the multipliers. It then moves the
+# mean prices this share of the way to the multipliers.
+_STEPS_PER_ROUND, _DUAL_STEP, _AVERAGING = 6, 0.1, 0.1
+# In a round each group anneals this many sets, for this many sweeps, from this temperature relative to its mean price.
+_CHAINS, _SWEEPS, _RELATIVE_TEMPERATURE = 3, 2, 0.2
+# This many of a group's highest-priced links also get a set each, which keeps prices from overshooting.
+_SINGLE_LINK_SETS = 10
+# `new_groups` tries at most this many groups. Old groups are dropped once all together have more than this many links.
 _MOST_NEW_GROUPS, _MOST_ROWS = 30, 8000
-_COVERED = 0.1  # Groups are added until only this share of the load is outside the new ones.
-_IDLE = 0.02  # A group is dropped if its prices are worth less than this share of the mean group's.
+_UNCOVERED_SHARE = 0.1  # Groups are added until only this share of the load is outside the new ones.
+_IDLE_WORTH_SHARE = 0.02  # A group is dropped if its prices are worth less than this share of the mean group's.
 
 
 @dataclass(eq=False)
 class Group:
-    """Links that share out the time among their own sets. Each set's `places` index its links in `links`."""
+    """Links that share out the time among their own sets.
+
+    `cells`, `places`, `speeds` and `shares` have an entry for each set. `places` gives the positions of the set's links
+    in `links`.
+    """
 
     links: np.ndarray
     cells: list[np.ndarray]
@@ -52,13 +57,15 @@ class Decomposition:
     """The relaxation. Its rows are the links, the nodes' limits up to `fixed_rows`, and then each link of each group.
 
     `prices` is the running mean of the rows' multipliers, which proves a better bound than their latest values.
+
+    `rows` gives the slice of the rows that belongs to each group.
     """
 
     def __init__(self, problem: Problem, annealer: AnyAnnealer, start: Routing) -> None:
         self._problem, self._annealer, self._node_limits = problem, annealer, node_limits(problem)
         self._generator = np.random.default_rng(problem.scenario.seed)
         self._noise = self._generator.exponential(size=2 * NOISE_SIZE)
-        self._freshness = np.ones(problem.link_count)  # It is low for the links that lately were in a new group.
+        self._seed_priority = np.ones(problem.link_count)  # It is low for links that lately joined a new group.
         self.lagrangian = AugmentedLagrangian(problem, problem.usable * 1.0, self._node_limits, start)
         self.fixed_rows, self.prices = len(self.lagrangian.budget), self.lagrangian.multipliers.copy()
         self.rows: dict[Group, slice] = {}
@@ -69,15 +76,18 @@ class Decomposition:
         return self.lagrangian.objective(self.lagrangian.path_rates)
 
     def new_groups(self, group_steps: int) -> Generator[int, None, tuple[list[Group], int]]:
-        """Grow groups round busy links. Return those whose load does not seem to fit, and the steps of search made."""
+        """Grow groups round busy links. Return those whose load does not seem to fit, and the steps of search made.
+
+        Each group grows until a trial search of it takes `group_steps`. The work is also yielded as it is done.
+        """
         problem, load, new, trials = self._problem, self.lagrangian.utilisation, list[Group](), 0
-        self._freshness **= 0.3
-        uncovered = load @ self._freshness
+        self._seed_priority **= 0.3
+        uncovered = load @ self._seed_priority
         for _ in range(_MOST_NEW_GROUPS):
-            if load @ self._freshness <= _COVERED * uncovered:
+            if load @ self._seed_priority <= _UNCOVERED_SHARE * uncovered:
                 break
-            links, steps = group_around(problem, int((load * self._freshness).argmax()), load, group_steps)
-            self._freshness[links] *= np.linspace(0.02, 0.8, len(links))
+            links, steps = group_around(problem, int((load * self._seed_priority).argmax()), load, group_steps)
+            self._seed_priority[links] *= np.linspace(0.02, 0.8, len(links))
             trials += steps
             yield steps + 5000
             if any(other.members.issuperset(links.tolist()) for other in (*self.rows, *new)):
@@ -95,7 +105,10 @@ class Decomposition:
         """Add these groups, and drop the idle ones, and those that limit the routing least if there are too many."""
         lagrangian, load = self.lagrangian, self.lagrangian.load
         worth = {group: float(self.prices[own] @ load[own]) for group, own in self.rows.items()}
-        least, room = _IDLE * sum(worth.values()) / max(len(worth), 1), _MOST_ROWS - sum(len(g.links) for g in new)
+        least, room = (
+            _IDLE_WORTH_SHARE * sum(worth.values()) / max(len(worth), 1),
+            _MOST_ROWS - sum(len(g.links) for g in new),
+        )
         groups, kept = [], [np.arange(self.fixed_rows)]
         for group in sorted(worth, key=lambda group: -worth[group]):
             if worth[group] > least and (room := room - len(group.links)) >= 0:
@@ -126,7 +139,7 @@ class Decomposition:
             lagrangian.scale_penalty(strength, slice(self.fixed_rows, None))
         lagrangian.add_paths()
         for _ in range(_STEPS_PER_ROUND):
-            lagrangian.step(_LEARNING)
+            lagrangian.step(_DUAL_STEP)
         self.prices += _AVERAGING * (lagrangian.multipliers - self.prices)
         prices = lagrangian.prices
         for k, (group, own) in enumerate(self.rows.items()):
@@ -153,7 +166,7 @@ class Decomposition:
             group.cells.append(cells)
             group.places.append(np.searchsorted(group.links, cells % count))
             group.speeds.append(speeds)
-        highest_priced = np.argsort(-prices)[: min(_SINGLES, len(priced)), None]
+        highest_priced = np.argsort(-prices)[: min(_SINGLE_LINK_SETS, len(priced)), None]
         group.cells += list(group.links[highest_priced])
         group.places += list(highest_priced)
         group.speeds += list(np.ones(highest_priced.shape))

@@ -18,6 +18,7 @@ from tdmasim.planning.colgen.bounding.branch_and_bound import BranchAndBound
 from tdmasim.planning.colgen.bounding.shared_bounds import SharedBounds
 from tdmasim.planning.problem import Problem
 
+# This many threads share about this many subtrees, and work on one for this many pivots at a time.
 _THREADS, _PARTS, _PIVOTS_AT_ONCE = 2, 256, 4000
 _STEP_PER_DOUBLING = 0.036  # For a long step this is nearer than the figure that the short passes go by.
 _EASY, _HOPEFUL, _SAFE = 0.1, 1.0, 0.95  # Parts of the time left, for the easy pass, the real one, and its revisions.

@@ -6,7 +6,9 @@ from tdmasim.planning.colgen.bounding.conflicts import conflicts, outward_order,
 from tdmasim.planning.colgen.bounding.russian_doll_search import RussianDollSearch
 from tdmasim.planning.problem import Problem
 
-_MOST_LINKS, _PIVOTS = 300, 8
+# A group has at most this many links. They are chosen by their conflicts with the seed, and with a core of this many of
+# the links that conflict most with the seed.
+_MOST_LINKS, _CORE_LINKS = 300, 8
 _IDLE_STRIDE = 4  # A trial search takes one in so many of the links without load, since few of those get a price.
 
 
@@ -26,8 +28,8 @@ def group_around(
     """
     usable = np.flatnonzero(problem.usable) if candidates is None else candidates
     pull = conflicts(problem, np.array([seed]), usable)[0]
-    pivots = usable[np.argsort(-pull, kind="stable")[: 4 * _PIVOTS : 4]]
-    pull = 2 * pull + conflicts(problem, pivots, usable).sum(axis=0) + 1e9 * (usable == seed)
+    core = usable[np.argsort(-pull, kind="stable")[: 4 * _CORE_LINKS : 4]]
+    pull = 2 * pull + conflicts(problem, core, usable).sum(axis=0) + 1e9 * (usable == seed)
     links = usable[np.argsort(-pull, kind="stable")[: min(2 * most, _MOST_LINKS, int(np.count_nonzero(pull)))]]
 
     among, order, pull = conflicts(problem, links, links), [0], np.zeros(len(links))
@@ -50,7 +52,10 @@ def group_around(
 
 
 def cut_search(problem: Problem, links: np.ndarray, prices: np.ndarray) -> RussianDollSearch:
-    """Return the search for the heaviest set among these links, at these prices of theirs."""
+    """Return a search, not yet run, for the heaviest set among `links`, with one of `prices` for each link.
+
+    After its `prove`, `suffix_bounds[0]` is the right-hand side of the cut that has the prices as its coefficients.
+    """
     weights, priced = np.zeros(problem.link_count), links[prices > 0]
     weights[links] = prices
     order = outward_order(weights[priced], weighted_conflicts(problem, weights, priced))

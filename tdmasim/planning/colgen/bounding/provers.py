@@ -13,12 +13,15 @@ from tdmasim.planning.problem import Problem, Schedule
 from tdmasim.planning.routing.bounds import source_bound
 from tdmasim.planning.routing.solver import RoutingSolver
 
-_STEPS_AT_ONCE = 4000
+_STEPS_AT_ONCE = 4000  # On the provers' thread, each works for this many steps before the next has its turn.
 _STEPS_PER_LP_ROUND = 1000  # A round of a first-order LP counts for so many steps of a search.
 
 
 class RoutingBound(StepwiseProver):
-    """Refines the bound on RT-LP's total. It is no bound on the objective, but every plan reports it."""
+    """Refines the bound on the total rate of RT-LP, the routing LP that ignores interference.
+
+    Every plan reports this `value`, but the search does not use it as its bound on the objective.
+    """
 
     def __init__(self, problem: Problem, solver: RoutingSolver) -> None:
         self._problem, self._solver = problem, solver
@@ -33,7 +36,10 @@ class RoutingBound(StepwiseProver):
 
 
 class _NodeBoundProver(StepwiseProver):
-    """Refines the node bound of a network that is too large to have it before the search begins."""
+    """Refines the node bound, for a network that is too large to compute it before the search begins.
+
+    The node bound is the optimum of the routing LP within each node's limits on beams and decoders.
+    """
 
     def __init__(self, problem: Problem, shared: SharedBounds, solver: RoutingSolver) -> None:
         self._bounds, self._shared = solver.node_bounds(problem), shared
@@ -63,11 +69,14 @@ def provers_for(
     with_cuts: bool,
     routing_bound: RoutingBound | None,
 ) -> list[Prover]:
-    """Return the provers that suit the problem. They take turns."""
+    """Return the provers that suit the problem, which are to be given work in turn.
+
+    `routing_bound` is given only for a network that is too large for the exact master.
+    """
     cuts: list[Prover] = [CutProver(problem, shared, start.routing)] if with_cuts else []
     if routing_bound:  # Only the exact master gives prices that are good enough for a search of the whole network.
         return [_InOrder(_NodeBoundProver(problem, shared, solver), routing_bound, *cuts)]
-    # On several channels the tree proves what the radios alone allow, which is all there is to prove with many.
+    # On several channels, branch and bound proves what the nodes' radios alone allow. With many, no more can be proven.
     if problem.network.channels > 1:
         return [RussianDollProver(problem, shared), BranchAndBoundProver(problem, shared), *cuts]
     return [

@@ -60,7 +60,7 @@ class TimeIndexedMilp:
         self.links = sorted({link for links in self._cells_by_slot_and_link.values() for link in links})
 
     def slot_of(self, time: int) -> int:
-        """Return the slot in which a time falls. Time wraps round the frame unless there is a horizon."""
+        """Return the slot in which a time falls: the time modulo the frame, or itself with `horizon_slots`."""
         return time if self._horizon_slots else time % self._instance.frame_slots
 
     def limit_every_slot(self, link_weights: Mapping[int, float], limit: float) -> None:
