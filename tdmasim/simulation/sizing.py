@@ -119,8 +119,9 @@ class Sizing:
                 dispersion = max(self.dispersion(route.flow), self.burstiness.by_queue.get(queue, 0) * (1 - 1e-9))
                 bursts[queue] = max(bursts[queue], 1000 * dispersion)
             latency[route.flow] = max(latency[route.flow], waited)
-        fixed, most = self.plan.scenario.simulation.queue_packets, limits.QUEUED_PACKETS // max(len(backlog), 1)
-        queues = {k: fixed or min(math.ceil(2 * backlog[k] + bursts[k]) + 64, most) for k in backlog}
+        fixed = self.plan.scenario.simulation.queue_packets
+        wanted = {queue: math.ceil(2 * backlog[queue] + bursts[queue]) + 64 for queue in backlog}
+        queues = dict.fromkeys(wanted, fixed) if fixed else _within_packet_limit(wanted)
         return np.where(np.isnan(self.worst_delay_slots), latency, self.worst_delay_slots), queues
 
     def _run_length(self) -> tuple[int, int]:
@@ -220,6 +221,20 @@ class Sizing:
         created = sum(offer.expected(0, self.duration_slots) for offer in self.offers)
         queued = min(created, sum(self.queue_limits.values()))
         limits.enforce(queued, limits.QUEUED_PACKETS, "packets that may queue", "Lower simulation.queue_packets.")
+
+
+def _within_packet_limit(wanted: dict[QueueId, int]) -> dict[QueueId, int]:
+    """Return the sizes of the queues, cut down if together they could hold more packets than the simulator allows.
+
+    Each queue is first given up to a quarter of an equal share. The rest of the limit is divided in proportion to what
+    each still wants, since a gateway's link may need a hundred times the queue of a leaf's.
+    """
+    if sum(wanted.values()) <= limits.QUEUED_PACKETS:
+        return wanted
+    first = {queue: min(size, max(limits.QUEUED_PACKETS // (4 * len(wanted)), 1)) for queue, size in wanted.items()}
+    given = sum(first.values())
+    part = (limits.QUEUED_PACKETS - given) / (sum(wanted.values()) - given)
+    return {queue: first[queue] + math.floor(part * (size - first[queue])) for queue, size in wanted.items()}
 
 
 def whole_slots(slots: float) -> int:
