@@ -2,7 +2,7 @@
 PYTHON ?= python3
 VENV ?= .venv
 # Tracing slows Python down, so `make coverage` traces only these tests, and runs the others at full speed.
-TRACED ?= tests/cli tests/evaluation tests/experiments tests/reporting
+TRACED ?= tests/cli tests/reporting
 
 .PHONY: demo test coverage lint
 
