@@ -14,7 +14,7 @@ from tdmasim.planning.interference.base import InterferenceModel, OpenSlot, Spee
 # Tables over pairs of links are computed this many rows at a time. A batch of links has at least this size, and a
 # channel with no more links than that is recomputed whole.
 _ROWS_AT_ONCE, _LEAST_BATCH = 256, 16
-_PAIRS_AT_ONCE = 16_000  # Rating this many candidates × members costs about as much as the call itself.
+_PAIRS_AT_ONCE = 2000  # Rating this many candidates × members costs about as much as the call itself.
 
 
 class SinrModel(InterferenceModel):
