@@ -18,7 +18,7 @@ import tdmasim
 CASES = Path(__file__).resolve().parent.parent / "tests" / "cases"
 OTHER_METHODS = ("jrs", "shortest-path", "round-robin")
 # Nodes, the interference model, and colgen's time limit.
-SIZES = [(50, "protocol", 20), (200, "protocol", 20), (500, "protocol", 120), (1000, "protocol", 60)]
+SIZES = [(50, "protocol", 20), (200, "protocol", 20), (1000, "protocol", 60)]
 SIZES += [(5000, "protocol", 180), (1000, "sinr", 180)]
 
 
@@ -126,7 +126,7 @@ def meshes() -> None:
 
 
 def seeds() -> None:
-    plans = {seed: tdmasim.plan(network_of(500, seed=seed), "colgen", time_limit_s=120) for seed in (2, 3)}
+    plans = {seed: tdmasim.plan(network_of(500, seed=seed), "colgen", time_limit_s=40) for seed in (1, 2, 3)}
     print(markdown_table([{f"Gap at 500 nodes, seed {seed}": f"{plan.gap:.1%}" for seed, plan in plans.items()}]))
 
 
