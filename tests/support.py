@@ -1,14 +1,19 @@
 """Where the tests' inputs are, and small scenarios that many tests share."""
 
+import contextlib
 import csv
+import io
 import os
 import subprocess
 import sys
 from pathlib import Path
+from unittest import mock
 
 import pytest
 
 import tdmasim
+from tdmasim.cli.app import main
+from tdmasim.cli.terminal import terminal
 
 ROOT = Path(__file__).parent.parent
 CASES = ROOT / "tests" / "cases"
@@ -62,7 +67,24 @@ def adds_up(result):
 
 
 def command(*arguments, cwd=None):
-    """Run tdmasim as a user would."""
+    """Run a tdmasim command in this process, which saves seconds of imports. Return what `subprocess.run` would."""
+    words = ["tdmasim", *map(str, arguments)]
+    out, errors = (io.TextIOWrapper(io.BytesIO(), encoding="utf-8", write_through=True) for _ in range(2))
+    with (
+        contextlib.chdir(cwd or "."),
+        contextlib.redirect_stdout(out),
+        contextlib.redirect_stderr(errors),
+        mock.patch.object(sys, "argv", words),
+        pytest.raises(SystemExit) as stop,
+    ):
+        terminal.__init__()  # A new process would not remember which warnings have been printed.
+        main()
+    printed = (stream.buffer.getvalue().decode() for stream in (out, errors))
+    return subprocess.CompletedProcess(words, stop.value.code or 0, *printed)
+
+
+def command_in_new_process(*arguments, cwd=None):
+    """Run tdmasim just as a user would. This takes seconds, so it is for tests of the process itself."""
     return subprocess.run(
         [sys.executable, "-m", "tdmasim", *map(str, arguments)],
         cwd=cwd,

@@ -5,15 +5,14 @@ import sys
 import pytest
 
 import tdmasim
-from tdmasim.cli.app import main
-from tests.support import CASES, EDGE_BPS, ROOT, command
+from tests.support import CASES, EDGE_BPS, ROOT, command, command_in_new_process
 
 CHAIN = ROOT / "scenarios" / "relay-chain.toml"
 
 
 def test_a_newcomers_first_two_commands(tmp_path):
-    assert command("init", cwd=tmp_path).returncode == 0
-    done = command("run", "scenario.toml", "--out", "out", cwd=tmp_path)
+    assert command_in_new_process("init", cwd=tmp_path).returncode == 0
+    done = command_in_new_process("run", "scenario.toml", "--out", "out", cwd=tmp_path)
     assert done.returncode == 0
     assert "Verdict: pass" in done.stdout
     assert "flows get nothing" in done.stdout
@@ -43,7 +42,7 @@ def test_plan_simulate_check_and_export(tmp_path):
 
 def test_a_failed_verdict_exits_with_1():
     stem = CASES / "schedules" / "hidden-sender-omni"
-    done = command("simulate", stem.with_suffix(".toml"), "--schedule", stem.with_suffix(".csv"), "--json")
+    done = command_in_new_process("simulate", f"{stem}.toml", "--schedule", f"{stem}.csv", "--json")
     assert (done.returncode, json.loads(done.stdout)["verdict"]) == (1, "fail")
 
 
@@ -67,6 +66,12 @@ def test_bad_input_exits_with_2_and_one_message_and_loses_nothing(arguments, mes
     assert message in " ".join(done.stderr.split())
     assert "Traceback" not in done.stderr
     assert (tmp_path / "flows.csv").read_text() == "source,destination\n"
+
+
+def test_bad_input_ends_a_real_process_with_2_and_no_traceback(tmp_path):
+    done = command_in_new_process("run", "missing.toml", cwd=tmp_path)
+    assert (done.returncode, done.stdout, len(done.stderr.splitlines())) == (2, "", 1)
+    assert done.stderr.startswith("error: missing.toml: cannot read it")
 
 
 def test_inspect_draws_a_file_and_init_makes_a_scenario_for_it(tmp_path):
@@ -94,16 +99,12 @@ def test_compare_and_load_curve_print_one_json_object():
 
 
 @pytest.fixture
-def called(monkeypatch, capsys, tmp_path):
-    """Runs a command in this process, which saves its imports. Gives the exit status and what was printed."""
-    monkeypatch.chdir(tmp_path)
+def called(tmp_path):
+    """Runs a command in a folder of its own. Gives the exit status and what was printed."""
 
     def call(*arguments):
-        monkeypatch.setattr(sys, "argv", ["tdmasim", *map(str, arguments)])
-        with pytest.raises(SystemExit) as stop:
-            main()
-        printed = capsys.readouterr()
-        return stop.value.code or 0, printed.out + printed.err * (stop.value.code == 2)
+        done = command(*arguments, cwd=tmp_path)
+        return done.returncode, done.stdout + done.stderr * (done.returncode == 2)
 
     return call
 

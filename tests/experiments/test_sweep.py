@@ -100,6 +100,7 @@ def test_one_seed_has_the_same_nodes_and_flows_at_every_range(sweep, tmp_path):
     assert (far.topology, far.flows, far.radio.range_m) == (near.topology, near.flows, 400)
 
 
+@pytest.mark.usefixtures("fresh_workers")
 def test_a_point_that_kills_its_worker_is_the_only_one_lost():
     outcomes = dict(
         run_on_local_cores(lambda task: os._exit(1) if task == "b" else {"done": task}, {k: k for k in "abcd"}, 2)
@@ -214,6 +215,7 @@ def test_a_scenario_in_memory_is_drawn_again_for_each_seed_or_says_that_it_canno
     assert (same, "vary only the traffic" in warning) == (topologies[:1] * 2, True)
 
 
+@pytest.mark.usefixtures("fresh_workers")
 def test_functions_run_on_the_workers_and_a_changed_one_reuses_no_point(tmp_path):
     (idle := tmp_path / "idle slots.txt").write_text("0")
     methods = ["jrs", lambda _: [[("a", "b")]] + [[]] * int(idle.read_text()), lambda _: 1 / 0, one_link_at_a_time]
