@@ -37,9 +37,11 @@ class Goal(Enum):
 
     MIN_RATE = auto()  # Maximise the smallest rate/weight.
     TOTAL = auto()  # Maximise the sum of the rates.
+    GEOMETRIC_MEAN = auto()  # Maximise the weighted geometric mean of the rates, and so Σ weight × log rate.
     AIRTIME = auto()  # Minimise the sum of the links' utilisations.
 
 
+_FIRST_GOALS = {"max-min": Goal.MIN_RATE, "proportional-fair": Goal.GEOMETRIC_MEAN}
 # How much of a held goal may be given up, in turn, when rounding makes the exact value infeasible.
 HOLD_SLACKS = (0.0, 1e-10, 1e-8, 1e-6)
 _MOST_CACHED_SETS = 20_000
@@ -51,6 +53,7 @@ class Problem:
     Rates are in units of `unit_bps`, the median capacity of a link, and the flows' `weights` are scaled so that the
     largest is 1. An objective times `objective_unit` is in the plan's unit. `demands` is infinite for a flow that has
     none, and `has_demands` says whether every flow has one. `usable` masks the links whose capacity is above 0.
+    `exponents` are the weights scaled to a sum of 1, as the geometric mean has them.
     """
 
     def __init__(self, scenario: Scenario) -> None:
@@ -64,26 +67,31 @@ class Problem:
         self.sources, self.destinations = self.graph.sources, self.graph.destinations
         self.has_demands = all(scenario.demands_bps)
         self._speeds_cache: dict[CellSet, tuple[np.ndarray, np.ndarray]] = {}
-        is_max_min = scenario.plan.objective == "max-min"
+        goal = _FIRST_GOALS.get(scenario.plan.objective, Goal.TOTAL)
         demands_bps = np.array([demand or np.inf for demand in scenario.demands_bps])
-        self._set_objective(demands_bps, np.array(scenario.weights) if is_max_min else None)
+        self._set_objective(goal, demands_bps, None if goal is Goal.TOTAL else np.array(scenario.weights))
 
-    def _set_objective(self, demands_bps: np.ndarray, weights: np.ndarray | None) -> None:
-        self.demands, self.is_max_min = demands_bps / self.unit_bps, weights is not None
+    def _set_objective(self, goal: Goal, demands_bps: np.ndarray, weights: np.ndarray | None) -> None:
+        self.demands = demands_bps / self.unit_bps
+        self.is_max_min, self.is_proportional = goal is Goal.MIN_RATE, goal is Goal.GEOMETRIC_MEAN
         weights = np.ones(len(demands_bps)) if weights is None else weights
-        self.weights = weights / weights.max()
-        self.objective_unit = self.unit_bps / float(weights.max())
-        self.goals = [Goal.MIN_RATE, Goal.TOTAL] if self.is_max_min else [Goal.TOTAL]
+        self.weights, self.exponents = weights / weights.max(), weights / weights.sum()
+        self.objective_unit = self.unit_bps / (float(weights.max()) if self.is_max_min else 1.0)
+        self.goals = [goal, Goal.TOTAL] if self.is_max_min else [goal]
         # Solvers' tolerances are absolute. The LPs multiply their right-hand sides by this, and divide their
         # answers by it, so that a demand of a few bit/s on a link of many Mbit/s is not lost in them.
-        smallest = min(
-            self.demands[self.demands > 0].min(initial=1), self.weights.min() / 100, self.capacity[self.usable].min()
-        )
+        lightest = (self.exponents if self.is_proportional else self.weights)[weights > 0].min()
+        smallest = min(self.demands[self.demands > 0].min(initial=1), lightest / 100, self.capacity[self.usable].min())
         self.rhs_scale = float(min(1 / smallest, 1e7))
 
     @property
     def link_count(self) -> int:
         return len(self.capacity)
+
+    @property
+    def needs_every_flow(self) -> bool:
+        """Whether one flow without a rate makes the objective 0, as it does under every objective but sum."""
+        return self.is_max_min or self.is_proportional
 
     @cached_property
     def rules(self) -> InterferenceModel:
@@ -93,18 +101,33 @@ class Problem:
     def for_demand_multiple(self, capped: bool) -> "Problem":
         """Return the problem of maximising the multiple of its demand that every flow gets, up to 1 if `capped`."""
         demands_bps = np.array(self.scenario.demands_bps)
-        other = self._with_objective(demands_bps if capped else np.full(len(demands_bps), np.inf), demands_bps)
+        caps_bps = demands_bps if capped else np.full(len(demands_bps), np.inf)
+        other = self._with_objective(Goal.MIN_RATE, caps_bps, demands_bps)
         other.goals = [Goal.MIN_RATE]
         return other
 
     def for_total(self, demands: np.ndarray | None = None) -> "Problem":
         """Return the problem of maximising the total rate on this network, with other `demands` if they are given."""
-        return self._with_objective((self.demands if demands is None else demands) * self.unit_bps, None)
+        return self._with_objective(Goal.TOTAL, (self.demands if demands is None else demands) * self.unit_bps, None)
 
-    def _with_objective(self, demands_bps: np.ndarray, weights: np.ndarray | None) -> "Problem":
+    def for_flows(self, kept: np.ndarray) -> "Problem":
+        """Return the same problem for the flows in the mask `kept`. The others have no weight and get no rate."""
+        return self._with_objective(self.goals[0], np.where(kept, self.demands, 0) * self.unit_bps, self.weights * kept)
+
+    def for_keeping(self, routing: Routing) -> "Problem":
+        """Return the problem by which whole slots are judged to keep what this routing gives.
+
+        A geometric mean hardly moves when one flow of many loses most of its rate. So under proportional-fair this is
+        the problem of giving every flow the largest share of its rate. Otherwise it is the problem itself.
+        """
+        if not self.is_proportional or not rates(routing).any():
+            return self
+        return self._with_objective(Goal.MIN_RATE, self.demands * self.unit_bps, rates(routing))
+
+    def _with_objective(self, goal: Goal, demands_bps: np.ndarray, weights: np.ndarray | None) -> "Problem":
         other = copy.copy(self)
         other.rules = self.rules
-        other._set_objective(demands_bps, weights)
+        other._set_objective(goal, demands_bps, weights)
         return other
 
     @cached_property
@@ -113,8 +136,30 @@ class Problem:
         return self.for_demand_multiple(capped=False)
 
     def objective(self, routing: Routing) -> float:
-        """Return the routing's smallest rate/weight under max-min, and its total rate under sum."""
-        return float((rates(routing) / self.weights).min() if self.is_max_min else rates(routing).sum())
+        """Return the routing's objective."""
+        return self.objective_at(rates(routing))
+
+    def objective_at(self, served: np.ndarray) -> float:
+        """Return the total of the flows' rates, their smallest rate/weight, or their weighted geometric mean."""
+        counted = self.weights > 0
+        if self.is_proportional:
+            return _geometric_mean(served[counted], self.weights[counted])
+        return float((served[counted] / self.weights[counted]).min() if self.is_max_min else served.sum())
+
+    def merit(self, served: np.ndarray) -> tuple[float, ...]:
+        """Return a key that sorts the flows' rates from worse to better, even where some flow gets nothing.
+
+        It is the objective and then the total. Under proportional-fair it is the number of flows that get a rate, and
+        then their geometric mean.
+        """
+        if not self.is_proportional:
+            return self.objective_at(served), float(served.sum())
+        return int(np.count_nonzero(served > 0)), self.mean_of_served(served)
+
+    def mean_of_served(self, served: np.ndarray) -> float:
+        """Return the weighted geometric mean of the rates that are above 0, or 0 if none is."""
+        counted = (served > 0) & (self.weights > 0)
+        return _geometric_mean(served[counted], self.weights[counted]) if counted.any() else 0.0
 
     def incidence(self, groups: Sequence[Links]) -> sparse.csc_array:
         """Return the 0-1 matrix with a row for each link and a column for each group of links, such as a path."""
@@ -191,6 +236,10 @@ class Problem:
 def rates(routing: Routing) -> np.ndarray:
     """Return each flow's rate, which is the sum over its paths."""
     return np.array([sum(flow.values()) for flow in routing], dtype=float)
+
+
+def _geometric_mean(values: np.ndarray, weights: np.ndarray) -> float:
+    return float(np.exp(np.average(np.log(values), weights=weights))) if (values > 0).all() else 0.0
 
 
 @dataclass(frozen=True)

@@ -146,7 +146,7 @@ class ExactSearch:
         for _ in range(_ROUNDS_FOR_THE_TOTAL):
             lp.run()
             self.best = self._simplex.schedule(prices)
-            paths, gains = lp.add_better_paths(), self._improving_sets(self._anneal(self._simplex.shares, lp.prices))
+            paths, gains = lp.add_better_columns(), self._improving_sets(self._anneal(self._simplex.shares, lp.prices))
             misses = 0 if self._simplex.add(gains) or paths else misses + 1
             if misses == 3:
                 return
@@ -201,7 +201,7 @@ class ExactSearch:
         simplex, problem = self._simplex, self.problem
         lp, exact = simplex.lp, simplex.lp.prices
         self._prices = _SIMPLEX_SMOOTHING * self._prices + (1 - _SIMPLEX_SMOOTHING) * exact
-        new_paths = lp.add_better_paths()
+        new_paths = lp.add_better_columns()
         lp.add_paths(self._finder.shorter_than(self._prices * problem.airtime_per_rate))
         found = self._anneal(simplex.shares, self._prices)
         self._propose_prices(self._prices, found)

@@ -29,6 +29,8 @@ class PriceBound:
         if problem.is_max_min:
             cost = float(problem.weights @ self.costs)
             return min(heaviest / cost if cost > 0 else np.inf, float((problem.demands / problem.weights).min()))
+        if problem.is_proportional:
+            return problem.objective_at(self._fairest_rates(heaviest))
         total = 0.0
         for flow in np.argsort(self.costs):
             cost, demand = float(self.costs[flow]), float(problem.demands[flow])
@@ -41,11 +43,28 @@ class PriceBound:
     def marginal_cost(self, total: float) -> float:
         """Return the cost of the flow that completes this total if the cheapest flows are served first.
 
-        It is infinite under max-min, and if the demands do not add up to more than the total.
+        It is infinite unless the objective is sum, and if the demands do not add up to more than the total.
         """
         order = np.argsort(self.costs)
         last = np.searchsorted(np.cumsum(self._problem.demands[order]), total * (1 + 1e-6))
-        return np.inf if self._problem.is_max_min or last == len(order) else float(self.costs[order[last]])
+        return np.inf if self._problem.needs_every_flow or last == len(order) else float(self.costs[order[last]])
+
+    def _fairest_rates(self, budget: float) -> np.ndarray:
+        """Return the rates with the largest geometric mean that cost at most `budget`, by water-filling.
+
+        The flows share the budget in proportion to their weights. One whose demand costs less than its part takes just
+        its demand, and leaves the rest to the others. A flow that costs nothing gets its demand, even an infinite one.
+        """
+        problem, costs = self._problem, self.costs
+        served = np.where(costs > 0, 0, problem.demands)
+        paying = np.flatnonzero((costs > 0) & (costs < np.inf) & (problem.weights > 0))
+        if len(paying):
+            paying = paying[np.argsort(costs[paying] * problem.demands[paying] / problem.weights[paying])]
+            weights, in_full = problem.weights[paying], costs[paying] * problem.demands[paying]
+            # Each entry is the budget for a unit of weight if just the flows before it get their demands.
+            levels = (budget - np.append(0, np.cumsum(in_full[:-1]))) / np.cumsum(weights[::-1])[::-1]
+            served[paying] = np.minimum(problem.demands[paying], levels.max() * weights / costs[paying])
+        return served
 
 
 def node_limits(problem: Problem) -> sparse.csr_array:

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from tdmasim.planning.problem import CellSet, Goal, Links, Problem, Routing, Schedule, rates
+from tdmasim.planning.problem import CellSet, Goal, Links, Problem, Routing, Schedule
 from tdmasim.planning.routing.bounds import PriceBound, node_limits
 from tdmasim.planning.routing.path_lp import PathLp
 from tdmasim.planning.routing.solver import Bound, RoutingSolver, ShouldStop
@@ -30,12 +30,17 @@ class ExactSolver(RoutingSolver):
 
     def solve_rt_lp(self, problem: Problem) -> tuple[Routing, float]:
         """Return the optimal routing if links never interfered (RT-LP), and its objective, which is the bound."""
+        if problem.is_proportional:  # The paper's arc formulations are stated for linear objectives only.
+            routing = ExactSolver().best_routing(problem, np.ones(problem.link_count))[0]
+            return routing, problem.objective(routing)
         from tdmasim.planning.routing.rt_lp import solve_rt_lp  # This imports cvxpy, which takes seconds.
 
         routing = solve_rt_lp(problem)
-        return routing, problem.objective(routing) if problem.is_max_min else float(rates(routing).sum())
+        return routing, problem.objective(routing)
 
     def solve_rtsch_lp(self, problem: Problem, sets: list[CellSet], times: Sequence[float], start: Routing) -> Schedule:
+        if problem.is_proportional:
+            return ExactSolver().best_shares(problem, Schedule.in_one_period(problem, sets, times, start))
         from tdmasim.planning.routing.rtsch_lp import solve_rtsch_lp
 
         return self._without_idle_beams(problem, solve_rtsch_lp(problem, sets, start))
@@ -107,13 +112,13 @@ def bounds_within(
     lp = PathLp(problem, limits=limits)
     lp.set_airtime(np.ones(problem.link_count))
     lp.add_routing(paths or [])
-    lp.should_stop = should_stop
+    lp.should_stop, lp.is_rough = should_stop, bool(paths)
     lp.set_goal(problem.goals[0])
     while True:
         lp.run()
         limit_prices = np.maximum(lp.duals[lp.limit_rows], 0)
         prices, worth = lp.prices + limit_prices @ limits, float(lp.prices.sum() + limit_prices.sum())
-        is_optimal = not lp.add_better_paths()
+        is_optimal = not lp.add_better_columns()
         if is_optimal or paths:
             yield LimitedRouting(Bound(PriceBound.at(problem, prices).given(worth), prices), limit_prices, lp.routing)
         if is_optimal:

@@ -2,10 +2,12 @@
 
     rows      link e     Σ rates of its paths − capacity × variable airtime ≤ capacity × fixed airtime
               flow n     f_n − Σ rates of its paths = 0
-              max-min n  weight_n × t − f_n ≤ 0
+              utility n  weight_n × t + Σ its segments − f_n ≤ 0
               total      Σ f_n, free until it is held
               ...        limits on utilisation, and those of the variables that hand out airtime
-    columns   f_n up to its demand, t, then airtime variables and paths in the order added
+    columns   f_n up to its demand, t, then airtime variables, segments and paths in the order added
+
+Max-min maximises t. Proportional-fair maximises the worth of the segments, which `log_utility.py` describes.
 
 Paths come from shortest paths on the duals, so the model stays small however many links and flows there are.
 """
@@ -18,7 +20,8 @@ from scipy import sparse
 
 from tdmasim.errors import SolverError
 from tdmasim.planning.clock import Stopped
-from tdmasim.planning.problem import HOLD_SLACKS, AirtimeColumns, CellSet, Goal, Links, Problem, Routing
+from tdmasim.planning.problem import HOLD_SLACKS, AirtimeColumns, CellSet, Goal, Links, Problem, Routing, rates
+from tdmasim.planning.routing.log_utility import LogSegments
 from tdmasim.planning.routing.shortest_paths import ShortestPaths
 
 _INF = highspy.kHighsInf
@@ -26,13 +29,15 @@ _Status = highspy.HighsModelStatus
 _DUAL, _PRIMAL = 1, 4  # HiGHS's numbers for its simplex strategies.
 _PIVOTS_BETWEEN_CHECKS = 500
 WORTH_ADDING = 1e-7  # The least relative gain for which a column is added.
+_MOST_REFINEMENTS = 60  # While no path is added, the logarithms' segments are refined at most this many times.
 
 
 class PathLp:
     """The path formulation of the routing LP, which generates its paths as it needs them.
 
     After `run` or `solve`, `value` is the goal's optimum, `values` has the columns' values and `duals` the rows'. If
-    `should_stop` is set, they may raise `Stopped`.
+    `should_stop` is set, they may raise `Stopped`. The geometric mean is optimal only once `add_better_columns` has
+    nothing left to add, as after `solve`. If `is_rough` is set beforehand, its rates are good to about 0.4% only.
     """
 
     def __init__(
@@ -68,6 +73,10 @@ class PathLp:
         self._paths: dict[tuple[int, Links], int] = {}
         self._goal = Goal.TOTAL
         self._held: dict[Goal, float] = {}
+        self._held_rates, self._expected_rates = np.zeros((2, flows))
+        self._segments: LogSegments | None = None
+        self.is_rough, self._refinements = False, 0
+        self._has_fixed_airtime, self._may_get_airtime = np.zeros((2, links), bool)
         self._strategy = _PRIMAL
         self.values = self.duals = self.first_prices = np.zeros(0)
         self._finder = None if routes is not None else ShortestPaths(problem, allowed)
@@ -78,7 +87,7 @@ class PathLp:
         upper = airtime * self.problem.capacity * self.problem.rhs_scale
         rows = np.arange(self._links, dtype=np.int32)
         self.highs.changeRowsBounds(self._links, rows, np.full(self._links, -_INF), upper)  # type: ignore[attr-defined]
-        self._strategy = _DUAL
+        self._strategy, self._has_fixed_airtime = _DUAL, airtime > 0
 
     def add_airtime_columns(self, columns: AirtimeColumns) -> slice:
         """Add variables that hand out airtime, with their limits, and return where they are in `values`."""
@@ -106,7 +115,9 @@ class PathLp:
         return len(new)
 
     def add_routing(self, routing: Routing) -> None:
-        """Add a column for each of the routing's paths. Their rates are ignored."""
+        """Add a column for each of the routing's paths. Its rates are only a first guess for the geometric mean."""
+        if routing:
+            self._expected_rates = rates(routing)
         self.add_paths((flow, path) for flow, paths in enumerate(routing) for path in paths)
 
     def solve(self, goals: Sequence[Goal]) -> list[float]:
@@ -121,7 +132,7 @@ class PathLp:
                 self.hold()
             self.set_goal(goal)
             self.run()
-            while self.add_better_paths():
+            while self.add_better_columns():
                 self.run()
             if not reached:
                 self.first_prices = self.prices
@@ -130,22 +141,28 @@ class PathLp:
 
     def set_goal(self, goal: Goal) -> None:
         """Make this goal the LP's objective."""
-        self._goal = goal
+        self._goal, self._refinements = goal, 0
+        if goal is Goal.GEOMETRIC_MEAN and self._segments is None:
+            self._add_segments()
         costs = np.zeros(self.highs.getNumCol())
         if goal is Goal.AIRTIME:
             costs[list(self._paths.values())] = self._airtimes(list(self._paths))
-        else:
+        elif goal is not Goal.GEOMETRIC_MEAN:
             costs[self._flows if goal is Goal.MIN_RATE else slice(self._flows)] = -1
         self.highs.changeColsCost(len(costs), np.arange(len(costs), dtype=np.int32), costs)
+        if goal is Goal.GEOMETRIC_MEAN:
+            self._load_segments()
 
     def hold(self) -> None:
         """Constrain the present goal to the value that it has reached, while later ones are optimised."""
         self._held[self._goal] = self.value * self.problem.rhs_scale
+        if self._goal is Goal.GEOMETRIC_MEAN:  # It is strictly concave, so only these rates reach its optimum.
+            self._held_rates = np.minimum(self.flow_rates, self.problem.demands) * self.problem.rhs_scale
         self._apply_holds(0.0)
 
     def release(self) -> None:
         """Remove the constraints that `hold` has added."""
-        self._held = {}
+        self._held, self._held_rates = {}, np.zeros(self._flows)
         self._apply_holds(0.0)
 
     def run(self) -> None:
@@ -159,12 +176,27 @@ class PathLp:
                 self.values = np.array(solution.col_value) / self.problem.rhs_scale
                 self.duals = -np.array(solution.row_dual)
                 self.value = abs(self.highs.getObjectiveValue()) / self.problem.rhs_scale
+                if self._goal is Goal.GEOMETRIC_MEAN:  # The LP's own objective stands for the mean's logarithm.
+                    self.value = self.problem.objective_at(self.flow_rates)
+                    self._log_prices = self.duals[self._links : self._links + self._flows].copy()
+                    self.duals *= self.problem.mean_of_served(self.flow_rates) or 1
                 return
         raise SolverError(
             f"HiGHS did not solve the routing LP: {self.highs.modelStatusToString(self.highs.getModelStatus())}."
         )
 
-    def add_better_paths(self) -> int:
+    def add_better_columns(self) -> bool:
+        """Add the paths, and refine the segments, that would improve the last solution. Return whether any would."""
+        added = self._add_better_paths() > 0
+        self._refinements = 0 if added else self._refinements + 1
+        if self._goal is not Goal.GEOMETRIC_MEAN or self._refinements > _MOST_REFINEMENTS:
+            return added
+        assert self._segments is not None
+        if refined := self._segments.recentre(self.flow_rates, self._log_prices, self._servable_flows()):
+            self._load_segments()
+        return added or refined
+
+    def _add_better_paths(self) -> int:
         """Add the paths that would improve the last solution, and return how many."""
         if self._finder is None or not self.generates_paths:
             return 0
@@ -184,6 +216,12 @@ class PathLp:
     @property
     def paths(self) -> list[tuple[int, Links]]:
         return list(self._paths)
+
+    @property
+    def flow_rates(self) -> np.ndarray:
+        """Each flow's rate in the last solution. What is only the solver's rounding counts as 0."""
+        served = self.values[: self._flows]
+        return np.where(served > 1e-7 / self.problem.rhs_scale, served, 0)
 
     @property
     def prices(self) -> np.ndarray:
@@ -214,6 +252,40 @@ class PathLp:
     def _apply_holds(self, slack: float) -> None:
         self.highs.changeColBounds(self._flows, self._held.get(Goal.MIN_RATE, 0) * (1 - slack), _INF)
         self.highs.changeRowBounds(self._total_row, self._held.get(Goal.TOTAL, -_INF) * (1 - slack), _INF)
+        if self._segments is not None:
+            most = self.problem.demands * self.problem.rhs_scale
+            self._set_bounds(np.arange(self._flows, dtype=np.int32), self._held_rates * (1 - slack), most)
+
+    def _add_segments(self) -> None:
+        """Add the segments' columns, centred on the expected rates, or else on a share of a typical link."""
+        problem = self.problem
+        guess = np.where(self._expected_rates > 0, self._expected_rates, problem.exponents)
+        self._segments = LogSegments(problem, np.minimum(guess, problem.demands), self.is_rough)
+        rows = self._links + self._flows + np.indices(self._segments.widths.shape)[0].ravel()
+        columns = self._add_columns(sparse.csc_array((np.ones(len(rows)), rows, np.arange(len(rows) + 1))))
+        self._segment_columns = np.arange(columns.start, columns.stop, dtype=np.int32)
+
+    def _load_segments(self) -> None:
+        """Give HiGHS the segments' present widths and slopes."""
+        assert self._segments is not None
+        columns, widths = self._segment_columns, self._segments.widths.ravel() * self.problem.rhs_scale
+        self._set_bounds(columns, np.zeros(len(columns)), widths)
+        self.highs.changeColsCost(len(columns), columns, -self._segments.slopes.ravel())
+        self._strategy = _DUAL  # Its ratio test passes many segments in one pivot.
+
+    def _servable_flows(self) -> np.ndarray:
+        """Return a mask of the flows that have a path on which every link can get airtime."""
+        servable = self.flow_rates > 0
+        if servable.all():
+            return servable
+        closed = 1.0 - (self._has_fixed_airtime | self._may_get_airtime)
+        if self._finder and self.generates_paths:
+            return self._finder.distances(closed) == 0
+        is_open = closed @ self.problem.incidence([path for _, path in self._paths]) == 0
+        return np.bincount([flow for flow, _ in self._paths], is_open, self._flows) > 0
+
+    def _set_bounds(self, columns: np.ndarray, lower: np.ndarray, upper: np.ndarray) -> None:
+        self.highs.changeColsBounds(len(columns), columns, lower, upper)
 
     def _airtimes(self, paths: Sequence[tuple[int, Links]]) -> np.ndarray:
         """Return the airtime that a unit of rate takes on each path, summed over its links."""
@@ -221,6 +293,7 @@ class PathLp:
 
     def _add_airtime(self, speed_matrix: sparse.sparray, limits: sparse.sparray | np.ndarray, first_row: int) -> slice:
         """Add columns that give links airtime, with the entries `limits` in the rows from `first_row` on."""
+        self._may_get_airtime |= abs(speed_matrix).sum(axis=1) > 0
         gap = sparse.csr_array((first_row - self._links, speed_matrix.shape[1]))
         return self._add_columns(
             sparse.vstack([sparse.diags_array(-self.problem.capacity) @ speed_matrix, gap, limits])
