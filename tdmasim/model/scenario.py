@@ -24,6 +24,7 @@ from tdmasim.model.settings import (
     Failure,
     FrameSettings,
     LinkErrors,
+    MacSettings,
     PlanSettings,
     Seed,
     SimulationSettings,
@@ -62,6 +63,8 @@ class Scenario(Checked):
         The planning method, its objective and its limits.
     frame : FrameSettings
         The timing of slots, and the length of the frame.
+    mac : MacSettings
+        Who sends in a simulation, and where a packet goes next.
     simulation : SimulationSettings
         The traffic, faults and length of a simulation.
     energy : Energy or None
@@ -85,6 +88,7 @@ class Scenario(Checked):
     unserved: tuple[Flow, ...] | None = None
     plan: PlanSettings = PlanSettings()
     frame: FrameSettings = FrameSettings()
+    mac: MacSettings = MacSettings()
     simulation: SimulationSettings = SimulationSettings()
     energy: Energy | None = None
     columns: dict[str, str] = Field(default_factory=dict)

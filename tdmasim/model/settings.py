@@ -1,9 +1,10 @@
-"""The [plan], [frame], [simulation] and [energy] sections of a scenario."""
+"""The [plan], [frame], [mac], [simulation] and [energy] sections of a scenario."""
 
 from collections.abc import Mapping
+from functools import cache
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import Field, PlainValidator, TypeAdapter, model_validator
 
 from tdmasim.errors import InputError
 from tdmasim.model import limits
@@ -13,6 +14,8 @@ from tdmasim.model.validation import Checked, Count, Id, NotNegative, Number, Po
 Method = Literal["jrs", "colgen", "round-robin", "shortest-path", "deadline"]
 Objective = Literal["sum", "max-min", "deadline"]
 Engine = Literal["simpy", "compiled"]
+MacProtocol = Literal["tdma", "aloha", "csma", "greedy", "max-weight"]
+RoutingName = Literal["plan", "backpressure"]
 Fraction = Annotated[Number, Field(ge=0, lt=1)]
 Probability = Annotated[Number, Field(ge=0, le=1)]
 Seed = Annotated[Whole, Field(ge=0)]
@@ -75,6 +78,62 @@ class FrameSettings(Checked):
         return self
 
 
+class MacSettings(Checked):
+    """The [mac] section, which chooses who sends in a simulation, and where a packet goes next.
+
+    Attributes
+    ----------
+    protocol : {"tdma", "aloha", "csma", "greedy", "max-weight"}
+        The medium access protocol. "tdma" repeats the plan's frame.
+    routing : {"plan", "backpressure"}
+        Whether packets follow the plan's paths, or the differences between the lengths of queues.
+    attempt_probability : float or None
+        Under "aloha", the chance that a node with packets sends in a slot. None suits it to each receiver.
+    margin_db : float
+        Under SINR, how far below its SNR a contending sender chooses its rate.
+    backoff_slot_s, sifs_s, difs_s : float
+        Under "csma", one step of a backoff, the pause before an ACK, and the silence before a backoff runs.
+    preamble_s, ack_s : float
+        Under "csma", the time that goes before a packet's bits, and the whole length of an ACK.
+    header_bytes : int
+        Under "csma", what is sent with each packet at the link's rate.
+    cw_min, cw_max : int
+        Under "csma", the first and the largest contention window. A backoff is below the window.
+    sense_dbm : float
+        Under "csma" with [phy] and SINR, the power from which a node senses a transmission.
+    """
+
+    protocol: MacProtocol = "tdma"
+    routing: RoutingName = "plan"
+    attempt_probability: Annotated[Number, Field(gt=0, le=1)] | None = None
+    margin_db: Annotated[Number, Field(ge=0, le=200)] = 10.0
+    backoff_slot_s: Positive = 9e-6
+    sifs_s: NotNegative = 16e-6
+    difs_s: Positive = 34e-6
+    preamble_s: NotNegative = 22e-6
+    header_bytes: Annotated[Whole, Field(ge=0, le=1_000_000_000)] = 36
+    ack_s: NotNegative = 28e-6
+    cw_min: Count = 16
+    cw_max: Count = 1024
+    sense_dbm: Annotated[Number, Field(ge=-300, le=300)] = -82.0
+
+    @model_validator(mode="after")
+    def _check_consistency(self) -> Self:
+        if self.cw_max < self.cw_min:
+            raise ValueError(f"cw_max is {self.cw_max}, but it must be at least cw_min ({self.cw_min}).")
+        if self.difs_s <= self.sifs_s:
+            raise ValueError(
+                f"difs_s is {self.difs_s:g}, but it must be more than sifs_s ({self.sifs_s:g}), so that an ACK goes "
+                "before any new packet."
+            )
+        if self.routing == "backpressure" and self.protocol in ("aloha", "csma"):
+            raise ValueError(
+                f"routing is 'backpressure', which picks links by their backlogs, and {self.protocol} does not. "
+                "Use the protocol 'greedy' or 'max-weight', or the routing 'plan'."
+            )
+        return self
+
+
 class LinkErrors(Checked):
     """The packet error rate of one link in the simulation.
 
@@ -125,6 +184,20 @@ class Failure(Checked):
         return self
 
 
+@cache
+def _positive_number() -> TypeAdapter[float]:
+    return TypeAdapter(Positive)
+
+
+def _validate_load(value: Any) -> float | Literal["max"]:
+    """Accept "max" or a positive number. A plain union would report both of its failures for a wrong value."""
+    if isinstance(value, str) and value.isalpha():
+        if value != "max":
+            raise ValueError(f'got {value!r}, but it must be a number, or "max" for the largest that is sustained.')
+        return "max"
+    return _positive_number().validate_python(value)
+
+
 class SimulationSettings(Checked):
     """The [simulation] section, which sets the traffic, the faults and the length of a run.
 
@@ -132,16 +205,16 @@ class SimulationSettings(Checked):
     ----------
     packet_bytes : int
         The size of every packet.
-    load : float
-        Each source offers this multiple of its flow's rate in the frame.
+    load : float or "max"
+        Each source offers this multiple of its flow's rate in the frame. "max" finds the largest that is sustained.
     fragment : bool
         Whether a packet may be split across slots.
     tolerance : float
         The share by which a flow's measured rate may be off and still pass.
     duration_s, warmup_s : float or None
-        The length of the whole run, and of its first part, which is not measured. None chooses one to suit the frame.
+        The length of the whole run, and of its first part, which is not measured. None chooses one to suit the MAC.
     queue_packets : int or None
-        The size of each link's queue. None chooses one to suit the frame.
+        The size of each queue. None chooses one to suit the MAC.
     arrivals : {"cbr", "poisson", "on-off"}
         The arrival process of each flow that has none of its own.
     on_s, off_s : float
@@ -163,7 +236,7 @@ class SimulationSettings(Checked):
     """
 
     packet_bytes: Count = 1000
-    load: Positive = 1.0
+    load: Annotated[float | Literal["max"], PlainValidator(_validate_load)] = 1.0
     fragment: bool = True
     tolerance: Fraction = 0.01
     duration_s: Positive | None = None

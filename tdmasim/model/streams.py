@@ -13,6 +13,7 @@ class Stream(IntEnum):
     ARRIVALS = 3
     PACKET_ERRORS = 4
     FADING = 5
+    MAC = 6
 
 
 def stream(seed: int, component: Stream, *which: int) -> np.random.Generator:

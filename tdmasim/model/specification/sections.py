@@ -14,7 +14,7 @@ from tdmasim.model import limits
 from tdmasim.model.checks.radios import NO_RANGE
 from tdmasim.model.elements import End, Flow, ListedLink, Node, Radio, ends
 from tdmasim.model.radio.phy import Phy
-from tdmasim.model.settings import Energy, FrameSettings, PlanSettings, Seed, SimulationSettings
+from tdmasim.model.settings import Energy, FrameSettings, MacSettings, PlanSettings, Seed, SimulationSettings
 from tdmasim.model.specification.generators import grid_nodes, random_nodes, star_nodes
 from tdmasim.model.validation import Checked, NotNegative, Positive, Whole, refuse_repeats
 
@@ -160,6 +160,7 @@ class ScenarioSpec(Checked):
     traffic: TrafficSpec | None = None
     plan: PlanSettings = PlanSettings()
     frame: FrameSettings = FrameSettings()
+    mac: MacSettings = MacSettings()
     simulation: SimulationSettings = SimulationSettings()
     energy: Energy | None = None
 
