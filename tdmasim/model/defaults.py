@@ -6,6 +6,7 @@ from typing import Any
 
 from tdmasim.model.elements import Radio
 from tdmasim.model.radio.phy import Phy
+from tdmasim.model.radio.tsch import TschSettings
 from tdmasim.model.settings import FrameSettings, PlanSettings
 from tdmasim.model.topology import Topology
 from tdmasim.model.validation import Checked
@@ -14,12 +15,17 @@ _MAX_DROPPED_SHARE = 1e-4  # The default retry limit lets the lossiest link drop
 
 
 def dependent_defaults(
-    topology: Topology, radio: Radio, phy: Phy | None, plan: PlanSettings, frame: FrameSettings
+    topology: Topology,
+    radio: Radio,
+    phy: Phy | None,
+    plan: PlanSettings,
+    frame: FrameSettings,
+    tsch: TschSettings | None,
 ) -> dict[str, dict[str, Any]]:
     """Return, by section, the value that each such key takes if the user leaves it out."""
     worst_ratio = min((link.delivery_ratio or 1.0 for link in topology.links or ()), default=1.0)
     retries = math.floor(math.log(_MAX_DROPPED_SHARE) / math.log1p(-worst_ratio) + 1e-9) if worst_ratio < 1 else 0
-    return {
+    defaults: dict[str, dict[str, Any]] = {
         "radio": _radio_defaults(radio, phy, topology),
         "plan": {
             "method": "deadline" if plan.objective == "deadline" else "jrs",
@@ -33,6 +39,12 @@ def dependent_defaults(
             "retry_limit": retries,
         },
     }
+    if tsch:  # These are the radio, the slots and the largest packet of IEEE 802.15.4 at 2.4 GHz.
+        defaults["radio"] |= {"duplex": "half", "channels": tsch.offsets} | ({} if phy else {"max_rate_bps": 250e3})
+        defaults["plan"] |= {"method": "deadline", "objective": "deadline"}
+        defaults["frame"] = {"slot_s": 0.01, "packets_per_slot": 1}
+        defaults["simulation"] = {"fragment": False, "retry_limit": tsch.max_tries - 1, "packet_bytes": 127}
+    return defaults
 
 
 def unstated_defaults(section: Checked, defaults: Mapping[str, Any]) -> dict[str, Any]:

@@ -1,5 +1,6 @@
 """The nodes, links, radios and flows of a scenario."""
 
+import math
 import reprlib
 from numbers import Integral
 from typing import Annotated, Any, Literal, Self
@@ -7,6 +8,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import BeforeValidator, Field, model_validator
 
 from tdmasim.model import limits
+from tdmasim.model.radio.tsch import PhysicalChannel
 from tdmasim.model.radio.units import GainDbi, PowerDbm
 from tdmasim.model.validation import Checked, Count, Id, NotNegative, Number, Positive
 
@@ -88,12 +90,24 @@ class ListedLink(Checked):
         Its rate on the air, or None to work that out from the radios.
     delivery_ratio : float or None
         The share of transmissions that arrive. None means all of them.
+    channel_ratios : dict of int to float, or None
+        That share on each channel that was measured. It counts under [tsch], which knows each cell's channel.
     """
 
     source: Id
     target: Id
     capacity_bps: Positive | None = None
     delivery_ratio: Annotated[Number, Field(ge=1e-9, le=1)] | None = None
+    channel_ratios: dict[PhysicalChannel, Annotated[Number, Field(ge=0, le=1)]] | None = None
+
+    @model_validator(mode="after")
+    def _take_mean_of_channels(self) -> Self:
+        """Give a link that has only its channels' ratios their mean as its delivery ratio."""
+        if self.channel_ratios and self.delivery_ratio is None:
+            if (mean := sum(self.channel_ratios.values()) / len(self.channel_ratios)) < 1e-9:
+                raise ValueError("channel_ratios are all 0, so the link carries nothing. Leave it out.")
+            self.__dict__["delivery_ratio"] = mean
+        return self
 
 
 class MeasuredLoss(Checked):
@@ -182,7 +196,9 @@ class Flow(Checked):
     stop_s : float or None
         The time at which its source stops, or None for the end of the run.
     period_s : float or None
-        If set, the source makes one packet at each multiple of this, in place of a demand.
+        If set, the source makes one packet in each period of this length, in place of a demand.
+    phase_s : float or None
+        How long after each multiple of the period it does so. None means at once, or under [tsch] at a random moment.
     deadline_s : float or None
         The longest that a packet may take. The default is the period.
     """
@@ -199,6 +215,7 @@ class Flow(Checked):
     start_s: NotNegative = 0.0
     stop_s: Positive | None = None
     period_s: Positive | None = None
+    phase_s: NotNegative | None = None
     deadline_s: Positive | None = None
 
     @property
@@ -216,6 +233,14 @@ class Flow(Checked):
         """The deadline in force: `deadline_s`, or else the period, or None if the flow has neither."""
         return self.deadline_s or self.period_s
 
+    @property
+    def starts_within_a_period(self) -> bool:
+        """Whether `start_s` is neither a multiple of the period nor a moment at which the flow makes a packet."""
+        if not self.period_s:
+            return False
+        periods = [(self.start_s - phase_s) / self.period_s for phase_s in (0, self.phase_s or 0)]
+        return not any(math.isclose(number, round(number), abs_tol=1e-9) for number in periods)
+
     @model_validator(mode="before")
     @classmethod
     def _accept_integer_id(cls, data: object) -> object:
@@ -232,6 +257,10 @@ class Flow(Checked):
                 raise ValueError(
                     f"period_s makes one packet in each period, so {key} has no meaning. Give one of them."
                 )
+        if self.phase_s is not None and self.period_s is None:
+            raise ValueError("phase_s shifts the packets of a periodic flow. Add period_s, or use start_s.")
+        if self.phase_s is not None and self.period_s and self.phase_s >= self.period_s:
+            raise ValueError(f"phase_s is {self.phase_s:g}, but it must be less than period_s ({self.period_s:g}).")
         if self.stop_s is not None and self.stop_s <= self.start_s:
             raise ValueError(f"stop_s is {self.stop_s:g}, but it must be after start_s ({self.start_s:g}).")
         return self

@@ -13,12 +13,15 @@ from tdmasim.model import limits
 from tdmasim.model.checks.connectivity import require_links, require_paths
 from tdmasim.model.checks.radios import radio_notes
 from tdmasim.model.checks.travel_time import travel_notes
+from tdmasim.model.checks.tsch import check_tsch, require_acknowledgements, tsch_notes
 from tdmasim.model.checks.unserved import flow_reachability_test, flows_by_site, has_its_nodes
 from tdmasim.model.defaults import dependent_defaults, unstated_defaults
 from tdmasim.model.display import html_summary
 from tdmasim.model.elements import Flow, Radio, end_name
 from tdmasim.model.network import Network
+from tdmasim.model.radio.hopping import HoppingRatios
 from tdmasim.model.radio.phy import Antenna, Phy
+from tdmasim.model.radio.tsch import TschSettings
 from tdmasim.model.settings import (
     Energy,
     Failure,
@@ -63,6 +66,8 @@ class Scenario(Checked):
         The planning method, its objective and its limits.
     frame : FrameSettings
         The timing of slots, and the length of the frame.
+    tsch : TschSettings or None
+        The rules of a TSCH stack that the planner and the simulator follow, or None for an ideal stack.
     mac : MacSettings
         Who sends in a simulation, and where a packet goes next.
     simulation : SimulationSettings
@@ -88,6 +93,7 @@ class Scenario(Checked):
     unserved: tuple[Flow, ...] | None = None
     plan: PlanSettings = PlanSettings()
     frame: FrameSettings = FrameSettings()
+    tsch: TschSettings | None = None
     mac: MacSettings = MacSettings()
     simulation: SimulationSettings = SimulationSettings()
     energy: Energy | None = None
@@ -177,9 +183,19 @@ class Scenario(Checked):
         return slot_bits / self.frame.slot_s
 
     @cached_property
+    def hopping_ratios(self) -> HoppingRatios:
+        """Under [tsch], the delivery ratios of each link and of its reverse, along the hopping sequence."""
+        assert self.tsch is not None
+        return HoppingRatios(self.topology, self.network, self.tsch.hopping)
+
+    @cached_property
     def usable_bps(self) -> np.ndarray:
-        """The payload rate that each link delivers, after losses, if it has every slot to itself."""
-        return self.payload_bps(self.network.capacity_bps) * self.network.delivery_ratio
+        """The payload rate that each link delivers, after losses, if it has every slot to itself.
+
+        Under [tsch] a try counts only if its acknowledgement comes back.
+        """
+        ratio = self.hopping_ratios.acknowledged if self.tsch else self.network.delivery_ratio
+        return self.payload_bps(self.network.capacity_bps) * ratio
 
     @property
     def demands_bps(self) -> list[float | None]:
@@ -284,10 +300,14 @@ class Scenario(Checked):
         if "network" in self.__dict__:  # It is already checked; pydantic validates it again inside each plan.
             return self
         self._fill_in_defaults()
+        if self.tsch:
+            check_tsch(self.tsch, self.topology, self.radio, self.plan, self.frame, self.simulation, self.states)
         require_links(self.network)
         self._set_aside_unserved()
         self._check_flows()
         self._check_method()
+        if self.tsch:
+            require_acknowledgements(self.network, self.hopping_ratios, self.flows)
         usable = self.usable_bps > 0
         require_paths(
             self.network, usable, self.flows, self.topology, self.radio, self.frame, self.simulation.packet_bytes
@@ -299,7 +319,8 @@ class Scenario(Checked):
     def _fill_in_defaults(self) -> None:
         """Set each unstated key whose default depends on other keys, and record it in `defaults`."""
         filled = set(self.defaults)
-        for name, defaults in dependent_defaults(self.topology, self.radio, self.phy, self.plan, self.frame).items():
+        sections = dependent_defaults(self.topology, self.radio, self.phy, self.plan, self.frame, self.tsch)
+        for name, defaults in sections.items():
             missing = unstated_defaults(getattr(self, name), defaults)
             self.__dict__[name] = getattr(self, name).model_copy(update=missing)
             filled.update(f"{name}.{key}" for key in missing)
@@ -311,7 +332,8 @@ class Scenario(Checked):
             return
         network, taken = self.network, {flow.id for flow in self.flows}
         waiting = [flow for flow in self.unserved if flow.id not in taken]
-        linked, usable = flow_reachability_test(network), flow_reachability_test(network, self.usable_bps > 0)
+        linked = flow_reachability_test(network, self.hopping_ratios.acknowledged > 0 if self.tsch else slice(None))
+        usable = flow_reachability_test(network, self.usable_bps > 0)
         # Later checks explain a flow that names no node, or whose links hold no whole packet, so such flows stay.
         served = [flow for flow in self.flows if linked(flow) or not has_its_nodes(network, flow)]
         served += [flow for flow in waiting if usable(flow) and has_its_nodes(network, flow)]
@@ -332,6 +354,12 @@ class Scenario(Checked):
                 f"That leaves {count(len(self.unserved or ()), 'flow')} unserved{demand}."
             )
         notes += travel_notes(self.network, self.frame, self.simulation.tolerance)
+        notes += tsch_notes(self.tsch, self.topology) if self.tsch else ()
+        if shifted := [flow.id for flow in self.flows if flow.starts_within_a_period]:
+            notes.append(
+                f"The start_s of {some(shifted)} is no multiple of the period. It only silences the source until then, "
+                "and does not shift its packets: phase_s does that."
+            )
         weak = self.network.weak_links
         if dead := [f"{a}→{b}" for (a, b), bps in weak.items() if not bps]:
             notes.append(f"Left out {count(len(dead), 'listed link')} too weak for any rate, even alone: {some(dead)}.")

@@ -221,6 +221,8 @@ class SimulationSettings(Checked):
         The mean burst and pause of "on-off".
     packet_error_rate : float
         The chance that a packet is lost in one try on one hop.
+    burst_s : float or None
+        The mean length of the bursts in which each link's losses come, or None if each try is lost on its own.
     retry_limit : int
         The number of further tries of a lost packet on each hop.
     fading_db : float
@@ -246,6 +248,7 @@ class SimulationSettings(Checked):
     on_s: Positive = 0.05
     off_s: Positive = 0.05
     packet_error_rate: Probability = 0.0
+    burst_s: Positive | None = None
     retry_limit: Annotated[Whole, Field(ge=0)] = 0
     fading_db: Annotated[Number, Field(ge=0, le=50)] = 0.0
     link_errors: tuple[LinkErrors, ...] = ()

@@ -142,6 +142,7 @@ def assemble_scenario(
         phy=spec.phy,
         antennas=sites.antennas,
         energy=spec.energy,
+        tsch=spec.tsch,
         mac=spec.mac,
         radio=radio,
         flows=flows,

@@ -49,7 +49,10 @@ def read_flows(
                 zero_demand.append(place)
                 continue
             with errors_from(place):
-                flow = Flow.model_validate(fields)
+                if "phase_s" in fields and "demand_bps" not in fields and traffic.period_s:
+                    flow = Flow.model_validate({"period_s": traffic.period_s} | fields)
+                else:
+                    flow = Flow.model_validate(fields)
                 for key, names in zip(_ENDS, (flow.sources, flow.destinations), strict=True):
                     for name in (name for name in names if name not in known):
                         require_node(network, name, key)
@@ -94,7 +97,11 @@ def _column_values(records: Records, column: Column, role: str, known: set[str],
     if role in ("id", "arrivals"):
         return [(text.casefold() if role == "arrivals" else text) or None for text in records.texts([column])]
     numbers = NumberParser(records, [column], warnings)
-    if role in ("period_s", "deadline_s") and not column.unit and any(map(parse_number, records.cells(column))):
+    if (
+        role in ("period_s", "phase_s", "deadline_s")
+        and not column.unit
+        and any(map(parse_number, records.cells(column)))
+    ):
         warnings.append(f"The column {display_name(column.name)} has no unit, and was read as seconds.")
     return [numbers.scaled(row, column, "time" * role.endswith("_s")) for row in range(len(records.rows))]
 
@@ -119,7 +126,7 @@ def _left_to_defaults(fields: Mapping[str, Any], columns: Mapping[str, Column], 
     A periodic flow has no use for a demand, nor a steady flow for a period, so those are not counted.
     """
     steady = ("demand_bps", "offered_bps", "arrivals", "on_s", "off_s")
-    needless = ("id", *(steady if "period_s" in fields else ("period_s",) if "demand_bps" in columns else ()))
+    needless = ("id", *(steady if "period_s" in fields else ("period_s", "phase_s") if "demand_bps" in columns else ()))
     return [role for role, column in columns.items() if column.name in row and role not in (*fields, *needless)]
 
 
@@ -129,6 +136,8 @@ def _describe_default(role: str, traffic: TrafficSpec) -> str:
         if traffic.period_s:
             return f"a period of {traffic.period_s:g} s"
         return f"a demand of {rate(traffic.demand_bps)}" if traffic.demand_bps else "no limit on their rate"
+    if role == "phase_s":
+        return "no phase of their own" if traffic.phase_s is None else f"{traffic.phase_s:g} s"
     if role == "deadline_s":
         return f"{traffic.deadline_s:g} s" if traffic.deadline_s else "their period, or else none"
     return _DEFAULT_DESCRIPTIONS[role]

@@ -81,12 +81,16 @@ def _require_usable(names: Sequence[str], role: str, spec: ScenarioSpec, sites: 
 
 
 def _with_defaults(flow: Flow, traffic: TrafficSpec) -> Flow:
-    """Return the flow with the deadline, and the demand or period, of [traffic] where it has none of its own."""
+    """Return the flow with the deadline, phase, and demand or period of [traffic] where it has none of its own."""
     defaults = {"deadline_s": flow.deadline_s or traffic.deadline_s}
     if flow.demand_bps is None and flow.period_s is None:
         defaults |= {"demand_bps": traffic.demand_bps, "period_s": traffic.period_s}
+    own = flow.model_dump(exclude_unset=True) | {key: value for key, value in defaults.items() if value}
+    # A file may mix steady flows with periodic ones. Elsewhere, a phase without a period is refused.
+    if flow.phase_s is None and traffic.phase_s is not None and (own.get("period_s") or traffic.file is None):
+        own["phase_s"] = traffic.phase_s
     with errors_from("traffic"):
-        return Flow.model_validate(flow.model_dump(exclude_unset=True) | {k: v for k, v in defaults.items() if v})
+        return Flow.model_validate(own)
 
 
 def _with_ids(flows: list[Flow]) -> tuple[Flow, ...]:

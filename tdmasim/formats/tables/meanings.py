@@ -177,6 +177,7 @@ FLOWS = Vocabulary(
         "packet reporting report sampling sample publish update",
         "slot slots",
     ),
+    phase_s=Role("phase phaseoffset", "time"),
     deadline_s=Role("deadline maxlatency maxdelay", "time", "deadline", "relative end to e2e packet", "slot slots"),
 )
 

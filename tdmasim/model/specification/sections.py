@@ -14,6 +14,7 @@ from tdmasim.model import limits
 from tdmasim.model.checks.radios import NO_RANGE
 from tdmasim.model.elements import End, Flow, ListedLink, Node, Radio, ends
 from tdmasim.model.radio.phy import Phy
+from tdmasim.model.radio.tsch import TschSettings
 from tdmasim.model.settings import Energy, FrameSettings, MacSettings, PlanSettings, Seed, SimulationSettings
 from tdmasim.model.specification.generators import grid_nodes, random_nodes, star_nodes
 from tdmasim.model.validation import Checked, NotNegative, Positive, Whole, refuse_repeats
@@ -130,6 +131,7 @@ class TrafficSpec(Checked):
     down_bps: NotNegative | None = None
     up_bps: NotNegative | None = None
     period_s: Positive | None = None
+    phase_s: NotNegative | None = None
     deadline_s: Positive | None = None
 
     @property
@@ -160,6 +162,7 @@ class ScenarioSpec(Checked):
     traffic: TrafficSpec | None = None
     plan: PlanSettings = PlanSettings()
     frame: FrameSettings = FrameSettings()
+    tsch: TschSettings | None = None
     mac: MacSettings = MacSettings()
     simulation: SimulationSettings = SimulationSettings()
     energy: Energy | None = None
