@@ -16,27 +16,36 @@ ROUNDING_ERROR = 1e-10  # Two delay ratios or objectives that differ by at most 
 
 @dataclass(frozen=True)
 class PeriodicTask:
-    """A flow's timing, as a periodic task of real-time scheduling. The deadline counts from a packet's creation."""
+    """A flow's timing, as a periodic task of real-time scheduling. The deadline counts from a packet's creation.
+
+    Its first packet can leave in the slot `release_slot`, and was made `lead_slots` before that slot starts, which is
+    less than a slot. The delays that the methods take and return count from the start of that slot.
+    """
 
     period_slots: int
     deadline_slots: float
+    release_slot: int = 0
+    lead_slots: float = 0.0
 
     def delay_ratio(self, delay_slots: float) -> float:
         """Return a packet's delay as a multiple of its deadline."""
-        return delay_slots / self.deadline_slots
+        return (delay_slots + self.lead_slots) / self.deadline_slots
 
     def max_delay_slots(self, delay_ratio: float) -> int:
         """Return the most slots that a packet may take without exceeding `delay_ratio`, which may be infinite."""
-        return math.floor(min(delay_ratio * self.deadline_slots * (1 + 1e-12), 1e15))
+        return math.floor(min(delay_ratio * self.deadline_slots * (1 + 1e-12) - self.lead_slots, 1e15))
 
 
 def periodic_tasks(scenario: Scenario) -> list[PeriodicTask]:
     """Return the timing of each flow. Raise an InputError if a period is not a whole number of slots."""
-    deadlines = [(flow.due_s or math.inf) / scenario.frame.slot_s for flow in scenario.flows]
-    return [
-        PeriodicTask(period, as_whole_number(deadline) or deadline)
-        for period, deadline in zip(periods_in_slots(scenario), deadlines, strict=True)
-    ]
+    tasks, slot_s = [], scenario.frame.slot_s
+    for flow, period in zip(scenario.flows, periods_in_slots(scenario), strict=True):
+        deadline, phase = (flow.due_s or math.inf) / slot_s, (flow.phase_s or 0) / slot_s
+        if (whole := as_whole_number(phase)) is not None:
+            phase = whole
+        release = math.ceil(phase)
+        tasks.append(PeriodicTask(period, as_whole_number(deadline) or deadline, release % period, release - phase))
+    return tasks
 
 
 def just_under(value: float) -> float:

@@ -76,8 +76,9 @@ def occupied_cells(route: PacketRoute, times: CellTimes, frame_slots: int) -> se
 
 
 def creation_times(instance: Instance, flow: int, route: PacketRoute) -> range:
-    """Return the slot in which the oldest packet of each of the flow's batches is made."""
-    return range(0, instance.frame_slots, instance.tasks[flow].period_slots * route.batch_size)
+    """Return the slot in which the oldest packet of each of the flow's batches could first leave."""
+    task = instance.tasks[flow]
+    return range(task.release_slot, instance.frame_slots, task.period_slots * route.batch_size)
 
 
 class ScheduleRank(NamedTuple):

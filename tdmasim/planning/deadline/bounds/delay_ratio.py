@@ -30,6 +30,7 @@ from tdmasim.planning.deadline.routes import FlowRoutes
 from tdmasim.planning.deadline.schedule import CellSchedule
 
 _RESOURCES_TRIED = 8  # For each measure of load, this many of the busiest resources, and of cliques, are priced.
+_ORIGINS_TRIED = 20
 _MAX_JOBS = 4000  # Leaving later packets out can only weaken the bound.
 _MAX_LP_ROUNDS = 60
 _TIME_WINDOWS = 6  # The routing LP is solved for the packets that are due by each of this many times.
@@ -83,9 +84,14 @@ class DelayRatioBound:
     def raise_to(self, delay_ratio: float, any_length: bool) -> None:
         """Record a proof that no schedule of this frame length, or of any length, has a lower delay ratio."""
         self.at_this_length = max(self.at_this_length, delay_ratio)
-        # While every packet arrives within its period, each frame starts with an empty network. The start of a
-        # longer frame would then be a schedule of this length, so the proof carries over up to that point.
-        overrun = min(task.delay_ratio(task.period_slots + 1) for task in self._instance.tasks)
+        # While every packet arrives before its period is over, each frame starts with an empty network. The start of a
+        # longer frame would then be a schedule of this length, so the proof carries over up to that point. Periods may
+        # be counted from any slot, and a flow's release is the best for that flow.
+        tasks = self._instance.tasks
+        overrun = max(
+            min(task.delay_ratio(task.period_slots - (task.release_slot - start) % task.period_slots + 1) for task in tasks)
+            for start in sorted({task.release_slot for task in tasks})[:_ORIGINS_TRIED]
+        )
         carried = delay_ratio if any_length else min(delay_ratio, overrun)
         self.at_any_length = max(self.at_any_length, carried)
 
@@ -237,7 +243,7 @@ class DelayRatioBound:
             together = max(math.ceil(allowed_slots / task.period_slots), 1) if per_cell > 1 else 1
             if not any_length:
                 together = min(together, instance.packets_per_frame[flow])
-            starts = range(0, math.ceil(horizon), task.period_slots * (1 if pooled else together))
+            starts = range(task.release_slot, math.ceil(horizon), task.period_slots * (1 if pooled else together))
             part = work / min(together, per_cell) if pooled else work
             jobs += [(start + head_slots, start + allowed_slots - tail_slots, part) for start in starts]
         return jobs

@@ -30,16 +30,19 @@ class DedicatedHop:
         return len(self.slots) * self.packets_per_cell * self.period_slots / (self.cells_per_try * self.frame_slots)
 
 
-def worst_delay_slots(hops: Sequence[DedicatedHop]) -> int | None:
-    """Return the longest delay of any packet over the hops, or None if a hop's queue would grow without end."""
+def worst_delay_slots(hops: Sequence[DedicatedHop], release_slot: int) -> int | None:
+    """Return the longest delay of any packet over the hops, or None if a hop's queue would grow without end.
+
+    The first packet can leave in `release_slot`, and the delay counts from the start of that slot.
+    """
     if any(hop.capacity_ratio < 1 for hop in hops):
         return None
     period = hops[0].period_slots
     hyperperiod = math.lcm(period, hops[0].frame_slots)
-    arrivals = list(range(0, hyperperiod, period))
+    arrivals = list(range(release_slot, hyperperiod, period))
     for hop in hops:
         arrivals = _departure_times(hop, arrivals, hyperperiod // hop.frame_slots * len(hop.slots))
-    return max(arrival - k * period for k, arrival in enumerate(arrivals))
+    return max(arrival - release_slot - k * period for k, arrival in enumerate(arrivals))
 
 
 def _departure_times(hop: DedicatedHop, arrivals: list[int], cells_per_hyperperiod: int) -> list[int]:

@@ -40,7 +40,10 @@ class DedicatedFrame:
     def plan_fields(self, channel_labels: tuple[str, ...] | None = None) -> dict[str, Any]:
         """Return the arguments of `assemble_plan` that follow from the cells, such as the frame and the objective."""
         scenario = self._scenario
-        delays = [worst_delay_slots(list(route.values())) if route else None for route in self.routes]
+        delays: list[float | None] = []
+        for task, route in zip(self._tasks, self.routes, strict=True):
+            slots = worst_delay_slots(list(route.values()), task.release_slot) if route else None
+            delays.append(slots and slots + task.lead_slots)
         flows = tuple(map(self._routed_flow, scenario.flows, scenario.demands_bps, self.routes, delays))
         numbers: dict[tuple[Cell, ...], int] = {}
         order = [
@@ -121,7 +124,7 @@ class DedicatedFrame:
                 )
         return hops
 
-    def _routed_flow(self, flow: Flow, demand_bps: float | None, route: _Hops, delay: int | None) -> RoutedFlow:
+    def _routed_flow(self, flow: Flow, demand_bps: float | None, route: _Hops, delay: float | None) -> RoutedFlow:
         """Return a flow's entry in the plan. Its rate is the part of its demand that its weakest hop can carry."""
         bps = (demand_bps or 0) * min(min((hop.capacity_ratio for hop in route.values()), default=0), 1)
         nodes = tuple(dict.fromkeys(node for link in route for node in link))

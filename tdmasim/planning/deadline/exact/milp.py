@@ -140,7 +140,8 @@ class TimeIndexedMilp:
         max_cells_per_hop = math.inf if self._horizon_slots else frame_slots
         graph = build_state_graph(instance, flow, max_delay_slots, max_cells_per_hop, _MAX_VARIABLES // 10)
         packets, crossings_by_cell = [], defaultdict(list)
-        for created in range(0, self._horizon_slots or frame_slots, instance.tasks[flow].period_slots):
+        task = instance.tasks[flow]
+        for created in range(task.release_slot, self._horizon_slots or frame_slots, task.period_slots):
             packet = []
             for arc in graph.arcs:
                 window = range(created + arc.min_cells_before, created + max_delay_slots - arc.min_cells_after)
@@ -206,7 +207,7 @@ class TimeIndexedMilp:
         cell_links: list[int] = []
         times: CellTimes = []
         for number, packet in enumerate(packets):
-            state, now = START, number * instance.tasks[flow].period_slots
+            state, now = START, instance.tasks[flow].release_slot + number * instance.tasks[flow].period_slots
             cell_links, packet_times = (cell_links if self._relaxed else []), []
             while state != END:
                 k, when = next((k, t) for k in graph.leaving[state] for t, var in packet[k].items() if chosen[var])
