@@ -52,7 +52,7 @@ class SlotRules:
             if self.interference.rates_vary or slot.fits(link, unused):
                 return unused
         for channel in used:
-            if self._fits(slot, link, channel, batch_sizes):
+            if self.fits(slot, link, channel, batch_sizes):
                 return channel
         return None
 
@@ -72,7 +72,7 @@ class SlotRules:
             link = links[position]
             # Unused channels are interchangeable, so only one of them is tried.
             for channel in reversed(range(min(self.channels, max(slot.links.values(), default=-1) + 2))):
-                if slot.has_radios_for(link) and self._fits(slot, link, channel, {}):
+                if slot.has_radios_for(link) and self.fits(slot, link, channel, {}):
                     slot.add(link, channel)
                     if assign_from(position + 1):
                         return True
@@ -93,7 +93,7 @@ class SlotRules:
         _, others_bps, link_bps = slot.rates_with(others, 0)
         return lacks_radio | (others_bps < self._needed_bps[others]) | (link_bps[:, 0] < self._needed_bps[link])
 
-    def _fits(self, slot: OpenSlot, link: int, channel: int, batch_sizes: Mapping[int, int]) -> bool:
+    def fits(self, slot: OpenSlot, link: int, channel: int, batch_sizes: Mapping[int, int]) -> bool:
         """Return whether the link can join that channel, leaving itself and the links there the rates they need."""
         if not isinstance(slot, SummingSlot):
             return slot.fits(link, channel)
