@@ -50,13 +50,15 @@ def shortest_path(problem: Problem, routes: list[Links], coarse: bool, quickly: 
     """Take the Fig. 5 scheduler's sets for every flow at its weight, and let an LP share out the time.
 
     `coarse` is for the scheduler. With `quickly`, an objective that follows from the headroom gets no LP of its own, so
-    its total may be lower.
+    its total may be lower. Nor does proportional-fair, whose LP is slow: it starts from the scheduler's own times.
     """
-    utilisation = problem.utilisation([{route: w} for route, w in zip(routes, problem.weights, strict=True)])
-    sets, solver = greedy_sets(problem, utilisation, coarse)[0], ExactSolver(routes)
+    routing = [{route: weight} for route, weight in zip(routes, problem.weights, strict=True)]
+    (sets, times), solver = greedy_sets(problem, problem.utilisation(routing), coarse), ExactSolver(routes)
     for_headroom = solver.share_time(problem.max_concurrent_flow, sets) if problem.has_demands else None
     if for_headroom and quickly and problem.scenario.objective_is_a_share:
         return Schedules(for_headroom.fitted_to(problem), for_headroom)
+    if quickly and problem.is_proportional:
+        return Schedules(Schedule.in_one_period(problem, sets, times, routing).fitted_to(problem), for_headroom)
     return Schedules(solver.share_time(problem, sets), for_headroom)
 
 

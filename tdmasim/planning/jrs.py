@@ -33,7 +33,7 @@ def jrs(builder: PlanBuilder) -> tuple[Schedules, JrsSteps]:
     problem, solver, say = builder.problem, builder.solver, builder.job.say
     say("JRS step 1 of 3: routing")
     routing, routing_bound = solver.solve_rt_lp(problem)
-    if not problem.is_max_min:
+    if not problem.needs_every_flow:
         builder.routing_bound = routing_bound
     say("JRS step 2 of 3: schedulable sets")
     sets, times = greedy_sets(problem, problem.utilisation(routing), coarse=not solver.is_exact)

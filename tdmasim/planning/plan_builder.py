@@ -11,7 +11,7 @@ from tdmasim.errors import SolverError
 from tdmasim.model.frame import Frame
 from tdmasim.model.plan import Plan
 from tdmasim.model.scenario import Scenario
-from tdmasim.phrases import count, percent
+from tdmasim.phrases import count, percent, some
 from tdmasim.planning.bottlenecks import find_bottlenecks
 from tdmasim.planning.clock import Stopped
 from tdmasim.planning.frames.choosing import frame_for
@@ -30,6 +30,8 @@ class PlanBuilder:
     """Holds a job's problem and solver while a method works, and then turns the method's schedule into a plan.
 
     Before it calls `finish`, a method may set `bound`, `routing_bound` and `headroom`, and add to `warnings`.
+    `routing_bound` is the optimum of RT-LP for the total, or a bound just above it. If it is left at None, `finish`
+    works it out.
     """
 
     def __init__(self, job: Job) -> None:
@@ -38,9 +40,12 @@ class PlanBuilder:
         if not self.solver.is_exact:
             job.compile(self.solver.warm_up)
         self.headroom: Headroom | None = None
+        self.routing_bound: float | None = None
         self.warnings: list[str] = []
-        if not self.problem.is_max_min and any(flow.weight for flow in job.scenario.flows):
-            self.warnings.append("The flows' weights play no part in the objective sum. They count under max-min.")
+        if not self.problem.needs_every_flow and any(flow.weight for flow in job.scenario.flows):
+            self.warnings.append(
+                "The flows' weights play no part in the objective sum. They count under max-min and proportional-fair."
+            )
 
     @cached_property
     def bound(self) -> float:
@@ -50,11 +55,6 @@ class PlanBuilder:
         if self.headroom and self.job.scenario.objective_is_a_share:  # The objective is the headroom, up to 1.
             return min(self.headroom.bound, float((problem.demands / problem.weights).min()))
         return self.solver.node_bound(problem).value
-
-    @cached_property
-    def routing_bound(self) -> float:
-        """The optimum of RT-LP for the total, or a bound just above it."""
-        return self.solver.routing_bound(self.problem)
 
     def require_sense(self, schedule: Schedule) -> None:
         """Raise `SolverError` unless the schedule's objective lies between 0 and the bound."""
@@ -109,6 +109,8 @@ class PlanBuilder:
         ):
             loss = _demand_loss(scenario, frame)
         sets = [named_cells(problem, cells) for cells in schedule.sets]
+        if self.routing_bound is None:
+            self.routing_bound = self.solver.routing_bound(problem)
         return assemble_plan(
             scenario,
             flows,
@@ -131,10 +133,13 @@ def _frame_loss(scenario: Scenario, frame: Frame, total_bps: float, objective_va
     objective_kept = scenario.objective_value(flow.rate_bps for flow in frame.flows) / objective_value
     if min(total_kept, objective_kept) >= KEPT_SHARE:
         return ()
-    smallest = f" and {percent(objective_kept)} of the smallest rate" if scenario.plan.objective == "max-min" else ""
+    name = {"max-min": "smallest rate", "proportional-fair": "geometric mean"}.get(scenario.plan.objective)
+    own = f" and {percent(objective_kept)} of the {name}" if name else ""
+    if scenario.plan.objective == "proportional-fair" and not objective_kept:
+        own = f", and gives nothing to {some([flow.id for flow in frame.flows if not flow.rate_bps])}"
     remedy = " Raise frame.slots, or leave it out, to lose less." if scenario.frame.slots else ""
     length = count(len(frame.slots), "slot")
-    return (f"The frame of {length} keeps {percent(total_kept)} of the predicted total{smallest}.{remedy}",)
+    return (f"The frame of {length} keeps {percent(total_kept)} of the predicted total{own}.{remedy}",)
 
 
 def _demand_loss(scenario: Scenario, frame: Frame) -> tuple[str, ...]:

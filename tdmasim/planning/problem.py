@@ -110,6 +110,10 @@ class Problem:
         """Return the problem of maximising the total rate on this network, with other `demands` if they are given."""
         return self._with_objective(Goal.TOTAL, (self.demands if demands is None else demands) * self.unit_bps, None)
 
+    def for_geometric_mean(self) -> "Problem":
+        """Return the problem of maximising the weighted geometric mean of the rates on this network."""
+        return self._with_objective(Goal.GEOMETRIC_MEAN, self.demands * self.unit_bps, self.weights)
+
     def for_flows(self, kept: np.ndarray) -> "Problem":
         """Return the same problem for the flows in the mask `kept`. The others have no weight and get no rate."""
         return self._with_objective(self.goals[0], np.where(kept, self.demands, 0) * self.unit_bps, self.weights * kept)

@@ -19,9 +19,9 @@ import time
 import numpy as np
 
 from tdmasim.planning.clock import Clock
-from tdmasim.planning.colgen.annealing import NOISE_SIZE, ConcaveWeights
+from tdmasim.planning.colgen.annealing import ConcaveWeights
 from tdmasim.planning.colgen.covering import cover
-from tdmasim.planning.colgen.pricing import annealer_for
+from tdmasim.planning.colgen.pricing import SetReviser, annealer_for
 from tdmasim.planning.frames.indexed_frame import IndexedFrame
 from tdmasim.planning.frames.rounding import largest_remainders, rounded_ends
 from tdmasim.planning.problem import Problem, Schedule
@@ -33,8 +33,8 @@ _STEPS_PER_ROUND = 4
 _DUAL_STEP_PER_PASS = 1.8  # The multipliers' step sizes add up to this while every set is visited once.
 _LEAST_DUAL_STEP = 0.08  # However large the pool is, no step size is smaller than this.
 _VISITS_PER_STEP = 16  # At most this many sets are visited after each step of the master.
-# A cycle has as many sets as it can visit this often, under sum and under max-min. The latter must serve every light
-# link, which takes more sets.
+# A cycle has as many sets as it can visit this often, under sum and under the other objectives. Those must serve every
+# light link, which takes more sets.
 _VISITS_PER_SET = {False: 120, True: 24}
 # These limit the pool's size, in sets and in the cells of all its sets together.
 _FEWEST_SETS, _MOST_SETS, _MOST_CELLS = 48, 512, 300_000
@@ -66,7 +66,7 @@ class FirstOrderSearch:
         self.best, self.value = start, problem.objective(start.routing)
         self.is_fresh, self.is_over, self.last_gain = True, False, math.inf
         self._annealer, self._generator = annealer_for(problem), np.random.default_rng(problem.scenario.seed)
-        self._noise = self._generator.exponential(size=2 * NOISE_SIZE)
+        self._reviser = SetReviser(self._annealer, self._generator)
         routing = start.routing
         if self.value > 0 and len(start.sets) <= _MOST_SETS // 2:
             self._master = FirstOrderMaster(problem, start.sets, start.shares, routing)
@@ -105,7 +105,7 @@ class FirstOrderSearch:
         """
         problem, master = self.problem, self._master
         load = master.lagrangian.utilisation * np.isin(np.arange(problem.link_count), master.lagrangian.main_links())
-        sets = cover(self._annealer, (load > 0) * 1e-3 + load) if problem.is_max_min else []
+        sets = cover(self._annealer, (load > 0) * 1e-3 + load) if problem.needs_every_flow else []
         if 0 < len(sets) <= length:  # Each flow's main path then has a slot for every hop.
             master.cells, master.speeds = [each.cells for each in sets], [each.speeds for each in sets]
             times = np.array([each.time for each in sets])
@@ -138,13 +138,8 @@ class FirstOrderSearch:
         self._cycle_rounds = max(int(left), 1) if self._is_last else wanted
         self._began, self._rounds_done, self.is_fresh = time.monotonic(), 0, False
         master = self._master
-        size = min(
-            max(
-                self._cycle_rounds * _STEPS_PER_ROUND * _VISITS_PER_STEP // _VISITS_PER_SET[self.problem.is_max_min],
-                _FEWEST_SETS,
-            ),
-            self._most_sets(),
-        )
+        visits = self._cycle_rounds * _STEPS_PER_ROUND * _VISITS_PER_STEP
+        size = min(max(visits // _VISITS_PER_SET[self.problem.needs_every_flow], _FEWEST_SETS), self._most_sets())
         used = np.flatnonzero(master.shares > 0)
         if len(used) > 1.3 * size:  # Systematic sampling keeps each set's share on average.
             pieces = rounded_ends(master.shares, size)
@@ -179,7 +174,7 @@ class FirstOrderSearch:
         for _ in range(_STEPS_PER_ROUND):
             lagrangian.step(max(_DUAL_STEP_PER_PASS * visits / len(master.cells), _LEAST_DUAL_STEP))
             lagrangian.step(0)
-            vital = lagrangian.main_links() if master.frozen and self.problem.is_max_min else None
+            vital = lagrangian.main_links() if master.frozen and self.problem.needs_every_flow else None
             for _ in range(visits):
                 self._visit_count += 1
                 self._visit(self._visit_count % len(master.cells), vital)
@@ -188,8 +183,8 @@ class FirstOrderSearch:
     def _visit(self, index: int, vital: np.ndarray | None) -> None:
         """Take a set's airtime away from its links, improve it under the prices that result, and put it back.
 
-        `vital` lists the links on the flows' main paths, if the shares are frozen under max-min. Any of them that is
-        left without airtime gets a large extra weight, since its flow would hold the objective at 0.
+        `vital` lists the links on the flows' main paths, if the shares are frozen and every flow counts. Any of them
+        that is left without airtime gets a large extra weight, since its flow would hold the objective at 0.
         """
         master, lagrangian, count = self._master, self._master.lagrangian, self.problem.link_count
         share, cells = master.shares[index], master.cells[index]
@@ -203,25 +198,20 @@ class FirstOrderSearch:
             extra = _VITAL_LINK_WEIGHT * weights.max()
             useful[bare] = np.maximum(useful[bare], 1e-3)
             prices[bare], weights[bare] = prices[bare] + extra / useful[bare], weights[bare] + extra
-        order = self._generator.permutation(np.flatnonzero(weights))
-        master.cells[index], master.speeds[index] = cells, speeds = self._annealer.revise(
-            cells[weights[cells % count] > 0],
-            ConcaveWeights(prices, fall / 2, useful, weights),
-            order,
-            0,  # Annealing sweeps did no better than more visits, since the prices change between visits anyway.
-            0.0,
-            self._noise[self._visit_count * 997 % NOISE_SIZE :],
+        # Annealing sweeps did no better than more visits, since the prices change between visits anyway.
+        master.cells[index], master.speeds[index] = cells, speeds = self._reviser.revise(
+            cells, ConcaveWeights(prices, fall / 2, useful, weights), np.flatnonzero(weights), self._visit_count * 997
         )
         lagrangian.supply(cells % count, share * speeds)
 
     def _end_cycle(self) -> None:
         """Settle the shares and the routing, and keep the result if it beats `best`.
 
-        Under max-min, unless the shares are frozen, sets are first added for the links that lack airtime.
+        Where every flow counts, unless the shares are frozen, sets are first added for the links that lack airtime.
         """
         master, began = self._master, time.monotonic()
         self._round_s = (began - self._began) / max(self._rounds_done, 1)
-        if self.problem.is_max_min and not master.frozen:
+        if self.problem.needs_every_flow and not master.frozen:
             added = cover(self._annealer, master.lagrangian.utilisation - master.lagrangian.budget)
             master.cells += [each.cells for each in added]
             master.speeds += [each.speeds for each in added]

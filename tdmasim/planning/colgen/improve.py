@@ -28,7 +28,6 @@ from tdmasim.planning.plan_builder import PlanBuilder
 from tdmasim.planning.problem import Goal, Problem, Schedule, rates
 from tdmasim.planning.routing.bounds import source_bound
 from tdmasim.planning.routing.first_order import with_total_raised
-from tdmasim.planning.routing.solver import Bound
 from tdmasim.planning.stopping import StoppingRule
 
 MOST_NODES_FOR_EXACT_ALONE = 64  # On larger networks the first-order master comes first, and cuts join the proof.
@@ -103,7 +102,7 @@ class Improver:
 
     def settle_routing_bound(self) -> None:
         """Finish the first-order bound on RT-LP if time allows, and give it to the plan, with a warning if not."""
-        if self.routing_bound and "routing_bound" not in vars(self.builder):
+        if self.routing_bound and self.builder.routing_bound is None:
             while not self.clock.should_stop() and self.routing_bound.work(1):
                 pass
             self.builder.routing_bound = self.routing_bound.value
@@ -146,8 +145,7 @@ class _Run:
         self._provers_take_turns = self._settings.max_iterations is not None
         self._best, self._value = start, problem.objective(start.routing)
         self._job.say("Bounds")
-        at_once = Bound(source_bound(problem), start.prices)
-        bound, prices = self._solver.node_bound(problem) if improver.exact else at_once
+        bound, prices = self._solver.node_bound(problem) if improver.exact else (source_bound(problem), start.prices)
         self._prices = prices  # The exact master smooths its first prices with these.
         self._shared = SharedBounds(
             min(bound, known_bound), math.inf, proof=None if known_bound < bound else "node-limits"
@@ -266,12 +264,13 @@ class _Run:
 
 def _progress_line(problem: Problem, point: SearchPoint) -> str:
     opening, gap = f"Column generation, round {point.iteration}", f"gap {phrases.percent(point.gap, 2)}"
-    if Goal.TOTAL not in problem.goals:
+    if problem.goals == [Goal.MIN_RATE]:
         fits, bound = phrases.percent(point.objective_value), phrases.percent(point.upper_bound)
         return f"{opening}: {fits} of the demand fits, bound {bound}, {gap}"
 
     def shown(value: float) -> str:
         return phrases.objective(value, problem.scenario.objective_is_a_share)
 
-    smallest = f", smallest {shown(point.objective_value)}" if problem.is_max_min else ""
-    return f"{opening}: {phrases.rate(point.throughput_bps)}{smallest}, bound {shown(point.upper_bound)}, {gap}"
+    name = "geometric mean" if problem.is_proportional else "smallest"
+    value = f", {name} {shown(point.objective_value)}" if problem.needs_every_flow else ""
+    return f"{opening}: {phrases.rate(point.throughput_bps)}{value}, bound {shown(point.upper_bound)}, {gap}"

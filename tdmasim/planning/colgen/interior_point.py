@@ -34,11 +34,15 @@ def solve_interior_point(
     blocks: tuple[int, int],
     accuracy: float,
     should_stop: Callable[[], bool],
+    log_weights: np.ndarray | None = None,
 ) -> InteriorPoint | None:
     """Maximise gains·x with matrix·x ≤ budget and x ≥ 0, by Mehrotra's predictor-corrector method.
 
     It stops at a relative gap of `accuracy`. The first rows form `blocks` (how many, and how large), and no column has
     entries in two of them. The result is None if it was stopped, or came nowhere near the optimum.
+
+    With `log_weights`, Σ weight × log x is added to the objective, and the gap is relative to their sum. Such a column
+    is optimal when its value times its reduced cost equals its weight, where any other's must come to 0.
     """
     rows, columns = matrix.shape
     full = sparse.hstack([matrix, sparse.eye_array(rows)], format="csc")
@@ -46,26 +50,31 @@ def solve_interior_point(
     turned, cost = full.T, np.append(gains, np.zeros(rows))
     normal = _NormalEquations(full, *blocks)
     x, y, z = np.full(rows + columns, 0.3), np.zeros(rows), np.ones(rows + columns)
+    weights = np.zeros(rows + columns) if log_weights is None else np.append(log_weights, np.zeros(rows))
+
+    def gap_at(x: np.ndarray, z: np.ndarray) -> float:
+        return float(x @ z if log_weights is None else np.abs(x * z - weights).sum())
+
     for _ in range(_MOST_STEPS):
         primal_miss, dual_miss = budget - full @ x, cost + z - turned @ y
-        if x @ z < accuracy * (cost @ x) and np.abs(dual_miss).max() < accuracy:
+        if gap_at(x, z) < accuracy * (cost @ x + weights.sum()) and np.abs(dual_miss).max() < accuracy:
             break
         if should_stop():
             return None
         scale = x / z
         if not normal.factorise(scale):
             break
-        target = -x * z
+        target = weights - x * z
         for corrected in (False, True):
             dy = normal.solve(full @ (target / z + scale * dual_miss) - primal_miss)
             dz = turned @ dy - dual_miss
             dx = target / z - scale * dz
             along_x, along_z = 1 / max(1.0, (-dx / x).max() / 0.95), 1 / max(1.0, (-dz / z).max() / 0.95)
             if not corrected:
-                shrink = max(((x + along_x * dx) @ (z + along_z * dz) / (x @ z)) ** 2, 0.05)
-                target = target + shrink * (x @ z) / len(x) - dx * dz
+                shrink = max((gap_at(x + along_x * dx, z + along_z * dz) / gap_at(x, z)) ** 2, 0.05)
+                target = target + shrink * gap_at(x, z) / len(x) - dx * dz
         x, y, z = x + along_x * dx, y + along_z * dy, z + along_z * dz
-    if not x @ z < 0.2 * (cost @ x):
+    if not gap_at(x, z) < 0.2 * (cost @ x + weights.sum()):
         return None
     return InteriorPoint(x[:columns], np.maximum(y, 0), z[:columns])
 

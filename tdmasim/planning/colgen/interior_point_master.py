@@ -27,7 +27,7 @@ class InteriorPointMaster:
     rows      balance    what starts + what enters − what leaves ≤ 0, per commodity and node
               link       load/capacity − Σ shares of its sets ≤ 0
               time       Σ shares ≤ 1
-              flow       f ≤ demand under sum; weight × t − f ≤ 0 under max-min
+              flow       weight × t − f ≤ 0 under max-min, and otherwise f ≤ demand
     columns   arcs, flows, t, each link alone, sets
     """
 
@@ -54,7 +54,10 @@ class InteriorPointMaster:
         self._budget = np.concatenate([np.diff(leaving.indptr) == 0, np.zeros(problem.link_count), [1], most])
         self._arcs, self._flows = slice(leaving.shape[1]), slice(leaving.shape[1], leaving.shape[1] + len(capped))
         self._gains = np.zeros(self._fixed.shape[1])
-        self._gains[self._flows.stop if problem.is_max_min else self._flows] = 1
+        if problem.is_proportional:  # These are the weights of the logarithms.
+            self._gains[self._flows] = problem.exponents
+        else:
+            self._gains[self._flows.stop if problem.is_max_min else self._flows] = 1
 
     @staticmethod
     def suits(problem: Problem) -> bool:
@@ -79,11 +82,16 @@ class InteriorPointMaster:
         columns = sparse.vstack([above, -problem.speed_matrix(sets), np.ones((1, len(sets))), below], format="csc")
         matrix, gains = sparse.hstack([self._fixed, columns], format="csc"), np.append(self._gains, np.zeros(len(sets)))
         blocks = self._commodities.count, problem.graph.node_count
-        found = solve_interior_point(matrix, self._budget, gains, blocks, accuracy, should_stop)
+        linear, log_weights = (0 * gains, gains) if problem.is_proportional else (gains, None)
+        found = solve_interior_point(matrix, self._budget, linear, blocks, accuracy, should_stop, log_weights)
         if found is None:
             return False
         self._values = found.values
-        self.value, self.prices = self._unit * float(gains @ found.values), self._unit * found.duals[rows]
+        if problem.is_proportional:  # The duals are those of the geometric mean's logarithm.
+            self.value = problem.objective_at(found.values[self._flows])
+            self.prices = self.value * found.duals[rows]
+        else:
+            self.value, self.prices = self._unit * float(gains @ found.values), self._unit * found.duals[rows]
         self.shares = dict(zip(sets, found.values[-len(sets) :].tolist(), strict=True))
         promise = (found.values / found.reduced_costs)[-len(sets) - problem.link_count :]
         alone, promise = promise[: problem.link_count], promise[problem.link_count :]

@@ -84,7 +84,7 @@ def _search_headroom_then_objective(
 
 def _all_demands_met(job: Job, problem: Problem, schedule: Schedule, search: Search) -> Outcome:
     """Return the outcome for a schedule that gives every flow its demand, which no other can better."""
-    most = float((problem.demands / problem.weights).min() if problem.is_max_min else problem.demands.sum())
+    most = problem.objective_at(problem.demands)
     last = SearchPoint(
         iteration=search.iterations,
         elapsed_s=time.monotonic() - job.started,

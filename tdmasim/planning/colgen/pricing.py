@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse import csgraph
 
-from tdmasim.planning.colgen.annealing import Annealer
+from tdmasim.planning.colgen.annealing import NOISE_SIZE, Annealer, ConcaveWeights
 from tdmasim.planning.colgen.sinr_annealing import SinrAnnealer
 from tdmasim.planning.problem import Problem
 from tdmasim.planning.routing.bounds import PriceBound
@@ -17,6 +17,31 @@ AnyAnnealer = Annealer | SinrAnnealer
 def annealer_for(problem: Problem) -> AnyAnnealer:
     """Return the heuristic that finds heavy sets under the problem's interference model."""
     return SinrAnnealer(problem) if problem.rules.rates_vary else Annealer(problem)
+
+
+class SetReviser:
+    """Anneals single sets, many times over. It draws the annealer's random numbers once, since each call is short."""
+
+    def __init__(self, annealer: AnyAnnealer, generator: np.random.Generator) -> None:
+        self._annealer, self._generator = annealer, generator
+        self._noise = generator.exponential(size=2 * NOISE_SIZE)
+
+    def revise(
+        self,
+        start: np.ndarray,
+        weights: ConcaveWeights,
+        links: np.ndarray,
+        noise_offset: int,
+        sweeps: int = 0,
+        start_temperature: float = 0.0,
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Drop the cells of `start` that weigh nothing, and try `links` in a random order. Return cells and speeds.
+
+        `noise_offset` is any whole number, and says where to begin in the random numbers.
+        """
+        start = start[weights.at_full_speed[start % len(weights.prices)] > 0]
+        order, noise = self._generator.permutation(links), self._noise[noise_offset % NOISE_SIZE :]
+        return self._annealer.revise(start, weights, order, sweeps, start_temperature, noise)
 
 
 @dataclass(frozen=True)

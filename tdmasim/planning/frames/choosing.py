@@ -27,15 +27,17 @@ def frame_for(
     in_full = DemandFrameBuilder(problem, schedule) if stated_demands_met(problem, schedule.routing) else None
 
     def make_builder() -> ReroutingFrameBuilder | KeptRoutesFrameBuilder:
+        # A frame of free length keeps what the plan gives. One of fixed length may not, and is the best that it can be.
+        aim = problem if settings.slots else problem.for_keeping(schedule.routing)
         if solver.is_exact:
-            return ReroutingFrameBuilder(problem, schedule, routes, deadline)
-        return KeptRoutesFrameBuilder(problem, schedule, solver if routes is None else ExactSolver(routes), deadline)
+            return ReroutingFrameBuilder(aim, schedule, routes, deadline)
+        return KeptRoutesFrameBuilder(aim, schedule, solver if routes is None else ExactSolver(routes), deadline)
 
     if settings.slots:
         met = in_full.of_length(settings.slots) if in_full else None
         slots = met or make_builder().best_of_length(settings.slots)
         if own and len(own.order) == settings.slots and not met:
-            slots = max(slots, own, key=lambda option: (problem.objective(option.routing), rates(option.routing).sum()))
+            slots = max(slots, own, key=lambda option: problem.merit(rates(option.routing)))
     else:
         slots = own or _shortest(problem, make_builder, in_full)
         if settings.lean and in_full and problem.has_demands:

@@ -26,7 +26,8 @@ def stated_demands_met(problem: Problem, routing: Routing) -> bool:
 class DemandFrameBuilder:
     """Rounds a schedule's shares so that every demand is met.
 
-    Flows without a demand get the airtime that is left, and the frame must still keep 99% of the total.
+    Flows without a demand get the airtime that is left, and the frame must still keep 99% of the total. Under
+    proportional-fair it must keep 99% of each of their rates.
     """
 
     def __init__(self, problem: Problem, schedule: Schedule) -> None:
@@ -61,7 +62,10 @@ class DemandFrameBuilder:
         asked = problem.fit_routing(self._with_demand, airtime)
         others = problem.fit_routing(self._without_demand, np.maximum(airtime - problem.utilisation(asked), 0))
         routing = [first or second for first, second in zip(asked, others, strict=True)]
-        if rates(routing).sum() < KEPT_SHARE * rates(schedule.routing).sum():
+        served, planned = rates(routing), rates(schedule.routing)
+        if served.sum() < KEPT_SHARE * planned.sum():
+            return None
+        if problem.is_proportional and (served < KEPT_SHARE * planned).any():
             return None
         return IndexedFrame.spread_out(problem, schedule.sets, counts, routing)
 

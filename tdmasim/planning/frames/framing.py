@@ -85,7 +85,8 @@ class ReroutingFrameBuilder:
             if max(score for score, *_ in tried)[0] < enough * self._objective and len(sets) <= _MOST_MILP_SETS:
                 lp = self._new_lp()
                 lp.add_paths(self._lp.paths)
-                exact = best_counts(lp, sets, length, (time.monotonic() + self._search_deadline) / 2)
+                halfway = (time.monotonic() + self._search_deadline) / 2
+                exact = best_counts(lp, sets, self._schedule.routing, length, halfway)
                 if exact is not None:
                     tried.append((self._score(sets, exact), sets, exact))
             if max(score for score, *_ in tried)[0] < poor * self._objective and length <= _MOST_PACKED_SLOTS:
@@ -131,9 +132,15 @@ class ReroutingFrameBuilder:
         return rounding.roundings(self._schedule.shares, length, self._speed_matrix, self._need)
 
     def _score(self, sets: list[CellSet], counts: np.ndarray) -> list[float]:
-        """Return the value of each of the problem's goals under the best routing over these slots."""
+        """Return the value of each of the problem's goals under the best routing over these slots.
+
+        A geometric mean is followed by what ranks the frames in which it is 0.
+        """
         self._lp.set_airtime(self._problem.speed_matrix(sets) @ counts / counts.sum())
-        return [round(value, 12) for value in self._lp.solve(self._problem.goals)]
+        values = self._lp.solve(self._problem.goals)
+        if self._problem.is_proportional:
+            values += self._problem.merit(self._lp.flow_rates)
+        return [round(value, 12) for value in values]
 
     def _keeps_enough(self, counts: np.ndarray) -> bool:
         """Return whether these counts keep 99% of the objective and of the total."""

@@ -7,7 +7,8 @@ import numpy as np
 from tdmasim.planning.frames import rounding
 from tdmasim.planning.frames.framing import KEPT_SHARE, sure_counts
 from tdmasim.planning.frames.indexed_frame import IndexedFrame
-from tdmasim.planning.problem import Problem, Schedule, rates
+from tdmasim.planning.frames.short_frames import covering_sets
+from tdmasim.planning.problem import CellSet, Problem, Schedule, rates
 from tdmasim.planning.routing.solver import RoutingSolver
 
 _LENGTH_GROWTH = 1.3  # Each frame length that is tried is this many times the one before.
@@ -34,17 +35,20 @@ class KeptRoutesFrameBuilder:
         return self._slots(sure)
 
     def best_of_length(self, length: int) -> IndexedFrame:
-        """Return the best rounding to this many slots. If it loses over 1% and there is time, route over it again."""
-        problem, counts = self._problem, self._best_rounding(length)
-        slots = self._slots(counts)
-        if min(self._kept(counts)) < KEPT_SHARE and time.monotonic() < self._deadline:
-            routing = self._solver.best_routing(problem, self._speed_matrix @ counts / length)[0]
-            if (problem.objective(routing), rates(routing).sum()) > (
-                problem.objective(slots.routing),
-                rates(slots.routing).sum(),
-            ):
-                return IndexedFrame.spread_out(problem, self._schedule.sets, counts, routing)
-        return slots
+        """Return the best rounding to this many slots. If it loses over 1% and there is time, route over it again.
+
+        If it gives some flow nothing under proportional-fair, a frame that begins with a slot for every hop is tried.
+        """
+        problem, schedule, counts = self._problem, self._schedule, self._best_rounding(length)
+        kept = self._kept(counts)
+        if min(kept) >= KEPT_SHARE:
+            return self._slots(counts)
+        frames = [self._routed(schedule.sets, counts)]
+        if problem.is_proportional and not kept[0]:
+            covering = covering_sets(problem, schedule.routing)[:length]
+            others = rounding.rounded_ends(schedule.shares, length - len(covering))
+            frames.append(self._routed([*covering, *schedule.sets], np.append(np.ones(len(covering), int), others)))
+        return max(frames, key=lambda frame: problem.merit(rates(frame.routing)))
 
     def rounds_well(self, length: int) -> bool:
         """Return whether plain rounding to this many slots keeps 99% of the objective and of the total."""
@@ -60,8 +64,16 @@ class KeptRoutesFrameBuilder:
         room = np.minimum(1, self._speed_matrix @ counts / counts.sum() / np.where(self._need > 0, self._need, 1))
         path_rates = self._path_rates * np.minimum.reduceat(room[self._paths.indices], self._paths.indptr[:-1])
         served = np.bincount(self._flow, path_rates, len(problem.weights))
-        objective = (served / problem.weights).min() if problem.is_max_min else served.sum()
-        return objective / self._objective, served.sum() / self._total
+        return problem.objective_at(served) / self._objective, served.sum() / self._total
+
+    def _routed(self, sets: list[CellSet], counts: np.ndarray) -> IndexedFrame:
+        """Return the frame of these slots with the plan's own paths or, if there is time, a better routing."""
+        problem = self._problem
+        airtime = problem.speed_matrix(sets) @ counts / counts.sum()
+        routings = [problem.fit_routing(self._schedule.routing, airtime)]
+        if time.monotonic() < self._deadline:
+            routings.append(self._solver.best_routing(problem, airtime)[0])
+        return IndexedFrame.spread_out(problem, sets, counts, max(routings, key=lambda r: problem.merit(rates(r))))
 
     def _slots(self, counts: np.ndarray) -> IndexedFrame:
         routing = self._problem.fit_routing(self._schedule.routing, self._speed_matrix @ counts / counts.sum())

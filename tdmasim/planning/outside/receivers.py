@@ -14,7 +14,7 @@ from tdmasim.phrases import count, percent, some
 from tdmasim.planning.frames import rounding
 from tdmasim.planning.frames.framing import KEPT_SHARE
 from tdmasim.planning.outside.rates import Slot, supplied_airtime
-from tdmasim.planning.problem import AirtimeColumns, Goal, Links, Problem
+from tdmasim.planning.problem import AirtimeColumns, Goal, Links, Problem, rates
 from tdmasim.planning.routing.path_lp import PathLp
 
 
@@ -111,14 +111,16 @@ def _quotas(
     wanted = lp.values[columns] * (speed_matrix.T @ (problem.utilisation(routing) > 0) > 0)
     needs = np.split(np.where(wanted > 1e-9 / problem.rhs_scale, wanted, 0), starts[1:-1])
 
-    trial = PathLp(problem, allowed)
+    if (aim := problem.for_keeping(routing)) is not problem:
+        best = np.array([aim.objective(routing), rates(routing).sum()])
+    trial = PathLp(aim, allowed)
     trial.add_routing(routing)
     most = min(limits.FRAME_SLOTS // length, limits.FRAME_ENTRIES // sum(map(len, table.slots)))
     repeats = 1
     while True:
         quotas = [_whole_slots(need, turn * repeats) for need, turn in zip(needs, turns.values(), strict=True)]
         trial.set_airtime(fixed + speed_matrix @ np.concatenate(quotas) / (length * repeats))
-        kept = float((np.array(trial.solve(problem.goals))[best > 0] / best[best > 0]).min(initial=1.0))
+        kept = float((np.array(trial.solve(aim.goals))[best > 0] / best[best > 0]).min(initial=1.0))
         if kept >= KEPT_SHARE or repeats >= most:
             return dict(zip(turns, quotas, strict=True)), repeats, kept
         repeats = min(max(repeats + 1, int(repeats * 1.1)), most)

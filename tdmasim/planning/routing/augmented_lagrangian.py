@@ -2,8 +2,9 @@
 
 Each row of the LP has a price that grows with the load that is put on it. Each flow moves its rate from its costly
 paths to its cheap ones, and is given its shortest path at those prices. Under `sum`, what a flow leaves unserved is on
-an empty path that costs 1. Under max-min all flows grow and shrink together. The iterates are neither optimal nor
-feasible. Callers take from them a routing that is scaled down to fit, and prices, which always prove a valid bound.
+an empty path that costs 1. Under max-min all flows grow and shrink together. Under proportional-fair each grows until
+it pays its weight, as in Kelly's model of pricing. The iterates are neither optimal nor feasible. Callers take from
+them a routing that is scaled down to fit, and prices, which always prove a valid bound.
 """
 
 import copy
@@ -16,9 +17,10 @@ from scipy import sparse
 from tdmasim.planning.problem import Problem, Routing, rates
 from tdmasim.planning.routing.bounds import PriceBound
 from tdmasim.planning.routing.compiled_paths import CompiledShortestPaths
-from tdmasim.planning.routing.kernels import exchange
+from tdmasim.planning.routing.kernels import exchange, rescale
 
 _PENALTY = {False: 0.5, True: 6.0}  # This is the first penalty of a row with a typical budget, under sum and max-min.
+_PROPORTIONAL_STRENGTH = 2.0  # Proportional-fair has no fixed scale of prices, so its penalties follow the load.
 _TOLL = 0.0005  # The cost of airtime, as a share of the objective. It keeps paths from wandering.
 _UNLIMITED_DEMAND = 1e6  # This stands in for the demand of a flow that has none.
 _LIGHT_LOAD = 0.1  # Rows with less than this share of a typical load all get about the same penalty.
@@ -47,6 +49,11 @@ def set_columns(
     return Columns(groups, sparse.csc_array(layout, shape=(row_count, len(rows))), np.zeros(len(rows)), shares)
 
 
+def _layout(matrix: sparse.csc_array) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Return a matrix's three arrays in the types that the kernels take."""
+    return matrix.indptr.astype(np.int32, copy=False), matrix.indices.astype(np.int32, copy=False), matrix.data
+
+
 class AugmentedLagrangian:
     """The state of the method: paths with their rates, and a multiplier and a penalty for each row.
 
@@ -72,7 +79,7 @@ class AugmentedLagrangian:
         self.closed = np.where(problem.usable & (airtime > 0 if allowed is None else allowed), 0, np.inf)
         flows = len(problem.sources)
         self._flow, self._paths = np.arange(flows), sparse.csc_array((count, flows))  # Each flow has one empty path.
-        self._amounts = np.zeros(flows) if problem.is_max_min else np.minimum(problem.demands, _UNLIMITED_DEMAND)
+        self._amounts = np.zeros(flows) if problem.needs_every_flow else np.minimum(problem.demands, _UNLIMITED_DEMAND)
         self._toll = 0.0
         self._sets: Columns | None = None
         self.multipliers, self.shifted, self._running_means = np.zeros(count), np.zeros(count), np.zeros((2, count))
@@ -87,7 +94,13 @@ class AugmentedLagrangian:
             self._amounts = problem.weights[self._flow] * self._is_real_path
             self._amounts /= (self.load / np.maximum(self.budget, 1e-3)).max() or 1
             self._amounts *= min(1.0, self._room_to_grow())
+        elif problem.is_proportional:
+            self._amounts = problem.weights[self._flow] * self._is_real_path
+            crowding = sparse.diags_array(self.load / np.maximum(self.budget, 1e-3)) @ (self._matrix > 0)
+            worst = np.maximum(crowding.max(axis=0).toarray().ravel(), 1e-200)
+            self._amounts = np.minimum(self._amounts / worst, problem.demands[self._flow])
         self._update_shifted()
+        self.follow_load()
 
     @property
     def prices(self) -> np.ndarray:
@@ -108,6 +121,18 @@ class AugmentedLagrangian:
     def path_rates(self) -> np.ndarray:
         """The rate of each path as it stands, which the budgets need not allow."""
         return self._amounts * self._is_real_path
+
+    @property
+    def price_scale(self) -> float:
+        """The rows' prices over what they are worth to the objective itself.
+
+        The method maximises the sum of the rates under max-min, and the geometric mean's logarithm under
+        proportional-fair.
+        """
+        problem = self.problem
+        if problem.is_proportional:
+            return 1 / (problem.mean_of_served(np.bincount(self._flow, self._amounts)) or 1)
+        return float(problem.weights.sum()) if problem.is_max_min else 1.0
 
     def set_limits(self, limits: sparse.csr_array, budget: np.ndarray, kept: np.ndarray) -> None:
         """Replace the limits, and give all rows a budget. The first rows are the old ones at the indices `kept`."""
@@ -144,10 +169,17 @@ class AugmentedLagrangian:
         usual, multipliers = self._running_means
         busy = usual[supplied][usual[supplied] > 1e-3 * usual[supplied].mean()]
         if len(busy) and (airtime := load[: self.problem.link_count].sum()) > 0:
-            typical, mean_price = busy.mean(), self.path_rates.sum() / airtime
+            typical, mean_price = busy.mean(), (1 if self.problem.is_proportional else self.path_rates.sum()) / airtime
+            if self.problem.is_proportional:
+                self._toll = _TOLL * mean_price
             price_factor = 1 + multipliers / (_HIGH_PRICE_RATIO * mean_price)
             self.penalty = strength * mean_price / typical * np.sqrt(price_factor / (usual / typical + _LIGHT_LOAD))
         self._update_shifted()
+
+    def follow_load(self) -> None:
+        """Keep the penalties in scale while no sets supply the rows. Only proportional-fair needs that."""
+        if self.problem.is_proportional:
+            self.scale_penalty(_PROPORTIONAL_STRENGTH)
 
     def step(self, learning: float) -> None:
         """Move time between the sets and rate between the paths, and move the multipliers part way to the prices.
@@ -158,6 +190,8 @@ class AugmentedLagrangian:
             self._exchange(self._sets)
             self.budget = self._fixed_budget - self._sets.matrix @ self._sets.amounts
         self._exchange(Columns(self._groups, self._matrix, self._costs, self._amounts))
+        if self.problem.is_proportional:
+            self._rescale_flows()
         load = self.load
         if self.problem.is_max_min:  # This is one Newton step in the factor that all flows share.
             slope = self._amounts @ (1 - self._costs) - self.prices @ load
@@ -196,14 +230,13 @@ class AugmentedLagrangian:
 
         `worth` must be at least `prices @ budget` for the budgets that any schedule could give.
         """
-        most = np.full(len(self._groups) - 1, np.inf if self.problem.is_max_min else 2.0)
+        most = np.full(len(self._groups) - 1, np.inf if self.problem.needs_every_flow else 2.0)
         distances = self._finder.search(prices @ self._rows + self.closed, most)[0]
         return PriceBound(self.problem, distances).given(worth)
 
     def link_prices(self, prices: np.ndarray) -> np.ndarray:
         """Turn prices of the rows into what a unit of each link's airtime is worth to the objective."""
-        problem = self.problem
-        return prices @ self._rows * problem.capacity / (problem.weights.sum() if problem.is_max_min else 1)
+        return prices @ self._rows * self.problem.capacity / self.price_scale
 
     def fitted(self, budget: np.ndarray | None = None) -> np.ndarray:
         """Return the paths' rates, cut down until every row holds, and then raised again into what that has freed."""
@@ -227,8 +260,7 @@ class AugmentedLagrangian:
 
     def objective(self, path_rates: np.ndarray) -> float:
         """Return the objective at these rates of the paths."""
-        served = np.bincount(self._flow, path_rates)
-        return float((served / self.problem.weights).min() if self.problem.is_max_min else served.sum())
+        return self.problem.objective_at(np.bincount(self._flow, path_rates))
 
     def routing(self, path_rates: np.ndarray) -> Routing:
         """Return the routing at these rates of the paths."""
@@ -249,6 +281,7 @@ class AugmentedLagrangian:
             amounts *= (problem.objective(routing) * problem.weights / served)[flows]
         else:
             amounts *= np.minimum(1, problem.demands / np.maximum(served, 1e-200))[flows]
+        if not problem.needs_every_flow:
             self._amounts[~self._is_real_path] -= np.minimum(served, problem.demands)
         forwards = problem.graph.rooted_at_destination
         paths = [path if forwards[flow] else path[::-1] for flow, own in enumerate(routing) for path in own]
@@ -270,10 +303,16 @@ class AugmentedLagrangian:
     def _exchange(self, columns: Columns) -> None:
         """Move amounts from costly columns to cheap ones within each group, and update `shifted`, all in place."""
         groups, matrix, costs, amounts = columns
-        layout = matrix.indptr.astype(np.int32, copy=False), matrix.indices.astype(np.int32, copy=False), matrix.data
         rows, size = len(self.budget), len(amounts)
         room = np.zeros(size), np.zeros(size, np.int64), np.zeros(rows), np.zeros(2 * rows + 1, np.int32)
-        exchange(groups, *layout, costs, amounts, self.shifted, self.penalty, *room)
+        exchange(groups, *_layout(matrix), costs, amounts, self.shifted, self.penalty, *room)
+
+    def _rescale_flows(self) -> None:
+        """Scale each flow to its proportionally fair rate at the present prices, and update `shifted`, in place."""
+        problem, rows = self.problem, len(self.budget)
+        columns = self._groups, *_layout(self._matrix), self._costs, self._amounts
+        room = np.zeros(rows), np.zeros(rows, np.int32)
+        rescale(*columns, self.shifted, self.penalty, problem.exponents, problem.demands, *room)
 
     def _update_shifted(self) -> None:
         """Recompute `shifted` after a change to the load, the budgets or the penalties."""
@@ -288,5 +327,5 @@ class AugmentedLagrangian:
         else:
             layout = self.problem.airtime_per_rate[self._paths.indices], self._paths.indices, self._paths.indptr
             self._matrix = sparse.csc_array(layout, shape=self._paths.shape)
-        unserved = 1e9 if self.problem.is_max_min else 1.0
+        unserved = 1e100 if self.problem.is_proportional else 1e9 if self.problem.is_max_min else 1.0
         self._costs = np.where(self._is_real_path, self._toll * (self.problem.airtime_per_rate @ self._paths), unserved)

@@ -12,6 +12,7 @@ from tdmasim.planning.problem import CellSet, Goal, Problem, Routing, Schedule, 
 from tdmasim.planning.routing.augmented_lagrangian import AugmentedLagrangian
 from tdmasim.planning.routing.bounds import node_limits
 from tdmasim.planning.routing.first_order_master import FirstOrderMaster
+from tdmasim.planning.routing.shortest_paths import ShortestPaths
 from tdmasim.planning.routing.solver import Bound, RoutingSolver, ShouldStop
 
 ACCURACY = 0.005  # A solve ends once the relative gap between its routing and its bound is at most this.
@@ -29,7 +30,7 @@ class FirstOrderSolver(RoutingSolver):
     name = "first-order"
 
     def warm_up(self) -> None:
-        AugmentedLagrangian(smallest_problem(), np.ones(2)).step(_DUAL_STEP)
+        AugmentedLagrangian(smallest_problem().for_geometric_mean(), np.ones(2)).step(_DUAL_STEP)
 
     def solve_rt_lp(self, problem: Problem) -> tuple[Routing, float]:
         """Return a nearly optimal routing if links never interfered (RT-LP), and a bound on that LP's optimum."""
@@ -60,6 +61,9 @@ class FirstOrderSolver(RoutingSolver):
 
     def best_routing(self, problem: Problem, airtime: np.ndarray) -> tuple[Routing, np.ndarray]:
         """Return a nearly optimal routing with each link's airtime fixed, and the links' prices."""
+        if problem.is_proportional:  # A flow without a path holds the objective at 0, but the others should be served.
+            has_path = np.isfinite(ShortestPaths(problem, airtime > 0).distances(problem.airtime_per_rate))
+            problem = problem.for_flows(has_path) if has_path.any() else problem
         solve = _FixedAirtimeSolve(AugmentedLagrangian(problem, airtime)).finished()
         return problem.fit_routing(_with_more_flow(problem, solve.routing(), airtime), airtime), solve.bound.prices
 
@@ -95,6 +99,7 @@ class _FixedAirtimeSolve:
             if self.bound.value < np.inf and gap(self.value, self.bound.value) <= ACCURACY:
                 break
             yield
+            self._lagrangian.follow_load()
             self._lagrangian.add_paths()
             for _ in range(_STEPS_PER_ROUND):
                 self._lagrangian.step(_DUAL_STEP)

@@ -76,8 +76,8 @@ class FirstOrderMaster:
         The first cuts the paths down to the present airtime. The second, unless the shares are frozen, gives more time
         to the sets of the links that lack it, and then scales everything back into one period.
 
-        Under max-min one light link that is short of airtime would hold all flows back, and topping it up costs next to
-        nothing. Under sum it is often better to cut a path.
+        Where every flow counts, one light link that is short of airtime would hold the objective back, and topping it
+        up costs next to nothing. Under sum it is often better to cut a path.
         """
         lagrangian, speed_matrix = self.lagrangian, -self.columns.matrix
         options = [(self.shares.copy(), lagrangian.fitted(speed_matrix @ self.shares))]

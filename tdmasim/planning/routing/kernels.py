@@ -1,4 +1,4 @@
-"""The two inner loops of the augmented Lagrangian: moving amounts between columns, and finding cheaper paths."""
+"""The augmented Lagrangian's inner loops: moving amounts between columns, scaling flows, and finding cheaper paths."""
 
 import math
 
@@ -7,6 +7,7 @@ import numpy as np
 from tdmasim.compiled import helper, kernel
 
 _NEWTON_STEPS = 6
+_MOST_RESCALING = 1.5  # In one step a flow grows or shrinks by at most this factor.
 
 
 @helper
@@ -78,6 +79,43 @@ def exchange(
             for row in touched[:size]:
                 multipliers[row] += penalty[row] * change[row] * step
                 change[row] = 0
+
+
+@kernel
+def rescale(
+    groups: np.ndarray, starts: np.ndarray, rows: np.ndarray, values: np.ndarray, costs: np.ndarray,
+    amounts: np.ndarray, multipliers: np.ndarray, penalty: np.ndarray, weights: np.ndarray, demands: np.ndarray,
+    load: np.ndarray, touched: np.ndarray,
+) -> None:  # fmt: skip
+    """Scale each flow in turn, up to its demand, to where what it pays for its columns equals its weight.
+
+    That maximises weight × log rate less the cost. Columns and prices are as in `exchange`.
+    """
+    for flow in range(len(groups) - 1):
+        rate, cost, size = 0.0, 0.0, 0
+        for column in range(groups[flow], groups[flow + 1]):
+            if amounts[column] > 0:
+                rate, cost = rate + amounts[column], cost + amounts[column] * costs[column]
+                for k in range(starts[column], starts[column + 1]):
+                    if load[rows[k]] == 0 and amounts[column] * values[k] > 0:
+                        touched[size], size = rows[k], size + 1
+                    load[rows[k]] += amounts[column] * values[k]
+        factor = 1.0
+        for _ in range(3 if rate > 0 else 0):
+            # While the same rows have a price, the flow pays factor × (base + rise × factor).
+            base, rise = cost, 0.0
+            for row in touched[:size]:
+                if multipliers[row] + penalty[row] * load[row] * (factor - 1) > 0:
+                    base += load[row] * (multipliers[row] - penalty[row] * load[row])
+                    rise += penalty[row] * load[row] * load[row]
+            root = math.sqrt(base * base + 4 * rise * weights[flow])
+            factor = 2 * weights[flow] / max(base + root, 1e-300) if base >= 0 else (root - base) / (2 * rise)
+            factor = min(max(factor, 1 / _MOST_RESCALING), _MOST_RESCALING, demands[flow] / rate)
+        for column in range(groups[flow], groups[flow + 1]):
+            amounts[column] *= factor
+        for row in touched[:size]:
+            multipliers[row] += penalty[row] * load[row] * (factor - 1)
+            load[row] = 0
 
 
 @helper

@@ -157,7 +157,12 @@ class PathLp:
         """Constrain the present goal to the value that it has reached, while later ones are optimised."""
         self._held[self._goal] = self.value * self.problem.rhs_scale
         if self._goal is Goal.GEOMETRIC_MEAN:  # It is strictly concave, so only these rates reach its optimum.
-            self._held_rates = np.minimum(self.flow_rates, self.problem.demands) * self.problem.rhs_scale
+            self.hold_rates(self.flow_rates)
+        self._apply_holds(0.0)
+
+    def hold_rates(self, least: np.ndarray) -> None:
+        """Constrain each flow to at least this rate, once the geometric mean has been a goal."""
+        self._held_rates = np.minimum(least, self.problem.demands) * self.problem.rhs_scale
         self._apply_holds(0.0)
 
     def release(self) -> None:

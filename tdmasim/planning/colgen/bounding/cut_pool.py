@@ -17,7 +17,7 @@ from tdmasim.planning.colgen.annealing import NOISE_SIZE, ConcaveWeights
 from tdmasim.planning.colgen.bounding.link_groups import cut_search, group_around
 from tdmasim.planning.colgen.bounding.shared_bounds import SharedBounds
 from tdmasim.planning.colgen.covering import TimedSet, cover
-from tdmasim.planning.colgen.pricing import AnyAnnealer
+from tdmasim.planning.colgen.pricing import AnyAnnealer, SetReviser
 from tdmasim.planning.problem import Problem, Routing
 from tdmasim.planning.routing.bounds import node_limits
 from tdmasim.planning.routing.exact import bounds_within
@@ -28,8 +28,8 @@ _SLACK_CUTS = 200  # So many of the latest cuts are kept, besides those that lim
 # trial search of it takes this many steps.
 _SEEDS, _MOST_LINKS, _GROUP_STEPS = 12, 40, 1500
 # A cut's coefficients take at most this many rounds of column generation. Each anneals this many sets, for this many
-# sweeps over the links.
-_PRICING_ROUNDS, _CHAINS, _SWEEPS = 60, 3, 3
+# sweeps over the links, from this temperature relative to their mean price.
+_PRICING_ROUNDS, _CHAINS, _SWEEPS, _RELATIVE_TEMPERATURE = 60, 3, 3, 0.3
 # Cuts are sought for a load that mixes in this share of the earlier loads, so that they cover those links too.
 _EARLIER_LOAD_SHARE = 0.05
 # For each of these shares of the total price × load, the costliest links that make it up form a group.
@@ -56,7 +56,7 @@ class CutPool:
     def __init__(self, problem: Problem, shared: SharedBounds, annealer: AnyAnnealer) -> None:
         self._problem, self._shared, self._annealer = problem, shared, annealer
         self._node_limits, self._generator = node_limits(problem), np.random.default_rng(problem.scenario.seed)
-        self._noise = self._generator.exponential(size=2 * NOISE_SIZE)
+        self._reviser = SetReviser(annealer, self._generator)
         self.cuts: list[Cut] = []
         self.cut_prices: dict[Cut, float] = {}
         self._usual_load = np.zeros(problem.link_count)
@@ -146,12 +146,10 @@ class CutPool:
             if not solved or lp.getObjectiveValue() <= 1 - _EARLIER_LOAD_SHARE or not weights.any():
                 return np.zeros(len(links))
             priced, new = links[weights[links] > 0], []
+            temperature = _RELATIVE_TEMPERATURE * float(weights[priced].mean())
             for k in self._generator.choice(np.flatnonzero(solution.col_value), _CHAINS).tolist():
-                start, noise = sets[k].cells, self._noise[self._generator.integers(NOISE_SIZE) :]
-                order, start_temperature = self._generator.permutation(priced), 0.3 * float(weights[priced].mean())
-                cells, speeds = self._annealer.revise(
-                    start[weights[start % count] > 0], linear, order, _SWEEPS, start_temperature, noise
-                )
+                offset = int(self._generator.integers(NOISE_SIZE))
+                cells, speeds = self._reviser.revise(sets[k].cells, linear, priced, offset, _SWEEPS, temperature)
                 new += [TimedSet(cells, speeds, 0.0)] * bool(weights[cells % count] @ speeds > _VIOLATION_RATIO)
             if not new:
                 break

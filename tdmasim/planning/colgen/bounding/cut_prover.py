@@ -118,9 +118,7 @@ class CutProver(StepwiseProver):
                 target[relaxation.rows[self._group_of[cut]]] += price * cut.coefficients
                 explained += price
         whole = max(float(pool.node_prices.sum()) + sum(pool.cut_prices.values()), 1e-300)
-        relaxation.move_prices(
-            target * (problem.weights.sum() if problem.is_max_min else 1), _STEP_TO_LP_PRICES * explained / whole
-        )
+        relaxation.move_prices(target * lagrangian.price_scale, _STEP_TO_LP_PRICES * explained / whole)
 
     def _add_small_cuts(self, pool: CutPool, epoch_gain: float) -> Iterator[int]:
         """If the epoch gained little, add cuts that the pool's routing violates, until they too gain little.

@@ -12,10 +12,10 @@ from itertools import compress
 import numpy as np
 from scipy import sparse
 
-from tdmasim.planning.colgen.annealing import NOISE_SIZE, ConcaveWeights
+from tdmasim.planning.colgen.annealing import ConcaveWeights
 from tdmasim.planning.colgen.bounding.link_groups import group_around
 from tdmasim.planning.colgen.covering import cover
-from tdmasim.planning.colgen.pricing import AnyAnnealer
+from tdmasim.planning.colgen.pricing import AnyAnnealer, SetReviser
 from tdmasim.planning.problem import Problem, Routing
 from tdmasim.planning.routing.augmented_lagrangian import AugmentedLagrangian, set_columns
 from tdmasim.planning.routing.bounds import node_limits
@@ -64,7 +64,7 @@ class Decomposition:
     def __init__(self, problem: Problem, annealer: AnyAnnealer, start: Routing) -> None:
         self._problem, self._annealer, self._node_limits = problem, annealer, node_limits(problem)
         self._generator = np.random.default_rng(problem.scenario.seed)
-        self._noise = self._generator.exponential(size=2 * NOISE_SIZE)
+        self._reviser = SetReviser(annealer, self._generator)
         self._seed_priority = np.ones(problem.link_count)  # It is low for links that lately joined a new group.
         self.lagrangian = AugmentedLagrangian(problem, problem.usable * 1.0, self._node_limits, start)
         self.fixed_rows, self.prices = len(self.lagrangian.budget), self.lagrangian.multipliers.copy()
@@ -137,6 +137,8 @@ class Decomposition:
             )
             lagrangian.supply_from(columns)
             lagrangian.scale_penalty(strength, slice(self.fixed_rows, None))
+        else:
+            lagrangian.follow_load()
         lagrangian.add_paths()
         for _ in range(_STEPS_PER_ROUND):
             lagrangian.step(_DUAL_STEP)
@@ -158,11 +160,10 @@ class Decomposition:
         weights = np.zeros(count)
         weights[group.links] = prices
         linear, priced = ConcaveWeights.linear(weights), group.links[prices > 0]
+        temperature = _RELATIVE_TEMPERATURE * float(prices.mean())
         for draw in self._generator.random(_CHAINS if len(priced) else 0):
             start = group.cells[np.searchsorted(np.cumsum(shares), draw * (1 - 1e-9))]
-            order, noise = self._generator.permutation(priced), self._noise[int(draw * 1e9) % NOISE_SIZE :]
-            start, start_temperature = start[weights[start % count] > 0], _RELATIVE_TEMPERATURE * float(prices.mean())
-            cells, speeds = self._annealer.revise(start, linear, order, _SWEEPS, start_temperature, noise)
+            cells, speeds = self._reviser.revise(start, linear, priced, int(draw * 1e9), _SWEEPS, temperature)
             group.cells.append(cells)
             group.places.append(np.searchsorted(group.links, cells % count))
             group.speeds.append(speeds)
