@@ -11,9 +11,10 @@ from tdmasim.errors import InputError, InputWarning, SolverError
 
 if TYPE_CHECKING:  # Editors and type checkers read the signatures and docstrings through these imports.
     from tdmasim.evaluation.check import check
+    from tdmasim.evaluation.mac_choice import env
     from tdmasim.evaluation.outside_schedules import adapt_rates, load_schedule
     from tdmasim.evaluation.plan import plan
-    from tdmasim.evaluation.queries import network, rates
+    from tdmasim.evaluation.queries import conflict_graph, gains, network, rates
     from tdmasim.evaluation.result import Result, load_result
     from tdmasim.evaluation.simulate import simulate
     from tdmasim.formats.native.plan_file import load_plan
@@ -21,6 +22,7 @@ if TYPE_CHECKING:  # Editors and type checkers read the signatures and docstring
     from tdmasim.formats.schedules.schedule_file import export
     from tdmasim.model.plan import Plan
     from tdmasim.model.scenario import Scenario
+    from tdmasim.policies.user_policy import SlotState
     from tdmasim.reporting.charts.drawing import draw
     from tdmasim.reporting.pages.run_page import write_report
     from tdmasim.simulation.packets import Event
@@ -32,12 +34,16 @@ _MODULE_OF = {
     "Plan": "model.plan",
     "Result": "evaluation.result",
     "Scenario": "model.scenario",
+    "SlotState": "policies.user_policy",
     "adapt_rates": "evaluation.outside_schedules",
     "build_scenario": "formats.native.scenario_file",
     "check": "evaluation.check",
     "compare": "studies",
+    "conflict_graph": "evaluation.queries",
     "draw": "reporting.charts.drawing",
+    "env": "evaluation.mac_choice",
     "export": "formats.schedules.schedule_file",
+    "gains": "evaluation.queries",
     "load_curve": "studies",
     "load_plan": "formats.native.plan_file",
     "load_result": "evaluation.result",
@@ -59,13 +65,17 @@ __all__ = [
     "Plan",
     "Result",
     "Scenario",
+    "SlotState",
     "SolverError",
     "adapt_rates",
     "build_scenario",
     "check",
     "compare",
+    "conflict_graph",
     "draw",
+    "env",
     "export",
+    "gains",
     "load_curve",
     "load_plan",
     "load_result",

@@ -118,3 +118,9 @@ def rounded_up(value: float, digits: int = 4) -> float:
         return 0.0
     places = digits - 1 - math.floor(math.log10(value))
     return round(math.ceil(value * 10.0**places - 1e-7) / 10.0**places, places)
+
+
+def function_name(function: object) -> str:
+    """Return the name under which a user's function, or callable object, appears in tables and messages."""
+    inner = getattr(function, "func", function)  # functools.partial has no name of its own.
+    return str(getattr(function, "__name__", None) or getattr(inner, "__name__", type(inner).__name__))

@@ -17,8 +17,9 @@ MAY_IMPORT = {
     "planning": {"model"},
     "simulation": {"model"},
     "formats": {"model"},
-    "evaluation": {"model", "planning", "simulation", "formats"},
-    "experiments": {"model", "planning", "simulation", "formats", "evaluation"},
+    "policies": {"model", "planning", "simulation"},
+    "evaluation": {"model", "planning", "simulation", "formats", "policies"},
+    "experiments": {"model", "planning", "simulation", "formats", "policies", "evaluation"},
     "reporting": {"model", "simulation", "formats", "evaluation", "experiments"},
 }
 

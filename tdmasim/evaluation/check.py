@@ -12,7 +12,7 @@ from tdmasim.model.elements import end_name, ends
 from tdmasim.model.network import LinkName, reachable
 from tdmasim.model.plan import Plan
 from tdmasim.model.validation import Checked
-from tdmasim.simulation.frame_capacity import FrameCapacity, QueueId
+from tdmasim.simulation.sizing.capacity import FrameCapacity, QueueId
 from tdmasim.simulation.violations import Violation, find_violations
 
 

@@ -4,7 +4,8 @@ from tdmasim.errors import InputError
 from tdmasim.model import limits
 from tdmasim.model.settings import Engine
 from tdmasim.simulation.media.evaluations import slot_evaluations
-from tdmasim.simulation.sizing import Sizing
+from tdmasim.simulation.sizing.base import Sizing
+from tdmasim.simulation.sizing.frame import FrameSizing
 
 # The unit of cost is the time that SimPy takes for one packet-hop, so that the costs hold on any machine.
 _LOAD_COST = 1_500_000  # Importing numba, and reading the kernel from its cache.
@@ -18,6 +19,17 @@ def choose_engine(sizing: Sizing, simpy_only: list[str]) -> Engine:
     `simpy_only` names whatever the user asked for that the compiled engine cannot do, such as a trace.
     """
     requested = sizing.plan.scenario.simulation.engine
+    if not isinstance(sizing, FrameSizing):
+        if requested == "compiled":
+            raise InputError(
+                "simulation.engine is 'compiled', which runs only the plan's frame and no other MAC. Set "
+                "simulation.engine to 'auto' or 'simpy'."
+            )
+        sizing.refuse_more_than(limits.SIMULATED_SLOTS, limits.SIMPY_PACKET_HOPS, " under SimPy")
+        work = simpy_cost(sizing) * sizing.plan.scenario.simulation.replications
+        remedy = "Lower simulation.duration_s or replications."
+        limits.enforce(work, 10 * limits.SIMPY_PACKET_HOPS, "packet-hops' worth of work for this MAC", remedy)
+        return "simpy"
     if requested == "compiled" and simpy_only:
         raise InputError(
             f"simulation.engine is 'compiled', which cannot run {' or '.join(simpy_only)}: it makes no event for each "
@@ -32,9 +44,9 @@ def choose_engine(sizing: Sizing, simpy_only: list[str]) -> Engine:
 
 def simpy_cost(sizing: Sizing) -> float:
     """Estimate the time that SimPy takes for one replication, in packet-hops."""
-    scenario, beams = sizing.plan.scenario, slot_evaluations(sizing.plan).beams
     cost = sizing.work_per_slot + sizing.bursts_per_slot
-    if scenario.simulation.fading_db:
+    if sizing.plan.scenario.simulation.fading_db and isinstance(sizing, FrameSizing):
+        beams = slot_evaluations(sizing.plan).beams
         signals = (beams.starts[1:] - beams.starts[:-1])[list(sizing.plan.frame.slots)] ** 2
         cost += _FADING_SIGNAL_COST * signals.mean() * sizing.active_share
     return cost * sizing.duration_slots

@@ -10,6 +10,7 @@ from tdmasim.errors import InputError
 from tdmasim.model.plan import Plan
 from tdmasim.model.scenario import Scenario
 from tdmasim.model.validation import errors_from
+from tdmasim.phrases import function_name
 from tdmasim.planning import planner
 from tdmasim.planning.job import Job
 
@@ -104,7 +105,4 @@ def _plan_with_scheduler(scheduler: Scheduler, scenario: Scenario) -> Plan:
 
 def method_name(method: str | Scheduler) -> str:
     """Return the name under which a method or a user's scheduler appears in tables and messages."""
-    if isinstance(method, str):
-        return method
-    inner = getattr(method, "func", method)  # functools.partial has no name of its own.
-    return str(getattr(method, "__name__", None) or getattr(inner, "__name__", type(inner).__name__))
+    return method if isinstance(method, str) else function_name(method)

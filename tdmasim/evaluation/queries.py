@@ -4,16 +4,23 @@ import reprlib
 from collections.abc import Iterable, Sequence
 from functools import lru_cache
 from numbers import Integral
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import networkx as nx
+import numpy as np
 
 from tdmasim.arguments import WrongArgument
 from tdmasim.errors import InputError
 from tdmasim.formats.tables.records import as_id
+from tdmasim.model import limits
 from tdmasim.model.network import LinkName, Network
 from tdmasim.model.scenario import Scenario, require_node
+from tdmasim.planning.interference.base import InterferenceModel, OpenSlot
 from tdmasim.planning.interference.models import interference_of
+from tdmasim.planning.interference.sinr import SummingSlot
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 # A scheduler asks thousands of times about one network.
 _cached_interference_model = lru_cache(maxsize=2)(interference_of)
@@ -79,6 +86,94 @@ def rates(scenario: Scenario, links: Iterable[Sequence[Any]]) -> list[float] | N
             return None
         slot.add(net.link_index[link], channel)
     return list(slot.rates_bps().values()) if cells else []
+
+
+def conflict_graph(scenario: Scenario) -> nx.Graph:
+    """Return the graph that joins each pair of links that cannot share a slot, on any channels.
+
+    It tells of pairs only. With several beams or decoders, and under SINR, links that fit two by two may still not
+    fit all together, which `rates` and `SlotState.fits` test.
+
+    Parameters
+    ----------
+    scenario : Scenario
+        The scenario whose radios and interference model decide.
+
+    Returns
+    -------
+    networkx.Graph
+        Its nodes are all of the network's links, as (sender, receiver), in the order of `SlotState.links`.
+
+    Raises
+    ------
+    InputError
+        If `scenario` is not a Scenario.
+    """
+    net, graph = scenario.network, nx.Graph()
+    model = _cached_interference_model(net)
+    graph.add_nodes_from(net.links)
+    for link, name in enumerate(net.links):
+        slot = model.open_slot()
+        if (channel := slot.channel_for(link)) is None:
+            continue
+        slot.add(link, channel)
+        later = _possible_conflicts(model, slot, link, channel)
+        graph.add_edges_from((name, net.links[other]) for other in later if slot.channel_for(other) is None)
+    return graph
+
+
+def _possible_conflicts(model: InterferenceModel, slot: OpenSlot, link: int, channel: int) -> list[int]:
+    """Return the later links that share a node with the only link in a slot, or disturb it, or are disturbed by it."""
+    net = model.network
+    ends = [net.senders[link], net.receivers[link]]
+    suspect = np.isin(net.senders, ends) | np.isin(net.receivers, ends)
+    if isinstance(slot, SummingSlot):
+        _, own_bps, its_bps = slot.rates_with(np.arange(len(suspect)), channel)
+        suspect |= (own_bps == 0) | (its_bps[:, 0] == 0)
+    else:
+        suspect |= model.reach[[link]].toarray()[0, net.receivers] > 0
+        suspect |= model.reach[:, [ends[1]]].toarray()[:, 0] > 0
+    return (link + 1 + np.flatnonzero(suspect[link + 1 :])).tolist()
+
+
+def gains(scenario: Scenario) -> "pd.DataFrame":
+    """Return the power of each link's beam at each link's receiver, as a ratio to the noise.
+
+    Each sender aims at its own receiver, and each receiver, if it aims, at its own sender. The diagonal has the links'
+    SNRs. Nothing is cancelled, and all links are taken to be on one channel.
+
+    Parameters
+    ----------
+    scenario : Scenario
+        A scenario with positions or measured losses.
+
+    Returns
+    -------
+    pandas.DataFrame
+        Linear ratios, not dB, with a row for each link that receives and a column for each link that sends. Both are
+        labelled (sender, receiver), in the order of `SlotState.links`.
+
+    Raises
+    ------
+    InputError
+        If the scenario has neither positions nor measured losses, or has too many pairs of links.
+    """
+    import pandas as pd
+
+    net = scenario.network
+    if net.budget is None:
+        raise InputError(
+            "gains: the scenario has no positions or measured losses from which to work out powers. Add them, or use "
+            "conflict_graph."
+        )
+    senders, receivers = net.senders, net.receivers
+    limits.enforce(len(senders) ** 2, limits.SIGNALS, "pairs of links", "Lower radio.range_m, or list the links.")
+    table = np.empty((len(senders), len(senders)))
+    for link in range(len(senders)):
+        at, aim = receivers[link : link + 1], senders[link : link + 1]
+        table[link] = net.budget.power(senders, receivers, at) * net.budget.receive_gain(at, aim, senders)
+    labels = pd.MultiIndex.from_tuples(net.links, names=["sender", "receiver"])
+    return pd.DataFrame(table, index=labels, columns=labels)
 
 
 def _link_and_channel(net: Network, given: Any, place: str) -> tuple[LinkName, int]:

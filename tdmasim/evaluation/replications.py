@@ -6,27 +6,26 @@ Each replication has its own random streams, so the result does not depend on wh
 import multiprocessing
 import sys
 import threading
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from concurrent.futures import BrokenExecutor, CancelledError, Future, ThreadPoolExecutor
 from contextlib import suppress
-from functools import partial
+from dataclasses import replace
 
 from tdmasim.evaluation.engine_choice import simpy_cost
+from tdmasim.evaluation.mac_choice import MacChoice
 from tdmasim.model.plan import Plan
 from tdmasim.process_pool import process_pool
-from tdmasim.simulation.engine import SimpyRun
 from tdmasim.simulation.macs.cell_table import CellTable
-from tdmasim.simulation.macs.tdma import FrameMac
 from tdmasim.simulation.measurements import Measurements
-from tdmasim.simulation.packets import EventHook
-from tdmasim.simulation.sizing import Sizing
-from tdmasim.simulation.sources import TrafficSource
+from tdmasim.simulation.replication import Hooks
+from tdmasim.simulation.sizing.base import Sizing
+from tdmasim.simulation.sizing.frame import FrameSizing
 
 OnFraction = Callable[[float], None]  # It is called with the fraction of a replication that is done.
 _WORTH_A_PROCESS = 3_000_000  # The packet-hops that repay starting one more process.
 
 
-def run_compiled(sizing: Sizing, report: Callable[[str], None]) -> list[Measurements]:
+def run_compiled(sizing: FrameSizing, report: Callable[[str], None]) -> list[Measurements]:
     """Run all replications in the compiled engine. Its kernel releases the GIL, so they run in threads."""
     from tdmasim.compiled import is_ready
     from tdmasim.simulation.compiled.inputs import KernelInputs
@@ -53,26 +52,32 @@ def run_compiled(sizing: Sizing, report: Callable[[str], None]) -> list[Measurem
         pool.shutdown(cancel_futures=True)
 
 
-def run_under_simpy(
-    sizing: Sizing, sources: Mapping[str, TrafficSource], on_event: EventHook | None, report: Callable[[str], None]
-) -> list[Measurements]:
+def run_under_simpy(sizing: Sizing, mac: MacChoice, hooks: Hooks, report: Callable[[str], None]) -> list[Measurements]:
     """Run all replications in the SimPy engine, in several processes if they are long enough.
 
-    Scripted sources may keep state, so with them every replication runs in this process, in order. `on_event` follows
-    only the first replication.
+    Scripted sources and policies may keep state, so with them every replication runs in this process, in order.
+    `on_event` follows only the first replication.
     """
-    make_mac, count = partial(FrameMac, CellTable(sizing)), sizing.plan.scenario.simulation.replications
-    cores = 1 if sources else min(_cores(sizing), max(int(simpy_cost(sizing) * count / _WORTH_A_PROCESS), 1))
+    make_replication, count = mac.replication_maker(sizing), sizing.plan.scenario.simulation.replications
+    cores = (
+        1
+        if hooks.sources or mac.policy is not None
+        else min(_cores(sizing), max(int(simpy_cost(sizing) * count / _WORTH_A_PROCESS), 1))
+    )
 
     def run(number: int, progress: OnFraction) -> Measurements:
-        return SimpyRun(sizing, make_mac, number, sources, None if number else on_event).execute(progress)
+        return make_replication(number, replace(hooks, on_event=None) if number else hooks).execute(progress)
 
     if cores == 1:
         return _run_replications(sizing, 1, run, lambda _: Future(), report)
     threads_before, pool = set(threading.enumerate()), process_pool(cores - 1)
     try:
         return _run_replications(
-            sizing, cores, run, lambda number: pool.submit(_run_in_worker, sizing.plan, number), report
+            sizing,
+            cores,
+            run,
+            lambda number: pool.submit(_run_in_worker, sizing.plan, mac, sizing.load, number),
+            report,
         )
     finally:
         pool.shutdown(kill_workers=True)
@@ -106,9 +111,8 @@ def _run_replications(
     return [runs[number] for number in range(count)]
 
 
-def _run_in_worker(plan: Plan, number: int) -> Measurements:
-    sizing = Sizing(plan)
-    return SimpyRun(sizing, partial(FrameMac, CellTable(sizing)), number).execute(lambda _: None)
+def _run_in_worker(plan: Plan, mac: MacChoice, load: float, number: int) -> Measurements:
+    return mac.replication_maker(mac.sizing(plan, load))(number, None).execute(lambda _: None)
 
 
 def _cores(sizing: Sizing) -> int:

@@ -14,7 +14,7 @@ from tdmasim import phrases
 from tdmasim.atomic import write_file
 from tdmasim.formats.native.versioned import read_versioned
 from tdmasim.model.display import html_summary
-from tdmasim.model.settings import Engine
+from tdmasim.model.settings import Engine, RoutingName
 from tdmasim.model.validation import Checked, errors_from
 from tdmasim.simulation.violations import Violation
 
@@ -33,6 +33,7 @@ TABLE_COLUMNS = {
     ],
     "nodes": ["id", "tx_share", "rx_share", "duty_cycle"],
     "gateways": ["id", "flows", "frame_down_bps", "frame_up_bps", "down_bps", "up_bps", "load_bps"],
+    "transmissions": ["slot", "start_s", "end_s", "sender", "receiver", "channel", "rate_bps", "kind", "lost"],
 }  # fmt: skip
 
 
@@ -100,7 +101,7 @@ class Reason(Checked):
 
 
 class Timeline(Checked):
-    """The delivered throughput over the course of a run.
+    """The delivered throughput and the queues over the course of a run.
 
     Attributes
     ----------
@@ -108,10 +109,31 @@ class Timeline(Checked):
         The times at which the intervals begin and end.
     flows_bps : dict
         For each flow's id, its throughput in each interval, averaged over the replications.
+    queued_packets : tuple of float
+        The packets in all queues at each of `edges_s`, averaged likewise. It is empty in older files.
     """
 
     edges_s: tuple[float, ...]
     flows_bps: dict[str, tuple[float, ...]]
+    queued_packets: tuple[float, ...] = ()
+
+
+class LoadTrial(Checked):
+    """One of the runs with which the largest sustained load was found.
+
+    Attributes
+    ----------
+    load : float
+        The load of the run.
+    least_delivered : float
+        The smallest share, over the flows, of what was offered that was delivered.
+    sustained : bool
+        Whether every flow delivered enough.
+    """
+
+    load: float
+    least_delivered: float
+    sustained: bool
 
 
 class Result(Checked):
@@ -125,7 +147,8 @@ class Result(Checked):
     format, version
         The name and the version of the file format.
     verdict : {"pass", "fail"}
-        Whether the frame breaks no rule and delivers what the plan claims.
+        Whether the frame breaks no rule and delivers what the plan claims. Any other MAC claims nothing, and fails
+        only if the run is too short.
     service : {"met", "short"} or None
         Whether the flows get what was asked for. It is None only in files of version 1.
     reasons, service_reasons : tuple of Reason
@@ -156,12 +179,22 @@ class Result(Checked):
         The figures for each flow, link, node and gateway. The last two are None in files of version 1.
     packets : dict
         The numbers of packets `generated`, `delivered`, `in_flight` and `dropped`, including the warm-up.
+    lost_tries : dict or None
+        The tries that were lost on the air, by cause, including the warm-up. It is None in older files.
+    transmissions : pandas.DataFrame or None
+        Under a MAC other than the frame, the first transmissions after the warm-up, with the cause of any loss.
     timeline : Timeline
         The throughput in each interval of the run. `throughput_over_time` gives it as a DataFrame.
     method, objective, objective_value, upper_bound, headroom, headroom_bound, frame_slots
         The plan's attributes of those names, and the number of slots in its frame.
+    mac, mac_is_policy, routing
+        The name of the protocol or of the user's policy, which of the two it is, and the routing.
+    approximate : bool
+        Whether "max-weight" had to settle for a heavy set where it could not find the heaviest.
     load, duration_s, warmup_s, replications, seed
         The settings with which the simulation ran. The duration includes the warm-up.
+    load_trials : tuple of LoadTrial
+        If the load was "max", each load that was tried. `load` is then the largest that was sustained, if any was.
     engine : {"simpy", "compiled"}
         The engine that ran. Files that do not say were made when SimPy was the only one.
     packet_hops : int
@@ -198,7 +231,12 @@ class Result(Checked):
     unreachable: tuple[str, ...] = ()
     unserved_bps: float = 0.0
     frame_slots: int
+    mac: str = "tdma"
+    mac_is_policy: bool = False
+    routing: RoutingName = "plan"
+    approximate: bool = False
     load: float
+    load_trials: tuple[LoadTrial, ...] = ()
     duration_s: float
     warmup_s: float
     replications: int
@@ -207,17 +245,24 @@ class Result(Checked):
     violations: tuple[Violation, ...]
     warnings: tuple[str, ...]
     packets: Packets
+    lost_tries: dict[str, int] | None = None
     shortfall_bps: dict[str, float]
     flows: Table
     links: Table
     nodes: Table | None = None
     gateways: Table | None = None
+    transmissions: Table | None = None
     timeline: Timeline
     packet_hops: int
     engine: Engine = "simpy"
     simulation_wall_s: float
     seed: int
     versions: dict[str, str]
+
+    @property
+    def uses_frame(self) -> bool:
+        """Whether the plan's frame chose who sends, as opposed to another protocol or a policy."""
+        return self.mac == "tdma" and not self.mac_is_policy
 
     @property
     def throughput_over_time(self) -> pd.DataFrame:
@@ -253,8 +298,9 @@ class Result(Checked):
 
     def __repr__(self) -> str:
         service = f", service {self.service}" if self.service else ""
+        mac = "" if self.uses_frame else f", under {self.mac} at load {self.load:g}"
         return (
-            f"<Result {self.verdict}{service}: predicted {self.predicted_bps:.0f}, frame {self.frame_bps:.0f}, "
+            f"<Result {self.verdict}{service}{mac}: predicted {self.predicted_bps:.0f}, frame {self.frame_bps:.0f}, "
             f"measured {self.measured_bps:.0f} bit/s>"
         )
 
@@ -271,6 +317,8 @@ class Result(Checked):
         facts = {
             "Verdict": self.verdict + first_reason(self.reasons),
             "Service": self.service and self.service + first_reason(self.service_reasons),
+            "MAC": None if self.uses_frame else f"{self.mac}, which promises nothing that the verdict could judge",
+            "Largest sustained load": f"{self.load:g}" if any(trial.sustained for trial in self.load_trials) else None,
             "Predicted": phrases.rate(self.predicted_bps),
             "Frame": phrases.rate(self.frame_bps),
             "Measured": phrases.rate(self.measured_bps),

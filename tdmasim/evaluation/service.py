@@ -9,11 +9,13 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from tdmasim import phrases
+from tdmasim.evaluation.load_search import flows_not_sustained
 from tdmasim.evaluation.margins import Margin, significantly_above
 from tdmasim.evaluation.result import Reason
 from tdmasim.evaluation.tally import Tally
 from tdmasim.evaluation.verdict import explain_shortfall, flow_name
 from tdmasim.model.scenario import Scenario
+from tdmasim.simulation.sizing.frame import FrameSizing
 
 _MAX_EXCUSED_SHARE = 0.1  # The largest share of the offered packets that chance or the window's edges may excuse.
 _RULE_OF_THREE = 3  # If none of n packets is late, the 95% upper bound on the chance of a late one is 3/n.
@@ -28,26 +30,28 @@ class ServiceJudgement:
     warnings: list[str] = field(default_factory=list)
 
 
-def judge_service(tally: Tally, breaks_rules: bool) -> ServiceJudgement:
+def judge_service(tally: Tally, breaks_rules: bool, at_max_load: bool) -> ServiceJudgement:
     """Find the sites that are cut off, and the flows that lack rate, lose packets or miss deadlines.
 
-    `breaks_rules` says whether any slot breaks a rule of the radios.
+    `breaks_rules` says whether any slot breaks a rule of the radios. `at_max_load` says whether the load was searched
+    for, in which case a flow delivers enough if the search counts it as sustained.
     """
-    plan, scenario = tally.sizing.plan, tally.sizing.plan.scenario
+    scenario = tally.sizing.plan.scenario
     service = ServiceJudgement(reasons=_unreachable_reasons(scenario), warnings=_precision_warnings(tally))
-    undelivered = _flows_that_fall_short(tally, breaks_rules)
+    undelivered = flows_not_sustained(tally) if at_max_load else _flows_that_fall_short(tally, breaks_rules)
     late = significantly_above(
         tally.deadline_misses, tally.deadline_trials, _share_allowed_late(scenario), tally.sizing.is_random
     )
-    for i, (flow, demand_bps) in enumerate(zip(plan.frame.flows, scenario.demands_bps, strict=True)):
-        met, name = min(flow.rate_bps / demand_bps, 1.0) if demand_bps else math.nan, flow_name(tally, i)
-        if flow.rate_bps == 0:
+    for i, (flow, demand_bps) in enumerate(zip(scenario.flows, scenario.demands_bps, strict=True)):
+        rate_bps, most_bps = _rates_given_bps(tally, i, at_max_load)
+        met, name = min(rate_bps / demand_bps, 1.0) if demand_bps else math.nan, flow_name(tally, i)
+        if most_bps == 0:
             asked = f", and asks for {phrases.rate(demand_bps)}" if demand_bps else ""
             service.reasons.append(Reason(cause="no_rate", message=f"{name} gets no rate{asked}.", flow=flow.id))
             service.demand_met.append(met)
             continue
-        if demand_bps and met < 1 - scenario.simulation.tolerance - 1e-6:
-            got, asked = phrases.rate(flow.rate_bps), phrases.rate(demand_bps)
+        if demand_bps and most_bps / demand_bps < 1 - scenario.simulation.tolerance - 1e-6:
+            got, asked = phrases.rate(rate_bps), phrases.rate(demand_bps)
             message = f"{name} gets {got} of the {asked} that it asks for ({phrases.percent(met)})."
             service.reasons.append(Reason(cause="demand", message=message, flow=flow.id))
         if undelivered[i]:
@@ -60,6 +64,21 @@ def judge_service(tally: Tally, breaks_rules: bool) -> ServiceJudgement:
         if lateness := _describe_lateness(tally, i, late[i]):
             service.reasons.append(Reason(cause="deadline", message=f"{name} {lateness}.", flow=flow.id))
     return service
+
+
+def _rates_given_bps(tally: Tally, i: int, at_max_load: bool) -> tuple[float, float]:
+    """Return the rate that flow `i` was given, and the most that it may be able to get, before any losses.
+
+    A frame gives its rate at any load. Another MAC is known to give only what was offered, but a load that the user
+    chose below 1 does not show that it could not give more.
+    """
+    sizing, plan = tally.sizing, tally.sizing.plan
+    frame_bps = plan.frame.flows[i].rate_bps
+    if isinstance(sizing, FrameSizing):
+        return frame_bps, frame_bps
+    offered_bps = sizing.offers[i].rate * 8 * plan.scenario.simulation.packet_bytes / plan.frame.slot_s
+    has_route = frame_bps > 0 or plan.scenario.mac.routing == "backpressure"
+    return offered_bps * has_route, (offered_bps if at_max_load else max(offered_bps, frame_bps)) * has_route
 
 
 def _unreachable_reasons(scenario: Scenario) -> list[Reason]:
@@ -105,7 +124,7 @@ def _share_allowed_late(scenario: Scenario) -> float:
 def _describe_lateness(tally: Tally, i: int, misses_too_many: bool) -> str | None:
     """Say how flow `i` misses its deadline, in words that follow its name. Return None if it does not."""
     plan = tally.sizing.plan
-    due_s, worst_s = plan.scenario.flows[i].due_s, plan.frame.flows[i].worst_delay_s
+    due_s, worst_s = plan.scenario.flows[i].due_s, tally.sizing.worst_delay_slots[i] * plan.frame.slot_s
     if due_s is None:
         return None
     if misses_too_many:
@@ -115,7 +134,7 @@ def _describe_lateness(tally: Tally, i: int, misses_too_many: bool) -> str | Non
             why += f", where plan.reliability allows {100 * _share_allowed_late(plan.scenario):.3g}%"
         share = missed / tally.deadline_trials[i]
         return f"misses its deadline of {phrases.duration(due_s, 6)} with {phrases.percent(share)} of its packets{why}"
-    if worst_s and worst_s > due_s * (1 + 1e-9):
+    if worst_s > due_s * (1 + 1e-9):
         return f"may take {phrases.duration(worst_s, 6)} by the plan, and its deadline is {phrases.duration(due_s, 6)}"
     return None
 

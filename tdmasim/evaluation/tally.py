@@ -11,7 +11,7 @@ from tdmasim.evaluation.result import Packets, Timeline
 from tdmasim.simulation.delays import DelaySummary
 from tdmasim.simulation.measurements import Measurements
 from tdmasim.simulation.packets import Cause
-from tdmasim.simulation.sizing import Sizing
+from tdmasim.simulation.sizing.base import Sizing
 
 
 def confidence_half_width(samples: Sequence[float] | np.ndarray) -> float:
@@ -38,6 +38,8 @@ class Tally:
         The delays, in slots, of each flow and of all flows together.
     deadline_trials, deadline_misses
         The packets of each flow that are known to have met or missed a deadline, and those that missed it.
+    measured_slots
+        The slots after the warm-up.
     bps_per_packet
         The factor that turns any of these counts into a mean rate in bit/s.
     """
@@ -63,6 +65,7 @@ class Tally:
             np.sum([run.at_end.late - run.at_warmup.late for run in runs], axis=0) + failed
         ) * has_deadline
         self._packet_bits = 8 * self._plan.scenario.simulation.packet_bytes
+        self.measured_slots = (sizing.duration_slots - sizing.warmup_slots) * len(runs)
         self.bps_per_packet = self._packet_bits / (
             (sizing.duration_slots - sizing.warmup_slots) * self._plan.frame.slot_s * len(runs)
         )
@@ -85,6 +88,11 @@ class Tally:
             dropped=dict(dropped.most_common()),
         )
 
+    def lost_tries(self) -> dict[str, int]:
+        """Count the tries that were lost, including those of the warm-up, with the commonest cause first."""
+        total: Counter[Cause] = sum((run.lost_tries for run in self.runs), Counter())
+        return {cause: total[cause] for cause in sorted(total, key=lambda cause: (-total[cause], cause))}
+
     def shortfall_bps(self) -> dict[str, float]:
         """Split the offered rate that was not delivered by cause of drop, with "queued" for growing queues."""
         causes: Counter[str] = Counter(queued=int(self.queue_growth.sum()))
@@ -102,10 +110,11 @@ class Tally:
         return (before_end - before_start) * len(self.runs)
 
     def timeline(self) -> Timeline:
-        """Return each flow's throughput in each interval of the run, averaged over the replications."""
+        """Return each flow's throughput and the packets queued over time, averaged over the replications."""
         edges_s = np.array(self.runs[0].bin_edges) * self._plan.frame.slot_s
         bps = np.mean([run.delivered_by_bin for run in self.runs], axis=0).T * self._packet_bits / np.diff(edges_s)
         return Timeline(
             edges_s=tuple(edges_s.tolist()),
+            queued_packets=tuple(np.mean([run.queued_at_edges for run in self.runs], axis=0).round(3).tolist()),
             flows_bps={flow.id: tuple(row) for flow, row in zip(self._plan.flows, bps.round(3).tolist(), strict=True)},
         )

@@ -10,7 +10,8 @@ from tdmasim.evaluation.result import Reason
 from tdmasim.evaluation.tally import Tally
 from tdmasim.model.elements import end_name
 from tdmasim.simulation.packets import SLOT_TOLERANCE
-from tdmasim.simulation.sizing import Sizing
+from tdmasim.simulation.sizing.base import Sizing
+from tdmasim.simulation.sizing.frame import FrameSizing
 
 
 @dataclass
@@ -27,9 +28,12 @@ def judge_rates(tally: Tally, scripted_ids: Collection[str]) -> RateVerdict:
     """Compare each flow's deliveries with the expected number, and its slowest packet with its worst delay.
 
     A flow's rate is not judged if it is offered more than its frame rate, if it is in `scripted_ids` because a script
-    supplies its traffic, or if it shares a queue with a flow of either kind.
+    supplies its traffic, or if it shares a queue with a flow of either kind. Under a MAC other than the frame no
+    rate is judged, since none was promised.
     """
     sizing, verdict = tally.sizing, RateVerdict()
+    if not isinstance(sizing, FrameSizing):
+        return _judge_length_only(tally, scripted_ids)
     scenario, flows, runs = sizing.plan.scenario, sizing.plan.scenario.flows, len(tally.runs)
     overloaded = {i for i, offer in enumerate(sizing.offers) if offer.rate > sizing.frame_rates[i] * (1 + 1e-6)}
     scripted = {i for i, flow in enumerate(flows) if flow.id in scripted_ids}
@@ -65,6 +69,24 @@ def judge_rates(tally: Tally, scripted_ids: Collection[str]) -> RateVerdict:
             verdict.warnings.append(message)
         else:
             verdict.reasons.append(Reason(cause="too_short", message=message))
+    return verdict
+
+
+def _judge_length_only(tally: Tally, scripted_ids: Collection[str]) -> RateVerdict:
+    """Return a verdict that judges no flow, and fails only if no flow has enough packets for a rate to be measured."""
+    sizing, flows = tally.sizing, tally.sizing.plan.scenario.flows
+    verdict = RateVerdict([False] * len(flows), [math.nan] * len(flows))
+    enough = []
+    for i, (flow, offer) in enumerate(zip(flows, sizing.offers, strict=True)):
+        expected = offer.expected(sizing.warmup_slots, sizing.duration_slots) * len(tally.runs)
+        if flow.id in scripted_ids or offer.rate > 0:
+            enough.append(flow.id in scripted_ids or expected > Margin(tally, i, expected).with_own_variance)
+    if enough and not any(enough):
+        message = (
+            "Too few packets fell in the measured time to measure the rate of any flow. "
+            "Raise simulation.duration_s, or lower simulation.packet_bytes."
+        )
+        verdict.reasons.append(Reason(cause="too_short", message=message))
     return verdict
 
 
@@ -108,7 +130,7 @@ def _with_flows_sharing_queues(sizing: Sizing, flows: set[int]) -> set[int]:
 def _worst_delay_exceeded(tally: Tally, i: int) -> Reason | None:
     """Return a reason if a packet of flow `i` took longer than the plan's worst delay in a run without losses."""
     sizing, slot_s = tally.sizing, tally.sizing.plan.frame.slot_s
-    slowest = max((run.max_delay_slots[i] for run in tally.runs if run.lossless), default=0.0)
+    slowest = max((run.max_delay_slots[i] for run in tally.runs if not run.lost_tries), default=0.0)
     if not slowest > sizing.worst_delay_slots[i] + SLOT_TOLERANCE:
         return None
     message = (
@@ -136,12 +158,11 @@ def explain_shortfall(tally: Tally, i: int, expected: float, expected_as: str) -
     if tally.drops[i]:
         commonest = tally.drops[i].most_common(1)[0][0]
         cause, node = commonest
-        slot = (
-            next(run.first_drops[i][commonest] for run in tally.runs if commonest in run.first_drops[i])
-            % sizing.frame_slots
-        )
-        parts[0] += f", first in slot {slot} of the frame"
-    elif cause == "queued":
+        if isinstance(sizing, FrameSizing):
+            first = next(run.first_drops[i][commonest] for run in tally.runs if commonest in run.first_drops[i])
+            slot = first % sizing.frame_slots
+            parts[0] += f", first in slot {slot} of the frame"
+    elif cause == "queued" and sizing.plan.scenario.mac.routing == "plan":
         links = [queue.link for route in sizing.routes if route.flow == i for queue in route.queues]
         node = max(links, key=tally.runs[0].peak_queues.__getitem__)[0]
         parts.append(f"the longest queue is at node {node}")

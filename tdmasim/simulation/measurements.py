@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from tdmasim.model.network import LinkName
+from tdmasim.simulation.air_log import AirLog
 from tdmasim.simulation.delays import DelaySummary
 from tdmasim.simulation.packets import Cause
 
@@ -24,7 +25,7 @@ class Counts:
     oldest_age_slots
         The age of the oldest packet that is queued, or 0.
     delivered_by_route
-        The deliveries over each of `Sizing.routes`.
+        The deliveries over each of `Sizing.route_ends`.
     tx_slots
         A row for each node: the slots in which it sent while not due to receive, and those while it was.
     drops
@@ -62,27 +63,37 @@ class Measurements:
         For each flow, the delays of the packets that were delivered after the warm-up.
     max_delay_slots
         Each flow's longest delay in the whole run, counting the least that a packet still queued can have.
-    lossless
-        Whether every try got through.
+    lost_tries
+        The tries that were lost in the whole run, by cause.
     first_drops
         For each flow, the slot of its first drop, by cause and node.
     packet_hops
         The tries on all links together.
     bin_edges, delivered_by_bin
         The slots that cut the run into bins, and the deliveries with a row for each bin and a column for each flow.
+    queued_at_edges
+        The packets in all queues at each of those slots.
+    air_log
+        Under a MAC without a frame, when each link and node was on the air.
+    approximate, warnings
+        Whether the MAC settled for less than the choice that defines it, and what else it has to tell the user.
     """
 
     at_warmup: Counts
     at_end: Counts
     delays: list[DelaySummary]
     max_delay_slots: np.ndarray
-    lossless: bool
+    lost_tries: Counter[Cause]
     first_drops: list[dict[tuple[Cause, str], int]]
     peak_queues: dict[LinkName, int]
     link_drops: dict[LinkName, int]
     packet_hops: int
     bin_edges: list[int]
     delivered_by_bin: np.ndarray
+    queued_at_edges: list[int]
+    air_log: AirLog | None = None
+    approximate: bool = False
+    warnings: tuple[str, ...] = ()
 
 
 def bin_edges(duration_slots: int, frame_slots: int) -> list[int]:

@@ -1,18 +1,22 @@
 """The nodes and queues of one run under SimPy. Amounts are in packets."""
 
 import random
-from collections import deque
+from collections import Counter, deque
 from collections.abc import Callable, Mapping
 from itertools import repeat, starmap
 
+import numpy as np
+
 from tdmasim.model.network import LinkName
-from tdmasim.model.scenario import Scenario
+from tdmasim.model.scenario import Scenario, directions
+from tdmasim.model.settings import Failure
 from tdmasim.model.streams import Stream, stream
-from tdmasim.simulation.frame_capacity import QueueId
-from tdmasim.simulation.media.evaluations import slot_evaluations
+from tdmasim.simulation.air_log import AirLog
 from tdmasim.simulation.media.fading import fades_of
 from tdmasim.simulation.packets import PACKET_TOLERANCE, Cause, Packet
-from tdmasim.simulation.sizing import Sizing
+from tdmasim.simulation.sizing.base import Sizing
+from tdmasim.simulation.sizing.capacity import QueueId
+from tdmasim.simulation.sizing.frame import FrameSizing
 
 
 class Node:
@@ -22,13 +26,42 @@ class Node:
 
     def __init__(self, name: str) -> None:
         self.id = name
-        self.tx_slots = [0, 0]  # It counts the slots in which it sent while not due to receive, and while it was.
+        # This counts the slots in which it sent while not due to receive, and those while it was.
+        self.tx_slots: list[float] = [0, 0]
         self.failures = 0  # Failures may overlap, so this counts those under way. The node is down unless it is 0.
-        self.queues: list[LinkQueue] = []
+        self.queues: list[PacketQueue] = []
 
 
-class LinkQueue:
-    """A first-in, first-out queue of the packets that wait to cross one link.
+class PacketQueue:
+    """A first-in, first-out queue of up to `limit` packets at the node `sender`.
+
+    Attributes
+    ----------
+    receiver
+        The node to which its packets go next, or None if that is still open.
+    dropped, peak
+        The packets dropped at this queue so far, and its greatest length at any send.
+    """
+
+    __slots__ = ("dropped", "limit", "packets", "peak", "receiver", "sender")
+
+    def __init__(self, sender: Node, limit: int) -> None:
+        self.sender, self.limit = sender, limit
+        self.receiver: Node | None = None
+        self.packets: deque[Packet] = deque()
+        self.dropped = self.peak = 0
+        sender.queues.append(self)
+
+    def flush(self) -> list[Packet]:
+        """Empty the queue, and return the packets that it held."""
+        packets = list(self.packets)
+        self.peak = max(self.peak, len(packets))
+        self.packets.clear()
+        return packets
+
+
+class LinkQueue(PacketQueue):
+    """The queue of the packets that wait to cross one link.
 
     A link has one of these for each flow with dedicated cells on it, and one for all other flows. A packet may be
     split into fragments over several slots, and stays at the head of the queue until its last fragment is sent.
@@ -47,30 +80,32 @@ class LinkQueue:
         The number of failures of the link that are under way.
     error_rate, draw
         The chance that a try is lost at random, and the link's source of uniform random numbers.
-    tries, lost_tries
-        The tries that have ended so far, and those of them that were lost. A MAC can learn its outcomes from these.
-    dropped, peak
-        The packets dropped at this queue so far, and its greatest length at any send.
+    tries
+        The number of tries that have ended so far.
+    last_loss, last_loss_end
+        The cause for which a transmission was last lost, in whole or in part, and the time at which it ended.
     """
 
     __slots__ = (
-        "draw", "dropped", "error_rate", "failures", "head_loss", "head_sent", "limit", "link", "lost_tries",
-        "may_fail", "next_queues", "packets", "peak", "receiver", "retry_limit", "sender", "tries",
+        "draw", "error_rate", "failures", "head_loss", "head_sent", "last_loss", "last_loss_end", "link", "may_fail",
+        "next_queues", "retry_limit", "tries",
     )  # fmt: skip
+    receiver: Node
 
     def __init__(self, sender: Node, receiver: Node, limit: int, retry_limit: int) -> None:
-        self.sender, self.receiver = sender, receiver
+        super().__init__(sender, limit)
+        self.receiver, self.retry_limit = receiver, retry_limit
         self.link: LinkName = sender.id, receiver.id
-        self.limit, self.retry_limit = limit, retry_limit
-        self.packets: deque[Packet] = deque()
-        self.next_queues: Mapping[int, LinkQueue | None] = {}
+        self.next_queues: Mapping[int, PacketQueue | None] = {}
         self.head_sent = 0.0
         self.head_loss: Cause | None = None
         self.may_fail = False
         self.failures = 0
         self.error_rate = 0.0
         self.draw: Callable[[], float] = float
-        self.tries = self.lost_tries = self.dropped = self.peak = 0
+        self.tries = 0
+        self.last_loss: Cause | None = None
+        self.last_loss_end = -1.0
 
     def send(self, capacity: float) -> list[Packet]:
         """Use a cell that carries `capacity` packets, and return the packets whose last fragment went in it."""
@@ -102,12 +137,8 @@ class LinkQueue:
         self.packets.extendleft(reversed(head + packets))
 
     def flush(self) -> list[Packet]:
-        """Empty the queue, and return the packets that it held."""
-        packets = list(self.packets)
-        self.peak = max(self.peak, len(packets))
-        self.packets.clear()
         self.head_sent, self.head_loss = 0.0, None
-        return packets
+        return super().flush()
 
 
 class CellAlignedQueue(LinkQueue):
@@ -122,40 +153,90 @@ class CellAlignedQueue(LinkQueue):
         return batch
 
 
+class SelectiveRepeatQueue(LinkQueue):
+    """A queue that, when a slot is lost, sends again only the fragments that were in that slot.
+
+    A MAC that loses slots as a matter of course needs this, or a packet that spans several would seldom get through.
+
+    Attributes
+    ----------
+    head_received
+        The share of the first packet that had got through before the latest slot.
+    """
+
+    __slots__ = ("head_received",)
+
+    def send(self, capacity: float) -> list[Packet]:
+        self.head_received = self.head_sent
+        return super().send(capacity)
+
+
 class NetworkState:
     """All that the MAC, the routing and the engine share in one replication.
 
     It starts without queues. The routing adds those that it needs before the MAC is made.
+
+    Attributes
+    ----------
+    queues, queues_by_link
+        The queues of the links. A routing may give the nodes others as well.
+    link_is_up
+        For each link of the network, whether it and both of its nodes are working.
+    air_log
+        The record of the transmissions, for a MAC that has no frame to tell of them.
     """
 
     def __init__(self, sizing: Sizing, replication: int) -> None:
         self.sizing, self.replication, self.scenario = sizing, replication, sizing.plan.scenario
-        self.medium = slot_evaluations(sizing.plan).medium
+        self.medium, network = sizing.medium, self.scenario.network
         self.fades = fades_of(sizing.plan, replication)
-        self.nodes = {name: Node(name) for name in self.scenario.network.ids}
+        self.nodes = {name: Node(name) for name in network.ids}
         self.queues: dict[QueueId, LinkQueue] = {}
         self.queues_by_link: dict[LinkName, list[LinkQueue]] = {}
+        self.link_is_up = np.ones(len(network.senders), bool)
+        self.link_failures: Counter[LinkName] = Counter()  # Failures may overlap, so this counts those under way.
+        self.air_log = AirLog(network, sizing.warmup_slots)
 
     def add_queue(self, queue_id: QueueId, limit: int, retry_limit: int) -> LinkQueue:
         """Create a queue for up to `limit` packets on any link of the network, and return it."""
-        link, capacity = queue_id.link, self.sizing.capacity
-        kind = CellAlignedQueue if capacity.is_cell_aligned(queue_id) else LinkQueue
+        link, sizing = queue_id.link, self.sizing
+        kind: type[LinkQueue] = SelectiveRepeatQueue
+        if isinstance(sizing, FrameSizing):
+            kind = CellAlignedQueue if sizing.capacity.is_cell_aligned(queue_id) else LinkQueue
         queue = self.queues[queue_id] = kind(self.nodes[link[0]], self.nodes[link[1]], limit, retry_limit)
         on_link = self.queues_by_link.setdefault(link, [])
-        if error_rate := capacity.error_rate(link):
+        if error_rate := sizing.capacity.error_rate(link):
             queue.may_fail, queue.error_rate = True, error_rate
             # A link's queues share one stream of random numbers.
             queue.draw = on_link[0].draw if on_link else error_generator(self.scenario, link, self.replication).random
         on_link.append(queue)
-        queue.sender.queues.append(queue)
         return queue
 
-    def queues_served(self, link: LinkName, flow: str | None) -> list[LinkQueue]:
-        """Return the queues that a cell may serve: the flow's own if it is dedicated, or else all of the link's."""
-        if flow is None:
-            return self.queues_by_link.get(link, [])
-        queue = self.queues.get(QueueId(link, flow))
-        return [queue] if queue else []
+    def buffers(self) -> list[deque[Packet]]:
+        """Return every container in which packets wait, each once. Several queues of a node may share one."""
+        return list(
+            {id(queue.packets): queue.packets for node in self.nodes.values() for queue in node.queues}.values()
+        )
+
+    def mac_generator(self) -> np.random.Generator:
+        """Return a new generator at the start of the MAC's own stream of random numbers."""
+        return stream(self.scenario.seed, Stream.MAC, self.replication)
+
+    def change_failure(self, failure: Failure, change: int) -> None:
+        """Begin a failure if `change` is 1, or end it if `change` is −1. No packet is moved."""
+        network, node = self.scenario.network, self.nodes.get(failure.node or "")
+        if node:
+            node.failures += change
+        for link in directions(failure):
+            self.link_failures[link] += change
+        for queue in self.queues.values():
+            queue.failures = self.link_failures[queue.link]
+            queue.may_fail |= bool(queue.failures) or queue.receiver is node
+        node_is_up = np.array([not each.failures for each in self.nodes.values()])
+        self.link_is_up[:] = node_is_up[network.senders] & node_is_up[network.receivers]
+        self.link_is_up[[network.link_index[link] for link in +self.link_failures if link in network.link_index]] = (
+            False
+        )
 
 
 def error_generator(scenario: Scenario, link: LinkName, replication: int) -> random.Random:

@@ -15,7 +15,7 @@ PACKET_TOLERANCE = 1e-9  # An amount that is within this many packets of a whole
 # These are the causes for which a try is lost or a packet is dropped.
 Cause = Literal[
     "collision", "half_duplex", "sinr", "rate", "channel", "queue_full", "packet_error", "node_failure",
-    "link_failure", "no_route",
+    "link_failure", "no_route", "ack_lost",
 ]  # fmt: skip
 Kind = Literal["created", "sent", "received", "retried", "delivered", "dropped"]
 
@@ -90,7 +90,7 @@ class FlowRecord:
 
 
 class Packet:
-    """One packet on its way. `route` is a position in `Sizing.routes`, and `created` is a time in slots."""
+    """One packet on its way. `route` is a position in `Sizing.route_ends`, and `created` is a time in slots."""
 
     __slots__ = ("created", "flow", "number", "retries", "route")
 

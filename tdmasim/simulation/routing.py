@@ -4,17 +4,20 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterator, Mapping
 from itertools import repeat, zip_longest
 
-from tdmasim.simulation.network_state import LinkQueue, NetworkState
+import numpy as np
+
+from tdmasim.model.network import LinkName
+from tdmasim.simulation.network_state import LinkQueue, NetworkState, PacketQueue
 from tdmasim.simulation.sources import weighted_round_robin
 
-FirstHop = tuple[int, LinkQueue | None]  # A new packet's route and its first queue, or None if it has no route.
+FirstHop = tuple[int, PacketQueue | None]  # A new packet's route and its first queue, or None if it has no route.
 
 
 class Routing(ABC):
     """The choice of the queue that a packet joins, at its source and after each hop.
 
     A routing is made from a run's `NetworkState`, to which it adds the queues that it will use. It moves no packet
-    itself: `Forwarding` does that, and applies the queues' limits.
+    from node to node: `Forwarding` does that, and applies the queues' limits.
     """
 
     @abstractmethod
@@ -22,15 +25,23 @@ class Routing(ABC):
         """Yield, without end, the route and first queue of each packet that the flow creates.
 
         The next item is taken just as a packet is created, so a generator may look at the queues. The route is a
-        position in `Sizing.routes`. It stays with the packet, and its delivery is counted under that route.
+        position in `Sizing.route_ends`. It stays with the packet, and its delivery is counted under that route.
         """
 
     @abstractmethod
-    def forwarding_table(self, queue: LinkQueue) -> Mapping[int, LinkQueue | None]:
+    def forwarding_table(self, queue: LinkQueue) -> Mapping[int, PacketQueue | None]:
         """Return, by route, the queue that a packet joins after it crosses the link of `queue`, or None to deliver it.
 
         The table is asked for once, and read for every packet. An adaptive routing may change it during the run.
         """
+
+    @abstractmethod
+    def backlog(self) -> np.ndarray:
+        """Return a new array with the backlog of each link of the network, in packets. It is 0 for a failed link."""
+
+    @abstractmethod
+    def queue_to_send(self, link: LinkName, packets: float) -> LinkQueue:
+        """Return the queue from which a link with a backlog sends, in a slot that carries this many packets."""
 
 
 class SourceRouting(Routing):
@@ -48,6 +59,9 @@ class SourceRouting(Routing):
             self._first_hops[route.flow].append((number, queues[0]))
             for queue, onward in zip_longest(queues, queues[1:]):
                 self._tables[queue][number] = onward
+        self._state, link_index = state, state.scenario.network.link_index
+        self._buffers = [queue.packets for queue in state.queues.values()]
+        self._links = np.array([link_index[queue.link] for queue in state.queues.values()], int)
 
     def first_hops(self, flow: int) -> Iterator[FirstHop]:
         hops = self._first_hops[flow]
@@ -55,5 +69,13 @@ class SourceRouting(Routing):
             return repeat((-1, None))
         return weighted_round_robin(hops, [self._routes[number].rate for number, _ in hops])
 
-    def forwarding_table(self, queue: LinkQueue) -> Mapping[int, LinkQueue | None]:
+    def forwarding_table(self, queue: LinkQueue) -> Mapping[int, PacketQueue | None]:
         return self._tables[queue]
+
+    def backlog(self) -> np.ndarray:
+        backlog = np.zeros(len(self._state.link_is_up), int)
+        backlog[self._links] = list(map(len, self._buffers))
+        return backlog * self._state.link_is_up
+
+    def queue_to_send(self, link: LinkName, packets: float) -> LinkQueue:
+        return self._state.queues_by_link[link][0]

@@ -119,12 +119,12 @@ class OfferedTraffic:
             burst = generator.exponential(self.on)
 
 
-def offers(plan: Plan) -> list[OfferedTraffic]:
+def offers(plan: Plan, load: float) -> list[OfferedTraffic]:
     """Return the traffic that each flow offers: by its period, its `offered_bps`, or the load times its frame rate."""
     settings, slot_s = plan.scenario.simulation, plan.frame.slot_s
     found = []
     for flow, routed in zip(plan.scenario.flows, plan.frame.flows, strict=True):
-        bps = settings.load * routed.rate_bps if flow.offered_bps is None else flow.offered_bps
+        bps = load * routed.rate_bps if flow.offered_bps is None else flow.offered_bps
         period = _snap_to_whole(flow.period_s / slot_s) if flow.period_s else None
         found.append(
             OfferedTraffic(

@@ -5,7 +5,7 @@ import pytest
 
 import tdmasim
 from tdmasim.evaluation.margins import significantly_above
-from tdmasim.simulation.sizing import Sizing
+from tdmasim.simulation.sizing.frame import FrameSizing
 from tests.evaluation.mixes import MIXES, plan_of_mix
 from tests.support import CASES, chain
 
@@ -49,7 +49,7 @@ def test_a_steady_flow_is_as_random_as_its_queue():
 
 def test_the_burstiness_of_a_shared_queue_follows_from_its_flows_shares():
     """The steady flow has a tenth of the queue, so it takes a tenth of the bursty count's standard deviation."""
-    sizing = Sizing(plan_of_mix("one queue"))
+    sizing = FrameSizing(plan_of_mix("one queue"), 1.0)
     bursty, steady = sizing.offers
     assert sizing.burstiness.added_by_flow[1] * steady.rate == pytest.approx(0.1**2 * bursty.dispersion * bursty.rate)
     assert sizing.burstiness.added_by_flow[0] == 0

@@ -15,7 +15,7 @@ from hypothesis import strategies as st
 import tdmasim
 from tdmasim.evaluation import replications
 from tdmasim.process_pool import process_pool
-from tdmasim.simulation.sizing import Sizing
+from tdmasim.simulation.sizing.frame import FrameSizing
 from tests.radio_oracle import real_scenarios
 from tests.simulation.by_hand import cell, plan_of
 from tests.support import ROOT, adds_up, chain
@@ -210,7 +210,7 @@ def test_results_do_not_depend_on_the_number_of_cores(engine, noisy, monkeypatch
 def test_a_worker_of_a_pool_keeps_to_one_core(noisy):
     plan = noisy.with_settings({"simulation.replications": 5})
     with process_pool(1) as pool:
-        assert pool.submit(replications._cores, Sizing(plan)).result() == 1
+        assert pool.submit(replications._cores, FrameSizing(plan, 1.0)).result() == 1
 
 
 def test_a_long_run_shows_progress_and_ctrl_c_stops_every_replication(noisy):

@@ -1,18 +1,14 @@
-"""MACs and a routing of the tests' own, plugged into the engine, and the medium on sets that are picked in the run."""
+"""The rules for cells that are picked during the run, and the medium on such sets."""
 
-import math
 from functools import partial
-from itertools import repeat
 
-import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import tdmasim
 from tdmasim.model.frame import Cell
-from tdmasim.simulation.engine import SimpyRun
-from tdmasim.simulation.frame_capacity import QueueId
+from tdmasim.simulation.engine import SlottedRun
 from tdmasim.simulation.macs.base import SlottedMac
 from tdmasim.simulation.macs.cell_table import CellTable
 from tdmasim.simulation.macs.tdma import FrameMac
@@ -20,8 +16,8 @@ from tdmasim.simulation.media import sinr
 from tdmasim.simulation.media.evaluations import slot_evaluations
 from tdmasim.simulation.media.fading import fades_of
 from tdmasim.simulation.media.models import medium_of
-from tdmasim.simulation.routing import Routing
-from tdmasim.simulation.sizing import Sizing
+from tdmasim.simulation.replication import Hooks
+from tdmasim.simulation.sizing.frame import FrameSizing
 from tests.radio_oracle import real_scenarios
 from tests.simulation.by_hand import cell, plan_of
 from tests.support import EDGE_BPS, ROOT, chain, scenario_of
@@ -29,59 +25,23 @@ from tests.support import EDGE_BPS, ROOT, chain, scenario_of
 ONE_PACKET_A_SLOT = {"packet_bytes": 1250, "warmup_s": 0}  # At 10 Mbit/s, in slots of 1 ms.
 
 
-class Aloha(SlottedMac):
-    """Each link sends with a fixed chance, whatever the others do."""
-
-    def __init__(self, chance, state):
-        self.cells = [Cell(link, rate_bps=EDGE_BPS) for link in state.queues_by_link]
-        self.chance, self.random = chance, np.random.default_rng(1)
-
-    def select(self, slot):
-        return [cell for cell in self.cells if self.random.random() < self.chance]
-
-
 class Repeating(SlottedMac):
     """The same few slots, over and over."""
 
-    def __init__(self, slots, state):
-        self.slots = [[cell(k) if isinstance(k, str) else k for k in cells] for cells in slots]
+    def __init__(self, slots, state, routing):
+        super().__init__(state, routing)
+        self.slots = [[cell(k, EDGE_BPS) if isinstance(k, str) else k for k in cells] for cells in slots]
 
     def select(self, slot):
-        return self.slots[slot % len(self.slots)]
+        return [cell for cell in self.slots[slot % len(self.slots)] if cell.link in self._state.queues_by_link]
 
 
-def run(plan, make_mac, **more):
-    return SimpyRun(Sizing(plan), make_mac, **more).execute(lambda _: None)
+def run(plan, make_mac, on_event=None):
+    return SlottedRun(FrameSizing(plan, 1.0), make_mac, 0, Hooks(on_event=on_event)).execute(lambda _: None)
 
 
 def saturated(source, destination):
     return {"source": source, "destination": destination, "offered_bps": EDGE_BPS}
-
-
-def star(senders, slots, **radio):
-    """Saturated senders in a ring around the node 0, and a frame that gives each of them one slot."""
-    turns = np.arange(len(senders)) * math.tau / len(senders)
-    ring = {name: (50 * math.cos(turn), 50 * math.sin(turn)) for name, turn in zip(senders, turns, strict=True)}
-    simulation = ONE_PACKET_A_SLOT | {"duration_s": slots / 1000, "queue_packets": 5}
-    scenario = scenario_of(
-        {"0": (0, 0)} | ring, [saturated(name, "0") for name in senders], radio, simulation=simulation
-    )
-    return plan_of(scenario, [[name + "0"] for name in senders], [{name + "0": 1e6} for name in senders])
-
-
-@pytest.mark.parametrize(
-    ("interference", "decoders"), [("protocol", 1), ("protocol", 3), ("neighbours", 2), ("sinr", 2)]
-)
-def test_slotted_aloha_has_the_throughput_of_the_binomial_formula(interference, decoders):
-    """A slot delivers all of its k packets if k is at most K, and otherwise none."""
-    senders, chance, slots = 10, 0.15, 5000
-    counts = run(star("abcdefghij", slots, interference=interference, decoders=decoders), partial(Aloha, chance)).at_end
-    odds = {k: math.comb(senders, k) * chance**k * (1 - chance) ** (senders - k) for k in range(decoders + 1)}
-    mean, square = (sum(k**power * p for k, p in odds.items()) for power in (1, 2))
-    assert counts.delivered.sum() / slots == pytest.approx(mean, abs=4 * math.sqrt((square - mean**2) / slots))
-    drops = [(cause, n) for own in counts.drops for (cause, _), n in own.items()]
-    assert {cause for cause, _ in drops} == {"collision", "queue_full"}
-    assert counts.generated.sum() == counts.delivered.sum() + counts.queued.sum() + sum(n for _, n in drops)
 
 
 def test_a_chosen_link_with_nothing_to_send_disturbs_nobody():
@@ -103,29 +63,6 @@ def test_a_node_sends_on_its_first_m_chosen_links(beams, delivered):
     assert run(plan, partial(Repeating, [["bc", "ba"]])).at_end.delivered.tolist() == delivered
 
 
-def test_a_link_cannot_be_chosen_twice():
-    with pytest.raises(ValueError, match="same link twice"):
-        run(star("ab", 10, channels=2), partial(Repeating, [[cell("a0"), cell("a0", channel=1)]]))
-
-
-def test_a_routing_may_use_links_that_the_plan_does_not():
-    class ThroughC(Routing):
-        def __init__(self, state):
-            self.first, self.second = (state.add_queue(QueueId(tuple(link), None), 100, 0) for link in ("ac", "cb"))
-
-        def first_hops(self, flow):
-            return repeat((0, self.first))
-
-        def forwarding_table(self, queue):
-            return {0: self.second if queue is self.first else None}
-
-    simulation = ONE_PACKET_A_SLOT | {"duration_s": 0.1}
-    scenario = scenario_of({"a": (0, 0), "b": (90, 0), "c": (45, 45)}, [saturated("a", "b")], simulation=simulation)
-    mac = partial(Repeating, [[cell("ac", EDGE_BPS)], [cell("cb", EDGE_BPS)]])
-    counts = run(plan_of(scenario, [["ab"]], [{"ab": 1e6}]), mac, make_routing=ThroughC).at_end
-    assert (counts.delivered.tolist(), counts.sent) == ([50], {("a", "c"): 50, ("c", "b"): 50})
-
-
 @pytest.mark.parametrize("name", ["paper", "relay-chain"])
 def test_a_frame_gives_the_same_events_when_its_cells_are_picked_during_the_run(name):
     simulation = {"duration_s": 0.3, "arrivals": "poisson", "packet_error_rate": 0.1, "retry_limit": 1}
@@ -133,7 +70,7 @@ def test_a_frame_gives_the_same_events_when_its_cells_are_picked_during_the_run(
     sets = [slot_evaluations(plan).evaluate_set(number).sent for number in plan.frame.slots]
     slots = [[Cell(beam.link, beam.channel, beam.rate_bps, beam.flow) for beam in sent] for sent in sets]
     prepared, picked = [], []
-    run(plan, partial(FrameMac, CellTable(Sizing(plan))), on_event=prepared.append)
+    run(plan, partial(FrameMac, CellTable(FrameSizing(plan, 1.0))), on_event=prepared.append)
     run(plan, partial(Repeating, slots), on_event=picked.append)
     assert picked == prepared
     assert {"delivered", "retried"} <= {event.kind for event in picked}

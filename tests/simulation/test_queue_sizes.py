@@ -4,7 +4,7 @@ import pytest
 
 import tdmasim
 from tdmasim.model import limits
-from tdmasim.simulation.sizing import Sizing
+from tdmasim.simulation.sizing.frame import FrameSizing
 
 
 @pytest.mark.parametrize("share_of_what_is_wanted", [1, 0.8])
@@ -15,8 +15,8 @@ def test_a_busy_link_among_many_light_ones_keeps_the_queue_that_it_needs(share_o
     links += [{"source": "hub", "target": leaf, "capacity_bps": 1e6} for leaf in leaves]
     flows = [{"source": "hub", "destination": name} for name in ("far", *leaves)]
     plan = tdmasim.plan(tdmasim.build_scenario({"links": links}, flows=flows), "round-robin")
-    limit = int(share_of_what_is_wanted * sum(Sizing(plan).queue_limits.values()))
+    limit = int(share_of_what_is_wanted * sum(FrameSizing(plan, 1.0).queue_limits.values()))
     monkeypatch.setattr(limits, "QUEUED_PACKETS", limit)
     assert limit / len(flows) < 500
-    assert sum(Sizing(plan).queue_limits.values()) <= limit
+    assert sum(FrameSizing(plan, 1.0).queue_limits.values()) <= limit
     assert tdmasim.simulate(plan).packets["dropped"].get("queue_full", 0) == 0

@@ -4,7 +4,7 @@ import math
 
 from tdmasim.model.plan import Plan
 from tdmasim.model.scenario import Scenario
-from tdmasim.simulation.sizing import Sizing
+from tdmasim.simulation.sizing.frame import FrameSizing
 
 _TOTAL_PLANNING_S = 200.0  # The time on one core that all the changes share.
 _MIN_TIME_LIMIT_S = 4.0
@@ -29,7 +29,10 @@ def with_short_simulation(plan: Plan) -> Plan:
 
     Such traffic repeats with the frame, so a short run judges it as a long one would.
     """
-    settings, sizing = plan.scenario.simulation, Sizing(plan)
+    settings = plan.scenario.simulation
+    if settings.load == "max" or plan.scenario.mac.protocol != "tdma":
+        return plan
+    sizing = FrameSizing(plan, float(settings.load))
     rates = [offer.rate for offer in sizing.offers if offer.rate > 0]
     periodic = any(offer.period for offer in sizing.offers)
     if (

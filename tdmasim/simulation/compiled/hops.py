@@ -60,7 +60,9 @@ def apply_losses(store: QueueStore, streams: np.ndarray, draws: np.ndarray, queu
             packets[packet].retries = 0
             append(through, packets, packet)
             decoded += 1
-        elif packets[packet].retries < queue.retry_limit:
+            continue
+        store.lost_tries[np.uint32(cause)] += 1
+        if packets[packet].retries < queue.retry_limit:
             packets[packet].retries += 1
             append(retried, packets, packet)
             queue.waiting += 1
@@ -68,7 +70,6 @@ def apply_losses(store: QueueStore, streams: np.ndarray, draws: np.ndarray, queu
         else:
             queue.dropped += 1
             drop(store, packet, np.uint32(packets[packet].step + 1), np.int64(cause))
-    run.lost_tries += whole - decoded
     if queue.error_rate and stream.end - stream.next < stream.reserve:
         run.needs_draws = True
     if queue.head_sent > PACKET_TOLERANCE:  # Retries go first, after any packet that is half sent.

@@ -86,7 +86,8 @@ class KernelInputs:
             queues["error_rate"][own], queues["may_fail"][own] = error_rate, True
         drops = np.zeros((len(self._steps), len(state.CAUSES)), int)
         packets = np.zeros(_FIRST_PACKETS, state.PACKET)
-        return QueueStore(run, queues, packets, self._steps, drops, np.empty(drops.size, state.FIRST_DROP))
+        first_drops, lost_tries = np.empty(drops.size, state.FIRST_DROP), np.zeros(len(state.CAUSES), int)
+        return QueueStore(run, queues, packets, self._steps, drops, first_drops, lost_tries)
 
     def sources(self, draws: DrawBuffer, replication: int) -> Sources:
         """Return the sources at time 0, and add a stream to `draws` for each that is random."""

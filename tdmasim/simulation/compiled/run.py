@@ -17,7 +17,7 @@ from tdmasim.simulation.delays import DelaySummary
 from tdmasim.simulation.measurements import Counts, Measurements, bin_edges
 from tdmasim.simulation.media.fading import fades_of
 from tdmasim.simulation.packets import SLOT_TOLERANCE, Cause
-from tdmasim.simulation.sizing import whole_slots
+from tdmasim.simulation.sizing.base import whole_slots
 
 
 class CompiledRun:
@@ -35,6 +35,7 @@ class CompiledRun:
         # Failures may overlap, so these count the ones that are under way.
         self._node_failures, self._queue_failures = np.zeros(len(self._network.ids), int), np.zeros(len(ends), int)
         self._delivered: list[np.ndarray] = []
+        self._queued: list[int] = []
 
     def execute(self, progress: Callable[[float], None]) -> Measurements:
         """Run to the end, and return what was measured. `progress` is called with the share that is done."""
@@ -42,7 +43,7 @@ class CompiledRun:
         edges, slot_s = bin_edges(sizing.duration_slots, sizing.frame_slots), sizing.plan.frame.slot_s
         agenda: dict[int, list[Callable[[], None]]] = defaultdict(list, {sizing.warmup_slots: [self._end_warm_up]})
         for slot in edges:
-            agenda[slot].append(lambda: self._delivered.append(flows["delivered"].copy()))
+            agenda[slot].append(self._sample)
         for failure in sizing.plan.scenario.simulation.failures:
             for time_s, change in ((failure.at_s, 1), (failure.recover_s, -1)):
                 if time_s is not None and (slot := whole_slots(time_s / slot_s)) < sizing.duration_slots:
@@ -59,13 +60,14 @@ class CompiledRun:
             at_end=at_end,
             delays=[self._delays(i) for i in range(len(flows))],
             max_delay_slots=np.maximum(max_delay, at_end.least_queued_delay_slots),
-            lossless=not self._store.run["lost_tries"][0],
+            lost_tries=+Counter(dict(zip(CAUSES, self._store.lost_tries.tolist(), strict=True))),
             first_drops=self._drops()[1],
             peak_queues=self._by_link(np.maximum(queues["peak"], queues["waiting"]), max),
             link_drops=self._by_link(queues["dropped"], sum),
             packet_hops=int(queues["tries"].sum()),
             bin_edges=edges,
             delivered_by_bin=np.diff(self._delivered, axis=0),
+            queued_at_edges=self._queued,
         )
 
     def compile(self) -> None:
@@ -90,6 +92,11 @@ class CompiledRun:
                 self._store = self._store._replace(packets=larger)
                 draws.allocate(len(larger))
             progress(int(run["slot"]) / self._sizing.duration_slots)
+
+    def _sample(self) -> None:
+        """Note the deliveries so far and the packets in the queues, at the edge of a bin."""
+        self._delivered.append(self._counters.flows["delivered"].copy())
+        self._queued.append(int(self._store.run["queued"][0]))
 
     def _change_failure(self, failure: Failure, change: int) -> None:
         """Begin a failure if `change` is 1, or end it if `change` is −1."""

@@ -32,7 +32,6 @@ RUN = _record(
     slot="i8",  # This slot is the next to be run.
     last_active="i8",  # This slot is the last in which a packet was created or sent.
     queued="i8",
-    lost_tries="i8",
     free="u4",  # This packet heads the list of records that can be used again.
     used="i8",  # The packet records from here on have never been used.
     first_drops="i8",  # This many FIRST_DROP records are filled in.
@@ -149,6 +148,7 @@ class QueueStore(NamedTuple):
     steps: np.ndarray
     drops: np.ndarray  # It has a row for each step and a column for each cause.
     first_drops: np.ndarray  # They are in the order in which they happened.
+    lost_tries: np.ndarray  # It has a count for each cause.
 
 
 class Counters(NamedTuple):

@@ -1,1 +1,1 @@
-"""Who sends: the interface `SlottedMac`, and the TDMA frame as one MAC."""
+"""Who sends: the interface `SlottedMac`, and the MACs that need none of the planner's rules."""

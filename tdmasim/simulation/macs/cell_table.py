@@ -5,9 +5,9 @@ from itertools import chain
 import numpy as np
 
 from tdmasim.model.network import LinkName
-from tdmasim.simulation.frame_capacity import QueueId
 from tdmasim.simulation.media.evaluations import slot_evaluations
-from tdmasim.simulation.sizing import Sizing
+from tdmasim.simulation.sizing.capacity import QueueId
+from tdmasim.simulation.sizing.frame import FrameSizing
 
 
 class CellTable:
@@ -27,7 +27,7 @@ class CellTable:
         For each slot of the frame, the number of its cells, and the distance to the next slot that has any.
     """
 
-    def __init__(self, sizing: Sizing) -> None:
+    def __init__(self, sizing: FrameSizing) -> None:
         self.sizing, capacity, beams = sizing, sizing.capacity, slot_evaluations(sizing.plan).beams
         self.by_link: dict[LinkName, list[QueueId]] = {}
         for queue in sizing.queue_limits:

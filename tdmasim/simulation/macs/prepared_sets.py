@@ -9,47 +9,48 @@ import numpy as np
 from tdmasim.model.frame import Cell
 from tdmasim.simulation.media.base import Reception
 from tdmasim.simulation.network_state import LinkQueue, NetworkState
+from tdmasim.simulation.routing import Routing
 
 # A grant is a cell's queue, the other queues that it may serve instead, the packets that it carries, and whether its
 # sender is also due to receive. It is a plain tuple, because the engine unpacks those fastest.
-Grant = tuple[LinkQueue, list[LinkQueue], float, bool]
+Grant = tuple[LinkQueue, Sequence[LinkQueue], float, bool]
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(slots=True)
 class PreparedSet:
-    """The grants of one slot, sender by sender, and the function that finds their losses, or None if none can occur."""
+    """The grants of one slot, sender by sender, and the function that finds their losses, or None if none can occur.
+
+    A set that was chosen during the run also has the cell of each grant.
+    """
 
     grants: list[Grant]
     reception: Reception | None
+    cells: Sequence[Cell] = ()
 
 
 class SetPreparer:
     """The preparation of the cells that a MAC picks during the run."""
 
-    def __init__(self, state: NetworkState) -> None:
-        self._state = state
-        self._packets_in = lru_cache(1024)(self._count_packets)
+    def __init__(self, state: NetworkState, routing: Routing) -> None:
+        self._state, self._routing = state, routing
+        self._packets_in = lru_cache(4096)(self._count_packets)
 
     def prepare(self, cells: Sequence[Cell]) -> PreparedSet:
         """Prepare cells for the present slot only.
 
-        Cells that have nothing to send, or that hold no packet, are left out first. So unlike a frame's cells they
-        use none of their sender's M beams, and do not keep a half-duplex node from receiving.
+        A cell that holds no packet, or whose queue is empty, is left out. So unlike a frame's cell it does not keep a
+        half-duplex node from receiving.
         """
-        state, medium = self._state, self._state.medium
-        if len({cell.link for cell in cells}) < len(cells):
-            raise ValueError("a MAC chose the same link twice in one slot.")
-        ready = {}
-        for cell in cells:
-            queues = state.queues_served(cell.link, cell.flow)
-            if any(queue.packets for queue in queues) and (
-                packets := self._packets_in(medium.rate_bps(cell), cell.flow)
-            ):
-                ready[cell] = queues[0], queues[1:], packets
-        sent = medium.within_beam_limits(ready)
-        receivers = {cell.link[1] for cell in sent}
-        grants = [(*ready[cell], cell.link[0] in receivers) for cell in sent]
-        return PreparedSet(grants, lambda _, slot: medium.losses(sent, slot, state.fades))
+        medium, queue_to_send = self._state.medium, self._routing.queue_to_send
+        sent, ready = [], []
+        for cell in medium.within_beam_limits(cells):
+            packets = self._packets_in(cell.rate_bps)
+            if packets and (queue := queue_to_send(cell.link, packets)).packets:
+                sent.append(cell)
+                ready.append((queue, packets))
+        receivers = {queue.receiver for queue, _ in ready}
+        grants: list[Grant] = [(queue, (), packets, queue.sender in receivers) for queue, packets in ready]
+        return PreparedSet(grants, lambda _, slot: medium.losses(sent, slot, self._state.fades), sent)
 
-    def _count_packets(self, rate_bps: float, flow: str | None) -> float:
-        return self._state.sizing.capacity.cell_packets(np.array([rate_bps]), [flow], np.zeros(1, int)).item()
+    def _count_packets(self, rate_bps: float) -> float:
+        return self._state.sizing.capacity.packets_at(np.array(rate_bps)).item()

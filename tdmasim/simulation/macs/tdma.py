@@ -2,18 +2,19 @@
 
 from tdmasim.simulation.macs.base import SlottedMac
 from tdmasim.simulation.macs.cell_table import CellTable
-from tdmasim.simulation.macs.prepared_sets import PreparedSet
+from tdmasim.simulation.macs.prepared_sets import Grant, PreparedSet
 from tdmasim.simulation.media.evaluations import slot_evaluations
 from tdmasim.simulation.network_state import NetworkState
+from tdmasim.simulation.routing import Routing
 
 
 class FrameMac(SlottedMac):
     """A fixed frame, repeated for the whole run. Each of its sets is prepared once, before the run."""
 
-    def __init__(self, table: CellTable, state: NetworkState) -> None:
-        self._table, self._state, frame = table, state, state.sizing.plan.frame
+    def __init__(self, table: CellTable, state: NetworkState, routing: Routing) -> None:
+        super().__init__(state, routing)
+        self._table, frame = table, state.sizing.plan.frame
         self._queues = [state.queues[queue_id] for queue_id in table.queues]
-        self._buffers = [queue.packets for queue in self._queues]
         sets = [self._prepare(number) for number in range(len(frame.sets))]
         self._slots, self._length = [sets[number] for number in frame.slots], len(frame.slots)
         self._gaps: list[int] = table.gaps.tolist()
@@ -38,7 +39,7 @@ class FrameMac(SlottedMac):
         table, queues, plan = self._table, self._queues, self._state.sizing.plan
         own = slice(*table.starts[number : number + 2])
         columns = table.first_queue, table.queue_count, table.packets, table.listening
-        grants = [
+        grants: list[Grant] = [
             (queues[first], queues[first + 1 : first + count], packets, listening)
             for first, count, packets, listening in zip(*(column[own].tolist() for column in columns), strict=True)
         ]

@@ -2,10 +2,10 @@
 
 from abc import ABC, abstractmethod
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
-from itertools import compress
+from itertools import chain, compress
 
 import numpy as np
 
@@ -80,6 +80,18 @@ class Medium(ABC):
         """Return the rate at which a cell on a link of the network is sent: its own, or else the link's capacity."""
         return self._capacity_bps[cell.link] if cell.rate_bps is None else cell.rate_bps
 
+    def contending_rates_bps(self, links: Sequence[LinkName]) -> np.ndarray:
+        """Return the rate at which each link is sent by a node that cannot know who else sends."""
+        return self.capacities_bps(links)
+
+    @abstractmethod
+    def contention(self, cells: Sequence[Cell]) -> Iterator[list[tuple[int, np.ndarray]]]:
+        """Yield, for each of some cells on one channel, the limits within which the others compete with it.
+
+        A limit is the number of beams for which the receiver has room, and how much of one such place each cell takes.
+        The cell itself takes a whole place.
+        """
+
     def max_rate_bps(self, link: LinkName) -> float:
         """Return the rate above which the link carries nothing, however strong its signal is."""
         return float(self.capacities_bps([link])[0])
@@ -93,8 +105,8 @@ class Medium(ABC):
         by_sender: dict[str, list[Cell]] = defaultdict(list)
         for cell in cells:
             by_sender[cell.link[0]].append(cell)
-        beams, index = self.network.beams, self.network.index
-        return [cell for sender, own in by_sender.items() for cell in own[: beams[index[sender]]]]
+        beams = self._beams
+        return list(chain.from_iterable([own[: beams[sender]] for sender, own in by_sender.items()]))
 
     def losses(self, cells: Sequence[Cell], slot: int = 0, fades: Fades | None = None) -> Losses:
         """Return which of some simultaneous transmissions are lost, and why.
@@ -104,14 +116,18 @@ class Medium(ABC):
         """
         if not cells:
             return {}
-        network, senders = self.network, {cell.link[0] for cell in cells}
-        sent = [Beam(cell.link, cell.channel, self.rate_bps(cell), cell.flow) for cell in cells]
-        for beam in sent:
-            if not 0 <= beam.channel < network.channels:
-                beam.faults = ("channel",)
-            elif beam.link[1] in senders and network.half_duplex[network.index[beam.link[1]]]:
-                beam.faults = ("half_duplex",)
-        return self._rate_losses(sent, slot, fades) | self._rule_losses(self._beams_heard(sent), sent)
+        lost, taken = self._rate_losses(cells, slot, fades), self._decoders_taken(cells)
+        deaf = self._half_duplex and self._half_duplex.intersection([cell.link[0] for cell in cells])
+        channels, decoders = range(self.network.channels), self._decoder_counts
+        for link, channel, _, _ in cells:
+            receiver = link[1]
+            if channel not in channels:
+                lost[link] = "channel"
+            elif receiver in deaf:
+                lost[link] = "half_duplex"
+            elif taken[receiver] > decoders[receiver]:
+                lost[link] = "collision"
+        return lost
 
     def mark_faults(self, beams: BeamTable) -> None:
         """Mark the rules that each cell breaks, as if every beam had something to send and nothing faded."""
@@ -167,6 +183,18 @@ class Medium(ABC):
         return lambda links, _: losses(links)
 
     @cached_property
+    def _beams(self) -> dict[str, int]:
+        return dict(zip(self.network.ids, self.network.beams.tolist(), strict=True))
+
+    @cached_property
+    def _decoder_counts(self) -> dict[str, int]:
+        return dict(zip(self.network.ids, self.network.decoders.tolist(), strict=True))
+
+    @cached_property
+    def _half_duplex(self) -> set[str]:
+        return set(compress(self.network.ids, self.network.half_duplex))
+
+    @cached_property
     def _capacity_bps(self) -> dict[LinkName, float]:
         return dict(zip(self.network.links, self.capacities_bps(self.network.links).tolist(), strict=True))
 
@@ -187,8 +215,12 @@ class Medium(ABC):
     # An interference model answers two questions, each for one slot and for a whole table: which beams take up a
     # receiver's decoders, and which are sent faster than they can be received.
 
+    def _decoders_taken(self, cells: Sequence[Cell]) -> Mapping[str, int]:
+        """Return, for each receiver of one slot, the number of beams that count against its K decoders."""
+        return {receiver: len(links) for receiver, links in self._beams_heard(cells).items()}
+
     @abstractmethod
-    def _beams_heard(self, sent: list[Beam]) -> dict[str, list[LinkName]]:
+    def _beams_heard(self, sent: Sequence[Beam | Cell]) -> dict[str, list[LinkName]]:
         """Return, for each receiver of one slot, the links whose beams count against its K decoders."""
 
     @abstractmethod
@@ -196,7 +228,7 @@ class Medium(ABC):
         """Return, for each of `beams.sent`, the number of beams that count against its receiver's K decoders."""
 
     @abstractmethod
-    def _rate_losses(self, sent: list[Beam], slot: int, fades: Fades | None) -> Losses:
+    def _rate_losses(self, cells: Sequence[Cell], slot: int, fades: Fades | None) -> Losses:
         """Return the beams of one slot that are sent faster than they can be received."""
 
     @abstractmethod

@@ -2,13 +2,14 @@
 
 import math
 from abc import abstractmethod
-from collections import defaultdict
-from collections.abc import Sequence
-from itertools import pairwise, product
+from collections import Counter, defaultdict
+from collections.abc import Iterator, Mapping, Sequence
+from itertools import chain, pairwise, product
 
 import numpy as np
 from scipy import sparse
 
+from tdmasim.model.frame import Cell
 from tdmasim.model.geometry import BOUNDARY_TOLERANCE
 from tdmasim.model.network import LinkName
 from tdmasim.model.scenario import Scenario
@@ -41,7 +42,20 @@ class ReachMedium(Medium):
         index, capacity_bps = self.network.link_index, self.network.capacity_bps
         return np.array([capacity_bps[index[link]] if link in index else 0.0 for link in links])
 
-    def _beams_heard(self, sent: list[Beam]) -> dict[str, list[LinkName]]:
+    def contention(self, cells: Sequence[Cell]) -> Iterator[list[tuple[int, np.ndarray]]]:
+        reaching = defaultdict(list)
+        for position, cell in enumerate(cells):
+            for node in self.covered(cell.link):
+                reaching[node].append(position)
+        for cell in cells:
+            yield [(self._decoder_counts[cell.link[1]], np.bincount(reaching[cell.link[1]], minlength=len(cells)))]
+
+    def _decoders_taken(self, cells: Sequence[Cell]) -> Mapping[str, int]:
+        if self.network.channels > 1 or any(cell.channel for cell in cells):
+            return super()._decoders_taken(cells)
+        return Counter(chain.from_iterable([self.covered(cell.link) for cell in cells]))  # This is the same, faster.
+
+    def _beams_heard(self, sent: Sequence[Beam | Cell]) -> dict[str, list[LinkName]]:
         tuned: dict[int, set[str]] = defaultdict(set)
         for beam in sent:
             tuned[beam.channel].add(beam.link[1])
@@ -67,9 +81,9 @@ class ReachMedium(Medium):
         _, receiver = np.unique(beams.set_node_keys(beams.receiver)[sent], return_inverse=True)
         return np.bincount(receiver[first], np.concatenate(counts))[receiver]
 
-    def _rate_losses(self, sent: list[Beam], slot: int, fades: Fades | None) -> Losses:
+    def _rate_losses(self, cells: Sequence[Cell], slot: int, fades: Fades | None) -> Losses:
         capacity_bps = self._capacity_bps
-        return {beam.link: "rate" for beam in sent if beam.rate_bps * (1 - RATE_TOLERANCE) > capacity_bps[beam.link]}
+        return {link: "rate" for link, _, bps, _ in cells if bps and bps * (1 - RATE_TOLERANCE) > capacity_bps[link]}
 
     def _mark_rate_faults(self, beams: BeamTable) -> None:
         too_fast = beams.rate_bps * (1 - RATE_TOLERANCE) > self.capacities_bps(beams.links)[beams.link]

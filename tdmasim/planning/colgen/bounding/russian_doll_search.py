@@ -80,6 +80,7 @@ class RussianDollSearch:
             np.zeros(n + 1),
         )  # fmt: skip
         self._stack.value[0] = weights[links]
+        self._given = weights[links], self._rate.scale.copy()
         self._status, self._best = np.zeros(4), np.full((depth, 2), -1)
         self._first, self._asked, self.is_exact = n, 0.0, True
 
@@ -106,6 +107,17 @@ class RussianDollSearch:
                     low, self.is_exact = self.threshold, False
                 threshold = (low + high) / 2
             self.suffix_bounds[first] = high
+
+    def solve(self, factors: np.ndarray, budget: int) -> bool:
+        """Find the heaviest set afresh, with each link's weight multiplied by its factor, and leave it in `found`.
+
+        Return whether that took at most `budget` steps. It is one call of a kernel, to suit many small searches.
+        """
+        own = factors[self.links]
+        np.multiply(self._given[0], own, out=self._stack.value[0])
+        np.multiply(self._given[1], own, out=self._rate.scale)
+        self._status[:], self._best[:] = 0, -1
+        return bool(_solve(self._row, self._rate, self._stack, self._status, self._best, budget))
 
     def begin(self, first: int, threshold: float) -> None:
         """Start to look for a set that has the link at place `first`, only later ones, and more than this weight."""
@@ -291,3 +303,22 @@ def _search(
             for d in range(len(best)):
                 best[d, 0], best[d, 1] = (levels[d + 1, _LINK], levels[d + 1, _CHANNEL]) if d < depth else (-1, 0)
     status[_DEPTH] = depth
+
+
+@kernel
+def _solve(
+    ordered: _OrderedLinks, rate: WeightedRate, stack: _Stack, status: np.ndarray, best: np.ndarray, until: int
+) -> bool:
+    """Work out every suffix bound exactly, from the last to the first. Return False if `until` steps are too few."""
+    n, root = len(ordered.senders), stack.levels[0]
+    for node in range(len(ordered.nodes)):
+        ordered.nodes[node, _SENDING] = ordered.nodes[node, _RECEIVING] = 0
+    stack.rest[0, n] = 0
+    for first in range(n - 1, -1, -1):
+        if stack.value[0, first] > 0:
+            root[_NEXT], root[_NEXT_CHANNEL], status[_DEPTH], stack.rest[0, first] = first, 0, 0, math.inf
+            _search(ordered, rate, stack, status, best, first, until)
+            if status[_DEPTH] >= 0:
+                return False
+        ordered.suffix_bounds[first] = stack.rest[0, first] = status[_THRESHOLD]
+    return True

@@ -89,7 +89,10 @@ class DelayRatioBound:
         # be counted from any slot, and a flow's release is the best for that flow.
         tasks = self._instance.tasks
         overrun = max(
-            min(task.delay_ratio(task.period_slots - (task.release_slot - start) % task.period_slots + 1) for task in tasks)
+            min(
+                task.delay_ratio(task.period_slots - (task.release_slot - start) % task.period_slots + 1)
+                for task in tasks
+            )
             for start in sorted({task.release_slot for task in tasks})[:_ORIGINS_TRIED]
         )
         carried = delay_ratio if any_length else min(delay_ratio, overrun)

@@ -1,4 +1,4 @@
-"""How many packets a frame's cells can carry, queue by queue, and how often tries are lost at random."""
+"""How many packets a link's slot or a frame's cells can carry, and how often tries are lost at random."""
 
 import math
 from collections.abc import Sequence
@@ -30,7 +30,38 @@ class QueueCells(NamedTuple):
     rates_bps: np.ndarray
 
 
-class FrameCapacity:
+class LinkCapacity:
+    """The capacity of links in packets, and their losses, whoever chooses when they send."""
+
+    def __init__(self, plan: Plan) -> None:
+        self._plan = plan
+        entries = plan.scenario.simulation.link_errors
+        self._link_errors = {link: entry.packet_error_rate for entry in entries for link in directions(entry)}
+
+    def queue_of(self, link: LinkName, flow: str) -> QueueId:
+        """Return the queue in which a flow's packets wait for a link. Without a frame, all flows share one."""
+        return QueueId(link, None)
+
+    def packets_at(self, rates_bps: np.ndarray) -> np.ndarray:
+        """Return the packets that one slot carries at each rate, rounded down if packets may not be split."""
+        scenario, frame = self._plan.scenario, self._plan.frame
+        packets = rates_bps * (frame.slot_s - frame.guard_s) / (8 * scenario.simulation.packet_bytes)
+        if not scenario.whole_packets:
+            return packets
+        return np.minimum(np.floor(packets + PACKET_TOLERANCE), scenario.frame.packets_per_slot or math.inf)
+
+    def delivery_ratio(self, link: LinkName) -> float:
+        """Return the chance that a try on the link succeeds, as far as the plan knows."""
+        network = self._plan.scenario.network
+        return float(network.delivery_ratio[network.link_index[link]])
+
+    def error_rate(self, link: LinkName) -> float:
+        """Return the chance that a try is lost, to the link's delivery ratio or to errors that the plan ignores."""
+        unplanned = self._link_errors.get(link, self._plan.scenario.simulation.packet_error_rate)
+        return unplanned + (1 - unplanned) * (1 - self.delivery_ratio(link))
+
+
+class FrameCapacity(LinkCapacity):
     """The capacity of a frame's cells, in packets.
 
     Attributes
@@ -44,10 +75,9 @@ class FrameCapacity:
     """
 
     def __init__(self, plan: Plan) -> None:
-        self._plan, beams = plan, slot_evaluations(plan).beams
+        super().__init__(plan)
+        beams = slot_evaluations(plan).beams
         self._periodic = {flow.id for flow in plan.scenario.flows if flow.period_s}
-        entries = plan.scenario.simulation.link_errors
-        self._link_errors = {link: entry.packet_error_rate for entry in entries for link in directions(entry)}
         codes, self.queue_of_cell = np.unique(beams.link * len(beams.flows) + beams.flow, return_inverse=True)
         self.queues = [
             QueueId(beams.links[k], beams.flows[i]) for k, i in zip(*np.divmod(codes, len(beams.flows)), strict=True)
@@ -86,14 +116,6 @@ class FrameCapacity:
         """
         return queue.flow in self._periodic
 
-    def packets_at(self, rates_bps: np.ndarray) -> np.ndarray:
-        """Return the packets that one slot carries at each rate, rounded down if packets may not be split."""
-        scenario, frame = self._plan.scenario, self._plan.frame
-        packets = rates_bps * (frame.slot_s - frame.guard_s) / (8 * scenario.simulation.packet_bytes)
-        if not scenario.whole_packets:
-            return packets
-        return np.minimum(np.floor(packets + PACKET_TOLERANCE), scenario.frame.packets_per_slot or math.inf)
-
     def cell_packets(self, rates_bps: np.ndarray, flows: Sequence[str | None], flow: np.ndarray) -> np.ndarray:
         """Return the packets that each cell carries, given its rate and the position of its flow in `flows`.
 
@@ -105,13 +127,3 @@ class FrameCapacity:
         cells_per_packet = np.maximum(np.ceil(1 / packets[aligned] - PACKET_TOLERANCE), 1)
         packets[aligned] = np.where(whole > 0, whole, 1 / cells_per_packet)
         return packets
-
-    def delivery_ratio(self, link: LinkName) -> float:
-        """Return the chance that a try on the link succeeds, as far as the plan knows."""
-        network = self._plan.scenario.network
-        return float(network.delivery_ratio[network.link_index[link]])
-
-    def error_rate(self, link: LinkName) -> float:
-        """Return the chance that a try is lost, to the link's delivery ratio or to errors that the plan ignores."""
-        unplanned = self._link_errors.get(link, self._plan.scenario.simulation.packet_error_rate)
-        return unplanned + (1 - unplanned) * (1 - self.delivery_ratio(link))

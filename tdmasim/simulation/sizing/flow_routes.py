@@ -9,8 +9,8 @@ import numpy as np
 
 from tdmasim.errors import InputError
 from tdmasim.model.plan import Plan
-from tdmasim.simulation.frame_capacity import FrameCapacity, QueueCells, QueueId
 from tdmasim.simulation.media.evaluations import slot_evaluations
+from tdmasim.simulation.sizing.capacity import FrameCapacity, LinkCapacity, QueueCells, QueueId
 
 
 @dataclass(frozen=True)
@@ -37,7 +37,7 @@ class FlowRoute:
     dispersion: float
 
 
-def routes_of(plan: Plan, capacity: FrameCapacity) -> list[FlowRoute]:
+def routes_of(plan: Plan, capacity: LinkCapacity) -> list[FlowRoute]:
     """Return the frame's paths that have a rate, flow by flow."""
     packets_per_bps = plan.frame.slot_s / (8 * plan.scenario.simulation.packet_bytes)
     routes = []

@@ -8,8 +8,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from tdmasim.simulation.flow_routes import FlowRoute
-from tdmasim.simulation.frame_capacity import QueueId
+from tdmasim.simulation.sizing.capacity import QueueId
+from tdmasim.simulation.sizing.flow_routes import FlowRoute
 from tdmasim.simulation.sources import OfferedTraffic
 
 _CONVERGED = 1e-3  # The passes over the queues stop once the relative change is below this.

@@ -1,7 +1,7 @@
-"""The length of a run and the sizes of its queues, chosen to suit the frame where the scenario leaves them open."""
+"""The length of a run and the sizes of its queues, as far as their choice is the same under every MAC."""
 
 import math
-from collections import Counter, defaultdict
+from abc import ABC, abstractmethod
 from functools import cached_property
 
 import numpy as np
@@ -9,10 +9,11 @@ import numpy as np
 from tdmasim.errors import InputError
 from tdmasim.model import limits
 from tdmasim.model.plan import Plan
-from tdmasim.simulation.burstiness import Burstiness
-from tdmasim.simulation.flow_routes import carrying_cells, loss_dispersions, retry_limits, routes_of
-from tdmasim.simulation.frame_capacity import FrameCapacity, QueueId
+from tdmasim.simulation.media.base import Medium
 from tdmasim.simulation.packets import SLOT_TOLERANCE
+from tdmasim.simulation.sizing.burstiness import Burstiness
+from tdmasim.simulation.sizing.capacity import LinkCapacity, QueueId
+from tdmasim.simulation.sizing.flow_routes import loss_dispersions, routes_of
 from tdmasim.simulation.sources import offers
 
 # By default the measured window aims at this many slots, and at these numbers of packets from the slowest flow.
@@ -24,50 +25,59 @@ _LEAST_PERIODS = 4
 _AFFORDABLE_WORK = 3_000_000  # A run is not lengthened for precision beyond this many packet-hops and cells.
 
 
-class Sizing:
+class Sizing(ABC):
     """All that is settled about a simulation before it runs. Times are in slots, and rates in packets per slot.
 
-    Making one raises InputError if the run would exceed the simulator's limits.
+    Making one raises InputError if the run would exceed the simulator's limits. `FrameSizing` is for the plan's frame,
+    and `DynamicSizing` for the MACs that decide during the run.
 
     Attributes
     ----------
+    load
+        The multiple of its frame rate that each source offers.
     offers, frame_rates, route_counts
         For each flow, the traffic that it offers, the rate that the frame gives it, and the number of its routes.
+    route_ends
+        The flow's position, the first node and the last node of each route under which a delivery may be counted.
     flows_always_on
         Whether every flow starts at time 0 and never stops.
-    cells, queue_limits, retry_limits
-        For each queue that a route uses, its cells that carry something, its size in packets, and its retry limit.
+    frame_slots
+        The number of slots after which the MAC repeats itself, or 1 if it has no frame.
+    queue_limits, retry_limits
+        For each queue that a route uses, its size in packets and its retry limit.
     worst_delay_slots
-        The worst delay that the plan promises each flow, or NaN if it promises none.
+        The worst delay that each flow is promised, or NaN if it is promised none.
     latency_slots
-        That promise, or else a generous estimate of the flow's delay at load 1.
+        That promise, or else a generous estimate of the time that the flow's packets take to fill its queues.
     loss_dispersion
         For each flow, the variance over the mean that lossy hops add to a long count of its deliveries.
     warmup_slots, duration_slots
         When the warm-up ends, and when the run does.
     """
 
-    def __init__(self, plan: Plan) -> None:
-        self.plan = plan
-        self.offers = offers(plan)
-        self.capacity = FrameCapacity(plan)
-        self.frame_slots = len(plan.frame.slots)
-        self.routes = routes_of(plan, self.capacity)
+    frame_slots: int
+    queue_limits: dict[QueueId, int]
+    retry_limits: dict[QueueId, int]
+    worst_delay_slots: np.ndarray
+    latency_slots: np.ndarray
+    warmup_slots: int
+    duration_slots: int
+    _wanted_packets = _WANTED_PACKETS
+    _affordable_work: float = _AFFORDABLE_WORK
+
+    def __init__(self, plan: Plan, load: float, medium: Medium, capacity: LinkCapacity) -> None:
+        self.plan, self.load, self.medium, self.capacity = plan, load, medium, capacity
+        self.offers = offers(plan, load)
+        self.routes = routes_of(plan, capacity)
+        self.route_ends = [(route.flow, route.queues[0].link[0], route.queues[-1].link[1]) for route in self.routes]
         self.frame_rates = np.bincount([r.flow for r in self.routes], [r.rate for r in self.routes], len(self.offers))
         self.route_counts = np.bincount([route.flow for route in self.routes], minlength=len(self.offers))
         self.flows_always_on = all(offer.start == 0 and offer.stop == math.inf for offer in self.offers)
-        queues = dict.fromkeys(queue for route in self.routes for queue in route.queues)
-        self.cells = {queue: carrying_cells(plan, self.capacity, queue) for queue in queues}
-        self.worst_delay_slots = np.array([flow.worst_delay_s for flow in plan.frame.flows], float) / plan.frame.slot_s
         self.loss_dispersion = loss_dispersions(self.routes, len(self.offers))
         self._offered_rates = np.array(
             [self.offers[route.flow].rate * route.rate / self.frame_rates[route.flow] for route in self.routes]
         )
         self.burstiness = Burstiness(self.routes, self._offered_rates, self.offers)
-        self.retry_limits = retry_limits(plan, self.routes, self.cells)
-        self.latency_slots, self.queue_limits = self._estimate_latencies_and_queues()
-        self.warmup_slots, self.duration_slots = self._run_length()
-        self._refuse_too_much_work()
 
     @cached_property
     def is_random(self) -> bool:
@@ -80,49 +90,9 @@ class Sizing:
         """Return the variance over the mean of a long count of the flow's deliveries, from its source and links."""
         return self.offers[flow].dispersion + float(self.loss_dispersion[flow])
 
+    @abstractmethod
     def flows_that_outrun_a_queue(self) -> set[int]:
-        """Return the flows that use a queue which is offered more, on average, than its cells deliver after errors."""
-        offered: dict[QueueId, float] = defaultdict(float)
-        for route, load in zip(self.routes, self._offered_rates, strict=True):
-            for queue in route.queues:
-                offered[queue] += load
-        delivered = {
-            queue: cells.packets.sum() / self.frame_slots * (1 - self.capacity.error_rate(queue.link))
-            for queue, cells in self.cells.items()
-        }
-        kept = 1 - self.plan.scenario.simulation.tolerance - 1e-5
-        return {route.flow for route in self.routes if any(kept * offered[k] > delivered[k] for k in route.queues)}
-
-    def _estimate_latencies_and_queues(self) -> tuple[np.ndarray, dict[QueueId, int]]:
-        """Return each flow's latency and each queue's limit, from generous estimates of delay and backlog at load 1.
-
-        A packet waits for the link's cells to catch up with their average pace, and behind one packet of every other
-        route. The packets that were held up on a route's earlier hops may arrive in a bunch.
-        """
-        sharing = Counter(queue for route in self.routes for queue in route.queues)
-        wait, backlog = {}, {}
-        for queue, (slots, packets, _) in self.cells.items():
-            per_slot = float(packets.mean() if np.ptp(packets) else packets[0])
-            spacing, sizes = self.frame_slots / len(slots), packets / per_slot
-            # This is how far the queue's cells can fall behind their average pace, in slots.
-            lag = float(np.ptp(slots - spacing * (sizes.cumsum() - sizes)) + spacing * sizes.max() + 1)
-            wait[queue] = (lag + sharing[queue] * spacing / per_slot) / self.capacity.delivery_ratio(queue.link)
-            backlog[queue] = lag * per_slot / spacing
-        latency = np.zeros(len(self.offers))
-        bursts: dict[QueueId, float] = defaultdict(float)
-        for route in self.routes:
-            waited = 0.0
-            for queue in route.queues:
-                backlog[queue] += 2 + route.rate * waited
-                waited += wait[queue]
-                # A queue at load 1 loses about dispersion/(2 × its size) of random traffic.
-                dispersion = max(self.dispersion(route.flow), self.burstiness.by_queue.get(queue, 0) * (1 - 1e-9))
-                bursts[queue] = max(bursts[queue], 1000 * dispersion)
-            latency[route.flow] = max(latency[route.flow], waited)
-        fixed = self.plan.scenario.simulation.queue_packets
-        wanted = {queue: math.ceil(2 * backlog[queue] + bursts[queue]) + 64 for queue in backlog}
-        queues = dict.fromkeys(wanted, fixed) if fixed else _within_packet_limit(wanted)
-        return np.where(np.isnan(self.worst_delay_slots), latency, self.worst_delay_slots), queues
+        """Return the flows whose queues are not known to keep up with what they are offered."""
 
     def _run_length(self) -> tuple[int, int]:
         """Return the slots at which the warm-up and the run end: as the scenario sets them, or else by default."""
@@ -162,9 +132,8 @@ class Sizing:
 
     def _slots_wanted(self) -> float:
         """Return the length of a window that measures every flow precisely."""
-        least = (
-            _WANTED_DETERMINISTIC_PACKETS if self._all_have_worst_delays() and not self.is_random else _WANTED_PACKETS
-        )
+        repeats_exactly = self._all_have_worst_delays() and not self.is_random
+        least = _WANTED_DETERMINISTIC_PACKETS if repeats_exactly else self._wanted_packets
         packets = (max(least, _WANTED_RANDOM_PACKETS * self.dispersion(i)) for i in range(len(self.offers)))
         return max([_WANTED_SLOTS, *(n / o.rate for n, o in zip(packets, self.offers, strict=True) if o.rate > 0)])
 
@@ -173,14 +142,10 @@ class Sizing:
         """An upper bound on the share of slots that are run. Slots in which no packet is under way are skipped."""
         return min(1.0, sum(offer.rate for offer in self.offers) * (self.latency_slots.max() + self.frame_slots))
 
-    @cached_property
+    @property
+    @abstractmethod
     def work_per_slot(self) -> float:
         """The estimated cost of a slot under SimPy, in units of the time that one packet-hop takes."""
-        slots = [cells.slots for queue in self.cells if (cells := self.capacity.cells(queue))]
-        busy_links, busy_slots = sum(map(len, slots)) / self.frame_slots, 1.0
-        if slots and any(offer.period for offer in self.offers):  # A frame for periodic flows may be nearly empty.
-            busy_slots = len(np.unique(np.concatenate(slots))) / self.frame_slots
-        return self._hops_per_slot() + self.active_share * (busy_links + 3 * busy_slots)
 
     @cached_property
     def bursts_per_slot(self) -> float:
@@ -189,7 +154,7 @@ class Sizing:
 
     def _slots_affordable(self) -> float:
         """Return the longest window that a run gets by default, given what each slot costs."""
-        affordable = _AFFORDABLE_WORK / (self.work_per_slot or 1)
+        affordable = self._affordable_work / (self.work_per_slot or 1)
         # Covering the longest period several times is worth more idle slots, which cost far less than packets.
         enough_periods = _LEAST_PERIODS * max(offer.period or 0 for offer in self.offers)
         affordable = max(
@@ -201,6 +166,10 @@ class Sizing:
         """Return the expected packet-hops in a slot, with the creation of a packet counted as one hop."""
         hops = sum(route.tries * load for route, load in zip(self.routes, self._offered_rates, strict=True))
         return float(hops + sum(offer.rate for offer in self.offers))
+
+    def _room_in_queues(self) -> int:
+        """Return how many packets all queues hold together."""
+        return sum(self.queue_limits.values())
 
     def refuse_more_than(self, most_slots: int, most_hops: int, where: str = "", lower: str = "Lower") -> None:
         """Raise InputError if all replications together need more slots, packet-hops or bursts than the limits.
@@ -219,11 +188,11 @@ class Sizing:
         remedy = "Lower simulation.load or offered_bps, or raise simulation.packet_bytes."
         limits.enforce(sum(offer.rate for offer in self.offers), limits.QUEUED_PACKETS, "packets in a slot", remedy)
         created = sum(offer.expected(0, self.duration_slots) for offer in self.offers)
-        queued = min(created, sum(self.queue_limits.values()))
+        queued = min(created, self._room_in_queues())
         limits.enforce(queued, limits.QUEUED_PACKETS, "packets that may queue", "Lower simulation.queue_packets.")
 
 
-def _within_packet_limit(wanted: dict[QueueId, int]) -> dict[QueueId, int]:
+def within_packet_limit(wanted: dict[QueueId, int]) -> dict[QueueId, int]:
     """Return the sizes of the queues, cut down if together they could hold more packets than the simulator allows.
 
     Each queue is first given up to a quarter of an equal share. The rest of the limit is divided in proportion to what

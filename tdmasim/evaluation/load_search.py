@@ -1,0 +1,130 @@
+"""Find the largest load that a MAC sustains, by bracketing and bisection."""
+
+import math
+from collections.abc import Callable, Collection
+
+import numpy as np
+
+from tdmasim import phrases
+from tdmasim.errors import InputError
+from tdmasim.evaluation.result import LoadTrial
+from tdmasim.evaluation.tally import Tally
+from tdmasim.model.plan import Plan
+
+SUSTAINED_SHARE = 0.98  # A load is sustained if every flow delivers this share of what it offers.
+_ACCURACY = 1.02  # The search ends when a load that is sustained and one that is not are within this factor.
+_LEAST_LOAD, _MOST_LOAD = 0.01, 1e6
+_FEW_PACKETS = 200  # With fewer, the packets that are under way at any moment may be 2% of a flow's.
+
+
+def require_a_scaled_flow(plan: Plan, scripted: Collection[str] = ()) -> None:
+    """Raise InputError unless the load changes what some flow offers."""
+    free = [
+        routed
+        for flow, routed in zip(plan.scenario.flows, plan.frame.flows, strict=True)
+        if flow.offered_bps is None and flow.period_s is None and flow.id not in scripted
+    ]
+    if not free:
+        raise InputError(
+            "simulation.load is 'max', but the load scales no flow: each is periodic, has an offered_bps, or has a "
+            "script's source. Give a number, or leave a flow's rate to the plan."
+        )
+    if not any(routed.rate_bps for routed in free):
+        raise InputError(
+            "simulation.load is 'max', but the plan gives no rate to the flows that the load scales "
+            f"({phrases.some(routed.id for routed in free)}). Plan with the objective max-min."
+        )
+
+
+def flows_not_sustained(tally: Tally) -> np.ndarray:
+    """Return which flows delivered less than 98% of what they offered.
+
+    A flow with very few packets may have two of them, and one for each of its paths, still under way instead.
+    """
+    allowed = (1 - SUSTAINED_SHARE) * tally.generated + 1e-9
+    under_way = (2 + tally.sizing.route_counts) * len(tally.runs) * (tally.generated < _FEW_PACKETS * len(tally.runs))
+    dropped = np.array([drops.total() for drops in tally.drops])
+    return (tally.generated - tally.delivered > np.maximum(allowed, under_way)) | (dropped > allowed)
+
+
+class LoadSearch:
+    """The search for the largest sustained load. Making one runs it, by calling `run_at` with each load to try.
+
+    Attributes
+    ----------
+    tally
+        The run at the largest load that was sustained, or at the lowest that was tried if none was.
+    trials
+        Each load that was tried, in order.
+    """
+
+    def __init__(self, run_at: Callable[[float], Tally]) -> None:
+        self.trials: list[LoadTrial] = []
+        self._low, self._high = 0.0, math.inf  # The largest load that was sustained, and the lowest that was not.
+        load: float | None = 1.0
+        while load is not None:
+            tally = run_at(load)
+            offering = tally.generated > 0
+            share = (tally.delivered[offering] / tally.generated[offering]).min(initial=1.0)
+            sustained = not flows_not_sustained(tally).any()
+            self.trials.append(LoadTrial(load=load, least_delivered=share, sustained=sustained))
+            if sustained or not self._low:
+                self.tally = tally
+            self._low, self._high = (load, self._high) if sustained else (self._low, load)
+            load = self._next_load()
+
+    def _next_load(self) -> float | None:
+        """Return the load to try next, or None if the search is over.
+
+        Until both ends of a bracket are known, the steps start small and grow, since the first guess is often near.
+        """
+        low, high, last = self._low, self._high, self.trials[-1]
+        if high <= low * _ACCURACY * (1 + 1e-9) or high <= _LEAST_LOAD or low >= _MOST_LOAD:
+            return None
+        if not low:  # A MAC that saturates without collapsing sustains about what it delivered.
+            most = (1 / _ACCURACY, 0.85, 0.5, 0.25)[min(len(self.trials) - 1, 3)]
+            return max(_rounded(high * min(max(last.least_delivered, 0.25), most)), _LEAST_LOAD)
+        successes = sum(trial.sustained for trial in self.trials)
+        if high == math.inf:
+            return min(_rounded(low * (_ACCURACY, _ACCURACY, 1.15, 1.5, 2, 4)[min(successes - 1, 5)]), _MOST_LOAD)
+        if len(self.trials) == 2 and last.sustained and self.trials[0].least_delivered > 0.5:
+            return _rounded(low * _ACCURACY)
+        return _rounded(math.sqrt(low * high))
+
+    def warnings(self) -> list[str]:
+        """Return a warning if no load was sustained, or if the runs had too few packets for the accuracy."""
+        tally, flows = self.tally, self.tally.sizing.plan.scenario.flows
+        if not self._low:
+            failing = np.flatnonzero(flows_not_sustained(tally)).tolist()
+            return [
+                f"No load down to {_LEAST_LOAD:g} is sustained, so the result is the run at that load. "
+                f"{phrases.some(flows[i].id for i in failing)} delivered under {SUSTAINED_SHARE:.0%} of what was "
+                f"offered, mostly {_main_cause(tally, failing)}."
+            ]
+        offering = np.array([offer.rate > 0 for offer in tally.sizing.offers])
+        few = np.flatnonzero(offering & (tally.generated < _FEW_PACKETS * len(tally.runs))).tolist()
+        if not few:
+            return []
+        return [
+            f"The largest load may be off by more than 2%: fewer than {_FEW_PACKETS} packets were measured for "
+            f"{phrases.some(flows[i].id for i in few)}. Raise simulation.duration_s."
+        ]
+
+
+def _main_cause(tally: Tally, flows: list[int]) -> str:
+    """Say what kept back most of these flows' missing packets, and what may help, in words that follow "mostly"."""
+    missing = {"queued": int(tally.queue_growth[flows].sum())}
+    for i in flows:
+        for (cause, _), count in tally.drops[i].items():
+            missing[cause] = missing.get(cause, 0) + count
+    main = max(missing, key=missing.__getitem__)
+    if main in ("queued", "queue_full"):
+        return f"because queues grew ({main}). The MAC cannot keep up with some link, or the run is too short"
+    remedy = "" if main in ("node_failure", "link_failure", "no_route") else ". Raise simulation.retry_limit"
+    return f"through {main}{remedy}"
+
+
+def _rounded(load: float) -> float:
+    """Round a load down to four digits, so that the one that is reported is the very one that was run."""
+    unit = 10.0 ** (math.floor(math.log10(load)) - 3)
+    return float(f"{math.floor(load / unit + 1e-6) * unit:.4g}")

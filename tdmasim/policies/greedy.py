@@ -1,0 +1,25 @@
+"""Longest queue first, which is also called greedy maximal scheduling."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from tdmasim.model.frame import Cell
+from tdmasim.policies.link_rules import LinkRules
+from tdmasim.simulation.macs.base import SlottedMac
+from tdmasim.simulation.network_state import NetworkState
+from tdmasim.simulation.routing import Routing
+
+
+class LongestQueueFirst(SlottedMac):
+    """In each slot, go through the links in order of backlog, and take each that fits with those before it."""
+
+    def __init__(self, state: NetworkState, routing: Routing) -> None:
+        super().__init__(state, routing)
+        self._rules = LinkRules(state.scenario)
+
+    def select(self, slot: int) -> Sequence[Cell]:
+        backlog = self._routing.backlog()
+        waiting = backlog.nonzero()[0]
+        longest_first = waiting[np.argsort(-backlog[waiting], kind="stable")].tolist()
+        return self._rules.at_best_rates(self._rules.take_each_that_fits(longest_first))

@@ -1,0 +1,89 @@
+"""Slotted ALOHA (Roberts, 1975), for nodes with M beams and K decoders."""
+
+from collections.abc import Sequence
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from tdmasim.model.frame import Cell
+from tdmasim.simulation.macs.base import SlottedMac
+from tdmasim.simulation.network_state import LinkQueue, NetworkState
+from tdmasim.simulation.routing import Routing
+
+
+class _Link(NamedTuple):
+    """A link that a route uses: its queue, its cell on channel 0, and the attempt probability at its receiver."""
+
+    queue: LinkQueue
+    cell: Cell
+    probability: float
+
+
+class Aloha(SlottedMac):
+    """In each slot, each node with packets sends with some probability, on the links with its oldest packets.
+
+    A node uses up to M links, each on a random channel. It leaves out a link that would collide with its own other
+    beams, since no retry could ever get those through. Its probability is the lowest of the links that it would use.
+    """
+
+    def __init__(self, state: NetworkState, routing: Routing) -> None:
+        super().__init__(state, routing)
+        network, links = state.scenario.network, list(state.queues_by_link)
+        rates_bps = state.medium.contending_rates_bps(links).tolist()
+        cells = [Cell(link, 0, rate_bps) for link, rate_bps in zip(links, rates_bps, strict=True)]
+        stated = state.scenario.mac.attempt_probability
+        probabilities = [stated] * len(cells) if stated else _default_probabilities(state, cells)
+        by_sender: dict[str, list[_Link]] = {}
+        for cell, probability in zip(cells, probabilities, strict=True):
+            by_sender.setdefault(cell.link[0], []).append(_Link(state.queues_by_link[cell.link][0], cell, probability))
+        self._senders = [(own, int(network.beams[network.index[name]])) for name, own in by_sender.items()]
+        self._highest = np.array([max(link.probability for link in own) for own, _ in self._senders])
+        self._channels, self._generator = network.channels, state.mac_generator()
+        self._collide = lru_cache(4096)(lambda own: bool(state.medium.losses(own)))
+
+    def select(self, slot: int) -> Sequence[Cell]:
+        cells: list[Cell] = []
+        draws = self._generator.random(len(self._senders))
+        may_send = (draws < self._highest).nonzero()[0]
+        for sender, draw in zip(may_send.tolist(), draws[may_send].tolist(), strict=True):
+            links, beams = self._senders[sender]
+            waiting = [link for link in links if link.queue.packets and _is_up(link.queue)]
+            if len(waiting) > 1:
+                waiting.sort(key=lambda link: link.queue.packets[0].created)
+            own: tuple[Cell, ...] = ()
+            for _, cell, probability in waiting:
+                if self._channels > 1:
+                    cell = cell._replace(channel=int(self._generator.integers(self._channels)))
+                if own and (len(own) == beams or self._collide((*own, cell))):
+                    continue
+                if draw >= probability:
+                    break
+                own += (cell,)
+            else:
+                cells += own
+        return cells
+
+
+def _is_up(queue: LinkQueue) -> bool:
+    return not (queue.failures or queue.receiver.failures)
+
+
+def _default_probabilities(state: NetworkState, cells: list[Cell]) -> list[float]:
+    """Return, for each cell, K over the number of senders that contend at its receiver, and at most 1.
+
+    A sender counts once for each decoder that its beams can take. A half-duplex receiver that sends contends too. Under
+    SINR a second limit holds: the beams that the receiver can cancel, over the interference that may reach it.
+    """
+    network = state.scenario.network
+    senders, receivers = np.array([[network.index[node] for node in cell.link] for cell in cells]).reshape(-1, 2).T
+    sending, probabilities = set(senders.tolist()), []
+    for receiver, limits in zip(receivers.tolist(), state.medium.contention(cells), strict=True):
+        probability = 1.0
+        for room, taken in limits:
+            by_sender = np.minimum(np.bincount(senders, taken), np.minimum(network.beams, room)[: senders.max() + 1])
+            if network.half_duplex[receiver] and receiver in sending:
+                by_sender[receiver] = room
+            probability = min(probability, room / np.floor(by_sender.sum() + 1e-9))
+        probabilities.append(float(probability))
+    return probabilities

@@ -1,0 +1,1 @@
+"""What is settled before a run: its routes, its length and the sizes of its queues, for a frame or another MAC."""
