@@ -56,8 +56,8 @@ def plan(
         new_plan = tdmasim.plan(loaded, progress=progress)
     if output:
         new_plan.save(output)
-    terminal.warn(new_plan.warnings)
     if json:
+        terminal.warn(new_plan.warnings)
         terminal.json(new_plan.model_dump_json(exclude_none=True))
     else:
         show_plan(new_plan, output)
@@ -171,8 +171,8 @@ def _simulate_and_report(
 
                 write_run_page(plan, result, out, figures)
     finally:  # The answer is given even if the files or the page cannot be written.
-        terminal.warn(result.warnings)
         if json:
+            terminal.warn(result.warnings)
             terminal.json(result.model_dump_json())
         else:
             show_run(plan, result, out / "plan.json" if out else saved)

@@ -1,52 +1,58 @@
 """Print short summaries of plans, results and findings."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from tdmasim import phrases
 from tdmasim.cli.terminal import terminal
 from tdmasim.model.plan import Plan
-from tdmasim.reporting.text import advice, plan_wording, run_tables, run_wording
+from tdmasim.reporting.text import plan_wording, run_tables
+from tdmasim.reporting.text.summary.sections import Summary, summarise
 
 if TYPE_CHECKING:
     from tdmasim.evaluation.check import Findings
     from tdmasim.evaluation.result import Result
 
+_MOST_DETAILS = {"Verdict": 5, "Service": 3}
+
 
 def show_plan(plan: Plan, saved: Path | None = None) -> None:
     """Print a plan's summary and advice. `saved` is the file that holds exactly this plan, if there is one."""
-    _show_overview(plan)
-    terminal.say(*plan_wording.about_gateways(plan))
-    _show_advice(plan, None, saved)
+    summary = summarise(plan)
+    _show_opening(summary)
+    terminal.say(*plan_wording.about_gateways(plan), "")
+    _show_method(plan, summary, saved)
 
 
 def show_run(plan: Plan, result: "Result", saved: Path | None = None) -> None:
-    """Print a plan's summary, the flows' results, the verdict, the service and advice."""
-    _show_overview(plan)
-    tables = [run_tables.flow_summary(plan, result)]
+    """Print a run's answer, verdict, service, warnings and advice, then its tables, and last the method."""
+    summary = summarise(plan, result)
+    _show_opening(summary)
+    flows = run_tables.flow_summary(plan, result)
+    tables = [replace(flows, note=" ".join([flows.note, *summary.fairness]).strip())]
     if gateways := run_tables.gateway_table(result):
         tables.append(gateways.worst_rows(range(len(gateways.rows)), "gateway", "--json has them all."))
     terminal.table(*tables)
-    terminal.say(*run_wording.about_run(result), *run_wording.about_batteries(result))
-    terminal.verdict(result.verdict == "pass", f"Verdict: {result.verdict}.", run_wording.verdict_line(result))
-    terminal.items(run_tables.messages_worst_first(result.reasons, result), 12)
-    terminal.verdict(result.service == "met", f"Service: {result.service}.", run_wording.service_line(result))
-    terminal.items(run_tables.messages_worst_first(result.service_reasons, result), 5)
-    _show_advice(plan, result, saved)
+    _show_method(plan, summary, saved)
 
 
-def _show_overview(plan: Plan) -> None:
+def _show_opening(summary: Summary) -> None:
+    terminal.say(summary.answer, style="bold")
+    for status in summary.statuses:
+        terminal.verdict(status.tone == "good", f"{status.label}: {status.word}.", status.text)
+        terminal.items(list(status.details), _MOST_DETAILS[status.label])
+    terminal.warn(summary.warnings)
+    terminal.say(*summary.facts, *summary.advice, *summary.limits)
+
+
+def _show_method(plan: Plan, summary: Summary, saved: Path | None) -> None:
     network = plan.scenario.network
     sizes = ((len(network.ids), "node"), (len(network.senders), "link"), (len(plan.flows), "flow"))
     heading = ", ".join(phrases.count(*size) for size in sizes)
-    terminal.say(
-        f"{plan.scenario.name or 'Scenario'}: {heading}; {plan_wording.method_and_objective(plan)}", style="bold"
-    )
-    terminal.say(*plan_wording.about_plan(plan))
-
-
-def _show_advice(plan: Plan, result: "Result | None", saved: Path | None) -> None:
-    terminal.say(*advice.first_steps(plan, result), *advice.about_limits(plan))
+    name = plan.scenario.name or "Scenario"
+    terminal.say(f"Method: {plan_wording.method_and_objective(plan)}, for {name} ({heading})", style="bold")
+    terminal.say(*summary.method)
     if idealised := plan_wording.idealised_warning(plan, str(saved) if saved else None):
         line, command = idealised
         terminal.say(line)

@@ -43,7 +43,7 @@ def test_a_site_that_rain_cuts_off_makes_service_short(plans, tmp_path):
     result = tdmasim.simulate(tdmasim.load_plan(tmp_path / "plan.json"))
     assert (result.verdict, unreachable(result), result.unserved_bps) == ("pass", ["B"], 60e6)
     assert result.demand_met == pytest.approx(0.5)
-    assert "but 1 site is not connected (B)" in headroom.about_headroom(plans["wet"])[0]
+    assert "but 1 site is not connected" in headroom.about_headroom(plans["wet"])[0]
 
 
 def test_changed_settings_cut_a_site_off_and_connect_it_again(plans):
@@ -153,5 +153,5 @@ def test_the_command_counts_the_site_in_every_share_and_fails_when_strict():
     done = command("run", CUT_OFF, "--method", "jrs", "--set", "phy.absorption_db_per_km=30", "--strict")
     text = " ".join(done.stdout.split())
     assert done.returncode == 1
-    assert "1 site is not connected. Of 120.00 Mbit/s of demand, 60.00 Mbit/s (50.0%) is met." in text
-    assert "the smallest share of demand met is therefore 0%" in text
+    assert "site B, so 60.00 Mbit/s of demand is unserved. In all, 50.0% of the demand is met." in text
+    assert "the smallest share of demand met is 0%" in text

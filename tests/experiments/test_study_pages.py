@@ -23,7 +23,7 @@ def test_a_comparison_leads_with_what_was_maximised(browser, tmp_path):
         assert page.inner_text(".lead") == "Smallest share of demand met: 100.0% at best, by jrs."
         assert page.locator("img").first.get_attribute("alt") == "Smallest share of demand met"
         assert "demand can grow 1.25 times" in page.inner_text("main")
-        assert "Gap:" in page.inner_text(".terms")
+        assert "Gap:" in page.text_content(".terms")
         measured = page.locator("th", has_text="Measured").bounding_box()
         assert measured["x"] + measured["width"] <= 375
     assert r"round-robin & pass & short & 62.5\% & 5.000" in (tmp_path / "comparison.tex").read_text()

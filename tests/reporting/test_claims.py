@@ -4,13 +4,15 @@ import pytest
 
 import tdmasim
 from tdmasim.model.plan import Search
-from tdmasim.reporting.text import advice, plan_wording
+from tdmasim.reporting.text import advice
+from tdmasim.reporting.text.summary.sections import summarise
 from tests.reporting.networks import sensors
 from tests.support import CASES, chain, scenario_of
 
 
 def said(plan, result=None):
-    return " ".join([*plan_wording.about_plan(plan), *advice.first_steps(plan, result)])
+    summary = summarise(plan, result)
+    return " ".join([summary.answer, *summary.facts, *summary.advice, *summary.method])
 
 
 def as_searched(plan, stop_reason, method="colgen", **fields):
@@ -70,14 +72,14 @@ def test_a_search_is_no_cure_for_what_the_run_and_not_the_plan_loses():
 def test_more_time_is_no_cure_for_deadlines_that_the_bound_rules_out():
     # Two hops of 10 ms cannot arrive within 10 ms.
     plan = tdmasim.plan(sensors(0.01), method="deadline")
-    text = said(as_searched(plan, "time-limit", "deadline", upper_bound=0.5))
-    assert "no frame that keeps each cell for one flow meets every deadline" in text
+    text = said(as_searched(plan, "time-limit", "deadline", upper_bound=0.5, warnings=()))
+    assert "no frame with dedicated cells meets every deadline" in text
     assert "more time" not in text
 
 
 def test_a_deadline_bound_names_the_frame_length_that_the_scenario_fixes():
     plan = tdmasim.plan(sensors(0.05).with_settings({"frame.slots": 100}), method="deadline")
-    assert "no frame of 100 slots that keeps each cell for one flow" in said(plan)
+    assert "no frame of 100 slots with dedicated cells" in said(plan)
 
 
 def test_the_gap_is_not_called_closed_beside_an_open_gap_in_headroom():
@@ -99,7 +101,7 @@ def two_of_one_sender(**sections):
 
 def test_max_min_proves_the_smallest_rate_and_not_the_total():
     text = said(tdmasim.plan(two_of_one_sender(), method="shortest-path", objective="max-min"))
-    assert "has a higher smallest rate). The total is not proven" in text
+    assert "has a higher smallest rate. The total is not proven" in text
 
 
 @pytest.mark.parametrize(("slots", "loses"), [(3, True), (4, False)])

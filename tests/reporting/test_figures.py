@@ -109,7 +109,7 @@ def test_names_keep_apart_at_any_size():
 
 
 def test_figures_are_one_column_wide_with_legible_type_that_is_not_cut_off():
-    flows = [{"id": name, "source": name, "destination": LONG_NAMES[1], "demand_bps": 1e6} for name in LONG_NAMES[::2]]
+    flows = [{"id": name, "source": name, "destination": LONG_NAMES[1], "demand_bps": 8e6} for name in LONG_NAMES[::2]]
     plan = tdmasim.plan(scenario_of({name: (100 * i, 0) for i, name in enumerate(LONG_NAMES)}, flows))
     result = tdmasim.simulate(plan)
     with styled():

@@ -69,9 +69,9 @@ def test_the_reader_picks_a_flow_and_finds_a_nodes_slots(browser, tmp_path):
     pd.DataFrame(rows, columns=["slot", "sender", "receiver", "channel"]).to_csv(tmp_path / "s.csv", index=False)
     with opened(browser, report(tdmasim.load_schedule(scenario, tmp_path / "s.csv"), tmp_path)) as page:
         banner = page.inner_text(".verdict")
-        assert all(words in banner for words in ("Pass", "Service: ⚠ short", "4.00 Mbit/s of the 8.00 Mbit/s"))
+        assert all(words in banner for words in ("pass", "Service: ⚠ short", "4.00 Mbit/s of the 8.00 Mbit/s"))
         assert "radio.interference=sinr --adapt-rates" in page.inner_text(".idealised")
-        assert {"Bound:", "Frame:", "Airtime:"} <= set(page.locator(".terms dt").all_inner_texts())
+        assert {"Bound:", "Frame:", "Airtime:"} <= set(page.locator(".terms dt").all_text_contents())
         assert page.locator("th", has_text="Measured").bounding_box()["x"] < PHONE - 80
         assert page.locator("#routes .head").count() == 3
         page.select_option("#flow", "1")
@@ -103,7 +103,7 @@ def test_the_report_of_sensors_without_positions(browser, tmp_path):
     plan = tdmasim.plan(sensors(0.05, energy={"tx_w": 0.1, "rx_w": 0.1, "battery_j": 2592}), method="deadline")
     with opened(browser, report(plan, tmp_path)) as page:
         text = page.inner_text("main")
-        assert all(words in text for words in ("not to scale", "The plan meets every deadline", "10 days", "Missed"))
+        assert all(words in text for words in ("not to scale", "Every packet arrived by the", "10 days", "Missed"))
         page.click("#previous")
         assert page.inner_text("#position") == "Slot 99 of 0–99: 0 links"
         page.click("#next-busy")
@@ -125,7 +125,7 @@ def test_the_player_steps_plays_and_marks_collisions(browser, tmp_path):
     (tmp_path / "s.csv").write_text("slot,sender,receiver\n0,a,b\n1,c,d\n2,a,b\n2,c,d\n")
     plan = tdmasim.load_schedule(chain("abcd", ["ab", "cd"]), tmp_path / "s.csv")
     with opened(browser, report(plan, tmp_path)) as page:
-        assert "Fail" in page.inner_text(".verdict")
+        assert "fail" in page.inner_text(".verdict")
         assert page.inner_text("#beams").split() == ["a→b", "1/1", "decoded"]
         page.click("#next")
         assert page.inner_text("#beams").split()[0] == "c→d"
@@ -173,7 +173,7 @@ def test_a_page_says_what_it_leaves_out_of_a_large_plan(browser, tmp_path, monke
     monkeypatch.setattr("tdmasim.reporting.text.run_tables._MOST_ROWS_ON_A_PAGE", 2)
     plan = tdmasim.load_schedule(chain("abcd"), [[("a", "b")], [("b", "c")], [("a", "b")], [("c", "d")], [("a", "b")]])
     with opened(browser, report(plan, tmp_path)) as page:
-        text = page.inner_text("body")
+        text = page.text_content("main")
         assert "the first 3 of its 5 slots" in text and "The first 2 are here, and links.csv has all." in text
         assert page.locator("#frame-rows .link").all_inner_texts() == ["a→b", "b→c"]
     assert len(pd.read_csv(tmp_path / "links.csv")) == 3

@@ -38,11 +38,11 @@ def row(text, name):
     return next(line.split() for line in text.splitlines() if line.startswith(f"{name} "))
 
 
-def test_short_service_stands_beside_the_verdict_with_each_flows_share(summary):
+def test_short_service_comes_before_the_verdict_with_each_flows_share(summary):
     text = summary(between_gateways(16e6))
-    assert re.search(r"Verdict: pass\..*\nService: short\..*10.00 Mbit/s \(62.5%\) is met", text)
+    assert re.search(r"Service: short\..*10.00 Mbit/s of the 16.00 Mbit/s.*\nVerdict: pass\.", text)
     assert {"a|c→b", "16.000", "62.5%"} <= set(row(text, "down"))
-    assert "only 62.5% of it fits" in text
+    assert "only 62.5% of the demand fits" in text
     assert "colgen" not in text  # The bound is reached.
     assert float(row(text, "a")[3]) + float(row(text, "c")[3]) == pytest.approx(10, rel=0.01)
 
@@ -76,7 +76,7 @@ def test_headroom_is_never_rounded_up(factor, words):
 
 def test_headroom_names_its_limit(summary):
     text = summary(between_gateways(4e6))
-    assert "demand can grow 2.5 times. No schedule does better" in text
+    assert "demand can grow 2.5 times (no schedule does better)" in text
     assert re.search("The limit on headroom is set .*on [ac]→b", text)
     assert "Service: met" in text
 
@@ -85,11 +85,11 @@ def test_a_deadline_plan_gives_delays_cells_and_the_first_to_die(summary):
     # b receives in one slot of 100 and sends in two: 3% of 0.1 W empties 2,592 J in 10 days.
     energy = {"tx_w": 0.1, "rx_w": 0.1, "battery_j": 2592}
     text = summary(sensors(0.02, energy=energy), method="deadline")
-    assert "The smallest deadline/worst delay is 0.6667" in text
+    assert "smallest deadline/worst delay is 0.6667" in text
     assert "a worst delay of 30 ms against 20 ms" in text
     assert "3 cells" in text
-    assert "50% of the packets missed a deadline" in text
-    assert "die is that of node b, after 10 days" in text
+    assert "50.0% of the packets arrived by the deadline" in text
+    assert "the first battery dies after 10 days (node b)" in text
     assert "idealised" in text
     assert "--adapt-rates" not in text  # There is no SINR without positions.
 

@@ -4,6 +4,7 @@ import jinja2
 import pytest
 
 import tdmasim
+from tdmasim.model.plan import Search, SearchPoint
 from tdmasim.reporting.pages import rendering
 from tests.reporting.networks import LONG_NAMES, between_gateways, sensors
 from tests.reporting.template_branches import BranchLoader
@@ -41,8 +42,16 @@ def test_every_branch_of_every_template_is_rendered(monkeypatch, tmp_path):
     overloaded = between_gateways(16e6, simulation={"load": 2})
     assert "Lower the demand" in page_of(tdmasim.plan(overloaded), tmp_path)
 
+    small = [{"source": "a", "destination": "b", "demand_bps": 1e5}] * 13
+    steps = [
+        SearchPoint(iteration=i, elapsed_s=i, throughput_bps=i, objective_value=i, upper_bound=3) for i in range(3)
+    ]
+    search = Search(stop_reason="optimal", iterations=3, history=steps)
+    page = page_of(tdmasim.plan(chain("ab", small)).model_copy(update={"search": search}), tmp_path)
+    assert all(words in page for words in ("Room to grow", "All 13 rows", "during the search"))
+
     batteries = sensors(0.05, energy={"tx_w": 0.1, "rx_w": 0.1, "battery_j": 2592})
-    assert "Limits are not worked out" in page_of(tdmasim.plan(batteries, method="deadline"), tmp_path)
+    assert "the first battery dies" in page_of(tdmasim.plan(batteries, method="deadline"), tmp_path)
 
     crowded = chain("abcde", ["ae", "ea"], SINR | {"beamwidth_deg": 90})
     assert "Costliest interferers" in page_of(tdmasim.plan(crowded, method="jrs"), tmp_path)
@@ -60,7 +69,7 @@ def test_every_branch_of_every_template_is_rendered(monkeypatch, tmp_path):
         patch.setattr("tdmasim.reporting.pages.page_data._MOST_CELLS", 2)
         colliding = tdmasim.load_schedule(chain("abcd", ["ab"] * 8), [[("a", "b"), ("c", "d")], [("b", "c")]])
         page = page_of(colliding, tmp_path, warnings=("A warning.",) * 31)
-        assert all(words in page for words in ("✗ Fail", "And 1 more, in the files", "too large for a page"))
+        assert all(words in page for words in ("✗ fail", "And 1 more, in the files", "too large for a page"))
 
     # A result of format 1 has no service and no table of nodes. This frame has no cell to draw.
     silent = tdmasim.load_schedule(chain("ab"), [[]])

@@ -100,8 +100,9 @@ class BaseMap:
         widths_pt: Sequence[float] | float = 1.2,
         dashes: Any = "-",
         aside: Sequence[float] | float = 0,
+        with_heads: bool = True,
     ) -> None:
-        """Draw each link as a line with an arrowhead just past its middle.
+        """Draw each link as a line with an arrowhead just past its middle, unless `with_heads` is false.
 
         `aside` moves a link to its right by about that many line widths, so that parallel lines stay apart.
         """
@@ -119,7 +120,7 @@ class BaseMap:
                 list(lines), colors=colour, linewidths=widths_pt, linestyles=[dashes], zorder=2, rasterized=many
             )
         )
-        if many:  # Their heads would hide them.
+        if many or not with_heads:  # The heads of so many would hide them.
             return
         heads, head_in = starts + shift + 0.6 * (ends - starts), (2.6 + self._dot_pt) / 72
         shape: dict[str, Any] = {"width": head_in / 5, "headwidth": 4.6, "headlength": 5, "headaxislength": 4.4}

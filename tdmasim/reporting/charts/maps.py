@@ -17,13 +17,14 @@ from tdmasim.model.network import LinkName
 from tdmasim.model.plan import Plan
 from tdmasim.phrases import printable
 from tdmasim.reporting.charts.base_map import BaseMap
-from tdmasim.reporting.charts.figures import DASHES, INK, PALETTE, SHADES, Chart, rendered, styled
+from tdmasim.reporting.charts.figures import BLUE, DASHES, INK, PALETTE, SHADES, Chart, rendered, styled
 from tdmasim.reporting.charts.layout import layout_from, layout_of
 from tdmasim.reporting.text.advice import bottlenecks_shown
 from tdmasim.reporting.text.names import short_names
 
 LINK_SHADE = "#8DB8D6"  # The colour of the links on a map that has no routes over them.
 _LIMITS_MARKED = 5
+_MOST_ARROWS = 24  # The arrowheads of more links than this would hide the routes of several flows.
 
 
 def draw_topology(
@@ -81,9 +82,18 @@ def limiting_nodes(plan: Plan) -> list[str]:
     return list(dict.fromkeys(limit.node for limit in bottlenecks_shown(plan).nodes))[:_LIMITS_MARKED]
 
 
-def draw_routes(base_map: BaseMap, plan: Plan, flows: Sequence[RoutedFlow]) -> None:
-    """Draw these flows' routes and finish the map. A few flows each get a line of their own, and more are added up."""
-    served = [flow for flow in flows if flow.rate_bps > 0]
+def _draw_total_loads(base_map: BaseMap, loads: Mapping[LinkName, float]) -> None:
+    """Draw one line between each pair of nodes, as wide as its two directions' loads together."""
+    pairs: dict[LinkName, float] = defaultdict(float)
+    for link, bps in loads.items():
+        pairs[min(link), max(link)] += bps
+    heaviest = max(pairs.values())
+    base_map.arrows(list(pairs), BLUE, [0.5 + 2.3 * bps / heaviest for bps in pairs.values()], with_heads=False)
+    base_map.add_legend_entry("routes", color=BLUE, linewidth=1.5)
+
+
+def _draw_directed_routes(base_map: BaseMap, served: Sequence[RoutedFlow]) -> None:
+    """Draw routes as arrows. A few flows each get a line of their own, and more are added up."""
     names = short_names((flow.id for flow in served), 22)
     with_ends = {f.id: printable(f"{f.id}: {end_name(f.source)}→{end_name(f.destination)}") for f in served}
     if all(cell_len(name) <= 24 for name in with_ends.values()):
@@ -102,11 +112,21 @@ def draw_routes(base_map: BaseMap, plan: Plan, flows: Sequence[RoutedFlow]) -> N
             lanes[pair] += 1
         base_map.arrows(list(loads), colour, [0.6 + 1.4 * bps / heaviest for bps in loads.values()], dashes, aside)
         base_map.add_legend_entry(name, color=colour, linestyle=dashes, linewidth=1.5)
+
+
+def draw_routes(base_map: BaseMap, plan: Plan, flows: Sequence[RoutedFlow]) -> None:
+    """Draw these flows' routes, with their directions if there is room for that, and finish the map."""
+    served = [flow for flow in flows if flow.rate_bps > 0]
+    total = link_loads(served)
+    lines = sum(len(link_loads([flow])) for flow in served) if len(served) <= len(DASHES) else len(total)
+    if len(served) > 1 and lines > _MOST_ARROWS:
+        _draw_total_loads(base_map, total)
+    else:
+        _draw_directed_routes(base_map, served)
     end_nodes = _node_roles(flows, ())
     mark_ends(base_map, flows, [name for name in plan.scenario.gateways if name in end_nodes])
     limits = limiting_nodes(plan) if len(flows) == len(plan.flows) else []
     base_map.mark(limits, "bottleneck", "o", size_pt=10)
-    total = link_loads(served)
     busy = [name for link in sorted(total, key=lambda link: -total[link]) for name in link]
     many_ends = len(end_nodes) > 30
     base_map.finish([*plan.scenario.gateways, *limits, *(() if many_ends else end_nodes), *busy])

@@ -1,17 +1,24 @@
 """The figures of one run. A function returns None where the run has nothing for it to show."""
 
+import numpy as np
 import pandas as pd
 import seaborn as sns
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
 
 from tdmasim.evaluation.result import Result
 from tdmasim.model.plan import Plan
 from tdmasim.phrases import number, power_unit, rate_unit, time_unit
 from tdmasim.reporting.charts.figures import BLUE, GREY, INK, ORANGE, SHADES, Chart, bar_chart, canvas, legend_above
+from tdmasim.reporting.text.claims import SOLVER_NOISE
 from tdmasim.reporting.text.names import link_names, short_names
 from tdmasim.reporting.text.run_wording import lifetime_unit
 from tdmasim.reporting.text.tables import MOST_ROWS
 
 _MOST_BARS = 12
+_MOST_DEADLINES = 6  # This chart may lead the page, where it must fit on a phone's first screen.
+_STEADY = 0.05  # A throughput that stays within this share of its mean draws a flat line.
+_VISIBLE_SHARE = 0.01  # A bar shorter than this share of the longest one cannot be seen.
 
 
 def _objective_axis(plan: Plan, largest: float) -> tuple[str, float]:
@@ -29,7 +36,38 @@ def _short_labels(ids: pd.Series) -> list[str]:
     return list(short_names(ids).values())
 
 
-def objective_stages(plan: Plan, result: Result) -> Chart:
+def _stage_bars(stages: pd.Series, xlabel: str) -> Figure:
+    """Draw a labelled bar for each stage, in shades that darken from the bound to the measurement."""
+    figure, axes = canvas(1.4)
+    shades = [*SHADES[: len(stages) - 1], SHADES[-1]]
+    bars = axes.barh(stages.index, stages, color=shades, edgecolor=INK)
+    axes.bar_label(bars, fmt=lambda value: number(value, 2 * (value < 1000), 4), padding=2)
+    axes.set(xlabel=xlabel, xlim=(0, 1.25 * stages.max()), ylim=(len(stages) - 0.4, -0.6))
+    axes.xaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 2.5, 5, 10]))
+    axes.grid(False, axis="y")
+    return figure
+
+
+def headroom(plan: Plan, result: Result) -> Chart | None:
+    """Chart the demand beside how far it could grow. Where it does not fit, `objective_stages` shows more."""
+    if plan.headroom is None or plan.headroom_bound is None or plan.headroom < 1 - SOLVER_NOISE:
+        return None
+    demand_bps = result.flows["demand_bps"].sum()
+    stages = pd.Series(
+        {
+            "Proven bound": plan.headroom_bound * demand_bps,
+            "Plan's capacity": plan.headroom * demand_bps,
+            "Demand": demand_bps,
+            "Measured": result.measured_bps,
+        }
+    )
+    unit, size = rate_unit(demand_bps)
+    figure = _stage_bars(stages / size, f"Total {'at connected sites' if plan.unreachable else 'throughput'} ({unit})")
+    caption = "In the upper two bars, all demands have grown by the same factor."
+    return Chart("headroom", "Room to grow", caption, figure, stages.rename_axis("stage").reset_index(name="total_bps"))
+
+
+def objective_stages(plan: Plan, result: Result) -> Chart | None:
     """Chart the objective at each stage: the bound, the prediction, the frame and the measurement."""
     flows, stages = result.flows, {"Proven bound": plan.upper_bound, "Predicted": plan.objective_value}
     if plan.objective == "deadline":
@@ -39,32 +77,28 @@ def objective_stages(plan: Plan, result: Result) -> Chart:
     else:
         objective_of = plan.scenario.objective_value
         stages |= {"Frame": objective_of(flows["frame_bps"]), "Measured": objective_of(flows["measured_bps"])}
-        caption = (
-            "No valid schedule beats the bound on this objective. The frame has whole slots. Measured is what arrived."
-        )
+        caption = "The frame is the prediction in whole slots. Measured is what arrived."
     if plan.planned_for_other_radios:
         stages = {"Earlier bound" if stage == "Proven bound" else stage: value for stage, value in stages.items()}
         caption = "All but the measurement are for the settings that the plan was made with, which have changed."
     data = pd.DataFrame(stages.items(), columns=["stage", "objective"])
     most = data["objective"].max()
+    if not most > 0:
+        return None
     xlabel, size = _objective_axis(plan, most)
-    figure, axes = canvas(1.5)
-    shades = [*SHADES[: len(stages) - 1], SHADES[-1]]
-    axes.bar_label(
-        axes.barh(data["stage"], data["objective"] / size, color=shades, edgecolor=INK),
-        fmt=lambda value: number(value, 2),
-        padding=2,
-    )
-    axes.set(xlabel=xlabel, xlim=(0, 1.25 * most / size or 1), ylim=(len(stages) - 0.4, -0.6))
-    axes.grid(False, axis="y")
+    figure = _stage_bars(pd.Series(stages) / size, xlabel)
     return Chart("throughput", "From the bound to the measurement", caption, figure, data)
 
 
-def flow_rates(result: Result) -> Chart:
+def flow_rates(result: Result) -> Chart | None:
     """Chart each flow's rates as bars or, for many flows, as a scatter plot of measured against expected."""
     demands = bool(result.flows["demand_bps"].notna().any())
     stages = ["Demand"] * demands + ["Predicted", "Frame", "Measured"]
     data = result.flows[["id", *(f"{stage.lower()}_bps" for stage in stages)]]
+    if len(data) < 2 or not data.iloc[:, 1:].any(axis=None):
+        return None
+    if np.allclose(data["measured_bps"], result.flows["demand_bps"], rtol=2 * _VISIBLE_SHARE, atol=0):
+        return None  # Every flow has its demand, so the chart would only repeat the demands.
     unit, size = rate_unit(data.iloc[:, 1:].max(axis=None))
     values = data.iloc[:, 1:].set_axis(stages, axis=1) / size
     if len(data) <= MOST_ROWS:
@@ -86,7 +120,7 @@ def deadlines(result: Result) -> Chart | None:
     if used.empty:
         return None
     used = used.set_axis(["Worst delay, as planned", "Longest seen"], axis=1).dropna(axis=1, how="all")
-    worst = used.loc[used.max(axis=1).nlargest(_MOST_BARS).index]
+    worst = used.loc[used.max(axis=1).nlargest(_MOST_DEADLINES).index]
     xlabel = "Delay" if used.shape[1] > 1 else used.columns[0]
     figure = bar_chart(_short_labels(data["id"][worst.index]), worst, f"{xlabel} (% of the deadline)", "Flow")
     figure.axes[0].axvline(100, color=INK, linestyle="--", linewidth=0.8)
@@ -97,7 +131,7 @@ def deadlines(result: Result) -> Chart | None:
 
 def batteries(result: Result) -> Chart | None:
     """Chart the battery life of the nodes that draw most power or, without batteries, that power."""
-    if result.nodes is None or "power_w" not in result.nodes:
+    if result.nodes is None or "power_w" not in result.nodes or not result.nodes["power_w"].any():
         return None
     worst = result.nodes.nlargest(_MOST_BARS, "power_w")
     unit, size = power_unit(worst["power_w"].max())
@@ -114,7 +148,7 @@ def batteries(result: Result) -> Chart | None:
 def delays(result: Result) -> Chart | None:
     """Chart each flow's mean and 99th-percentile delay as bars or, for many flows, as cumulative distributions."""
     data = result.flows[["id", "delay_mean_s", "delay_median_s", "delay_p99_s"]].dropna()
-    if data.empty:
+    if len(data) < 2:
         return None
     unit, size = time_unit(data["delay_p99_s"].max())
     values = data[["delay_mean_s", "delay_p99_s"]].set_axis(["Mean", "99th percentile"], axis=1) / size
@@ -131,21 +165,26 @@ def delays(result: Result) -> Chart | None:
 
 
 def queues(result: Result) -> Chart | None:
-    """Chart the peak length of the longest queues."""
-    if result.links.empty or not result.links["peak_queue"].any():
+    """Chart the peak length of the longest queues, unless they are all alike or no packet waits behind another."""
+    if result.links.empty:
         return None
     data = result.links.nlargest(_MOST_BARS, "peak_queue")[
         ["sender", "receiver", "peak_queue", "queue_packets", "utilisation"]
     ]
+    if data["peak_queue"].nunique() < 2 or data["peak_queue"].max() < 2:
+        return None
     names = link_names(list(zip(data["sender"], data["receiver"], strict=True)))
     figure = bar_chart(names, data[["peak_queue"]], "Peak queue (packets)", "Link", whole=True)
     return Chart("queues", "Longest queues", "Over the whole run.", figure, data)
 
 
-def throughput_over_time(result: Result) -> Chart:
-    """Chart the total delivered throughput over the run, against the frame's rate."""
+def throughput_over_time(result: Result) -> Chart | None:
+    """Chart the total delivered throughput over the run, unless it is steady after the warm-up."""
     data = result.throughput_over_time
     total = data.sum(axis=1)
+    measured = total[np.array(result.timeline.edges_s[:-1]) >= result.warmup_s * (1 - 1e-9)]
+    if not ((measured - measured.mean()).abs() > _STEADY * measured.mean()).any():
+        return None
     unit, size = rate_unit(max(total.max(), result.frame_bps))
     clock_unit, clock_size = time_unit(result.duration_s)
     figure, axes = canvas()
@@ -167,12 +206,14 @@ def throughput_over_time(result: Result) -> Chart:
 
 
 def drops(result: Result) -> Chart | None:
-    """Chart the number of dropped packets by cause."""
-    data = pd.DataFrame(result.packets["dropped"].items(), columns=["cause", "packets"])
-    if data.empty:
+    """Chart the dropped packets by cause, beside those that were delivered, if there are enough to be seen."""
+    packets = result.packets
+    if sum(packets["dropped"].values()) <= _VISIBLE_SHARE * packets["generated"]:
         return None
-    figure = bar_chart(list(data["cause"]), data[["packets"]], "Dropped (packets)", "Cause", whole=True)
-    return Chart("drops", "Drops by cause", "Over the whole run.", figure, data)
+    fates = {"delivered": packets["delivered"], "in flight": packets["in_flight"], **packets["dropped"]}
+    data = pd.DataFrame(fates.items(), columns=["cause", "packets"])
+    figure = bar_chart(list(data["cause"]), data[["packets"]], "Packets", "", whole=True)
+    return Chart("drops", "What became of the packets", "Over the whole run, with drops by cause.", figure, data)
 
 
 def search_history(plan: Plan) -> Chart | None:
@@ -180,8 +221,8 @@ def search_history(plan: Plan) -> Chart | None:
     if plan.search is None or plan.planned_for_other_radios or len(plan.search.history) < 2:
         return None
     data = pd.DataFrame([point.model_dump() for point in plan.search.history])
-    if len(data.drop_duplicates(["objective_value", "upper_bound"])) < 2:
-        return None  # Nothing changed, so there is no line to draw.
+    if len(data.drop_duplicates(["objective_value", "upper_bound"])) < 3:
+        return None  # A single step makes no curve.
     ylabel, size = _objective_axis(plan, data["upper_bound"].max())
     figure, axes = canvas()
     for column, name, colour, dashes in (

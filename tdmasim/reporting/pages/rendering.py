@@ -2,6 +2,7 @@
 
 import base64
 import json
+import re
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
@@ -14,9 +15,14 @@ from tdmasim.formats.tables.csv_output import write_csv
 from tdmasim.model.scenario import Scenario
 from tdmasim.phrases import count, rate
 from tdmasim.reporting.charts.figures import Chart, rendered
-from tdmasim.reporting.pages.glossary import Glossary, terms_in
+from tdmasim.reporting.pages.glossary import Glossary
 from tdmasim.reporting.text.names import in_reading_order
 from tdmasim.versions import versions
+
+# This matches what should not break across lines: a figure with its unit, or an option of a command.
+_UNBROKEN = re.compile(
+    r"((?<![\w-])\d[\d,.]*(?: ± [\d.]+)?(?:%| (?:[kMG]?bit/s|[nµm]?s|minutes|hours|days|years|times)\b)|--[a-z-]+)"
+)
 
 _TEMPLATES = jinja2.Environment(
     loader=jinja2.PackageLoader("tdmasim.reporting.pages"),
@@ -26,7 +32,7 @@ _TEMPLATES = jinja2.Environment(
     lstrip_blocks=True,
     finalize=lambda value: in_reading_order(value) if type(value) is str else value,
 )
-_TEMPLATES.globals.update(terms_in=terms_in, in_reading_order=in_reading_order, cell_len=cell_len)
+_TEMPLATES.globals.update(in_reading_order=in_reading_order, cell_len=cell_len, split_unbroken=_UNBROKEN.split)
 _TEMPLATES.policies["json.dumps_kwargs"] = {"separators": (",", ":")}
 
 

@@ -13,7 +13,9 @@ from tdmasim.reporting.charts.maps import route_map
 from tdmasim.reporting.pages.page_data import frame_data, network_data
 from tdmasim.reporting.pages.rendering import settings_of, write_page
 from tdmasim.reporting.saving import prepare_folder, save_run
-from tdmasim.reporting.text import advice, plan_wording, run_tables, run_wording
+from tdmasim.reporting.text import advice, plan_wording, run_tables
+from tdmasim.reporting.text.summary.answer import Question
+from tdmasim.reporting.text.summary.sections import summarise
 
 
 def write_report(plan: Plan, result: Result, folder: str | os.PathLike[str], *, figure_format: str = "svg") -> Path:
@@ -50,33 +52,23 @@ def write_report(plan: Plan, result: Result, folder: str | os.PathLike[str], *, 
 
 def write_run_page(plan: Plan, result: Result, path: Path, figure_format: str) -> Path:
     """Draw the figures and the page of a run that is already saved in the folder `path`."""
+    summary = summarise(plan, result)
     with styled():
         return write_page(
             path,
             "run.html",
-            _draw_charts(plan, result, path / "figures"),
+            _draw_charts(plan, result, summary.question, path / "figures"),
             figure_format,
             title=f"{plan.scenario.name or 'Scenario'}: {plan_wording.method_and_objective(plan)}",
             result=result,
-            verdict_line=run_wording.verdict_line(result),
-            service_line=run_wording.service_line(result),
-            summary=[
-                *plan_wording.about_plan(plan),
-                *run_wording.about_run(result),
-                *run_wording.about_batteries(result),
-            ],
-            problems=run_tables.messages_worst_first(result.reasons, result),
-            shortfalls=run_tables.messages_worst_first(result.service_reasons, result),
+            summary=summary,
             idealised=plan_wording.idealised_warning(plan, "plan.json"),
-            first_steps=advice.first_steps(plan, result),
-            limits=advice.about_limits(plan),
-            no_limits=advice.no_limits_sentence(plan),
+            most_rows=run_tables.MOST_UNFOLDED_ROWS,
             limit_tables=run_tables.limit_tables(advice.bottlenecks_shown(plan)),
             flows=run_tables.flow_tables(plan, result),
             gateways=run_tables.gateway_table(result),
             links=run_tables.link_table(result),
             nodes=run_tables.node_table(result),
-            warnings=result.warnings,
             settings=settings_of(plan.scenario),
             versions=result.versions,
             network=network_data(plan),
@@ -86,9 +78,15 @@ def write_run_page(plan: Plan, result: Result, path: Path, figure_format: str) -
         )
 
 
-def _draw_charts(plan: Plan, result: Result, figures: Path) -> list[Chart | None]:
+def _draw_charts(plan: Plan, result: Result, question: Question, figures: Path) -> list[Chart | None]:
     """Draw the run's charts, and delete from the folder `figures` the files of any that this run does not have."""
-    optional = {
+    headroom = run_charts.headroom(plan, result) if question == "headroom" else None
+    charts = {
+        "headroom": headroom,
+        "throughput": None if headroom else run_charts.objective_stages(plan, result),
+        "network": route_map(plan),
+        "flows": run_charts.flow_rates(result),
+        "time": run_charts.throughput_over_time(result),
         "frame": frame_charts.frame_chart(plan),
         "channels": frame_charts.channel_chart(plan),
         "deadlines": run_charts.deadlines(result),
@@ -98,8 +96,7 @@ def _draw_charts(plan: Plan, result: Result, figures: Path) -> list[Chart | None
         "nodes": run_charts.batteries(result),
         "search": run_charts.search_history(plan),
     }
-    for name in (name for name, chart in optional.items() if chart is None):
+    for name in (name for name, chart in charts.items() if chart is None):
         for suffix in ("svg", "pdf", "png", "csv"):  # An earlier run's figure must not pass for this one's.
             (figures / f"{name}.{suffix}").unlink(missing_ok=True)
-    always = run_charts.objective_stages(plan, result), route_map(plan), run_charts.flow_rates(result)
-    return [*always, run_charts.throughput_over_time(result), *optional.values()]
+    return list(charts.values())

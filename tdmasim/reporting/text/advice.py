@@ -16,6 +16,7 @@ if TYPE_CHECKING:
 _NOTABLE_GAP = 0.01  # Above this gap, a better method is mentioned even if service is met.
 _LEAN_FRAME_HEADROOM = 2  # Above this headroom, a lean frame saves much power.
 _MOST_NAMED = 3  # How many nodes or links one sentence names.
+_DEADLINE_REMEDY = "or add channels or gateways"
 # What would let a search go on, by its stop reason. After any other reason, a longer search would end alike.
 _LONGER_SEARCH = {
     "time-limit": "more time (--time-limit)",
@@ -36,29 +37,30 @@ def first_steps(plan: Plan, result: "Result | None" = None) -> list[str]:
     if plan.planned_for_other_radios:
         lines = ["Plan the scenario again with the new settings, to see what they allow."]
     elif plan.objective == "deadline" and plan.upper_bound < 1 - 1e-9:
-        lines = [
-            f"The bound is below 1, so no {covered_schedules(plan)} meets every deadline on this network with these "
-            "radios. Lengthen the deadlines or the periods, or add channels or gateways."
-        ]
+        lines = list(_advise_longer_deadlines(plan))
     elif demand_is_out_of_reach(plan):
         lines = list(_advise_less_demand(plan)) if short else []
     else:
         lines = list(_advise_better_search(plan, short, bool(broken)))
-    if plan.unreachable:
-        lines.insert(0, _about_connecting(plan))
     if broken & {"sinr", "rate"}:
         lines.append("With --adapt-rates the frame keeps its slots, and gets rates and routes that they can carry.")
+    unserved_advice = list(_advise_on_unserved(plan))
+    lines = [*lines, *unserved_advice] if broken else [*unserved_advice, *lines]  # A broken rule is mended first.
     return [*lines, *_advise_settings(plan, result, short)]
 
 
-def _advise_settings(plan: Plan, result: "Result | None", short: bool) -> list[str]:
-    """Advise another objective, method or `frame.lean` where flows starve, packets are late or power is wasted."""
-    lines = []
+def _advise_on_unserved(plan: Plan) -> Iterator[str]:
+    """Advise on the sites that have no path and the flows that get nothing, which the summary has already named."""
+    if plan.unreachable:
+        yield _about_connecting(plan)
     objective_starves = plan.objective == "sum" and any(flow.rate_bps == 0 for flow in plan.flows)
     if plan.starved_flows and objective_starves and plan.frame.throughput_bps and plan.method != "outside":
-        starved = f"{len(plan.starved_flows)} of {len(plan.flows)} flows get nothing"
-        cure = " The objective sum allows that; max-min serves every flow that has a route."
-        lines.append(f"{starved} ({phrases.some(plan.starved_flows)}).{cure}")
+        yield "The objective sum may starve flows. With --objective max-min, every flow that has a route gets a rate."
+
+
+def _advise_settings(plan: Plan, result: "Result | None", short: bool) -> list[str]:
+    """Advise another method or `frame.lean` where packets are late or power is wasted."""
+    lines = []
     late = result is not None and any(reason.cause == "deadline" for reason in result.service_reasons)
     if late and plan.objective != "deadline" and all(flow.period_s for flow in plan.scenario.flows):
         lines.append("This plan is made for rates. The method deadline plans each packet to arrive in time.")
@@ -91,28 +93,26 @@ def about_limits(plan: Plan) -> list[str]:
         )
         lines.append(f"Costliest interferers: {worst}; {_interference_remedy(limits, plan.scenario)} would help.")
     if limits.links and not (plan.headroom_limits and plan.headroom_limits.links):
-        lines.append(f"Dearest links, where more airtime would gain most: {_list_links(limits)}.")
+        lines.append(f"Highest shadow prices, where more airtime would gain most: {_list_links(limits)}.")
     return lines
 
 
-def no_limits_sentence(plan: Plan) -> str:
-    """Return what a page says where there is neither advice nor a limit to name."""
-    if plan.method in ("outside", "deadline") or plan.planned_for_other_radios:
-        return "Limits are not worked out for this plan."
-    return "No single link or radio stands out as its limit."
-
-
 def _about_connecting(plan: Plan) -> str:
-    """Return advice on connecting the sites that have no path."""
+    """Return advice on connecting the sites that have no path. It names them only where they need different cures."""
     nodes = plan.scenario.network.index
+    isolated = [name for name in plan.unreachable if name in nodes]
+    absent = [name for name in plan.unreachable if name not in nodes]
+
+    def named(sites: list[str]) -> str:
+        return _list_nodes(sites) if isolated and absent else "it" if len(sites) == 1 else "them"
+
     cures = []
-    if isolated := [name for name in plan.unreachable if name in nodes]:
-        cures.append(
-            f"Connect {_list_nodes(isolated)} with a link, a relay or a gateway; what-if ranks the candidates."
-        )
-    if absent := [name for name in plan.unreachable if name not in nodes]:
-        cures.append(f"Bring {_list_nodes(absent)} into the network; the warnings say why they were left out.")
-    return f"No schedule serves a site that has no path. {' '.join(cures)}"
+    if isolated:
+        cures.append(f"Connect {named(isolated)} with a link, a relay or a gateway; what-if ranks the candidates.")
+    if absent:
+        cures.append(f"Bring {named(absent)} into the network; the warnings say why that is needed.")
+    subject = "a site that has" if len(plan.unreachable) == 1 else "sites that have"
+    return f"No schedule serves {subject} no path. {' '.join(cures)}"
 
 
 def _falls_short(plan: Plan, flows: Iterable[RoutedFlow]) -> bool:
@@ -120,6 +120,15 @@ def _falls_short(plan: Plan, flows: Iterable[RoutedFlow]) -> bool:
     least_share = 1 - plan.scenario.simulation.tolerance
     wanted = zip(flows, plan.scenario.demands_bps, strict=True)
     return any(flow.rate_bps < least_share * demand for flow, demand in wanted if demand)
+
+
+def _advise_longer_deadlines(plan: Plan) -> Iterator[str]:
+    """Advise on deadlines that are proven not to fit, unless the planner's own warning already gives that advice."""
+    if not any(_DEADLINE_REMEDY in warning for warning in plan.warnings):
+        yield (
+            f"The bound is below 1, so no {covered_schedules(plan)} meets every deadline on this network with these "
+            f"radios. Lengthen the deadlines or the periods, {_DEADLINE_REMEDY}."
+        )
 
 
 def _advise_less_demand(plan: Plan) -> Iterator[str]:

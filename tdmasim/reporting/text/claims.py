@@ -5,6 +5,12 @@ from tdmasim.model.plan import CLOSED_GAP, Plan, gap
 
 SOLVER_NOISE = 1e-6  # A relative difference smaller than this is put down to the LP solver's rounding.
 
+_MEASURES = {
+    "sum": "total",
+    "max-min": "smallest rate",
+    "proportional-fair": "geometric mean rate",
+    "deadline": "smallest deadline/worst delay",
+}
 _STOP_REASONS = {
     "optimal": "the gap closed",
     "gap-tolerance": "the gap was within the tolerance",
@@ -46,29 +52,45 @@ def covered_schedules(plan: Plan) -> str:
     slots = plan.scenario.frame.slots
     frame = f"frame of {phrases.count(slots, 'slot')}" if slots else "frame"
     limit = " and retry limit" * plan.scenario.states("simulation.retry_limit")
-    return f"{frame} that keeps each cell for one flow" + f" at this reliability{limit}" * _has_lossy_links(plan)
+    return f"{frame} with dedicated cells" + f" at this reliability{limit}" * _has_lossy_links(plan)
 
 
-def about_bound(plan: Plan) -> list[str]:
-    """Return the sentences that set the plan's objective against its bound."""
-    what = {"sum": "Predicted", "deadline": "The smallest deadline/worst delay is"}.get(plan.objective)
-    claim = f"{what or 'The predicted smallest rate is'} {_format_objective(plan, plan.objective_value)}"
-    claim += ", for the connected sites only" * bool(plan.unreachable)
-    bound, schedule = _format_objective(plan, plan.upper_bound), covered_schedules(plan)
+def objective_name(plan: Plan) -> str:
+    """Return what a sentence calls the plan's objective, such as "total" or "smallest rate"."""
+    if plan.scenario.objective_is_a_share:
+        return "smallest share"
+    is_weighted = plan.objective == "max-min" and set(plan.scenario.weights) != {1}
+    return _MEASURES[plan.objective] + " per weight" * is_weighted
+
+
+def about_bound(plan: Plan, with_figures: bool = True) -> list[str]:
+    """Return the sentences that say how near the plan's objective is to its bound, and what that bound covers.
+
+    Without `with_figures` they leave out the objective's value and the bound, for a summary that opens with those.
+    """
+    schedule, bound = covered_schedules(plan), format_objective(plan, plan.upper_bound)
+    measure = objective_name(plan)
     if plan.planned_for_other_radios:
-        return [f"{claim}, and the bound was {bound}. Both hold only for the settings that the plan was made with."]
-    if plan.method == "outside":
-        return [f"{claim}; that takes the slots on trust. No {schedule} exceeds {bound}."]
-    if not plan.optimal:
-        line = f"{claim}; proven bound {bound}, gap {phrases.percent(plan.gap, 2)} (no {schedule} exceeds the bound)."
+        proof = f"The bound was {bound}, and like the prediction it holds only for the plan's own settings."
+    elif plan.method == "outside":
+        proof = f"The prediction takes the slots on trust. No {schedule} exceeds the bound."
+    elif not plan.optimal:
+        proof = f"The gap is {phrases.percent(plan.gap, 2)}, and no {schedule} exceeds the bound."
     elif plan.objective != "deadline" and _all_demands_predicted(plan):
-        flows = "each of their flows" if plan.unreachable else "every flow"
-        line = f"{claim}; optimal (proven bound {bound}: {flows} gets all that it asks for)."
+        flows = "each flow that has a path" if plan.unreachable else "every flow"
+        proof = f"The prediction is optimal, since {flows} gets its demand."
+    elif plan.objective == "deadline":
+        proof = f"The prediction is optimal: no {schedule} does better."
     else:
-        measure = {"sum": "total", "max-min": "smallest rate", "deadline": "smallest ratio"}[plan.objective]
-        line = f"{claim}; optimal (proven bound {bound}: no {schedule} has a higher {measure})."
-        line += " The total is not proven to be the highest." * (plan.objective == "max-min" and len(plan.flows) > 1)
-    return [line, *_about_fixed_frame(plan)]
+        proof = f"The prediction is optimal: no {schedule} has a higher {measure}."
+        proof += " The total is not proven to be the highest." * (plan.objective != "sum" and len(plan.flows) > 1)
+    if with_figures:
+        scope = " for the connected sites" * bool(plan.unreachable)
+        against = f", against a proven bound of {bound}" * (not plan.optimal and not plan.planned_for_other_radios)
+        value = format_objective(plan, plan.objective_value)
+        proof = f"The predicted {measure}{scope} is {value}{against}. {proof}"
+    is_current = plan.method != "outside" and not plan.planned_for_other_radios
+    return [proof, *(_about_fixed_frame(plan) if is_current else [])]
 
 
 def about_algorithm(plan: Plan) -> list[str]:
@@ -110,7 +132,7 @@ def _about_fixed_frame(plan: Plan) -> list[str]:
         return []
     return [
         f"That prediction divides time freely. The frame of {phrases.count(len(plan.frame.slots), 'slot')} gives "
-        f"{_format_objective(plan, reached)}, which is not proven to be the best for its length."
+        f"{format_objective(plan, reached)}, which is not proven to be the best for its length."
     ]
 
 
@@ -124,7 +146,7 @@ def _has_lossy_links(plan: Plan) -> bool:
     return bool((plan.scenario.network.delivery_ratio < 1).any())
 
 
-def _format_objective(plan: Plan, value: float) -> str:
+def format_objective(plan: Plan, value: float) -> str:
     """Write a value of the plan's objective as a rate, a share or a ratio, whichever it is."""
     if plan.objective == "deadline":
         return phrases.short_number(value, 4)

@@ -3,7 +3,7 @@
 import math
 
 from tdmasim.model.plan import CLOSED_GAP, Plan, gap
-from tdmasim.phrases import count, some
+from tdmasim.phrases import count
 from tdmasim.reporting.text.claims import SOLVER_NOISE
 
 
@@ -27,22 +27,23 @@ def among_connected(words: str, sites: int) -> str:
     return f"{words} for the connected sites, but {not_connected(sites)}" if sites else words
 
 
-def about_headroom(plan: Plan) -> list[str]:
-    """Return the line that gives the plan's headroom and its bound, or no line if the plan has no headroom."""
-    if plan.headroom is None:
-        return []
-    words = headroom_words(plan.headroom)
+def headroom_clause(plan: Plan) -> str:
+    """Return a clause that gives the headroom of a plan that has one, its bound, and any sites that it leaves out."""
+    assert plan.headroom is not None
     has_deadlines = any(flow.due_s for flow in plan.scenario.flows)
     scope = " of the connected sites" * bool(plan.unreachable) + ", deadlines aside" * has_deadlines
-    others = f", but {not_connected(len(plan.unreachable))} ({some(plan.unreachable, 3)})" * bool(plan.unreachable)
-    line = f"Headroom{scope}: {'demand is too high, and ' * words.startswith('only')}{words}{others}."
-    if plan.headroom_bound is None:
-        return [line]
-    if plan.method != "outside" and gap(plan.headroom, plan.headroom_bound) <= CLOSED_GAP:
-        return [f"{line} No schedule does better (proven)."]
-    bound = _rounded(plan.headroom_bound, up=True)
-    most = f"{bound:,.12g} times the demand" if bound > 1 else f"{bound * 100:.3g}% of it"
-    return [f"{line} No valid schedule carries more than {most} (proven bound)."]
+    clause = f"Headroom{scope}: {headroom_words(plan.headroom).replace('of it', 'of the demand')}"
+    if plan.headroom_bound is not None:
+        bound = _rounded(plan.headroom_bound, up=True)
+        most = f"{bound:,.12g} times" if _rounded(plan.headroom, up=False) >= 1 else f"{bound * 100:,.10g}%"
+        is_best = plan.method != "outside" and gap(plan.headroom, plan.headroom_bound) <= CLOSED_GAP
+        clause += " (no schedule does better)" if is_best else f" (the proven bound is {most})"
+    return clause + f", but {not_connected(len(plan.unreachable))}" * bool(plan.unreachable)
+
+
+def about_headroom(plan: Plan) -> list[str]:
+    """Return the plan's headroom as a line that marks it as a prediction, or no line if the plan has none."""
+    return [] if plan.headroom is None else [f"Predicted h{headroom_clause(plan)[1:]}."]
 
 
 def _rounded(value: float, up: bool) -> float:

@@ -5,7 +5,6 @@ import math
 from tdmasim import phrases
 from tdmasim.model.plan import Plan
 from tdmasim.reporting.text.claims import about_algorithm, about_bound, about_stop
-from tdmasim.reporting.text.headroom import about_headroom, not_connected
 
 
 def method_and_objective(plan: Plan) -> str:
@@ -13,15 +12,14 @@ def method_and_objective(plan: Plan) -> str:
     return ", ".join(dict.fromkeys((plan.method, plan.objective)))
 
 
-def about_plan(plan: Plan) -> list[str]:
-    """Return a plan's summary: its objective against the bound, its headroom, how the search ended, and its frame."""
-    lines = [*about_bound(plan), *about_headroom(plan)]
-    if plan.unreachable and plan.headroom is None:  # Otherwise the sentence about headroom says so.
-        lines.append(f"{not_connected(len(plan.unreachable))} ({phrases.some(plan.unreachable, 3)}).")
+def about_plan(plan: Plan, with_figures: bool = True) -> list[str]:
+    """Return the sentences on the method: what the bound proves, the planner's steps, why it stopped, and the frame.
+
+    Without `with_figures` they leave out the objective's value and the bound, for a summary that opens with those.
+    """
+    lines = about_bound(plan, with_figures)
     if plan.unreachable and plan.scenario.objective_is_a_share:
-        lines.append("Over all the sites, the smallest share of demand met is therefore 0%.")
-    if plan.objective == "deadline":
-        lines.append(_about_deadlines(plan))
+        lines.append("Over all the sites, the smallest share of demand met is 0%, since some have no path.")
     if plan.steps:
         steps = plan.steps
         lines.append(
@@ -31,21 +29,32 @@ def about_plan(plan: Plan) -> list[str]:
     return [*lines, *about_stop(plan), *about_algorithm(plan), _about_frame(plan)]
 
 
-def _about_deadlines(plan: Plan) -> str:
-    """Say whether the planned worst delays meet the deadlines, and which flow is tightest."""
+def deadline_clause(plan: Plan) -> str:
+    """Return a clause that says whether the planned worst delays meet the deadlines."""
     if plan.planned_for_other_radios:
-        return "The planned worst delays hold only for those settings too."
-    planned = [(flow, routed.worst_delay_s) for flow, routed in zip(plan.scenario.flows, plan.frame.flows, strict=True)]
+        return "the planned worst delays hold only for the settings that the plan was made with"
+    planned = zip(plan.scenario.flows, (routed.worst_delay_s for routed in plan.frame.flows), strict=True)
     late = [flow.id for flow, worst in planned if worst is None or worst > (flow.due_s or math.inf) * (1 + 1e-9)]
-    line = f"The plan meets every deadline{' of the connected sites' * bool(plan.unreachable)}."
     if late:
-        line = f"{len(late):,} of {len(planned):,} flows do not meet their deadline ({phrases.some(late, 3)})."
-    if timed := [(worst / flow.due_s, worst, flow.due_s, flow.id) for flow, worst in planned if worst and flow.due_s]:
-        _, worst, due, name = max(timed)
-        line += (
-            f" The tightest is {name}, with a worst delay of {_exact_duration(worst)} against {_exact_duration(due)}."
-        )
-    return line
+        return f"the plan misses the deadline of {len(late):,} of {len(plan.flows):,} flows ({phrases.some(late, 3)})"
+    return "the plan meets every deadline"
+
+
+def tightest_flow_clause(plan: Plan) -> list[str]:
+    """Return a clause on the flow whose planned worst delay is largest for its deadline, or none if no flow has one."""
+    planned = zip(plan.scenario.flows, (routed.worst_delay_s for routed in plan.frame.flows), strict=True)
+    timed = [(worst / flow.due_s, worst, flow.due_s, flow.id) for flow, worst in planned if worst and flow.due_s]
+    if not timed or plan.planned_for_other_radios:
+        return []
+    _, worst, due, name = max(timed)
+    return [
+        f"the tightest flow is {name}, with a worst delay of {_exact_duration(worst)} against {_exact_duration(due)}"
+    ]
+
+
+def about_tightest_flow(plan: Plan) -> list[str]:
+    """Return `tightest_flow_clause` as a sentence, for a run whose opening sentence gives what was measured."""
+    return [f"By the plan, {clause}." for clause in tightest_flow_clause(plan)]
 
 
 def _about_frame(plan: Plan) -> str:
@@ -76,7 +85,7 @@ def about_gateways(plan: Plan) -> list[str]:
         for name in loads.keys() & {path.nodes[0], path.nodes[-1]}:
             loads[name] += path.rate_bps
     busiest = [f"{name} {phrases.rate(loads[name])}" for name in sorted(loads, key=lambda name: -loads[name])]
-    return [f"Gateways' loads: {phrases.some(busiest, 8)}."] if loads else []
+    return [f"Gateways' loads: {phrases.some(busiest)}."] if loads else []
 
 
 def idealised_warning(plan: Plan, saved: str | None) -> tuple[str, list[str]] | None:

@@ -12,7 +12,6 @@ from tdmasim.phrases import count, power_unit
 from tdmasim.reporting.text.run_wording import lifetime_words
 from tdmasim.reporting.text.tables import (
     DELAYS,
-    MOST_ROWS,
     Column,
     TextTable,
     number_format,
@@ -28,6 +27,7 @@ if TYPE_CHECKING:
 
     from tdmasim.evaluation.result import Reason, Result
 
+MOST_UNFOLDED_ROWS = 12  # A run's page folds a longer table, so its worst rows must come first.
 _format_share = percent_format()
 _MOST_LIMITS = 8
 _MOST_ENDS = 3  # A flow's end with more nodes than this is counted instead of listed.
@@ -86,7 +86,7 @@ def flow_summary(plan: Plan, result: "Result") -> TextTable:
 
 
 def flow_tables(plan: Plan, result: "Result") -> list[TextTable]:
-    """Return the page's tables of flows: one, or two where demands or deadlines would make it too wide."""
+    """Return the page's tables of flows: one or, where that would be too wide, one of rates and one of delays."""
     rates = _flow_rate_columns(result, "predicted", "frame", "offered")
     rates["delivery_ratio"] = ("Delivered", _format_share)
     times = _flow_time_columns(result, DELAYS | {"jitter_s": "Jitter"})
@@ -127,7 +127,7 @@ def _flow_table(plan: Plan, result: "Result", numbers: dict[str, Column]) -> Tex
         total |= {"demand_bps": result.demand_bps, "demand_met": result.demand_met}
     if result.unserved_bps:
         total["id"] = "Total, with sites not connected"
-    long = len(flows) > MOST_ROWS
+    long = len(flows) > MOST_UNFOLDED_ROWS
     rows = (flows.iloc[flow_rows_worst_first(result)] if long else flows).to_dict("records")
     minor = {"ends", *numbers}.difference([key for key in _FIRST_ON_A_PHONE if key in numbers][:3])
     table = text_table(rows, {"id": "Flow", "ends": "Ends"}, numbers, minor, total)

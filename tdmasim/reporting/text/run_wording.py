@@ -3,7 +3,8 @@
 from typing import TYPE_CHECKING
 
 from tdmasim import phrases
-from tdmasim.reporting.text.headroom import not_connected
+from tdmasim.evaluation.fairness import demand_fairness, demand_shares
+from tdmasim.model.scenario import Scenario
 
 if TYPE_CHECKING:
     from tdmasim.evaluation.result import Result
@@ -11,37 +12,52 @@ if TYPE_CHECKING:
 _LIFETIME_UNITS = (("years", 365.25 * 86400), ("days", 86400), ("hours", 3600), ("minutes", 60), ("seconds", 1))
 
 
-def about_run(result: "Result") -> list[str]:
-    """Return a run's summary: what was simulated, what became of the packets, missed deadlines and fairness."""
+def about_simulation(result: "Result") -> str:
+    """Say what was simulated, and what became of the packets."""
     packets = result.packets
     dropped = ", ".join(f"{count:,} {cause}" for cause, count in packets["dropped"].items()) or "none"
     times = f"{result.replications} replications of " * (result.replications > 1)
-    lines = [
+    interval = " A figure after ± is half of a 95% confidence interval." * bool(result.measured_ci_bps)
+    return (
         f"Simulated {times}{phrases.duration(result.duration_s, 4)} ({phrases.duration(result.warmup_s)} of warm-up) "
         f"at load {result.load:g}: {packets['generated']:,} packets, {packets['delivered']:,} delivered, "
-        f"{packets['in_flight']:,} in flight; dropped: {dropped}."
-    ]
-    if result.measured_ci_bps is not None:
-        lines.append(
-            f"Measured {phrases.rate(result.measured_bps)} ± {phrases.rate(result.measured_ci_bps)} (95% interval)."
-        )
-    if result.offered_bps - result.measured_bps > 0.005 * result.offered_bps:
-        causes = ", ".join(f"{phrases.rate(bps)} {cause}" for cause, bps in result.shortfall_bps.items() if bps > 0)
-        lines.append(f"Offered and not delivered: {causes}.")
-    if result.deadline_missed is not None:
-        share = (
-            f"{phrases.short_number(100 * result.deadline_missed)}% of the packets"
-            if result.deadline_missed
-            else "No packet"
-        )
-        lines.append(f"{share} missed a deadline.")
-    if result.fairness is not None and len(result.flows) > 1:
-        lines.append(f"Jain's fairness index: {result.fairness:.3f} (1 means equal rates).")
-    return lines
+        f"{packets['in_flight']:,} in flight; dropped: {dropped}.{interval}"
+    )
 
 
-def about_batteries(result: "Result") -> list[str]:
-    """Return a line about the first battery to die or, without batteries, the node that needs most power."""
+def about_losses(result: "Result") -> list[str]:
+    """Return a line with the causes of the traffic that did not arrive, if that is over 0.5% of what was offered."""
+    if result.offered_bps - result.measured_bps <= 0.005 * result.offered_bps:
+        return []
+    causes = ", ".join(f"{phrases.rate(bps)} {cause}" for cause, bps in result.shortfall_bps.items() if bps > 0)
+    return [f"Offered and not delivered: {causes}."]
+
+
+def about_deadlines(result: "Result") -> list[str]:
+    """Return a line with the share of packets that missed their deadline, if any packet had one."""
+    if result.deadline_missed is None:
+        return []
+    if not result.deadline_missed:
+        return ["No packet missed its deadline."]
+    return [f"{phrases.short_number(100 * result.deadline_missed)}% of the packets with a deadline missed it."]
+
+
+def about_fairness(scenario: Scenario, result: "Result") -> list[str]:
+    """Return a line with Jain's index of the shares of demand met or, without demands, of the rates."""
+    if (index := demand_fairness(scenario, result)) is not None:
+        mixed = result.flows["demand_bps"].isna().any()
+        among = f", among the {len(demand_shares(scenario, result)):,} flows that have a demand" * bool(mixed)
+        return [f"Fairness of the shares of demand met{among}: {index:.3f} (1 means equal shares)."]
+    if result.fairness is None or len(result.flows) < 2:
+        return []
+    return [f"Fairness of the rates: {result.fairness:.3f} (1 means equal rates)."]
+
+
+def about_batteries(result: "Result", with_lifetime: bool = True) -> list[str]:
+    """Return a line about the first battery to die or, without batteries, the node that needs most power.
+
+    Without `with_lifetime` it leaves out when that battery dies, for a summary that opens with that.
+    """
     nodes = result.nodes
     if nodes is None or "power_w" not in nodes:
         return []
@@ -51,10 +67,10 @@ def about_batteries(result: "Result") -> list[str]:
     unit, size = phrases.power_unit(hungriest["power_w"])
     power, duty_cycle = phrases.short_number(hungriest["power_w"] / size), phrases.percent(hungriest["duty_cycle"])
     use = f"it draws {power} {unit}, at a duty cycle of {duty_cycle}"
+    line = f"Node {hungriest['id']} needs most power: {use}."
     if result.first_to_die is None or result.lifetime_s is None:
-        return [f"Node {hungriest['id']} needs most power: {use}."]
-    lifetime = lifetime_words(result.lifetime_s)
-    line = f"The first battery to die is that of node {result.first_to_die}, after {lifetime}: {use}."
+        return [line]
+    line += f" Its battery is the first to die, after {lifetime_words(result.lifetime_s)}." * with_lifetime
     others = nodes[nodes["id"] != result.first_to_die].dropna(subset="lifetime_s")
     # A sink or a gateway is often on mains power, so if it dies first, the next node is named too.
     gateways = () if result.gateways is None else result.gateways["id"]
@@ -62,40 +78,10 @@ def about_batteries(result: "Result") -> list[str]:
         result.first_to_die in set(gateways) or (result.flows["destination"] == result.first_to_die).mean() > 0.5
     ):
         second = others.loc[others["lifetime_s"].idxmin()]
-        line += f" The next is node {second['id']}, after {lifetime_words(second['lifetime_s'])}."
-    return [line]
-
-
-def verdict_line(result: "Result") -> str:
-    """Return the explanation that follows "Verdict: pass" or "Verdict: fail"."""
-    if result.verdict == "fail":
-        return f"{phrases.count(len(result.reasons), 'problem')} found."
-    unjudged = int((~result.flows["judged"] & (result.flows["offered_bps"] > 0)).sum())
-    if unjudged:
-        return (
-            f"No slot breaks a rule. The rates of {unjudged} of {len(result.flows)} flows were reported and not judged."
+        line += (
+            f" The next battery to die is that of node {second['id']}, after {lifetime_words(second['lifetime_s'])}."
         )
-    return "No slot breaks a rule, and every flow delivered what the frame promised it."
-
-
-def service_line(result: "Result") -> str:
-    """Return the explanation that follows "Service: met" or "Service: short"."""
-    flows = result.flows
-    if result.service == "met":
-        wishes = {"its demand": "demand_bps", "its deadline": "deadline_s"}
-        kept = "".join(f" and meets {wish}" for wish, column in wishes.items() if flows[column].notna().all())
-        return f"Every flow delivers what it offers{kept.replace('demand and meets', 'demand and')}."
-    sentences = []
-    if result.unreachable:
-        sentences.append(f"{not_connected(len(result.unreachable))}.")
-    if short := len({reason.flow for reason in result.service_reasons} - {None}):
-        who = f"{short:,} of {len(flows):,} flows" if len(flows) > 1 else "The flow"
-        who += " with a path" * bool(result.unreachable)
-        sentences.append(f"{who} {'gets' if short == 1 else 'get'} less than was asked for.")
-    if (share := result.demand_met) is not None and share < 0.9995:
-        asked, met = phrases.rate(result.demand_bps), phrases.rate(share * result.demand_bps)
-        sentences.append(f"Of {asked} of demand, {met} ({phrases.percent(share)}) is met.")
-    return " ".join(sentences)
+    return [line]
 
 
 def lifetime_unit(seconds: float) -> tuple[str, float]:

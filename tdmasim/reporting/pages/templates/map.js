@@ -108,6 +108,16 @@ class NetworkMap {
     this.placeNames(this.paint(this), this.drawScaleBar());
   }
 
+  inSight(node) {
+    return this.points[node].every((at, axis) => at >= 0 && at <= [this.width, this.height][axis]);
+  }
+
+  // Draw a link without a direction.
+  drawLine(from, to, className, width, title) {
+    const points = `${this.points[from]} ${this.points[to]}`;
+    addSvg(addSvg(this.under, "polyline", {class: className, "stroke-width": width.toFixed(1), points}), "title", {}, title);
+  }
+
   // Draw a link with an arrowhead just past its middle. `aside` moves it that many pixels to its right.
   drawArrow(from, to, className, width, title, aside = 0) {
     const [[x1, y1], [x2, y2]] = [this.points[from], this.points[to]], length = Math.hypot(x2 - x1, y2 - y1) || 1;
@@ -145,8 +155,7 @@ class NetworkMap {
   // Place the nodes' names greedily, starting with those in `first`, and leave out any that finds no room.
   // `taken` lists the boxes that are already occupied, each as its centre and half its width and height.
   placeNames(first, taken) {
-    const inSight = (node) => this.points[node].every((at, axis) => at >= 0 && at <= [this.width, this.height][axis]);
-    const nodes = [...new Set([...first.keys(), ...network.ids.keys()])].filter(inSight);
+    const nodes = [...new Set([...first.keys(), ...network.ids.keys()])].filter((node) => this.inSight(node));
     const distance = ([x, y, wide, high], [toX, toY]) => Math.hypot(
       Math.max(Math.abs(toX - x) - wide, 0), Math.max(Math.abs(toY - y) - high, 0));
     const layer = addSvg(this.svg, "g");

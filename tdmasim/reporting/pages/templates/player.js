@@ -22,7 +22,7 @@ const player = (() => {
     isSinr && ["SNR (dB)", "number", (beam) => decibels(frame.snr[beam.link])],
     isSinr && ["SINR (dB)", "number", (beam) => decibels(beam.sinr)],
     isSinr && ["Rate", "number", (beam) => formatRate(beam.bps)],
-    frame.sets.some((set) => set.beams.some((beam) => beam.flow >= 0)) && ["Kept for", "", (beam) => nameSpan(network.flows[beam.flow]?.id ?? "any")],
+    frame.sets.some((set) => set.beams.some((beam) => beam.flow >= 0)) && ["Dedicated to", "", (beam) => nameSpan(network.flows[beam.flow]?.id ?? "any")],
     ["Outcome", "", outcome],
   ].filter(Boolean);
   for (const [header, className] of columns) addHtml(byId("beam-headers"), "th", className, header);

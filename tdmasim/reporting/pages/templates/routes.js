@@ -2,6 +2,7 @@
 {
   const picker = byId("flow"), gateways = new Set(network.gateways);
   network.flows.forEach((flow, i) => picker.add(new Option(inReadingOrder(`${flow.id}: ${flow.ends}`), i)));
+  const MOST_ARROWS = 24;  // With more links than this in sight, the arrowheads of all flows would hide the routes.
   const picked = () => network.flows[picker.value];
 
   // Add up the flows' rates on each link, as a Map from "from to" to [from, to, bit/s].
@@ -13,13 +14,33 @@
     return loads;
   }
 
-  const map = new NetworkMap(byId("routes"), (map) => {
-    const flows = picked() ? [picked()] : network.flows, loads = loadsOf(flows);
+  const describe = ([from, to, bps]) => `${linkName(from, to)}: ${formatRate(bps)}`;
+
+  function drawArrows(map, loads) {
     const heaviestFirst = [...loads.values()].sort((a, b) => b[2] - a[2]);
     for (const [from, to, bps] of heaviestFirst) {
       const width = 1 + (map.crowded ? 2 : 3.5) * bps / heaviestFirst[0][2];
-      map.drawArrow(from, to, "route", width, `${linkName(from, to)}: ${formatRate(bps)}`, loads.has(`${to} ${from}`) * (width + 1) / 2);
+      map.drawArrow(from, to, "route", width, describe([from, to, bps]), loads.has(`${to} ${from}`) * (width + 1) / 2);
     }
+  }
+
+  // Draw one line between each pair of nodes, as wide as its two directions' loads together.
+  function drawLines(map, loads) {
+    const pairs = [...loads.values()].filter(([from, to]) => from < to || !loads.has(`${to} ${from}`))
+      .map((load) => [load, loads.get(`${load[1]} ${load[0]}`)].filter(Boolean));
+    const total = (pair) => pair.reduce((sum, [, , bps]) => sum + bps, 0), most = pairs.reduce((most, pair) => Math.max(most, total(pair)), 0);
+    for (const pair of pairs) {
+      map.drawLine(pair[0][0], pair[0][1], "route", 1 + (map.crowded ? 3 : 5) * total(pair) / most, pair.map(describe).join("\n"));
+    }
+  }
+
+  const map = new NetworkMap(byId("routes"), (map) => {
+    const flows = picked() ? [picked()] : network.flows, loads = loadsOf(flows);
+    const heaviestFirst = [...loads.values()].sort((a, b) => b[2] - a[2]);
+    const inSight = heaviestFirst.filter(([from, to]) => map.inSight(from) || map.inSight(to));
+    const directed = flows.length === 1 || inSight.length <= MOST_ARROWS;
+    (directed ? drawArrows : drawLines)(map, loads);
+    byId("route-directions").hidden = directed;
     const [sources, sinks] = ["sources", "sinks"].map((key) => new Set(flows.flatMap((flow) => flow[key])));
     const ends = [...new Set([...sources, ...sinks])], limits = picked() ? [] : network.limits, shapes = new Set();
     const gatewayEnds = ends.filter((node) => gateways.has(node)), small = map.crowded && ends.length > 30;
