@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from tdmasim.model.elements import Radio
+from tdmasim.model.mesh.channels import pinned_labels
 from tdmasim.model.radio.phy import Phy
 from tdmasim.model.radio.tsch import TschSettings
 from tdmasim.model.settings import FrameSettings, PlanSettings
@@ -23,7 +24,8 @@ def dependent_defaults(
     tsch: TschSettings | None,
 ) -> dict[str, dict[str, Any]]:
     """Return, by section, the value that each such key takes if the user leaves it out."""
-    worst_ratio = min((link.delivery_ratio or 1.0 for link in topology.links or ()), default=1.0)
+    listed = (*(topology.links or ()), *(topology.wires or ()))
+    worst_ratio = min((link.delivery_ratio or 1.0 for link in listed), default=1.0)
     retries = math.floor(math.log(_MAX_DROPPED_SHARE) / math.log1p(-worst_ratio) + 1e-9) if worst_ratio < 1 else 0
     defaults: dict[str, dict[str, Any]] = {
         "radio": _radio_defaults(radio, phy, topology),
@@ -62,7 +64,7 @@ def _radio_defaults(radio: Radio, phy: Phy | None, topology: Topology) -> dict[s
     return {
         "interference": "neighbours" if only_links else "sinr" if phy else "protocol",
         "cancellation": "none" if phy else "ideal",
-        "channels": 1,
+        "channels": max(len(pinned_labels(topology, radio)), 1),
         "bandwidth_hz": (phy and phy.preset_bandwidth_hz) or 1e6,
         "min_distance_m": max(radio.range_m / 100, 1e-9) if radio.range_m and radio.range_m <= 1 else 1.0,
     }

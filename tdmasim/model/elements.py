@@ -53,6 +53,14 @@ class Node(Checked):
         If true, the node stays in the network and has no links.
     longitude, latitude : float or None
         The place on Earth from which `x` and `y` were projected. Only exports to maps use it.
+    name : str or None
+        What maps call it, in place of its id.
+    azimuth_deg : float or None
+        The bearing at which its antenna is fixed, clockwise from north (+y). None means that it aims at each peer.
+    mast : str or None
+        The site of which it is a sector. Wires of no limit join the sectors of a mast, and they do not interfere.
+    uplink_bps : float or None
+        For a gateway, the most that its gateway flows may carry in each direction.
     """
 
     id: Id
@@ -69,6 +77,10 @@ class Node(Checked):
     offline: bool | None = None
     longitude: Annotated[Number, Field(ge=-360, le=360)] | None = None
     latitude: Annotated[Number, Field(ge=-90, le=90)] | None = None
+    name: Id | None = None
+    azimuth_deg: Annotated[Number, Field(ge=-360, le=360)] | None = None
+    mast: Id | None = None
+    uplink_bps: Positive | None = None
 
     @model_validator(mode="after")
     def _check_consistency(self) -> Self:
@@ -87,11 +99,15 @@ class ListedLink(Checked):
     source, target : str
         The ids of the sender and the receiver.
     capacity_bps : float or None
-        Its rate on the air, or None to work that out from the radios.
+        Its rate. None leaves that to the radios or, for a wire, means 1 Gbit/s.
     delivery_ratio : float or None
         The share of transmissions that arrive. None means all of them.
     channel_ratios : dict of int to float, or None
         That share on each channel that was measured. It counts under [tsch], which knows each cell's channel.
+    wired : bool or None
+        If true, it is a wire: it needs no slot, beam or decoder, and disturbs nothing.
+    channel : str or None
+        The label of the channel that it keeps where `radio.channel_switching` is "none", such as "36".
     """
 
     source: Id
@@ -99,6 +115,8 @@ class ListedLink(Checked):
     capacity_bps: Positive | None = None
     delivery_ratio: Annotated[Number, Field(ge=1e-9, le=1)] | None = None
     channel_ratios: dict[PhysicalChannel, Annotated[Number, Field(ge=0, le=1)]] | None = None
+    wired: bool | None = None
+    channel: Id | None = None
 
     @model_validator(mode="after")
     def _take_mean_of_channels(self) -> Self:
@@ -155,6 +173,9 @@ class Radio(Checked):
         Under "sinr", which other beams a receiver's decoders remove from its interference.
     channels : int
         The number of channels. Beams on different channels do not interfere.
+    channel_switching : {"slot", "none"}
+        Whether a link may change its channel from slot to slot. Under "none" each link keeps one channel, the same in
+        both directions, and a node uses at most M different ones.
     """
 
     range_m: Positive | None = None
@@ -170,6 +191,7 @@ class Radio(Checked):
     interference: Literal["protocol", "sinr", "neighbours"] = "protocol"
     cancellation: Literal["ideal", "successive", "none"] = "ideal"
     channels: Annotated[Count, Field(le=limits.CHANNELS)] = 1
+    channel_switching: Literal["slot", "none"] = "slot"
 
 
 class Flow(Checked):

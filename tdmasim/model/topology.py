@@ -18,20 +18,27 @@ class Topology(Checked):
     nodes : tuple of Node
         At least two nodes, with unique ids.
     links : tuple of ListedLink, or None
-        The only links that may be used, with one entry for each direction. None allows any pair in range.
+        The only radio links that may be used, with one entry for each direction. None allows any pair in range.
+    wires : tuple of ListedLink, or None
+        The wires, with one entry for each direction. An entry of `links` that is `wired` is moved here.
     losses : tuple of MeasuredLoss, or None
         Measured path losses, with one entry for each direction. Other pairs then hear nothing of each other.
     altitudes : bool or None
         True if the nodes' `z` counts from sea level, and not from the ground.
     down : tuple of (str, str), or None
         Directed links that are down. They carry nothing, and leave the range and every beam's reach as they were.
+    uplink_ends : tuple of str, or None
+        Nodes without a radio that stand for the far ends of gateways' uplinks. Only the planner's own copy of a
+        scenario has any.
     """
 
     nodes: tuple[Node, ...]
     links: tuple[ListedLink, ...] | None = None
+    wires: tuple[ListedLink, ...] | None = None
     losses: tuple[MeasuredLoss, ...] | None = None
     altitudes: bool | None = None
     down: tuple[tuple[Id, Id], ...] | None = None
+    uplink_ends: tuple[Id, ...] | None = None
 
     @property
     def has_positions(self) -> bool:
@@ -48,9 +55,11 @@ class Topology(Checked):
         unplaced = [node.id for node in self.nodes if node.x is None]
         if 0 < len(unplaced) < len(ids):
             raise ValueError(f"x and y are missing from {some(unplaced)}. Give positions to all nodes, or to none.")
+        self._gather_wires()
         known = set(ids)
         for what, pairs in (
             ("link", [(link.source, link.target) for link in self.links or ()]),
+            ("wire", [(wire.source, wire.target) for wire in self.wires or ()]),
             ("loss", [(loss.source, loss.target) for loss in self.losses or ()]),
             ("link that is down", self.down or ()),
         ):
@@ -60,3 +69,12 @@ class Topology(Checked):
                 if pair[0] == pair[1] or not known.issuperset(pair):
                     raise ValueError(f"{what} {pair} must join two different nodes of the topology.")
         return self
+
+    def _gather_wires(self) -> None:
+        """Move the wired entries of `links` to `wires`, and mark every wire as wired."""
+        wires = [*(link for link in self.links or () if link.wired), *(self.wires or ())]
+        for wire in (wire for wire in wires if wire.wired is False):
+            raise ValueError(f"wires: {wire.source}–{wire.target} has wired = false. List it under links instead.")
+        if wires:
+            self.__dict__["wires"] = tuple(wire.model_copy(update={"wired": True}) for wire in wires)
+            self.__dict__["links"] = self.links and tuple(link for link in self.links if not link.wired)

@@ -17,6 +17,7 @@ class Sites:
     kind: str  # Where the network came from, such as "GeoJSON" or "listed nodes".
     nodes: list[Node]
     links: list[ListedLink] | None = None  # There is one for each direction. None means that no links are listed.
+    wires: list[ListedLink] = field(default_factory=list)  # There is one for each direction.
     geographic: bool = False  # Whether the positions were projected from longitudes and latitudes.
     altitudes: bool = False  # Whether the heights count from sea level, and not from the ground.
     row_ids: list[str] = field(default_factory=list)  # The id in every row of the file, with a position or not.
@@ -44,6 +45,7 @@ class Sites:
         return Topology(
             nodes=tuple(self.nodes),
             links=None if self.links is None else tuple(self.links),
+            wires=tuple(self.wires) or None,
             losses=None if self.losses is None else tuple(self.losses),
             altitudes=self.altitudes or None,
         )

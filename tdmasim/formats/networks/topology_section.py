@@ -20,7 +20,7 @@ from tdmasim.model.geometry import positions_of
 from tdmasim.model.network import Network
 from tdmasim.model.radio.phy import Phy
 from tdmasim.model.specification.generators import generator_range_m
-from tdmasim.model.specification.sections import ScenarioSpec, SiteSpec
+from tdmasim.model.specification.sections import ScenarioSpec, SiteSpec, TopologySpec
 from tdmasim.model.specification.traffic import SiteTraffic
 from tdmasim.model.validation import errors_from
 from tdmasim.phrases import count, rate, some
@@ -44,14 +44,29 @@ def read_sites(spec: ScenarioSpec, context: ReadContext) -> Sites:
     sites = _read_or_generate_nodes(spec, context)
     if topology.use_links and topology.links_file is not None and topology.has_nodes:
         read_links_file(resolve_path(context.folder, topology.links_file), sites, topology.directed, context)
-    elif topology.use_links and topology.links is not None:
-        sites.links = list(topology.links) if topology.directed else with_reverse_links(list(topology.links))
+    _add_listed_links(sites, topology)
     sites.altitudes = sites.altitudes if topology.altitudes is None else topology.altitudes
     add_radio_files(sites, topology, spec.phy, context)
+    if sites.links is None and sites.wires and not sites.has_positions and sites.losses is None:
+        sites.links = []  # Nothing says which radios hear each other, so only the wires join the nodes.
     context.warnings += lookalike_warning([*(node.id for node in sites.nodes), *sites.left_out])
     with errors_from("topology"):
         sites.topology()
     return sites
+
+
+def _add_listed_links(sites: Sites, topology: TopologySpec) -> None:
+    """Add the links and wires that are written in the scenario itself. A wire replaces a file's between its ends."""
+
+    def both_ways(links: list[ListedLink]) -> list[ListedLink]:
+        return links if topology.directed else with_reverse_links(links)
+
+    listed = topology.links if topology.use_links else None
+    if listed is not None:
+        sites.links = both_ways([link for link in listed if not link.wired])
+    wires = both_ways([*(link for link in listed or () if link.wired), *(topology.wires or ())])
+    written = {(wire.source, wire.target) for wire in wires}
+    sites.wires = [wire for wire in sites.wires if (wire.source, wire.target) not in written] + wires
 
 
 def _read_or_generate_nodes(spec: ScenarioSpec, context: ReadContext) -> Sites:
@@ -67,8 +82,9 @@ def _read_or_generate_nodes(spec: ScenarioSpec, context: ReadContext) -> Sites:
         antennas = read_antennas({phy.antenna: "phy.antenna"}, phy, context) if phy and phy.antenna else {}
         nodes = topology.generate(generator_range_m(spec.radio, phy, antennas), spec.seed)
         return Sites(f"{topology.generator} generator", nodes, row_ids=[node.id for node in nodes], antennas=antennas)
-    if topology.links is not None:
-        return sites_named("listed links", [name for link in topology.links for name in (link.source, link.target)])
+    if topology.links is not None or (topology.links_file is None and not (phy and phy.loss_file)):
+        listed = (*(topology.links or ()), *(topology.wires or ()))
+        return sites_named("listed links", [name for link in listed for name in (link.source, link.target)])
     if topology.links_file is not None:
         return read_topology(
             resolve_path(context.folder, topology.links_file), TopologyOptions(directed=topology.directed), context
@@ -99,10 +115,11 @@ def with_default_range(sites: Sites, radio: Radio, phy: Phy | None) -> Radio:
 
     The paper's rate law needs a range, and a link budget does not.
     """
-    if radio.range_m is not None or not sites.links or phy or not sites.has_positions:
+    is_listed = sites.links or (sites.links is not None and sites.wires)
+    if radio.range_m is not None or not is_listed or phy or not sites.has_positions:
         return radio
     at = dict(zip((node.id for node in sites.nodes), positions_of(sites.nodes).tolist(), strict=True))
-    longest = max(math.dist(at[link.source], at[link.target]) for link in sites.links)
+    longest = max((math.dist(at[link.source], at[link.target]) for link in sites.links or ()), default=0)
     return radio.model_copy(update={"range_m": longest or radio.min_distance_m})
 
 
@@ -118,9 +135,8 @@ def resolve_topology(
     require_links(network)
     offline = {node.id for node in sites.nodes if node.offline}
     pairs = ((k.source, k.target) for k in sites.links or () if offline.isdisjoint((k.source, k.target)))
-    if too_long := [
-        f"{a}→{b}" for a, b in pairs if (a, b) not in network.link_index and (a, b) not in network.weak_links
-    ]:
+    explained = {*network.weak_links, *network.outside_lobes}
+    if too_long := [f"{a}→{b}" for a, b in pairs if (a, b) not in network.link_index and (a, b) not in explained]:
         warnings.append(
             f"Left out {count(len(too_long), 'directed link')} longer than "
             f"the range of {radio.range_m:g} m: {some(too_long, 3)}."
@@ -138,6 +154,7 @@ def resolve_topology(
             nodes=[node for node in sites.nodes if node.id in inside],
             left_out=[*sites.left_out, *dropped],
             links=sites.links and [k for k in sites.links if {k.source, k.target} <= inside],
+            wires=[k for k in sites.wires if {k.source, k.target} <= inside],
             losses=sites.losses and [k for k in sites.losses if {k.source, k.target} <= inside],
         )
         radio = with_default_range(sites, given, phy) if sites.links else radio
@@ -159,7 +176,7 @@ def _link_warnings(sites: Sites, network: Network, components: int) -> list[str]
         notes.append(f"The capacity is empty for {count(len(unrated), 'link')}, so the radio's rate was used: {got}.")
     if network.interference == "neighbours" and sites.links is not None:
         joined = len({frozenset(link) for link in network.links})
-        if joined == len(network.ids) - components > 1:
+        if joined == len(network.ids) - components > 1 and not network.wired.all():
             notes.append(
                 "The links form a bare tree, which hides all interference from outside it: a node is taken to hear "
                 "only its parent and its children. List every pair of nodes that hear each other, or give positions."

@@ -18,6 +18,7 @@ from tdmasim.model.topology import Topology
 from tdmasim.phrases import rounded_up, some
 
 _SIGNAL_REMEDY = "Raise phy.tx_power_dbm by that much, or gain_dbi; or lower phy.margin_db, or add a slower rate."
+_AIM_REMEDY = "Check azimuth_deg, which is clockwise from north, beamwidth_deg, the range and any listed links."
 
 
 def reachability_test(graph: sparse.csr_array) -> Callable[[Sequence[int], Sequence[int]], bool]:
@@ -43,7 +44,7 @@ def reachability_test(graph: sparse.csr_array) -> Callable[[Sequence[int], Seque
 def require_links(network: Network) -> None:
     """Raise an InputError that gives the missing decibels if the link budget is too weak for any link."""
     budget = network.budget
-    if len(network.senders) or not isinstance(budget, PhyLinkBudget) or not budget.rate_bps.steps.size:
+    if len(network.senders) or network.outside_lobes or not isinstance(budget, PhyLinkBudget) or not budget.rate_bps.steps.size:
         return
     everyone = np.arange(len(network.ids))
     rows = (budget.snr(np.array(sender), everyone) for sender in everyone)
@@ -98,11 +99,17 @@ def _explain_missing_links(
         return f", since an offline node has no links ({some(ends)}). Mark it as online, or leave the flow out."
     if offline := [network.ids[i] for i in np.flatnonzero(network.offline)]:
         return f" without the nodes that are offline ({some(offline)}). Mark them as online, or add links."
+    fixed = [network.ids[i] for i in np.flatnonzero(~np.isnan(network.azimuth_deg))]
+    if fixed and network.has_positions and not isinstance(network.budget, PhyLinkBudget):
+        return f" with the fixed antennas of {some(fixed)}. {_AIM_REMEDY}"
     if isinstance(network.budget, PhyLinkBudget):
         snr, steps = _widest_path_snr(network, topology, sources, destinations), network.budget.rate_bps.steps
         if steps.size and 0 < snr < steps[0, 0]:
             shortfall_db = _shortfall_db(snr, steps[0, 0])
-            return f": its best route has a hop that is {shortfall_db} dB short of a rate. {_SIGNAL_REMEDY}"
+            aiming = " Also check where the fixed antennas point." * bool(fixed)
+            return f": its best route has a hop that is {shortfall_db} dB short of a rate. {_SIGNAL_REMEDY}{aiming}"
+        if fixed and network.has_positions:
+            return f" with the fixed antennas of {some(fixed)}. {_AIM_REMEDY}"
         if topology.losses is not None and (snr == 0 or range_m is None):
             return " over the pairs with a measured loss. Add the losses of pairs that join them."
     if range_m is None or not network.has_positions:
@@ -129,6 +136,7 @@ def _widest_path_snr(network: Network, topology: Topology, sources: list[int], d
         done[node], snr = True, network.budget.snr(np.array(node), everyone)
         if topology.links is not None:
             snr = snr * np.isin(everyone, network.neighbours[network.neighbours[:, 0] == node, 1])
+        snr[network.receivers[network.wired & (network.senders == node)]] = np.inf
         best = np.maximum(best, np.minimum(snr, best[node]))
     return float(best[node])
 

@@ -10,7 +10,7 @@ from tdmasim.phrases import count, rounded_up
 
 def travel_notes(network: Network, frame: FrameSettings, tolerance: float) -> list[str]:
     """Return a warning if the travel time on any link passes the guard time by more than `tolerance` of a slot."""
-    travel_s = network.length_m / speed_of_light
+    travel_s = network.length_m * ~network.wired / speed_of_light
     too_long = int(np.count_nonzero(travel_s - frame.guard_s > tolerance * frame.slot_s))
     if not too_long:
         return []

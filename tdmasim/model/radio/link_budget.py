@@ -1,7 +1,7 @@
 """Received power, and the rate that it carries. This is the planner's signal model; the simulator has its own.
 
 Powers are linear ratios to the noise power. Nodes are given by index, in arrays that broadcast against each other.
-An antenna's aim is the node at which it points.
+An antenna's aim is the node at which it points. A fixed antenna keeps to its azimuth, whatever its aim.
 """
 
 import math
@@ -13,6 +13,7 @@ from scipy import sparse
 
 from tdmasim.model.elements import Radio
 from tdmasim.model.geometry import BOUNDARY_TOLERANCE, positions_of
+from tdmasim.model.mesh.wires import sites_of
 from tdmasim.model.radio.phy import Antenna, Phy
 from tdmasim.model.topology import Topology
 
@@ -50,14 +51,22 @@ class LinkBudget(ABC):
         self.rate_bps = RateCurve(radio, phy)
         self.beamwidth_deg = np.array([node.beamwidth_deg or radio.beamwidth_deg for node in topology.nodes])
         self._radio, self._positions = radio, positions_of(topology.nodes)
+        self._site = sites_of(topology.nodes)
+        azimuths = np.radians(np.array([node.azimuth_deg for node in topology.nodes], dtype=float))
+        self._is_fixed, self._boresight = ~np.isnan(azimuths), np.sin(azimuths) + 1j * np.cos(azimuths)
 
     def snr(self, senders: np.ndarray, receivers: np.ndarray) -> np.ndarray:
         """Return the linear SNR of each link while its two ends aim at each other."""
         return self.power(senders, receivers, receivers) * self.receive_gain(receivers, senders, senders)
 
+    def in_lobe(self, nodes: np.ndarray, aims: np.ndarray, others: np.ndarray) -> np.ndarray:
+        """Return whether each other node lies within half the beamwidth of where the node's antenna points."""
+        half_width_deg = self.beamwidth_deg[nodes] / 2 + math.degrees(BOUNDARY_TOLERANCE)
+        return np.abs(self._clockwise_deg(nodes, aims, others)) <= half_width_deg
+
     @abstractmethod
     def power(self, senders: np.ndarray, aims: np.ndarray, at: np.ndarray) -> np.ndarray:
-        """Return the power that an antenna of 0 dBi at `at` gets from each sender's beam, or 0 at the sender itself."""
+        """Return the power that an antenna of 0 dBi at `at` gets from each sender's beam, or 0 at the sender's site."""
 
     @abstractmethod
     def receive_gain(self, receivers: np.ndarray, aims: np.ndarray, towards: np.ndarray) -> np.ndarray:
@@ -73,6 +82,8 @@ class LinkBudget(ABC):
         """
         points = self._positions[:, 0] + 1j * self._positions[:, 1]
         aim, other = points[aims] - points[nodes], points[others] - points[nodes]
+        if self._is_fixed.any():
+            aim = np.where(self._is_fixed[nodes], self._boresight[nodes], aim)
         return np.where(
             (np.abs(aim) <= BOUNDARY_TOLERANCE) | (np.abs(other) <= BOUNDARY_TOLERANCE),
             0.0,
@@ -84,16 +95,16 @@ class PaperLinkBudget(LinkBudget):
     """The signal model of Crichigno, Wu, Jayaweera and Shu, which applies where a scenario has no [phy] section.
 
     Power follows their Eqs. (3) and (4) inside a beam's lobe, at any distance, and is zero outside it. Receivers are
-    omnidirectional.
+    omnidirectional, except that a fixed antenna also receives only inside its lobe.
     """
 
     def power(self, senders: np.ndarray, aims: np.ndarray, at: np.ndarray) -> np.ndarray:
-        inside = np.abs(self._clockwise_deg(senders, aims, at)) <= self.beamwidth_deg[senders] / 2 + math.degrees(
-            BOUNDARY_TOLERANCE
-        )
-        return np.exp2(np.minimum(self._log2_snr(senders, at), _MAX_DB / 3)) * (inside & (senders != at))
+        inside = self.in_lobe(senders, aims, at) & (self._site[senders] != self._site[at])
+        return np.exp2(np.minimum(self._log2_snr(senders, at), _MAX_DB / 3)) * inside
 
     def receive_gain(self, receivers: np.ndarray, aims: np.ndarray, towards: np.ndarray) -> np.ndarray:
+        if self._is_fixed.any():
+            return (~self._is_fixed[receivers] | self.in_lobe(receivers, aims, towards)).astype(float)
         return np.ones(np.broadcast_shapes(receivers.shape, aims.shape, towards.shape))
 
     def capacity_bps(self, senders: np.ndarray, receivers: np.ndarray) -> np.ndarray:
@@ -130,20 +141,23 @@ class PhyLinkBudget(LinkBudget):
 
     def power(self, senders: np.ndarray, aims: np.ndarray, at: np.ndarray) -> np.ndarray:
         sent_db = self._power_over_noise_db[senders] + self._gain_dbi(senders, aims, at)
+        apart = self._site[senders] != self._site[at]
         if self._measured_gains is None:
             heights = self._positions[:, 2]
             sent_db = sent_db - self._loss_db(self._distance_m(senders, at), heights[senders] * heights[at])
-            return 10 ** (np.minimum(sent_db, _MAX_DB) / 10) * (senders != at)
+            return 10 ** (np.minimum(sent_db, _MAX_DB) / 10) * apart
         rows, columns = np.broadcast_arrays(senders, at)
         gains = self._measured_gains[rows.ravel(), columns.ravel()] if rows.size else np.zeros(0)
-        return 10 ** (sent_db / 10) * np.asarray(gains).reshape(rows.shape)
+        return 10 ** (sent_db / 10) * np.asarray(gains).reshape(rows.shape) * apart
 
     def receive_gain(self, receivers: np.ndarray, aims: np.ndarray, towards: np.ndarray) -> np.ndarray:
-        return 10 ** (self._gain_dbi(receivers, aims, towards) * (self._phy.receive == "aimed") / 10)
+        has_pattern = self._is_fixed[receivers] | (self._phy.receive == "aimed")
+        return 10 ** (self._gain_dbi(receivers, aims, towards) * has_pattern / 10)
 
     def farthest_m(self) -> float:
         """Return a distance beyond which even the strongest radios reach no rate of the table."""
-        gains_db = self._peak_dbi.max() * (1 + (self._phy.receive == "aimed"))
+        has_pattern = self._is_fixed | (self._phy.receive == "aimed")
+        gains_db = self._peak_dbi.max() + (self._peak_dbi * has_pattern).max()
         spare_db = self._power_over_noise_db.max() + gains_db - 10 * math.log10(self.rate_bps.steps[0, 0])
         distances = np.geomspace(1e-3, 1e10, 3000)
         link_closes = self._loss_db(distances, self._positions[:, 2].max() ** 2) <= spare_db
