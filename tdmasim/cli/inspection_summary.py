@@ -23,6 +23,7 @@ def show_inspection(inspection: Inspection) -> None:
         "Altitudes" if inspection.altitudes else "Heights": _heights(inspection),
         "Gateways": phrases.some(inspection.gateways) or None,
         "Links": links,
+        "Wires": f"{inspection.wires:,} directed" if inspection.wires else None,
         "Measured losses": inspection.losses and f"{inspection.losses:,} directed",
         "Components": inspection.components,
         "Flows": inspection.flows,

@@ -29,6 +29,7 @@ class Inspection(Checked):
     kind: str  # The file's format, such as "GeoJSON".
     nodes: int
     links: int | None  # The number of directed links, or None for bare positions without a range.
+    wires: int  # How many of the directed links are wires.
     components: int | None
     flows: int | None
     geographic: bool
@@ -63,7 +64,8 @@ def _summarise(spec: ScenarioSpec, context: ReadContext, is_scenario: bool) -> I
     sites, radio, network, scenario = read_sites(spec, context), spec.radio, None, None
     warnings, by_budget = context.warnings, spec.phy and spec.phy.rate_table and sites.has_positions
     try:
-        if sites.links or sites.losses or by_budget or (radio.range_m is not None and sites.has_positions):
+        listed = sites.links or (sites.links is not None and sites.wires)
+        if listed or sites.losses or by_budget or (radio.range_m is not None and sites.has_positions):
             sites, radio, network = resolve_topology(sites, radio, spec.phy, spec.topology.largest_component, warnings)
         if network is not None and (spec.flows or spec.traffic or (is_scenario and has_flows(spec, sites))):
             with errors_from(""):
@@ -79,6 +81,7 @@ def _summarise(spec: ScenarioSpec, context: ReadContext, is_scenario: bool) -> I
         kind=f"scenario ({sites.kind})" if is_scenario else sites.kind,
         nodes=len(ids),
         links=len(network.senders) if network else None if sites.links is None else len(sites.links),
+        wires=int(network.wired.sum()) if network else len(sites.wires),
         components=csgraph.connected_components(network.graph(), connection="weak")[0] if network else None,
         flows=len(scenario.flows) if scenario else None,
         geographic=sites.geographic,

@@ -27,6 +27,8 @@ class Topology(Checked):
         True if the nodes' `z` counts from sea level, and not from the ground.
     down : tuple of (str, str), or None
         Directed links that are down. They carry nothing, and leave the range and every beam's reach as they were.
+    reads_cables, reads_azimuths : bool or None
+        Whether the cables and the azimuths count in files that are read later, such as those of sites to add.
     uplink_ends : tuple of str, or None
         Nodes without a radio that stand for the far ends of gateways' uplinks. Only the planner's own copy of a
         scenario has any.
@@ -38,6 +40,8 @@ class Topology(Checked):
     losses: tuple[MeasuredLoss, ...] | None = None
     altitudes: bool | None = None
     down: tuple[tuple[Id, Id], ...] | None = None
+    reads_cables: bool | None = None
+    reads_azimuths: bool | None = None
     uplink_ends: tuple[Id, ...] | None = None
 
     @property

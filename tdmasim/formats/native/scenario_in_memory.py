@@ -10,7 +10,7 @@ from tdmasim.formats.tables.records import as_id
 from tdmasim.model.validation import errors_from
 from tdmasim.phrases import some
 
-_TOPOLOGY_SOURCE_KEYS = ("nodes", "file", "generator", "links", "links_file")
+_TOPOLOGY_SOURCE_KEYS = ("nodes", "file", "generator", "links", "links_file", "wires")
 
 
 def as_sections(sections: Mapping[str, Any], warnings: list[str]) -> dict[str, Any]:
@@ -88,6 +88,7 @@ def _topology_section(source: Any, sections: dict[str, Any], warnings: list[str]
         "nodes": [node.model_dump(exclude_unset=True) | traffic_of(node.id) for node in sites.nodes],
         "left_out": [{"id": name} | traffic_of(name) for name in sites.left_out],
         "links": sites.links,
+        "wires": sites.wires or None,
         "directed": True,
         "altitudes": sites.altitudes or None,
     }

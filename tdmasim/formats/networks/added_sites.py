@@ -15,7 +15,7 @@ from tdmasim.formats.networks.links.reader import read_links, sites_of_links
 from tdmasim.formats.networks.nodes.reader import position_columns, read_nodes
 from tdmasim.formats.networks.projection import project_into_plane_of
 from tdmasim.formats.networks.radio_files import rebase_antennas
-from tdmasim.formats.networks.sites import Sites
+from tdmasim.formats.networks.sites import MeshOptions, Sites
 from tdmasim.formats.tables.meanings import NODES
 from tdmasim.formats.tables.records import Document, Records
 from tdmasim.model import limits
@@ -35,6 +35,7 @@ class AddedSites:
     # These are only the new nodes, in the network's plane. Their antennas' paths are relative to the working folder.
     nodes: list[Node]
     links: list[ListedLink] | None  # The links are directed, and may name the network's own nodes.
+    wires: list[ListedLink]
     gateways: list[str]
     down_bps: dict[str, float]
     up_bps: dict[str, float]
@@ -49,12 +50,16 @@ def read_added_sites(
     """
     path, old = Path(path), {node.id: node for node in topology.nodes}
     context = ReadContext(Path(), mapping or {}, warnings)
+    reading = MeshOptions(
+        bool(topology.reads_cables or topology.wires),
+        bool(topology.reads_azimuths) or any(node.azimuth_deg is not None for node in topology.nodes),
+    )
     with errors_from(path):
         if topology.has_positions:
             document = context.read_document(
                 path, lambda names: bool(position_columns(names)), 5 * limits.NODES, "nodes"
             )
-            sites, links = _sites_with_positions(document, topology, warnings), document.links
+            sites, links = _sites_with_positions(document, topology, reading, warnings), document.links
             context.register_table(path.name, "nodes", document.main)
         else:
             document = context.read_document(path, link_header_score, limits.LINKS, "links")
@@ -66,18 +71,18 @@ def read_added_sites(
         if links is not None:
             sites.nodes, sites.site_of_radio = [*old.values(), *new], document.site_of_radio
             sites.row_ids += old
+            sites.reading = reading
             read_links(links, sites, document.directed, warnings)
             context.register_table(path.name, "links", links)
         if unplaced := [name for name in sites.left_out if name in sites.traffic.gateways and name not in old]:
             raise InputError(f"the gateway {unplaced[0]} has no {sites.missing_coordinate[unplaced[0]]}. Add it.")
         if sites.traffic_error:
             raise sites.traffic_error
-        if not new and not sites.links:
+        if not (new or sites.links or sites.wires):
             raise InputError("it adds no site and no link. Check that it is the right file.")
     context.warn_of_unused_columns(expect_mapped=False)
-    return AddedSites(
-        new, sites.links, sites.traffic.gateways, sites.traffic.down_bps or {}, sites.traffic.up_bps or {}
-    )
+    own = sites.traffic
+    return AddedSites(new, sites.links, sites.wires, own.gateways, own.down_bps or {}, own.up_bps or {})
 
 
 def _sites_without_positions(links: Records) -> Sites:
@@ -86,13 +91,13 @@ def _sites_without_positions(links: Records) -> Sites:
     return sites_of_links(links, "")
 
 
-def _sites_with_positions(document: Document, topology: Topology, warnings: list[str]) -> Sites:
+def _sites_with_positions(document: Document, topology: Topology, reading: MeshOptions, warnings: list[str]) -> Sites:
     """Read the file's nodes into the network's plane. If they have no heights, they get the network's median height."""
     geographic, above_ground = topology.nodes[0].latitude is not None, not topology.altitudes
     roles = NODES.columns_of(document.main).keys()
     says_degrees = "x" not in roles and not roles.isdisjoint(("latitude", "latlon", "lonlat"))
     coordinates: Coordinates = "lonlat" if geographic or says_degrees else "metres"
-    sites = read_nodes(document.main, "", coordinates, warnings, above_ground=above_ground)
+    sites = read_nodes(document.main, "", coordinates, warnings, above_ground=above_ground, reading=reading)
     if sites.geographic != geographic:
         raise InputError("its positions are degrees, and the network's are metres. Give x and y in the same plane.")
     if sites.altitudes != bool(topology.altitudes) and all(any(n.z for n in s.nodes) for s in (sites, topology)):

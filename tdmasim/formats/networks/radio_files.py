@@ -2,11 +2,16 @@
 
 from pathlib import PurePosixPath
 
+import numpy as np
+
 from tdmasim.formats.networks.context import ReadContext, resolve_path
+from tdmasim.formats.networks.nodes.masts import FIXED_ANTENNAS_REMEDY
 from tdmasim.formats.networks.sites import Sites
 from tdmasim.formats.radios.antenna_file import read_antenna
 from tdmasim.formats.radios.loss_file import read_measurements
-from tdmasim.model.elements import ListedLink
+from tdmasim.formats.radios.measurements import Measurements, node_of
+from tdmasim.model.elements import ListedLink, MeasuredLoss, Radio
+from tdmasim.model.radio.link_budget import PhyLinkBudget
 from tdmasim.model.radio.phy import Antenna, Phy
 from tdmasim.model.specification.sections import TopologySpec
 from tdmasim.model.validation import errors_from
@@ -32,7 +37,7 @@ def read_antennas(names: dict[str, str], phy: Phy, context: ReadContext) -> dict
     return antennas
 
 
-def add_radio_files(sites: Sites, spec: TopologySpec, phy: Phy | None, context: ReadContext) -> None:
+def add_radio_files(sites: Sites, spec: TopologySpec, radio: Radio, phy: Phy | None, context: ReadContext) -> None:
     """Add the antenna patterns and the path losses to `sites`. Without [phy], measured pairs become plain links."""
     if phy is None:
         if sites.measured:
@@ -56,10 +61,45 @@ def add_radio_files(sites: Sites, spec: TopologySpec, phy: Phy | None, context: 
             context.register_table(path.name, "losses", measured.table)
         if measured.locations is not None:
             context.unread_parts[path.name] = ["location"]
+        if spec.has_nodes or spec.links or spec.links_file:  # Otherwise this file gave the nodes, azimuths and all.
+            add_azimuths(sites, measured, context.warnings)
     if measured:
         with errors_from(file):
             aliases = sites.aliases | sites.site_of_radio
             sites.losses = measured.losses(sites.nodes, phy, sites.antennas, context.warnings, aliases)
+        if measured.are_received_powers and any(node.azimuth_deg is not None for node in sites.nodes):
+            sites.losses = _without_pointing_losses(sites, radio, phy)
+
+
+def add_azimuths(sites: Sites, measured: Measurements, warnings: list[str]) -> None:
+    """Give each node that has no azimuth of its own the one in an event log, if fixed antennas are asked for."""
+    if measured.azimuths_deg and not sites.reading.fixed_antennas:
+        warnings.append(f"The azimuths in the EEL file's antennaprofile events were not used. {FIXED_ANTENNAS_REMEDY}")
+        return
+    known = {node.id: node for node in sites.nodes}
+    for name, azimuth_deg in measured.azimuths_deg.items():
+        if (node := node_of(name, known, sites.aliases)) and node.azimuth_deg is None:
+            known[node.id] = node.model_copy(update={"azimuth_deg": azimuth_deg})
+    sites.nodes = list(known.values()) if measured.azimuths_deg else sites.nodes
+
+
+def _without_pointing_losses(sites: Sites, radio: Radio, phy: Phy) -> list[MeasuredLoss]:
+    """Correct the losses that came from received powers, which took both antennas to be aimed at each other.
+
+    A fixed antenna was measured as it points. Its lower gain off the axis would otherwise count twice.
+    """
+    losses, index = sites.losses or [], {node.id: i for i, node in enumerate(sites.nodes)}
+    senders, receivers = np.array([(index[k.source], index[k.target]) for k in losses], int).reshape(-1, 2).T
+    topology = sites.topology()
+    steered = topology.model_copy(update={"nodes": [n.model_copy(update={"azimuth_deg": None}) for n in sites.nodes]})
+    aimed_db, fixed_db = (
+        PhyLinkBudget(own, radio, phy, sites.antennas).antenna_gains_db(senders, receivers)
+        for own in (steered, topology)
+    )
+    return [
+        loss.model_copy(update={"loss_db": max(loss.loss_db - db, 0.0)})
+        for loss, db in zip(losses, (aimed_db - fixed_db).tolist(), strict=True)
+    ]
 
 
 def _losses_as_links(sites: Sites, spec: TopologySpec, warnings: list[str]) -> None:

@@ -1,6 +1,7 @@
 """Hold a network as its file gives it, before a radio is applied."""
 
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 from tdmasim.errors import InputError
 from tdmasim.formats.radios.measurements import Measurements
@@ -8,6 +9,13 @@ from tdmasim.model.elements import ListedLink, MeasuredLoss, Node
 from tdmasim.model.radio.phy import Antenna
 from tdmasim.model.specification.traffic import SiteTraffic
 from tdmasim.model.topology import Topology
+
+
+class MeshOptions(NamedTuple):
+    """Whether a file's cables and tunnels become wires, and whether its azimuths fix its nodes' antennas."""
+
+    carry_cables: bool = False
+    fixed_antennas: bool = False
 
 
 @dataclass
@@ -18,6 +26,7 @@ class Sites:
     nodes: list[Node]
     links: list[ListedLink] | None = None  # There is one for each direction. None means that no links are listed.
     wires: list[ListedLink] = field(default_factory=list)  # There is one for each direction.
+    reading: MeshOptions = MeshOptions()
     geographic: bool = False  # Whether the positions were projected from longitudes and latitudes.
     altitudes: bool = False  # Whether the heights count from sea level, and not from the ground.
     row_ids: list[str] = field(default_factory=list)  # The id in every row of the file, with a position or not.
@@ -48,4 +57,6 @@ class Sites:
             wires=tuple(self.wires) or None,
             losses=None if self.losses is None else tuple(self.losses),
             altitudes=self.altitudes or None,
+            reads_cables=self.reading.carry_cables or None,
+            reads_azimuths=self.reading.fixed_antennas or None,
         )

@@ -1,6 +1,7 @@
 """Read which of a file's links are not radio links, and which of its links and nodes are not in service."""
 
 from collections.abc import Collection
+from typing import NamedTuple
 
 from tdmasim.errors import InputError
 from tdmasim.formats.tables.records import Column, Columns, Records, display_name, is_blank, parse_bool
@@ -35,11 +36,20 @@ _WORKING_WORDS = {
 }  # fmt: skip
 _TERRAGRAPH_CABLE = "2"
 CABLE, PLANNED, DEAD = "cable or tunnel, not radio", "planned, not built", "not in service"
+CABLES_REMEDY = 'To make wires of the cables and tunnels, set topology.cables = "carry".'
 
 
-def read_link_states(records: Records, columns: Columns, warnings: list[str]) -> tuple[list[str], list[Column]]:
-    """Return why each row is not a working radio link (or "" if it is one), and the columns that mark links as dead."""
-    states, dead_columns = [""] * len(records.rows), []
+class LinkStates(NamedTuple):
+    """What the columns of a table say about the kind and the state of each link."""
+
+    states: list[str]  # Why each row is not a working link, or "" if it is one.
+    wired: list[bool]  # Whether each row is a cable or a tunnel that is to become a wire.
+    dead_columns: list[Column]  # The columns that mark any link as dead.
+
+
+def read_link_states(records: Records, columns: Columns, carry_cables: bool, warnings: list[str]) -> LinkStates:
+    """Read the links' states. Unless `carry_cables`, being a cable or a tunnel is itself a reason to be left out."""
+    states, wired, dead_columns = [""] * len(records.rows), [False] * len(records.rows), []
     terragraph = "a_node_name" in records.names
     for role in ("type", "status", "wired", "wireless", "active", "inactive"):
         for column in columns.get(role, ()):
@@ -50,6 +60,10 @@ def read_link_states(records: Records, columns: Columns, warnings: list[str]) ->
             if role not in ("type", "status") and all(parse_bool(text) is None for text in state_of_text):
                 continue
             records.mark_used(column, role)
+            if carry_cables:
+                cables = {text for text, state in state_of_text.items() if state == CABLE}
+                wired = [was or text in cables for was, text in zip(wired, texts, strict=True)]
+                state_of_text |= {text: PLANNED if _words(text) & _PLANNED_WORDS else "" for text in cables}
             # A cable that is down is dead. A planned link is not in service either, but it stays planned.
             states = [
                 DEAD if state == CABLE and state_of_text.get(text) == DEAD else state or state_of_text.get(text) or ""
@@ -62,7 +76,7 @@ def read_link_states(records: Records, columns: Columns, warnings: list[str]) ->
                 warnings.append(
                     f"Links whose {display_name(column.name)} is {some(unknown)} were taken to be working radios."
                 )
-    return states, dead_columns
+    return LinkStates(states, wired, dead_columns)
 
 
 def states_kept_anyway(states: Collection[str], dead_columns: list[Column], warnings: list[str]) -> Collection[str]:
@@ -75,7 +89,8 @@ def states_kept_anyway(states: Collection[str], dead_columns: list[Column], warn
         return ()
     if DEAD not in states:
         marks = "; ".join(dict.fromkeys(states))
-        warnings.append(f"No link is marked as a working radio link, so all were kept ({marks}).")
+        remedy = f" {CABLES_REMEDY}" * (CABLE in states)
+        warnings.append(f"No link is marked as a working radio link, so all were kept ({marks}).{remedy}")
         return CABLE, PLANNED
     if PLANNED in states:
         warnings.append("No link is marked as a working radio link, so the planned ones were kept.")
@@ -115,6 +130,11 @@ def read_offline_nodes(records: Records, columns: Columns, ids: dict[int, str], 
     return names
 
 
+def _words(text: str) -> set[str]:
+    """Return the words of a cell in lower case, each by itself and all run together."""
+    return {*split_name(text)[0], split_name(text)[1], "".join(split_name(text)[0])}
+
+
 def _state_of_cell(role: str, text: str, terragraph: bool) -> str | None:
     """Return CABLE, PLANNED or DEAD for a cell, "" if it means a working radio, or None if its words are unknown."""
     if role not in ("type", "status"):
@@ -122,7 +142,7 @@ def _state_of_cell(role: str, text: str, terragraph: bool) -> str | None:
         if says is None:
             return None
         return "" if says != (role in ("wired", "inactive")) else DEAD if role in ("active", "inactive") else CABLE
-    words = {*split_name(text)[0], split_name(text)[1], "".join(split_name(text)[0])}
+    words = _words(text)
     # "other" is what Freifunk calls whatever is neither wifi nor a tunnel.
     by_code = role == "type" and ("other" in words or (terragraph and _TERRAGRAPH_CABLE in words))
     if by_code or (words & _CABLE_WORDS and not words & _RADIO_WORDS):

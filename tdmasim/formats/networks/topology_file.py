@@ -17,7 +17,8 @@ from tdmasim.formats.networks.nodes.reader import position_columns, read_ids, re
 from tdmasim.formats.networks.parsers.graphs import graph_document
 from tdmasim.formats.networks.parsers.json_networks import as_records
 from tdmasim.formats.networks.parsers.map_features import ROW_OF_SOURCE, links_along_lines
-from tdmasim.formats.networks.sites import Sites
+from tdmasim.formats.networks.radio_files import add_azimuths
+from tdmasim.formats.networks.sites import MeshOptions, Sites
 from tdmasim.formats.radios.eel import eel_measurements, is_eel
 from tdmasim.formats.radios.loss_file import is_loss_header, table_measurements
 from tdmasim.formats.radios.measurements import Measurements
@@ -40,6 +41,7 @@ class TopologyOptions:
     linked_elsewhere: bool = False  # If links or losses come from another file, nodes need no positions.
     above_ground: bool = False  # Whether to prefer heights above the ground to altitudes.
     may_be_losses: bool = True  # Whether a table of losses may be read as one.
+    reading: MeshOptions = MeshOptions()  # noqa: RUF009 (It is immutable.)
 
 
 def read_topology(path: Path, options: TopologyOptions, context: ReadContext) -> Sites:
@@ -85,7 +87,7 @@ def read_links_file(path: Path, sites: Sites, directed: bool | None, context: Re
         before = len(context.warnings)
         read_links(records, sites, document.directed if directed is None else directed, context.warnings)
         context.register_table(path.name, "links", records)
-        if not sites.links:
+        if not (sites.links or sites.wires):
             raise InputError(f"none of its links can be used. {' '.join(context.warnings[before:])} Correct them.")
 
 
@@ -102,12 +104,17 @@ def measured_sites(measured: Measurements, file: str, options: TopologyOptions, 
         context.register_table(file, "nodes", measured.locations)
     if measured.table is not None:
         context.register_table(file, "losses", measured.table)
-    sites.measured = measured if measured.levels else None
+    sites.measured, sites.reading = measured if measured.levels else None, options.reading
+    add_azimuths(sites, measured, context.warnings)
     return sites
 
 
 def sites_in_memory(source: Any, options: TopologyOptions, context: ReadContext) -> Sites:
-    """Read a networkx graph, a DataFrame, {id: position}, or a list of positions or links. Bare pairs are metres."""
+    """Read a networkx graph, a DataFrame, {id: position}, or a list of positions or links. Bare pairs are metres.
+
+    No [topology] section goes with these, so cables and azimuths count if they come under the scenario's own keys,
+    `wired` and `azimuth_deg`, or under a name that the user has mapped.
+    """
     if hasattr(source, "is_directed"):
         document = graph_document(source, "graph")
     elif hasattr(source, "reset_index") and hasattr(source, "columns"):
@@ -128,9 +135,13 @@ def sites_in_memory(source: Any, options: TopologyOptions, context: ReadContext)
     context.apply_mapping(document, "nodes", "links")
     in_degrees = not NODES.columns_of(document.main).keys().isdisjoint(("latitude", "latlon", "lonlat"))
     coordinates: Coordinates | None = None if in_degrees or _lists_links(document.main, None) else "metres"
-    options = TopologyOptions(
-        coordinates, None, True, options.linked_elsewhere, options.above_ground, may_be_losses=False
+    wired = LINKS.columns_of(document.links or document.main).get("wired", ())
+    azimuths = NODES.columns_of(document.main).get("azimuth_deg", ())
+    reading = MeshOptions(
+        carry_cables=any(column.rank < 0 or column.name == "wired" for column in wired),
+        fixed_antennas=any(column.rank < 0 or column.name == "azimuth_deg" for column in azimuths),
     )
+    options = TopologyOptions(coordinates, None, True, options.linked_elsewhere, options.above_ground, False, reading)
     return _sites_from_document(document, f"the {document.kind}", options, context)
 
 
@@ -160,6 +171,7 @@ def _sites_from_document(document: Document, file: str, options: TopologyOptions
         if ROW_OF_SOURCE in links.names and "source" not in LINKS.columns_of(links):
             raise InputError("it has lines and no points. Mark each site with a point, or give this file as the links.")
         sites = sites_of_links(links, "list of links" if document.kind in ("table", "positions") else document.kind)
+        sites.reading = options.reading
     else:
         nodes.mapping = context.mapping_for("nodes")
         optional = options.linked_elsewhere or links is not None
@@ -170,6 +182,7 @@ def _sites_from_document(document: Document, file: str, options: TopologyOptions
             warnings,
             need_positions=not optional,
             above_ground=options.above_ground,
+            reading=options.reading,
         )
         context.register_table(file, "nodes", nodes)
     sites.site_of_radio, sites.range_m = document.site_of_radio, document.range_m

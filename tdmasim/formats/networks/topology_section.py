@@ -11,7 +11,7 @@ from tdmasim.formats.lookalikes import lookalike_warning
 from tdmasim.formats.networks.context import ReadContext, resolve_path
 from tdmasim.formats.networks.links.reader import sites_named, with_reverse_links
 from tdmasim.formats.networks.radio_files import add_radio_files, read_antennas, rebase_antennas
-from tdmasim.formats.networks.sites import Sites
+from tdmasim.formats.networks.sites import MeshOptions, Sites
 from tdmasim.formats.networks.topology_file import TopologyOptions, measured_sites, read_links_file, read_topology
 from tdmasim.formats.radios.loss_file import read_measurements
 from tdmasim.model.checks.connectivity import require_links
@@ -28,25 +28,32 @@ from tdmasim.phrases import count, rate, some
 
 def topology_options(spec: ScenarioSpec) -> TopologyOptions:
     topology, phy = spec.topology, spec.phy
-    listed = topology.use_links and (topology.links is not None or topology.links_file is not None)
+    listed = _reads_links(topology) and (topology.links is not None or topology.links_file is not None)
     return TopologyOptions(
         topology.coordinates,
         topology.directed,
-        use_own_links=topology.use_links and not listed,
+        use_own_links=_reads_links(topology) and not listed,
         linked_elsewhere=listed or bool(phy and phy.loss_file),
         above_ground=bool(phy and phy.path_loss == "two-ray"),
+        reading=MeshOptions(topology.cables == "carry", topology.fixed_antennas),
     )
+
+
+def _reads_links(topology: TopologySpec) -> bool:
+    """Return whether listed links are read at all. Without `use_links`, they still are for the cables among them."""
+    return topology.use_links or topology.cables == "carry"
 
 
 def read_sites(spec: ScenarioSpec, context: ReadContext) -> Sites:
     """Read or generate the scenario's nodes, and add their listed links, antenna patterns and measured losses."""
     topology = spec.topology
     sites = _read_or_generate_nodes(spec, context)
-    if topology.use_links and topology.links_file is not None and topology.has_nodes:
+    sites.reading = topology_options(spec).reading
+    if _reads_links(topology) and topology.links_file is not None and topology.has_nodes:
         read_links_file(resolve_path(context.folder, topology.links_file), sites, topology.directed, context)
     _add_listed_links(sites, topology)
     sites.altitudes = sites.altitudes if topology.altitudes is None else topology.altitudes
-    add_radio_files(sites, topology, spec.phy, context)
+    add_radio_files(sites, topology, spec.radio, spec.phy, context)
     if sites.links is None and sites.wires and not sites.has_positions and sites.losses is None:
         sites.links = []  # Nothing says which radios hear each other, so only the wires join the nodes.
     context.warnings += lookalike_warning([*(node.id for node in sites.nodes), *sites.left_out])
@@ -61,8 +68,10 @@ def _add_listed_links(sites: Sites, topology: TopologySpec) -> None:
     def both_ways(links: list[ListedLink]) -> list[ListedLink]:
         return links if topology.directed else with_reverse_links(links)
 
-    listed = topology.links if topology.use_links else None
-    if listed is not None:
+    listed = topology.links
+    if not topology.use_links:
+        sites.links, sites.links_without_capacity = None, []
+    elif listed is not None:
         sites.links = both_ways([link for link in listed if not link.wired])
     wires = both_ways([*(link for link in listed or () if link.wired), *(topology.wires or ())])
     written = {(wire.source, wire.target) for wire in wires}
@@ -86,9 +95,8 @@ def _read_or_generate_nodes(spec: ScenarioSpec, context: ReadContext) -> Sites:
         listed = (*(topology.links or ()), *(topology.wires or ()))
         return sites_named("listed links", [name for link in listed for name in (link.source, link.target)])
     if topology.links_file is not None:
-        return read_topology(
-            resolve_path(context.folder, topology.links_file), TopologyOptions(directed=topology.directed), context
-        )
+        options = TopologyOptions(directed=topology.directed, reading=topology_options(spec).reading)
+        return read_topology(resolve_path(context.folder, topology.links_file), options, context)
     assert phy is not None and phy.loss_file is not None
     path = resolve_path(context.folder, phy.loss_file)
     measured = read_measurements(path, context.warnings, mapping=context.mapping_for("losses"))
@@ -115,7 +123,7 @@ def with_default_range(sites: Sites, radio: Radio, phy: Phy | None) -> Radio:
 
     The paper's rate law needs a range, and a link budget does not.
     """
-    is_listed = sites.links or (sites.links is not None and sites.wires)
+    is_listed = sites.links or (sites.links is not None and (sites.wires or any(node.mast for node in sites.nodes)))
     if radio.range_m is not None or not is_listed or phy or not sites.has_positions:
         return radio
     at = dict(zip((node.id for node in sites.nodes), positions_of(sites.nodes).tolist(), strict=True))

@@ -1,4 +1,4 @@
-"""Read path losses and locations from an EMANE event log (EEL).
+"""Read path losses, locations and antennas' azimuths from an EMANE event log (EEL).
 
 Each line has a time, a NEM (EMANE's network emulation module, which is a node), a kind of event and its values.
 """
@@ -39,14 +39,14 @@ def eel_measurements(text: str, warnings: list[str]) -> Measurements:
     pathloss, location = events.pop("pathloss", []), events.pop("location", [])
     if not pathloss and not location:
         raise InputError(f"it has no pathloss or location events, only {some(events) or 'comments'}. Add some.")
+    azimuths_deg = _initial_azimuths(events.pop("antennaprofile", []), warnings)
     if events:
         unread = some(f"{kind} ({count(len(lines), 'line')})" for kind, lines in events.items())
-        warnings.append(f"Only the EEL file's pathloss and location events were read, and not {unread}.")
+        warnings.append(f"Only the EEL file's pathloss, location and antennaprofile events were read, and not {unread}.")
     levels, named = _initial_losses(pathloss, warnings)
     ids = sorted(named.union(event.node for event in location), key=int)
-    return Measurements(
-        "EMANE EEL", ids, levels, locations=_initial_locations(location, warnings) if location else None
-    )
+    locations = _initial_locations(location, warnings) if location else None
+    return Measurements("EMANE EEL", ids, levels, locations=locations, azimuths_deg=azimuths_deg)
 
 
 def _events(text: str) -> Iterator[tuple[str, _Event]]:
@@ -131,6 +131,32 @@ def _initial_losses(events: list[_Event], warnings: list[str]) -> tuple[dict[tup
             f"({start_s:g} s) were used." + f" Pairs that have none yet hear nothing: {some(unheard)}." * bool(unheard)
         )
     return levels, named
+
+
+def _initial_azimuths(events: list[_Event], warnings: list[str]) -> dict[str, float]:
+    """Return where each node's antenna points at the start, or else when it is first pointed.
+
+    An event gives a profile's number, an azimuth and an elevation. One that gives no azimuth is left out.
+    """
+    first_s: dict[str, float] = {}
+    found: dict[str, float] = {}
+    turned, unclear = dict[str, None](), []
+    for event in events:
+        try:
+            azimuth_deg = float(event.values[0].split(",")[1]) % 360
+        except (IndexError, ValueError):
+            azimuth_deg = math.nan
+        if math.isnan(azimuth_deg):
+            unclear.append(event.place)
+        elif event.time_s <= max(first_s.setdefault(event.node, event.time_s), 0):
+            found[event.node] = azimuth_deg
+        elif azimuth_deg != found[event.node]:
+            turned[event.node] = None
+    if unclear:
+        warnings.append(f"Left out antennaprofile events that do not read like 1,90.0,0.0: {some(unclear)}.")
+    if turned:
+        warnings.append(f"The EEL file turns the antennas of {some(turned)} over time. Only the first azimuths count.")
+    return found
 
 
 def _initial_locations(events: list[_Event], warnings: list[str]) -> Records:

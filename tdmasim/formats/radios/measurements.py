@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from tdmasim.errors import InputError
 from tdmasim.formats.lookalikes import misspelling_warning
@@ -24,6 +24,7 @@ class Measurements:
     are_received_powers: bool = False  # Whether the levels are received powers.
     locations: Records | None = None  # Its columns are id, latitude, longitude, and altitude or height.
     table: Records | None = None  # The table of pairs that the levels came from, if they came from one.
+    azimuths_deg: dict[str, float] = field(default_factory=dict)  # Where the nodes' antennas point, if it says.
 
     def losses(
         self,
@@ -39,7 +40,7 @@ class Measurements:
         one way gets the same loss on the way back. `aliases` maps other names that the file may use to the nodes' ids.
         """
         known = {node.id: node for node in nodes}
-        names = {name: _node_of(name, known, aliases or {}) for name in self.ids}
+        names = {name: node_of(name, known, aliases or {}) for name in self.ids}
         losses_db: dict[tuple[str, str], float] = {}
         for (a, b), level in self.levels.items():
             sender, receiver = names[a], names[b]
@@ -73,6 +74,6 @@ class Measurements:
         return [MeasuredLoss(source=a, target=b, loss_db=db) for (a, b), db in heard.items()]
 
 
-def _node_of(name: str, known: Mapping[str, Node], aliases: Mapping[str, str]) -> Node | None:
+def node_of(name: str, known: Mapping[str, Node], aliases: Mapping[str, str]) -> Node | None:
     """Return the node that a name in the file stands for, as its id, an alias or EMANE's nem:ID, or None."""
     return known.get(name) or known.get(aliases.get(name, "")) or known.get(name.removeprefix("nem:"))

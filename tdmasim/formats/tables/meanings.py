@@ -86,6 +86,14 @@ NODES = Vocabulary(
         "horizontal azimuth az h sector 3db",
         "vertical elevation el v",
     ),
+    azimuth_deg=Role(
+        "azimuth bearing boresight heading antennadirection az azim azimut",
+        "angle",
+        "azimuth bearing boresight",
+        "ant sector radio true pointing angle from north",
+        "width beamwidth magnetic mag elevation vertical sun solar wind gain load weight to",
+    ),
+    mast=Role("mast mastid mastname tower towerid towername pole poleid polename"),
     duplex=Role("duplex duplexmode duplexing"),
     tx_power_dbm=Role(
         "txpower transmitpower transmitterpower transmissionpower outputpower rfpower txpwr ptx power",
@@ -101,6 +109,11 @@ NODES = Vocabulary(
     status=Role("status state operstatus operationalstatus"),
     active=Role("isonline online active isactive enabled inservice alive isalive isup reachable"),
     inactive=Role("isoffline offline inactive disabled isdown dead"),
+    uplink_capacity=Role(
+        "uplinkcapacity backhaulcapacity backhaul gatewaycapacity gatewayuplinkcapacity transitcapacity wancapacity "
+        "internetcapacity uplinklimit uplinkcap",
+        "rate",
+    ),
     down_bps=Role("down downlink download downstream dl", "rate", "down downlink download downstream dl", _RATE_WORDS),
     up_bps=Role("up uplink upload upstream ul", "rate", "up uplink upload upstream ul", _RATE_WORDS),
 )
@@ -142,7 +155,7 @@ LINKS = Vocabulary(
         "lossratio per plr packeterrorrate packetloss packetlossrate packetlossratio lossrate losspercent", "ratio"
     ),
     time=Role("datetime timestamp time date", "time"),
-    channel=Role("channel channels"),
+    channel=Role("channel channels channelnumber channelno wifichannel radiochannel rfchannel chan ch kanal"),
     type=Role("linktype type medium kind technology media connectiontype"),
     status=Role("status state operstatus operationalstatus folder"),
     wired=Role("vpn wired iswired tunnel cable fibre fiber"),

@@ -8,7 +8,7 @@ import numpy as np
 from tdmasim.errors import InputError
 from tdmasim.model.elements import Flow, Radio, end_name
 from tdmasim.model.mesh.uplinks import Uplinks
-from tdmasim.model.mesh.wires import DEFAULT_WIRE_BPS
+from tdmasim.model.mesh.wires import DEFAULT_WIRE_BPS, WIDEST_MAST_M
 from tdmasim.model.network import LinkName, Network
 from tdmasim.model.topology import Topology
 from tdmasim.phrases import count, rate, some
@@ -50,6 +50,12 @@ def _wire_notes(topology: Topology, network: Network) -> Iterator[str]:
         names := _pairs([(k.source, k.target) for k in stated if within_a_mast(k.source, k.target)])
     ):
         yield f"Wires of no limit replace {count(len(names), 'listed link')} within a mast: {some(names, 3)}."
+    apart_m = np.linalg.norm(network.positions[:, :2] - network.positions[network.site, :2], axis=1)
+    if wide := dict.fromkeys(topology.nodes[i].mast for i in np.flatnonzero(apart_m > WIDEST_MAST_M)):
+        yield (
+            f"The sectors of the mast {some(wide, 3)} stand over {WIDEST_MAST_M} m apart, and were still joined by "
+            "wires of no limit."
+        )
 
 
 def _antenna_notes(network: Network) -> Iterator[str]:

@@ -12,6 +12,7 @@ from tdmasim.model.elements import Node
 from tdmasim.model.topology import Topology
 
 DEFAULT_WIRE_BPS = 1e9
+WIDEST_MAST_M = 100  # Nodes that are further apart than this are unlikely to be the sectors of one site.
 
 
 class LinkTable(NamedTuple):

@@ -154,6 +154,11 @@ class PhyLinkBudget(LinkBudget):
         has_pattern = self._is_fixed[receivers] | (self._phy.receive == "aimed")
         return 10 ** (self._gain_dbi(receivers, aims, towards) * has_pattern / 10)
 
+    def antenna_gains_db(self, senders: np.ndarray, receivers: np.ndarray) -> np.ndarray:
+        """Return the sum of the gains of each link's two antennas towards each other."""
+        received_db = 10 * np.log10(self.receive_gain(receivers, senders, senders))
+        return self._gain_dbi(senders, receivers, receivers) + received_db
+
     def farthest_m(self) -> float:
         """Return a distance beyond which even the strongest radios reach no rate of the table."""
         has_pattern = self._is_fixed | (self._phy.receive == "aimed")

@@ -140,7 +140,8 @@ def _rate_warnings(
         notes.append(f"The {way} rate is empty for {count(len(empty), 'node')} ({some(empty)}); {got}.")
     served = set(others)
     if local := [name for name in network.ids if name not in served and rates.get(name)]:
-        notes.append(f"The {way} rate of a gateway needs no radio link, and makes no flow: {some(local)}.")
+        capacity = " For the speed of its uplink, name the column Uplink capacity." * (way == "up")
+        notes.append(f"The {way} rate of a gateway needs no radio link, and makes no flow: {some(local)}.{capacity}")
     if further := [name for name in others if rates.get(name) and not _is_first_sector(network, name)]:
         notes.append(f"The {way} rate of a further sector adds to that of its mast's first: {some(further)}.")
     return notes

@@ -30,13 +30,14 @@ def survey_network(sites: Sites) -> Survey:
     """Survey a network from its links if it lists any, and otherwise from the minimum spanning tree of its nodes."""
     ids, positions = [node.id for node in sites.nodes], positions_of(sites.nodes)
     joined = [(k.source, k.target) for k in sites.links or ()] or list(sites.measured.levels if sites.measured else ())
-    if joined:
+    wired = [(wire.source, wire.target) for wire in sites.wires]
+    if joined or not sites.has_positions:
         at = dict(zip(ids, positions.tolist(), strict=True))
         joined = [(a, b) for a, b in joined if a in at and b in at]
         needed_m = max((math.dist(at[a], at[b]) for a, b in joined), default=0.0)
-        part = max(nx.connected_components(nx.Graph(joined)), key=len, default=set(ids))
-        usable, has_outliers, pairs = [name for name in ids if name in part], False, len(joined)
-        receivers = {b for _, b in joined}
+        part = max(nx.connected_components(nx.Graph(joined + wired)), key=len, default=set(ids))
+        usable, has_outliers, pairs = [name for name in ids if name in part], False, len({*joined, *wired})
+        receivers = {b for _, b in joined + wired}
         usable.sort(key=lambda name: name not in receivers)
     else:
         middle = int(np.linalg.norm(positions - np.median(positions, axis=0), axis=1).argmin())

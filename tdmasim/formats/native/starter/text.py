@@ -4,6 +4,7 @@ import dataclasses
 import json
 import math
 import statistics
+from collections import Counter
 from dataclasses import dataclass
 
 from tdmasim.formats.native.starter.presets import Equipment, Preset
@@ -68,6 +69,12 @@ class StarterScenario:
             return dataclasses.replace(self.preset.equipment_options[0], beamwidth_deg=360)
         return self.preset.equipment_for(1.1 * self.survey.needed_range_m)
 
+    @property
+    def _most_channels_at_a_node(self) -> int:
+        """The most different channels that the file gives to the links of one node."""
+        pinned = {(end, k.channel) for k in (self.sites and self.sites.links) or () for end in (k.source, k.target)}
+        return max(Counter(end for end, channel in pinned if channel).values(), default=0)
+
     def _placeholder(self, setting: str, comment: str = "") -> str:
         """Return the line for a value that the user's file does not give, marked as a placeholder."""
         return _commented_line(setting, ": ".join(filter(None, (PLACEHOLDER * bool(self.sites), comment))))
@@ -76,7 +83,14 @@ class StarterScenario:
         if self.sites is not None:
             unusable = _commented_line("use_links = false", "none of the listed links is a usable radio link")
             strays = _commented_line("largest_component = true", "leaves out a few far-off nodes")
-            return ["[topology]", *files, *[unusable] * (self.sites.links == []), *[strays] * self.survey.has_outliers]
+            return [
+                "[topology]",
+                *files,
+                _commented_line('cables = "carry"', 'cables and tunnels in the file become wires; or "ignore"'),
+                _commented_line("fixed_antennas = true", "azimuths in the file fix the antennas"),
+                *[unusable] * (self.sites.links == [] and self.sites.has_positions),
+                *[strays] * (self.survey.has_outliers and not self.sites.wires),
+            ]
         count, side_m = (20, self.preset.area_m) if self.preset else (50, 1000)
         return [
             "[topology]",
@@ -118,6 +132,9 @@ class StarterScenario:
         preset, paper = self.preset, self.preset is None and self._has_positions
         beams, decoders = (2, 3) if paper else (preset.beams,) * 2 if preset and self._has_positions else (1, 1)
         lines = ["[radio]", *self._range_lines()]
+        if (channels := self._most_channels_at_a_node) and not self._is_tsch:
+            beams = max(beams, channels)
+            lines.append(_commented_line('channel_switching = "none"', "links keep the channels that the file gives"))
         if self._is_tsch:
             lines += ['duplex = "half"', "channels = 16"]
         else:

@@ -53,8 +53,9 @@ def _starter_for_file(
     """Read the user's network, and return a starter scenario that suits it."""
     context = ReadContext()
     topology = {"file": str(source), "links_file": links and str(links), "coordinates": coordinates}
-    sites = read_sites(ScenarioSpec.model_validate({"topology": topology}), context)
-    if not (sites.has_positions or sites.links):
+    as_built = {"cables": "carry", "fixed_antennas": True}
+    sites = read_sites(ScenarioSpec.model_validate({"topology": topology | as_built}), context)
+    if not (sites.has_positions or sites.links or sites.wires):
         raise InputError("it has neither positions nor a usable link. Add one or the other.")
     if sites.measured and not links:  # Without [phy] its pairs were read as links.
         sites.links = None

@@ -1,7 +1,8 @@
 """Find the columns that hold the ends of links, and the nodes that their cells name."""
 
+import math
 import re
-from collections import Counter
+from collections import Counter, defaultdict
 
 from tdmasim.errors import InputError
 from tdmasim.formats.networks.nodes.reader import look_like_ids
@@ -9,6 +10,7 @@ from tdmasim.formats.networks.parsers.map_features import ROW_OF_SOURCE, ROW_OF_
 from tdmasim.formats.networks.sites import Sites
 from tdmasim.formats.tables.meanings import LINKS, NODES
 from tdmasim.formats.tables.records import Column, Columns, Records, as_id, display_name, is_blank, parse_number
+from tdmasim.model.elements import Node
 from tdmasim.phrases import some
 
 
@@ -143,7 +145,8 @@ def _without_decimal_zeros(texts: list[str]) -> list[str]:
 def read_ends(records: Records, columns: Columns, sites: Sites) -> list[tuple[str, str]]:
     """Return each row's source and target as the ids of nodes.
 
-    A cell may give a node's id, another of its names, one of its radios, or its position in a JSON list.
+    A cell may give a node's id, another of its names, one of its radios, or its position in a JSON list. An end that
+    is only a mast's name, or the end of a line on a map, is the sector of that mast which faces the other end.
     """
     ids, row_ids, written = set(sites.row_ids), sites.row_ids, written_ends(records, columns)
     # A radio may have the name of another site. Where the ends are radios, that is what the name means.
@@ -152,7 +155,12 @@ def read_ends(records: Records, columns: Columns, sites: Sites) -> list[tuple[st
     )
     names = {name.removesuffix(".0"): name for name in ids} | sites.aliases | sites.site_of_radio
     names |= {name: name for name in ids} | (sites.site_of_radio if of_radios else {})
-    sides = []
+    masts: dict[str, list[Node]] = defaultdict(list)
+    for node in (node for node in sites.nodes if node.mast):
+        masts[node.mast or ""].append(node)
+    nodes = {node.id: node for node in sites.nodes}
+    sides: list[list[str]] = []
+    sectors: dict[tuple[int, int], list[Node]] = {}  # These are the nodes among which a side of a row is still open.
     for side, (role, row_key) in enumerate((("source", ROW_OF_SOURCE), ("target", ROW_OF_TARGET))):
         for i, column in enumerate(columns.get(role, ())):
             if i == 0 or records.texts(columns[role][: i + 1]) != records.texts(columns[role][:i]):
@@ -166,11 +174,26 @@ def read_ends(records: Records, columns: Columns, sites: Sites) -> list[tuple[st
             and all(type(cell) is int for cell in cells)
             and not any(name.isdecimal() for name in ids)
         )
-        found = []
+        found: list[str] = []
         for pair, row in zip(written, records.cells(row_key), strict=True):
             name = names.get(pair[side], pair[side])
             known = bool(name) and name in ids
             row = int(pair[side]) if by_index and not known else row
             found.append(row_ids[row] if not known and isinstance(row, int) and 0 <= row < len(row_ids) else name)
+            if not known and not by_index:
+                mast = nodes[found[-1]].mast if found[-1] in nodes else found[-1]
+                if mast in masts:
+                    sectors[side, len(found) - 1], found[-1] = masts[mast], masts[mast][0].id
         sides.append(found)
+    for (side, row_number), options in sectors.items():
+        if peer := nodes.get(sides[1 - side][row_number]):
+            sides[side][row_number] = min(options, key=lambda node: _off_axis_share(node, peer)).id
     return list(zip(*sides, strict=True))
+
+
+def _off_axis_share(node: Node, peer: Node) -> float:
+    """Return how far a node's fixed antenna points away from its peer, from 0 to 1. One that aims counts as half."""
+    if node.azimuth_deg is None or node.x is None or node.y is None or peer.x is None or peer.y is None:
+        return 0.5
+    bearing_deg = math.degrees(math.atan2(peer.x - node.x, peer.y - node.y))
+    return abs(math.remainder(bearing_deg - node.azimuth_deg, 360)) / 180

@@ -1,5 +1,6 @@
-"""Convert a table's records to the radio links between known nodes."""
+"""Convert a table's records to the radio links and the wires between known nodes."""
 
+import re
 from collections.abc import Collection
 from dataclasses import dataclass
 
@@ -9,9 +10,9 @@ from tdmasim.formats.networks.links.ends import link_columns, read_ends, written
 from tdmasim.formats.networks.links.k7_bursts import means_over_bursts, warn_of_missing_channels
 from tdmasim.formats.networks.links.metrics import RowValues, means_by_link, read_capacities, read_ratios
 from tdmasim.formats.networks.sites import Sites
-from tdmasim.formats.networks.status import read_link_states, states_kept_anyway
+from tdmasim.formats.networks.status import CABLE, CABLES_REMEDY, read_link_states, states_kept_anyway
 from tdmasim.formats.tables.arrows import ARROW
-from tdmasim.formats.tables.records import Columns, Records
+from tdmasim.formats.tables.records import Columns, Records, is_blank
 from tdmasim.model import limits
 from tdmasim.model.elements import ListedLink, Node
 from tdmasim.model.network import LinkName
@@ -45,15 +46,17 @@ class _LinkRow:
 
     place: str
     pair: LinkName
-    state: str  # Why the file says that it is not a working radio link, or "".
+    state: str  # Why the file says that it is not a working link, or "".
     fault: str  # Why it could not be used whatever its state, or "".
     capacity_bps: float | None
     delivery_ratio: float | None
+    wired: bool
+    channel: str | None
     is_reverse: bool = False  # Whether it is the way back of a row that gives a ratio for each direction.
 
 
 def read_links(records: Records, sites: Sites, directed: bool, warnings: list[str]) -> None:
-    """Set `sites.links` from a table of links, with one entry for each direction.
+    """Set `sites.links` and `sites.wires` from a table of links, with one entry for each direction.
 
     Rows that cannot be used are left out with a warning. If the table is a series of measurements, each link gets its
     means. Unless `directed`, a link that is listed one way works both ways.
@@ -61,7 +64,7 @@ def read_links(records: Records, sites: Sites, directed: bool, warnings: list[st
     known = {node.id for node in sites.nodes}
     columns = link_columns(records, known | sites.aliases.keys(), warnings)
     ends = read_ends(records, columns, sites)
-    states, dead_columns = read_link_states(records, columns, warnings)
+    states, wired, dead_columns = read_link_states(records, columns, sites.reading.carry_cables, warnings)
     capacities = read_capacities(records, columns, warnings)
     ratios, back_ratios = read_ratios(records, columns, warnings)
     indices: Collection[int] = range(len(ends))
@@ -69,6 +72,9 @@ def read_links(records: Records, sites: Sites, directed: bool, warnings: list[st
         ratios, capacities = means, capacities and means_by_link(ends, capacities)
         back_ratios = back_ratios and means_by_link(ends, back_ratios)
         indices = list({pair: i for i, pair in enumerate(ends)}.values())  # The last row of each link stands for it.
+        channels: list[str | None] = [None] * len(ends)  # They say where a link was measured, and not where it stays.
+    else:
+        channels = _channel_labels(records, columns)
     if "parent" in columns:
         indices = [i for i in indices if ends[i][1]]
         sites.roots = sorted(known.intersection(b for _, b in ends) - {a for a, b in ends if b})
@@ -78,48 +84,72 @@ def read_links(records: Records, sites: Sites, directed: bool, warnings: list[st
         source, target = ends[i]
         pair, own_ratios = ((target, source), back_ratios) if is_reverse else ((source, target), ratios)
         bps, ratio = capacities[i] if capacities else None, own_ratios[i] if own_ratios else None
-        return _LinkRow(
-            records.places[i], pair, states[i], _why_unusable(pair, known, bps, ratio), bps, ratio, is_reverse
-        )
+        fault = _why_unusable(pair, known, bps, ratio)
+        return _LinkRow(records.places[i], pair, states[i], fault, bps, ratio, wired[i], channels[i], is_reverse)
 
     rows = [link_row(i, is_reverse=False) for i in indices]
     if ratios and back_ratios:
         rows += [link_row(i, is_reverse=True) for i in indices if back_ratios[i] is not None]
-    kept_states = states_kept_anyway([row.state for row in rows if not row.fault], dead_columns, warnings)
-    kept, dropped = _select_links(rows, kept_states)
-    if not kept and (unknown := [name for pair in ends for name in pair if name and name not in sites.row_ids]):
+    by_radio, by_wire = [row for row in rows if not row.wired], [row for row in rows if row.wired]
+    kept_states = states_kept_anyway([r.state for r in by_radio or by_wire if not r.fault], dead_columns, warnings)
+    dropped: dict[str, list[str]] = {}
+    kept, wires = (_select_links(own, kept_states, dropped) for own in (by_radio, by_wire))
+    if not (kept or wires) and (unknown := [name for pair in ends for name in pair if name and name not in sites.row_ids]):
         raise InputError(
             f"none of its links joins two of the nodes. It names {some(map(repr, dict.fromkeys(unknown)), 3)}, and "
             f"the nodes are {some((repr(node.id) for node in sites.nodes), 3)}. Use the same ids for both."
         )
-    warnings += [f"Left out {count(len(names), 'link')} ({why}): {some(names, 3)}." for why, names in dropped.items()]
+    warnings += [
+        f"Left out {count(len(names), 'link')} ({why}): {some(names, 3)}." + f" {CABLES_REMEDY}" * (why == CABLE)
+        for why, names in dropped.items()
+    ]
     if ratios and (empty := [f"{a}–{b}" for (a, b), link in kept.items() if link.delivery_ratio is None]):
         warnings.append(f"The delivery ratio is empty for {count(len(empty), 'link')} ({some(empty)}); 1 was used.")
     sites.links_without_capacity = [pair for pair, link in kept.items() if capacities and link.capacity_bps is None]
-    zero_pairs = {row.pair for row in rows if row.fault in (_ZERO_CAPACITY, _ZERO_RATIO)}
-    sites.links = list(kept.values()) if directed else with_reverse_links(list(kept.values()), zero_pairs)
+
+    def both_ways(links: list[ListedLink], own: list[_LinkRow]) -> list[ListedLink]:
+        zero_pairs = {row.pair for row in own if row.fault in (_ZERO_CAPACITY, _ZERO_RATIO)}
+        return links if directed else with_reverse_links(links, zero_pairs)
+
+    sites.links, sites.wires = both_ways(list(kept.values()), by_radio), both_ways(list(wires.values()), by_wire)
+    if wires and not by_radio and sites.has_positions:
+        sites.links = None
+        warnings.append("The file lists only cables, so any two nodes in range have a radio link.")
+
+
+def _channel_labels(records: Records, columns: Columns) -> list[str | None]:
+    """Return the label of each row's channel, without a word such as "ch" before its number, or None."""
+    own = [column for column in columns.get("channel", ()) if column.name.casefold() != "channels"][:1]
+    for column in own:
+        records.mark_used(column, "channel")
+    texts = (re.sub(r"(?i)^(?:ch(?:an(?:nel)?)?\.? ?)?(\d+)(?:\.0)?$", r"\1", text) for text in records.texts(own))
+    return [None if is_blank(text) or text.casefold() in ("auto", "any") else text for text in texts]
 
 
 def _select_links(
-    rows: list[_LinkRow], kept_states: Collection[str]
-) -> tuple[dict[LinkName, ListedLink], dict[str, list[str]]]:
-    """Return the best usable link for each ordered pair, and the names of the rows that were left out, by reason."""
+    rows: list[_LinkRow], kept_states: Collection[str], dropped: dict[str, list[str]]
+) -> dict[LinkName, ListedLink]:
+    """Return the best usable link for each ordered pair, and add the names of the others to `dropped`, by reason."""
     kept: dict[LinkName, ListedLink] = {}
-    dropped: dict[str, list[str]] = {}
     for row in rows:
         source, target = row.pair
         reason = "" if row.state in kept_states and not row.fault else row.state or row.fault
         if not reason:
             with errors_from(row.place):
                 link = ListedLink(
-                    source=source, target=target, capacity_bps=row.capacity_bps, delivery_ratio=row.delivery_ratio
+                    source=source,
+                    target=target,
+                    capacity_bps=row.capacity_bps,
+                    delivery_ratio=row.delivery_ratio,
+                    wired=row.wired or None,
+                    channel=row.channel,
                 )
             other = kept.setdefault(row.pair, link)
             reason = "" if other is link else "repeated" if other == link else "in parallel with a better one"
             kept[row.pair] = max(other, link, key=_link_quality)
         if reason and (not row.is_reverse or reason == _ZERO_RATIO):  # A row that is left out is named once.
             dropped.setdefault(reason, []).append(f"{source}–{target}" if source and target else row.place)
-    return kept, dropped
+    return kept
 
 
 def _mean_ratios(

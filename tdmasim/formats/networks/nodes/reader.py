@@ -6,10 +6,11 @@ import numpy as np
 
 from tdmasim.errors import InputError
 from tdmasim.formats.networks.nodes.heights import HEIGHT_ROLES
+from tdmasim.formats.networks.nodes.masts import read_installations
 from tdmasim.formats.networks.nodes.positions import Positions, has_positions, read_positions
 from tdmasim.formats.networks.nodes.radios import RADIO_NUMBERS, read_radios
 from tdmasim.formats.networks.nodes.traffic import read_traffic
-from tdmasim.formats.networks.sites import Sites
+from tdmasim.formats.networks.sites import MeshOptions, Sites
 from tdmasim.formats.networks.status import read_offline_nodes
 from tdmasim.formats.tables.meanings import NODES
 from tdmasim.formats.tables.records import (
@@ -22,6 +23,7 @@ from tdmasim.formats.tables.records import (
     is_blank,
     parse_number,
 )
+from tdmasim.formats.tables.units import split_name
 from tdmasim.formats.tables.vocabulary import GUESSED_RANK, IGNORE, mapped_meaning
 from tdmasim.formats.unread_formats import formats_read
 from tdmasim.model import limits
@@ -31,6 +33,7 @@ from tdmasim.model.validation import errors_from
 from tdmasim.phrases import count, some
 
 _SURE_ID_RANKS = 8  # In a column named "id" to "identifier", a repeat is a mistake, and no other column is tried.
+_NAME_WORDS = {"name", "nodename", "sitename", "stationname", "hostname", "label", "site", "station"}
 _AXES = ("x", "y", "latitude", "longitude")
 
 
@@ -51,6 +54,7 @@ def read_nodes(
     *,
     need_positions: bool = True,
     above_ground: bool = False,
+    reading: MeshOptions = MeshOptions(),  # noqa: B008 (It is immutable.)
 ) -> Sites:
     """Return a table's nodes, with their positions, radios, gateway marks and rates.
 
@@ -80,9 +84,15 @@ def read_nodes(
     ids = {row: row_ids[row] for row in np.flatnonzero(kept).tolist()}
     _require_distinct_ids(records, ids)
 
-    sites = Sites(kind, [], None, found.degrees is not None, found.altitudes, row_ids, aliases)
+    sites = Sites(kind, [], reading=reading, row_ids=row_ids, aliases=aliases)
+    sites.geographic, sites.altitudes = found.degrees is not None, found.altitudes
+    installed = read_installations(records, columns, list(ids), found.metres, reading.fixed_antennas, warnings)
+    site_names = _names_beside_ids(records, columns)
     offline = set(read_offline_nodes(records, columns, ids, warnings))
     for row, fields in read_radios(records, columns, ids, warnings).items():
+        fields |= installed[row]
+        if site_names and not is_blank(site_names[row]) and site_names[row] != ids[row]:
+            fields["name"] = site_names[row]
         if ids[row] in offline:
             fields["offline"] = True
         if placed[row]:
@@ -96,6 +106,16 @@ def read_nodes(
     sites.missing_coordinate = {name: _missing_coordinate(records, columns, row) for row, name in left_out.items()}
     read_traffic(records, columns, dict(sorted((ids | left_out).items())), sites, warnings)
     return sites
+
+
+def _names_beside_ids(records: Records, columns: Columns) -> list[str] | None:
+    """Return each row's name, if the ids came from a column that does not hold names and another column does."""
+    named = [c for c in columns.get("id", ()) if _NAME_WORDS & {*split_name(c.name.rsplit(NESTING, 1)[-1])[0]}]
+    named = [c for c in named if "id" not in split_name(c.name)[0] and any(records.texts([c]))]
+    if not named or any(records.used.get(column.name, ("",))[0] == "id" for column in named):
+        return None
+    records.mark_used(named[0], "other name")
+    return records.texts(named[:1])
 
 
 def _left_out_sites(records: Records, columns: Columns, row_ids: list[str], kept: dict[int, str]) -> dict[int, str]:
@@ -137,6 +157,8 @@ def _known_columns(records: Records) -> Columns:
             or records.has_numbers(column)
             or (role in _AXES and any("°" in text for text in records.texts([column])))
         ]
+    if "mast" in columns and "id" not in columns and _are_present_and_distinct(records.texts(columns["mast"][:1])):
+        del columns["mast"]  # With one node on each mast, the masts' names can serve as the ids.
     return {role: found for role, found in columns.items() if found}
 
 

@@ -74,7 +74,7 @@ def map_document(kind: str, features: list[MapFeature], warnings: list[str]) -> 
 def links_along_lines(lines: list[MapFeature], nodes: Sequence[Node], warnings: list[str]) -> Records:
     """Return the links that a map's lines draw between `nodes`, which come from another file."""
     points = [[node.longitude or 0, node.latitude or 0, node.z] for node in nodes]
-    return _link_records(lines, _SiteLocator(points, Records([{} for _ in nodes])), warnings)
+    return _link_records(lines, _SiteLocator(points, Records([{"mast": node.mast} for node in nodes])), warnings)
 
 
 def _rejoined(lines: list[list[Position]]) -> list[list[Position]]:
@@ -103,6 +103,7 @@ class _SiteLocator:
         self._tree, self.snapped, self.ambiguous = KDTree(_earth_centred_m(points)), list[str](), list[str]()
         found = NODES.find(records.names)
         keys = [column for role in ("z", "height", "altitude") for column in found.get(role, ())]
+        self._masts = records.texts(found.get("mast", ())[:1])
         self._heights = [
             [*at[2:], *(value * key.scale for key in keys for value in parse_number(row.get(key.name)).values())]
             for at, row in zip(points, records.rows, strict=True)
@@ -126,7 +127,8 @@ class _SiteLocator:
                 [row for row in rows if height_gap_m[row] <= min(height_gap_m.values()) + 0.01] if vertex[2] else rows
             )
         self.snapped += [place] * bool(away_m > _ON_SITE_M)
-        self.ambiguous += [place] * (len(rows) > 1 and not 0 <= away_m < 1e-3 < self._tree.query(spot, 2)[0][1])
+        masts = {self._masts[row] or row for row in rows}  # The sector of a mast is chosen later, by its azimuth.
+        self.ambiguous += [place] * (len(masts) > 1 and not 0 <= away_m < 1e-3 < self._tree.query(spot, 2)[0][1])
         return int(nearest) if nearest in rows else int(rows[0])
 
 
