@@ -173,6 +173,24 @@ class LinkPrice(Checked):
     price: Amount
 
 
+class UplinkPrice(Checked):
+    """The shadow price of a gateway's uplink, which is full in one direction.
+
+    Attributes
+    ----------
+    gateway : str
+        The gateway's id.
+    direction : {"down", "up"}
+        Whether it is the traffic from the gateway that fills it, or the traffic to it.
+    price : float
+        The marginal rise in the objective for each further uplink's worth of capacity.
+    """
+
+    gateway: str
+    direction: Literal["down", "up"]
+    price: Amount
+
+
 class Interferer(Checked):
     """A link whose beam lowers the rates of links with high shadow prices, or keeps them out of its sets.
 
@@ -199,14 +217,17 @@ class Bottlenecks(Checked):
     nodes : tuple of NodeLimit
         The beams, decoders and half-duplex radios that run out.
     links : tuple of LinkPrice
-        The links with the highest shadow prices.
+        The links with the highest shadow prices, wires among them.
     interferers : tuple of Interferer
         Under SINR, the beams that cost other links most.
+    uplinks : tuple of UplinkPrice
+        The gateways' uplinks that are full.
     """
 
     nodes: tuple[NodeLimit, ...] = ()
     links: tuple[LinkPrice, ...] = ()
     interferers: tuple[Interferer, ...] = ()
+    uplinks: tuple[UplinkPrice, ...] = ()
 
 
 class Plan(Checked):

@@ -11,6 +11,7 @@ from tdmasim.arguments import checks_arguments
 from tdmasim.errors import InputError
 from tdmasim.model import limits
 from tdmasim.model.checks.connectivity import require_links, require_paths
+from tdmasim.model.checks.mesh import mesh_notes, refuse_flows_within_a_mast
 from tdmasim.model.checks.radios import radio_notes
 from tdmasim.model.checks.travel_time import travel_notes
 from tdmasim.model.checks.tsch import check_tsch, require_acknowledgements, tsch_notes
@@ -18,6 +19,7 @@ from tdmasim.model.checks.unserved import flow_reachability_test, flows_by_site,
 from tdmasim.model.defaults import dependent_defaults, unstated_defaults
 from tdmasim.model.display import html_summary
 from tdmasim.model.elements import Flow, Radio, end_name
+from tdmasim.model.mesh.uplinks import Uplinks
 from tdmasim.model.network import Network
 from tdmasim.model.radio.hopping import HoppingRatios
 from tdmasim.model.radio.phy import Antenna, Phy
@@ -195,7 +197,14 @@ class Scenario(Checked):
         Under [tsch] a try counts only if its acknowledgement comes back.
         """
         ratio = self.hopping_ratios.acknowledged if self.tsch else self.network.delivery_ratio
-        return self.payload_bps(self.network.capacity_bps) * ratio
+        network = self.network  # A wire has no slots, so it loses nothing to guard time or to whole packets.
+        payload_bps = np.where(network.wired, network.capacity_bps, self.payload_bps(network.capacity_bps))
+        return payload_bps * ratio
+
+    @cached_property
+    def uplinks(self) -> Uplinks:
+        """The gateways' uplinks that limit some flow."""
+        return Uplinks(self.topology.nodes, self.network, self.flows)
 
     @property
     def demands_bps(self) -> list[float | None]:
@@ -353,6 +362,7 @@ class Scenario(Checked):
                 f"No path reaches {count(len(sites), 'site')}: {some(sites)}. "
                 f"That leaves {count(len(self.unserved or ()), 'flow')} unserved{demand}."
             )
+        notes += mesh_notes(self.topology, self.radio, self.network, self.uplinks)
         notes += travel_notes(self.network, self.frame, self.simulation.tolerance)
         notes += tsch_notes(self.tsch, self.topology) if self.tsch else ()
         if shifted := [flow.id for flow in self.flows if flow.starts_within_a_period]:
@@ -384,6 +394,7 @@ class Scenario(Checked):
             for key, names in (("source", flow.sources), ("destination", flow.destinations)):
                 for name in names:
                     require_node(self.network, name, f"flows[{i}].{key}")
+        refuse_flows_within_a_mast(self.network, self.flows)
         without = [flow.id for flow, demand in zip(self.flows, self.demands_bps, strict=True) if demand is None]
         if self.plan.objective == "max-min" and 0 < len(without) < len(self.flows):
             raise InputError(

@@ -26,7 +26,7 @@ class Sites:
     nodes: list[Node]
     links: list[ListedLink] | None = None  # There is one for each direction. None means that no links are listed.
     wires: list[ListedLink] = field(default_factory=list)  # There is one for each direction.
-    reading: MeshOptions = MeshOptions()
+    reading: MeshOptions = field(default_factory=MeshOptions)
     geographic: bool = False  # Whether the positions were projected from longitudes and latitudes.
     altitudes: bool = False  # Whether the heights count from sea level, and not from the ground.
     row_ids: list[str] = field(default_factory=list)  # The id in every row of the file, with a position or not.

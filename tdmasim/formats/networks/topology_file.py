@@ -1,7 +1,7 @@
 """Read a network from a user's file, or from a graph or a table in memory."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -41,7 +41,7 @@ class TopologyOptions:
     linked_elsewhere: bool = False  # If links or losses come from another file, nodes need no positions.
     above_ground: bool = False  # Whether to prefer heights above the ground to altitudes.
     may_be_losses: bool = True  # Whether a table of losses may be read as one.
-    reading: MeshOptions = MeshOptions()  # noqa: RUF009 (It is immutable.)
+    reading: MeshOptions = field(default_factory=MeshOptions)
 
 
 def read_topology(path: Path, options: TopologyOptions, context: ReadContext) -> Sites:
@@ -100,7 +100,7 @@ def measured_sites(measured: Measurements, file: str, options: TopologyOptions, 
         for name in (name for name in measured.ids if name not in located):
             measured.locations.add(f"node {name}", {"id": name})
         measured.locations.mapping = context.mapping
-        sites = read_nodes(measured.locations, measured.kind, options.coordinates, context.warnings)
+        sites = read_nodes(measured.locations, measured.kind, options.coordinates, context.warnings, reading=options.reading)
         context.register_table(file, "nodes", measured.locations)
     if measured.table is not None:
         context.register_table(file, "losses", measured.table)

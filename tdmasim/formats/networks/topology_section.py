@@ -15,7 +15,7 @@ from tdmasim.formats.networks.sites import MeshOptions, Sites
 from tdmasim.formats.networks.topology_file import TopologyOptions, measured_sites, read_links_file, read_topology
 from tdmasim.formats.radios.loss_file import read_measurements
 from tdmasim.model.checks.connectivity import require_links
-from tdmasim.model.elements import Radio
+from tdmasim.model.elements import ListedLink, Radio
 from tdmasim.model.geometry import positions_of
 from tdmasim.model.network import Network
 from tdmasim.model.radio.phy import Phy

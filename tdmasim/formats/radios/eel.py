@@ -42,7 +42,9 @@ def eel_measurements(text: str, warnings: list[str]) -> Measurements:
     azimuths_deg = _initial_azimuths(events.pop("antennaprofile", []), warnings)
     if events:
         unread = some(f"{kind} ({count(len(lines), 'line')})" for kind, lines in events.items())
-        warnings.append(f"Only the EEL file's pathloss, location and antennaprofile events were read, and not {unread}.")
+        warnings.append(
+            f"Only the EEL file's pathloss, location and antennaprofile events were read, and not {unread}."
+        )
     levels, named = _initial_losses(pathloss, warnings)
     ids = sorted(named.union(event.node for event in location), key=int)
     locations = _initial_locations(location, warnings) if location else None

@@ -44,7 +44,12 @@ def reachability_test(graph: sparse.csr_array) -> Callable[[Sequence[int], Seque
 def require_links(network: Network) -> None:
     """Raise an InputError that gives the missing decibels if the link budget is too weak for any link."""
     budget = network.budget
-    if len(network.senders) or network.outside_lobes or not isinstance(budget, PhyLinkBudget) or not budget.rate_bps.steps.size:
+    if (
+        len(network.senders)
+        or network.outside_lobes
+        or not isinstance(budget, PhyLinkBudget)
+        or not budget.rate_bps.steps.size
+    ):
         return
     everyone = np.arange(len(network.ids))
     rows = (budget.snr(np.array(sender), everyone) for sender in everyone)

@@ -70,6 +70,9 @@ class TopologySpec(Checked):
     columns: NodeCount | None = None
     spacing_m: Positive | None = None
     links: tuple[Annotated[ListedLink, BeforeValidator(_accept_id_pair)], ...] | None = None
+    wires: tuple[Annotated[ListedLink, BeforeValidator(_accept_id_pair)], ...] | None = None
+    cables: Literal["ignore", "carry"] = "ignore"
+    fixed_antennas: bool = False
     links_file: str | None = None
     directed: bool | None = None
     use_links: bool = True
@@ -198,7 +201,7 @@ class ScenarioSpec(Checked):
             raise ValueError("give [[flows]] or [traffic], not both.")
         topology = self.topology
         listed = topology.use_links and (topology.links is not None or topology.links_file is not None)
-        if not (topology.has_nodes or listed or (self.phy and self.phy.loss_file)):
+        if not (topology.has_nodes or listed or topology.wires or (self.phy and self.phy.loss_file)):
             raise ValueError(
                 "topology: give exactly one of nodes, file, generator; got none. Without positions, links or "
                 "links_file will do."

@@ -94,7 +94,9 @@ def read_links(records: Records, sites: Sites, directed: bool, warnings: list[st
     kept_states = states_kept_anyway([r.state for r in by_radio or by_wire if not r.fault], dead_columns, warnings)
     dropped: dict[str, list[str]] = {}
     kept, wires = (_select_links(own, kept_states, dropped) for own in (by_radio, by_wire))
-    if not (kept or wires) and (unknown := [name for pair in ends for name in pair if name and name not in sites.row_ids]):
+    if not (kept or wires) and (
+        unknown := [name for pair in ends for name in pair if name and name not in sites.row_ids]
+    ):
         raise InputError(
             f"none of its links joins two of the nodes. It names {some(map(repr, dict.fromkeys(unknown)), 3)}, and "
             f"the nodes are {some((repr(node.id) for node in sites.nodes), 3)}. Use the same ids for both."

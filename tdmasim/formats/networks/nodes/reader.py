@@ -54,7 +54,7 @@ def read_nodes(
     *,
     need_positions: bool = True,
     above_ground: bool = False,
-    reading: MeshOptions = MeshOptions(),  # noqa: B008 (It is immutable.)
+    reading: MeshOptions,
 ) -> Sites:
     """Return a table's nodes, with their positions, radios, gateway marks and rates.
 
