@@ -100,7 +100,9 @@ def measured_sites(measured: Measurements, file: str, options: TopologyOptions, 
         for name in (name for name in measured.ids if name not in located):
             measured.locations.add(f"node {name}", {"id": name})
         measured.locations.mapping = context.mapping
-        sites = read_nodes(measured.locations, measured.kind, options.coordinates, context.warnings, reading=options.reading)
+        sites = read_nodes(
+            measured.locations, measured.kind, options.coordinates, context.warnings, reading=options.reading
+        )
         context.register_table(file, "nodes", measured.locations)
     if measured.table is not None:
         context.register_table(file, "losses", measured.table)
