@@ -23,7 +23,7 @@ Set = Annotated[
 Method = Annotated[
     str | None, typer.Option(metavar="NAME", help="jrs, colgen, deadline, round-robin or shortest-path.")
 ]
-Objective = Annotated[str | None, typer.Option(metavar="NAME", help="sum or max-min.")]
+Objective = Annotated[str | None, typer.Option(metavar="NAME", help="sum, max-min or proportional-fair.")]
 TimeLimit = Annotated[float | None, typer.Option(metavar="SECONDS", help="For colgen and deadline.")]
 Trace = Annotated[Path | None, typer.Option(metavar="FILE", help="Stream every packet's events to this CSV file.")]
 Strict = Annotated[bool, typer.Option("--strict", help="Exit with 1 also if service is short.")]

@@ -40,7 +40,7 @@ class Findings(Checked):
     Attributes
     ----------
     valid : bool
-        False if a rule is broken, if no flow has a route, or if any flow has none under the objective max-min.
+        False if a rule is broken, if no flow has a route, or if any has none under max-min or proportional-fair.
     violations : tuple of Violation
         The broken rules, each with its `rule`, `node`, `beams`, `slots`, `slot_count` and `message`.
     unrouted : tuple of Unrouted
@@ -100,8 +100,8 @@ def check(plan: Plan) -> Findings:
 
 
 def missing_routes_are_fatal(plan: Plan, unrouted: list[Unrouted]) -> bool:
-    """Return whether the unrouted flows make the plan invalid: under max-min any does, and otherwise only all do."""
-    return len(unrouted) == len(plan.flows) or (plan.objective == "max-min" and bool(unrouted))
+    """Return whether the unrouted flows make the plan invalid. Under the two fair objectives, one is enough."""
+    return len(unrouted) == len(plan.flows) or (plan.objective in ("max-min", "proportional-fair") and bool(unrouted))
 
 
 def unrouted_flows(plan: Plan) -> list[Unrouted]:

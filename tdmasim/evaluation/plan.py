@@ -39,7 +39,8 @@ def plan(
         "jrs", "colgen", "deadline", "round-robin" or "shortest-path". It may also be a function from a scenario to
         slots, in a form that `load_schedule` takes. The flows then get the best routes over those slots.
     objective : str, optional
-        "sum" for the total throughput, or "max-min" for the worst-served flow. The method "deadline" has its own.
+        "sum" for the total throughput, "max-min" for the worst-served flow, or "proportional-fair" for the weighted
+        geometric mean of the rates. The method "deadline" has its own.
     time_limit_s : float, optional
         The time in seconds after which "colgen" and "deadline" stop searching and return their best plan.
     gap_tolerance : float, optional

@@ -13,6 +13,9 @@ from tdmasim.planning.routing.exact import ExactSolver
 from tdmasim.planning.routing.path_lp import PathLp
 from tdmasim.planning.routing.shortest_paths import ShortestPaths
 
+_FLOW_SETS_A_SECOND = 80_000  # Under proportional-fair, sharing out the time takes a second for so many flows × sets.
+_QUICK_TIME_SHARE = 0.1  # An LP is quick if it should take at most this share of the time limit.
+
 
 def plan_by_round_robin(job: Job) -> Plan:
     """Plan with one slot in turn for each link in use."""
@@ -50,14 +53,15 @@ def shortest_path(problem: Problem, routes: list[Links], coarse: bool, quickly: 
     """Take the Fig. 5 scheduler's sets for every flow at its weight, and let an LP share out the time.
 
     `coarse` is for the scheduler. With `quickly`, an objective that follows from the headroom gets no LP of its own, so
-    its total may be lower. Nor does proportional-fair, whose LP is slow: it starts from the scheduler's own times.
+    its total may be lower. Proportional-fair then keeps the scheduler's own times if its LP would take too long.
     """
     routing = [{route: weight} for route, weight in zip(routes, problem.weights, strict=True)]
     (sets, times), solver = greedy_sets(problem, problem.utilisation(routing), coarse), ExactSolver(routes)
     for_headroom = solver.share_time(problem.max_concurrent_flow, sets) if problem.has_demands else None
     if for_headroom and quickly and problem.scenario.objective_is_a_share:
         return Schedules(for_headroom.fitted_to(problem), for_headroom)
-    if quickly and problem.is_proportional:
+    lp_s = len(routes) * len(sets) / _FLOW_SETS_A_SECOND
+    if quickly and problem.is_proportional and lp_s > _QUICK_TIME_SHARE * problem.scenario.plan.time_limit_s:
         return Schedules(Schedule.in_one_period(problem, sets, times, routing).fitted_to(problem), for_headroom)
     return Schedules(solver.share_time(problem, sets), for_headroom)
 
