@@ -206,7 +206,8 @@ class Flow(Checked):
     demand_bps : float or None
         The highest rate that the planner gives it.
     weight : float or None
-        What `max-min` divides its rate by. The default is its demand, or else 1.
+        What `max-min` divides its rate by, where the default is its demand, or else 1. `proportional-fair` multiplies
+        the logarithm of its rate by this, and there the default is 1.
     offered_bps : float or None
         A fixed rate for its source in the simulation. The planner does not see it.
     arrivals : {"cbr", "poisson", "on-off"} or None

@@ -244,7 +244,7 @@ class Plan(Checked):
         The version of the file format.
     method : str
         The planning method, or "outside" for a schedule that came from elsewhere.
-    objective : {"sum", "max-min", "deadline"}
+    objective : {"sum", "max-min", "proportional-fair", "deadline"}
         What was maximised.
     throughput_bps : float
         The predicted total rate of all flows. `frame.throughput_bps` is what whole slots keep of it.
@@ -415,7 +415,12 @@ class Plan(Checked):
     __str__ = __repr__
 
     def _repr_html_(self) -> str:
-        name = {"sum": "Total", "max-min": "Smallest rate", "deadline": "Smallest deadline/worst delay"}[self.objective]
+        name = {
+            "sum": "Total",
+            "max-min": "Smallest rate",
+            "proportional-fair": "Geometric mean rate",
+            "deadline": "Smallest deadline/worst delay",
+        }[self.objective]
 
         def shown(value: float) -> str:
             return (
@@ -498,7 +503,7 @@ def _radio_settings(scenario: Scenario) -> tuple[object, ...]:
 def _objective_settings(scenario: Scenario) -> tuple[object, ...]:
     """Return the settings, other than the radios', on which the objective and its bound depend."""
     if scenario.plan.objective != "deadline":
-        return scenario.demands_bps, scenario.weights if scenario.plan.objective == "max-min" else None
+        return scenario.demands_bps, None if scenario.plan.objective == "sum" else scenario.weights
     timing = [(flow.period_s, flow.due_s, flow.start_s) for flow in scenario.flows]
     retries = scenario.simulation.retry_limit if (scenario.network.delivery_ratio < 1).any() else None
     return scenario.demands_bps, timing, scenario.frame.slot_s, retries

@@ -243,7 +243,12 @@ class Scenario(Checked):
 
     @property
     def weights(self) -> list[float]:
-        """The number by which `max-min` divides each flow's rate: its weight, or else its demand, or else 1."""
+        """Each flow's weight in the objective. One that is left out is 1, or under `max-min` the flow's demand.
+
+        `max-min` divides the flow's rate by it, and `proportional-fair` multiplies the rate's logarithm by it.
+        """
+        if self.plan.objective == "proportional-fair":
+            return [flow.weight or 1.0 for flow in self.flows]
         return [flow.weight or demand or 1.0 for flow, demand in zip(self.flows, self.demands_bps, strict=True)]
 
     @property
@@ -259,7 +264,7 @@ class Scenario(Checked):
         return self.plan.objective == "max-min" and all(self.demands_bps) and not any(f.weight for f in self.flows)
 
     def objective_value(self, rates_bps: Iterable[float]) -> float:
-        """Return the objective "sum" or "max-min" at given rates. The objective "deadline" does not follow from rates.
+        """Return the scenario's objective at given rates. The objective "deadline" does not follow from rates.
 
         Parameters
         ----------
@@ -269,11 +274,14 @@ class Scenario(Checked):
         Returns
         -------
         float
-            The total rate, or the smallest rate/weight.
+            The total rate, the smallest rate/weight, or the weighted geometric mean of the rates, which is 0 if any is.
         """
         assert self.plan.objective != "deadline"
         if self.plan.objective == "sum":
             return float(sum(rates_bps))
+        if self.plan.objective == "proportional-fair":
+            with np.errstate(divide="ignore"):
+                return float(np.exp(np.average(np.log(list(rates_bps)), weights=self.weights)))
         return float(min(bps / weight for bps, weight in zip(rates_bps, self.weights, strict=True)))
 
     def __repr__(self) -> str:
@@ -412,7 +420,7 @@ class Scenario(Checked):
         if objective == "deadline" != method:
             raise InputError(
                 f"plan.objective: {method} plans rates and not single packets, so it cannot have the objective "
-                "'deadline'. Use the method deadline, or the objective 'sum' or 'max-min'."
+                "'deadline'. Use the method deadline, or the objective 'sum', 'max-min' or 'proportional-fair'."
             )
         if method == "deadline" and (steady := [flow.id for flow in self.flows if flow.period_s is None]):
             raise InputError(

@@ -12,7 +12,7 @@ from tdmasim.model.elements import Arrivals
 from tdmasim.model.validation import Checked, Count, Id, NotNegative, Number, Positive, Whole
 
 Method = Literal["jrs", "colgen", "round-robin", "shortest-path", "deadline"]
-Objective = Literal["sum", "max-min", "deadline"]
+Objective = Literal["sum", "max-min", "proportional-fair", "deadline"]
 Engine = Literal["simpy", "compiled"]
 MacProtocol = Literal["tdma", "aloha", "csma", "greedy", "max-weight"]
 RoutingName = Literal["plan", "backpressure"]
@@ -28,8 +28,9 @@ class PlanSettings(Checked):
     ----------
     method : {"jrs", "colgen", "round-robin", "shortest-path", "deadline"}
         The planning method.
-    objective : {"sum", "max-min", "deadline"}
-        What to maximise: the total rate, the smallest rate/weight, or the smallest deadline/worst delay.
+    objective : {"sum", "max-min", "proportional-fair", "deadline"}
+        What to maximise: the total rate, the smallest rate/weight, the sum of weight × log rate, or the smallest
+        deadline/worst delay.
     time_limit_s : float
         The time that "colgen" or "deadline" may take, over the whole planning call.
     gap_tolerance : float
