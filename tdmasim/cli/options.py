@@ -25,6 +25,10 @@ Method = Annotated[
 ]
 Objective = Annotated[str | None, typer.Option(metavar="NAME", help="sum, max-min or proportional-fair.")]
 TimeLimit = Annotated[float | None, typer.Option(metavar="SECONDS", help="For colgen and deadline.")]
+Mac = Annotated[str | None, typer.Option(metavar="NAME", help="tdma, aloha, csma, greedy or max-weight.")]
+Load = Annotated[
+    str | None, typer.Option(metavar="X", help="Offer this multiple of the plan's rates, or find the largest with max.")
+]
 Trace = Annotated[Path | None, typer.Option(metavar="FILE", help="Stream every packet's events to this CSV file.")]
 Strict = Annotated[bool, typer.Option("--strict", help="Exit with 1 also if service is short.")]
 AdaptRates = Annotated[
@@ -56,6 +60,12 @@ def overrides(
         parsed[key] = _parse_value(key, text)
     short_forms = {"plan.method": method, "plan.objective": objective, "plan.time_limit_s": time_limit}
     return parsed | {key: value for key, value in short_forms.items() if value is not None}
+
+
+def mac_settings(settings: list[str] | None, mac: str | None, load: str | None) -> list[str]:
+    """Return the --set options together with those that --mac and --load stand for."""
+    short_forms = {"mac.protocol": mac, "simulation.load": load}
+    return [*(settings or ()), *(f"{key}={value}" for key, value in short_forms.items() if value is not None)]
 
 
 def _parse_value(key: str, text: str) -> Any:

@@ -22,6 +22,8 @@ def run(
     method: opt.Method = None,
     objective: opt.Objective = None,
     time_limit: opt.TimeLimit = None,
+    mac: opt.Mac = None,
+    load: opt.Load = None,
     settings: opt.Set = None,
     trace: opt.Trace = None,
     figures: opt.Figures = "svg",
@@ -29,7 +31,13 @@ def run(
     json: opt.Json = False,
 ) -> None:
     """Plan a scenario, simulate the plan and judge it."""
+    from tdmasim.evaluation.mac_choice import choose_mac
+    from tdmasim.model.validation import errors_from
+
+    settings = opt.mac_settings(settings, mac, load)
     loaded = tdmasim.load_scenario(scenario, opt.overrides(settings, method, objective, time_limit))
+    with errors_from(loaded.name):
+        choose_mac(loaded, None)  # A MAC that cannot run here is refused before the planning.
     _prepare_outputs(out, figures, trace, scenario)
     with terminal.progress() as progress:
         new_plan = tdmasim.plan(loaded, progress=progress)
@@ -70,13 +78,16 @@ def simulate(
     adapt_rates: opt.AdaptRates = False,
     out: opt.Out = None,
     objective: opt.Objective = None,
+    mac: opt.Mac = None,
+    load: opt.Load = None,
     settings: opt.Set = None,
     trace: opt.Trace = None,
     figures: opt.Figures = "svg",
     strict: opt.Strict = False,
     json: opt.Json = False,
 ) -> None:
-    """Execute a frame, ours or anyone's, and judge it."""
+    """Execute a plan, ours or anyone's, under its frame or another MAC, and judge it."""
+    settings = opt.mac_settings(settings, mac, load)
     loaded = plan_from_files(file, schedule, opt.overrides(settings, objective=objective), adapt_rates)
     changed = settings or adapt_rates
     if out and not schedule and changed:

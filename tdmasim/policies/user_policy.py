@@ -3,6 +3,7 @@
 import reprlib
 from collections import Counter
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -19,6 +20,8 @@ from tdmasim.simulation.packets import Cause
 from tdmasim.simulation.routing import Routing
 
 Choice = Iterable[int | tuple[int, int]]  # Indices into `SlotState.links`, or pairs of an index and a channel.
+
+_INDEX_TYPES = {int, np.int64, np.int32}
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -86,6 +89,7 @@ class PolicyMac(SlottedMac):
         self._links, self._rules = tuple(self._network.links), LinkRules(state.scenario)
         self._contending_bps: list[float] = state.medium.contending_rates_bps(self._links).tolist()
         self._generator, self._outcome = state.mac_generator(), np.zeros(len(self._links), int)
+        self._on_first_channel = {link: (link, 0) for link in range(len(self._links))}
         self._beams_exceeded: Counter[str] = Counter()
 
     def slot_state(self, slot: int) -> SlotState:
@@ -141,7 +145,11 @@ class PolicyMac(SlottedMac):
             raise _WrongChoice(f"{subject} {reprlib.repr(choice)}. Give a list of indices into state.links, or [].")
         channel_of: dict[int, int] = {}
         links, channels = len(self._links), self._network.channels
-        for item in choice:
+        items = list(choice)
+        if _INDEX_TYPES.issuperset(map(type, items)):  # Plain indices are checked all at once, which is much faster.
+            with suppress(KeyError):
+                return list(map(self._on_first_channel.__getitem__, dict.fromkeys(items)))
+        for item in items:
             link, channel = item if isinstance(item, tuple | list | np.ndarray) and len(item) == 2 else (item, 0)
             if not (_is_whole(link) and 0 <= link < links):
                 hint = " For a mask, use numpy.flatnonzero(mask)." if isinstance(link, bool | np.bool_) else ""
