@@ -27,7 +27,7 @@ _OUTDATED_WARNING = "The frame and its rates were planned before"
 StopReason = Literal["optimal", "gap-tolerance", "time-limit", "iteration-limit", "interrupted", "exhausted", "stalled"]
 
 SolverName = Literal["exact", "first-order"]
-Proof = Literal["node-limits", "cuts", "branch-and-bound", "russian-dolls"]
+Proof = Literal["node-limits", "cuts", "branch-and-bound", "russian-dolls", "branch-and-price"]
 
 
 class SharedSet(Checked):
@@ -113,7 +113,8 @@ class Search(Checked):
     stop_reason : str
         Why it ended: "optimal", "gap-tolerance", "time-limit", "iteration-limit" or "interrupted". `colgen` may also
         end as "stalled", when it meets the demands and neither the headroom nor its bound still improves. `deadline`
-        may end as "exhausted", when it has no better schedule of its kind left to try.
+        may end as "exhausted", when it has no better schedule of its kind left to try, and so may `colgen` when it
+        finds no better channels for links that keep theirs.
     iterations : int
         The number of rounds that it made.
     history : tuple of SearchPoint
@@ -122,7 +123,7 @@ class Search(Checked):
         For `colgen`, the method whose plan it started from.
     masters : tuple of {"exact", "first-order"}, or None
         For `colgen`, how its master LP was solved, in the order of use.
-    proof : {"node-limits", "cuts", "branch-and-bound", "russian-dolls"} or None
+    proof : {"node-limits", "cuts", "branch-and-bound", "russian-dolls", "branch-and-price"} or None
         For `colgen`, what gave its bound.
     """
 

@@ -3,6 +3,7 @@
 import numpy as np
 
 from tdmasim.model.plan import Plan
+from tdmasim.planning.channels.heuristic import with_channels_for
 from tdmasim.planning.frames.indexed_frame import IndexedFrame
 from tdmasim.planning.greedy_scheduler import greedy_sets
 from tdmasim.planning.headroom import Headroom, headroom_in_airtime
@@ -20,27 +21,28 @@ _QUICK_TIME_SHARE = 0.1  # An LP is quick if it should take at most this share o
 def plan_by_round_robin(job: Job) -> Plan:
     """Plan with one slot in turn for each link in use."""
     builder = PlanBuilder(job)
-    problem, routes = builder.problem, fewest_hop_routes(builder.problem)
+    problem, routes = routes_and_channels(builder.problem)
     schedule = round_robin(problem, routes)
     slots = IndexedFrame(schedule.sets, list(range(len(schedule.sets))), schedule.routing)
     airtime = problem.speed_matrix(schedule.sets) @ schedule.shares
-    headroom = headroom_in_airtime(problem, airtime, builder.solver, ExactSolver(routes))
+    headroom = headroom_in_airtime(builder.problem, airtime, builder.solver, ExactSolver(routes))
     return builder.finish(schedule, routes, slots, **headroom)
 
 
 def plan_by_shortest_path(job: Job) -> Plan:
     """Plan with the Fig. 5 scheduler's sets for the fewest-hop routes."""
     builder = PlanBuilder(job)
-    problem, routes = builder.problem, fewest_hop_routes(builder.problem)
+    problem, routes = routes_and_channels(builder.problem)
     schedule, for_headroom = shortest_path(problem, routes, coarse=not builder.solver.is_exact)
     if for_headroom:
-        builder.headroom = Headroom(for_headroom, builder.solver.node_bound(problem.max_concurrent_flow).value)
+        builder.headroom = Headroom(for_headroom, builder.solver.node_bound(builder.problem.max_concurrent_flow).value)
     return builder.finish(schedule, routes)
 
 
 def round_robin(problem: Problem, routes: list[Links]) -> Schedule:
-    """Give each link of the routes an equal share of time to itself, in the order that the routes reach them."""
-    sets: list[CellSet] = [(link,) for link in dict.fromkeys(link for route in routes for link in route)]
+    """Give each radio link of the routes an equal share of time to itself, in the order that the routes reach them."""
+    links = dict.fromkeys(link for route in routes for link in route if problem.on_air[link])
+    sets: list[CellSet] = [problem.alone(link) for link in links] or [()]
     shares = np.full(len(sets), 1 / len(sets))
     airtime = problem.speed_matrix(sets) @ shares
     lp = PathLp(problem, routes=routes)
@@ -66,7 +68,20 @@ def shortest_path(problem: Problem, routes: list[Links], coarse: bool, quickly: 
     return Schedules(solver.share_time(problem, sets), for_headroom)
 
 
+def routes_and_channels(problem: Problem) -> tuple[Problem, list[Links]]:
+    """Return the problem on channels that suit the fewest-hop routes, if links keep theirs, and its own such routes."""
+    routes = fewest_hop_routes(problem)
+    on_channels = with_channels_for(problem, [{route: w} for route, w in zip(routes, problem.weights, strict=True)])
+    return on_channels, routes if on_channels is problem else fewest_hop_routes(on_channels)
+
+
 def fewest_hop_routes(problem: Problem) -> list[Links]:
-    """Return each flow's route of fewest hops. Ties go to the route of least airtime."""
+    """Return each flow's route of fewest hops. Ties go to the route of least airtime.
+
+    A wire within a mast is no hop, and nor is a gateway's uplink.
+    """
+    network = problem.network
+    is_far_end = np.isin(network.ids, problem.scenario.topology.uplink_ends or ())
+    hops = ~(network.unlimited | is_far_end[network.senders] | is_far_end[network.receivers])
     tie_break = problem.airtime_per_rate / problem.airtime_per_rate.max() / len(problem.network.ids)
-    return [path for _, path in sorted(ShortestPaths(problem).shorter_than(1 + tie_break))]
+    return [path for _, path in sorted(ShortestPaths(problem).shorter_than(hops + tie_break))]

@@ -13,6 +13,7 @@ from tdmasim.planning.problem import CellSet, Problem, Schedule
 _MOST_LISTED = 20  # Each list of bottlenecks has at most this many entries.
 # Sets are sampled if they make more than so many pairs with the priced links, but at no fewer moments than this.
 _MOST_PAIRS, _FEWEST_MOMENTS = 20_000, 16
+_FULL_WIRE = 0.95  # A wire counts as full from this utilisation on.
 _RESOURCES: Final = ("beams", "decoders", "duplex")
 
 
@@ -25,9 +26,10 @@ def find_bottlenecks(problem: Problem, schedule: Schedule) -> Bottlenecks:
     shared among the beams that disturb it.
     """
     network, nodes = problem.network, len(problem.network.ids)
-    priced = np.flatnonzero(
-        (schedule.prices > 1e-9 * schedule.prices.max()) & (problem.utilisation(schedule.routing) > 0)
-    )
+    has_price = (schedule.prices > 1e-9 * schedule.prices.max()) & (problem.utilisation(schedule.routing) > 0)
+    # An inexact solver also leaves small prices on wires that have room to spare.
+    has_price &= problem.on_air | (problem.utilisation(schedule.routing) > _FULL_WIRE)
+    priced = np.flatnonzero(has_price & problem.on_air)
     importance, exhausted, stray = np.zeros((3, nodes)), np.zeros((3, nodes)), np.zeros(nodes)
     losses: dict[int, Counter[int]] = defaultdict(Counter)
     for cells, share in _sampled_sets(schedule, len(priced)):
@@ -47,7 +49,7 @@ def find_bottlenecks(problem: Problem, schedule: Schedule) -> Bottlenecks:
             losses[beam][victim] += share * lost * schedule.prices[victim]
 
     top = np.unravel_index(np.argsort(-importance, axis=None, kind="stable")[:_MOST_LISTED], importance.shape)
-    highest_priced = priced[np.argsort(-schedule.prices[priced], kind="stable")[:_MOST_LISTED]]
+    highest_priced = np.argsort(-schedule.prices * has_price, kind="stable")[: min(_MOST_LISTED, has_price.sum())]
     all_losses = sum(costs.total() for costs in losses.values())
     return Bottlenecks(
         nodes=tuple(
@@ -97,18 +99,21 @@ def _obstacles(
     senders, receivers = network.senders[priced], network.receivers[priced]
     sending = np.bincount(network.senders[members], minlength=nodes)
     receiving = np.bincount(network.receivers[members], minlength=nodes)
-    heard, tuned = np.zeros((2, min(network.channels, channels.max(initial=0) + 2), nodes), int)
+    fixed = network.fixed_channel[priced]
+    highest = max(channels.max(initial=0) + 1, fixed.max(initial=0))
+    heard, tuned = np.zeros((2, min(network.channels, highest + 1), nodes), int)
     beam, node = sparse.coo_array(reach[members]).coords
     np.add.at(heard, (channels[beam], node), 1)
     tuned[channels, network.receivers[members]] = 1
     load = (heard * tuned).sum(axis=0)
 
-    # Find the nodes whose decoders each priced link would overload, on the channel where they are fewest.
+    # Find the nodes whose decoders each priced link would overload, on its own channel or where they are fewest.
     link, node = sparse.coo_array(reach[priced]).coords
     full = (load + heard * (1 - tuned) >= network.decoders)[:, node] & (
         (tuned[:, node] > 0) | (node == receivers[link])
     )
     clearest = np.argmin([np.bincount(link[row], minlength=len(priced)) for row in full], axis=0)
+    clearest = np.where(fixed >= 0, fixed, clearest)
     no_beam, half, everyone = sending >= network.beams, network.half_duplex, np.arange(len(priced))
     reasons = [
         (0, everyone, senders, no_beam[senders]),

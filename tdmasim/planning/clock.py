@@ -55,6 +55,10 @@ class Clock:
         if self.should_stop():
             raise Stopped
 
+    def part(self, share: float) -> "Clock":
+        """Return a clock for one step of a search, which gets this share of the time that is left."""
+        return _PartClock(self, share)
+
     @contextmanager
     def catching_ctrl_c(self) -> Iterator[None]:
         """Let the first Ctrl-C in the block end the search at its next safe point. A second interrupts as usual."""
@@ -72,3 +76,19 @@ class Clock:
             yield
         finally:
             signal.signal(signal.SIGINT, signal.default_int_handler)
+
+
+class _PartClock(Clock):
+    """A clock that stops earlier than its parent, and knows of Ctrl-C when the parent does."""
+
+    def __init__(self, parent: Clock, share: float) -> None:
+        now, self._parent = time.monotonic(), parent
+        super().__init__(now + share * (parent.end - now), interrupted=parent.interrupted)
+
+    @property  # type: ignore[override]
+    def interrupted(self) -> bool:
+        return self._parent.interrupted
+
+    @interrupted.setter
+    def interrupted(self, value: bool) -> None:
+        self._parent.interrupted = value

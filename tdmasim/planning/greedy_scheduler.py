@@ -13,7 +13,10 @@ def greedy_sets(problem: Problem, utilisation: np.ndarray, coarse: bool = False)
     The paper leaves the order of the links open. Here the busiest go first, and ties by their ends. Its sets are
     maximal; under summed interference a link joins only if the load is then served sooner. With `coarse` no set
     is very short, since a large network would otherwise get thousands, each with thousands of links.
+    Wires need no set. If the routing uses nothing else, there is one empty set.
     """
+    if not (utilisation := utilisation * problem.on_air).any():
+        return [()], [1.0]
     used = np.flatnonzero(utilisation > 0)
     rank = np.round(utilisation[used] / utilisation.max(), 9)  # Rounding keeps a solver's noise from breaking ties.
     residual = {link: float(utilisation[link]) for link in used[np.argsort(-rank, kind="stable")].tolist()}  # Line 3

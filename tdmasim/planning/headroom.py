@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from tdmasim.planning.bottlenecks import find_bottlenecks
+from tdmasim.planning.channels.assignment import on_channels_of
 from tdmasim.planning.problem import Problem, Schedule, rates
 from tdmasim.planning.routing.solver import RoutingSolver
 
@@ -26,7 +27,7 @@ class Headroom:
         return {
             "headroom": factor,
             "headroom_bound": max(self.bound * concurrent.objective_unit, factor),
-            "headroom_limits": find_bottlenecks(concurrent, self.schedule),
+            "headroom_limits": find_bottlenecks(on_channels_of(concurrent, self.schedule.sets), self.schedule),
         }
 
 

@@ -2,6 +2,7 @@
 
 from tdmasim.model.plan import JrsSteps, Plan
 from tdmasim.phrases import percent
+from tdmasim.planning.channels.heuristic import with_channels_for
 from tdmasim.planning.greedy_scheduler import greedy_sets
 from tdmasim.planning.headroom import Headroom, meets_demands
 from tdmasim.planning.job import Job
@@ -29,12 +30,18 @@ def plan_by_jrs(job: Job) -> Plan:
 
 
 def jrs(builder: PlanBuilder) -> tuple[Schedules, JrsSteps]:
-    """Return JRS's schedules for the objective and the headroom, and what each step gave."""
+    """Return JRS's schedules for the objective and the headroom, and what each step gave.
+
+    Where links keep their channels, those are assigned between steps 1 and 2, for the routing of step 1.
+    """
     problem, solver, say = builder.problem, builder.solver, builder.job.say
     say("JRS step 1 of 3: routing")
     routing, routing_bound = solver.solve_rt_lp(problem)
     if not problem.needs_every_flow:
         builder.routing_bound = routing_bound
+    problem = with_channels_for(problem, routing)
+    if not all(problem.usable[list(path)].all() for paths in routing for path in paths):  # Some link got no channel.
+        routing = solver.solve_rt_lp(problem)[0]
     say("JRS step 2 of 3: schedulable sets")
     sets, times = greedy_sets(problem, problem.utilisation(routing), coarse=not solver.is_exact)
     period = sum(times)

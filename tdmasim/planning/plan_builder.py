@@ -13,6 +13,7 @@ from tdmasim.model.plan import Plan
 from tdmasim.model.scenario import Scenario
 from tdmasim.phrases import count, percent, some
 from tdmasim.planning.bottlenecks import find_bottlenecks
+from tdmasim.planning.channels.assignment import on_channels_of
 from tdmasim.planning.clock import Stopped
 from tdmasim.planning.frames.choosing import frame_for
 from tdmasim.planning.frames.demands import stated_demands_met
@@ -89,6 +90,7 @@ class PlanBuilder:
                         problem, self.headroom.schedule, lambda: time.monotonic() > halfway
                     )
         self.job.say("Building the frame")
+        problem = on_channels_of(problem, schedule.sets)
         bottlenecks = find_bottlenecks(problem, schedule)
         slots = frame_for(problem, schedule, self.solver, routes, slots, deadline)
 
@@ -110,7 +112,7 @@ class PlanBuilder:
             loss = _demand_loss(scenario, frame)
         sets = [named_cells(problem, cells) for cells in schedule.sets]
         if self.routing_bound is None:
-            self.routing_bound = self.solver.routing_bound(problem)
+            self.routing_bound = self.solver.routing_bound(self.problem)
         return assemble_plan(
             scenario,
             flows,

@@ -2,12 +2,14 @@
 
 import time
 from collections.abc import Callable, Iterable
+from dataclasses import replace
 from functools import partial
 from importlib import import_module
 
 from tdmasim.model.plan import Plan
 from tdmasim.model.scenario import Scenario
 from tdmasim.planning.job import Job
+from tdmasim.planning.uplinks import plan_with_uplinks
 
 # Each method is a function from a Job to a Plan. They load on first use, as their solvers take seconds to import.
 _METHODS = {
@@ -23,7 +25,7 @@ def run(job: Job) -> Plan:
     """Plan the job's scenario."""
     module, name = _METHODS[job.scenario.plan.method]
     method: Callable[[Job], Plan] = getattr(import_module(f"tdmasim.planning.{module}"), name)
-    return method(job)
+    return plan_with_uplinks(job.scenario, lambda scenario: method(replace(job, scenario=scenario)))
 
 
 def plan_from(scenario: Scenario, start: Plan | None) -> Plan:

@@ -8,6 +8,7 @@ The planner uses these terms throughout:
 - A link's *speed* in a set is the fraction of its capacity that it has there. It is below 1 only under `sinr`.
 - A link's *airtime* is the sum of share of time × speed over its sets, and its *utilisation* is load/capacity. A
   routing fits if no link's utilisation exceeds its airtime.
+- A *wire* is in no set. It always has an airtime of 1, and the other usable links are *on the air*.
 - A link's *price* is the dual value of its airtime. A set's *weight* is the sum of price × speed over its links.
 """
 
@@ -22,6 +23,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
+from tdmasim.model.mesh.channels import NO_CHANNEL
+from tdmasim.model.network import Network
 from tdmasim.model.scenario import Scenario
 from tdmasim.planning.flow_graph import FlowGraph
 from tdmasim.planning.interference.base import InterferenceModel
@@ -52,24 +55,32 @@ class Problem:
 
     Rates are in units of `unit_bps`, the median capacity of a link, and the flows' `weights` are scaled so that the
     largest is 1. An objective times `objective_unit` is in the plan's unit. `demands` is infinite for a flow that has
-    none, and `has_demands` says whether every flow has one. `usable` masks the links whose capacity is above 0.
+    none, and `has_demands` says whether every flow has one. `usable` masks the links whose capacity is above 0, and
+    `wired` and `on_air` divide those into wires and radio links.
     `exponents` are the weights scaled to a sum of 1, as the geometric mean has them.
     """
 
     def __init__(self, scenario: Scenario) -> None:
         self.scenario = scenario
-        self.network = scenario.network
-        self.usable = scenario.usable_bps > 0
-        self.unit_bps = float(np.median(scenario.usable_bps[self.usable]))
-        self.capacity = scenario.usable_bps / self.unit_bps
-        self.airtime_per_rate = 1 / np.where(self.usable, self.capacity, np.inf)
+        usable, by_radio = scenario.usable_bps > 0, ~scenario.network.wired
+        self.unit_bps = float(
+            np.median(scenario.usable_bps[usable & by_radio if (usable & by_radio).any() else usable])
+        )
+        self._set_network(scenario.network)
         self.graph = FlowGraph(scenario, self.usable)
         self.sources, self.destinations = self.graph.sources, self.graph.destinations
         self.has_demands = all(scenario.demands_bps)
-        self._speeds_cache: dict[CellSet, tuple[np.ndarray, np.ndarray]] = {}
         goal = _FIRST_GOALS.get(scenario.plan.objective, Goal.TOTAL)
         demands_bps = np.array([demand or np.inf for demand in scenario.demands_bps])
         self._set_objective(goal, demands_bps, None if goal is Goal.TOTAL else np.array(scenario.weights))
+
+    def _set_network(self, network: Network) -> None:
+        self.network = network
+        self.capacity = self.scenario.usable_bps / self.unit_bps * (network.fixed_channel != NO_CHANNEL)
+        self.usable = self.capacity > 0
+        self.wired, self.on_air = self.usable & network.wired, self.usable & ~network.wired
+        self.airtime_per_rate = 1 / np.where(self.usable, self.capacity, np.inf)
+        self._speeds_cache: dict[CellSet, tuple[np.ndarray, np.ndarray]] = {}
 
     def _set_objective(self, goal: Goal, demands_bps: np.ndarray, weights: np.ndarray | None) -> None:
         self.demands = demands_bps / self.unit_bps
@@ -97,6 +108,22 @@ class Problem:
     def rules(self) -> InterferenceModel:
         """The interference model, which says which links may share a slot and at what rates."""
         return interference_of(self.network)
+
+    def on_channels(self, fixed_channel: np.ndarray) -> "Problem":
+        """Return the same problem with its links bound to these channels. A link with `NO_CHANNEL` is unusable."""
+        return self._on_network(self.scenario.network.on_channels(fixed_channel))
+
+    def relaxation(self) -> "Problem":
+        """Return the problem before `on_channels`, in which only the links that the user pinned keep a channel."""
+        return self if self.network is self.scenario.network else self._on_network(self.scenario.network)
+
+    def _on_network(self, network: Network) -> "Problem":
+        other = copy.copy(self)
+        other._set_network(network)
+        other.graph, other.rules = copy.copy(self.graph), self.rules.on_network(network)
+        other.graph.usable = other.graph.padded(other.usable, True)
+        vars(other).pop("max_concurrent_flow", None)
+        return other
 
     def for_demand_multiple(self, capped: bool) -> "Problem":
         """Return the problem of maximising the multiple of its demand that every flow gets, up to 1 if `capped`."""
@@ -175,6 +202,10 @@ class Problem:
         """Return the set that has these links on these channels."""
         return tuple(sorted(link + channel * self.link_count for link, channel in channel_of.items()))
 
+    def alone(self, link: int) -> CellSet:
+        """Return the set in which just this link sends."""
+        return (link + max(self.network.fixed_channel.item(link), 0) * self.link_count,)
+
     def split(self, cells: CellSet | np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Return a set's links and their channels."""
         channels, links = np.divmod(np.array(cells, dtype=np.int64), self.link_count)
@@ -220,8 +251,16 @@ class Problem:
         carried = self.incidence(paths) @ np.array([rate for flow in routing for rate in flow.values()])
         return carried * self.airtime_per_rate
 
+    def with_wires(self, airtime: np.ndarray) -> np.ndarray:
+        """Return the airtime that sets give the radio links, together with the wires' own."""
+        return np.where(self.wired, 1.0, airtime)
+
     def fit_routing(self, routing: Routing, airtime: np.ndarray) -> Routing:
-        """Scale paths down until no link needs more than its `airtime` and no flow exceeds its demand.
+        """Scale paths down until they fit the radio links' `airtime`, the wires and the demands."""
+        return self.fit_into(routing, self.with_wires(airtime))
+
+    def fit_into(self, routing: Routing, airtime: np.ndarray) -> Routing:
+        """Scale paths down until no link or wire needs more than its `airtime` and no flow exceeds its demand.
 
         Paths with a negligible rate, which a solver's rounding leaves, are dropped.
         """

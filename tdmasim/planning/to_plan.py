@@ -70,7 +70,7 @@ def frame_of(
         throughput_bps=sum(flow.rate_bps for flow in flows),
         flows=tuple(flows),
         slots=tuple(order),
-        channel_labels=channel_labels,
+        channel_labels=channel_labels or scenario.network.channel_labels,
         **parallel_lists(scenario.network, sets, required),
     )
 

@@ -15,7 +15,8 @@ from tdmasim.planning.problem import CellSet, Problem
 # own links and those beams start in `lists`. From _TUNED on, a column for each channel counts the links received on it.
 _BEAMS, _DECODERS, _HALF, _SENDING, _RECEIVING, _HEARD, _OUT_AT, _HEARD_AT, _TUNED = range(9)
 # Columns of the table of links. A link's beam reaches the nodes in `reached[_REACH_FROM:_REACH_TO]`.
-_SENDER, _RECEIVER, _REACH_FROM, _REACH_TO, _ACTIVE, _CHANNEL = range(6)
+# _FIXED is the channel that it is bound to, or negative if it may take any.
+_SENDER, _RECEIVER, _REACH_FROM, _REACH_TO, _ACTIVE, _CHANNEL, _FIXED = range(7)
 MOST_PERTURBATION = 0.5  # The largest standard deviation of the log-normal factor on a receiver's weights.
 _CHANNELS_TRIED = 4
 NOISE_SIZE = 10_007  # So many random numbers are drawn at once, and then used cyclically.
@@ -55,7 +56,10 @@ class Annealer:
             [*limits, np.zeros((count, 3)), *starts, np.zeros((count, network.channels))]
         ).astype(np.int32)
         ends = network.senders, network.receivers, reach.indptr[:-1], reach.indptr[1:]
-        self._links = np.column_stack([*ends, np.zeros((problem.link_count, 2))]).astype(np.int32)
+        self._links = np.column_stack([*ends, np.zeros((problem.link_count, 2)), network.fixed_channel]).astype(
+            np.int32
+        )
+        self.on_air = problem.on_air
         self._reached = reach.indices.astype(np.int32)
 
     def improve(
@@ -64,11 +68,11 @@ class Annealer:
         """Anneal from each start, and return the heaviest set that was met from each.
 
         The first temperature is `relative_temperature` times the mean weight of the start's links. A sweep tries each
-        link that has a weight. This is safe to call from several threads.
+        radio link that has a weight. This is safe to call from several threads.
         """
         nodes, links, lists = self._nodes.copy(), self._links.copy(), np.zeros(self._room, np.int32)
         members, best = np.zeros((2, len(links)), np.int64)
-        generator = np.random.default_rng(seed)
+        generator, weights = np.random.default_rng(seed), weights * self.on_air
         priced, noise = np.flatnonzero(weights > 0).astype(np.int32), generator.exponential(size=NOISE_SIZE)
         found = []
         for start in starts:
@@ -234,7 +238,10 @@ def _anneal(
             drawn = drawn + 1 if drawn + 1 < len(noise) else 0
             budget = weights[link] * (1 - 1e-9) + temperature * noise[drawn]
             count, first = -1, int(noise[drawn] * 1e6) % channels if channels > 1 else 0
-            for tried in range(min(channels, _CHANNELS_TRIED)):
+            tries = min(channels, _CHANNELS_TRIED)
+            if links[link, _FIXED] >= 0:
+                first, tries = links[link, _FIXED], 1
+            for tried in range(tries):
                 links[link, _CHANNEL] = (first + tried) % channels
                 count = _find_evictions(nodes, links, reached, lists, weights, link, budget, victims)
                 if count >= 0:

@@ -20,12 +20,12 @@ class TimedSet(NamedTuple):
 
 
 def cover(annealer: AnyAnnealer, need: np.ndarray) -> list[TimedSet]:
-    """Return sets whose times give each link the airtime in `need`, apart from negligible needs.
+    """Return sets whose times give each radio link the airtime in `need`, apart from negligible needs.
 
     Each set takes the links in order of what they still need, and runs about as long as the neediest one needs. The
     times may add up to more than 1.
     """
-    need, sets = np.maximum(need, 0), []
+    need, sets = np.maximum(need, 0) * annealer.on_air, []
     negligible, prices, flat = _NEGLIGIBLE * need.max(), np.ones(len(need)), np.zeros(len(need))
     while (most := need.max()) > negligible:
         useful, waiting = need / most, np.flatnonzero(need > negligible)

@@ -105,7 +105,10 @@ class ExactSearch:
                     best = dataclasses.replace(faster, prices=best.prices)
         # The search's best prices say more about what is scarce than one vertex's do.
         if self.candidate is not None and self.estimated_gap < 0.1 and not np.isfinite(problem.demands).any():
-            best = dataclasses.replace(best, prices=self.candidate.prices * self.value / self.candidate.heaviest)
+            on_air, wired = self.candidate.prices, self.candidate.wire_prices
+            best = dataclasses.replace(
+                best, prices=(on_air + wired) * self.value / (self.candidate.heaviest + wired.sum())
+            )
         return best
 
     def _only_proof_is_lacking(self) -> bool:
@@ -228,6 +231,7 @@ class ExactSearch:
 
     def _anneal(self, shares: dict[CellSet, float], prices: np.ndarray) -> list[CellSet]:
         """Return heavy sets under these prices, annealed from sets drawn by their shares and from the provers' sets."""
+        shares = shares or {(): 1.0}  # A routing over wires alone gives no set any time.
         sets, odds = list(shares), np.array(list(shares.values()))
         found: list[CellSet] = []
         starts = [sets[i] for i in self._generator.choice(len(sets), _CHAINS, p=odds / odds.sum())]
@@ -259,7 +263,8 @@ class ExactSearch:
         """Make these prices the latest candidate for a proof, and the best one if they promise the lowest bound."""
         self._reweigh(sets)
         heaviest = self._heaviest(prices, sets + self.best.sets)
-        candidate = CandidatePrices(prices, PriceBound.at(self.problem, prices, self._finder), heaviest)
+        wired, bound = self.problem.wired, PriceBound.at(self.problem, prices, self._finder)
+        candidate = CandidatePrices(prices * ~wired, bound, heaviest, prices * wired)
         self.latest = candidate if heaviest > 0 else self.latest
         if heaviest > 0 and candidate.estimated_bound < (self.candidate.estimated_bound if self.candidate else np.inf):
             self.candidate = candidate

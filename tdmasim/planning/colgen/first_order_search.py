@@ -191,7 +191,7 @@ class FirstOrderSearch:
         lagrangian.supply(cells % count, -share * master.speeds[index])
         if share <= 0:  # A set that the master does not use starts again from one that it does.
             cells = master.cells[np.searchsorted(np.cumsum(master.shares), self._generator.random() * (1 - 1e-9))]
-        prices, fall = lagrangian.prices * self.problem.usable, lagrangian.penalty * share + 1e-30
+        prices, fall = lagrangian.prices * self.problem.on_air, lagrangian.penalty * share + 1e-30
         useful = np.minimum(prices / fall, 1)
         weights = useful * (prices - fall * useful / 2)
         if vital is not None and len(bare := vital[lagrangian.budget[vital] < 1e-9]):

@@ -15,6 +15,7 @@ from threadpoolctl import threadpool_limits
 
 from tdmasim import phrases
 from tdmasim.model.plan import Search, SearchPoint, SolverName, StopReason
+from tdmasim.planning.channels.assignment import on_channels_of
 from tdmasim.planning.clock import Clock, Stopped
 from tdmasim.planning.colgen.bounding.provers import RoutingBound, provers_for, proving_beside
 from tdmasim.planning.colgen.bounding.shared_bounds import SharedBounds
@@ -25,7 +26,7 @@ from tdmasim.planning.colgen.warm_up import warm_up
 from tdmasim.planning.frames.indexed_frame import IndexedFrame
 from tdmasim.planning.frames.kept_routes import KeptRoutesFrameBuilder
 from tdmasim.planning.plan_builder import PlanBuilder
-from tdmasim.planning.problem import Goal, Problem, Schedule, rates
+from tdmasim.planning.problem import CellSet, Goal, Problem, Schedule, rates
 from tdmasim.planning.routing.bounds import source_bound
 from tdmasim.planning.routing.first_order import with_total_raised
 from tdmasim.planning.stopping import StoppingRule
@@ -55,11 +56,12 @@ class Improver:
     """Runs the searches of one plan, which are two if the headroom is searched for before the objective.
 
     `exact` and `first_order` say which masters are used. A network of middling size uses both, the first-order one
-    first.
+    first. `settings` has the limits of a search, and `say` takes its lines of progress.
     """
 
     def __init__(self, builder: PlanBuilder, clock: Clock) -> None:
         self.builder, self.clock, problem = builder, clock, builder.problem
+        self.settings, self.say = problem.scenario.plan, builder.job.say
         self.exact = builder.solver.is_exact
         self.first_order = not self.exact or len(problem.network.ids) > MOST_NODES_FOR_EXACT_ALONE
         self.routing_bound = None if self.exact else RoutingBound(problem, builder.solver)
@@ -90,6 +92,10 @@ class Improver:
         job.compile(partial(warm_up, job.scenario, self.exact, self.first_order))
         self.clock.deadline += job.started - before
 
+    def with_more_sets(self, problem: Problem, schedule: Schedule, more: list[CellSet], clock: Clock) -> Schedule:
+        """Return the schedule with its shares optimised again over its own sets and `more`, unless that is worse."""
+        return with_more_sets(problem, self.builder.solver, schedule, more, clock)
+
     def with_later_goals(self, problem: Problem, schedule: Schedule, for_headroom: Schedule) -> Schedule:
         """Improve `schedule` for all of the problem's goals, such as the total rate, without seeking new sets.
 
@@ -97,7 +103,7 @@ class Improver:
         """
         clock = self.clock.for_post_processing()
         if self.exact:
-            return with_more_sets(problem, self.builder.solver, schedule, for_headroom.sets, clock)
+            return self.with_more_sets(problem, schedule, for_headroom.sets, clock)
         return with_total_raised(problem, schedule, clock.should_stop)
 
     def settle_routing_bound(self) -> None:
@@ -123,7 +129,7 @@ class Improver:
             return None
         self.compile()
         self.builder.job.say(f"Improving the frame's {phrases.count(length, 'slot')}")
-        rounds = problem.scenario.plan.max_iterations
+        problem, rounds = on_channels_of(problem, schedule.sets), problem.scenario.plan.max_iterations
         search = FirstOrderSearch(problem, schedule, self.clock, self.clock.end, math.inf if rounds is None else rounds)
         with threadpool_limits(1):
             return search.frame_of_length(length)
@@ -141,11 +147,15 @@ class _Run:
         give_up: Callable[[float], bool],
     ) -> None:
         self._improver, self._problem, self._clock, self._give_up = improver, problem, improver.clock, give_up
-        self._job, self._solver, self._settings = improver.builder.job, improver.builder.solver, problem.scenario.plan
+        self._job, self._solver, self._settings = improver.builder.job, improver.builder.solver, improver.settings
+        # On a large network the provers do not need the search's prices, so their bound can cover all channels.
+        self._bounded = problem if improver.exact else problem.relaxation()
         self._provers_take_turns = self._settings.max_iterations is not None
         self._best, self._value = start, problem.objective(start.routing)
-        self._job.say("Bounds")
-        bound, prices = self._solver.node_bound(problem) if improver.exact else (source_bound(problem), start.prices)
+        improver.say("Bounds")
+        bound, prices = (
+            self._solver.node_bound(problem) if improver.exact else (source_bound(self._bounded), start.prices)
+        )
         self._prices = prices  # The exact master smooths its first prices with these.
         self._shared = SharedBounds(
             min(bound, known_bound), math.inf, proof=None if known_bound < bound else "node-limits"
@@ -165,7 +175,7 @@ class _Run:
         self._rule = StoppingRule(self._settings, clock, good_enough)
         shared.deadline = math.inf if self._provers_take_turns else clock.deadline
         self._provers = provers_for(
-            self._problem, shared, self._solver, self._best, improver.first_order, improver.routing_bound
+            self._bounded, shared, self._solver, self._best, improver.first_order, improver.routing_bound
         )
         # A second thread in the linear algebra would only fight the provers for their core.
         with threadpool_limits(1), nullcontext() if self._provers_take_turns else proving_beside(self._provers, shared):
@@ -215,7 +225,7 @@ class _Run:
                 clock.reserve_s = search.finishing_s
                 self._after_round(search.best, search.value)
             if len(problem.goals) > 1 and self._reason != "iteration-limit":
-                self._job.say("Raising the total, with the smallest rate held")
+                self._improver.say("Raising the total, with the smallest rate held")
                 search.raise_total()
         except KeyboardInterrupt:
             if clock.interrupted:  # This is the second Ctrl-C.
@@ -259,7 +269,7 @@ class _Run:
         if not last or (point.objective_value, point.upper_bound) != (last.objective_value, last.upper_bound):
             history.append(point)
         if not quietly:
-            self._job.say(_progress_line(problem, point))
+            self._improver.say(_progress_line(problem, point))
 
 
 def _progress_line(problem: Problem, point: SearchPoint) -> str:

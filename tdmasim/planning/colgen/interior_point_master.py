@@ -9,6 +9,7 @@ from tdmasim.planning.colgen.bounding.branch_and_bound import MOST_NODES
 from tdmasim.planning.colgen.interior_point import solve_interior_point
 from tdmasim.planning.problem import CellSet, Problem, Routing, Schedule
 from tdmasim.planning.routing.commodities import Commodities
+from tdmasim.planning.routing.shortest_paths import ShortestPaths
 
 # The solver is dense, so past these sizes a network is left to the simplex master. Centred prices are worth more of
 # its time where there are few enough nodes for branch and bound to prove something with them.
@@ -25,7 +26,7 @@ class InteriorPointMaster:
     """The restricted master LP in its arc formulation, with a pool of `sets`.
 
     rows      balance    what starts + what enters − what leaves ≤ 0, per commodity and node
-              link       load/capacity − Σ shares of its sets ≤ 0
+              link       load/capacity − Σ shares of its sets ≤ 0, or ≤ 1 for a wire
               time       Σ shares ≤ 1
               flow       weight × t − f ≤ 0 under max-min, and otherwise f ≤ demand
     columns   arcs, flows, t, each link alone, sets
@@ -36,7 +37,10 @@ class InteriorPointMaster:
         self._commodities = commodities = Commodities(problem, problem.usable)
         self._unit = problem.objective(start.routing) if problem.is_max_min else 1.0
         leaving, starting = commodities.balance()
-        each_flow, each_link = sparse.eye_array(starting.shape[1], format="csr"), sparse.eye_array(problem.link_count)
+        each_flow, each_link = (
+            sparse.eye_array(starting.shape[1], format="csr"),
+            sparse.diags_array(1.0 - problem.wired),
+        )
         capped = np.isfinite(problem.demands)
         if problem.is_max_min:
             of_flows, of_t, most = -each_flow, problem.weights[:, None] * self._unit, np.zeros(len(capped))
@@ -51,7 +55,7 @@ class InteriorPointMaster:
         ]
         self._fixed = sparse.block_array(blocks, format="csc")
         self._link_rows = slice(leaving.shape[0], leaving.shape[0] + problem.link_count)
-        self._budget = np.concatenate([np.diff(leaving.indptr) == 0, np.zeros(problem.link_count), [1], most])
+        self._budget = np.concatenate([np.diff(leaving.indptr) == 0, problem.wired, [1], most])
         self._arcs, self._flows = slice(leaving.shape[1]), slice(leaving.shape[1], leaving.shape[1] + len(capped))
         self._gains = np.zeros(self._fixed.shape[1])
         if problem.is_proportional:  # These are the weights of the logarithms.
@@ -61,12 +65,13 @@ class InteriorPointMaster:
 
     @staticmethod
     def suits(problem: Problem) -> bool:
-        """Return whether the problem is small enough for the dense solver."""
+        """Return whether the problem is small enough for the dense solver, and every flow has a path."""
         nodes = problem.graph.node_count
         few_rows = problem.link_count + len(problem.sources) <= (
             _MOST_ROWS_WITH_PROOF if nodes <= MOST_NODES else _MOST_ROWS
         )
-        return few_rows and nodes <= _MOST_PAIRED_NODES and problem.graph.root_count * nodes <= _MOST_BALANCES
+        is_small = few_rows and nodes <= _MOST_PAIRED_NODES and problem.graph.root_count * nodes <= _MOST_BALANCES
+        return is_small and bool(np.isfinite(ShortestPaths(problem).distances(problem.airtime_per_rate)).all())
 
     def add(self, sets: Iterable[CellSet]) -> None:
         self.sets = list(dict.fromkeys([*self.sets, *sets]))
@@ -97,7 +102,7 @@ class InteriorPointMaster:
         alone, promise = promise[: problem.link_count], promise[problem.link_count :]
         self.sets = [sets[i] for i in np.argsort(-promise)[: problem.link_count + _SPARE_SETS]]
         self.in_use = self.sets[: np.count_nonzero(promise > _IN_USE)]
-        self.in_use += [(link,) for link in np.flatnonzero((alone > _IN_USE) & problem.usable).tolist()]
+        self.in_use += [problem.alone(link) for link in np.flatnonzero((alone > _IN_USE) & problem.on_air).tolist()]
         return True
 
     def routing(self) -> Routing:

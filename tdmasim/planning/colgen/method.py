@@ -5,9 +5,10 @@ import time
 from dataclasses import replace
 
 from tdmasim.model.plan import CLOSED_GAP, Plan, Search, SearchPoint, gap
+from tdmasim.planning.channels.search import ChannelImprover
 from tdmasim.planning.clock import Clock
 from tdmasim.planning.colgen.improve import Improver, Outcome
-from tdmasim.planning.colgen.start import best_cheap_plan, inherited_sets, with_more_sets
+from tdmasim.planning.colgen.start import best_cheap_plan, inherited_sets
 from tdmasim.planning.headroom import Headroom, meets_demands
 from tdmasim.planning.job import Job
 from tdmasim.planning.plan_builder import PlanBuilder
@@ -24,14 +25,15 @@ def plan_by_colgen(job: Job) -> Plan:
     problem, start = builder.problem, best_cheap_plan(builder)
     clock = Clock.for_time_limit(job.started, job.scenario.plan.time_limit_s)
     in_time = not clock.should_stop()  # If not, the simpler method's plan stands, and is framed as its own.
-    improver, (schedule, for_headroom) = Improver(builder, clock), start.schedules
+    improver = (ChannelImprover if problem.network.keeps_channels else Improver)(builder, clock)
+    schedule, for_headroom = start.schedules
     with clock.catching_ctrl_c():
         inherited = inherited_sets(problem, job.start)
         if for_headroom:
-            for_headroom = with_more_sets(problem.max_concurrent_flow, builder.solver, for_headroom, inherited, clock)
+            for_headroom = improver.with_more_sets(problem.max_concurrent_flow, for_headroom, inherited, clock)
             outcome = _search_headroom_then_objective(builder, improver, schedule, for_headroom, clock)
         else:
-            outcome = improver.improve(problem, with_more_sets(problem, builder.solver, schedule, inherited, clock))
+            outcome = improver.improve(problem, improver.with_more_sets(problem, schedule, inherited, clock))
         builder.bound = outcome.bound
         improver.settle_routing_bound()
         slots = improver.frame_of_fixed_length(outcome.schedule)

@@ -48,12 +48,14 @@ class SetReviser:
 class CandidatePrices:
     """Link prices that are a candidate for a proof, with the weight of the heaviest set known under them.
 
-    A heavier set may exist, so they prove nothing until a prover has bounded the weight of all sets.
+    A heavier set may exist, so they prove nothing until a prover has bounded the weight of all sets. No set has a wire,
+    so `prices` is 0 for the wires. Their own are in `wire_prices`, and `bound` allows for them.
     """
 
     prices: np.ndarray
     bound: PriceBound
     heaviest: float
+    wire_prices: np.ndarray
 
     @property
     def estimated_bound(self) -> float:

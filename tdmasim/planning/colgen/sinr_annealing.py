@@ -38,6 +38,7 @@ class _Radios(NamedTuple):
     decoding_order: np.ndarray
     cancelled: np.ndarray
     channels: int
+    fixed_channel: np.ndarray  # It is negative for a link that may take any channel.
     # What those tables give for each beam (rows) at each link, and its transpose, so that the search reads along the
     # rows of the few members and stays in the processor's cache. Both are empty on a very large network.
     pairwise: np.ndarray
@@ -65,7 +66,8 @@ class SinrAnnealer:
         ends = network.senders.astype(np.uint32), network.receivers.astype(np.uint32)
         tables = rules.power, rules.receive_gain, rules.decoding_order, rules.cancelled.astype(np.int64)
         pairwise = rules.pairwise if count <= _MOST_PAIRED_LINKS else np.zeros((2, 0, 0), np.float32)
-        self._radios = _Radios(*ends, *tables, network.channels, pairwise[0], pairwise[1])
+        self._radios = _Radios(*ends, *tables, network.channels, network.fixed_channel, pairwise[0], pairwise[1])
+        self.on_air = problem.on_air
         nodes = np.column_stack([network.beams, network.decoders, network.half_duplex, np.zeros((len(network.ids), 2))])
         self._set = _AnnealedSet(
             np.zeros((4, count + 1), np.uint32), np.zeros((7, count + 1)), np.full(count, -1), nodes.astype(np.int64),
@@ -81,6 +83,7 @@ class SinrAnnealer:
         The first temperature is `relative_temperature` times the mean weight of the start's links.
         """
         problem, count, generator = self._problem, len(weights), np.random.default_rng(seed)
+        weights = weights * self.on_air
         priced, noise = np.flatnonzero(weights > 0), generator.exponential(size=NOISE_SIZE)
         true = self._unit_rate._replace(scale=self._unit_rate.scale * weights)
         found = []
@@ -365,6 +368,8 @@ def _anneal(
             drawn = drawn + 3 if drawn + 5 < len(noise) else (drawn + 1) % 3
             spare, draw = temperature * noise[drawn], noise[drawn + 1]
             channel = int(noise[drawn + 2] * 1e6) % radios.channels if radios.channels > 1 else 0
+            if radios.fixed_channel[link] >= 0:
+                channel = radios.fixed_channel[link]
             if state.place[link] >= 0:  # A member moves to another channel or, if it draws its own, leaves.
                 channel = -1 if channel == state.members[_CHANNEL, state.place[link]] else channel
                 count = _evict(state, state.place[link], 0)

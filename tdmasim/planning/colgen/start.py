@@ -4,7 +4,7 @@ from contextlib import suppress
 from typing import NamedTuple
 
 from tdmasim.model.plan import JrsSteps, Plan
-from tdmasim.planning.baselines import fewest_hop_routes, round_robin, shortest_path
+from tdmasim.planning.baselines import round_robin, routes_and_channels, shortest_path
 from tdmasim.planning.clock import Clock, Stopped
 from tdmasim.planning.jrs import jrs
 from tdmasim.planning.plan_builder import PlanBuilder
@@ -36,7 +36,7 @@ def best_cheap_plan(builder: PlanBuilder) -> Start:
     if builder.solver.is_exact or jrs_s <= _JRS_TIME_SHARE * builder.job.scenario.plan.time_limit_s:
         found["jrs"], steps = jrs(builder)
     builder.job.say("The baselines' plans")
-    routes = fewest_hop_routes(problem)
+    problem, routes = routes_and_channels(problem)
     is_large = not builder.solver.is_exact
     found["shortest-path"] = shortest_path(problem, routes, coarse=is_large, quickly=is_large)
     concurrent = problem.max_concurrent_flow if problem.has_demands else None

@@ -58,9 +58,9 @@ class DemandFrameBuilder:
         counts = max(options, key=lambda counts: self._capacity_ratio(counts / length))
         if self._capacity_ratio(counts / length) < capacity_ratio * ALMOST_ALL:
             return None
-        airtime = self._speed_matrix @ counts / length
+        airtime = problem.with_wires(self._speed_matrix @ counts / length)
         asked = problem.fit_routing(self._with_demand, airtime)
-        others = problem.fit_routing(self._without_demand, np.maximum(airtime - problem.utilisation(asked), 0))
+        others = problem.fit_into(self._without_demand, np.maximum(airtime - problem.utilisation(asked), 0))
         routing = [first or second for first, second in zip(asked, others, strict=True)]
         served, planned = rates(routing), rates(schedule.routing)
         if served.sum() < KEPT_SHARE * planned.sum():
@@ -70,9 +70,9 @@ class DemandFrameBuilder:
         return IndexedFrame.spread_out(problem, schedule.sets, counts, routing)
 
     def _capacity_ratio(self, shares: np.ndarray) -> float:
-        """Return the lowest ratio, over the links, of the airtime from these shares to what the demands need."""
-        busy = self._need > 0
-        return float(((self._speed_matrix @ shares)[busy] / self._need[busy]).min())
+        """Return the lowest ratio, over the radio links, of the airtime from these shares to what the demands need."""
+        busy = (self._need > 0) & self._problem.on_air
+        return float(((self._speed_matrix @ shares)[busy] / self._need[busy]).min(initial=np.inf))
 
     def _lengths(self) -> Iterator[int]:
         """Yield rising lengths to try, among them the one at which all the shares are whole slots."""

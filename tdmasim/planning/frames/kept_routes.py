@@ -61,7 +61,8 @@ class KeptRoutesFrameBuilder:
     def _kept(self, counts: np.ndarray) -> tuple[float, float]:
         """Return the shares of the objective and of the total that are left when the sets get so many slots."""
         problem = self._problem
-        room = np.minimum(1, self._speed_matrix @ counts / counts.sum() / np.where(self._need > 0, self._need, 1))
+        airtime = problem.with_wires(self._speed_matrix @ counts / counts.sum())
+        room = np.minimum(1, airtime / np.where(self._need > 0, self._need, 1))
         path_rates = self._path_rates * np.minimum.reduceat(room[self._paths.indices], self._paths.indptr[:-1])
         served = np.bincount(self._flow, path_rates, len(problem.weights))
         return problem.objective_at(served) / self._objective, served.sum() / self._total

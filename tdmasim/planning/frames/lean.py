@@ -6,7 +6,6 @@ from collections.abc import Iterator
 from fractions import Fraction
 
 import numpy as np
-from scipy import sparse
 
 from tdmasim.planning.frames.demands import LONGEST_FRAME_SLOTS
 from tdmasim.planning.frames.framing import ALMOST_ALL
@@ -26,7 +25,9 @@ def lean_lengths(problem: Problem, routing: Routing, at_least: int) -> Iterator[
 
     Every link needs a whole cell in each frame, so a short frame cannot be lean.
     """
-    need, hyperperiod = problem.utilisation(routing), _hyperperiod_slots(problem)
+    need, hyperperiod = problem.utilisation(routing) * problem.on_air, _hyperperiod_slots(problem)
+    if not need.any():
+        return
     # With only periodic flows, a longer frame would save cells by making packets wait for more.
     if all(flow.period_s for flow in problem.scenario.flows) and hyperperiod > 1:
         yield from range(
@@ -70,7 +71,7 @@ def _longest_waits(problem: Problem, slots: IndexedFrame) -> np.ndarray:
     """Return, for each flow, the most slots that a packet may wait for its links' turns if it meets no queue."""
     speed_matrix, order, gaps = problem.speed_matrix(slots.sets).tocsr(), np.array(slots.order), {}
     for link in {link for paths in slots.routing for path in paths for link in path}:
-        gaps[link] = _longest_gap(speed_matrix[[link]].toarray()[0][order])
+        gaps[link] = 1 if problem.wired[link] else _longest_gap(speed_matrix[[link]].toarray()[0][order])
     return np.array([max((sum(gaps[link] for link in path) for path in paths), default=0) for paths in slots.routing])
 
 
@@ -97,24 +98,25 @@ def remove_spare_cells(problem: Problem, slots: IndexedFrame) -> IndexedFrame:
     for _ in range(_MOST_PASSES if problem.rules.rates_vary else 1):
         before, slots = (
             slots,
-            _with_only(problem, slots, _slots_to_keep(traffic, problem.speed_matrix(slots.sets).tocsr(), slots)),
+            _with_only(problem, slots, _slots_to_keep(problem, traffic, slots)),
         )
         if slots == before:
             break
     return slots
 
 
-def _slots_to_keep(traffic: Traffic, speed_matrix: sparse.csr_array, slots: IndexedFrame) -> dict[int, np.ndarray]:
+def _slots_to_keep(problem: Problem, traffic: Traffic, slots: IndexedFrame) -> dict[int, np.ndarray]:
     """Return the slots that each link keeps.
 
     These are the fewest that carry its load, unless that makes a packet late. The links of that packet's path then keep
-    every slot that it could use.
+    every slot that it could use. A wire sends in every slot, and counts here only for the time that it takes.
     """
+    speed_matrix = problem.speed_matrix(slots.sets).tocsr()
     subflows, length, order = traffic.subflows, len(slots.order), np.array(slots.order)
     links = _upstream_first([subflow.path for subflow in subflows])
 
     def speeds_of(link: int) -> np.ndarray:
-        return speed_matrix[[link]].toarray()[0][order]
+        return np.ones(length) if problem.wired[link] else speed_matrix[[link]].toarray()[0][order]
 
     gaps = {link: _longest_gap(speeds_of(link)) for link in traffic.subflows_on}
     needs = {link: traffic.need(link, gaps) for link in traffic.subflows_on}
@@ -128,7 +130,9 @@ def _slots_to_keep(traffic: Traffic, speed_matrix: sparse.csr_array, slots: Inde
             counts = [len(subflows[k].release_slots) for k, _ in subflows_on]
             arrivals = np.concatenate([times[k][hop] for k, hop in subflows_on])
             sizes = np.repeat([traffic.batch_size(link, subflows[k]) for k, _ in subflows_on], counts)
-            if traffic.has_irregular_arrivals(link):
+            if problem.wired[link]:
+                _, waits = first_slots(speeds, arrivals % length, sizes)
+            elif traffic.has_irregular_arrivals(link):
                 kept[link], _ = fewest_slots(speeds, np.arange(length), np.ones(length), needs[link])
                 _, waits = first_slots(speeds * np.isin(np.arange(length), kept[link]), arrivals % length, sizes)
             elif link in hurried:

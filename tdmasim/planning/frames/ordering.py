@@ -1,6 +1,6 @@
 """Order a frame's slots for low delay. Each set keeps its number of slots, so no rate changes."""
 
-from collections import Counter
+from collections import defaultdict
 from itertools import pairwise
 
 import numpy as np
@@ -8,7 +8,7 @@ from scipy import sparse
 
 from tdmasim.planning.frames.indexed_frame import IndexedFrame
 from tdmasim.planning.frames.rounding import in_rounds, spread_evenly
-from tdmasim.planning.problem import Problem
+from tdmasim.planning.problem import Links, Problem
 
 _WORK = 10_000_000  # This limits hops × slots, summed over all the orders that are tried.
 _MOVES_PER_SLOT = 12
@@ -17,9 +17,10 @@ _WORTH_IT = 0.97  # A new order must cut the backlog to this share, since the fl
 
 def order_slots(problem: Problem, slots: IndexedFrame, improve: bool = True) -> IndexedFrame:
     """Return the frame in the best of a few orders. With `improve`, a local search then moves single slots."""
-    paths: Counter[tuple[int, ...]] = Counter()
-    for flow in slots.routing:
-        paths.update(flow)
+    paths: dict[Links, float] = defaultdict(float)
+    for path, rate in (entry for flow in slots.routing for entry in flow.items()):
+        if by_radio := tuple(link for link in path if problem.on_air[link]):  # No order matters to a wire.
+            paths[by_radio] += rate
     length = len(slots.order)
     tries = min(_WORK // max(length * sum(map(len, paths)), 1), _MOVES_PER_SLOT * length, 600)
     if len(slots.sets) < 2 or not paths or tries < 3:
@@ -47,7 +48,7 @@ def order_slots(problem: Problem, slots: IndexedFrame, improve: bool = True) -> 
 class _FluidQueues:
     """A fluid model of the queues, in which each path is a steady stream with its own part of each link's slots."""
 
-    def __init__(self, problem: Problem, slots: IndexedFrame, paths: Counter[tuple[int, ...]]) -> None:
+    def __init__(self, problem: Problem, slots: IndexedFrame, paths: dict[Links, float]) -> None:
         self._paths = sorted(paths, key=len, reverse=True)
         self._rates = np.array([paths[path] for path in self._paths], float)
         links = np.unique(np.concatenate(self._paths))

@@ -45,10 +45,10 @@ def best_counts(lp: PathLp, sets: list[CellSet], planned: Routing, length: int, 
 def covering_sets(problem: Problem, routing: Routing) -> list[CellSet]:
     """Return few sets that between them have every link of each flow's largest path, by first-fit colouring."""
     main_paths = (max(flow, key=flow.__getitem__) for flow in routing if flow)
-    waiting, sets = list(dict.fromkeys(link for path in main_paths for link in path)), []
+    waiting, sets = list(dict.fromkeys(link for path in main_paths for link in path if problem.on_air[link])), []
     while waiting:
         slot = problem.rules.open_slot()
-        slot.add(waiting[0])
+        slot.add(waiting[0], max(problem.network.fixed_channel.item(waiting[0]), 0))
         slot.fill(waiting[1:], problem.speeds)
         sets.append(problem.cells_of(slot.links))
         waiting = [link for link in waiting if link not in slot.links]
@@ -66,7 +66,8 @@ def packed_slots(problem: Problem, routing: Routing, length: int) -> list[CellSe
         paths = [(max(flow, key=flow.__getitem__), sum(flow.values())) for flow in routing if flow]
     paths.sort(key=lambda entry: problem.airtime_per_rate[list(entry[0])].sum())
     slots = [problem.rules.open_slot() for _ in range(length)]
-    spare, per_slot = np.zeros(problem.link_count), problem.capacity / length
+    # Wires need no slot, and the routing LP later keeps the paths within their capacities.
+    spare, per_slot = np.where(problem.wired, np.inf, 0.0), np.where(problem.wired, np.inf, problem.capacity / length)
     heap = [(0.0, i, 0.0) for i in range(len(paths))]
     while heap:
         _, i, served = heapq.heappop(heap)

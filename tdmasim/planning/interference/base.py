@@ -1,12 +1,15 @@
 """The interface between the planning methods and an interference model. `problem.py` defines speed and cell."""
 
+import copy
 from abc import ABC, abstractmethod
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from typing import Self
 
 import numpy as np
 from scipy import sparse
 
+from tdmasim.model.mesh.channels import ANY_CHANNEL
 from tdmasim.model.network import Network
 
 # This is `Problem.speeds`: it turns links and their rates on the air into fractions of their capacities.
@@ -17,6 +20,7 @@ class InterferenceModel(ABC):
     """Decides which links may share a slot, and at what rates.
 
     Links and nodes go by their index in the network, and rates are those on the air, before guard time and losses.
+    A wire fits in no slot, and a link that is bound to a channel fits on no other.
     """
 
     rates_vary: bool  # Whether a link's rate depends on its set.
@@ -30,6 +34,14 @@ class InterferenceModel(ABC):
         self.beams: list[int] = network.beams.tolist()
         self.decoders: list[int] = network.decoders.tolist()
         self.half_duplex: list[bool] = network.half_duplex.tolist()
+        self.wired: list[bool] = network.wired.tolist()
+        self.fixed_channel: list[int] = network.fixed_channel.tolist()
+
+    def on_network(self, network: Network) -> Self:
+        """Return this model for a copy of its network that differs only in the channels of its links."""
+        other = copy.copy(self)
+        other.network, other.fixed_channel = network, network.fixed_channel.tolist()
+        return other
 
     @abstractmethod
     def open_slot(self) -> "OpenSlot":
@@ -77,7 +89,12 @@ class OpenSlot(ABC):
             or (model.half_duplex[sender] and receiving[sender])
             or (model.half_duplex[receiver] and sending[receiver])
             or link in self.links
+            or model.wired[link]
         )
+
+    def may_join(self, link: int, channel: int) -> bool:
+        """Return whether the link's ends have radios for it, and it is not bound to another channel."""
+        return self._model.fixed_channel[link] in (ANY_CHANNEL, channel) and self.has_radios_for(link)
 
     @abstractmethod
     def fits(self, link: int, channel: int = 0) -> bool:
@@ -87,7 +104,7 @@ class OpenSlot(ABC):
         """Return the first channel on which the link fits, or None."""
         if not self.has_radios_for(link):
             return None
-        return next((channel for channel in self._channels() if self.fits(link, channel)), None)
+        return next((channel for channel in self._channels_of(link) if self.fits(link, channel)), None)
 
     def fill(self, links: Sequence[int], speeds: SpeedFunction) -> None:
         """Add each of these links in turn, if it fits and raises the sum of the slot's speeds."""
@@ -112,6 +129,11 @@ class OpenSlot(ABC):
         """Return the rate of each of the slot's links while all of them send."""
         links, channels = np.array(list(self.links.items()), dtype=int).reshape(-1, 2).T
         return dict(zip(self.links, self._model.rates_bps(links, channels).tolist(), strict=True))
+
+    def _channels_of(self, link: int) -> range:
+        """Return the channels worth trying for one link: the one that it is bound to, if any."""
+        fixed = self._model.fixed_channel[link]
+        return self._channels() if fixed == ANY_CHANNEL else range(max(fixed, 0), fixed + 1)
 
     def _channels(self) -> range:
         """Return the channels worth trying. One empty channel is as good as another, so the rest may be left out."""

@@ -45,7 +45,7 @@ class _CountingSlot(OpenSlot):
         self._load: dict[int, int] = defaultdict(int)  # The beams that reach a node on the channels that it uses.
 
     def fits(self, link: int, channel: int = 0) -> bool:
-        if not self.has_radios_for(link):
+        if not self.may_join(link, channel):
             return False
         decoders, load, tuned = self._model.decoders, self._load, self._tuned[channel]
         receiver = self._model.receivers[link]

@@ -8,6 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from tdmasim.model import limits
+from tdmasim.model.mesh.channels import ANY_CHANNEL
 from tdmasim.model.network import Network
 from tdmasim.planning.interference.base import InterferenceModel, OpenSlot, SpeedFunction
 
@@ -43,8 +44,11 @@ class SinrModel(InterferenceModel):
             rows = slice(first, first + _ROWS_AT_ONCE)
             self.power[rows] = budget.power(senders[rows, None], receivers[rows, None], nodes)
             self.receive_gain[rows] = budget.receive_gain(receivers[rows, None], senders[rows, None], nodes)
-        self.signal = self.power[links, receivers] * self.receive_gain[links, senders]
-        self.reach = sparse.csr_array((np.ones(len(links), np.int8), (links, receivers)), shape=self.power.shape)
+        self.power[network.wired] = 0
+        # A wire has no signal. A stand-in keeps the arithmetic on all links finite.
+        self.signal = np.where(network.wired, 1.0, self.power[links, receivers] * self.receive_gain[links, senders])
+        beams = links[~network.wired]
+        self.reach = sparse.csr_array((np.ones(len(beams), np.int8), (beams, receivers[beams])), shape=self.power.shape)
         self.curve = budget.rate_bps
         self.cancelled = np.minimum(network.decoders[receivers] - 1, len(links)) * (network.cancellation == "ideal")
         self.decoding_order = np.zeros(len(links), np.int64)
@@ -70,6 +74,7 @@ class SinrModel(InterferenceModel):
         on = np.argmin(
             [self.residual_interference(victims, heard * (channels == c)[:, None])[0] for c in options], axis=0
         )
+        on = np.where(self.network.fixed_channel[victims] >= 0, self.network.fixed_channel[victims], on)
         row, column = np.nonzero(members[:, None] == victims)
         on[column] = channels[row]
         heard *= channels[:, None] == on
@@ -132,7 +137,7 @@ class SummingSlot(OpenSlot):
         self._cached: dict[int, tuple[np.ndarray, np.ndarray, np.ndarray]] = {}
 
     def fits(self, link: int, channel: int = 0) -> bool:
-        if not self.has_radios_for(link):
+        if not self.may_join(link, channel):
             return False
         _, own, others = self.rates_with(np.array([link]), channel)
         return bool(own[0] > 0 and others.all())
@@ -142,7 +147,12 @@ class SummingSlot(OpenSlot):
         waiting, batch = deque(links), least
         while waiting:
             tried = self._with_radios(np.array([waiting.popleft() for _ in range(min(batch, len(waiting)))]))
-            gains = np.array([self._gains(tried, channel, speeds) for channel in self._channels()])
+            fixed = self._model.network.fixed_channel[tried]
+            channels = range(max(len(self._channels()), fixed.max(initial=0) + 1))
+            gains = np.full((len(channels), len(tried)), -np.inf)
+            for channel in channels:
+                if (allowed := (fixed == channel) | (fixed == ANY_CHANNEL)).any():
+                    gains[channel, allowed] = self._gains(tried[allowed], channel, speeds)
             best = gains.max(axis=0)
             useful = np.flatnonzero(best > 1e-9)
             batch = least if len(useful) else 2 * batch
@@ -158,15 +168,15 @@ class SummingSlot(OpenSlot):
         busy = np.zeros(len(network.ids), bool)
         members = np.fromiter(self.links, int)
         busy[network.senders[members]] = busy[network.receivers[members]] = True
-        doubtful = np.flatnonzero(busy[network.senders[links]] | busy[network.receivers[links]])
+        doubtful = np.flatnonzero(busy[network.senders[links]] | busy[network.receivers[links]] | network.wired[links])
         return np.delete(links, [k for k in doubtful.tolist() if not self.has_radios_for(int(links[k]))])
 
     def gain(self, link: int, speeds: SpeedFunction) -> tuple[float, int]:
         """Return how much the link would raise the sum of the slot's speeds, or −∞, and its best channel."""
         if not self.has_radios_for(link):
             return -np.inf, 0
-        gains = [float(self._gains(np.array([link]), channel, speeds)[0]) for channel in self._channels()]
-        return max(gains), gains.index(max(gains))
+        gains = ((float(self._gains(np.array([link]), on, speeds)[0]), on) for on in self._channels_of(link))
+        return max(gains, key=lambda entry: entry[0], default=(-np.inf, 0))
 
     def _gains(self, candidates: np.ndarray, channel: int, speeds: SpeedFunction) -> np.ndarray:
         """Return how much each candidate would raise the sum of the channel's speeds, or −∞ if it does not fit."""

@@ -11,21 +11,22 @@ class PriceBound:
     """The Lagrangian bound on the objective that a vector of link prices gives.
 
     For any prices ≥ 0, the airtime of a schedule is worth no more than the heaviest schedulable set. Each bit costs at
-    least its flow's cheapest path, so that weight is a budget that limits the rates.
+    least its flow's cheapest path, so that weight and the prices of the wires are a budget that limits the rates.
     """
 
-    def __init__(self, problem: Problem, costs: np.ndarray) -> None:
-        """Take, for each flow, a lower bound on the price of a unit of rate on its cheapest path."""
-        self._problem, self.costs = problem, costs
+    def __init__(self, problem: Problem, costs: np.ndarray, wires_worth: float = 0.0) -> None:
+        """Take a lower bound on the price of a unit of rate on each flow's cheapest path, and all the wires' prices."""
+        self._problem, self.costs, self._wires_worth = problem, costs, wires_worth
 
     @staticmethod
     def at(problem: Problem, prices: np.ndarray, finder: ShortestPaths | None = None) -> "PriceBound":
         """Return the bound for these link prices, by finding each flow's cheapest path."""
-        return PriceBound(problem, (finder or ShortestPaths(problem)).distances(prices * problem.airtime_per_rate))
+        costs = (finder or ShortestPaths(problem)).distances(prices * problem.airtime_per_rate)
+        return PriceBound(problem, costs, float(prices[problem.wired].sum()))
 
     def given(self, heaviest: float) -> float:
         """Return the bound on the objective, given that no schedulable set weighs more than `heaviest`."""
-        problem = self._problem
+        problem, heaviest = self._problem, heaviest + self._wires_worth
         if problem.is_max_min:
             cost = float(problem.weights @ self.costs)
             return min(heaviest / cost if cost > 0 else np.inf, float((problem.demands / problem.weights).min()))
@@ -69,13 +70,13 @@ class PriceBound:
 
 def node_limits(problem: Problem) -> sparse.csr_array:
     """Return the nodes' limits on utilisation as rows ≤ 1: out ≤ M and in ≤ K or, at half duplex, out/M + in/K ≤ 1."""
-    network, links = problem.network, np.arange(problem.link_count)
+    network, links = problem.network, np.flatnonzero(~problem.network.wired)
 
     def share_of(ends: np.ndarray, most: np.ndarray) -> sparse.csr_array:
         most = np.minimum(most, np.bincount(ends, minlength=len(most)))
-        return sparse.csr_array((1 / most[ends], (ends, links)), shape=(len(most), len(links)))
+        return sparse.csr_array((1 / most[ends], (ends, links)), shape=(len(most), problem.link_count))
 
-    out, into = share_of(network.senders, network.beams), share_of(network.receivers, network.decoders)
+    out, into = share_of(network.senders[links], network.beams), share_of(network.receivers[links], network.decoders)
     half = network.half_duplex
     return sparse.vstack([out[~half], into[~half], (out + into)[half]], format="csr")
 
@@ -84,6 +85,6 @@ def source_bound(problem: Problem, beams_count: bool = True) -> float:
     """Return a bound that costs next to nothing: no flow gets more than can leave its sources."""
     network, sources = problem.network, {name for flow in problem.scenario.flows for name in flow.sources}
     leaving = np.isin(network.senders, [network.index[name] for name in sources])
-    most = np.bincount(network.senders[leaving], minlength=len(network.ids))
+    most = np.bincount(network.senders[leaving & ~network.wired], minlength=len(network.ids))
     heaviest = np.minimum(most, network.beams).sum() if beams_count else most.sum()
     return PriceBound.at(problem, leaving * 1.0).given(float(heaviest))

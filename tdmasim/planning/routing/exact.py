@@ -117,7 +117,7 @@ def bounds_within(
     while True:
         lp.run()
         limit_prices = np.maximum(lp.duals[lp.limit_rows], 0)
-        prices, worth = lp.prices + limit_prices @ limits, float(lp.prices.sum() + limit_prices.sum())
+        prices, worth = lp.prices + limit_prices @ limits, float(lp.prices[~problem.wired].sum() + limit_prices.sum())
         is_optimal = not lp.add_better_columns()
         if is_optimal or paths:
             yield LimitedRouting(Bound(PriceBound.at(problem, prices).given(worth), prices), limit_prices, lp.routing)

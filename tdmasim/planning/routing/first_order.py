@@ -44,14 +44,15 @@ class FirstOrderSolver(RoutingSolver):
     def best_shares(self, problem: Problem, start: Schedule, should_stop: ShouldStop = None) -> Schedule:
         master, best = FirstOrderMaster(problem, start.sets, start.shares, start.routing), start.fitted_to(problem)
         lagrangian, speed_matrix, bound = master.lagrangian, -master.columns.matrix, np.inf
-        lagrangian.closed[speed_matrix.sum(axis=1) <= 0] = np.inf
+        lagrangian.closed[(speed_matrix.sum(axis=1) <= 0) & ~problem.wired] = np.inf
         for done in range(1, _MOST_SHARING_ROUNDS + 1):
             master.settle(_SHARING_STRENGTH)
             if should_stop and should_stop():
                 break
             if done % _ROUNDS_PER_CHECK == 0:
                 prices = lagrangian.multipliers
-                bound = min(bound, lagrangian.bound(prices, float((prices @ speed_matrix).max())))
+                worth = float((prices @ speed_matrix).max() + prices[problem.wired].sum())
+                bound = min(bound, lagrangian.bound(prices, worth))
                 if bound < np.inf and gap(master.estimate(), bound) <= ACCURACY:
                     break
         found = master.schedule()
@@ -64,7 +65,7 @@ class FirstOrderSolver(RoutingSolver):
         if problem.is_proportional:  # A flow without a path holds the objective at 0, but the others should be served.
             has_path = np.isfinite(ShortestPaths(problem, airtime > 0).distances(problem.airtime_per_rate))
             problem = problem.for_flows(has_path) if has_path.any() else problem
-        solve = _FixedAirtimeSolve(AugmentedLagrangian(problem, airtime)).finished()
+        solve = _FixedAirtimeSolve(AugmentedLagrangian(problem, problem.with_wires(airtime))).finished()
         return problem.fit_routing(_with_more_flow(problem, solve.routing(), airtime), airtime), solve.bound.prices
 
     def with_even_spare(self, problem: Problem, for_headroom: Schedule, should_stop: ShouldStop = None) -> Schedule:
@@ -142,7 +143,7 @@ def _with_more_flow(problem: Problem, routing: Routing, airtime: np.ndarray, sho
         return routing
     if should_stop and should_stop():
         return routing
-    spare = airtime - problem.utilisation(routing)
+    spare = problem.with_wires(airtime) - problem.utilisation(routing)
     lagrangian = AugmentedLagrangian(problem.for_total(left), np.where(spare > 1e-6, spare, 0))
     more = _FixedAirtimeSolve(lagrangian).finished(_ROUNDS_FOR_THE_TOTAL, should_stop).routing()
     return [

@@ -24,7 +24,7 @@ class FirstOrderMaster:
         self.cells = [np.array(cells, np.int64) for cells in sets]
         self.speeds = [problem.cached_speeds_in(cells)[1] for cells in sets]
         self.shares = shares / shares.sum()
-        self.lagrangian = AugmentedLagrangian(problem, np.zeros(problem.link_count), None, start, problem.usable)
+        self.lagrangian = AugmentedLagrangian(problem, problem.wired * 1.0, None, start, problem.usable)
         self.reload()
 
     def reload(self) -> None:
@@ -43,11 +43,11 @@ class FirstOrderMaster:
     def settle(self, strength: float) -> None:
         """Add paths and improve the shares and the routing, with the sets unchanged and a penalty of `strength`.
 
-        New paths use only links that are in some set.
+        New paths use only wires, and links that are in some set.
         """
         lagrangian = self.lagrangian
         before, in_sets = lagrangian.closed, self.columns.matrix.sum(axis=1) < 0
-        lagrangian.closed = np.where(in_sets, before, np.inf)
+        lagrangian.closed = np.where(in_sets | self.problem.wired, before, np.inf)
         lagrangian.scale_penalty(strength)
         lagrangian.add_paths()
         lagrangian.closed = before
@@ -80,7 +80,8 @@ class FirstOrderMaster:
         up costs next to nothing. Under sum it is often better to cut a path.
         """
         lagrangian, speed_matrix = self.lagrangian, -self.columns.matrix
-        options = [(self.shares.copy(), lagrangian.fitted(speed_matrix @ self.shares))]
+        wired = self.problem.wired
+        options = [(self.shares.copy(), lagrangian.fitted(speed_matrix @ self.shares + wired))]
         if not self.frozen:
             shares, by_link = self.shares.copy(), speed_matrix.tocsr()
             lacking = lagrangian.utilisation - speed_matrix @ shares
@@ -93,5 +94,5 @@ class FirstOrderMaster:
                     shares[sets[best]] += time
                     lacking[speed_matrix.indices[own]] -= time * speed_matrix.data[own]
             stretch = shares.sum()
-            options.append((shares / stretch, lagrangian.fitted(speed_matrix @ shares) / stretch))
+            options.append((shares / stretch, lagrangian.fitted(speed_matrix @ shares + wired * stretch) / stretch))
         return options

@@ -47,7 +47,7 @@ class PathLp:
         routes: Sequence[Links] | None = None,
         limits: sparse.csr_array | None = None,
     ) -> None:
-        """Build the LP with one path for each flow, and no airtime yet.
+        """Build the LP with one path for each flow, and no airtime yet for the radio links.
 
         `allowed` masks the links that new paths may use. With `routes`, each flow has that one path only. With
         `limits`, the links' utilisations u must also keep `limits @ u ≤ 1`.
@@ -77,13 +77,16 @@ class PathLp:
         self._segments: LogSegments | None = None
         self.is_rough, self._refinements = False, 0
         self._has_fixed_airtime, self._may_get_airtime = np.zeros((2, links), bool)
+        if problem.wired.any():
+            self.set_airtime(np.zeros(links))
         self._strategy = _PRIMAL
         self.values = self.duals = self.first_prices = np.zeros(0)
         self._finder = None if routes is not None else ShortestPaths(problem, allowed)
         self.add_paths(self._finder.shorter_than(problem.airtime_per_rate) if self._finder else enumerate(routes or ()))
 
     def set_airtime(self, airtime: np.ndarray) -> None:
-        """Give each link this fixed airtime, beside what the LP's own variables hand out."""
+        """Give each radio link this fixed airtime, beside what the LP's own variables hand out. Wires have theirs."""
+        airtime = self.problem.with_wires(airtime)
         upper = airtime * self.problem.capacity * self.problem.rhs_scale
         rows = np.arange(self._links, dtype=np.int32)
         self.highs.changeRowsBounds(self._links, rows, np.full(self._links, -_INF), upper)  # type: ignore[attr-defined]

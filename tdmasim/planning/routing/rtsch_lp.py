@@ -19,7 +19,7 @@ def solve_rtsch_lp(problem: Problem, sets: list[CellSet], start: Routing) -> Sch
     speed_matrix = problem.speed_matrix(sets)
     lengths = (sparse.eye_array(len(sets)) - sparse.eye_array(len(sets), k=-1)).tocsr()
     airtime = (speed_matrix @ lengths).tocsr()
-    scheduled = speed_matrix.sum(axis=1) > 0
+    scheduled = (speed_matrix.sum(axis=1) > 0) | problem.wired
     support: np.ndarray | Routing = scheduled
     prices = None
     if has_many_arcs(problem, scheduled):
@@ -37,7 +37,7 @@ def solve_rtsch_lp(problem: Problem, sets: list[CellSet], start: Routing) -> Sch
         "RTSCH-LP",
         goals,
         flows.conservation,  # (15)
-        flows.load <= cp.multiply(problem.capacity, airtime @ ends),  # (16)
+        flows.load <= cp.multiply(problem.capacity, airtime @ ends + problem.wired * problem.rhs_scale),  # (16)
         ends[-1] == problem.rhs_scale,  # (17)
         shares >= 0,  # (20)
     )

@@ -18,11 +18,13 @@ _ROOTS_AT_ONCE = 256  # A search returns a row of all nodes per root.
 
 
 class ShortestPaths:
-    """Searches for the flows' shortest paths over the usable links, or over those in the mask `allowed`."""
+    """Searches for the flows' shortest paths over the usable links, or over the wires and the mask `allowed`."""
 
     def __init__(self, problem: Problem, allowed: np.ndarray | None = None) -> None:
         self._graph, self._link_count = problem.graph, problem.link_count
-        usable = self._graph.usable if allowed is None else self._graph.usable & self._graph.padded(allowed, True)
+        usable = self._graph.usable
+        if allowed is not None:
+            usable = usable & self._graph.padded(allowed | problem.wired, True)
         rooted = self._graph.rooted_at_destination
         self._directions = [
             _OneDirection(self._graph, usable, backwards) for backwards in (False, True) if backwards in rooted

@@ -7,6 +7,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from tdmasim.model.network import Network
 from tdmasim.planning.interference.sinr import SinrModel
 from tdmasim.planning.problem import Problem
 
@@ -15,7 +16,22 @@ def conflicts(problem: Problem, rows: np.ndarray, columns: np.ndarray) -> np.nda
     """Return, for each pair from two lists of links, about what share of one link's slot it costs to send together."""
     lost = _speed_lost(problem, rows, columns)
     lost = lost + (lost if rows is columns else _speed_lost(problem, columns, rows)).T
-    return np.minimum(np.maximum(lost / problem.network.channels, _radios_shared(problem, rows, columns)), 1)
+    lost = lost * _chance_of_meeting(problem.network, rows, columns)
+    return np.minimum(np.maximum(lost, _radios_shared(problem, rows, columns)), 1)
+
+
+def co_channel_conflicts(problem: Problem, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
+    """Return, for each pair from two lists of links, about what share of a slot they gain on different channels."""
+    lost = np.minimum(_speed_lost(problem, rows, columns) + _speed_lost(problem, columns, rows).T, 1)
+    return lost * (_radios_shared(problem, rows, columns) < 1)
+
+
+def _chance_of_meeting(network: Network, rows: np.ndarray, columns: np.ndarray) -> np.ndarray | float:
+    """Return the chance that each pair of links is on one channel, if those that are free take any at random."""
+    own, others = network.fixed_channel[rows, None], network.fixed_channel[columns]
+    if (others < 0).all():
+        return 1 / network.channels
+    return np.where((own < 0) | (others < 0), 1 / network.channels, own == others)
 
 
 def weighted_conflicts(problem: Problem, weights: np.ndarray, links: np.ndarray) -> np.ndarray:
@@ -24,7 +40,8 @@ def weighted_conflicts(problem: Problem, weights: np.ndarray, links: np.ndarray)
         _speed_lost(problem, links, links) * weights[links],
         np.minimum.outer(weights[links], weights[links]),
     )
-    found = np.maximum((lost + lost.T) / problem.network.channels, lighter * _radios_shared(problem, links, links))
+    lost = (lost + lost.T) * _chance_of_meeting(problem.network, links, links)
+    found = np.maximum(lost, lighter * _radios_shared(problem, links, links))
     return np.minimum(found, lighter) * (1 - np.eye(len(links)))
 
 

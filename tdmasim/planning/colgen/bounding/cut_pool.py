@@ -92,6 +92,8 @@ class CutPool:
     def separate(self) -> Generator[int, None, int]:
         """Add cuts that the last routing violates, among the links with high prices. Return how many were added."""
         load, added = (1 - _EARLIER_LOAD_SHARE) * self._load + _EARLIER_LOAD_SHARE * self._usual_load, 0
+        if not (load := load * self._problem.on_air).any():
+            return 0
         for links in self._groups(load):
             prices = self._prices_of_least_time(links, load)
             yield 4000 + 10_000 * bool(prices.any())
@@ -107,6 +109,7 @@ class CutPool:
         """Yield the links whose airtime costs most, all together, and then groups of loaded links round single ones."""
         cost, loaded = self._link_prices * load, np.flatnonzero(load > 1e-4 * load.max())
         highest_priced = np.argsort(-cost, kind="stable")
+        highest_priced = highest_priced[self._problem.on_air[highest_priced]]
         for size in {
             1 + int(np.searchsorted(np.cumsum(cost[highest_priced]), part * cost.sum())) for part in _COST_SHARES
         }:
@@ -133,7 +136,7 @@ class CutPool:
         lp.setOptionValue("output_flag", False)
         lp.setOptionValue("presolve", "off")
         lp.addRows(len(links), load[links], np.full(len(links), np.inf), 0, place[links] * 0, none, np.zeros(0))
-        new, sets = sets + [TimedSet(links[[k]], np.ones(1), 0.0) for k in range(len(links))], []
+        new, sets = sets + [TimedSet(np.array(self._problem.alone(k)), np.ones(1), 0.0) for k in links.tolist()], []
         linear = ConcaveWeights.linear(weights)
         for _ in range(_PRICING_ROUNDS):
             for each in new:

@@ -80,7 +80,7 @@ class Decomposition:
 
         Each group grows until a trial search of it takes `group_steps`. The work is also yielded as it is done.
         """
-        problem, load, new, trials = self._problem, self.lagrangian.utilisation, list[Group](), 0
+        problem, load, new, trials = self._problem, self.lagrangian.utilisation * self._problem.on_air, list[Group](), 0
         self._seed_priority **= 0.3
         uncovered = load @ self._seed_priority
         for _ in range(_MOST_NEW_GROUPS):
@@ -168,7 +168,7 @@ class Decomposition:
             group.places.append(np.searchsorted(group.links, cells % count))
             group.speeds.append(speeds)
         highest_priced = np.argsort(-prices)[: min(_SINGLE_LINK_SETS, len(priced)), None]
-        group.cells += list(group.links[highest_priced])
+        group.cells += [np.array(self._problem.alone(link)) for link in group.links[highest_priced.ravel()].tolist()]
         group.places += list(highest_priced)
         group.speeds += list(np.ones(highest_priced.shape))
         group.shares = np.append(shares, np.zeros(len(group.cells) - len(shares)))

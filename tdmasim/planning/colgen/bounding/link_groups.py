@@ -26,7 +26,7 @@ def group_around(
     would step round the group. It grows until a trial Russian-doll search of it, at about even weights, takes `steps`.
     It has at most `most` links, which come from the `candidates` if those are given.
     """
-    usable = np.flatnonzero(problem.usable) if candidates is None else candidates
+    usable = np.flatnonzero(problem.on_air) if candidates is None else candidates
     pull = conflicts(problem, np.array([seed]), usable)[0]
     core = usable[np.argsort(-pull, kind="stable")[: 4 * _CORE_LINKS : 4]]
     pull = 2 * pull + conflicts(problem, core, usable).sum(axis=0) + 1e9 * (usable == seed)

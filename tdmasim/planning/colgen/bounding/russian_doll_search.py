@@ -32,6 +32,7 @@ class _OrderedLinks(NamedTuple):
     nodes: np.ndarray
     heard: np.ndarray  # A row per beam, and a column per link that it disturbs.
     cancelled: np.ndarray
+    fixed_channel: np.ndarray  # It is negative for a link that may take any channel.
     suffix_bounds: np.ndarray
     counts_beams: bool  # Under the protocol model: a receiver's K is for all of the channels that it uses.
 
@@ -69,17 +70,21 @@ class RussianDollSearch:
             nodes.astype(np.int64),
             heard_between(problem, links),
             cancelled,
+            network.fixed_channel[links],
             self.suffix_bounds,
             not rules.rates_vary,
         )
         self._rate = weighted_rate(problem, weights).of_links(links)
         depth = 2 + int(np.minimum(np.bincount(ends[1], minlength=len(nodes)), network.decoders).sum())
+        # The channels up to the highest that a link is bound to count as used from the start, as they differ.
+        self._reserved = int(network.fixed_channel[links].max(initial=-1).clip(-1)) + 1
+        channels = min(network.channels, self._reserved + n)
         self._stack = _Stack(
-            np.zeros((depth, 5), np.int64), np.zeros((depth, min(network.channels, n)), np.int64), np.zeros((depth, n)),
+            np.zeros((depth, 5), np.int64), np.zeros((depth, channels), np.int64), np.zeros((depth, n)),
             np.zeros((depth, cancelled.max(), n)), np.zeros((depth, n)), np.zeros((depth, n + 1)), np.zeros(depth),
             np.zeros(n + 1),
         )  # fmt: skip
-        self._stack.value[0] = weights[links]
+        self._stack.value[0], self._stack.levels[0, _USED] = weights[links], self._reserved
         self._given = weights[links], self._rate.scale.copy()
         self._status, self._best = np.zeros(4), np.full((depth, 2), -1)
         self._first, self._asked, self.is_exact = n, 0.0, True
@@ -124,7 +129,7 @@ class RussianDollSearch:
         self._first, self._asked = first, threshold * _TIE
         self._status[_DEPTH], self._status[_THRESHOLD] = 0, self._asked
         self._row.nodes[:, _SENDING:] = 0
-        self._stack.levels[0] = -1, 0, 0, first, 0
+        self._stack.levels[0] = -1, 0, self._reserved, first, 0
         self._stack.rest[0, first:] = self.suffix_bounds[first:]
         self._stack.rest[0, first] = math.inf
 
@@ -224,7 +229,8 @@ def _bound_the_rest(ordered: _OrderedLinks, stack: _Stack, depth: int, first: in
             room = ordered.nodes[receiver, _DECODERS] - ordered.nodes[receiver, _RECEIVING]
         value = 0.0
         if _has_radios(ordered, link):
-            for channel in range(channels):
+            fixed = ordered.fixed_channel[link]
+            for channel in range(max(fixed, 0), fixed + 1 if fixed >= 0 else channels):
                 value = max(value, stack.value[stack.changed_at[depth, channel], link])
         bound = min(rest[link + 1] + value, ordered.suffix_bounds[link])
         for k in range(taken):
@@ -261,6 +267,8 @@ def _search(
             continue
         # One empty channel is as good as another, so only the first is tried.
         more_channels = channel < level[_USED] and channel + 1 < changed_at.shape[1]
+        if ordered.fixed_channel[link] >= 0:
+            channel, more_channels = ordered.fixed_channel[link], False
         level[_NEXT], level[_NEXT_CHANNEL] = (link, channel + 1) if more_channels else (link + 1, 0)
         old = changed_at[depth, channel]
         weight = stack.weight[depth] + stack.value[old, link]
