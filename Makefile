@@ -1,8 +1,7 @@
 # Each target sets up .venv first. Choose the interpreter with: make test PYTHON=python3.12
 PYTHON ?= python3
 VENV ?= .venv
-# Tracing slows Python down, so `make coverage` traces only these tests, and runs the others at full speed.
-TRACED ?= tests/cli tests/reporting
+PYTEST = $(VENV)/bin/pytest -n auto --maxprocesses 4 --dist worksteal
 
 .PHONY: demo test coverage lint
 
@@ -10,11 +9,11 @@ demo: $(VENV)/.installed
 	$(VENV)/bin/tdmasim run scenarios/paper.toml --out out
 
 test: $(VENV)/.installed-for-tests
-	$(VENV)/bin/pytest -n auto --maxprocesses 4
+	$(PYTEST)
 
+# This traces the tests that pyproject.toml lists under `traced`. To trace them all: make coverage TRACED=tests
 coverage: $(VENV)/.installed-for-tests
-	$(VENV)/bin/pytest -n auto --maxprocesses 4 $(TRACED) --cov
-	$(if $(filter tests,$(TRACED)),,$(VENV)/bin/pytest -n auto --maxprocesses 4 $(addprefix --ignore=,$(TRACED)))
+	$(PYTEST) --cov $(if $(TRACED),-o traced="$(TRACED)")
 
 lint: $(VENV)/.installed-for-tests
 	$(VENV)/bin/ruff check .
@@ -26,6 +25,9 @@ $(VENV)/.installed: pyproject.toml
 	$(VENV)/bin/python -m pip install --quiet -e .
 	touch $@
 
-$(VENV)/.installed-for-tests: $(VENV)/.installed
+# The pip that comes with Python 3.11 takes far longer than a recent one to resolve this many packages.
+$(VENV)/.installed-for-tests: pyproject.toml
+	$(PYTHON) -m venv $(VENV)
+	$(VENV)/bin/python -m pip install --quiet --upgrade pip
 	$(VENV)/bin/python -m pip install --quiet -e '.[test,lint]'
-	touch $@
+	touch $@ $(VENV)/.installed

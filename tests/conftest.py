@@ -20,5 +20,10 @@ settings.load_profile("seeded")
 gc.set_threshold(50_000)
 
 
+def pytest_configure(config):
+    # In pyproject.toml, this would import the package before coverage starts.
+    config.addinivalue_line("filterwarnings", "ignore::tdmasim.InputWarning")
+
+
 def pytest_collection_finish():
     gc.freeze()
