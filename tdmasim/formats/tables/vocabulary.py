@@ -3,6 +3,7 @@
 import dataclasses
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
+from functools import lru_cache
 
 from tdmasim.formats.tables.records import NESTING, Column, Columns, Records
 from tdmasim.formats.tables.units import MEASURES, split_name
@@ -44,6 +45,8 @@ class Vocabulary:
         self._names = {"".join(split_name(key)[0]): (key, len(role.names.split())) for key, role in self.roles.items()}
         for key, role in self.roles.items():
             self._names |= {name: (key, rank) for rank, name in enumerate(role.names.split())}
+        # The search for a table's header asks about the same cells many times over.
+        self.match = lru_cache(maxsize=4096)(self._match)
 
     def columns_of(self, records: Records) -> Columns:
         """Return the table's columns for each role, best first, under the scenario's mapping."""
@@ -73,7 +76,7 @@ class Vocabulary:
             columns[1:] = [column for column in columns[1:] if not column.guessed]
         return found
 
-    def match(self, name: str) -> tuple[str, Column] | None:
+    def _match(self, name: str) -> tuple[str, Column] | None:
         """Return the role that a name means and its column, or None.
 
         A known name is tried first, then the name without filler words, and last a guess from a keyword.

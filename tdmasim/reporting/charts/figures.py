@@ -117,8 +117,9 @@ def shortened(name: object, most: int = 18) -> str:
 def legend_above(axes: Axes) -> None:
     """Move the legend above the axes. It is centred on the figure, since long names may push the axes aside."""
     across = blended_transform_factory(axes.figure.transSubfigure, axes.transAxes)
-    count = len(axes.get_legend().get_texts())  # type: ignore[union-attr]
-    columns = 2 if count == 4 else 3
+    legend: Any = axes.get_legend()
+    legend.set_loc("lower center")  # seaborn measures the old legend, and the search for its "best" place is slow.
+    columns = 2 if len(legend.get_texts()) == 4 else 3
     sns.move_legend(
         axes, "lower center", bbox_to_anchor=(0.5, 1), bbox_transform=across, ncols=columns, title=None, borderpad=0
     )
