@@ -3,6 +3,7 @@
 import itertools
 import math
 from collections import Counter
+from functools import cache
 
 import networkx as nx
 import numpy as np
@@ -17,6 +18,8 @@ class Oracle:
     def __init__(self, scenario):
         self.scenario, self.radio = scenario, scenario.radio
         self.nodes = {node.id: node for node in scenario.topology.nodes}
+        # Enumeration asks the same few questions of every set.
+        self.near, self.reaches, self.capacity = cache(self.near), cache(self.reaches), cache(self.capacity)
         self.links = [pair for pair in itertools.permutations(self.nodes, 2) if self.near(*pair)]
 
     def own(self, name, key):
@@ -109,28 +112,31 @@ class Oracle:
             assert plan.scenario.objective_value(flow.rate_bps for flow in frame.flows) >= 0.99 * plan.objective_value
 
 
+RADIO = {
+    "beams": st.integers(1, 3),
+    "decoders": st.integers(1, 3),
+    "beamwidth_deg": st.sampled_from([30, 90, 180, 360]),
+    "duplex": st.sampled_from(["full", "half"]),
+}
+WHOLE_RADIOS, OWN_RADIOS = st.fixed_dictionaries(RADIO), st.fixed_dictionaries({}, optional=RADIO)
+
+
 @st.composite
 def scenarios(draw, most_nodes=6, most_links=14):
     """Connected networks on a lattice, so that nodes often sit on a beam's edge or on each other, with mixed radios."""
-    radio = {
-        "beams": st.integers(1, 3),
-        "decoders": st.integers(1, 3),
-        "beamwidth_deg": st.sampled_from([30, 90, 180, 360]),
-        "duplex": st.sampled_from(["full", "half"]),
-    }
     nodes = [{"x": 0, "y": 0}]
     steps = [(100, 0), (0, 100), (-100, 0), (0, -100), (50, 50), (-50, 50), (50, -50), (75, 25), (0, 0)]
     for _ in range(draw(st.integers(2, most_nodes - 1))):
         parent, (east, north) = draw(st.sampled_from(nodes[-2:])), draw(st.sampled_from(steps))
         nodes.append({"x": parent["x"] + east, "y": parent["y"] + north})
-    nodes = [{"id": f"n{i}"} | at | draw(st.fixed_dictionaries({}, optional=radio)) for i, at in enumerate(nodes)]
+    nodes = [{"id": f"n{i}"} | at | draw(OWN_RADIOS) for i, at in enumerate(nodes)]
     pairs = st.permutations([node["id"] for node in nodes]).map(lambda ids: {"source": ids[0], "destination": ids[1]})
     extras = draw(
         st.sampled_from([{}, {"demand_bps": st.sampled_from([5e5, 3e6, 2e7])}, {"weight": st.sampled_from([1, 2, 5])}])
     )
     scenario = tdmasim.build_scenario(
         {"nodes": nodes},
-        radio={"range_m": 100} | draw(st.fixed_dictionaries(radio)),
+        radio={"range_m": 100} | draw(WHOLE_RADIOS),
         flows=[flow | draw(st.fixed_dictionaries(extras)) for flow in draw(st.lists(pairs, min_size=1, max_size=4))],
         plan={"objective": draw(st.sampled_from(["sum", "max-min"]))},
     )

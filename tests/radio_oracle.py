@@ -3,6 +3,7 @@
 import itertools
 import math
 from collections import Counter
+from functools import cache
 
 from hypothesis import strategies as st
 
@@ -15,7 +16,7 @@ class RadioOracle(Oracle):
     """A set is a dict from link to channel. Paths between nodes lose as in free space, or by the paper's law."""
 
     def __init__(self, scenario):
-        self.phy = scenario.phy
+        self.phy, self.signal = scenario.phy, cache(self.signal)
         super().__init__(scenario)
         self.links = [link for link in self.links if self.capacity(link) > 0]
 

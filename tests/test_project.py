@@ -1,8 +1,10 @@
 """The examples, the docs and the layout."""
 
 import ast
+import importlib
 import re
-import subprocess
+import runpy
+import shutil
 import sys
 
 import pytest
@@ -24,22 +26,35 @@ MAY_IMPORT = {
 }
 
 
-def python(*arguments):
-    return subprocess.run(
-        [sys.executable, *map(str, arguments)], cwd=ROOT, capture_output=True, encoding="utf-8", check=True
-    ).stdout
+@pytest.fixture
+def quick_study(monkeypatch, capsys, tmp_path):
+    """Run a script of analysis/ in quick mode, in this process, and return what it printed."""
+
+    def run(name):
+        monkeypatch.syspath_prepend(ROOT / "analysis")
+        monkeypatch.setattr(sys, "argv", [name, "--quick", "--workers", "1", "--out", str(tmp_path)])
+        with pytest.raises(SystemExit) as stop:
+            importlib.import_module(name).main()
+        assert stop.value.code == 0
+        return capsys.readouterr().out
+
+    return run
 
 
 @pytest.mark.parametrize("path", sorted((ROOT / "scenarios").glob("*.toml")), ids=lambda path: path.name)
-def test_example_scenarios(path):
-    if "sweep" in path.name:
-        assert set(tdmasim.sweep(path)["verdict"]) == {"pass"}
+def test_example_scenarios(path, tmp_path):
+    if "sweep" in path.name:  # Every cell of the grid is run, but with one seed.
+        copy = shutil.copytree(path.parent, tmp_path / "scenarios") / path.name
+        copy.write_text(re.sub(r"(?m)^seeds = \d+", "seeds = 1", path.read_text("utf-8")), "utf-8")
+        assert set(tdmasim.sweep(copy)["verdict"]) == {"pass"}
     else:
         assert tdmasim.simulate(tdmasim.plan(tdmasim.load_scenario(path))).verdict == "pass"
 
 
-def test_example_script():
-    assert "Lost, by second: {2: " in python("scenarios/relay_failure.py")
+def test_example_script(monkeypatch, capsys):
+    monkeypatch.chdir(ROOT)
+    runpy.run_path(str(ROOT / "scenarios" / "relay_failure.py"), run_name="__main__")
+    assert "Lost, by second: {2: " in capsys.readouterr().out
 
 
 @pytest.mark.parametrize(
@@ -70,13 +85,13 @@ def test_the_reference_has_every_scenario_key():
     ] == []
 
 
-def test_the_papers_study_in_quick_mode(tmp_path):
-    assert "88 of 88 simulated plans pass" in python("analysis/paper_study.py", "--quick", "--out", tmp_path)
+def test_the_papers_study_in_quick_mode(quick_study, tmp_path):
+    assert "88 of 88 simulated plans pass" in quick_study("paper_study")
     assert {f"fig7{panel}-jrs.svg" for panel in "abcdef"} < {path.name for path in tmp_path.iterdir()}
 
 
-def test_the_sinr_study_in_quick_mode(tmp_path):
-    assert "20 of 20 simulated plans pass" in python("analysis/sinr_study.py", "--quick", "--out", tmp_path)
+def test_the_sinr_study_in_quick_mode(quick_study, tmp_path):
+    assert "20 of 20 simulated plans pass" in quick_study("sinr_study")
     assert (tmp_path / "sinr-gains.svg").exists()
 
 

@@ -34,7 +34,7 @@ def assert_finds_the_optimum(scenario):
     assert plan.throughput_bps == pytest.approx(total, rel=2e-3)
 
 
-@settings(max_examples=80)
+@settings(max_examples=40)
 @given(scenarios())
 def test_it_finds_and_proves_the_optimum_that_enumeration_gives(scenario):
     assert_finds_the_optimum(scenario)

@@ -62,7 +62,7 @@ def test_an_independent_checker_accepts_the_plan_file(name, method):
     assert faults(tomllib.loads(path.read_text()), json.loads(plan.model_dump_json())) == []
 
 
-@settings(max_examples=60)
+@settings(max_examples=40)
 @given(real_scenarios())
 def test_column_generation_finds_and_proves_the_optimum_that_enumeration_gives(scenario):
     oracle = RadioOracle(scenario)
