@@ -19,8 +19,8 @@ _PRELOADED = [
     "tdmasim.experiments.what_if.replanning",
     "tdmasim.planning.colgen.method",
     "tdmasim.planning.deadline.method",
-    "tdmasim.planning.routing.rt_lp",
-    "tdmasim.planning.routing.rtsch_lp",
+    "tdmasim.planning.routing.paper.rt_lp",
+    "tdmasim.planning.routing.paper.rtsch_lp",
     "loky",
     "pytest",  # Each worker imports the parent's main script again.
 ]

@@ -35,7 +35,7 @@ def plan_from(scenario: Scenario, start: Plan | None) -> Plan:
     """
     import_module(f"tdmasim.planning.{_METHODS[scenario.plan.method][0]}")
     if scenario.plan.method == "colgen":
-        import_module("tdmasim.planning.routing.rt_lp")
+        import_module("tdmasim.planning.routing.paper.rt_lp")
         compile_for([scenario], lambda _: None)
     return run(Job(scenario, time.monotonic(), lambda _: None, start))
 

@@ -11,7 +11,7 @@ import tdmasim
 from tdmasim.planning.greedy_scheduler import greedy_sets
 from tdmasim.planning.interference.protocol import ProtocolModel
 from tdmasim.planning.problem import Problem
-from tdmasim.planning.routing.rtsch_lp import solve_rtsch_lp
+from tdmasim.planning.routing.paper.rtsch_lp import solve_rtsch_lp
 from tests.support import EDGE_BPS, chain
 
 # Three parallel links, each as long as the range would have to be for 10 Mbit/s, and all within range of each other.

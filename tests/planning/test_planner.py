@@ -5,7 +5,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import tdmasim
-from tdmasim.planning.routing import arc_flows
+from tdmasim.planning.routing.paper import arc_flows
 from tests.oracle import Oracle, scenarios
 from tests.support import CASES, EDGE_BPS, METHODS, adds_up, chain, scenario_of
 

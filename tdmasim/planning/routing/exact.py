@@ -33,7 +33,7 @@ class ExactSolver(RoutingSolver):
         if problem.is_proportional:  # The paper's arc formulations are stated for linear objectives only.
             routing = ExactSolver().best_routing(problem, np.ones(problem.link_count))[0]
             return routing, problem.objective(routing)
-        from tdmasim.planning.routing.rt_lp import solve_rt_lp  # This imports cvxpy, which takes seconds.
+        from tdmasim.planning.routing.paper.rt_lp import solve_rt_lp  # This imports cvxpy, which takes seconds.
 
         routing = solve_rt_lp(problem)
         return routing, problem.objective(routing)
@@ -41,7 +41,7 @@ class ExactSolver(RoutingSolver):
     def solve_rtsch_lp(self, problem: Problem, sets: list[CellSet], times: Sequence[float], start: Routing) -> Schedule:
         if problem.is_proportional:
             return ExactSolver().best_shares(problem, Schedule.in_one_period(problem, sets, times, start))
-        from tdmasim.planning.routing.rtsch_lp import solve_rtsch_lp
+        from tdmasim.planning.routing.paper.rtsch_lp import solve_rtsch_lp
 
         return self._without_idle_beams(problem, solve_rtsch_lp(problem, sets, start))
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from tdmasim.planning.problem import Goal, Problem, Routing
-from tdmasim.planning.routing.arc_flows import ArcFlows, has_many_arcs
+from tdmasim.planning.routing.paper.arc_flows import ArcFlows, has_many_arcs
 from tdmasim.planning.routing.path_lp import PathLp
 
 

@@ -5,7 +5,7 @@ import numpy as np
 from scipy import sparse
 
 from tdmasim.planning.problem import AirtimeColumns, CellSet, Goal, Problem, Routing, Schedule
-from tdmasim.planning.routing.arc_flows import ArcFlows, has_many_arcs
+from tdmasim.planning.routing.paper.arc_flows import ArcFlows, has_many_arcs
 from tdmasim.planning.routing.path_lp import PathLp
 
 
