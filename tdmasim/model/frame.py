@@ -45,6 +45,10 @@ class RoutedFlow(Checked):
         The paths over which it is split.
     worst_delay_s : float or None
         If the flow has dedicated cells, the longest that any packet takes to arrive.
+    on_time : float or None
+        Under [tsch], the share of its packets that the plan promises to deliver within its deadline.
+    reliable_delay_s : float or None
+        Under [tsch], the delay within which the share `plan.reliability` of its packets arrives, if that many do.
     """
 
     id: str
@@ -53,6 +57,8 @@ class RoutedFlow(Checked):
     rate_bps: Amount
     paths: tuple[RoutedPath, ...]
     worst_delay_s: Amount | None = None
+    on_time: Annotated[float, Field(ge=0, le=1)] | None = None
+    reliable_delay_s: Amount | None = None
 
 
 class Cell(NamedTuple):

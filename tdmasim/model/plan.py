@@ -18,7 +18,7 @@ from tdmasim.model.frame import Amount, Channel, Frame, RoutedFlow
 from tdmasim.model.network import LinkName
 from tdmasim.model.scenario import Scenario, require_node
 from tdmasim.model.settings import Objective
-from tdmasim.model.validation import Checked, Positive, errors_from
+from tdmasim.model.validation import Checked, Count, Positive, errors_from
 from tdmasim.phrases import count, objective, percent, rate, some
 
 CLOSED_GAP = 1e-4  # A gap this small counts as none, as it does by default for MILP solvers.
@@ -26,6 +26,7 @@ _OUTDATED_WARNING = "The frame and its rates were planned before"
 
 StopReason = Literal["optimal", "gap-tolerance", "time-limit", "iteration-limit", "interrupted", "exhausted", "stalled"]
 
+Limit = Literal["max_cells", "max_tries", "queue_packets", "deadline", "load"]
 SolverName = Literal["exact", "first-order"]
 Proof = Literal["node-limits", "cuts", "branch-and-bound", "russian-dolls", "branch-and-price"]
 
@@ -231,6 +232,27 @@ class Bottlenecks(Checked):
     uplinks: tuple[UplinkPrice, ...] = ()
 
 
+class UnmetLimit(Checked):
+    """A limit at one node within which the planner could not keep some flows on time, under [tsch].
+
+    Attributes
+    ----------
+    limit : {"max_cells", "max_tries", "queue_packets", "deadline", "load"}
+        The limit. "load" means that the node has too few slots for the flows, whatever their deadlines.
+    node : str
+        The node's id.
+    flows : tuple of str
+        The ids of the flows.
+    message : str
+        What holds them back and the remedy, in words that begin with "node".
+    """
+
+    limit: Limit
+    node: str
+    flows: tuple[str, ...]
+    message: str
+
+
 class Plan(Checked):
     """Routes and a schedule for a scenario, with the rates that they give and a bound on what any could give.
 
@@ -251,9 +273,17 @@ class Plan(Checked):
         The predicted total rate of all flows. `frame.throughput_bps` is what whole slots keep of it.
     objective_value : float
         The total rate, the smallest rate/weight, or the smallest deadline/worst delay.
-    upper_bound : float
+        Under [tsch], each flow's `reliable_delay_s` takes the place of its worst delay.
+    upper_bound : float or None
         A proven bound on the objective of every valid schedule. Under "deadline" it covers schedules whose cells are
-        each dedicated to one flow.
+        each dedicated to one flow. It is None under [tsch].
+    cells_per_s, cells_per_s_bound : float or None
+        Under [tsch], the frame's data cells in a second, and a proven lower bound on those of any schedule that keeps
+        the same flows on time with `plan.reliability`, each on one route.
+    queue_packets : int or None
+        Under [tsch], the size of each neighbour's queue that the plan counts on.
+    unmet_limits : tuple of UnmetLimit, or None
+        Under [tsch], the limits within which the planner could not keep every flow on time.
     routing_bound_bps : float
         The bound on the total rate from the routing LP, RT-LP. Where cells are dedicated, it is the total demand.
     headroom, headroom_bound : float or None
@@ -289,7 +319,11 @@ class Plan(Checked):
     objective: Objective
     throughput_bps: Amount
     objective_value: Amount
-    upper_bound: Amount
+    upper_bound: Amount | None
+    cells_per_s: Amount | None = None
+    cells_per_s_bound: Amount | None = None
+    queue_packets: Count | None = None
+    unmet_limits: tuple[UnmetLimit, ...] | None = None
     routing_bound_bps: Amount
     headroom: Amount | None = None
     headroom_bound: Amount | None = None
@@ -306,14 +340,15 @@ class Plan(Checked):
     frame: Frame
 
     @property
-    def gap(self) -> float:
-        """The optimality gap, 1 − objective_value/upper_bound, from 0 to 1."""
-        return gap(self.objective_value, self.upper_bound)
+    def gap(self) -> float | None:
+        """The optimality gap, 1 − objective_value/upper_bound, from 0 to 1. It is None under [tsch]."""
+        return None if self.upper_bound is None else gap(self.objective_value, self.upper_bound)
 
     @property
     def optimal(self) -> bool:
         """Whether the gap is at most 0.01%. It is false for an outside schedule, and once the bound is out of date."""
-        return self.method != "outside" and not self.planned_for_other_radios and self.gap <= CLOSED_GAP
+        closed = self.gap is not None and self.gap <= CLOSED_GAP
+        return closed and self.method != "outside" and not self.planned_for_other_radios
 
     @property
     def starved_flows(self) -> list[str]:
@@ -359,6 +394,11 @@ class Plan(Checked):
             if needs_planning(key):
                 raise InputError(f"{key} cannot change a plan that is already made. Plan the scenario again with it.")
         old, new = self.scenario, self.scenario.with_settings(overrides)
+        if (old.tsch is None) != (new.tsch is None):
+            raise InputError(
+                "[tsch] changes the routes and the queues, so it cannot be added to a plan or taken from it. Plan the "
+                "scenario again, or keep the slots with --adapt-rates."
+            )
         frame_changes: dict[str, Any] = {
             key: getattr(new.frame, key) for key in ("slot_s", "guard_s") if f"frame.{key}" in overrides
         }
@@ -408,9 +448,10 @@ class Plan(Checked):
         write_file(path, self.model_dump_json(exclude_none=True) + "\n")
 
     def __repr__(self) -> str:
+        quality = f"{self.cells_per_s:.3g} cells/s" if self.gap is None else f"gap {percent(self.gap, 2)}"
         return (
             f"<Plan {self.method}, {self.objective}: {self.throughput_bps:.0f} bit/s, "
-            f"gap {percent(self.gap, 2)}, {len(self.frame.slots)} slots>"
+            f"{quality}, {len(self.frame.slots)} slots>"
         )
 
     __str__ = __repr__
@@ -430,9 +471,10 @@ class Plan(Checked):
 
         bound = "Its bound, before the settings changed" if self.planned_for_other_radios else "Its proven bound"
         facts = {
-            name: shown(self.objective_value),
-            bound: shown(self.upper_bound),
-            "Gap": percent(self.gap, 2),
+            "Smallest deadline/reliable delay" if self.scenario.tsch else name: shown(self.objective_value),
+            "Cells a second": self.cells_per_s and f"{self.cells_per_s:.3g}",
+            bound: f"{self.cells_per_s_bound:.3g}" if self.upper_bound is None else shown(self.upper_bound),
+            "Gap": None if self.gap is None else percent(self.gap, 2),
             "Headroom": None if self.headroom is None else f"{self.headroom:.3g} times the demand",
             "Not connected, and left out of these figures": some(self.unreachable) or None,
             "Frame": f"{count(len(self.frame.slots), 'slot')}, carrying {rate(self.frame.throughput_bps)} in all",
@@ -446,9 +488,11 @@ class Plan(Checked):
 
     @model_serializer(mode="wrap")
     def _with_null_headroom(self, handler: SerializerFunctionWrapHandler, info: SerializationInfo) -> Any:
-        """Keep `headroom` and `headroom_bound` in files as null, although other keys that are None are left out."""
+        """Keep the headroom and the bounds in files as null, although other keys that are None are left out."""
         data = handler(self)
-        for key in ("headroom", "headroom_bound") if info.include is None and info.exclude is None else ():
+        for key in (
+            ("headroom", "headroom_bound", "upper_bound") if info.include is None and info.exclude is None else ()
+        ):
             data.setdefault(key, None)
         return data
 
@@ -463,6 +507,9 @@ class Plan(Checked):
             raise InputError(f"frame.cell_flows: there is no flow {name!r}.")
         if self.objective != self.scenario.plan.objective:
             raise ValueError("objective must be the same as scenario.plan.objective.")
+        by_cells = self.scenario.tsch is not None
+        if {self.upper_bound is None, self.cells_per_s is not None, self.cells_per_s_bound is not None} != {by_cells}:
+            raise ValueError("a plan has cells_per_s and cells_per_s_bound under [tsch], and otherwise an upper_bound.")
         self.__dict__["unreachable"] = self.scenario.unreachable
         return self
 
@@ -505,9 +552,10 @@ def _objective_settings(scenario: Scenario) -> tuple[object, ...]:
     """Return the settings, other than the radios', on which the objective and its bound depend."""
     if scenario.plan.objective != "deadline":
         return scenario.demands_bps, None if scenario.plan.objective == "sum" else scenario.weights
-    timing = [(flow.period_s, flow.due_s, flow.start_s) for flow in scenario.flows]
+    timing = [(flow.period_s, flow.due_s, flow.start_s, flow.phase_s) for flow in scenario.flows]
     retries = scenario.simulation.retry_limit if (scenario.network.delivery_ratio < 1).any() else None
-    return scenario.demands_bps, timing, scenario.frame.slot_s, retries
+    stack = scenario.tsch and (scenario.tsch, scenario.simulation.queue_packets)
+    return scenario.demands_bps, timing, scenario.frame.slot_s, retries, stack
 
 
 def _routes_for(scenario: Scenario, routed: Sequence[RoutedFlow]) -> list[RoutedFlow]:

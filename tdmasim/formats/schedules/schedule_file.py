@@ -1,4 +1,4 @@
-"""Choose the reader or the writer for a schedule file. Slot tables and EMANE XML go both ways, and maps only out."""
+"""Choose the reader or the writer for a schedule file. Slot tables and EMANE XML go both ways, the rest only out."""
 
 import os
 from pathlib import Path
@@ -12,6 +12,8 @@ from tdmasim.formats.networks.documents import parse_document
 from tdmasim.formats.schedules.emane.reader import read_emane_schedule
 from tdmasim.formats.schedules.emane.writer import emane_xml
 from tdmasim.formats.schedules.slot_csv import is_slot_header, read_slot_table, write_slot_csv
+from tdmasim.formats.schedules.tsch.contiki_ng import contiki_ng_files
+from tdmasim.formats.schedules.tsch.tsch_sim import tsch_sim_files
 from tdmasim.formats.text import decode, read_bytes
 from tdmasim.formats.unread_formats import refuse_unread_text
 from tdmasim.model import limits
@@ -49,20 +51,22 @@ def export(plan: Plan, path: str | os.PathLike[str], format: str | None = None) 
         The plan to export.
     path : str or path-like
         The file to write. It is written whole or not at all, and replaces any file of that name.
-    format : {"csv", "emane", "kml", "geojson"}, optional
-        A slot table, an EMANE TDMA schedule, or one of the two kinds of map. By default a name that ends in .xml
-        means EMANE, .kml and .geojson mean those formats, and any other name means CSV.
+        For "tsch-sim" and "contiki-ng" it is a folder, in which each file is written in that way.
+    format : {"csv", "emane", "kml", "geojson", "tsch-sim", "contiki-ng"}, optional
+        A slot table, an EMANE TDMA schedule, one of the two kinds of map, or the files that install a plan made under
+        [tsch] in TSCH-Sim or Contiki-NG. By default a name that ends in .xml means EMANE, .kml and .geojson mean those
+        formats, and any other name means CSV.
 
     Raises
     ------
     InputError
-        If the format is unknown, the file cannot be written, EMANE cannot express the frame, or a map is asked of
-        nodes that have no longitudes and latitudes.
+        If the format is unknown, the file cannot be written, EMANE cannot express the frame, a map is asked of
+        nodes that have no longitudes and latitudes, or a TSCH stack is given a plan that was made without [tsch].
 
     Warns
     -----
     InputWarning
-        If the frame would behave differently in EMANE, or if KML cannot hold a node's name.
+        If the frame would behave differently in the other tool, or if KML cannot hold a node's name.
     """
     suffix, warnings = Path(path).suffix.lower(), list[str]()
     if suffix == ".kmz" and format in (None, "kml"):
@@ -76,6 +80,20 @@ def export(plan: Plan, path: str | os.PathLike[str], format: str | None = None) 
             write_file(path, kml_text(plan, warnings))
         case "geojson":
             write_file(path, geojson_text(plan))
+        case "tsch-sim":
+            _write_folder(path, tsch_sim_files(plan, warnings))
+        case "contiki-ng":
+            _write_folder(path, contiki_ng_files(plan, warnings))
         case _:
-            raise InputError(f"format: got {format!r}, but it must be 'csv', 'emane', 'kml' or 'geojson'.")
+            raise InputError(
+                f"format: got {format!r}, but it must be 'csv', 'emane', 'kml', 'geojson', 'tsch-sim' or 'contiki-ng'."
+            )
     warn(warnings)
+
+
+def _write_folder(path: str | os.PathLike[str], files: dict[str, str]) -> None:
+    """Write each text under its name in a folder, which is made if it is missing."""
+    if os.path.exists(path) and not os.path.isdir(path):
+        raise InputError(f"{path}: this is a file, and the format has several ({', '.join(files)}). Name a folder.")
+    for name, text in files.items():
+        write_file(Path(path, name), text)

@@ -59,6 +59,8 @@ class Records:
     had_arrows: bool = False  # Whether rows were written as `a --> b`, so that they join nodes.
     implied_meanings: dict[str, str] = field(default_factory=dict)  # Meanings that the file itself gives to columns.
     channels: list[str] | None = None  # The channels that a K7 trace was measured on. It is None for any other table.
+    # The delivery ratios by channel that the file gives beside a link's row, by the link's ends.
+    channel_ratios: dict[tuple[str, str], dict[int, float]] = field(default_factory=dict)
 
     @property
     def names(self) -> list[str]:

@@ -14,6 +14,7 @@ from tdmasim.planning.deadline.dedicated.frame import DedicatedFrame
 from tdmasim.planning.deadline.instance import Instance
 from tdmasim.planning.deadline.schedule import CellSchedule, occupied_cells
 from tdmasim.planning.deadline.search import search_frame_lengths
+from tdmasim.planning.deadline.tsch.method import plan_for_tsch
 from tdmasim.planning.job import Job
 from tdmasim.planning.to_plan import assemble_plan
 
@@ -28,8 +29,10 @@ def plan_by_deadline(job: Job) -> Plan:
     """Return the plan with the highest smallest deadline/worst delay that was found, and then the fewest cells.
 
     The worst delays are worked out again from the finished frame. A SolverError is raised if they are worse than the
-    search claimed, or better than its bound allows.
+    search claimed, or better than its bound allows. Under [tsch] the cells are pooled, and `tsch/` makes the plan.
     """
+    if job.scenario.tsch:
+        return plan_for_tsch(job)
     job.say("Routes and a first schedule")
     instance, clock = Instance(job.scenario), Clock(job.started + job.scenario.plan.time_limit_s)
     with clock.catching_ctrl_c():

@@ -14,6 +14,7 @@ from tdmasim.model.scenario import Scenario
 from tdmasim.model.slot_table import SlotTable
 from tdmasim.phrases import count, some
 from tdmasim.planning.deadline.dedicated.outside import plan_for_dedicated_cells
+from tdmasim.planning.deadline.tsch.outside import plan_for_tsch_table
 from tdmasim.planning.headroom import headroom_in_airtime
 from tdmasim.planning.outside.rates import Slot, supplied_airtime, with_rates
 from tdmasim.planning.outside.receivers import with_receivers
@@ -32,6 +33,8 @@ def plan_for_slots(scenario: Scenario, table: SlotTable, keep_hopeless: bool = T
     """
     started, notes = time.monotonic(), list(table.warnings)
     timing = {} if table.slot_s is None else {"frame.slot_s": table.slot_s, "frame.guard_s": table.guard_s}
+    if scenario.tsch:
+        return plan_for_tsch_table(scenario.with_settings(timing), table)
     scenario = scenario.with_settings(timing | _enough_channels(scenario, table, notes))
     by_deadlines = scenario.plan.objective == "deadline"
     problem = Problem(scenario.with_settings(_BY_RATES if by_deadlines else {}))

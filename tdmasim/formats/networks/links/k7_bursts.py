@@ -3,6 +3,7 @@
 import re
 from collections import Counter, defaultdict
 from collections.abc import Sequence
+from statistics import fmean
 
 from tdmasim.formats.networks.links.metrics import RowValues
 from tdmasim.formats.radios.loss_file import row_times
@@ -10,13 +11,14 @@ from tdmasim.formats.tables.records import Column, Columns, Records
 from tdmasim.model.network import LinkName
 from tdmasim.phrases import count, some
 
+ChannelRatios = dict[LinkName, dict[int, float]]  # Each link's delivery ratio on each channel.
 _BURST_S = 30  # Each receiver stamps a burst with its own time. A burst of 100 packets lasts up to about 10 s.
 
 
 def means_over_bursts(
     records: Records, columns: Columns, ends: Sequence[LinkName], ratios: RowValues, warnings: list[str]
-) -> RowValues:
-    """Return, for each row, its link's mean delivery ratio over all the channels and all its sender's bursts.
+) -> tuple[RowValues, ChannelRatios]:
+    """Return, for each row, its link's mean delivery ratio over all its sender's bursts, and each channel's mean.
 
     A link hops over the channels, so each counts equally. A burst without a row counts as 0.
     """
@@ -30,15 +32,33 @@ def means_over_bursts(
             heard[sender, channel].append((time_s, receiver))
             sums[sender, receiver][channel] += ratio or 0.0
     sent = _bursts_sent({key: _count_bursts(rows) for key, rows in heard.items()})
-    means = {
-        (sender, receiver): sum(total / sent[sender, channel] for channel, total in totals.items()) / len(channels)
-        for (sender, receiver), totals in sums.items()
+    by_channel = {
+        link: dict.fromkeys(channels, 0.0) | {channel: total / sent[link[0], channel] for channel, total in own.items()}
+        for link, own in sums.items()
     }
+    means = {link: sum(own[channel] for channel in sums[link]) / len(channels) for link, own in by_channel.items()}
     note = "Each link's delivery ratio is its mean over time and channels. A burst without a row counts as 0"
     if partial := [f"{a}→{b}" for (a, b), totals in sums.items() if len(totals) < len(channels)]:
         note += f", as for {count(len(partial), 'link')} not heard on all {len(channels)} channels: {some(partial)}"
     warnings.append(f"{note}.")
-    return [means[pair] for pair in ends]
+    return [means[pair] for pair in ends], _by_channel_number(by_channel)
+
+
+def means_by_channel(records: Records, columns: Columns, ends: Sequence[LinkName], ratios: RowValues) -> ChannelRatios:
+    """Return each link's mean delivery ratio on each channel for which a table that is no trace has rows."""
+    samples: dict[LinkName, dict[str, list[float]]] = defaultdict(lambda: defaultdict(list))
+    for link, channels, ratio in zip(ends, _channels_of_rows(records, columns), ratios, strict=True):
+        if ratio is not None and len(channels) == 1:
+            samples[link][channels[0]].append(ratio)
+    return _by_channel_number({link: {c: fmean(each) for c, each in own.items()} for link, own in samples.items()})
+
+
+def _by_channel_number(ratios: dict[LinkName, dict[str, float]]) -> ChannelRatios:
+    """Keep the ratios of the channels that have a number which a hopping sequence could hold."""
+    return {
+        link: {int(c): min(ratio, 1) for c, ratio in own.items() if c and len(c) < 6 and int(c) <= 65_535}
+        for link, own in ratios.items()
+    }
 
 
 def warn_of_missing_channels(records: Records, column: Column, ends: Sequence[LinkName], warnings: list[str]) -> None:

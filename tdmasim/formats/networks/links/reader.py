@@ -7,7 +7,12 @@ from dataclasses import dataclass
 from tdmasim.errors import InputError
 from tdmasim.formats.lookalikes import misspelling_warning
 from tdmasim.formats.networks.links.ends import link_columns, read_ends, written_ends
-from tdmasim.formats.networks.links.k7_bursts import means_over_bursts, warn_of_missing_channels
+from tdmasim.formats.networks.links.k7_bursts import (
+    ChannelRatios,
+    means_by_channel,
+    means_over_bursts,
+    warn_of_missing_channels,
+)
 from tdmasim.formats.networks.links.metrics import RowValues, means_by_link, read_capacities, read_ratios
 from tdmasim.formats.networks.sites import Sites
 from tdmasim.formats.networks.status import CABLE, CABLES_REMEDY, read_link_states, states_kept_anyway
@@ -68,8 +73,9 @@ def read_links(records: Records, sites: Sites, directed: bool, warnings: list[st
     capacities = read_capacities(records, columns, warnings)
     ratios, back_ratios = read_ratios(records, columns, warnings)
     indices: Collection[int] = range(len(ends))
+    by_channel: ChannelRatios = {}
     if ratios and (means := _mean_ratios(records, columns, ends, ratios, warnings)):
-        ratios, capacities = means, capacities and means_by_link(ends, capacities)
+        (ratios, by_channel), capacities = means, capacities and means_by_link(ends, capacities)
         back_ratios = back_ratios and means_by_link(ends, back_ratios)
         indices = list({pair: i for i, pair in enumerate(ends)}.values())  # The last row of each link stands for it.
         channels: list[str | None] = [None] * len(ends)  # They say where a link was measured, and not where it stays.
@@ -94,6 +100,12 @@ def read_links(records: Records, sites: Sites, directed: bool, warnings: list[st
     kept_states = states_kept_anyway([r.state for r in by_radio or by_wire if not r.fault], dead_columns, warnings)
     dropped: dict[str, list[str]] = {}
     kept, wires = (_select_links(own, kept_states, dropped) for own in (by_radio, by_wire))
+    by_channel |= records.channel_ratios
+    kept = (
+        {pair: link.model_copy(update={"channel_ratios": by_channel.get(pair) or None}) for pair, link in kept.items()}
+        if by_channel
+        else kept
+    )
     if not (kept or wires) and (
         unknown := [name for pair in ends for name in pair if name and name not in sites.row_ids]
     ):
@@ -156,8 +168,11 @@ def _select_links(
 
 def _mean_ratios(
     records: Records, columns: Columns, ends: list[LinkName], ratios: RowValues, warnings: list[str]
-) -> RowValues | None:
-    """Return each row's mean over its link's times and channels, or None if the table is no series of measurements."""
+) -> tuple[RowValues, ChannelRatios] | None:
+    """Return each row's mean over its link's times and channels, and each link's mean on each channel.
+
+    The result is None if the table is no series of measurements.
+    """
     over = [role for role in ("time", "channel") if role in columns]
     is_trace = records.channels is not None or set(records.names) >= _K7_COLUMNS
     if not is_trace and not (over and len(set(ends)) < len(ends)):
@@ -169,7 +184,7 @@ def _mean_ratios(
     warnings.append(f"Each link's figures are its means over {' and '.join(over)}.")
     if "channel" in columns:
         warn_of_missing_channels(records, columns["channel"][0], ends, warnings)
-    return means_by_link(ends, ratios)
+    return means_by_link(ends, ratios), means_by_channel(records, columns, ends, ratios)
 
 
 def _why_unusable(pair: LinkName, known: set[str], bps: float | None, ratio: float | None) -> str:

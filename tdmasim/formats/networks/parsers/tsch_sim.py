@@ -61,10 +61,15 @@ def _document(config: Mapping[str, Any], warnings: list[str]) -> Document:
             for end in ("FROM", "TO")
         )
         limits.enforce(len(links.rows) + len(sources) * len(targets), limits.LINKS, "links", "Use a part of it.")
+        ratios: dict[str, float] = {}
         if isinstance(item.get("LINK_QUALITY"), dict):  # It is given by channel, and a link hops over them all.
-            item["LINK_QUALITY"] = fmean(float(item["LINK_QUALITY"].get(channel, 0)) for channel in channels)
+            ratios = {str(channel): float(item["LINK_QUALITY"].get(channel, 0)) for channel in sorted(channels)}
+            item["LINK_QUALITY"] = fmean(ratios.values())
+        valid = ratios and all(c.isdecimal() and int(c) <= 65_535 and 0 <= ratio <= 1 for c, ratio in ratios.items())
         for a, b in ((a, b) for a in sources for b in targets if a != b or not by_type):
             links.add(place, {"FROM_ID": a, "TO_ID": b} | item)
+            if valid:
+                links.channel_ratios[as_id(a), as_id(b)] = {int(channel): ratio for channel, ratio in ratios.items()}
     if modelled:
         warnings.append("Connections between types of nodes that TSCH-Sim works out from distance were not read.")
     sinks = [kind["APP_PACKETS"].get("TO_ID") for kind in types if isinstance(kind.get("APP_PACKETS"), dict)]
