@@ -22,7 +22,8 @@ def show_plan(plan: Plan, saved: Path | None = None) -> None:
     summary = summarise(plan)
     _show_opening(summary)
     terminal.say(*plan_wording.about_gateways(plan), "")
-    _show_method(plan, summary, saved)
+    _show_method(plan, summary)
+    _show_idealised(plan, saved)
 
 
 def show_run(plan: Plan, result: "Result", saved: Path | None = None) -> None:
@@ -34,26 +35,30 @@ def show_run(plan: Plan, result: "Result", saved: Path | None = None) -> None:
     if gateways := run_tables.gateway_table(result):
         tables.append(gateways.worst_rows(range(len(gateways.rows)), "gateway", "--json has them all."))
     terminal.table(*tables)
-    _show_method(plan, summary, saved)
+    _show_method(plan, summary)
+    _show_idealised(plan, saved, result.uses_frame)
 
 
 def _show_opening(summary: Summary) -> None:
     terminal.say(summary.answer, style="bold")
     for status in summary.statuses:
-        terminal.verdict(status.tone == "good", f"{status.label}: {status.word}.", status.text)
+        terminal.verdict(status.tone in ("good", "neutral"), f"{status.label}: {status.word}.", status.text)
         terminal.items(list(status.details), _MOST_DETAILS[status.label])
     terminal.warn(summary.warnings)
     terminal.say(*summary.facts, *summary.advice, *summary.limits)
 
 
-def _show_method(plan: Plan, summary: Summary, saved: Path | None) -> None:
+def _show_method(plan: Plan, summary: Summary) -> None:
     network = plan.scenario.network
     sizes = ((len(network.ids), "node"), (len(network.senders), "link"), (len(plan.flows), "flow"))
     heading = ", ".join(phrases.count(*size) for size in sizes)
     name = plan.scenario.name or "Scenario"
-    terminal.say(f"Method: {plan_wording.method_and_objective(plan)}, for {name} ({heading})", style="bold")
+    terminal.say(f"Method: {summary.label}, for {name} ({heading})", style="bold")
     terminal.say(*summary.method)
-    if idealised := plan_wording.idealised_warning(plan, str(saved) if saved else None):
+
+
+def _show_idealised(plan: Plan, saved: Path | None, uses_frame: bool = True) -> None:
+    if idealised := plan_wording.idealised_warning(plan, str(saved) if saved else None, uses_frame):
         line, command = idealised
         terminal.say(line)
         if command:

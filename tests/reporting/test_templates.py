@@ -20,8 +20,8 @@ def measured(environment, loader):
     return copy
 
 
-def page_of(plan, folder, **changes):
-    result = tdmasim.simulate(plan).model_copy(update=changes)
+def page_of(plan, folder, mac=None, **changes):
+    result = tdmasim.simulate(plan, mac=mac).model_copy(update=changes)
     return tdmasim.write_report(plan, result, folder).read_text("utf-8")
 
 
@@ -68,12 +68,17 @@ def test_every_branch_of_every_template_is_rendered(monkeypatch, tmp_path):
     with monkeypatch.context() as patch:
         patch.setattr("tdmasim.reporting.pages.page_data._MOST_CELLS", 2)
         colliding = tdmasim.load_schedule(chain("abcd", ["ab"] * 8), [[("a", "b"), ("c", "d")], [("b", "c")]])
-        page = page_of(colliding, tmp_path, warnings=("A warning.",) * 31)
+        page = page_of(colliding, tmp_path, warnings=("A warning.",) * 33)
         assert all(words in page for words in ("✗ fail", "And 1 more, in the files", "too large for a page"))
 
     # A result of format 1 has no service and no table of nodes. This frame has no cell to draw.
     silent = tdmasim.load_schedule(chain("ab"), [[]])
     assert "Service:" not in page_of(silent, tmp_path, service=None, service_reasons=(), nodes=None)
+
+    brief = tdmasim.plan(chain("abc", simulation={"duration_s": 0.1, "warmup_s": 0.02}), method="round-robin")
+    assert "black ones are ACKs" in page_of(brief, tmp_path, "csma")
+    assert "Pick a flow" not in page_of(brief.with_settings({"mac.routing": "backpressure"}), tmp_path, "greedy")
+    assert "nothing to play" in page_of(brief, tmp_path, lambda state: [])
 
     a, b, c = LONG_NAMES
     line = scenario_of({a: (0, 0), b: (100, 0), c: (200, 0)}, [(a, c)])

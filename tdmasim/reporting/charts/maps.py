@@ -5,6 +5,7 @@ from collections import Counter, defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from itertools import pairwise
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import pandas as pd
 from rich.cells import cell_len
@@ -21,6 +22,9 @@ from tdmasim.reporting.charts.figures import BLUE, DASHES, INK, PALETTE, SHADES,
 from tdmasim.reporting.charts.layout import layout_from, layout_of
 from tdmasim.reporting.text.advice import bottlenecks_shown
 from tdmasim.reporting.text.names import short_names
+
+if TYPE_CHECKING:
+    from tdmasim.evaluation.result import Result
 
 LINK_SHADE = "#8DB8D6"  # The colour of the links on a map that has no routes over them.
 _LIMITS_MARKED = 5
@@ -82,14 +86,14 @@ def limiting_nodes(plan: Plan) -> list[str]:
     return list(dict.fromkeys(limit.node for limit in bottlenecks_shown(plan).nodes))[:_LIMITS_MARKED]
 
 
-def _draw_total_loads(base_map: BaseMap, loads: Mapping[LinkName, float]) -> None:
+def _draw_total_loads(base_map: BaseMap, loads: Mapping[LinkName, float], label: str) -> None:
     """Draw one line between each pair of nodes, as wide as its two directions' loads together."""
     pairs: dict[LinkName, float] = defaultdict(float)
     for link, bps in loads.items():
         pairs[min(link), max(link)] += bps
     heaviest = max(pairs.values())
     base_map.arrows(list(pairs), BLUE, [0.5 + 2.3 * bps / heaviest for bps in pairs.values()], with_heads=False)
-    base_map.add_legend_entry("routes", color=BLUE, linewidth=1.5)
+    base_map.add_legend_entry(label, color=BLUE, linewidth=1.5)
 
 
 def _draw_directed_routes(base_map: BaseMap, served: Sequence[RoutedFlow]) -> None:
@@ -120,7 +124,7 @@ def draw_routes(base_map: BaseMap, plan: Plan, flows: Sequence[RoutedFlow]) -> N
     total = link_loads(served)
     lines = sum(len(link_loads([flow])) for flow in served) if len(served) <= len(DASHES) else len(total)
     if len(served) > 1 and lines > _MOST_ARROWS:
-        _draw_total_loads(base_map, total)
+        _draw_total_loads(base_map, total, "routes")
     else:
         _draw_directed_routes(base_map, served)
     end_nodes = _node_roles(flows, ())
@@ -146,3 +150,26 @@ def route_map(plan: Plan) -> Chart:
     columns = ["flow", "sender", "receiver", "sender_x_m", "sender_y_m", "receiver_x_m", "receiver_y_m", "rate_bps"]
     caption = f"The frame's routes; wider lines carry more. {base_map.layout.note}".strip()
     return Chart("network", "Network and routes", caption, base_map.figure, pd.DataFrame(rows, columns=columns))
+
+
+def carried_loads(result: "Result") -> dict[LinkName, float]:
+    """Return the measured rate in bit/s of each link that carried any."""
+    rows = result.links[["sender", "receiver", "carried_bps"]].to_numpy()
+    return {(sender, receiver): float(bps) for sender, receiver, bps in rows if bps > 0}
+
+
+def traffic_map(plan: Plan, result: "Result") -> Chart:
+    """Chart what each link carried in a run, which under another MAC may be far from the plan's routes."""
+    base_map, loads = BaseMap(layout_of(plan.scenario.network)), carried_loads(result)
+    if len(loads) > _MOST_ARROWS:
+        _draw_total_loads(base_map, loads, "traffic")
+    elif loads:
+        widths_pt = [0.6 + 1.4 * bps / max(loads.values()) for bps in loads.values()]
+        base_map.arrows(list(loads), BLUE, widths_pt, aside=[0.6 * (link[::-1] in loads) for link in loads])
+        base_map.add_legend_entry("traffic", color=BLUE, linewidth=1.5)
+    mark_ends(base_map, plan.flows, plan.scenario.gateways)
+    busy = [name for link in sorted(loads, key=lambda link: -loads[link]) for name in link]
+    base_map.finish([*plan.scenario.gateways, *busy])
+    caption = f"What the links carried in the run; wider lines carried more. {base_map.layout.note}".strip()
+    data = result.links[["sender", "receiver", "carried_bps"]]
+    return Chart("network", "Network and traffic", caption, base_map.figure, data)

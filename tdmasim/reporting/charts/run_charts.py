@@ -10,9 +10,9 @@ from tdmasim.evaluation.result import Result
 from tdmasim.model.plan import Plan
 from tdmasim.phrases import number, power_unit, rate_unit, time_unit
 from tdmasim.reporting.charts.figures import BLUE, GREY, INK, ORANGE, SHADES, Chart, bar_chart, canvas, legend_above
-from tdmasim.reporting.text.claims import SOLVER_NOISE
+from tdmasim.reporting.text.claims import has_room_to_grow
 from tdmasim.reporting.text.names import link_names, short_names
-from tdmasim.reporting.text.run_wording import lifetime_unit
+from tdmasim.reporting.text.run_wording import lifetime_unit, objective_within_demands
 from tdmasim.reporting.text.tables import MOST_ROWS
 
 _MOST_BARS = 12
@@ -50,8 +50,9 @@ def _stage_bars(stages: pd.Series, xlabel: str) -> Figure:
 
 def headroom(plan: Plan, result: Result) -> Chart | None:
     """Chart the demand beside how far it could grow. Where it does not fit, `objective_stages` shows more."""
-    if plan.headroom is None or plan.headroom_bound is None or plan.headroom < 1 - SOLVER_NOISE:
+    if not has_room_to_grow(plan):
         return None
+    assert plan.headroom is not None and plan.headroom_bound is not None
     demand_bps = result.flows["demand_bps"].sum()
     stages = pd.Series(
         {
@@ -71,13 +72,17 @@ def objective_stages(plan: Plan, result: Result) -> Chart | None:
     """Chart the objective at each stage: the bound, the prediction, the frame and the measurement."""
     flows, stages = result.flows, {"Proven bound": plan.upper_bound, "Predicted": plan.objective_value}
     if plan.objective == "deadline":
+        if not result.uses_frame:  # The bound and the prediction are about frames only.
+            return None
         cut_off = (flows["delivered"] == 0) & ((flows["dropped"] > 0) | (flows["frame_bps"] == 0))
         stages["Measured"] = (flows["deadline_s"] / flows["delay_max_s"]).mask(cut_off, 0).min()
         caption = "From 1 up, every deadline is met. Measured goes by the slowest packets that arrived."
     else:
-        objective_of = plan.scenario.objective_value
-        stages |= {"Frame": objective_of(flows["frame_bps"]), "Measured": objective_of(flows["measured_bps"])}
-        caption = "The frame is the prediction in whole slots. Measured is what arrived."
+        if result.uses_frame:
+            stages["Frame"] = plan.scenario.objective_value(flows["frame_bps"])
+        stages["Measured"] = objective_within_demands(plan.scenario, flows["measured_bps"])
+        caption = "The frame is the prediction in whole slots." if result.uses_frame else "Predicted is for the plan."
+        caption += f" Measured is what arrived{f' at load {result.load:g}' * (result.load != 1)}."
     if plan.planned_for_other_radios:
         stages = {"Earlier bound" if stage == "Proven bound" else stage: value for stage, value in stages.items()}
         caption = "All but the measurement are for the settings that the plan was made with, which have changed."
@@ -93,7 +98,7 @@ def objective_stages(plan: Plan, result: Result) -> Chart | None:
 def flow_rates(result: Result) -> Chart | None:
     """Chart each flow's rates as bars or, for many flows, as a scatter plot of measured against expected."""
     demands = bool(result.flows["demand_bps"].notna().any())
-    stages = ["Demand"] * demands + ["Predicted", "Frame", "Measured"]
+    stages = ["Demand"] * demands + ["Predicted", "Frame" if result.uses_frame else "Offered", "Measured"]
     data = result.flows[["id", *(f"{stage.lower()}_bps" for stage in stages)]]
     if len(data) < 2 or not data.iloc[:, 1:].any(axis=None):
         return None
@@ -105,6 +110,7 @@ def flow_rates(result: Result) -> Chart | None:
         figure = bar_chart(_short_labels(data["id"]), values, f"Throughput ({unit})", "Flow")
         return Chart("flows", "Predicted against measured", "Each flow's rates.", figure, data)
     wanted = "Demand" if result.flows["demand_bps"].notna().all() else "Predicted"
+    wanted = wanted if result.uses_frame else "Offered"
     figure, axes = canvas()
     axes.axline((0, 0), slope=1, color=GREY, linewidth=0.8)
     sns.scatterplot(values, x=wanted, y="Measured", color=BLUE, zorder=3, clip_on=False, ax=axes)
@@ -161,7 +167,7 @@ def delays(result: Result) -> Chart | None:
         axes.legend()
         axes.set(xlabel=f"Delay ({unit})", ylabel="Flows at or under it (%)", xlim=(0, None))
         legend_above(axes)
-    return Chart("delays", "Delays", "From a packet's creation to the end of the slot that delivers it.", figure, data)
+    return Chart("delays", "Delays", "From a packet's creation to its delivery.", figure, data)
 
 
 def queues(result: Result) -> Chart | None:
@@ -185,11 +191,12 @@ def throughput_over_time(result: Result) -> Chart | None:
     measured = total[np.array(result.timeline.edges_s[:-1]) >= result.warmup_s * (1 - 1e-9)]
     if not ((measured - measured.mean()).abs() > _STEADY * measured.mean()).any():
         return None
-    unit, size = rate_unit(max(total.max(), result.frame_bps))
+    level, level_bps = ("Frame", result.frame_bps) if result.uses_frame else ("Offered", result.offered_bps)
+    unit, size = rate_unit(max(total.max(), level_bps))
     clock_unit, clock_size = time_unit(result.duration_s)
     figure, axes = canvas()
     axes.axvspan(0, result.warmup_s / clock_size, color="#EEEEEE", label="Warm-up")
-    axes.axhline(result.frame_bps / size, color=ORANGE, linestyle="--", label="Frame")
+    axes.axhline(level_bps / size, color=ORANGE, linestyle="--", label=level)
     sns.lineplot(
         x=data.index / clock_size,
         y=total / size,
@@ -199,7 +206,7 @@ def throughput_over_time(result: Result) -> Chart | None:
         ax=axes,
     )
     axes.set(xlabel=f"Time ({clock_unit})", ylabel=f"Throughput ({unit})", xlim=(0, result.duration_s / clock_size))
-    axes.set_ylim(0, 1.1 * max(total.max(), result.frame_bps) / size or 1)
+    axes.set_ylim(0, 1.1 * max(total.max(), level_bps) / size or 1)
     legend_above(axes)
     long = data.stack().rename_axis(["time_s", "flow"]).rename("delivered_bps").reset_index()
     return Chart("time", "Throughput over time", "All flows together. The data has each flow apart.", figure, long)

@@ -5,7 +5,8 @@ from html import escape
 
 # Each term, the pattern that finds it in a text, and its meaning.
 _TERMS = (
-    ("Verdict", "verdict", "whether the schedule does what it claims: it breaks no rule, and delivers its rates."),
+    ("Verdict", "verdict", "whether the schedule does what it claims: it breaks no rule, and delivers its rates. Only "
+     "a planned schedule claims anything."),
     ("Service", "service", "whether every flow has a path and a rate, and meets any demand or deadline that it has."),
     ("Objective", "objective|max-min", "what the plan maximises. sum is the total rate; max-min is the smallest rate, "
      "or share of demand; proportional-fair is the geometric mean rate; deadline is the smallest deadline ÷ worst "
@@ -21,9 +22,14 @@ _TERMS = (
     ("Offered", "offered", "the traffic that the sources made in the simulation."),
     ("Measured", "measured", "what reached its destination in the packet simulation, after the warm-up."),
     ("Warm-up", "warm-up", "the start of the simulation, while queues fill. It is left out of rates and delays."),
-    ("Load", r"load(?= \d)|offered load", "the traffic offered, as a multiple of the frame rates."),
+    ("Load", r"load(?= \d| that)|offered load", "the traffic offered, as a multiple of the plan's rates."),
+    ("Sustained", "sustain(?:s|ed)", "every flow delivers at least 98% of what it offers."),
+    ("Try", "tries|try(?= was)", "one attempt to send a packet over a link. A lost one may be repeated."),
+    ("Backpressure", "backpressure", "routing without routes: a packet moves towards a shorter queue for its "
+     "destination."),
+    ("ACK", "acks?", "the short reply with which a receiver confirms a packet."),
     ("Saturated", "saturated?", "queues overflow or keep growing, so more traffic is offered than arrives."),
-    ("Demand met", "demand met", "a flow's frame rate over its demand, less what the run failed to deliver."),
+    ("Demand met", "demand met", "the rate that a flow is given over its demand, less what failed to arrive."),
     ("Headroom", "headroom", "the factor by which all demands could grow together. Below 1, they do not all fit."),
     ("Fairness", "fairness", "Jain's index, of the flows' shares of demand met or else of their rates. It is 1 if all "
      "are equal, and 1/n if one of n has it all."),
@@ -33,8 +39,8 @@ _TERMS = (
     ("Longest seen", "longest seen", "the longest delay of any packet that arrived in the simulation."),
     ("Delivered", "(?-i:Delivered)", "the share of a flow's packets that arrived and were not dropped."),
     ("Missed", "missed", "the share of packets that arrived after their deadline, or never."),
-    ("Airtime", "airtime", "the share of the frame's slots in which a link may send."),
-    ("Utilisation", "utilisation", "the share of a link's own slots' capacity that it used."),
+    ("Airtime", "airtime", "the share of time that a link is given for sending."),
+    ("Utilisation", "utilisation", "the share of its airtime's capacity that a link used."),
     ("Gateway", "gateways", "one of several nodes, any of which may be a flow's end."),
     ("Beams (M)", r"beams \(M\)|out of beams", "how many links a node can send on at once."),
     ("Decoders (K)", "decoders?", "how many signals a node can take in at once."),
@@ -45,7 +51,7 @@ _TERMS = (
     ("Shadow price", "shadow prices?", "how much more airtime on a link would raise the objective."),
     ("SNR", "snr", "a link's signal over the noise, when it sends alone."),
     ("SINR", "sinr", "a link's signal over the noise and the other beams together. It decides the rate."),
-    ("Duty cycle", "duty cycle", "the share of slots in which a node's radio is on."),
+    ("Duty cycle", "duty cycle", "the share of time in which a node's radio is on."),
     ("Lifetime", "lifetime", "how long a node's battery lasts at its mean power."),
     ("Rank", "rank", "a change's place among the losses, worst first, or among the gains, best first. Changes that "
      "the gaps cannot tell apart share one (=)."),
@@ -56,8 +62,10 @@ _TERMS = (
      "in a period τ, then route and share time again (RTSCH-LP)."),
     ("colgen", "colgen|column generation", "column generation, the method that searches on towards the optimum."),
 )  # fmt: skip
+# A word within an option or a key, such as frame.lean, is not a use of the term.
 _ANY_TERM = re.compile(
-    "|".join(rf"(?<![\w-])(?P<term{i}>{pattern})(?![\w-])" for i, (_, pattern, _) in enumerate(_TERMS)), re.IGNORECASE
+    "|".join(rf"(?<![\w=.-])(?P<term{i}>{pattern})(?![\w-]|\.\w)" for i, (_, pattern, _) in enumerate(_TERMS)),
+    re.IGNORECASE,
 )
 # Terms are marked in running text and in the headers of tables, but not in the commands and names within them.
 _EXPLAINED_ELEMENT = re.compile(r"<(p|li|figcaption|th)\b.*?</\1>", re.DOTALL)

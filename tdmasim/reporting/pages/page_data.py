@@ -15,7 +15,8 @@ from tdmasim.model.plan import Plan
 from tdmasim.reporting.charts.beams import beam_outlines, beam_reach_m
 from tdmasim.reporting.charts.frame_charts import channel_names, slots_that_fit
 from tdmasim.reporting.charts.layout import layout_of
-from tdmasim.reporting.charts.maps import limiting_nodes, link_loads
+from tdmasim.reporting.charts.mac_charts import is_continuous
+from tdmasim.reporting.charts.maps import carried_loads, limiting_nodes, link_loads
 from tdmasim.reporting.text.names import short_names
 from tdmasim.reporting.text.run_tables import flow_end_labels
 from tdmasim.simulation.media.evaluations import slot_evaluations
@@ -33,12 +34,13 @@ _FAULT_WORDS = {
 _MOST_CELLS = 400_000  # About 10 MB of the page.
 
 
-def network_data(plan: Plan) -> dict[str, Any]:
+def network_data(plan: Plan, result: Result) -> dict[str, Any]:
     """Return the nodes, links and routes, with coordinates scaled to lie between 0 and 1."""
     network = plan.scenario.network
     index, layout = network.index, layout_of(network)
     points = layout.points - layout.points.min(axis=0)
     span = float(points.max()) or 1.0
+    carried = [[index[a], index[b], _compact_number(bps)] for (a, b), bps in carried_loads(result).items()]
     return {
         "ids": network.ids,
         "labels": list(short_names(network.ids, 32 if len(index) <= 12 else 20).values()),
@@ -46,7 +48,8 @@ def network_data(plan: Plan) -> dict[str, Any]:
         "metres": span if layout.to_scale else None,  # The length of one unit of xy.
         "pairs": [index[name] for pair in layout.pairs for name in pair],
         "gateways": [index[name] for name in plan.scenario.gateways],
-        "limits": [index[name] for name in limiting_nodes(plan)],
+        "limits": [index[name] for name in limiting_nodes(plan) if result.uses_frame],
+        "carried": None if result.uses_frame else carried,  # The map shows this in place of all flows' routes.
         "flows": [
             {
                 "id": flow.id,
@@ -91,14 +94,57 @@ def frame_data(plan: Plan, result: Result) -> dict[str, Any]:
         if beams:
             sets.append({"slots": slots[: bisect_left(slots, length)], "beams": beams})
     snr_db = {(a, b): db for a, b, db in result.links[["sender", "receiver", "snr_db"]].to_numpy()}
-    outlines, outline_of = beam_outlines(plan)
-    return {
+    return _radio_data(plan) | {
         "length": length,  # The number of slots that the page holds.
-        "model": network.interference,
-        "channels": channel_names(plan),
         "links": [[index[a], index[b]] for a, b in links],
         "snr": [_rounded_db(snr_db.get(link)) for link in links] if is_sinr else [],
         "sets": sets,
+    }
+
+
+def recording_data(plan: Plan, result: Result) -> dict[str, Any] | None:
+    """Return the transmissions that a run without the frame recorded, or None if it recorded none.
+
+    The player has a step for each moment at which a transmission began, with the indices of those then on the air.
+    Times are in slots or, where the MAC has none, in milliseconds.
+    """
+    log, index, continuous = result.transmissions, plan.scenario.network.index, is_continuous(result)
+    if log is None or log.empty:
+        return None
+    starts, ends = (1e3 * log["start_s"], 1e3 * log["end_s"]) if continuous else (log["slot"], log["slot"] + 1)
+    starts, ends = starts.round(6).to_numpy(), ends.round(6).to_numpy()
+    moments = np.unique(starts)
+    if continuous:  # Near the ends of the record, some of what was on the air lies outside it.
+        longest = (ends - starts).max()
+        complete = (moments >= 1e3 * result.warmup_s + longest * (result.warmup_s > 0)) & (
+            moments <= ends.max() - longest
+        )
+        moments = moments[complete] if complete.any() else moments
+    return _radio_data(plan) | {
+        "continuous": continuous,
+        "steps": [{"at": at, "on": np.flatnonzero((starts <= at) & (at < ends)).tolist()} for at in moments.tolist()],
+        "transmissions": [
+            [
+                *(index[row["sender"]], index[row["receiver"]], start, end, row["channel"]),
+                *(_compact_number(row["rate_bps"]), _loss_words(row["lost"]), int(row["kind"] == "ack")),
+            ]
+            for row, start, end in zip(log.to_dict("records"), starts.tolist(), ends.tolist(), strict=True)
+        ],
+    }
+
+
+def _loss_words(cause: str) -> str:
+    """Return what the player says of a recorded loss, or an empty string if there was none."""
+    return _FAULT_WORDS.get(cause, cause.replace("_", " "))
+
+
+def _radio_data(plan: Plan) -> dict[str, Any]:
+    """Return what the player needs to draw any transmission: the model, the channels, and the shapes of beams."""
+    network, is_sinr = plan.scenario.network, plan.scenario.network.interference == "sinr"
+    outlines, outline_of = beam_outlines(plan)
+    return {
+        "model": network.interference,
+        "channels": channel_names(plan),
         "decoders": network.decoders.tolist(),
         "outlines": [np.round(outline, 3).tolist() for outline in outlines],
         "outlineOf": outline_of,

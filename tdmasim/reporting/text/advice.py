@@ -44,12 +44,12 @@ def first_steps(plan: Plan, result: "Result | None" = None) -> list[str]:
         lines = list(_advise_better_search(plan, short, bool(broken)))
     if broken & {"sinr", "rate"}:
         lines.append("With --adapt-rates the frame keeps its slots, and gets rates and routes that they can carry.")
-    unserved_advice = list(_advise_on_unserved(plan))
+    unserved_advice = list(advise_on_unserved(plan))
     lines = [*lines, *unserved_advice] if broken else [*unserved_advice, *lines]  # A broken rule is mended first.
     return [*lines, *_advise_settings(plan, result, short)]
 
 
-def _advise_on_unserved(plan: Plan) -> Iterator[str]:
+def advise_on_unserved(plan: Plan) -> Iterator[str]:
     """Advise on the sites that have no path and the flows that get nothing, which the summary has already named."""
     if plan.unreachable:
         yield _about_connecting(plan)

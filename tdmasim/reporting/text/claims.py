@@ -34,6 +34,11 @@ def headroom_gap(plan: Plan) -> float:
     return gap(plan.headroom or 0, plan.headroom_bound or 0)
 
 
+def has_room_to_grow(plan: Plan) -> bool:
+    """Return whether the plan has a headroom of at least 1, and a bound on it."""
+    return plan.headroom is not None and plan.headroom_bound is not None and plan.headroom >= 1 - SOLVER_NOISE
+
+
 def demand_is_out_of_reach(plan: Plan) -> bool:
     """Return whether either bound proves that no valid schedule gives every flow its demand."""
     scenario = plan.scenario
@@ -63,19 +68,20 @@ def objective_name(plan: Plan) -> str:
     return _MEASURES[plan.objective] + " per weight" * is_weighted
 
 
-def about_bound(plan: Plan, with_figures: bool = True) -> list[str]:
+def about_bound(plan: Plan, with_figures: bool = True, with_frame: bool = True) -> list[str]:
     """Return the sentences that say how near the plan's objective is to its bound, and what that bound covers.
 
     Without `with_figures` they leave out the objective's value and the bound, for a summary that opens with those.
+    Without `with_frame` they say nothing of what a frame of a fixed length loses, for a run that did not use it.
     """
     schedule, bound = covered_schedules(plan), format_objective(plan, plan.upper_bound)
     measure = objective_name(plan)
     if plan.planned_for_other_radios:
         proof = f"The bound was {bound}, and like the prediction it holds only for the plan's own settings."
     elif plan.method == "outside":
-        proof = f"The prediction takes the slots on trust. No {schedule} exceeds the bound."
+        proof = f"The prediction takes the schedule's slots on trust. No {schedule} exceeds the bound."
     elif not plan.optimal:
-        proof = f"The gap is {phrases.percent(plan.gap, 2)}, and no {schedule} exceeds the bound."
+        proof = f"The plan's gap is {phrases.percent(plan.gap, 2)}, and no {schedule} exceeds the bound."
     elif plan.objective != "deadline" and _all_demands_predicted(plan):
         flows = "each flow that has a path" if plan.unreachable else "every flow"
         proof = f"The prediction is optimal, since {flows} gets its demand."
@@ -90,7 +96,7 @@ def about_bound(plan: Plan, with_figures: bool = True) -> list[str]:
         value = format_objective(plan, plan.objective_value)
         proof = f"The predicted {measure}{scope} is {value}{against}. {proof}"
     is_current = plan.method != "outside" and not plan.planned_for_other_radios
-    return [proof, *(_about_fixed_frame(plan) if is_current else [])]
+    return [proof, *(_about_fixed_frame(plan) if is_current and with_frame else [])]
 
 
 def about_algorithm(plan: Plan) -> list[str]:

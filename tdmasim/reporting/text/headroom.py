@@ -9,7 +9,7 @@ from tdmasim.reporting.text.claims import SOLVER_NOISE
 
 def headroom_words(factor: float) -> str:
     """Return a clause for a headroom, such as "demand can grow 1.8 times" or "only 75% of it fits"."""
-    shown = _rounded(factor, up=False)
+    shown = rounded_to_safe_side(factor, up=False)
     if shown > 1:
         return f"demand can grow {shown:,.12g} times"
     if shown == 1:
@@ -34,8 +34,8 @@ def headroom_clause(plan: Plan) -> str:
     scope = " of the connected sites" * bool(plan.unreachable) + ", deadlines aside" * has_deadlines
     clause = f"Headroom{scope}: {headroom_words(plan.headroom).replace('of it', 'of the demand')}"
     if plan.headroom_bound is not None:
-        bound = _rounded(plan.headroom_bound, up=True)
-        most = f"{bound:,.12g} times" if _rounded(plan.headroom, up=False) >= 1 else f"{bound * 100:,.10g}%"
+        bound = rounded_to_safe_side(plan.headroom_bound, up=True)
+        most = f"{bound:,.12g} times" if rounded_to_safe_side(plan.headroom, up=False) >= 1 else f"{bound * 100:,.10g}%"
         is_best = plan.method != "outside" and gap(plan.headroom, plan.headroom_bound) <= CLOSED_GAP
         clause += " (no schedule does better)" if is_best else f" (the proven bound is {most})"
     return clause + f", but {not_connected(len(plan.unreachable))}" * bool(plan.unreachable)
@@ -46,7 +46,7 @@ def about_headroom(plan: Plan) -> list[str]:
     return [] if plan.headroom is None else [f"Predicted h{headroom_clause(plan)[1:]}."]
 
 
-def _rounded(value: float, up: bool) -> float:
+def rounded_to_safe_side(value: float, up: bool) -> float:
     """Round up or down to three significant digits, ignoring differences within the solver's noise."""
     if value <= 0:
         return 0.0

@@ -88,18 +88,21 @@ def about_gateways(plan: Plan) -> list[str]:
     return [f"Gateways' loads: {phrases.some(busiest)}."] if loads else []
 
 
-def idealised_warning(plan: Plan, saved: str | None) -> tuple[str, list[str]] | None:
+def idealised_warning(plan: Plan, saved: str | None, uses_frame: bool = True) -> tuple[str, list[str]] | None:
     """Return a warning that the plan ignores summed interference, and the command that tests it under SINR.
 
-    `saved` is the plan's file, if it has one. The command is empty if the scenario lacks the data for that test. A plan
-    that was made under SINR needs no warning, and gives None.
+    `saved` is the plan's file, if it has one. The command is empty if the scenario lacks the data for that test, or
+    if the run did not use the frame. A plan that was made under SINR needs no warning, and gives None.
     """
     scenario = plan.scenario
     if scenario.radio.interference == "sinr":
         return None
-    line = f"This plan is idealised: interference is not summed ({scenario.radio.interference} model)."
+    line = f"This {'plan' if uses_frame else 'run'} is idealised: interference is not summed "
+    line += f"({scenario.radio.interference} model)."
     if not scenario.topology.has_positions and scenario.topology.losses is None:
         return f"{line} Testing that needs the nodes' positions, or measured losses (phy.loss_file).", []
+    if not uses_frame:
+        return f"{line} To test it, run the scenario with --set radio.interference=sinr.", []
     command = ["tdmasim", "simulate", saved or "plan.json", "--set", "radio.interference=sinr", "--adapt-rates"]
     return f"{line} {'Test it:' if saved else 'Save it with --out, and test it:'}", command
 

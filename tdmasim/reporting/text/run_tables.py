@@ -35,8 +35,8 @@ _PLANNED_TIMES = {"deadline_s": "Deadline", "worst_delay_s": "Worst delay"}
 _MOST_ROWS_ON_A_PAGE = 2000  # A browser takes seconds to lay out more.
 # A phone shows the first three of these columns that a table has.
 _FIRST_ON_A_PHONE = (
-    "measured_bps", "demand_met", "demand_bps", "frame_bps", "predicted_bps", "deadline_missed", "deadline_s",
-    "delay_max_s", *DELAYS, "jitter_s",
+    "measured_bps", "demand_met", "demand_bps", "frame_bps", "predicted_bps", "offered_bps", "deadline_missed",
+    "deadline_s", "delay_max_s", *DELAYS, "jitter_s",
 )  # fmt: skip
 
 
@@ -51,6 +51,7 @@ def flow_rows_worst_first(result: "Result") -> list[int]:
         ~flows["id"].isin([reason.flow for reason in result.reasons]),
         ~flows["id"].isin([reason.flow for reason in result.service_reasons]),
         demand_met,
+        (flows["measured_bps"] / flows["offered_bps"]).clip(upper=1).round(1).fillna(1),
         -flows["deadline_missed"].fillna(0),
         flows["delivery_ratio"].round(2).fillna(1),
         -(flows["worst_delay_s"].fillna(flows["delay_max_s"]) / flows["deadline_s"]).fillna(0),
@@ -77,7 +78,8 @@ def flow_end_labels(plan: Plan) -> list[str]:
 
 def flow_summary(plan: Plan, result: "Result") -> TextTable:
     """Return the terminal's table of flows, which has only the columns that matter most."""
-    rates = _flow_rate_columns(result, *["predicted", "frame"] * (plan.objective != "deadline"))
+    stages = ["predicted", "frame" if result.uses_frame and not result.load_trials else "offered"]
+    rates = _flow_rate_columns(result, *stages * (plan.objective != "deadline"))
     numbers = rates | _flow_time_columns(result, {} if _has_deadlines(result) else DELAYS)
     keys = ["id", "ends", *numbers]
     droppable = tuple(keys.index(key) for key in ("ends", *DELAYS, "delay_max_s") if key in keys)
@@ -87,7 +89,7 @@ def flow_summary(plan: Plan, result: "Result") -> TextTable:
 
 def flow_tables(plan: Plan, result: "Result") -> list[TextTable]:
     """Return the page's tables of flows: one or, where that would be too wide, one of rates and one of delays."""
-    rates = _flow_rate_columns(result, "predicted", "frame", "offered")
+    rates = _flow_rate_columns(result, "predicted", *["frame"] * result.uses_frame, "offered")
     rates["delivery_ratio"] = ("Delivered", _format_share)
     times = _flow_time_columns(result, DELAYS | {"jitter_s": "Jitter"})
     groups = [rates, times] if _has_deadlines(result) or "demand_bps" in rates else [rates | times]

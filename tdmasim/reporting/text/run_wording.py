@@ -1,5 +1,6 @@
 """The sentences about a simulation run that the terminal and the pages share."""
 
+from collections.abc import Iterable
 from typing import TYPE_CHECKING
 
 from tdmasim import phrases
@@ -10,6 +11,12 @@ if TYPE_CHECKING:
     from tdmasim.evaluation.result import Result
 
 _LIFETIME_UNITS = (("years", 365.25 * 86400), ("days", 86400), ("hours", 3600), ("minutes", 60), ("seconds", 1))
+
+
+def objective_within_demands(scenario: Scenario, rates_bps: Iterable[float]) -> float:
+    """Return the objective at these rates, each counted up to its flow's demand, as it is in a plan and its bound."""
+    pairs = zip(rates_bps, scenario.demands_bps, strict=True)
+    return scenario.objective_value(min(bps, demand or bps) for bps, demand in pairs)
 
 
 def about_simulation(result: "Result") -> str:

@@ -1,15 +1,24 @@
-// The slot player, which steps through the frame and shows each slot's beams on a map and in a table.
-// `frame_data` in page_data.py writes each beam as a list, whose fields are named here.
-const frame = JSON.parse(byId("frame-data").textContent);
-const setOfSlot = new Array(frame.length);
-for (const set of frame.sets) {
-  set.beams = set.beams.map(([link, channel, heard, fault, bps, flow, sinr, needed, strongest]) => (
-    {link, from: frame.links[link][0], to: frame.links[link][1], channel, heard, fault, bps, flow, sinr, needed, strongest}));
-  for (const slot of set.slots) setOfSlot[slot] = set;
+// The player, which shows each step's beams on a map and in a table. A step is a slot of the frame or, in a run without
+// the frame, a moment at which a recorded transmission began.
+// `frame_data` and `recording_data` in page_data.py write each beam as a list, whose fields are named here.
+const frame = JSON.parse(byId("frame-data").textContent), isRecording = "steps" in frame;
+if (isRecording) {
+  frame.transmissions = frame.transmissions.map(([from, to, start, end, channel, bps, fault, isAck]) => (
+    {from, to, start, end, channel, bps, fault, isAck}));
+  frame.sets = frame.steps.map(({on}, step) => ({slots: [step], beams: on.map((i) => frame.transmissions[i])}));
+  frame.length = frame.steps.length;
+} else {
+  for (const set of frame.sets) {
+    set.beams = set.beams.map(([link, channel, heard, fault, bps, flow, sinr, needed, strongest]) => (
+      {link, from: frame.links[link][0], to: frame.links[link][1], channel, heard, fault, bps, flow, sinr, needed, strongest}));
+  }
 }
+const setOfSlot = new Array(frame.length);
+for (const set of frame.sets) for (const slot of set.slots) setOfSlot[slot] = set;
 
 const player = (() => {
-  const STEP_MS = 500, MOST_ROWS = 500, [slider, rows, play] = ["slot", "beams", "play"].map(byId), isSinr = frame.model === "sinr";
+  const STEP_MS = 500, MOST_ROWS = 500, [slider, rows, play] = ["slot", "beams", "play"].map(byId), listeners = [];
+  const isSinr = !isRecording && frame.model === "sinr", countsBeams = !isRecording && !isSinr;
   const beamsOf = (slot) => setOfSlot[slot]?.beams ?? [];
   const decibels = (value) => value?.toFixed(1) ?? "–";
   const nameSpan = (textContent) => Object.assign(document.createElement("span"), {textContent, className: textContent.length > 8 ? "long" : ""});
@@ -18,10 +27,12 @@ const player = (() => {
   const columns = [
     ["Link", "", (beam) => [nameSpan(network.ids[beam.from]), "→", nameSpan(network.ids[beam.to])]],
     frame.channels.length && ["Ch.", "number", (beam) => frame.channels[beam.channel]],
-    !isSinr && ["Beams heard / K", "number", decoderUse],
+    frame.continuous && ["Kind", "", (beam) => beam.isAck ? "ACK" : "data"],
+    frame.continuous && ["Lasts (µs)", "number", (beam) => Math.round(1000 * (beam.end - beam.start)).toLocaleString("en")],
+    countsBeams && ["Beams heard / K", "number", decoderUse],
     isSinr && ["SNR (dB)", "number", (beam) => decibels(frame.snr[beam.link])],
     isSinr && ["SINR (dB)", "number", (beam) => decibels(beam.sinr)],
-    isSinr && ["Rate", "number", (beam) => formatRate(beam.bps)],
+    !countsBeams && ["Rate", "number", (beam) => beam.isAck ? "–" : formatRate(beam.bps)],
     frame.sets.some((set) => set.beams.some((beam) => beam.flow >= 0)) && ["Dedicated to", "", (beam) => nameSpan(network.flows[beam.flow]?.id ?? "any")],
     ["Outcome", "", outcome],
   ].filter(Boolean);
@@ -47,14 +58,14 @@ const player = (() => {
 
   const map = new NetworkMap(byId("map"), (map) => {
     const beams = [...beamsOf(slider.valueAsNumber)].sort((a, b) => !a.fault - !b.fault), names = new Map();
-    const classesOf = (beam) => `${beam.fault ? "lost" : ""} ${chosen && beam !== chosen && beam.link !== chosen.strongest ? "dim" : ""}`;
+    const classesOf = (beam) => `${beam.fault ? "lost" : ""} ${chosen && beam !== chosen && (isRecording || beam.link !== chosen.strongest) ? "dim" : ""}`;
     for (const beam of beams) if (beam.fault !== "no beam left") drawBeam(map, beam.from, beam.to, classesOf(beam));
     if (chosen && frame.aimed) drawBeam(map, chosen.to, chosen.from, "listening");
     const tuned = new Map(beams.map((beam) => [beam.to, new Set()]));
     for (const beam of beams) tuned.get(beam.to).add(frame.channels[beam.channel]);
     for (const beam of chosen ? [chosen, ...beams] : beams) {
       if (names.has(beam.to)) continue;
-      const facts = [!isSinr && decoderUse(beam), frame.channels.length && `ch ${[...tuned.get(beam.to)]}`].filter(Boolean);
+      const facts = [countsBeams && decoderUse(beam), frame.channels.length && `ch ${[...tuned.get(beam.to)]}`].filter(Boolean);
       names.set(beam.to, inReadingOrder([network.labels[beam.to], facts.join(", ")].filter(Boolean).join(": ")));
       map.mark(beam.to, beam.fault ? "cross" : "receiver", beam.fault ? 1.3 : map.crowded ? 0.5 : 0.8);
     }
@@ -70,16 +81,21 @@ const player = (() => {
     setPlaying(false);
     chosen = beam === chosen ? null : beam;
     for (const other of rows.rows) other.classList.toggle("chosen", chosen !== null && other === row);
-    const strongest = frame.links[chosen?.strongest];
-    byId("beam-facts").textContent = !chosen ? "" : `${linkName(beam.from, beam.to)} sends at ${formatRate(beam.bps)}.`
+    const strongest = frame.links?.[chosen?.strongest];
+    byId("beam-facts").textContent = !chosen || isRecording ? "" : `${linkName(beam.from, beam.to)} sends at ${formatRate(beam.bps)}.`
       + (strongest ? ` Its strongest interferer is ${linkName(...strongest)}.` : "");
     map.render();
+  }
+
+  function describeStep(step) {
+    if (!isRecording) return `Slot ${step} of 0–${frame.length - 1}`;
+    return frame.continuous ? `At ${frame.steps[step].at.toFixed(3)} ms` : `Slot ${frame.steps[step].at}`;
   }
 
   function show(wanted) {
     const slot = (wanted + frame.length) % frame.length, beams = beamsOf(slot);
     [slider.value, chosen] = [slot, null];
-    byId("position").textContent = `Slot ${slot} of 0–${frame.length - 1}: ${counted(beams.length, "link")}`;
+    byId("position").textContent = `${describeStep(slot)}: ${counted(beams.length, "link")}`;
     for (const element of [rows, byId("beam-facts")]) element.replaceChildren();
     if (beams.length > MOST_ROWS) byId("beam-facts").textContent = `The first ${MOST_ROWS} are listed, those that are lost first.`;
     for (const beam of [...beams].sort((a, b) => !a.fault - !b.fault).slice(0, MOST_ROWS)) {
@@ -89,6 +105,13 @@ const player = (() => {
       row.onkeydown = (event) => event.key !== "Enter" || choose(beam, row);
     }
     map.render();
+    for (const listener of listeners) listener(slot);
+  }
+
+  // Call a function with the current step, now and whenever it changes.
+  function listen(listener) {
+    listeners.push(listener);
+    listener(slider.valueAsNumber);
   }
 
   // Return the next slot that has a beam for which `wanted` is true, or the current slot if no other has.
@@ -118,5 +141,5 @@ const player = (() => {
   slider.oninput = () => jump(slider.valueAsNumber);
   slider.max = frame.length - 1;
   show(0);
-  return {jump};
+  return {jump, listen};
 })();

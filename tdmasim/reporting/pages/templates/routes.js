@@ -35,10 +35,11 @@
   }
 
   const map = new NetworkMap(byId("routes"), (map) => {
-    const flows = picked() ? [picked()] : network.flows, loads = loadsOf(flows);
+    const flows = picked() ? [picked()] : network.flows, measured = !picked() && network.carried;
+    const loads = loadsOf(measured ? [{loads: measured}] : flows);
     const heaviestFirst = [...loads.values()].sort((a, b) => b[2] - a[2]);
     const inSight = heaviestFirst.filter(([from, to]) => map.inSight(from) || map.inSight(to));
-    const directed = flows.length === 1 || inSight.length <= MOST_ARROWS;
+    const directed = (flows.length === 1 && !measured) || inSight.length <= MOST_ARROWS;
     (directed ? drawArrows : drawLines)(map, loads);
     byId("route-directions").hidden = directed;
     const [sources, sinks] = ["sources", "sinks"].map((key) => new Set(flows.flatMap((flow) => flow[key])));
@@ -61,8 +62,8 @@
 
   picker.onchange = () => {
     const flow = picked();
-    byId("flow-facts").textContent = !flow ? "" : flow.bps ? `${formatRate(flow.bps)} over ${counted(flow.loads.length, "link")}`
-      : "The frame gives this flow nothing.";
+    byId("flow-facts").textContent = !flow ? "" : flow.bps ? `${formatRate(flow.bps)} planned over ${counted(flow.loads.length, "link")}`
+      : "The plan gives this flow nothing.";
     if (flow) map.zoomTo([...flow.sources, ...flow.sinks, ...flow.loads.map(([from]) => from)]);
     else map.setView(1);
   };

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Literal
 from tdmasim import phrases
 from tdmasim.model.plan import Plan
 from tdmasim.reporting.text.run_tables import messages_worst_first
+from tdmasim.reporting.text.summary.mac_wording import mac_name
 
 if TYPE_CHECKING:
     from tdmasim.evaluation.result import Reason, Result
@@ -27,29 +28,33 @@ class Status:
 
     label: Literal["Verdict", "Service"]
     word: str  # The outcome, such as "pass" or "short".
-    tone: Literal["good", "short", "fail"]
+    tone: Literal["good", "neutral", "short", "fail"]
     text: str
     details: Sequence[str] = ()  # A line for each broken rule or each flow at fault, worst first.
 
 
 def statuses(plan: Plan, result: "Result") -> list[Status]:
-    """Return the verdict and the service, with the worse news first. A result of format 1 has no service."""
+    """Return the verdict and the service, with the worse news first. A result of format 1 has no service.
+
+    A verdict that had nothing to judge comes second too.
+    """
     verdict = _verdict(result)
     if result.service is None:
         return [verdict]
     service = _service(plan, result)
-    return [service, verdict] if service.tone != "good" and verdict.tone != "fail" else [verdict, service]
+    verdict_leads = verdict.tone == "fail" or verdict.tone == service.tone == "good"
+    return [verdict, service] if verdict_leads else [service, verdict]
 
 
-def unserved_sentences(plan: Plan) -> list[str]:
-    """Name the sites that have no path, and the flows to which the frame gives no rate."""
+def unserved_sentences(plan: Plan, starved: Sequence[str]) -> list[str]:
+    """Name the sites that have no path, and the `starved` flows, to which the plan gives no rate."""
     sentences = []
     if plan.unreachable:
         demand_bps = plan.scenario.unserved_bps
         lost = f", so {phrases.rate(demand_bps)} of demand is unserved" if demand_bps else ""
         sites = "site" if len(plan.unreachable) == 1 else "sites"
         sentences.append(f"No path reaches {sites} {phrases.some(plan.unreachable)}{lost}.")
-    if starved := plan.starved_flows:
+    if starved:
         gets = "gets" if len(starved) == 1 else "get"
         sentences.append(f"{_some_flows(len(starved), plan)} {gets} nothing ({phrases.some(starved)}).")
     return sentences
@@ -64,6 +69,9 @@ def _verdict(result: "Result") -> Status:
     if result.verdict == "fail":
         problems = messages_worst_first(result.reasons, result)
         return Status("Verdict", "fail", "fail", f"{phrases.count(len(problems), 'problem')} found.", problems)
+    if not result.uses_frame:
+        text = f"There was nothing to judge, since {mac_name(result)} promises nothing. The service is the answer."
+        return Status("Verdict", "pass", "neutral", text)
     text = "No slot breaks a rule, and the frame delivers what it promises."
     if unjudged := int((~result.flows["judged"] & (result.flows["offered_bps"] > 0)).sum()):
         text = f"No slot breaks a rule. The rates of {unjudged:,} of {len(result.flows):,} flows were not judged."
@@ -71,18 +79,23 @@ def _verdict(result: "Result") -> Status:
 
 
 def _service(plan: Plan, result: "Result") -> Status:
-    flows = result.flows
+    flows, tolerance = result.flows, plan.scenario.simulation.tolerance
     if result.service == "met":
         wishes = {"its demand": "demand_bps", "its deadline": "deadline_s"}
-        met = " and ".join(wish for wish, column in wishes.items() if flows[column].notna().all())
-        return Status("Service", "met", "good", f"Every flow delivers what it offers{f' and meets {met}' * bool(met)}.")
+        # Under another MAC, a load that offers less than the demand does not show whether the demand could be met.
+        untested = not result.uses_frame and bool((flows["demand_met"] < 1 - tolerance).any())
+        shown = [wish for wish, column in wishes.items() if flows[column].notna().all()]
+        met = " and ".join(wish for wish in shown if not (untested and wish == "its demand"))
+        text = f"Every flow delivers what it offers{f' and meets {met}' * bool(met)}."
+        return Status("Service", "met", "good", text + " At this load, that is less than the demand." * untested)
     by_cause: dict[str, list[Reason]] = defaultdict(list)
     for reason in result.service_reasons:
-        if reason.cause not in ("unreachable", "no_rate"):
+        if reason.cause != "unreachable":
             by_cause[reason.cause].append(reason)
+    starved = [str(reason.flow) for reason in by_cause.pop("no_rate", ())]
     # The verdict's reasons already say where these flows lost their packets.
     explained = {reason.flow for reason in result.reasons if reason.cause != "late"}
-    sentences, details = unserved_sentences(plan), []
+    sentences, details = unserved_sentences(plan, starved), []
     for cause, reasons in by_cause.items():
         new = [reason for reason in reasons if cause != "undelivered" or reason.flow not in explained]
         if len(reasons) == 1 and new:
