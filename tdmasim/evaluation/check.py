@@ -8,7 +8,7 @@ from scipy.sparse import csgraph
 
 from tdmasim import phrases
 from tdmasim.model.display import html_summary
-from tdmasim.model.elements import end_name, ends
+from tdmasim.model.elements import ends, short_end_name
 from tdmasim.model.network import LinkName, reachable
 from tdmasim.model.plan import Plan
 from tdmasim.model.validation import Checked
@@ -129,8 +129,8 @@ def unrouted_flows(plan: Plan) -> list[Unrouted]:
             last = reached[hops[reached].argmin()]
             stop, following = network.ids[last], network.ids[next_hop[last]]
             message = (
-                f"flow {flow.id} ({end_name(flow.source)}→{end_name(flow.destination)}) has no route: it stops at "
-                f"node {stop}. No slot takes it on from there, as {stop}→{following} would."
+                f"flow {flow.id} ({short_end_name(flow.source)}→{short_end_name(flow.destination)}) has no route: "
+                f"it stops at node {stop}. No slot takes it on from there, as {stop}→{following} would."
             )
             unrouted.append(Unrouted(flow=flow.id, stops_at=stop, message=message))
     return unrouted

@@ -8,7 +8,7 @@ from tdmasim import phrases
 from tdmasim.evaluation.margins import Margin
 from tdmasim.evaluation.result import Reason
 from tdmasim.evaluation.tally import Tally
-from tdmasim.model.elements import end_name
+from tdmasim.model.elements import short_end_name
 from tdmasim.simulation.packets import SLOT_TOLERANCE
 from tdmasim.simulation.sizing.base import Sizing
 from tdmasim.simulation.sizing.frame import FrameSizing
@@ -118,7 +118,7 @@ def _warnings_of_unjudged_rates(
 def flow_name(tally: Tally, i: int) -> str:
     """Return the name of flow `i` for a message, such as "flow f0 (a→b)"."""
     flow = tally.sizing.plan.scenario.flows[i]
-    return f"flow {flow.id} ({end_name(flow.source)}→{end_name(flow.destination)})"
+    return f"flow {flow.id} ({short_end_name(flow.source)}→{short_end_name(flow.destination)})"
 
 
 def _with_flows_sharing_queues(sizing: Sizing, flows: set[int]) -> set[int]:

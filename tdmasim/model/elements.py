@@ -295,5 +295,10 @@ def ends(end: str | tuple[str, ...]) -> tuple[str, ...]:
 
 
 def end_name(end: str | tuple[str, ...]) -> str:
-    """Write a flow's source or destination as tables and messages show it, such as "a" or "gw1|gw2"."""
+    """Write a flow's source or destination in full, such as "a" or "gw1|gw2"."""
     return "|".join(ends(end))
+
+
+def short_end_name(end: str | tuple[str, ...]) -> str:
+    """Write an end as `end_name` does, but count its nodes if there are more than three, as in "any of 12"."""
+    return end_name(end) if len(ends(end)) <= 3 else f"any of {len(ends(end))}"

@@ -44,6 +44,11 @@ def test_draw_shows_which_way_routes_go_and_marks_their_ends():
     assert arrows(tdmasim.draw(plan, flow="f1")) == [(-1, 0)]
 
 
+def test_many_routes_are_drawn_without_arrowheads_unless_one_is_picked():
+    plan = tdmasim.plan(chain("abcdefghijklmn", ["an", "na"]), method="round-robin", objective="max-min")
+    assert (arrows(tdmasim.draw(plan)), arrows(tdmasim.draw(plan, flow="f1"))) == ([], [(-1, 0)] * 13)
+
+
 def test_draw_takes_a_scenario_and_the_users_axes():
     left, right = Figure(figsize=(9, 4)).subplots(1, 2)
     assert tdmasim.draw(between_gateways(1e6), ax=right) is right

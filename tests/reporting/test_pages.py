@@ -1,6 +1,7 @@
 """The pages, in a real browser."""
 
 import math
+import re
 from itertools import combinations
 
 import pandas as pd
@@ -16,8 +17,8 @@ from tests.support import ROOT, chain, scenario_of
 HOSTILE = '</script><img src=x onerror="document.title=1">$\\oops$'
 
 
-def report(plan, folder, **options):
-    tdmasim.write_report(plan, tdmasim.simulate(plan), folder, **options)
+def report(plan, folder, mac=None, **options):
+    tdmasim.write_report(plan, tdmasim.simulate(plan, mac=mac), folder, **options)
     return folder
 
 
@@ -42,18 +43,20 @@ def overlapping(page, selector):
     [path for path in sorted((ROOT / "scenarios").glob("*.toml")) if "sweep" not in path.name],
     ids=lambda path: path.name,
 )
-def test_an_example_fits_a_phone_and_no_names_overlap_on_its_maps(path, browser, tmp_path):
-    scenario = tdmasim.load_scenario(path, {"plan.time_limit_s": 2})
-    plan = tdmasim.plan(scenario, method=None if scenario.plan.method == "deadline" else "jrs")
-    brief = {"simulation.duration_s": 200 * plan.frame.slot_s, "simulation.warmup_s": 0, "simulation.replications": 1}
-    with opened(browser, report(plan.with_settings(brief), tmp_path)) as page:
-        for width in (1200, PHONE):
-            page.set_viewport_size({"width": width, "height": 800})
+def test_an_example_answers_on_a_phones_first_screen_and_is_short_and_legible(path, browser, tmp_path):
+    plan = tdmasim.plan(tdmasim.load_scenario(path, {"plan.time_limit_s": 2}))
+    with opened(browser, report(plan, tmp_path)) as page:
+        for width, height in ((1280, 800), (PHONE, 667)):
+            page.set_viewport_size({"width": width, "height": height})
             page.wait_for_function(
                 "() => byId('routes').viewBox.baseVal.width === byId('routes').parentElement.clientWidth"
             )
             assert overlapping(page, "#routes text") == overlapping(page, "#map text") == []
-        measured = page.locator("th", has_text="Measured").bounding_box()
+            assert width == PHONE or page.evaluate("document.documentElement.scrollHeight") <= 4000
+        for selector in (".answer strong", ".service-line", ".verdict-line"):
+            assert 0 < boxes(page, selector)[-1][1]["bottom"] <= 667
+        assert page.locator("#routes .head").count() <= 24
+        measured = page.locator("th:visible", has_text=re.compile("Measured|Missed")).first.bounding_box()
         assert 0 < measured["x"] < measured["x"] + measured["width"] <= PHONE - 16
     figure = browser.new_page()
     figure.goto((tmp_path / "figures" / "network.svg").as_uri())
@@ -82,6 +85,52 @@ def test_the_reader_picks_a_flow_and_finds_a_nodes_slots(browser, tmp_path):
         assert slots == ["Slots 2 (ch 26), 3 (ch 11)", "Slots 0–1 (ch 11)", "Slot 4 (ch 26)"]
         page.locator("#frame-rows .strip path").last.click()
         assert page.locator("#beams td").all_inner_texts() == [f"{c}→{b}", "26", "1/1", "decoded"]
+
+
+def test_terms_and_long_tables_open_on_request_and_a_flow_has_arrows(browser, tmp_path):
+    flows = [("a", name) for name in "bcdefghijklmn"] + [("n", "a")]  # They use 26 links.
+    plan = tdmasim.plan(chain("abcdefghijklmn", flows), method="round-robin", objective="max-min")
+    with opened(browser, report(plan.with_settings({"simulation.duration_s": 8}), tmp_path)) as page:
+        assert "proven ceiling" not in page.inner_text("main")
+        page.locator(".answer .term", has_text="bound").click()
+        assert "proven ceiling" in page.inner_text(":popover-open")
+        page.keyboard.press("Escape")
+        rows = page.locator("table.total tbody tr:visible")
+        assert (rows.count(), rows.last.inner_text().split()[0]) == (9, "Total")
+        page.click("text=All 14 rows")
+        assert rows.count() == 15
+        assert (page.locator("#routes .route").count(), page.locator("#routes .head").count()) == (13, 0)
+        page.select_option("#flow", "13")
+        assert page.locator("#routes .head").count() == 13
+
+
+def test_under_a_policy_the_player_shows_the_slots_that_happened(browser, tmp_path):
+    def both_in_every_third_slot(state):
+        return [state.links.index(link) for link in [("a", "b"), ("c", "d")][: 1 + (state.slot % 3 == 0)]]
+
+    scenario = chain("abcd", ["ab", "cd"], simulation={"duration_s": 0.2, "warmup_s": 0.01, "load": 3})
+    plan = tdmasim.plan(scenario, objective="max-min")
+    with opened(browser, report(plan, tmp_path, both_in_every_third_slot)) as page:
+        assert "frame" not in page.inner_text("main").lower()
+        assert page.inner_text("#position") == "Slot 10: 1 link"
+        page.click("#next-fault")
+        assert page.inner_text("#position") == "Slot 12: 2 links"
+        assert page.locator("#beams .lost td").all_inner_texts() == ["a→b", "10\xa0Mbit/s", "collision"]
+        page.locator("#timeline-rows .strip").last.locator("rect").nth(1).click()
+        assert page.inner_text("#position") == "Slot 15: 2 links"
+    saved = {path.stem for path in (tmp_path / "figures").glob("*.svg")}
+    assert {"lost-tries", "backlog", "transmissions"} <= saved and "frame" not in saved
+
+
+def test_under_csma_the_player_steps_from_a_packet_to_its_ack(browser, tmp_path):
+    plan = tdmasim.plan(chain("ab", simulation={"duration_s": 0.1, "warmup_s": 0}))
+    with opened(browser, report(plan, tmp_path, "csma")) as page:
+        # A packet lasts 22 µs and 1,036 bytes at 10 Mbit/s. Its ACK follows after 16 µs.
+        assert page.locator("#beams td").all_inner_texts() == ["a→b", "data", "851", "10\xa0Mbit/s", "decoded"]
+        sent_ms = float(page.inner_text("#position").split()[1])
+        page.click("#next")
+        assert page.locator("#beams td").all_inner_texts()[:3] == ["b→a", "ACK", "28"]
+        assert float(page.inner_text("#position").split()[1]) - sent_ms == pytest.approx(0.8668, abs=0.001)
 
 
 def test_the_player_gives_snr_sinr_and_rate(browser, tmp_path):

@@ -76,7 +76,9 @@ def test_every_branch_of_every_template_is_rendered(monkeypatch, tmp_path):
     assert "Service:" not in page_of(silent, tmp_path, service=None, service_reasons=(), nodes=None)
 
     brief = tdmasim.plan(chain("abc", simulation={"duration_s": 0.1, "warmup_s": 0.02}), method="round-robin")
-    assert "black ones are ACKs" in page_of(brief, tmp_path, "csma")
+    assert "and black ones are" in page_of(brief, tmp_path, "csma")
+    hungry = chain("ab", [{"source": "a", "destination": "b", "demand_bps": 8e6}] * 2, plan={"objective": "max-min"})
+    assert "What each flow lacks" in page_of(tdmasim.plan(hungry), tmp_path, "greedy")
     assert "Pick a flow" not in page_of(brief.with_settings({"mac.routing": "backpressure"}), tmp_path, "greedy")
     assert "nothing to play" in page_of(brief, tmp_path, lambda state: [])
 

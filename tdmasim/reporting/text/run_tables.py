@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from tdmasim.model.elements import end_name, ends
+from tdmasim.model.elements import short_end_name
 from tdmasim.model.plan import Bottlenecks, Plan
 from tdmasim.phrases import count, power_unit
 from tdmasim.reporting.text.run_wording import lifetime_words
@@ -30,7 +30,6 @@ if TYPE_CHECKING:
 MOST_UNFOLDED_ROWS = 12  # A run's page folds a longer table, so its worst rows must come first.
 _format_share = percent_format()
 _MOST_LIMITS = 8
-_MOST_ENDS = 3  # A flow's end with more nodes than this is counted instead of listed.
 _PLANNED_TIMES = {"deadline_s": "Deadline", "worst_delay_s": "Worst delay"}
 _MOST_ROWS_ON_A_PAGE = 2000  # A browser takes seconds to lay out more.
 # A phone shows the first three of these columns that a table has.
@@ -69,11 +68,7 @@ def messages_worst_first(reasons: Iterable["Reason"], result: "Result") -> list[
 
 def flow_end_labels(plan: Plan) -> list[str]:
     """Return a label for each flow's ends, such as "a→b", in which "a|b" stands for any of several nodes."""
-
-    def named(end: str | tuple[str, ...]) -> str:
-        return end_name(end) if len(ends(end)) <= _MOST_ENDS else f"any of {len(ends(end))}"
-
-    return [f"{named(flow.source)}→{named(flow.destination)}" for flow in plan.flows]
+    return [f"{short_end_name(flow.source)}→{short_end_name(flow.destination)}" for flow in plan.flows]
 
 
 def flow_summary(plan: Plan, result: "Result") -> TextTable:
