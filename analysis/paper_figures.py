@@ -7,7 +7,8 @@ import pandas as pd
 from tdmasim.atomic import write_file
 from tdmasim.formats.tables.csv_output import write_csv
 from tdmasim.reporting.charts.figures import PALETTE, canvas, rendered, styled
-from tdmasim.reporting.charts.study_charts import means_with_intervals, plot_intervals
+from tdmasim.reporting.charts.studies.intervals import plot_intervals
+from tdmasim.reporting.text.studies.means import means_with_intervals
 
 LABELS = {
     "share": "Throughput (× RT-LP's optimum)",

@@ -56,7 +56,9 @@ def run_study(out: Path, networks: int, quick: bool, workers: int | None) -> pd.
         sweep = load_sweep(out / "sweep.toml", settings | (QUICK if quick else {}))
         with terminal.progress() as say:
             part = f"Part {number} of {len(todo)}"
-            table, _ = run_sweep(sweep, out / "points", workers, None, lambda text, part=part: say(f"{part}: {text}"))
+            table = run_sweep(
+                sweep, out / "points", workers, None, lambda text, part=part: say(f"{part}: {text}")
+            ).results
         tables.append(table.assign(radio=radio))
     (out / "sweep.toml").unlink()
     short = {"radio.range_m": "R", "radio.beamwidth_deg": "beta", "radio.decoders": "K", "plan.method": "method"}

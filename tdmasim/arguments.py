@@ -59,6 +59,11 @@ def _list_of(test: Predicate) -> Predicate:
     return lambda value: _is_collection(value) and all(map(test, value))
 
 
+def _labelled(test: Predicate) -> Predicate:
+    """Return a test for a list of items that pass `test`, or a dict from labels to such items."""
+    return lambda value: _list_of(test)(value.values() if isinstance(value, Mapping) else value)
+
+
 def _is_overrides(value: Any) -> bool:
     return isinstance(value, Mapping) and all(isinstance(key, str) for key in value)
 
@@ -104,14 +109,22 @@ _REQUIREMENTS = {
     ),
     "method": _Requirement('a name such as "colgen", or a function from a scenario to slots', _is_method),
     "methods": _Requirement(
-        'a list of names such as "jrs", or of functions from a scenario to slots',
-        _either(_is_method, _list_of(_is_method)),
+        'a list of names such as "jrs", or of functions from a scenario to slots, or a dict from labels to those',
+        _either(_is_method, _labelled(_is_method)),
+    ),
+    "macs": _Requirement(
+        'a list of names such as "csma", or of policies, or a dict from labels to those',
+        _either(_is_method, _labelled(_is_method)),
+    ),
+    "load_curve.plan": _Requirement(
+        "a Plan, from tdmasim.plan(scenario) or tdmasim.load_plan(path), or a dict from labels to Plans",
+        lambda value: _is_plan(value) or (isinstance(value, Mapping) and _labelled(_is_plan)(value)),
     ),
     "schedules": _Requirement(
-        "a list of schedules, each a file's path or slots", _either(_is_path, _list_of(_is_path_or_collection))
+        "a list of schedules, each a file's path or slots", _either(_is_path, _labelled(_is_path_or_collection))
     ),
     "plans": _Requirement(
-        "a list of Plans, or of plan files' paths", _either(_is_path, _is_plan, _list_of(_either(_is_path, _is_plan)))
+        "a list of Plans, or of plan files' paths", _either(_is_path, _is_plan, _labelled(_either(_is_path, _is_plan)))
     ),
     "loads": _Requirement("a list of numbers, such as [0.5, 1, 2]", _list_of(_is_number)),
     "workers": _Requirement("a whole number of processes", _instance_of(Integral)),

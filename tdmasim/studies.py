@@ -14,13 +14,14 @@ from tdmasim.evaluation.plan import Scheduler
 from tdmasim.experiments.batch import Batch
 from tdmasim.experiments.compare import compare_plans
 from tdmasim.experiments.load_curve import DEFAULT_LOADS, simulate_loads
+from tdmasim.experiments.macs import Mac
 from tdmasim.experiments.sweep import run_sweep
 from tdmasim.experiments.what_if.replanning import WhatIfAnalysis, plan_changes
 from tdmasim.experiments.what_if.requests import requested_changes
 from tdmasim.formats.native.sweep_file import load_sweep
 from tdmasim.model.plan import Plan
 from tdmasim.model.scenario import Scenario
-from tdmasim.reporting.saving import lists_as_json, prepare_folder, save_tables
+from tdmasim.reporting.saving import lists_as_json, name_for_sweep_flows, prepare_folder, save_tables
 
 File = str | os.PathLike[str]
 Progress = Callable[[str], None]
@@ -28,25 +29,31 @@ Progress = Callable[[str], None]
 
 def compare(
     scenario: Scenario,
-    methods: Sequence[str | Scheduler] | None = None,
+    methods: Sequence[str | Scheduler] | Mapping[str, str | Scheduler] | None = None,
     *,
-    schedules: Sequence[Any] = (),
-    plans: Sequence[File | Plan] = (),
+    macs: Sequence[Mac] | Mapping[str, Mac] | None = None,
+    schedules: Sequence[Any] | Mapping[str, Any] = (),
+    plans: Sequence[File | Plan] | Mapping[str, File | Plan] = (),
     out: File | None = None,
     figure_format: str = "svg",
     progress: Progress | None = None,
 ) -> pd.DataFrame:
-    """Plan a scenario with several methods, and simulate those plans beside outside schedules and saved plans.
+    """Plan a scenario with several methods, and simulate those plans beside MACs, outside schedules and saved plans.
+
+    Each of `methods`, `macs`, `schedules` and `plans` may be a dict, whose keys then label the rows.
 
     Parameters
     ----------
     scenario : Scenario
         The network, its radios and its flows.
-    methods : list of str or callable, optional
+    methods : list or dict of str or callable, optional
         Names of methods, or functions from a scenario to slots. By default, every method that suits the flows is run.
-    schedules : list, optional
+    macs : list or dict of str or callable, optional
+        Names of MACs such as "csma", or policies as `simulate` takes them. Each runs on the routes of the plan with the
+        best objective, at the highest load that it sustains. By default there is the scenario's, unless that is "tdma".
+    schedules : list or dict, optional
         Outside schedules, each a file's path or slots as `load_schedule` takes them.
-    plans : list of Plan or path, optional
+    plans : list or dict of Plan or path, optional
         Saved plans for the same nodes and flows.
     out : str or path-like, optional
         A folder for `comparison.csv`, `report.html` and the figures.
@@ -58,18 +65,20 @@ def compare(
     Returns
     -------
     pandas.DataFrame
-        A row for each plan, with its `method`, `verdict`, `service`, rates, delays and gap to the best proven bound.
+        A row for each plan and MAC, with its label in `method`, its `mac`, `verdict`, `service`, rates and gap to the
+        best proven bound. `common_delay_s` is its mean delay when all rows are offered the same traffic. The
+        `objective_value` of a MAC, or of a plan that fails, is worked out from the measured rates.
 
     Raises
     ------
     InputError
-        If there is nothing to compare, a method, schedule or plan does not suit the scenario, or `out` cannot be used.
+        If there is nothing to compare, a method, MAC, schedule or plan does not suit the scenario, or `out` cannot be
+        used.
     SolverError
         If a solver gives no usable answer.
     """
     folder = None if out is None else prepare_folder(out, figure_format)
-    chosen = None if methods is None else _as_list(methods)
-    comparison = compare_plans(scenario, chosen, _as_list(schedules), _as_list(plans), progress or _ignore_progress)
+    comparison = compare_plans(scenario, methods, schedules, plans, macs, progress or _ignore_progress)
     warn(warning for warning in comparison.warnings if warning not in scenario.warnings)
     warn(f"{name} fails: {result.reasons[0].message}" for name, result in comparison.results.items() if result.reasons)
     if folder:
@@ -97,10 +106,11 @@ def sweep(
     ----------
     path : str, path-like or dict
         A sweep file, or a dict with its keys: `scenario`, `grid`, `seeds` and `simulate`. In a dict, `scenario` may be
-        a path, a dict of sections or a Scenario, and the grid's "plan.method" may list functions.
+        a path, a dict of sections or a Scenario, and the grid's "plan.method" and "mac.protocol" may list functions.
+        Any list of the grid may be a dict, whose keys then label its values.
     out : str or path-like, optional
-        A folder for `results.csv`, `timings.csv`, `report.html` and the figures. Each finished point is kept there, and
-        a later call resumes from those points.
+        A folder for `results.csv`, `flows.csv`, `timings.csv`, `report.html` and the figures. Each finished point is
+        kept there, and a later call resumes from those points.
     overrides : dict, optional
         Settings of the scenario that the grid does not vary, by dotted keys such as {"radio.beams": 3}.
     workers : int, optional
@@ -117,8 +127,8 @@ def sweep(
     Returns
     -------
     pandas.DataFrame
-        A row for each point, with the grid's keys, `seed` and the measures. A point that fails has its message in the
-        column `error`, and does not stop the others.
+        A row for each point, with the grid's keys, `seed` and the measures. A point that crashes has its message in the
+        column `error`, and does not stop the others. Points that differ only in method or MAC share their lowest bound.
 
     Raises
     ------
@@ -129,32 +139,37 @@ def sweep(
     dask_address = _one_dask_address(dask_address, scheduler)
     grid = load_sweep(path, overrides or {})
     folder = None if out is None else prepare_folder(out, figure_format)
-    table, timings = run_sweep(grid, folder and folder / "points", workers, dask_address, progress or _ignore_progress)
+    tables = run_sweep(grid, folder and folder / "points", workers, dask_address, progress or _ignore_progress)
     if folder:
-        save_tables(folder, {"results.csv": table, "timings.csv": timings})
+        flows = {name_for_sweep_flows(folder): tables.flows}
+        save_tables(folder, {"results.csv": tables.results, "timings.csv": tables.timings} | flows)
         from tdmasim.reporting.pages.study_pages import write_sweep
 
-        write_sweep(folder, grid, table, figure_format)
-    return table
+        write_sweep(folder, grid, tables, figure_format)
+    return tables.results
 
 
 def load_curve(
-    plan: Plan,
+    plan: Plan | Mapping[str, Plan],
     loads: Iterable[float] = DEFAULT_LOADS,
     *,
+    macs: Sequence[Mac] | Mapping[str, Mac] | None = None,
     out: File | None = None,
     figure_format: str = "svg",
     progress: Progress | None = None,
 ) -> pd.DataFrame:
-    """Simulate a plan at each of several offered loads.
+    """Simulate one or more plans, under one or more MACs, at each of several offered loads.
 
     Parameters
     ----------
-    plan : Plan
-        The plan whose frame is simulated.
+    plan : Plan or dict of Plan
+        The plan to simulate, or several for the same flows by their labels. The first gives the traffic for all.
     loads : iterable of float, optional
         Multiples of the flows' frame rates. By default there are twelve, from 0.1 to 2. The load does not scale flows
         that are periodic or have an `offered_bps`.
+    macs : list or dict of str or callable, optional
+        Names of MACs such as "tdma" and "csma", or policies as `simulate` takes them. A dict's keys are their labels.
+        Each plan runs under each. By default there is only the MAC of the first plan's scenario.
     out : str or path-like, optional
         A folder for `load_curve.csv`, `report.html` and the figures.
     figure_format : {"svg", "pdf", "png"}, default "svg"
@@ -165,22 +180,25 @@ def load_curve(
     Returns
     -------
     pandas.DataFrame
-        A row for each load, with its rates, delays, `verdict` and `service`. A load is `saturated` if queues, by
-        overflowing or by growing, hold back more of the offered traffic than `simulation.tolerance`.
+        A row for each plan (`method`), `mac` and `load`, with its rates, delays, `queue_mean_packets`, `verdict` and
+        `service`. A load is `saturated` if queues, by overflowing or by growing, hold back more of the offered traffic
+        than `simulation.tolerance`. Under MACs other than "tdma", losses to collisions count too.
 
     Raises
     ------
     InputError
-        If `loads` is empty or holds an invalid load, the load would change no flow, or `out` cannot be used.
+        If `loads` is empty or holds an invalid load, the load would change no flow, the plans have different flows, a
+        MAC does not suit them, or `out` cannot be used.
     """
     folder = None if out is None else prepare_folder(out, figure_format)
-    table = simulate_loads(plan, loads, progress)
+    curves = simulate_loads(plan, loads, macs, progress)
+    warn(curves.warnings)
     if folder:
-        save_tables(folder, {"load_curve.csv": table})
+        save_tables(folder, {"load_curve.csv": curves.table})
         from tdmasim.reporting.pages.study_pages import write_load_curve
 
-        write_load_curve(folder, plan, table, figure_format)
-    return table
+        write_load_curve(folder, curves, figure_format)
+    return curves.table
 
 
 def what_if(
@@ -254,6 +272,11 @@ def what_if(
     changes = requested_changes(
         scenario, _as_list(lose), [links] if one_link else links, _as_list(add), _as_list(each or ()), warnings
     )
+    if scenario.mac.protocol != "tdma":
+        warnings.append(
+            f"The changes are ranked by what their plans predict for a frame. mac.protocol = '{scenario.mac.protocol}' "
+            "decides only the measured figures and the service."
+        )
     warn(warnings)
     folder = None if out is None else prepare_folder(out, figure_format)
     batch = Batch(folder and folder / "points", workers, dask_address, progress or _ignore_progress)
@@ -278,7 +301,7 @@ def _one_dask_address(dask_address: str | None, scheduler: str | None) -> str | 
 
 def _as_list(given: Any) -> list[Any]:
     """Return the argument as a list. A single item may be given in place of a list of one."""
-    return list(given) if isinstance(given, Iterable) and not isinstance(given, str | Plan | pd.DataFrame) else [given]
+    return list(given) if isinstance(given, Iterable) and not isinstance(given, str) else [given]
 
 
 def _ignore_progress(_: str) -> None:

@@ -11,9 +11,17 @@ import tdmasim
 from tdmasim.cli import options as opt
 from tdmasim.cli.plan_commands import plan_from_files
 from tdmasim.cli.terminal import terminal
+from tdmasim.phrases import unique_names
 
 if TYPE_CHECKING:
     import pandas as pd
+
+    from tdmasim.reporting.text.tables import TextTable
+
+Macs = Annotated[
+    list[str] | None,
+    typer.Option("--mac", "--macs", metavar="NAMES", help="tdma, csma, aloha, greedy or max-weight. Use commas."),
+]
 
 
 def compare(
@@ -25,6 +33,7 @@ def compare(
             "--method", "--methods", metavar="NAMES", help="Repeat it, or use commas. By default, all that suit."
         ),
     ] = None,
+    macs: Macs = None,
     schedules: Annotated[
         list[Path] | None, typer.Option("--schedule", metavar="FILE", help="An outside schedule to add.")
     ] = None,
@@ -36,15 +45,15 @@ def compare(
     strict: opt.Strict = False,
     json: opt.Json = False,
 ) -> None:
-    """Run several methods side by side."""
-    from tdmasim.reporting.text import study_wording
+    """Run several methods and MACs side by side."""
+    from tdmasim.reporting.text.studies.comparison import about_comparison, comparison_table
 
     loaded = tdmasim.load_scenario(scenario, opt.overrides(settings, None, objective, time_limit))
-    names = [name.strip() for entry in methods for name in entry.split(",") if name.strip()] if methods else None
     with terminal.progress() as progress:
         table = tdmasim.compare(
             loaded,
-            names,
+            _names(methods),
+            macs=_names(macs),
             schedules=schedules or (),
             plans=plans or (),
             out=out,
@@ -52,8 +61,7 @@ def compare(
             progress=progress,
         )
     if not json:
-        terminal.table(study_wording.comparison_table(table))
-        terminal.say(*study_wording.about_comparison(table))
+        _show(about_comparison(table), comparison_table(table))
     _finish(table, out, strict, json)
 
 
@@ -71,7 +79,7 @@ def sweep(
     json: opt.Json = False,
 ) -> None:
     """Run a grid of settings over seeds. Run it again to carry on."""
-    from tdmasim.reporting.text import sweep_wording
+    from tdmasim.reporting.text.studies.sweep import about_sweep, problems, sweep_table
 
     with terminal.progress() as progress:
         table = tdmasim.sweep(
@@ -85,9 +93,8 @@ def sweep(
             progress=progress,
         )
     if not json:
-        terminal.table(sweep_wording.sweep_table(table, brief=True))
-        terminal.say(*sweep_wording.about_sweep(table))
-        terminal.items(sweep_wording.problems(table), 5)
+        _show(about_sweep(table), sweep_table(table, brief=True))
+        terminal.items(problems(table), 5)
     if strict and table["service"].isna().all() and table["error"].isna().all():
         terminal.warn(["--strict has no service to judge, since this sweep has simulate = false."])
     _finish(table, out, strict, json)
@@ -100,6 +107,10 @@ def load_curve(
     loads: Annotated[
         str | None, typer.Option(metavar="LIST", help="Multiples of the frame rates, as in 0.5,1,2.")
     ] = None,
+    macs: Macs = None,
+    others: Annotated[
+        list[Path] | None, typer.Option("--plan", metavar="PLAN", help="Another saved plan, to get the same traffic.")
+    ] = None,
     out: opt.Out = None,
     method: opt.Method = None,
     objective: opt.Objective = None,
@@ -111,7 +122,8 @@ def load_curve(
 ) -> None:
     """Measure throughput and delay against offered load."""
     from tdmasim.experiments.load_curve import DEFAULT_LOADS, require_scalable_flows
-    from tdmasim.reporting.text import study_wording
+    from tdmasim.model.plan import needs_planning
+    from tdmasim.reporting.text.studies.load_curve import about_loads, load_table
 
     try:
         levels = [float(load) for load in loads.split(",")] if loads else DEFAULT_LOADS
@@ -120,6 +132,8 @@ def load_curve(
             f"--loads: got {loads!r}, but it must be numbers with commas, as in 0.5,1,2."
         ) from None
     overrides = opt.overrides(settings, method, objective, time_limit)
+    on_saved = {key: value for key, value in overrides.items() if not needs_planning(key)}
+    further = [plan_from_files(path, None, on_saved, adapt_rates) for path in others or ()]
     with terminal.progress() as progress:
         if file.suffix.lower() == ".toml" and not schedule:
             scenario = tdmasim.load_scenario(file, overrides)
@@ -128,10 +142,12 @@ def load_curve(
             plan = tdmasim.adapt_rates(plan, {}) if adapt_rates else plan
         else:
             plan = plan_from_files(file, schedule, overrides, adapt_rates)
-        table = tdmasim.load_curve(plan, levels, out=out, figure_format=figures, progress=progress)
+        first = plan.method if file.suffix.lower() == ".toml" and not schedule else (schedule or file).name
+        labels = unique_names([first, *(path.name for path in others or ())])
+        plans = dict(zip(labels, [plan, *further], strict=True)) if further else plan
+        table = tdmasim.load_curve(plans, levels, macs=_names(macs), out=out, figure_format=figures, progress=progress)
     if not json:
-        terminal.table(study_wording.load_table(table))
-        terminal.say(*study_wording.about_loads(table))
+        _show(about_loads(table), load_table(table))
     _finish(table, out, strict, json)
 
 
@@ -197,10 +213,21 @@ def what_if(
             progress=progress,
         )
     if not json:
-        terminal.table(what_if_wording.ranked_table(table, brief=True))
-        terminal.say(*what_if_wording.about_changes(table, loaded.plan.method))
+        _show(what_if_wording.about_changes(table, loaded.plan.method), what_if_wording.ranked_table(table, brief=True))
         terminal.items(what_if_wording.problems(table), 5)
     _finish(table, out, strict, json)
+
+
+def _names(options: list[str] | None) -> list[str] | None:
+    """Return the names in an option that may be repeated or hold commas, or None if it was not given."""
+    return [name.strip() for entry in options for name in entry.split(",") if name.strip()] if options else None
+
+
+def _show(summary: list[str], table: "TextTable") -> None:
+    """Print a study's summary, whose first sentence is the answer, and then its table."""
+    terminal.say(*summary[:1], style="bold")
+    terminal.say(*summary[1:])
+    terminal.table(table)
 
 
 def _finish(table: "pd.DataFrame", out: Path | None, strict: bool, json: bool) -> None:

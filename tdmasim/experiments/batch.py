@@ -47,15 +47,16 @@ class Batch:
         noun: str,
         uncached: Collection[str] = (),
         prepare: Callable[[], None] = lambda: None,
+        parts: Collection[str] = (),
     ) -> dict[str, Outcome]:
         """Return the outcome of `work` for each task, and run only the tasks that have no cached outcome.
 
         `tasks` is keyed by `cache_key`. The outcomes of the keys in `uncached` are neither read from the cache nor
         written to it. `noun` is what the progress messages call the tasks. `prepare` is called first if any task is
-        to run on this machine.
+        to run on this machine. A cached outcome is used only if it has the `parts`, besides measures and timings.
         """
         files = {key: self.cache_folder / f"{key}.json" for key in tasks if self.cache_folder and key not in uncached}
-        outcomes = {key: cached for key, path in files.items() if (cached := _cached_outcome(path))}
+        outcomes = {key: cached for key, path in files.items() if (cached := _cached_outcome(path, parts))}
         pending = {key: task for key, task in tasks.items() if key not in outcomes}
         self.progress(f"{len(outcomes)} of {len(tasks)} {noun} done")
         if pending and not self.dask_address:
@@ -96,16 +97,13 @@ def outcome_or_error(work: Callable[[], Outcome]) -> Outcome:
         return {"error": f"{type(error).__name__}: {error}"}
 
 
-def _cached_outcome(path: Path) -> Outcome | None:
+def _cached_outcome(path: Path, parts: Collection[str]) -> Outcome | None:
     """Read a cached outcome. Return None if the file is missing or damaged, so that the task is run again."""
     try:
         outcome = json.loads(path.read_bytes())
         if "plan" in outcome:
             Plan.model_validate(json.loads(outcome["plan"]))
-        return (
-            outcome
-            if set(outcome["measures"]) == set(MEASURE_COLUMNS) and set(outcome["timings"]) == set(TIMING_COLUMNS)
-            else None
-        )
+        whole = set(outcome["measures"]) >= set(MEASURE_COLUMNS) and set(outcome["timings"]) == set(TIMING_COLUMNS)
+        return outcome if whole and set(outcome) >= set(parts) else None
     except (OSError, ValueError, KeyError, TypeError):
         return None

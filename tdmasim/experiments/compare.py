@@ -1,7 +1,7 @@
-"""Compare several plans for one scenario."""
+"""Compare several plans and MACs on one scenario."""
 
 import os
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, get_args
@@ -14,84 +14,141 @@ from tdmasim.evaluation.outside_schedules import load_schedule
 from tdmasim.evaluation.plan import Scheduler, method_name
 from tdmasim.evaluation.plan import plan as make_plan
 from tdmasim.evaluation.result import Result
-from tdmasim.evaluation.simulate import simulate
-from tdmasim.experiments.measures import MEASURE_COLUMNS, measures_of, with_column_types
+from tdmasim.experiments.bounds import objective_key, problem_key, share_bounds
+from tdmasim.experiments.common_traffic import flow_ends, offering, with_traffic_of
+from tdmasim.experiments.labels import Labelled, labelled
+from tdmasim.experiments.macs import Mac, check_macs, simulate_under
+from tdmasim.experiments.measures import MEASURE_COLUMNS, RUN_COLUMNS, scaled_flows, study_row, with_column_types
 from tdmasim.formats.native.plan_file import load_plan
-from tdmasim.model.plan import Plan, gap
+from tdmasim.model.plan import Plan
 from tdmasim.model.scenario import Scenario
-from tdmasim.model.settings import Method
+from tdmasim.model.settings import MacSettings, Method
 from tdmasim.phrases import unique_names
 
-File = str | os.PathLike[str]
+Progress = Callable[[str], None]
+COMMON_LOAD = 0.8  # Delays are compared at this share of the least rate that any passing row gives each flow.
+_COLUMNS = ("method", *MEASURE_COLUMNS, "planning_s", *RUN_COLUMNS, "common_delay_s", "routes_from")
 
 
 @dataclass(frozen=True)
 class Comparison:
-    """A table with a row per plan, each plan's simulation result by its name in the table, and the warnings."""
+    """A table with a row for each plan and MAC, each row's result by its name in the table, and the warnings."""
 
     table: pd.DataFrame
     results: dict[str, Result]
     warnings: list[str]
 
 
-def compare_plans(
-    scenario: Scenario,
-    methods: Sequence[str | Scheduler] | None,
-    schedules: Sequence[Any],
-    saved: Sequence[File | Plan],
-    progress: Callable[[str], None],
-) -> Comparison:
-    """Plan with each method, load the outside schedules and saved plans, and simulate them all.
+@dataclass(frozen=True)
+class _Run:
+    """The simulation behind one row of a comparison."""
 
-    If `methods` is None, every built-in method that suits the flows is run.
+    plan: Plan
+    mac: Mac
+    result: Result
+    row: dict[str, Any]
+
+    @property
+    def rates_bps(self) -> np.ndarray:
+        """The rate that each flow is given: by the frame, or as measured where the row shows what is sustained."""
+        sustained = "routes_from" in self.row or self.result.load_trials
+        return self.result.flows["measured_bps" if sustained else "frame_bps"].to_numpy(float)
+
+
+def compare_plans(
+    scenario: Scenario, methods: Any, schedules: Any, saved: Any, macs: Any, progress: Progress
+) -> Comparison:
+    """Simulate the plan of each method, each outside schedule, each saved plan and each MAC.
+
+    Each of those four arguments is a list, a dict whose keys are the labels, or a single item. If `methods` is None,
+    every built-in method that suits the flows is run. If `macs` is None, the scenario's MAC is, unless it is the frame.
     """
-    default_methods, warnings = methods is None, list(scenario.warnings)
-    if methods is None:
-        periodic = all(flow.period_s for flow in scenario.flows)
-        methods = [method for method in get_args(Method) if periodic or method != "deadline"]
+    if macs is None:
+        macs = [] if scenario.mac.protocol == "tdma" else [scenario.mac.protocol]
+    contending = labelled(macs, method_name, distinct=True)
     # Check all of the input before spending any time on planning.
-    variants = [(method, _scenario_for_method(scenario, method)) for method in _without_repeats(methods)]
-    given = [
-        (Path(slots).name if isinstance(slots, str | os.PathLike) else "schedule", load_schedule(scenario, slots))
-        for slots in schedules
-    ]
-    for entry in saved:
-        name, plan = (
-            (f"saved {entry.method}", entry) if isinstance(entry, Plan) else (Path(entry).name, load_plan(entry))
+    warnings = [*scenario.warnings, *check_macs(scenario, [mac for _, mac in contending] or ["tdma"])]
+    given = _given_plans(scenario, schedules, saved)
+    plans = _plans_of_methods(scenario, methods, warnings, progress) + given
+    if not plans:
+        needed = "A MAC takes its routes from a plan. " * bool(contending)
+        raise InputError(f"there is nothing to compare. {needed}Give methods, schedules or plans.")
+    names = unique_names(name for name, _ in plans + contending)
+
+    runs = {}
+    for name, (_, plan) in zip(names, plans, strict=False):
+        result = simulate_under(plan, "tdma", scenario.mac, _prefixed(name, progress))
+        runs[name] = _Run(plan, "tdma", result, study_row(plan, result) | {"planning_s": plan.planning_s})
+        warnings += _warnings_of_another_problem(name, plan, scenario)
+    best = _best_plan(scenario, runs)
+    for name, (label, mac) in zip(names[len(plans) :], contending, strict=True):
+        plan = runs[best].plan
+        scalable = bool(set(scaled_flows(plan.scenario)).difference(plan.starved_flows))
+        result = simulate_under(plan, mac, scenario.mac, _prefixed(name, progress), sustained=scalable)
+        row = study_row(plan, result, of_a_mac=True) | {"mac": label, "routes_from": best, "stop_reason": None}
+        runs[name] = _Run(plan, mac, result, row)
+
+    for name, run in runs.items():
+        known = (*scenario.warnings, *(run.plan.warnings if "routes_from" in run.row else ()))
+        warnings += [f"{name}: {warning}" for warning in run.result.warnings if warning not in known]
+    scenarios = [run.plan.scenario for run in runs.values()]
+    share_bounds([run.row for run in runs.values()], [*map(problem_key, scenarios)], [*map(objective_key, scenarios)])
+    delays_s = _common_delays_s(runs, scenario.mac, progress)
+    rows = [run.row | {"method": name, "common_delay_s": delays_s.get(name)} for name, run in runs.items()]
+    table = with_column_types(pd.DataFrame(rows, columns=_COLUMNS), _COLUMNS[1:-1], "int64")
+    return Comparison(table, {name: run.result for name, run in runs.items()}, warnings)
+
+
+def _given_plans(scenario: Scenario, schedules: Any, saved: Any) -> Labelled:
+    """Load the outside schedules and the saved plans, and return them as labelled plans."""
+
+    def name_of(entry: Any) -> str:
+        if isinstance(entry, str | os.PathLike):
+            return Path(entry).name
+        return f"saved {entry.method}" if isinstance(entry, Plan) else "schedule"
+
+    plans = [(name, load_schedule(scenario, slots)) for name, slots in labelled(schedules, name_of)]
+    for name, entry in labelled(saved, name_of):
+        plans.append((name, _saved_plan_for(scenario, entry if isinstance(entry, Plan) else load_plan(entry), name)))
+    return plans
+
+
+def _saved_plan_for(scenario: Scenario, plan: Plan, name: str) -> Plan:
+    """Return a saved plan with the scenario's traffic and simulation settings, so that the comparison is fair.
+
+    A plan for other radios, timing or demands is returned unchanged. One for other nodes or flows is refused.
+    """
+
+    def nodes_and_flow_ends(other: Scenario) -> tuple[object, ...]:
+        return other.network.ids, other.network.positions.round(3).tolist(), flow_ends(other)
+
+    if nodes_and_flow_ends(plan.scenario) != nodes_and_flow_ends(scenario):
+        raise InputError(
+            f"{name}: this plan is for other nodes or flows than the scenario's. Plan this scenario, or leave it out."
         )
-        given.append((name, _with_traffic_of(scenario, plan, name)))
-    if not variants and not given:
-        raise InputError("there is nothing to compare. Give methods, schedules or plans.")
-    planned = []
-    for method, variant in variants:
+    return with_traffic_of(scenario, plan) if problem_key(plan.scenario) == problem_key(scenario) else plan
+
+
+def _plans_of_methods(scenario: Scenario, methods: Any, warnings: list[str], progress: Progress) -> Labelled:
+    """Plan with each method, or with each that suits the flows if `methods` is None."""
+    by_default = methods is None
+    if by_default:
+        periodic = all(flow.period_s for flow in scenario.flows)
+        suited = [method for method in get_args(Method) if periodic or method != "deadline"]
+        methods = ["deadline"] if scenario.tsch else suited
+    variants = [
+        (name, method, _scenario_for_method(scenario, method))
+        for name, method in labelled(methods, method_name, distinct=True)
+    ]
+    plans = []
+    for name, method, variant in variants:
         try:
-            planned.append(
-                (method_name(method), make_plan(variant, method, progress=_prefixed(method_name(method), progress)))
-            )
+            plans.append((name, make_plan(variant, method, progress=_prefixed(name, progress))))
         except InputError as error:
-            if not (default_methods and method == "deadline" != scenario.plan.method):
+            if not (by_default and method == "deadline" != scenario.plan.method):
                 raise
             warnings.append(f"The method deadline was left out: {error}")
-    plans = dict(
-        zip(unique_names(name for name, _ in planned + given), (plan for _, plan in planned + given), strict=True)
-    )
-
-    results, rows = {}, []
-    for name, plan in plans.items():
-        results[name] = result = simulate(plan, progress=_prefixed(name, progress))
-        rows.append({"method": name} | _comparison_row(plan, result, list(plans.values())))
-        warnings += [f"{name}: {warning}" for warning in result.warnings if warning not in scenario.warnings]
-        if not _same_problem(plan.scenario, scenario):
-            warnings.append(
-                f"{name} has other radios, timing or demands than the scenario, so its gap is to its own bound."
-            )
-        elif plan.objective != scenario.plan.objective and "deadline" not in (plan.objective, scenario.plan.objective):
-            warnings.append(f"{name} has another objective than the scenario, so its gap is to its own bound.")
-    return Comparison(with_column_types(pd.DataFrame(rows), MEASURE_COLUMNS, "int64"), results, warnings)
-
-
-def _without_repeats(methods: Sequence[str | Scheduler]) -> list[str | Scheduler]:
-    return [method for i, method in enumerate(methods) if method not in methods[:i]]
+    return plans
 
 
 def _scenario_for_method(scenario: Scenario, method: str | Scheduler) -> Scenario:
@@ -105,90 +162,54 @@ def _scenario_for_method(scenario: Scenario, method: str | Scheduler) -> Scenari
     return scenario.with_settings({"plan.method": method} | ({"plan.objective": None} if objective_unsuited else {}))
 
 
-def _comparison_row(plan: Plan, result: Result, plans: list[Plan]) -> dict[str, Any]:
-    """Return a plan's measures, with the tightest bounds that any of `plans` proved for the same problem."""
-    if plan.planned_for_other_radios:  # Its bound was proved for other settings, and no longer holds.
-        return measures_of(plan, result) | {"upper_bound": None, "gap": None, "planning_s": plan.planning_s}
-    current = [other for other in plans if not other.planned_for_other_radios]
-    alike = [other for other in current if _same_problem(plan.scenario, other.scenario)]
-    bound = min(other.upper_bound for other in alike if _same_objective(plan.scenario, other.scenario))
-    row = measures_of(plan, result) | {"upper_bound": bound, "planning_s": plan.planning_s}
-    if plan.headroom_bound is not None:
-        row["headroom_bound"] = min(other.headroom_bound for other in alike if other.headroom_bound is not None)
-    return row if row["gap"] is None else row | {"gap": gap(plan.objective_value, bound)}
+def _warnings_of_another_problem(name: str, plan: Plan, scenario: Scenario) -> list[str]:
+    """Return a warning if the plan cannot be held to the scenario's bound."""
+    if problem_key(plan.scenario) != problem_key(scenario):
+        return [f"{name} has other radios, timing or demands than the scenario, so its gap is to its own bound."]
+    if plan.objective != scenario.plan.objective and "deadline" not in (plan.objective, scenario.plan.objective):
+        return [f"{name} has another objective than the scenario, so its gap is to its own bound."]
+    return []
 
 
-def _prefixed(name: str, progress: Callable[[str], None]) -> Callable[[str], None]:
+def _best_plan(scenario: Scenario, runs: dict[str, _Run]) -> str:
+    """Return the name of the plan with the best objective, whose routes the MACs take.
+
+    Plans for the scenario's own problem and objective come first, and slots that break a rule last. Equal objectives
+    are told apart by the headroom, and then by the total throughput.
+    """
+    problem, objective = problem_key(scenario), objective_key(scenario)
+
+    def merit(name: str) -> tuple[object, ...]:
+        plan, result, row = runs[name].plan, runs[name].result, runs[name].row
+        suits = problem_key(plan.scenario) == problem, objective_key(plan.scenario) == objective
+        figures = (float(f"{row[key] or 0:.6g}") for key in ("objective_value", "headroom", "frame_bps"))
+        return *suits, not result.violations, plan.objective, *figures
+
+    return max(runs, key=merit)
+
+
+def _common_delays_s(runs: dict[str, _Run], settings: MacSettings, progress: Progress) -> dict[str, float | None]:
+    """Return each row's mean delay when all are offered the same traffic, which every passing row can carry.
+
+    Periodic flows are the same in every row already, and stay as they are. There are no delays if no row passes, or if
+    every flow is starved by some row.
+    """
+    passing = [run.rates_bps for run in runs.values() if run.result.verdict == "pass"]
+    if not passing or not (least_bps := np.min(passing, axis=0)).any():
+        return {}
+    delays_s = {}
+    for name, run in runs.items():
+        flows = run.plan.scenario.flows
+        rates_bps = [None if flow.period_s else COMMON_LOAD * bps for flow, bps in zip(flows, least_bps, strict=True)]
+        result = run.result
+        if not all(flow.period_s for flow in flows):
+            say = _prefixed(f"{name}, at equal traffic", progress)
+            result = simulate_under(offering(run.plan, rates_bps), run.mac, settings, say)
+        counted = result.flows[(least_bps > 0) & (result.flows["delivered"] > 0)]
+        delays_s[name] = np.average(counted["delay_mean_s"], weights=counted["delivered"]) if len(counted) else None
+    return delays_s
+
+
+def _prefixed(name: str, progress: Progress) -> Progress:
     """Return a progress function that puts `name` before each message."""
     return lambda message: progress(f"{name}: {message}")
-
-
-def _with_traffic_of(scenario: Scenario, plan: Plan, name: str) -> Plan:
-    """Return a saved plan with the scenario's traffic and simulation settings, so that the comparison is fair.
-
-    A plan for other radios, timing or demands is returned unchanged. One for other nodes or flows is refused.
-    """
-
-    def nodes_and_flow_ends(other: Scenario) -> tuple[object, ...]:
-        return (
-            other.network.ids,
-            other.network.positions.round(3).tolist(),
-            [(f.source, f.destination) for f in other.flows],
-        )
-
-    if nodes_and_flow_ends(plan.scenario) != nodes_and_flow_ends(scenario):
-        raise InputError(
-            f"{name}: this plan is for other nodes or flows than the scenario's. Plan this scenario, or leave it out."
-        )
-    if not _same_problem(plan.scenario, scenario):
-        return plan
-    flows = [flow.model_copy(update={"id": own.id}) for flow, own in zip(scenario.flows, plan.flows, strict=True)]
-    settings: dict[str, Any] = {"seed": scenario.seed, "simulation": scenario.simulation, "energy": scenario.energy}
-    return plan.with_settings(settings | {"flows": flows, "unserved": scenario.unserved})
-
-
-def _same_problem(a: Scenario, b: Scenario) -> bool:
-    """Return whether two scenarios allow the same schedules, at the same rates, and have the same demands."""
-
-    def network_and_demands(scenario: Scenario) -> tuple[object, ...]:
-        # Longitude and latitude are used only for maps, and older plans lack them.
-        nodes = [node.model_dump(exclude={"longitude", "latitude"}) for node in scenario.topology.nodes]
-        topology = nodes, scenario.topology.links, scenario.topology.losses, scenario.topology.down
-        phy = scenario.phy and scenario.phy.model_dump(exclude={"loss_file"})
-        return scenario.radio, topology, phy, scenario.antennas, scenario.demands_bps
-
-    def slot_timing(scenario: Scenario) -> tuple[object, ...]:
-        """Return the settings that decide how many whole packets fit a slot, if rates vary with interference."""
-        if scenario.radio.interference != "sinr" or not scenario.whole_packets:
-            return ()
-        return (
-            scenario.frame.slot_s,
-            scenario.frame.guard_s,
-            scenario.frame.packets_per_slot,
-            scenario.simulation.packet_bytes,
-        )
-
-    return (
-        network_and_demands(a) == network_and_demands(b)
-        and slot_timing(a) == slot_timing(b)
-        and np.allclose(a.usable_bps, b.usable_bps, rtol=1e-9)
-    )
-
-
-def _same_objective(a: Scenario, b: Scenario) -> bool:
-    """Return whether two scenarios maximise the same function, so that a bound for one holds for the other."""
-
-    def objective_terms(scenario: Scenario) -> tuple[object, ...]:
-        if scenario.plan.objective != "deadline":
-            return scenario.plan.objective, [flow.weight for flow in scenario.flows]
-        timing = [(flow.period_s, flow.due_s, flow.start_s) for flow in scenario.flows]
-        return (
-            scenario.plan.objective,
-            timing,
-            scenario.frame,
-            scenario.plan.reliability,
-            scenario.whole_packets,
-            scenario.simulation.packet_bytes,
-        )
-
-    return objective_terms(a) == objective_terms(b)

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from tdmasim.errors import InputError
+from tdmasim.errors import InputError, warn
 from tdmasim.evaluation.result import Result
 from tdmasim.formats.tables.csv_output import write_csv
 from tdmasim.model.plan import Plan
@@ -26,18 +26,33 @@ def prepare_folder(folder: str | os.PathLike[str], figure_format: str = "svg", f
         raise InputError(f"figure format: got {figure_format!r}, but it must be svg, pdf or png.")
     try:
         path.mkdir(parents=True, exist_ok=True)
-        for name, column in _RESULT_COLUMNS.items() if for_run else ():
-            if (path / name).is_file():
-                with (path / name).open("rb") as file:
-                    if column not in file.read(2000):
-                        raise InputError(
-                            f"{path / name}: this is not a result, and would be replaced. Choose another folder."
-                        )
+        for name in _RESULT_COLUMNS if for_run else ():
+            if _is_users_own(path / name):
+                raise InputError(f"{path / name}: this is not a result, and would be replaced. Choose another folder.")
     except OSError as error:
         raise InputError(f"{folder}: cannot use it as a folder ({error.strerror}). Choose another.") from None
     if not os.access(path, os.W_OK):
         raise InputError(f"{folder}: cannot write in it. Choose another folder.")
     return path
+
+
+def name_for_sweep_flows(folder: Path) -> str:
+    """Return the name of a sweep's table of flows. It is "flows.csv", unless the user keeps an input by that name."""
+    if not _is_users_own(folder / "flows.csv"):
+        return "flows.csv"
+    warn([f"{folder / 'flows.csv'} is not a result, so it is kept, and the flows' rates go to sweep_flows.csv."])
+    return "sweep_flows.csv"
+
+
+def _is_users_own(path: Path) -> bool:
+    """Return whether there is a file under the name of a result's table that is no such table, or cannot be read."""
+    if not path.is_file():
+        return False
+    try:
+        with path.open("rb") as file:
+            return _RESULT_COLUMNS[path.name] not in file.read(2000)
+    except OSError:
+        return True
 
 
 def save_run(folder: Path, plan: Plan, result: Result) -> None:

@@ -1,13 +1,9 @@
 """The pages, figures and tables of comparisons, sweeps and load curves."""
 
-import pandas as pd
 import pytest
 
 import tdmasim
-from tdmasim.reporting.charts.study_charts import means_with_intervals
 from tdmasim.reporting.text.key_names import key_words
-from tdmasim.reporting.text.latex import as_latex
-from tdmasim.reporting.text.tables import TextTable
 from tests.browser import opened
 from tests.support import chain
 
@@ -20,22 +16,27 @@ RELAY = chain(
 def test_a_comparison_leads_with_what_was_maximised(browser, tmp_path):
     tdmasim.compare(RELAY, ["jrs", "round-robin"], out=tmp_path)
     with opened(browser, tmp_path) as page:
-        assert page.inner_text(".lead") == "Smallest share of demand met: 100.0% at best, by jrs."
+        assert page.inner_text(".lead") == (
+            "jrs does best, with a measured smallest share of demand met of 100.0% (100% of the proven bound), "
+            "against 62.5% (62%) for round-robin."
+        )
         assert page.locator("img").first.get_attribute("alt") == "Smallest share of demand met"
-        assert "demand can grow 1.25 times" in page.inner_text("main")
+        assert "a headroom of 1.25 times the demand" in page.inner_text("main")
         assert "Gap:" in page.text_content(".terms")
         measured = page.locator("th", has_text="Measured").bounding_box()
         assert measured["x"] + measured["width"] <= 375
-    assert r"round-robin & pass & short & 62.5\% & 5.000" in (tmp_path / "comparison.tex").read_text()
+    assert r"round-robin & pass & short & 62.5\% & 62.5\% & 5.000" in (tmp_path / "comparison.tex").read_text()
 
 
 def test_a_sweep_has_words_on_its_axes(browser, tmp_path):
     grid = {"radio.decoders": [2, 3], "radio.duplex": ["half", "full"]}
     tdmasim.sweep({"scenario": RELAY, "grid": grid}, tmp_path, workers=1)
     with opened(browser, tmp_path) as page:
-        assert page.inner_text(".lead") == "4 points: 4 pass. Service is short in 2."
-        assert "Smallest share of demand met: from 62.5% (K = 2, duplex half) to 100.0%" in page.inner_text("main")
-        assert page.locator("img").first.get_attribute("alt") == "Smallest share of demand met"
+        assert page.inner_text(".lead").startswith(
+            "The measured smallest share of demand met runs from 62.5% (K = 2, duplex half) to 100.0%"
+        )
+        assert "Service is short at 2 of 4 points." in page.inner_text("main")
+        assert page.locator("img").first.get_attribute("alt") == "Measured smallest share of demand met"
         assert f"tdmasim {tdmasim.__version__}" in page.inner_text("footer")
     drawing = (tmp_path / "figures" / "headroom.svg").read_text()
     assert ("Decoders per node, K" in drawing, "radio." in drawing) == (True, False)
@@ -59,13 +60,3 @@ def test_a_load_curve_says_where_service_ends(browser, tmp_path):
 )
 def test_keys_in_words(key, values, words):
     assert key_words(key, values) == words
-
-
-def test_names_stay_text_in_latex():
-    table = TextTable(["Method", "Gap (%)"], [[r"[a]_b&\input{x}$#~", "–"]], 1)
-    assert r"{[}a{]}\_b\&\textbackslash{}input\{x\}\$\#\textasciitilde{} & -- \\" in as_latex(table).splitlines()
-
-
-def test_intervals_over_seeds_are_students():
-    row = means_with_intervals(pd.DataFrame({"k": 1, "value": [1.0, 2.0, 3.0]}), ["k"], "value").iloc[0]
-    assert (row["mean"], row["ci95"]) == pytest.approx((2, 4.303 / 3**0.5), rel=1e-3)

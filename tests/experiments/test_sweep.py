@@ -220,10 +220,10 @@ def test_functions_run_on_the_workers_and_a_changed_one_reuses_no_point(tmp_path
     (idle := tmp_path / "idle slots.txt").write_text("0")
     methods = ["jrs", lambda _: [[("a", "b")]] + [[]] * int(idle.read_text()), lambda _: 1 / 0, one_link_at_a_time]
     wanted = {"scenario": chain("ab"), "simulate": False, "grid": {"plan.method": methods}}
-    first, _ = run_sweep(load_sweep(wanted, {}), tmp_path, 1, None, print)
+    first = run_sweep(load_sweep(wanted, {}), tmp_path, 1, None, print).results
     assert first["plan.method"].tolist() == ["jrs", "<lambda>", "<lambda> (2)", "one_link_at_a_time"]
     assert (first["predicted_bps"] / EDGE_BPS).tolist() == pytest.approx([1, 1, np.nan, 1 / 2], nan_ok=True)
     assert "ZeroDivisionError" in first["error"][2]
     idle.write_text("3")
-    second, _ = run_sweep(load_sweep(wanted, {}), tmp_path, 1, None, print)
+    second = run_sweep(load_sweep(wanted, {}), tmp_path, 1, None, print).results
     assert (second["predicted_bps"][1], len(list(tmp_path.glob("*.json")))) == (pytest.approx(EDGE_BPS / 4), 1)

@@ -1,5 +1,7 @@
 """Small times, powers and shares keep their digits wherever they are shown."""
 
+import math
+
 import pandas as pd
 import pytest
 from hypothesis import given
@@ -8,9 +10,11 @@ from hypothesis import strategies as st
 import tdmasim
 from tdmasim import phrases
 from tdmasim.cli.summaries import show_run
-from tdmasim.reporting.charts import frame_charts, run_charts, study_charts
-from tdmasim.reporting.text import quantities, run_tables, study_wording
+from tdmasim.reporting.charts import frame_charts, run_charts
+from tdmasim.reporting.charts.studies.load_curve import load_charts
+from tdmasim.reporting.text import quantities, run_tables
 from tdmasim.reporting.text.latex import as_latex
+from tdmasim.reporting.text.studies.load_curve import load_table
 from tdmasim.reporting.text.tables import rate_columns
 from tests.support import CASES
 
@@ -50,14 +54,15 @@ def test_a_study_gives_microseconds_in_its_table_its_latex_and_its_chart():
     table = pd.DataFrame({"load": [1.0], "verdict": "pass", "service": "met", "saturated": False}).assign(
         offered_bps=1e6, measured_bps=1e6, delay_mean_s=3e-6, delay_p99_s=250e-6, deadline_missed=2e-5, lifetime_s=None
     )
-    shown = study_wording.load_table(table)
+    table = table.assign(method="jrs", mac="tdma", measured_ci_bps=math.nan, queue_mean_packets=1.0)
+    shown = load_table(table)
     assert [first_row(shown)[key] for key in ("Mean delay (µs)", "p99 delay (µs)", "Missed")] == [
         "3.00",
         "250",
         "0.002%",
     ]
     assert r"($\mu$s)" in as_latex(shown)
-    assert list(study_charts.load_charts(table))[1].figure.axes[0].get_ylabel() == "Delay (µs)"
+    assert list(load_charts(table))[1].figure.axes[0].get_ylabel() == "Mean delay (µs)"
     assert quantities.other_measures(table[["delay_mean_s"]])[0].words(3e-6) == "3.00 µs"
 
 

@@ -12,7 +12,7 @@ from tdmasim.evaluation.plan import Scheduler, plan
 from tdmasim.evaluation.simulate import simulate
 from tdmasim.experiments.batch import Batch, cache_key, outcome_or_error, scenario_json
 from tdmasim.experiments.measures import outcome_of
-from tdmasim.experiments.pickling import pickle_scheduler, unpickle_scheduler
+from tdmasim.experiments.pickling import pickle_function, unpickle_function
 from tdmasim.experiments.what_if.changes import Change, Impact, gateways_or_sink, impact_of
 from tdmasim.experiments.what_if.effort import with_planning_limits, with_short_simulation
 from tdmasim.experiments.what_if.ranking import rank_changes
@@ -50,7 +50,7 @@ def plan_changes(
     """
     scenario, pickled_scheduler = (
         with_planning_limits(scenario, len(changes)),
-        pickle_scheduler(scheduler) if scheduler else b"",
+        pickle_function(scheduler) if scheduler else b"",
     )
     text = scenario_json(scenario)
     unchanged_key, *keys = (cache_key("what-if", text, change.model_dump_json()) for change in changes)
@@ -127,7 +127,7 @@ def run_change(task: Task) -> Outcome:
 
 def _plan(scenario: Scenario, start: Plan | None, pickled_scheduler: str | bytes) -> Plan:
     """Plan with the user's scheduler if there is one, or else with the scenario's method, warm-started at `start`."""
-    scheduler = unpickle_scheduler(pickled_scheduler)
+    scheduler = unpickle_function(pickled_scheduler)
     return plan(scenario, scheduler) if scheduler else plan_from(scenario, start)
 
 

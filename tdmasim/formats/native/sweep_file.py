@@ -13,6 +13,7 @@ from pydantic import Field
 
 from tdmasim.errors import InputError
 from tdmasim.formats.native.scenario_file import common_range_m
+from tdmasim.formats.native.setting_keys import holds_settings
 from tdmasim.formats.native.sweep_base import BaseScenario, load_base_scenario
 from tdmasim.formats.native.toml_file import read_toml
 from tdmasim.model import limits
@@ -36,8 +37,10 @@ class GridCell:
     """One combination of the values in a sweep's grid, with the checked scenario that it gives."""
 
     settings: dict[str, Any]
+    places: tuple[int, ...]  # The position of each setting's value in the grid's list.
     source: ScenarioSpec | Scenario
     scheduler: Callable[[Scenario], Any] | None  # The user's own function, if plan.method is one.
+    policy: Callable[[Any], Any] | None  # The user's own MAC, if mac.protocol is one.
 
 
 @dataclass(frozen=True)
@@ -48,6 +51,7 @@ class Sweep:
     base: BaseScenario
     scenario: dict[str, Any]  # The base's sections as they were written, with the overrides applied.
     grid: dict[str, list[Any]]
+    labels: dict[str, list[str]]  # The labels of the values, for each key whose values were given as a dict.
     seeds: list[int]
     simulate: bool
     cells: list[GridCell]
@@ -63,7 +67,12 @@ def load_sweep(source: str | os.PathLike[str] | Mapping[str, Any], overrides: Ma
         if "topology" in data:
             raise InputError('this is a scenario. A sweep names one, as in scenario = "paper.toml", and has a [grid].')
         spec = _SweepSpec.model_validate(data)
-        grid = {key: _grid_values(key, values) for key, values in _dotted_items(spec.grid, "")}
+        written = dict(_dotted_items(spec.grid, ""))
+        grid = {key: _grid_values(key, values) for key, values in written.items()}
+        labels = {key: _labels(key, values) for key, values in written.items() if isinstance(values, Mapping)}
+        for key in grid if not spec.simulate else ():
+            if key.partition(".")[0] == "mac":
+                raise InputError(f"grid.{key}: only a simulation tells MACs apart. Remove simulate = false.")
         for key in grid.keys() & overrides.keys():
             raise InputError(f"{key} is in the grid, so it cannot also be set. Change the grid.")
         base = load_base_scenario(spec.scenario, path.parent if path else Path(), warnings)
@@ -73,11 +82,11 @@ def load_sweep(source: str | os.PathLike[str] | Mapping[str, Any], overrides: Ma
             math.prod(map(len, grid.values())) * len(seeds), limits.SWEEP_POINTS, "points", "Split the sweep."
         )
         cells = []
-        for values in itertools.product(*grid.values()):
-            settings = dict(zip(grid, values, strict=True))
+        for places in itertools.product(*(range(len(values)) for values in grid.values())):
+            settings = {key: grid[key][place] for key, place in zip(grid, places, strict=True)}
             shown = ", ".join(f"{key} = {reprlib.repr(value)}" for key, value in settings.items())
             with errors_from(f"{base.name or 'scenario'} with {shown or 'no grid'}"):
-                cells.append(_grid_cell(base, overrides, settings))
+                cells.append(_grid_cell(base, overrides, settings, places))
         range_m = common_range_m((cell.source for cell in cells if isinstance(cell.source, ScenarioSpec)), base.folder)
     if (
         isinstance(spec.scenario, Scenario)
@@ -88,19 +97,31 @@ def load_sweep(source: str | os.PathLike[str] | Mapping[str, Any], overrides: Ma
             "This Scenario's nodes and flows cannot be drawn again, so the seeds vary only the traffic. For a new "
             "network with each seed, give a path or a dict of sections with a random generator."
         )
-    return Sweep(path.name if path else base.name, base, scenario, grid, seeds, spec.simulate, cells, warnings, range_m)
+    name = path.name if path else base.name
+    return Sweep(name, base, scenario, grid, labels, seeds, spec.simulate, cells, warnings, range_m)
 
 
-def _grid_cell(base: BaseScenario, overrides: Mapping[str, Any], settings: dict[str, Any]) -> GridCell:
-    """Apply one combination of settings to the base. A function given as plan.method is kept beside the scenario."""
+def names_a_contender(key: str) -> bool:
+    """Return whether a dotted key chooses the method or the MAC, and so leaves the network and its bound alone."""
+    return key == "plan.method" or key.partition(".")[0] == "mac"
+
+
+def _grid_cell(
+    base: BaseScenario, overrides: Mapping[str, Any], settings: dict[str, Any], places: tuple[int, ...]
+) -> GridCell:
+    """Apply one combination of settings to the base. A user's scheduler or policy is kept beside the scenario."""
     changes = {**overrides, **settings}
-    plan = with_overrides(
-        {"plan": base.sections.get("plan")}, {k: v for k, v in changes.items() if k.startswith("plan")}
-    )
-    method = plan["plan"].get("method") if isinstance(plan.get("plan"), Mapping) else None
-    if callable(method):
-        return GridCell(settings, base.with_settings(changes | {"plan.method": None}), method)
-    return GridCell(settings, base.with_settings(changes), None)
+
+    def function_at(section: str, key: str) -> Any:
+        own = {name: value for name, value in changes.items() if name.partition(".")[0] == section}
+        table = with_overrides({section: base.sections.get(section)}, own).get(section)
+        return table[key] if isinstance(table, Mapping) and callable(table.get(key)) else None
+
+    scheduler, policy = function_at("plan", "method"), function_at("mac", "protocol")
+    # A policy stands in the place of "greedy", which takes the same settings.
+    stand_ins = ({"plan.method": None} if scheduler else {}) | ({"mac.protocol": "greedy"} if policy else {})
+    kept = {key: value for key, value in changes.items() if key not in stand_ins}
+    return GridCell(settings, places, base.with_settings(kept | stand_ins), scheduler, policy)
 
 
 def _depends_on_seed(source: ScenarioSpec | Scenario) -> bool:
@@ -111,15 +132,20 @@ def _depends_on_seed(source: ScenarioSpec | Scenario) -> bool:
 
 
 def _dotted_items(table: Mapping[str, Any], prefix: str) -> Iterator[tuple[str, Any]]:
-    """Yield the values of nested tables under dotted keys, since TOML nests a dotted key that has no quotes."""
-    for key, value in table.items():
-        yield from (
-            _dotted_items(value, f"{prefix}{key}.") if isinstance(value, Mapping) else [(f"{prefix}{key}", value)]
-        )
+    """Yield the values of nested tables under dotted keys, since TOML nests a dotted key that has no quotes.
+
+    A table of labelled values is yielded whole.
+    """
+    for name, value in table.items():
+        key = f"{prefix}{name}"
+        nested = isinstance(value, Mapping) and holds_settings(key, value)
+        yield from _dotted_items(value, f"{key}.") if nested else [(key, value)]
 
 
 def _as_toml_value(value: Any) -> Any:
     """Convert ranges, tuples, paths and numpy's values to the plain lists and scalars that TOML would give."""
+    if callable(value):
+        return value
     if hasattr(value, "tolist"):
         return value.tolist()
     if isinstance(value, Iterable) and not isinstance(value, str | bytes | Mapping | Checked):
@@ -128,13 +154,21 @@ def _as_toml_value(value: Any) -> Any:
 
 
 def _grid_values(key: str, given: Any) -> list[Any]:
-    """Return the values of one key of the grid, which must be a list without repeats."""
+    """Return the values of one key of the grid, which must be a list or a dict without repeats."""
     if key == "seed":
         raise InputError("grid: seed is not a setting to sweep. Use seeds, above [grid].")
-    values = _as_toml_value(given)
+    values = _as_toml_value(given.values() if isinstance(given, Mapping) else given)
     if not isinstance(values, list) or not values or len(set(map(repr, values))) < len(values):
         raise InputError(f"grid.{key}: got {reprlib.repr(values)}, but it must be a list of different values.")
     return values
+
+
+def _labels(key: str, given: Mapping[Any, Any]) -> list[str]:
+    """Return the keys of a dict of values as text."""
+    labels = [str(label) for label in given]
+    if len(set(labels)) < len(labels):
+        raise InputError(f"grid.{key}: got the labels {reprlib.repr(labels)}, but they must all differ.")
+    return labels
 
 
 def _seeds(seeds: Any) -> list[int]:

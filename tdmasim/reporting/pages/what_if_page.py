@@ -23,6 +23,7 @@ def write_what_if(folder: Path, analysis: WhatIfAnalysis, warnings: list[str], f
         title=f"{plan.scenario.name or 'Scenario'}: what if",
         lead=what_if_wording.about_changes(table, plan.scenario.plan.method),
         leading_charts=len(maps),
+        table_heading="Every change, ranked",
         failures=what_if_wording.failure_table(table),
         problems=what_if_wording.problems(table),
         warnings=[*plan.scenario.warnings, *warnings, *plan.warnings],

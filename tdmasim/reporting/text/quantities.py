@@ -1,5 +1,6 @@
 """The measures in a study's table of runs, with their titles and with units that suit their values."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,11 +12,14 @@ from tdmasim.reporting.text.tables import Column, number_format, percent_format,
 
 # For each objective and its unit: the column that `with_objective_columns` adds, its title, and a short header.
 _OBJECTIVES = {
+    ("sum", "bit/s"): ("throughput", "Total throughput", "Total"),
+    ("proportional-fair", "bit/s"): ("geometric_mean_bps", "Geometric mean rate", "Geometric mean"),
     ("max-min", "share"): ("smallest_share", "Smallest share of demand met", "Smallest share"),
     ("max-min", "bit/s"): ("smallest_bps", "Smallest flow rate", "Smallest rate"),
     ("max-min", "bit/s per weight"): ("smallest_weighted_bps", "Smallest rate per weight", "Smallest rate/weight"),
     ("deadline", "ratio"): ("deadline_ratio", "Smallest deadline ÷ worst delay", "Deadline ÷ delay"),
 }
+_EDGE_EFFECT = 0.01  # Packets that cross the edges of the measured window may lift a rate this far above its bound.
 
 
 @dataclass(frozen=True)
@@ -29,6 +33,8 @@ class Quantity:
     size: float = 1.0  # The size of the unit, by which the column's values are divided.
     digits: int = 2  # The least number of decimals. A small value gets more.
     caption: str = ""
+    least: float = 0.0  # The range of the column's values, which no interval may leave.
+    most: float = math.inf
 
     @property
     def label(self) -> str:
@@ -71,31 +77,52 @@ HEADROOM = Quantity(
     "Headroom",
     caption="Above 1, all demands can grow that many times. Below 1, only that share of them fits.",
 )
+SHARE_OF_BOUND = Quantity("share_of_bound", "Share of the bound", "Share of bound", "%", 0.01, 1, most=1.0)
+MISSED_DEADLINES = Quantity("deadline_missed", "Missed deadlines", "Missed", "%", 0.01, 2, most=1.0)
 
 
-def with_objective_columns(table: pd.DataFrame) -> pd.DataFrame:
-    """Add a column for each objective except the sum, since the values of different objectives cannot share one."""
+def with_objective_columns(table: pd.DataFrame, source: str = "objective_value") -> pd.DataFrame:
+    """Spread the column `source` over a column for each objective, since different objectives cannot share one."""
     rows = {key: (table["objective"] == key[0]) & (table["objective_unit"] == key[1]) for key in _OBJECTIVES}
     # A site that is not connected has none of its demand met.
     unserved = (table["objective_unit"] == "share") & (table["unreachable_sites"].fillna(0) > 0)
-    values = table["objective_value"].mask(unserved.astype(bool), 0.0)
+    values = table[source].mask(unserved.astype(bool), 0.0)
     return table.assign(**{_OBJECTIVES[key][0]: values.where(own) for key, own in rows.items()})
 
 
-def objectives(table: pd.DataFrame) -> list[Quantity]:
-    """Return a quantity for each column of `with_objective_columns` that has values."""
+def objectives(table: pd.DataFrame, with_total: bool = False) -> list[Quantity]:
+    """Return a quantity for each column of `with_objective_columns` that has values.
+
+    The objective "sum" is left out unless `with_total` is set, since tables show the total throughput anyway.
+    """
     found = []
-    for (_, unit), (column, title, header) in _OBJECTIVES.items():
-        if table[column].notna().any():
+    for (objective, unit), (column, title, header) in _OBJECTIVES.items():
+        if table[column].notna().any() and (with_total or objective != "sum"):
             name, size = {"share": ("%", 0.01), "ratio": ("", 1.0)}.get(unit) or rate_unit(table[column].max())
             digits = {"share": 1, "ratio": 2}.get(unit, 3)
-            found.append(Quantity(column, title, header, name, size, digits, "What was maximised, as predicted."))
+            found.append(Quantity(column, title, header, name, size, digits, most=1.0 if unit == "share" else math.inf))
     return found
+
+
+def with_share_of_bound(table: pd.DataFrame, source: str) -> pd.DataFrame:
+    """Add the column of `SHARE_OF_BOUND`: the objective in the column `source`, over the row's bound."""
+    share = table[source] / table["upper_bound"].where(table["upper_bound"] > 0)
+    return table.assign(share_of_bound=share.mask(share.between(1 - CLOSED_GAP, 1 + _EDGE_EFFECT), 1.0))
+
+
+def with_fairness_of_demand(table: pd.DataFrame) -> pd.DataFrame:
+    """Replace the fairness of the rates by that of the shares of demand met, in the rows whose flows have demands."""
+    return table.assign(fairness=table["demand_fairness"].fillna(table["fairness"]))
+
+
+def without_failed_predictions(table: pd.DataFrame) -> pd.DataFrame:
+    """Blank the predicted and frame rates of the rows that fail, since the simulation has refuted them."""
+    return table.assign(**{key: table[key].mask(table["verdict"] == "fail") for key in ("predicted_bps", "frame_bps")})
 
 
 def total_throughput(table: pd.DataFrame, name: str) -> Quantity:
     """Return the quantity for the total throughput, where `name` is "predicted" or "measured"."""
-    unit, size = rate_unit(table["predicted_bps"].max())
+    unit, size = rate_unit(table[["predicted_bps", "measured_bps"]].max(axis=None))
     return Quantity(f"{name}_bps", f"{name.capitalize()} throughput", name.capitalize(), unit, size, 3)
 
 
@@ -110,17 +137,19 @@ def other_measures(table: pd.DataFrame) -> list[Quantity]:
 
     shortest_s = table["lifetime_s"].min() if has("lifetime_s") else 0
     lifetime = ("days", 86400.0) if shortest_s >= 86400 else ("h", 3600.0) if shortest_s >= 3600 else ("s", 1.0)
-    delay = usual_time_unit(table.filter(["delay_mean_s"]))
+    delay = usual_time_unit(table.filter(["delay_mean_s", "common_delay_s"]))
+    least_fairness = 1 / table["flow_count"].max() if has("flow_count") else 0.0
     sensors = has("deadline_missed") or has("lifetime_s") or has("deadline_ratio")
     every = [
         HEADROOM,
-        Quantity("gap", "Gap to the bound", "Gap", "%", 0.01, 1),
-        Quantity("deadline_missed", "Missed deadlines", "Missed", "%", 0.01, 2),
+        Quantity("gap", "Gap to the bound", "Gap", "%", 0.01, 1, most=1.0),
+        MISSED_DEADLINES,
         *[Quantity("cells", "Cells in the frame", "Cells", digits=0)] * sensors,
         Quantity("lifetime_s", "Lifetime of the first to die", "Lifetime", *lifetime, 1),
-        Quantity("fairness", "Fairness (Jain's index)", "Fairness"),
+        Quantity("common_delay_s", "Mean delay at equal traffic", "Delay at equal traffic", *delay, 1),
+        Quantity("fairness", "Fairness (Jain's index)", "Fairness", least=least_fairness, most=1.0),
         Quantity("delay_mean_s", "Mean delay", "Mean delay", *delay, 1),
-        Quantity("frame_slots", "Frame length (slots)", "Slots", digits=0),
+        Quantity("frame_slots", "Frame length (slots)", "Slots", digits=0, least=1.0),
         Quantity("planning_s", "Planning time", "Planning", "s", 1.0, 1),
     ]
     return [quantity for quantity in every if has(quantity.column)]

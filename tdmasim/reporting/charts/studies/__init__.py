@@ -1,0 +1,1 @@
+"""The figures of comparisons, sweeps and load curves."""

@@ -1,0 +1,1 @@
+"""The sentences and tables of comparisons, sweeps and load curves, for the terminal and the pages."""
