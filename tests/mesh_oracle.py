@@ -130,6 +130,8 @@ class MeshOracle:
         for i in range(len(flows)):
             rows.append([-(i == owner) for owner, _ in paths] + [0] * len(sets) + [1])
             limits.append(0)
+        if self.case["plan"]["objective"] == "proportional-fair":
+            return 1e6 * _largest_geometric_mean(np.array(rows, float)[:, :-1], limits, len(flows))
         by_sum = self.case["plan"]["objective"] == "sum"
         return -1e6 * linprog([-by_sum] * len(paths) + [0] * len(sets) + [-(not by_sum)], rows, limits).fun
 
@@ -156,6 +158,17 @@ class MeshOracle:
             assert all(bps <= (supply[r] + self.fixed_capacity(r)) * (1 + 1e-6) for r, bps in load.items())
         assert all(len(own) == 1 and self.pins.get(pair) in (None, *own) for pair, own in assignment.items())
         assert self.keeps_to_its_radios({pair: min(own) for pair, own in assignment.items()})
+
+
+def _largest_geometric_mean(rows, limits, flow_count):
+    """The last rows hold each flow's paths, negated, and the others are the limits."""
+    import cvxpy as cp
+
+    if not rows[-flow_count:].any(axis=1).all():
+        return 0.0
+    values = cp.Variable(rows.shape[1], nonneg=True)
+    mean_log = cp.sum(cp.log(-rows[-flow_count:] @ values)) / flow_count
+    return math.exp(cp.Problem(cp.Maximize(mean_log), [rows @ values <= limits]).solve(solver=cp.CLARABEL))
 
 
 def scenario_for(case):

@@ -94,11 +94,12 @@ class AugmentedLagrangian:
             self._amounts = problem.weights[self._flow] * self._is_real_path
             self._amounts /= (self.load / np.maximum(self.budget, 1e-3)).max() or 1
             self._amounts *= min(1.0, self._room_to_grow())
-        elif problem.is_proportional:
-            self._amounts = problem.weights[self._flow] * self._is_real_path
-            crowding = sparse.diags_array(self.load / np.maximum(self.budget, 1e-3)) @ (self._matrix > 0)
-            worst = np.maximum(crowding.max(axis=0).toarray().ravel(), 1e-200)
-            self._amounts = np.minimum(self._amounts / worst, problem.demands[self._flow])
+        elif problem.is_proportional:  # Each flow gets its weight's part of the most crowded row on its path.
+            real = self._is_real_path
+            self._amounts = problem.weights[self._flow] * real
+            crowding = (self.load / np.maximum(self.budget, 1e-3))[self._matrix.indices]
+            self._amounts[real] /= np.maximum(np.maximum.reduceat(crowding, self._matrix.indptr[:-1][real]), 1e-200)
+            self._amounts = np.minimum(self._amounts, problem.demands[self._flow])
         self._update_shifted()
         self.follow_load()
 
