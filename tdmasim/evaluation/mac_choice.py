@@ -99,10 +99,10 @@ def choose_mac(scenario: Scenario, mac: "str | Policy | None") -> MacChoice:
             f"mac.routing is 'backpressure', which picks links by their backlogs, and {name} does not. "
             "Use the protocol 'greedy' or 'max-weight' or a policy, or the routing 'plan'."
         )
-    if name == "csma" and scenario.radio.channels > 1:
+    if name == "csma" and scenario.radio.channels > 1 and not scenario.network.keeps_channels:
         raise InputError(
             f"mac.protocol: a node under csma has no way to learn on which of {scenario.radio.channels} channels to "
-            "listen. Set radio.channels to 1."
+            "listen. Set radio.channel_switching to 'none', so that each link keeps one, or radio.channels to 1."
         )
     return MacChoice(name)
 
@@ -121,8 +121,9 @@ def _require_one_argument(policy: "Policy", name: str) -> None:
 def env(plan: Plan) -> "gymnasium.Env[Any, Any]":
     """Return a Gymnasium environment in which an agent chooses the links of each slot.
 
-    It observes each link's backlog, takes a `MultiBinary` action with a 1 for each link that is to send on channel 0,
-    and is rewarded with the number of packets delivered in that slot. An episode is truncated at the end of the run.
+    It observes each link's backlog, takes a `MultiBinary` action with a 1 for each link that is to send on channel 0
+    or on the one that it keeps, and is rewarded with the number of packets delivered in that slot. An episode is
+    truncated at the end of the run.
     The rules are those of a policy in `simulate`, and the scenario's [simulation] and `mac.routing` apply.
 
     Parameters

@@ -1,6 +1,7 @@
 """The queries that a user's scheduler makes of a scenario: which links exist, and which may share a slot."""
 
 import reprlib
+from collections import Counter
 from collections.abc import Iterable, Sequence
 from functools import lru_cache
 from numbers import Integral
@@ -38,7 +39,9 @@ def network(scenario: Scenario) -> nx.DiGraph:
     -------
     networkx.DiGraph
         Nodes have `pos`, which is (x, y) in metres, if the scenario has positions, and `z` if it has heights. Links
-        have `capacity_bps`, their rate when they send alone, and `delivery_ratio` if any link is lossy.
+        have `capacity_bps`, their rate when they send alone, and `delivery_ratio` if any link is lossy. A fixed
+        antenna's node has `azimuth_deg`, and a sector has `mast`. A wire has `wired`, and a link that the scenario
+        pins has its `channel`, counted from 0.
 
     Raises
     ------
@@ -49,9 +52,14 @@ def network(scenario: Scenario) -> nx.DiGraph:
     heights, lossy = net.positions[:, 2].any(), (net.delivery_ratio < 1).any()
     for node in scenario.topology.nodes:
         position: dict[str, Any] = {"pos": (node.x, node.y)} if net.has_positions else {}
+        position |= {key: value for key in ("azimuth_deg", "mast") if (value := getattr(node, key)) is not None}
         graph.add_node(node.id, **position, **({"z": node.z} if heights else {}))
     for link, bps, ratio in zip(net.links, net.capacity_bps.tolist(), net.delivery_ratio.tolist(), strict=True):
         graph.add_edge(*link, capacity_bps=bps, **({"delivery_ratio": ratio} if lossy else {}))
+    for link in np.flatnonzero(net.wired).tolist():
+        graph.edges[net.links[link]]["wired"] = True
+    for link in np.flatnonzero(net.fixed_channel >= 0).tolist():
+        graph.edges[net.links[link]]["channel"] = net.fixed_channel.item(link)
     return graph
 
 
@@ -63,13 +71,14 @@ def rates(scenario: Scenario, links: Iterable[Sequence[Any]]) -> list[float] | N
     scenario : Scenario
         The scenario whose radios and interference model decide.
     links : iterable of tuple
-        Each link is (sender, receiver), which uses channel 0, or (sender, receiver, channel).
+        Each link is (sender, receiver), which uses channel 0 or the one that the scenario pins, or (sender, receiver,
+        channel), where channels count from 0.
 
     Returns
     -------
     list of float or None
         Each link's rate on the air in bit/s, in the order given. The result is None if the links break a rule of the
-        radios together, or if the network has no link between one of the pairs.
+        radios together, or if the network has no radio link between one of the pairs.
 
     Raises
     ------
@@ -78,7 +87,7 @@ def rates(scenario: Scenario, links: Iterable[Sequence[Any]]) -> list[float] | N
     """
     net = scenario.network
     cells = [_link_and_channel(net, link, f"links[{i}]") for i, link in enumerate(links)]
-    if any(link not in net.link_index for link, _ in cells):
+    if any(link not in net.link_index for link, _ in cells) or (net.keeps_channels and _need_a_switch(net, cells)):
         return None
     slot = _cached_interference_model(net).open_slot()
     for link, channel in cells:
@@ -86,6 +95,15 @@ def rates(scenario: Scenario, links: Iterable[Sequence[Any]]) -> list[float] | N
             return None
         slot.add(net.link_index[link], channel)
     return list(slot.rates_bps().values()) if cells else []
+
+
+def _need_a_switch(net: Network, cells: Sequence[tuple[LinkName, int]]) -> bool:
+    """Return whether the two directions of a link differ in their channels, or a node has more channels than beams."""
+    channel_of = dict(cells)
+    if any(channel_of.get((receiver, sender), channel) != channel for (sender, receiver), channel in cells):
+        return True
+    in_use = Counter(node for node, _ in {(node, channel) for link, channel in cells for node in link})
+    return any(channels > net.beams[net.index[node]] for node, channels in in_use.items())
 
 
 def conflict_graph(scenario: Scenario) -> nx.Graph:
@@ -102,7 +120,8 @@ def conflict_graph(scenario: Scenario) -> nx.Graph:
     Returns
     -------
     networkx.Graph
-        Its nodes are all of the network's links, as (sender, receiver), in the order of `SlotState.links`.
+        Its nodes are all of the network's links, as (sender, receiver), in the order of `SlotState.links`. A wire
+        conflicts with nothing.
 
     Raises
     ------
@@ -118,8 +137,20 @@ def conflict_graph(scenario: Scenario) -> nx.Graph:
             continue
         slot.add(link, channel)
         later = _possible_conflicts(model, slot, link, channel)
-        graph.add_edges_from((name, net.links[other]) for other in later if slot.channel_for(other) is None)
+        graph.add_edges_from((name, net.links[other]) for other in later if not _fits_beside(slot, net, link, other))
     return graph
+
+
+def _fits_beside(slot: OpenSlot, net: Network, link: int, other: int) -> bool:
+    """Return whether the other link can join the only one in a slot, on some channel."""
+    if not net.keeps_channels:
+        return slot.channel_for(other) is not None
+    own = net.links[link], slot.links[link]
+    # The slot's link took the first channel. If it is free to move, the other's pin leaves it a different one.
+    if net.fixed_channel[link] < 0 and net.fixed_channel[other] == own[1] and slot.has_radios_for(other):
+        if not _need_a_switch(net, [own, (net.links[other], own[1] + 1)]):
+            return True
+    return any(slot.fits(other, c) and not _need_a_switch(net, [own, (net.links[other], c)]) for c in range(net.channels))
 
 
 def _possible_conflicts(model: InterferenceModel, slot: OpenSlot, link: int, channel: int) -> list[int]:
@@ -133,14 +164,14 @@ def _possible_conflicts(model: InterferenceModel, slot: OpenSlot, link: int, cha
     else:
         suspect |= model.reach[[link]].toarray()[0, net.receivers] > 0
         suspect |= model.reach[:, [ends[1]]].toarray()[:, 0] > 0
-    return (link + 1 + np.flatnonzero(suspect[link + 1 :])).tolist()
+    return (link + 1 + np.flatnonzero((suspect & ~net.wired)[link + 1 :])).tolist()
 
 
 def gains(scenario: Scenario) -> "pd.DataFrame":
     """Return the power of each link's beam at each link's receiver, as a ratio to the noise.
 
     Each sender aims at its own receiver, and each receiver, if it aims, at its own sender. The diagonal has the links'
-    SNRs. Nothing is cancelled, and all links are taken to be on one channel.
+    SNRs. Nothing is cancelled, and all links are taken to be on one channel. A wire's row and column are 0.
 
     Parameters
     ----------
@@ -172,6 +203,7 @@ def gains(scenario: Scenario) -> "pd.DataFrame":
     for link in range(len(senders)):
         at, aim = receivers[link : link + 1], senders[link : link + 1]
         table[link] = net.budget.power(senders, receivers, at) * net.budget.receive_gain(at, aim, senders)
+    table[net.wired], table[:, net.wired] = 0, 0
     labels = pd.MultiIndex.from_tuples(net.links, names=["sender", "receiver"])
     return pd.DataFrame(table, index=labels, columns=labels)
 
@@ -187,7 +219,8 @@ def _link_and_channel(net: Network, given: Any, place: str) -> tuple[LinkName, i
     sender, receiver = (part if part in net.index else as_id(part) for part in parts[:2])
     for name in (sender, receiver):
         require_node(net, name, place)
-    channel = parts[2] if len(parts) == 3 else 0
+    pinned = net.fixed_channel.item(net.link_index[sender, receiver]) if (sender, receiver) in net.link_index else 0
+    channel = parts[2] if len(parts) == 3 else max(pinned, 0)
     if not isinstance(channel, Integral) or not 0 <= int(channel) < net.channels:
         raise InputError(
             f"{place}: got the channel {reprlib.repr(channel)}, but with radio.channels = {net.channels} it must "

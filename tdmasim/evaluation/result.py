@@ -29,7 +29,7 @@ TABLE_COLUMNS = {
     "links": [
         "sender", "receiver", "capacity_bps", "slots", "airtime", "utilisation", "carried_bps", "peak_queue",
         "queue_packets", "dropped", "snr_db", "sinr_min_db", "rate_min_bps", "rate_mean_bps", "rate_max_bps",
-        "delivery_ratio",
+        "delivery_ratio", "channel", "azimuth_deg", "length_m", "wired",
     ],
     "nodes": ["id", "tx_share", "rx_share", "duty_cycle"],
     "gateways": ["id", "flows", "frame_down_bps", "frame_up_bps", "down_bps", "up_bps", "load_bps"],

@@ -9,8 +9,10 @@ import pandas as pd
 from tdmasim.evaluation.result import TABLE_COLUMNS
 from tdmasim.evaluation.tally import Tally, confidence_half_width
 from tdmasim.model.elements import end_name
+from tdmasim.model.mesh.installation import bearings_deg, channels_of_links
 from tdmasim.model.network import LinkName
 from tdmasim.simulation.media.evaluations import slot_evaluations
+from tdmasim.simulation.media.kept_channels import KeptChannels
 from tdmasim.simulation.media.signals import Signals, has_signals
 from tdmasim.simulation.sizing.dynamic import DynamicSizing
 from tdmasim.simulation.sizing.frame import FrameSizing
@@ -61,15 +63,21 @@ def links_table(tally: Tally) -> pd.DataFrame:
         queue_limits[queue.link] = max(queue_limits.get(queue.link, 0), limit)
     if isinstance(sizing, FrameSizing):
         names = [name for name in scenario.network.links if name in sizing.capacity.by_link or name in queue_limits]
-        airtimes = _airtimes_in_frame(tally, sizing, names)
+        airtimes, channels = _airtimes_in_frame(tally, sizing, names), channels_of_links(sizing.plan.frame)
     else:
         assert isinstance(sizing, DynamicSizing)
-        names = [k for k in sizing.links if k in queue_limits or any(run.at_end.sent.get(k) for run in runs)]
+        used = queue_limits.keys() | {k for run in runs for k, tries in run.at_end.sent.items() if tries}
+        names = [name for name in scenario.network.links if name in used]
+        channels = _channels_without_a_frame(sizing)
         airtimes, queue_limits = _measured_airtimes(tally, names), dict.fromkeys(names, sizing.queue_limit)
     snr_db = Signals(scenario).snr_db(names) if has_signals(scenario) else np.full(len(names), math.nan)
     columns = names, airtimes, snr_db.tolist(), sizing.medium.capacities_bps(names).tolist()
     rows = []
     for name, (airtime, room_packets), snr, capacity_bps in zip(*columns, strict=True):
+        if name in sizing.capacity.wires_bps:
+            capacity_bps, snr = sizing.capacity.wires_bps[name], math.nan
+            room_packets = sizing.capacity.wire_packets(name) * tally.measured_slots
+            airtime |= dict.fromkeys(("rate_min_bps", "rate_mean_bps", "rate_max_bps"), capacity_bps)
         sent = sum(run.at_end.sent.get(name, 0) - run.at_warmup.sent.get(name, 0) for run in runs)
         rows.append(
             airtime
@@ -84,9 +92,23 @@ def links_table(tally: Tally) -> pd.DataFrame:
                 "dropped": sum(run.link_drops.get(name, 0) for run in runs),
                 "snr_db": snr,
                 "delivery_ratio": sizing.capacity.delivery_ratio(name),
+                "channel": channels.get(name, math.nan),
             }
         )
-    return pd.DataFrame(rows, columns=TABLE_COLUMNS["links"]).replace(-math.inf, math.nan)
+    network = scenario.network
+    links = np.array([network.link_index[name] for name in names], int)
+    table = pd.DataFrame(rows, columns=TABLE_COLUMNS["links"]).replace([-math.inf, math.inf], math.nan)
+    length_m = network.length_m[links] if network.has_positions else math.nan
+    return table.assign(azimuth_deg=bearings_deg(network, links), length_m=length_m, wired=network.wired[links])
+
+
+def _channels_without_a_frame(sizing: DynamicSizing) -> dict[LinkName, str]:
+    """Return the label of each radio link's channel, unless the MAC chooses among several in each slot."""
+    network = sizing.plan.scenario.network
+    if network.channels > 1 and not network.keeps_channels:
+        return {}
+    label = KeptChannels(network, sizing.plan.frame).label
+    return dict(zip(sizing.links, map(label, sizing.channels_of(sizing.links)), strict=True))
 
 
 def _airtimes_in_frame(tally: Tally, sizing: FrameSizing, names: list[LinkName]) -> Iterator[_Airtime]:

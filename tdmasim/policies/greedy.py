@@ -16,7 +16,7 @@ class LongestQueueFirst(SlottedMac):
 
     def __init__(self, state: NetworkState, routing: Routing) -> None:
         super().__init__(state, routing)
-        self._rules = LinkRules(state.scenario)
+        self._rules = LinkRules(state.sizing)
 
     def select(self, slot: int) -> Sequence[Cell]:
         backlog = self._routing.backlog()

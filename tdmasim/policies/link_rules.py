@@ -5,8 +5,9 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from tdmasim.model.frame import Cell
-from tdmasim.model.scenario import Scenario
 from tdmasim.planning.problem import Problem
+from tdmasim.simulation.sizing.base import Sizing
+from tdmasim.simulation.sizing.dynamic import DynamicSizing
 
 ChannelOf = Mapping[int, int]  # Some links, by their positions in the network, each with its channel.
 
@@ -19,8 +20,12 @@ class LinkRules:
     Links fit together if they break no rule of the radios, and each has a rate at which its slot carries something.
     """
 
-    def __init__(self, scenario: Scenario) -> None:
+    def __init__(self, sizing: Sizing) -> None:
+        assert isinstance(sizing, DynamicSizing)
+        scenario = sizing.plan.scenario
         self.problem = Problem(scenario)
+        if scenario.network.keeps_channels:
+            self.problem = self.problem.on_channels(sizing.channels)
         self._model, network = self.problem.rules, scenario.network
         self._names = network.links
         self._at_capacity = [

@@ -32,7 +32,7 @@ class MaxWeight(SlottedMac):
     def __init__(self, state: NetworkState, routing: Routing) -> None:
         super().__init__(state, routing)
         assert isinstance(state.sizing, DynamicSizing)
-        self._rules, network = LinkRules(state.scenario), state.scenario.network
+        self._rules, network = LinkRules(state.sizing), state.scenario.network
         self._problem, self._generator = self._rules.problem, state.mac_generator()
         self._noise = self._generator.exponential(size=2 * NOISE_SIZE)
         self._last = np.zeros(0, np.int64)

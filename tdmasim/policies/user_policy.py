@@ -19,6 +19,7 @@ from tdmasim.simulation.network_state import NetworkState
 from tdmasim.simulation.packets import Cause
 from tdmasim.simulation.routing import Routing
 
+_OWN: Any = object()  # This stands for the channel of a link that a policy gave by its index alone.
 Choice = Iterable[int | tuple[int, int]]  # Indices into `SlotState.links`, or pairs of an index and a channel.
 
 _INDEX_TYPES = {int, np.int64, np.int32}
@@ -38,9 +39,9 @@ class SlotState:
         The ids of the sender and the receiver of every link of the network.
     backlog : numpy.ndarray
         The packets in each link's queue or, under backpressure, the largest positive difference of queues across it.
-        It is 0 for a failed link, and for one to or from a failed node.
+        It is 0 for a failed link, for one to or from a failed node, and for a wire, which sends without being chosen.
     capacity_bps : numpy.ndarray
-        Each link's rate when it sends alone, which is 0 in the same cases.
+        Each link's rate when it sends alone, which is 0 in the same cases, and for a link that has no channel.
     outcome : numpy.ndarray
         What happened to each link in the last slot: 1 if it got through, −1 if it lost something, and 0 if silent.
     rng : numpy.random.Generator
@@ -61,7 +62,7 @@ class SlotState:
         Parameters
         ----------
         indices : iterable of int or of (int, int)
-            Indices into `links`, which use channel 0, or pairs of an index and a channel.
+            Indices into `links`, which use channel 0 or the one that they keep, or pairs of an index and a channel.
 
         Returns
         -------
@@ -86,15 +87,16 @@ class PolicyMac(SlottedMac):
     def __init__(self, policy: Policy, name: str, state: NetworkState, routing: Routing) -> None:
         super().__init__(state, routing)
         self._policy, self._name, self._network = policy, name, state.scenario.network
-        self._links, self._rules = tuple(self._network.links), LinkRules(state.scenario)
+        self._links, self._rules = tuple(self._network.links), LinkRules(state.sizing)
         self._contending_bps: list[float] = state.medium.contending_rates_bps(self._links).tolist()
         self._generator, self._outcome = state.mac_generator(), np.zeros(len(self._links), int)
-        self._on_first_channel = {link: (link, 0) for link in range(len(self._links))}
+        own_channels = np.maximum(self._rules.problem.network.fixed_channel, 0).tolist()
+        self._on_own_channel = {link: (link, channel) for link, channel in enumerate(own_channels)}
         self._beams_exceeded: Counter[str] = Counter()
 
     def slot_state(self, slot: int) -> SlotState:
         """Return what the policy is shown at the start of a slot."""
-        capacity_bps = self._network.capacity_bps * self._state.link_is_up
+        capacity_bps = self._rules.problem.network.capacity_bps * (self._state.link_is_up & ~self._network.wired)
         backlog, outcome = self._routing.backlog(), self._outcome.copy()
         return SlotState(slot, self._links, backlog, capacity_bps, outcome, self._generator, _fits=self._fits)
 
@@ -148,20 +150,24 @@ class PolicyMac(SlottedMac):
         items = list(choice)
         if _INDEX_TYPES.issuperset(map(type, items)):  # Plain indices are checked all at once, which is much faster.
             with suppress(KeyError):
-                return list(map(self._on_first_channel.__getitem__, dict.fromkeys(items)))
+                return list(map(self._on_own_channel.__getitem__, dict.fromkeys(items)))
         for item in items:
-            link, channel = item if isinstance(item, tuple | list | np.ndarray) and len(item) == 2 else (item, 0)
+            link, channel = item if isinstance(item, tuple | list | np.ndarray) and len(item) == 2 else (item, _OWN)
             if not (_is_whole(link) and 0 <= link < links):
                 hint = " For a mask, use numpy.flatnonzero(mask)." if isinstance(link, bool | np.bool_) else ""
                 raise _WrongChoice(
                     f"{subject} {_shown(item)}, which is no link. Give indices into state.links, from 0 to "
                     f"{links - 1}, or (index, channel) pairs.{hint}"
                 )
+            own = self._on_own_channel[link][1]
+            channel = own if channel is _OWN else channel
             if not (_is_whole(channel) and 0 <= channel < channels):
                 raise _WrongChoice(
                     f"{subject} the channel {_shown(channel)}, but with radio.channels = {channels} it must be a "
                     f"whole number from 0 to {channels - 1}."
                 )
+            if channel != own and self._rules.problem.network.fixed_channel[link] >= 0:
+                raise _WrongChoice(f"{subject} link {link} on channel {channel}, but that link keeps channel {own}.")
             if channel_of.setdefault(int(link), int(channel)) != channel:
                 raise _WrongChoice(f"{subject} link {link} on two channels. A link uses one channel in a slot.")
         return list(channel_of.items())

@@ -21,6 +21,7 @@ from tdmasim.simulation.packets import SLOT_TOLERANCE, Packet
 from tdmasim.simulation.replication import Hooks, Process, Replication
 from tdmasim.simulation.routing import Routing
 from tdmasim.simulation.sizing.base import Sizing, whole_slots
+from tdmasim.simulation.wires import Wires
 
 # In each slot, failures and samples come first, then new packets, and then transmissions.
 _TICKS = 3
@@ -83,6 +84,7 @@ class SlottedRun(Replication):
         """
         timeout, mac, forwarding = self._env.timeout, self.mac, self._forwarding
         preparer, slot = SetPreparer(self._state, self._routing), 0
+        wires = Wires(self._state, self._routing) if self._sizing.wires else None
         yield timeout(_TRANSMISSIONS)
         while True:
             chosen = mac.select(slot)
@@ -96,7 +98,7 @@ class SlottedRun(Replication):
                     if queue.sender is not last_sender:  # A node's grants are side by side, so it is counted once.
                         last_sender = queue.sender
                         last_sender.tx_slots[listening] += 1
-            step = 1
+            step, on_wires = 1, wires and wires.send()
             if on_air:
                 if forwarding.on_event:
                     forwarding.report_sent(on_air, slot)
@@ -106,7 +108,11 @@ class SlottedRun(Replication):
                 if prepared.cells:
                     losses = [queue.last_loss if queue.last_loss_end > slot else None for queue, _ in on_air]
                     mac.observe(slot, prepared.cells, losses)
-            else:
+            if on_wires:
+                if forwarding.on_event:
+                    forwarding.report_sent(on_wires, slot)
+                forwarding.receive(on_wires, None, slot, slot + 1)
+            elif not on_air:
                 step = mac.next_active_slot(slot, self._next_arrival_slot) - slot
             slot += step
             yield timeout(step * _TICKS)

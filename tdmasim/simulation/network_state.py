@@ -200,7 +200,7 @@ class NetworkState:
     def add_queue(self, queue_id: QueueId, limit: int, retry_limit: int) -> LinkQueue:
         """Create a queue for up to `limit` packets on any link of the network, and return it."""
         link, sizing = queue_id.link, self.sizing
-        kind: type[LinkQueue] = SelectiveRepeatQueue
+        kind: type[LinkQueue] = LinkQueue if link in sizing.capacity.wires_bps else SelectiveRepeatQueue
         if isinstance(sizing, FrameSizing):
             kind = CellAlignedQueue if sizing.capacity.is_cell_aligned(queue_id) else LinkQueue
         queue = self.queues[queue_id] = kind(self.nodes[link[0]], self.nodes[link[1]], limit, retry_limit)

@@ -37,11 +37,18 @@ class Routing(ABC):
 
     @abstractmethod
     def backlog(self) -> np.ndarray:
-        """Return a new array with the backlog of each link of the network, in packets. It is 0 for a failed link."""
+        """Return a new array with the backlog of each link of the network, in packets. It is 0 for a failed link.
+
+        It is 0 for a wire too, since no MAC has to choose one.
+        """
 
     @abstractmethod
     def queue_to_send(self, link: LinkName, packets: float) -> LinkQueue:
         """Return the queue from which a link with a backlog sends, in a slot that carries this many packets."""
+
+    @abstractmethod
+    def fill_wires(self) -> None:
+        """Put into the wires' queues what they are to send in this slot, once the radio links have been chosen."""
 
 
 class SourceRouting(Routing):
@@ -60,8 +67,9 @@ class SourceRouting(Routing):
             for queue, onward in zip_longest(queues, queues[1:]):
                 self._tables[queue][number] = onward
         self._state, link_index = state, state.scenario.network.link_index
-        self._buffers = [queue.packets for queue in state.queues.values()]
-        self._links = np.array([link_index[queue.link] for queue in state.queues.values()], int)
+        by_radio = [queue for queue in state.queues.values() if queue.link not in sizing.capacity.wires_bps]
+        self._buffers = [queue.packets for queue in by_radio]
+        self._links = np.array([link_index[queue.link] for queue in by_radio], int)
 
     def first_hops(self, flow: int) -> Iterator[FirstHop]:
         hops = self._first_hops[flow]
@@ -79,3 +87,6 @@ class SourceRouting(Routing):
 
     def queue_to_send(self, link: LinkName, packets: float) -> LinkQueue:
         return self._state.queues_by_link[link][0]
+
+    def fill_wires(self) -> None:
+        """Do nothing, since each packet has joined the queue of its next wire already."""

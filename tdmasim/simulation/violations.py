@@ -15,7 +15,8 @@ from tdmasim.model.validation import Checked
 from tdmasim.phrases import count, some
 from tdmasim.simulation.media.base import Beam, Medium, SlotEvaluation
 from tdmasim.simulation.media.beams import Fault
-from tdmasim.simulation.media.evaluations import slot_evaluations
+from tdmasim.simulation.media.evaluations import SlotEvaluations, slot_evaluations
+from tdmasim.simulation.media.reach import fixed_lobes_hold
 
 Rule = Literal[Fault, "capacity"]
 _Breach = tuple[Fault, str, tuple[LinkName, ...]]  # It holds a rule, the node that breaks it, and the beams.
@@ -30,8 +31,8 @@ class Violation(Checked):
     Attributes
     ----------
     rule : str
-        One of "beams" (more than M), "no_link", "channel", "half_duplex", "decoders" (more than K), "rate", "sinr"
-        and "capacity" (the routes claim more than the link's slots carry).
+        One of "beams" (more than M), "no_link", "channel", "channel_switch", "half_duplex", "decoders" (more than K),
+        "rate", "sinr" and "capacity" (the routes claim more than a link's slots, a wire or an uplink can carry).
     node : str
         The node at which the rule is broken.
     beams : tuple of (str, str)
@@ -71,7 +72,7 @@ def find_violations(plan: Plan) -> list[Violation]:
         breaches = {_breach_of(evaluation, beam, fault): beam for beam in evaluation.beams for fault in beam.faults}
         for breach, beam in breaches.items():
             found[breach].append((beam, slots))
-    violations = [_violation(evaluations.medium, breach, cases) for breach, cases in found.items()]
+    violations = [_violation(evaluations, breach, cases) for breach, cases in found.items()]
     return sorted(violations, key=lambda violation: (violation.slots[0], violation.node, violation.rule))
 
 
@@ -87,9 +88,9 @@ def _breach_of(evaluation: SlotEvaluation, beam: Beam, rule: Fault) -> _Breach:
     return rule, receiver if rule == "sinr" else sender, (beam.link,)
 
 
-def _violation(medium: Medium, breach: _Breach, cases: list[tuple[Beam, list[int]]]) -> Violation:
+def _violation(evaluations: SlotEvaluations, breach: _Breach, cases: list[tuple[Beam, list[int]]]) -> Violation:
     """Describe one breach, given a beam and the slots of each set in which it occurs."""
-    (rule, node, beams), groups = breach, [slots for _, slots in cases]
+    (rule, node, beams), groups, medium = breach, [slots for _, slots in cases], evaluations.medium
     first, total = tuple(islice(heapq.merge(*groups), _SLOTS_LISTED)), sum(map(len, groups))
     where = f"slot {first[0]}" if total == 1 else f"slots {', '.join(map(str, first[:5]))}"
     where += f" and {total - 5:,} more" if total > 5 else ""
@@ -100,6 +101,8 @@ def _violation(medium: Medium, breach: _Breach, cases: list[tuple[Beam, list[int
         figures = {"sinr_db": beam.sinr_db, "sinr_needed_db": beam.sinr_needed_db}
         figures = {key: db for key, db in figures.items() if math.isfinite(db)} | {"interferers": beam.interferers}
         beams += beam.interferers
+    elif rule == "channel_switch":
+        node, what = evaluations.kept_channels.refused[beams[0], cases[0][0].channel]
     else:
         what = _explain(medium, breach, max((beam for beam, _ in cases), key=lambda beam: beam.rate_bps))
     return Violation(
@@ -164,13 +167,21 @@ def _why_no_link(medium: Medium, link: LinkName) -> str:
     length_m = _length_m(medium.network, link)
     if link in (topology.down or ()):
         return "it is down"
+    if link in medium.network.link_index:
+        return "a wire joins them, and a wire takes no slot"
     if offline := [node for node in link if medium.network.offline[medium.network.index[node]]]:
         return f"node {offline[0]} is offline"
     if range_m and length_m > range_m:
         return f"it is {length_m:g} m long, and the range is {range_m:g} m"
+    if turned := [node for node, other in (link, link[::-1]) if _faces_away(medium.network, node, other)]:
+        return f"the fixed antenna of node {turned[0]} does not face along it"
     if topology.links is not None and link not in medium.network.weak_links:
         return "it is not among the listed links"
     return "its signal is too weak for any rate, even alone"
+
+
+def _faces_away(network: Network, node: str, other: str) -> bool:
+    return not fixed_lobes_hold(network, np.array([network.index[node]]), network.index[other])[0]
 
 
 def _length_m(network: Network, link: LinkName) -> float:

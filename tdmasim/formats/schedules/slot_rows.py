@@ -8,6 +8,7 @@ from typing import NamedTuple
 from tdmasim.errors import InputError
 from tdmasim.formats.tables.records import parse_number
 from tdmasim.model import limits
+from tdmasim.model.network import Network
 from tdmasim.model.scenario import Scenario, require_node
 from tdmasim.model.slot_table import SlotTable, Transmission
 from tdmasim.phrases import count, some, suggestion
@@ -34,6 +35,8 @@ def slot_table_from_rows(rows: Sequence[SlotRow], last_slot: int, scenario: Scen
             "Raise or remove frame.slots."
         )
     labels, channel_of = _number_channels(row.channel for row in rows)
+    if scenario.network.channel_labels:
+        rows, labels, channel_of = _with_pinned_channels(scenario.network, rows, labels, channel_of)
     if labels and (blank := [row.place for row in rows if not row.channel]):
         warnings.append(f"Transmissions without a channel were put on the first, {labels[0]}: {some(blank)}.")
     flows = {flow.id for flow in scenario.flows}
@@ -77,6 +80,29 @@ def _number_channels(written: Iterable[str]) -> tuple[tuple[str, ...], dict[str,
     labels = sorted(set(plain.values()), key=_natural_sort_key)
     limits.enforce(len(labels), limits.CHANNELS, "channels", "Check what the column of channels holds.")
     return tuple(labels), {"": 0} | {text: labels.index(label) for text, label in plain.items()}
+
+
+def _with_pinned_channels(
+    network: Network, rows: Sequence[SlotRow], written: tuple[str, ...], channel_of: dict[str, int]
+) -> tuple[list[SlotRow], tuple[str, ...], dict[str, int]]:
+    """Return the rows, labels and indices with the scenario's channels in their own places.
+
+    A row without a channel gets the one that its link pins. Channels that count from 0, as `rates` takes them, stand
+    for the scenario's in their order. Any others take the places that no link pins.
+    """
+    labels = list(network.channel_labels or ())
+    if not set(written) <= set(labels) and set(written) <= set(map(str, range(len(labels)))):
+        written = tuple(labels[int(label)] for label in written)
+    spare = [k for k, label in enumerate(labels) if label.startswith("spare-") and label not in written]
+    for label in (label for label in written if label not in labels):
+        place = spare.pop(0) if spare else len(labels)
+        labels[place : place + 1] = [label]
+    places = {label: k for k, label in enumerate(labels)}
+    channel_of = {text: places[written[k]] if text else 0 for text, k in channel_of.items()}
+    spelling = {k: f"{label} (pinned)" for label, k in places.items()}
+    pins = {link: spelling[k] for link, k in zip(network.links, network.fixed_channel.tolist(), strict=True) if k >= 0}
+    rows = [row._replace(channel=row.channel or pins.get((row.sender, row.receiver), "")) for row in rows]
+    return rows, tuple(labels), channel_of | {text: k for k, text in spelling.items()}
 
 
 def _canonical_label(label: str) -> str:

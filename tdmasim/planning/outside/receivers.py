@@ -9,6 +9,7 @@ from scipy import sparse
 
 from tdmasim.model import limits
 from tdmasim.model.frame import Cell
+from tdmasim.model.mesh.channels import ANY_CHANNEL
 from tdmasim.model.slot_table import SlotTable, Transmission
 from tdmasim.phrases import count, percent, some
 from tdmasim.planning.frames import rounding
@@ -73,10 +74,11 @@ def _choices(problem: Problem, table: SlotTable, unnamed: Sequence[Transmission]
     A stated rate narrows them to the links that can carry it, if there are some.
     """
     network, leaving, choices = problem.network, defaultdict(list), {}
-    for link in np.flatnonzero(problem.usable).tolist():
+    for link in np.flatnonzero(problem.on_air).tolist():
         leaving[network.links[link][0]].append(link)
     for sent in unnamed:
         links = [k for k in leaving[sent.sender] if sent.listeners is None or network.links[k][1] in sent.listeners]
+        links = [k for k in links if network.fixed_channel[k] in (ANY_CHANNEL, sent.channel)] or links
         if sent.rate_bps and not table.rates_are_ceilings:
             links = [k for k in links if network.capacity_bps[k] * (1 + 1e-6) >= sent.rate_bps] or links
         if links:

@@ -35,12 +35,16 @@ class KernelInputs:
         self._cells["first"], self._cells["end"] = table.first_queue, table.first_queue + table.queue_count
         self._cells["packets"], self._cells["listening"] = table.packets, table.listening
         self._cells["sender"] = beams.sender[table.cells]
+        self._wires = np.zeros(len(self.sizing.wires), state.CELL)
+        self._wires["first"] = [table.queue_numbers[queue] for queue in self.sizing.wires]
+        self._wires["packets"] = [self.sizing.capacity.wire_packets(queue.link) for queue in self.sizing.wires]
         self._build_routes()
 
     def frame(self) -> FrameData:
         """Return the frame's slots and cells, with fresh outcomes."""
-        on_air = np.zeros(self.table.cells_in_slot.max(), state.ON_AIR)
-        return FrameData(self._slots, self._cells, np.zeros(len(self._reception.beams), state.OUTCOME), on_air)
+        on_air = np.zeros(self.table.cells_in_slot.max() + len(self._wires), state.ON_AIR)
+        outcomes = np.zeros(len(self._reception.beams), state.OUTCOME)
+        return FrameData(self._slots, self._cells, outcomes, on_air, self._wires)
 
     def reception(self, fades: Fades | None) -> ReceptionData:
         """Return the data on reception, with one replication's fades."""
@@ -81,6 +85,8 @@ class KernelInputs:
             first = table.queue_numbers[table.by_link[link][0]]
             own = slice(first, first + len(table.by_link[link]))
             largest = max((cells.packets.max() for cells in sizing.capacity.by_link.get(link, ())), default=0)
+            if link in sizing.capacity.wires_bps:
+                largest = sizing.capacity.wire_packets(link)
             fill = as_numpy_generator(error_generator(self.scenario, link, replication)).random
             queues["stream"][own] = draws.add(fill, self._expected_packets[own].sum(), np.ceil(largest) + 1)
             queues["error_rate"][own], queues["may_fail"][own] = error_rate, True

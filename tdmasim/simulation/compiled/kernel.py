@@ -74,16 +74,23 @@ def advance(
                 if cell.sender != last_sender:  # A node's cells are side by side, so it is counted once.
                     last_sender = cell.sender
                     counters.tx_slots[cell.sender, cell.listening] += 1
-        work += 1 + now.cells
+        beams = count
+        for number in range(len(frame.wires)):
+            cell = frame.wires[number]
+            if queues[cell.first].waiting > 0:
+                own = frame.on_air[np.uint64(count)]
+                own.queue, own.whole = cell.first, send(queues[cell.first], cell.packets)
+                count += 1
+        work += 1 + now.cells + len(frame.wires)
 
         # Find what is lost, and forward the rest.
         if now.may_lose and changed:  # Otherwise the losses are those of the last time that these cells sent.
-            find_losses(reception, frame.outcomes, frame.on_air, count, run)
-            work += count * count
+            find_losses(reception, frame.outcomes, frame.on_air, beams, run)
+            work += beams * beams
         for i in range(count):
             own = frame.on_air[i]
             queue, whole = queues[own.queue], own.whole
-            loss = frame.outcomes[own.cell].loss if now.may_lose else np.uint8(NO_LOSS)
+            loss = frame.outcomes[own.cell].loss if now.may_lose and i < beams else np.uint8(NO_LOSS)
             work += whole
             if loss != NO_LOSS or queue.may_fail or queue.head_loss != NO_LOSS:
                 whole = apply_losses(store, streams, draws, queue, whole, loss)
@@ -94,6 +101,9 @@ def advance(
             run.last_active = slot
         # With no packet under way, or none that a whole frame could move, nothing happens before the next is created.
         following = slot + now.gap if run.queued and slot - run.last_active < length else until
+        for number in range(len(frame.wires)):
+            if queues[frame.wires[number].first].waiting > 0:
+                following = slot + 1
         if following > until:
             following = until
         if due[0].time - SLOT_TOLERANCE < following:

@@ -22,7 +22,8 @@ def reception_data(table: CellTable) -> tuple[ReceptionData, np.ndarray]:
     incident = receive_gain = np.zeros(0)
     if len(records):
         half_duplex = np.where(beams.breaking("half_duplex"), HALF_DUPLEX, NO_LOSS)
-        records["fixed_loss"] = np.where(beams.breaking("channel"), CHANNEL, half_duplex)[cells]
+        off_channel = beams.breaking("channel") | beams.breaking("channel_switch")
+        records["fixed_loss"] = np.where(off_channel, CHANNEL, half_duplex)[cells]
         records["too_fast"] = beams.breaking("rate")[cells]
         records["may_be_weak"] = beams.breaking("sinr")[cells] | fading
         records["decoders"] = np.minimum(network.decoders[beams.receiver[cells]], table.cells_in_slot.max())

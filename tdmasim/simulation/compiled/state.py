@@ -161,9 +161,10 @@ class Counters(NamedTuple):
 
 
 class FrameData(NamedTuple):
-    """The frame's slots and cells, their last outcomes, and scratch space for the cells that are on the air."""
+    """The frame's slots and cells, their last outcomes, the wires, and scratch space for those that send."""
 
     slots: np.ndarray
     cells: np.ndarray
     outcomes: np.ndarray
     on_air: np.ndarray
+    wires: np.ndarray  # Each is a CELL that sends in every slot, from the queue `first`.

@@ -10,10 +10,11 @@ from tdmasim.model.frame import Cell
 from tdmasim.simulation.macs.base import SlottedMac
 from tdmasim.simulation.network_state import LinkQueue, NetworkState
 from tdmasim.simulation.routing import Routing
+from tdmasim.simulation.sizing.dynamic import DynamicSizing
 
 
 class _Link(NamedTuple):
-    """A link that a route uses: its queue, its cell on channel 0, and the attempt probability at its receiver."""
+    """A link that a route uses: its queue, its cell, and the attempt probability at its receiver."""
 
     queue: LinkQueue
     cell: Cell
@@ -23,15 +24,18 @@ class _Link(NamedTuple):
 class Aloha(SlottedMac):
     """In each slot, each node with packets sends with some probability, on the links with its oldest packets.
 
-    A node uses up to M links, each on a random channel. It leaves out a link that would collide with its own other
-    beams, since no retry could ever get those through. Its probability is the lowest of the links that it would use.
+    A node uses up to M links, each on a random channel or on the one that it keeps. It leaves out a link that would
+    collide with its own other beams, since no retry could ever get those through. Its probability is the lowest of the
+    links that it would use.
     """
 
     def __init__(self, state: NetworkState, routing: Routing) -> None:
         super().__init__(state, routing)
-        network, links = state.scenario.network, list(state.queues_by_link)
+        assert isinstance(state.sizing, DynamicSizing)
+        network = state.scenario.network
+        links = [link for link in state.queues_by_link if link not in state.sizing.capacity.wires_bps]
         rates_bps = state.medium.contending_rates_bps(links).tolist()
-        cells = [Cell(link, 0, rate_bps) for link, rate_bps in zip(links, rates_bps, strict=True)]
+        cells = list(map(Cell, links, state.sizing.channels_of(links), rates_bps))
         stated = state.scenario.mac.attempt_probability
         probabilities = [stated] * len(cells) if stated else _default_probabilities(state, cells)
         by_sender: dict[str, list[_Link]] = {}
@@ -39,7 +43,7 @@ class Aloha(SlottedMac):
             by_sender.setdefault(cell.link[0], []).append(_Link(state.queues_by_link[cell.link][0], cell, probability))
         self._senders = [(own, int(network.beams[network.index[name]])) for name, own in by_sender.items()]
         self._highest = np.array([max(link.probability for link in own) for own, _ in self._senders])
-        self._channels, self._generator = network.channels, state.mac_generator()
+        self._channels, self._generator = 1 if network.keeps_channels else network.channels, state.mac_generator()
         self._collide = lru_cache(4096)(lambda own: bool(state.medium.losses(own)))
 
     def select(self, slot: int) -> Sequence[Cell]:
@@ -78,10 +82,12 @@ def _default_probabilities(state: NetworkState, cells: list[Cell]) -> list[float
     network = state.scenario.network
     senders, receivers = np.array([[network.index[node] for node in cell.link] for cell in cells]).reshape(-1, 2).T
     sending, probabilities = set(senders.tolist()), []
+    channels = np.array([cell.channel for cell in cells])
     for receiver, limits in zip(receivers.tolist(), state.medium.contention(cells), strict=True):
-        probability = 1.0
+        probability, is_heard = 1.0, np.isin(channels, channels[receivers == receiver])
         for room, taken in limits:
-            by_sender = np.minimum(np.bincount(senders, taken), np.minimum(network.beams, room)[: senders.max() + 1])
+            most = np.minimum(network.beams, room)[: senders.max() + 1]
+            by_sender = np.minimum(np.bincount(senders, taken * is_heard), most)
             if network.half_duplex[receiver] and receiver in sending:
                 by_sender[receiver] = room
             probability = min(probability, room / np.floor(by_sender.sum() + 1e-9))

@@ -53,7 +53,9 @@ class CellTable:
 
     def _range_served(self, owner: QueueId) -> tuple[int, int]:
         """Return the first position in `queues`, and the number of queues, that the cells of `owner` serve."""
-        if owner.flow is None:
+        if owner.link in self.sizing.capacity.wires_bps:  # A frame should have no cell on a wire.
+            served = []
+        elif owner.flow is None:
             served = self.by_link.get(owner.link, [])
         else:
             served = [owner] if owner in self.queue_numbers else []

@@ -45,11 +45,13 @@ class _Station:
         The link and the packet, if its receiver has that packet already but no ACK came back.
     latest
         Its latest transmission.
+    wires
+        The queues of the wires that leave its node, which are no part of the DCF.
     """
 
     __slots__ = (
         "backoff", "counts_from", "holds", "is_active", "latest", "node", "number", "packets", "queue_of_route",
-        "retries", "unacknowledged", "window",
+        "retries", "unacknowledged", "window", "wires",
     )  # fmt: skip
 
     def __init__(self, node: Node, number: int, window: int) -> None:
@@ -60,6 +62,7 @@ class _Station:
         self.holds = self.backoff = self.counts_from = self.retries = 0
         self.unacknowledged: tuple[LinkQueue, Packet] | None = None
         self.latest: Burst | None = None
+        self.wires: list[LinkQueue] = []
 
 
 class CsmaRun(Replication):
@@ -76,14 +79,17 @@ class CsmaRun(Replication):
         self._stations = [_Station(node, i, mac.cw_min) for i, node in enumerate(state.nodes.values())]
         self._station_of = {station.node: station for station in self._stations}
         for route_number, route in enumerate(sizing.routes):
-            for queue in map(state.queues.__getitem__, route.queues):
+            for queue in (state.queues[name] for name in route.queues if name.link not in sizing.capacity.wires_bps):
                 station = self._station_of[queue.sender]
                 station.queue_of_route[route_number], queue.packets = queue, station.packets
 
+        for queue in map(state.queues.__getitem__, sizing.wires):
+            self._station_of[queue.sender].wires.append(queue)
+        self._busy_wires: set[LinkQueue] = set()
         rates_bps = dict(zip(sizing.links, state.medium.contending_rates_bps(sizing.links).tolist(), strict=True))
         bits = 8 * (self._scenario.simulation.packet_bytes + mac.header_bytes)
         self._lengths = {link: max(_ticks(mac.preamble_s + bits / bps), 2) for link, bps in rates_bps.items()}
-        cells = [Cell(link, 0, bps) for link, bps in rates_bps.items()]
+        cells = list(map(Cell, sizing.links, sizing.channels_of(sizing.links), rates_bps.values()))
         self._medium = continuous_medium(state.medium, cells, state.fades)
         self._on_air: list[Burst] = []
         # One timer serves all stations, since most backoffs are frozen before they end.
@@ -128,7 +134,12 @@ class CsmaRun(Replication):
         """Let an idle station contend for a packet that has come. It draws a backoff only if the medium is busy.
 
         A relay that has `just_received` the packet has one hold, for its own ACK. That does not make the medium busy.
+        A packet may instead have come for one of the node's wires, which then starts to send.
         """
+        for queue in station.wires:
+            if queue.packets and queue not in self._busy_wires:
+                self._busy_wires.add(queue)
+                self._env.process(self._drain(queue))
         if station.is_active or not station.packets:
             return
         station.is_active = True
@@ -138,6 +149,20 @@ class CsmaRun(Replication):
             now = int(self._env.now)
             self._due[station.number] = due = max(now + now % 2, station.counts_from + station.backoff * self._step)
             self._set_timer(due)
+
+    def _drain(self, queue: LinkQueue) -> Process:
+        """Send the packets of a wire one after another, until its queue is empty."""
+        bits = 8 * self._scenario.simulation.packet_bytes
+        length = max(_ticks(bits / self._sizing.capacity.wires_bps[queue.link]), 2)
+        while queue.packets:
+            packet = queue.packets[0]
+            if self._forwarding.on_event:
+                self._forwarding.report_sent([(queue, [packet])], self._now())
+            yield self._env.timeout(length)
+            if queue.packets and queue.packets[0] is packet:  # Otherwise its node has failed meanwhile.
+                self._forwarding.receive([(queue, queue.send(1))], None, int(self._now()), self._now())
+                self._wake(self._station_of[queue.receiver])
+        self._busy_wires.remove(queue)
 
     def _hold(self, nodes: Iterable[int]) -> None:
         """Freeze the backoffs of these nodes. A node whose backoff ends at this very instant sends all the same."""

@@ -136,7 +136,8 @@ class Medium(ABC):
         beams.rate_bps = np.where(np.isnan(beams.rate_bps), capacity_bps, beams.rate_bps)
         beams.breaking("beams")[:] = True
         beams.breaking("beams")[sent] = False
-        beams.breaking("no_link")[:] = np.array([k not in network.link_index for k in beams.links], bool)[beams.link]
+        no_radio_link = [k not in network.link_index or network.wired[network.link_index[k]] for k in beams.links]
+        beams.breaking("no_link")[:] = np.array(no_radio_link, bool)[beams.link]
         beams.breaking("channel")[:] = beams.channel >= network.channels
         if not len(sent):
             return
@@ -204,7 +205,9 @@ class Medium(ABC):
         lost: Losses = {}
         for beam in sending:
             receiver = beam.link[1]
-            if beam.fault in ("channel", "half_duplex"):
+            if beam.fault in ("channel", "channel_switch"):
+                lost[beam.link] = "channel"
+            elif beam.fault == "half_duplex":
                 lost[beam.link] = beam.fault
             elif len(active.intersection(heard[receiver])) > network.decoders[network.index[receiver]]:
                 lost[beam.link] = "collision"

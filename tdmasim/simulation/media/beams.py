@@ -10,7 +10,7 @@ import numpy as np
 from tdmasim.model.network import LinkName, Network
 
 # These are the rules that a scheduled cell can break.
-Fault = Literal["beams", "no_link", "channel", "half_duplex", "decoders", "rate", "sinr"]
+Fault = Literal["beams", "no_link", "channel", "channel_switch", "half_duplex", "decoders", "rate", "sinr"]
 FAULTS: tuple[Fault, ...] = get_args(Fault)
 INTERFERERS_NAMED = 3
 

@@ -2,9 +2,13 @@
 
 import weakref
 
+import numpy as np
+
+from tdmasim.model import limits
 from tdmasim.model.plan import Plan
 from tdmasim.simulation.media.base import SlotEvaluation
 from tdmasim.simulation.media.beams import BeamTable
+from tdmasim.simulation.media.kept_channels import KeptChannels
 from tdmasim.simulation.media.models import medium_of
 
 
@@ -16,6 +20,11 @@ class SlotEvaluations:
         self.medium = medium_of(plan.scenario)
         self.beams = BeamTable(self.medium.network, frame.sets, frame.channels, frame.rates_bps, frame.cell_flows)
         self.medium.mark_faults(self.beams)
+        self.kept_channels = KeptChannels(self.medium.network, frame)
+        if refused := self.kept_channels.refused:
+            beams, numbers = self.beams, {link: k for k, link in enumerate(self.beams.links)}
+            keys = [numbers[link] * limits.CHANNELS + channel for link, channel in refused]
+            beams.breaking("channel_switch")[:] = np.isin(beams.link * limits.CHANNELS + beams.channel, keys)
 
     def evaluate_set(self, number: int) -> SlotEvaluation:
         """Return one of the frame's sets as objects. They are made on demand, as they cost far more than the table."""

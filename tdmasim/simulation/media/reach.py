@@ -11,7 +11,7 @@ from scipy import sparse
 
 from tdmasim.model.frame import Cell
 from tdmasim.model.geometry import BOUNDARY_TOLERANCE
-from tdmasim.model.network import LinkName
+from tdmasim.model.network import LinkName, Network
 from tdmasim.model.scenario import Scenario
 from tdmasim.simulation.media.base import RATE_TOLERANCE, Beam, Losses, Medium
 from tdmasim.simulation.media.beams import BeamTable
@@ -108,14 +108,20 @@ class ReachMedium(Medium):
 
 
 class ProtocolMedium(ReachMedium):
-    """The protocol model: a beam reaches the nodes inside its lobe, as far as the range."""
+    """The protocol model: a beam reaches the nodes inside its lobe, as far as the range.
+
+    It passes over the other sectors of its own mast, and over fixed antennas that face away from its sender.
+    """
 
     def _reached(self, sender: int, receivers: list[int]) -> list[np.ndarray]:
         network = self.network
         east, north, up = (network.positions - network.positions[sender]).T
         in_range = np.sqrt(east**2 + north**2 + up**2) <= network.range_m * (1 + BOUNDARY_TOLERANCE)
-        in_range[sender] = False
+        in_range[network.site == network.site[sender]] = False
+        in_range[in_range] = fixed_lobes_hold(network, np.flatnonzero(in_range), sender)
         near, aims = np.flatnonzero(in_range), np.array(receivers)[:, None]
+        if not math.isnan(network.azimuth_deg[sender]):
+            return [near[fixed_lobes_hold(network, sender, near)]] * len(receivers)
         off_aim = np.arctan2(north[near], east[near]) - np.arctan2(north[aims], east[aims])
         in_lobe = (
             np.abs((off_aim + math.pi) % math.tau - math.pi)
@@ -126,6 +132,14 @@ class ProtocolMedium(ReachMedium):
             np.hypot(east[aims], north[aims]) <= BOUNDARY_TOLERANCE
         )
         return [near[row] for row in in_lobe | overhead]
+
+
+def fixed_lobes_hold(network: Network, nodes: np.ndarray | int, others: np.ndarray | int) -> np.ndarray:
+    """Return whether each other node is inside the lobe of the node's fixed antenna, or True where it has none."""
+    east, north, _ = (network.positions[others] - network.positions[nodes]).T
+    off_deg = np.abs((np.degrees(np.arctan2(east, north)) - network.azimuth_deg[nodes] + 180) % 360 - 180)
+    outside = off_deg > network.beamwidth_deg[nodes] / 2 + math.degrees(BOUNDARY_TOLERANCE)
+    return ~outside | (np.hypot(east, north) <= BOUNDARY_TOLERANCE)
 
 
 class NeighboursMedium(ReachMedium):

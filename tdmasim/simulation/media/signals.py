@@ -6,6 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from tdmasim.model.geometry import BOUNDARY_TOLERANCE
+from tdmasim.model.mesh.wires import sites_of
 from tdmasim.model.network import LinkName
 from tdmasim.model.scenario import Scenario
 
@@ -28,8 +29,11 @@ class Signals:
     def __init__(self, scenario: Scenario) -> None:
         nodes, radio, phy = scenario.topology.nodes, scenario.radio, scenario.phy
         self._radio, self._phy = radio, phy
-        # Unless receivers aim their antennas, they have no gain in any direction.
-        self.aimed = phy is not None and phy.receive == "aimed"
+        self._azimuth_deg = np.array([node.azimuth_deg for node in nodes], dtype=float)
+        # A receiver has no gain in any direction, unless it aims its antenna or has a fixed one.
+        self._receives_by_pattern = ~np.isnan(self._azimuth_deg) | (phy is not None and phy.receive == "aimed")
+        self.aimed = bool(self._receives_by_pattern.any())
+        self._site = sites_of(nodes)
         self._number = {node.id: i for i, node in enumerate(nodes)}
         self._x, self._y, self._z = np.array([(node.x or 0.0, node.y or 0.0, node.z) for node in nodes]).T
         self._width_deg = np.array([node.beamwidth_deg or radio.beamwidth_deg for node in nodes])
@@ -59,18 +63,23 @@ class Signals:
             level = at_range_db + 10 * radio.path_loss_exponent * np.log10(
                 radio.range_m / self._distance_m(sender, receiver)
             )
-            level[np.abs(sent_deg) > self._width_deg[sender] / 2 + math.degrees(BOUNDARY_TOLERANCE)] = -np.inf
+            level[self._is_outside_lobe(sender, sent_deg)] = -np.inf
         else:
             level = self._power_dbm[sender] + self._gain_dbi(sender, sent_deg) - self._loss_db(sender, receiver)
             level -= self.noise_dbm
-        level[sender == receiver] = -np.inf
+        level[self._site[sender] == self._site[receiver]] = -np.inf
         return level
 
     def receive_gain_db(self, receiver: np.ndarray, wanted: np.ndarray, sender: np.ndarray) -> np.ndarray:
         """Return the gain towards `sender` of the antenna that `receiver` points at `wanted`."""
         if not self.aimed:
             return np.zeros(np.broadcast(receiver, sender).shape)
-        return self._gain_dbi(receiver, self._off_aim_deg(receiver, wanted, sender))
+        off_aim_deg = self._off_aim_deg(receiver, wanted, sender)
+        if self._phy is None:
+            gain_db = np.where(self._is_outside_lobe(receiver, off_aim_deg), -np.inf, 0.0)
+        else:
+            gain_db = self._gain_dbi(receiver, off_aim_deg)
+        return np.where(self._receives_by_pattern[receiver], gain_db, 0.0)
 
     def pattern_db(self, node: str) -> np.ndarray | None:
         """Return a node's gain less its peak, at each whole degree clockwise from its aim; None without `[phy]`."""
@@ -87,17 +96,21 @@ class Signals:
         squares = sum((axis[a] - axis[b]) ** 2 for axis in (self._x, self._y, self._z))
         return np.maximum(np.sqrt(squares), self._radio.min_distance_m)
 
+    def _is_outside_lobe(self, node: np.ndarray, off_aim_deg: np.ndarray) -> np.ndarray:
+        return np.abs(off_aim_deg) > self._width_deg[node] / 2 + math.degrees(BOUNDARY_TOLERANCE)
+
     def _off_aim_deg(self, node: np.ndarray, aim: np.ndarray, other: np.ndarray) -> np.ndarray:
         """Return the angle at `node` from `aim` to `other`, clockwise seen from above, within ±180°.
 
-        It is 0 if either of them is straight above or below the node.
+        It is 0 if either of them is straight above or below the node. A fixed antenna keeps to its azimuth.
         """
-        bearings, overhead = [], np.zeros(1, bool)
+        bearings, overhead, is_fixed = [], [], ~np.isnan(self._azimuth_deg[node])
         for target in (aim, other):
             east, north = self._x[target] - self._x[node], self._y[target] - self._y[node]
             bearings.append(np.degrees(np.arctan2(east, north)))
-            overhead = overhead | (np.hypot(east, north) <= BOUNDARY_TOLERANCE)
-        return np.where(overhead, 0.0, (bearings[1] - bearings[0] + 180) % 360 - 180)
+            overhead.append(np.hypot(east, north) <= BOUNDARY_TOLERANCE)
+        off_aim_deg = (bearings[1] - np.where(is_fixed, self._azimuth_deg[node], bearings[0]) + 180) % 360 - 180
+        return np.atleast_1d(np.where((overhead[0] & ~is_fixed) | overhead[1], 0.0, off_aim_deg))
 
     def _gain_dbi(self, node: np.ndarray, off_aim_deg: np.ndarray) -> np.ndarray:
         """Return the gain from the node's measured pattern, or else from a parabolic lobe with flat side lobes."""

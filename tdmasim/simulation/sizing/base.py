@@ -86,6 +86,11 @@ class Sizing(ABC):
         faults = settings.packet_error_rate or settings.link_errors or settings.fading_db
         return bool(faults or self.loss_dispersion.any() or any(offer.dispersion for offer in self.offers))
 
+    @cached_property
+    def wires(self) -> list[QueueId]:
+        """The queues of the wires and uplinks that may carry a packet, in the order in which the engines serve them."""
+        return sorted({q for route in self.routes for q in route.queues if q.link in self.capacity.wires_bps})
+
     def dispersion(self, flow: int) -> float:
         """Return the variance over the mean of a long count of the flow's deliveries, from its source and links."""
         return self.offers[flow].dispersion + float(self.loss_dispersion[flow])

@@ -3,10 +3,11 @@
 import math
 from collections.abc import Sequence
 from itertools import pairwise
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 
+from tdmasim.model.frame import RoutedFlow
 from tdmasim.model.network import LinkName
 from tdmasim.model.plan import Plan
 from tdmasim.model.scenario import directions
@@ -14,12 +15,18 @@ from tdmasim.simulation.media.beams import concatenated_ranges
 from tdmasim.simulation.media.evaluations import slot_evaluations
 from tdmasim.simulation.packets import PACKET_TOLERANCE
 
+_ENDLESS_PACKETS = 1e12  # A wire within a mast carries this many in a slot, which is more than any queue holds.
+
 
 class QueueId(NamedTuple):
-    """The name of a queue on a link. A flow with dedicated cells has its own; `flow` is None for the shared one."""
+    """The name of a queue on a link. A flow with dedicated cells has its own; `flow` is None for the shared one.
+
+    A gateway's uplink counts as a wire from the gateway to itself, with a queue for each direction.
+    """
 
     link: LinkName
     flow: str | None
+    uplink: Literal["", "down", "up"] = ""
 
 
 class QueueCells(NamedTuple):
@@ -31,12 +38,31 @@ class QueueCells(NamedTuple):
 
 
 class LinkCapacity:
-    """The capacity of links in packets, and their losses, whoever chooses when they send."""
+    """The capacity of links in packets, and their losses, whoever chooses when they send.
+
+    Attributes
+    ----------
+    wires_bps
+        The capacity of each wire and uplink, which is infinite within a mast.
+    """
 
     def __init__(self, plan: Plan) -> None:
         self._plan = plan
         entries = plan.scenario.simulation.link_errors
         self._link_errors = {link: entry.packet_error_rate for entry in entries for link in directions(entry)}
+        network, self._uplinks = plan.scenario.network, plan.scenario.uplinks
+        capacity_bps = np.where(network.unlimited, np.inf, network.capacity_bps)
+        self.wires_bps = {network.links[k]: capacity_bps.item(k) for k in np.flatnonzero(network.wired).tolist()}
+        self.wires_bps |= {(gateway, gateway): bps for gateway, bps in self._uplinks.capacity_bps.items()}
+
+    def queues_along(self, flow: RoutedFlow, nodes: Sequence[str]) -> tuple[QueueId, ...]:
+        """Return the queues through which a flow's packets pass on a path, with those of any uplinks at its ends."""
+        first, last = self._uplinks.crossed(flow.source, nodes[0]), self._uplinks.crossed(flow.destination, nodes[-1])
+        return (
+            *([QueueId((first, first), None, "down")] if first else ()),
+            *(self.queue_of(link, flow.id) for link in pairwise(nodes)),
+            *([QueueId((last, last), None, "up")] if last else ()),
+        )
 
     def queue_of(self, link: LinkName, flow: str) -> QueueId:
         """Return the queue in which a flow's packets wait for a link. Without a frame, all flows share one."""
@@ -50,14 +76,20 @@ class LinkCapacity:
             return packets
         return np.minimum(np.floor(packets + PACKET_TOLERANCE), scenario.frame.packets_per_slot or math.inf)
 
+    def wire_packets(self, link: LinkName) -> float:
+        """Return the packets that a wire carries in the time of one slot. It has no guard time, and splits packets."""
+        packets = self.wires_bps[link] * self._plan.frame.slot_s / (8 * self._plan.scenario.simulation.packet_bytes)
+        return min(packets, _ENDLESS_PACKETS)
+
     def delivery_ratio(self, link: LinkName) -> float:
         """Return the chance that a try on the link succeeds, as far as the plan knows."""
         network = self._plan.scenario.network
-        return float(network.delivery_ratio[network.link_index[link]])
+        return 1.0 if link[0] == link[1] else float(network.delivery_ratio[network.link_index[link]])
 
     def error_rate(self, link: LinkName) -> float:
         """Return the chance that a try is lost, to the link's delivery ratio or to errors that the plan ignores."""
-        unplanned = self._link_errors.get(link, self._plan.scenario.simulation.packet_error_rate)
+        on_the_air = 0.0 if link in self.wires_bps else self._plan.scenario.simulation.packet_error_rate
+        unplanned = self._link_errors.get(link, on_the_air)
         return unplanned + (1 - unplanned) * (1 - self.delivery_ratio(link))
 
 
@@ -95,18 +127,22 @@ class FrameCapacity(LinkCapacity):
         self._by_queue = {
             queue: QueueCells(*(column[start:end] for column in columns))
             for queue, (start, end) in zip(self.queues, pairwise(starts), strict=True)
-            if end > start
+            if end > start and queue.link not in self.wires_bps
         }
+        self._every_slot = np.arange(len(sets))
         self.by_link: dict[LinkName, list[QueueCells]] = {}
         for queue, own in self._by_queue.items():
             self.by_link.setdefault(queue.link, []).append(own)
 
     def queue_of(self, link: LinkName, flow: str) -> QueueId:
         """Return the queue in which a flow's packets wait for a link."""
-        return QueueId(link, flow if (link, flow) in self._by_queue else None)
+        return QueueId(link, flow if QueueId(link, flow) in self._by_queue else None)
 
     def cells(self, queue: QueueId) -> QueueCells | None:
-        """Return the cells that belong to a queue, or None if it has none."""
+        """Return the cells that belong to a queue, or None if it has none. A wire counts as having one in each slot."""
+        if queue.link in self.wires_bps:
+            figures = self.wire_packets(queue.link), self.wires_bps[queue.link]
+            return QueueCells(self._every_slot, *(np.broadcast_to(x, len(self._every_slot)) for x in figures))
         return self._by_queue.get(queue)
 
     def is_cell_aligned(self, queue: QueueId) -> bool:

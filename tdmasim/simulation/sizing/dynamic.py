@@ -2,6 +2,7 @@
 
 import math
 from collections import defaultdict
+from collections.abc import Sequence
 from functools import cached_property
 from itertools import product
 from typing import NamedTuple
@@ -11,10 +12,13 @@ import numpy as np
 from tdmasim import phrases
 from tdmasim.errors import InputError
 from tdmasim.model import limits
+from tdmasim.model.mesh.channels import NO_CHANNEL
+from tdmasim.model.network import LinkName
 from tdmasim.model.plan import Plan
+from tdmasim.simulation.media.kept_channels import KeptChannels
 from tdmasim.simulation.media.models import medium_of
 from tdmasim.simulation.sizing.base import Sizing
-from tdmasim.simulation.sizing.capacity import LinkCapacity
+from tdmasim.simulation.sizing.capacity import LinkCapacity, QueueId
 
 POLICY = "policy"  # This stands for a user's function among the names of the protocols.
 _NO_RETRY_LIMIT = 2**62
@@ -54,9 +58,12 @@ class DynamicSizing(Sizing):
     backpressure
         Whether packets are routed by backpressure, and not along the plan's paths.
     links
-        The links that may carry a packet, in the network's order.
-    destinations
+        The radio links that may carry a packet, in the network's order.
+    channels
+        For each link of the network, the channel that it keeps, or `ANY_CHANNEL`, or `NO_CHANNEL` if it is unused.
+    destinations, destination_of_flow
         Each distinct destination or list of destinations. Under backpressure, every node has a queue for each.
+        It maps each of its nodes to the gateway whose uplink packets cross there, or to None.
     queue_limit, retry_limit
         The size of every queue, and the limit on a packet's retries on every hop.
     has_settled
@@ -68,13 +75,19 @@ class DynamicSizing(Sizing):
         scenario, network = plan.scenario, plan.scenario.network
         self.protocol, self.backpressure = protocol, scenario.mac.routing == "backpressure"
         self.frame_slots, self.worst_delay_slots = 1, np.full(len(self.offers), math.nan)
-        self.destinations = list(dict.fromkeys(frozenset(flow.destinations) for flow in scenario.flows))
+        crossed = scenario.uplinks.crossed
+        ends = [frozenset((node, crossed(f.destination, node)) for node in f.destinations) for f in scenario.flows]
+        numbers = {own: number for number, own in enumerate(dict.fromkeys(ends))}
+        self.destinations, self.destination_of_flow = list(map(dict, numbers)), [numbers[own] for own in ends]
         queues = dict.fromkeys(queue for route in self.routes for queue in route.queues)
+        routed = [queue.link for queue in queues if queue.link not in self.capacity.wires_bps]
+        self.channels = KeptChannels(network, plan.frame).completed(routed)
         self._packets_a_slot = self.capacity.packets_at(self.medium.capacities_bps(network.links))
+        self._packets_a_slot[network.wired | (self.channels == NO_CHANNEL)] = 0
         if self.backpressure:
             self._allow_any_route()
         else:
-            self.links = sorted((queue.link for queue in queues), key=network.link_index.__getitem__)
+            self.links = sorted(routed, key=network.link_index.__getitem__)
         if protocol in ("aloha", "csma"):
             self._wanted_packets = _WANTED_CONTENDED_PACKETS
         if protocol != "csma":
@@ -97,6 +110,26 @@ class DynamicSizing(Sizing):
     def is_random(self) -> bool:
         """Whether chance has any part in the run. It is taken to have, since no MAC here repeats as a frame does."""
         return True
+
+    @cached_property
+    def wires(self) -> list[QueueId]:
+        """The queues of the wires and uplinks that may carry a packet. Under backpressure, all of them may."""
+        if not self.backpressure:
+            return super().wires
+        return [
+            queue
+            for link in self.capacity.wires_bps
+            for queue in (
+                [QueueId(link, None, "down"), QueueId(link, None, "up")]
+                if link[0] == link[1]
+                else [QueueId(link, None)]
+            )
+        ]
+
+    def channels_of(self, links: Sequence[LinkName]) -> list[int]:
+        """Return the channel that each of these links keeps, or 0 where it need not keep one."""
+        index = self.plan.scenario.network.link_index
+        return [max(self.channels.item(index[link]), 0) for link in links]
 
     def flows_that_outrun_a_queue(self) -> set[int]:
         """Return all flows, since what the MAC gives a queue is not known beforehand."""
@@ -147,7 +180,7 @@ class DynamicSizing(Sizing):
     def _queue_count(self) -> int:
         if self.backpressure:
             return len(self.plan.scenario.network.ids) * len(self.destinations)
-        return len({sender for sender, _ in self.links}) if self.protocol == "csma" else len(self.links)
+        return len(self.wires) + len({sender for sender, _ in self.links} if self.protocol == "csma" else self.links)
 
     def _room_in_queues(self) -> int:
         return self.queue_limit * self._queue_count
@@ -162,17 +195,23 @@ class DynamicSizing(Sizing):
     @cached_property
     def _crossing_slots(self) -> np.ndarray:
         """A generous estimate of the time that each flow's packets take to arrive while queues are short."""
-        link_index, slots = self.plan.scenario.network.link_index, _SLOTS_A_HOP * self._hops
+        slots = _SLOTS_A_HOP * self._hops
         for route in self.routes:
-            packets = self._packets_a_slot[[link_index[queue.link] for queue in route.queues]]
+            packets = np.array([self._packets_in_a_slot_of(queue.link) for queue in route.queues])
             slots_a_packet = 1 / np.where(packets > 0, np.minimum(packets, 1), 1)
             slots[route.flow] = max(slots[route.flow], _SLOTS_A_HOP * slots_a_packet.sum())
         return slots
 
+    def _packets_in_a_slot_of(self, link: LinkName) -> float:
+        if link in self.capacity.wires_bps:
+            return self.capacity.wire_packets(link)
+        return self._packets_a_slot.item(self.plan.scenario.network.link_index[link])
+
     @cached_property
     def _backlog_packets(self) -> float:
         """The length that a link's backlog has near saturation, by an estimate."""
-        return _SLOTS_OF_BACKLOG * float(self._packets_a_slot.max(initial=1))
+        over_wires = [sum(offer.rate for offer in self.offers)] if self.wires else []
+        return _SLOTS_OF_BACKLOG * max([float(self._packets_a_slot.max(initial=1)), *over_wires])
 
     def _default_queue_limit(self) -> int:
         """Return a size that leaves a sustained load all the queue that it needs.

@@ -3,7 +3,6 @@
 import math
 from collections import defaultdict
 from dataclasses import dataclass
-from itertools import pairwise
 
 import numpy as np
 
@@ -43,7 +42,7 @@ def routes_of(plan: Plan, capacity: LinkCapacity) -> list[FlowRoute]:
     routes = []
     for i, flow in enumerate(plan.frame.flows):
         for path in (path for path in flow.paths if path.rate_bps > 0):
-            queues = tuple(capacity.queue_of(link, flow.id) for link in pairwise(path.nodes))
+            queues = capacity.queues_along(flow, path.nodes)
             ratios = [capacity.delivery_ratio(queue.link) for queue in queues]
             tries, dispersion = sum(1 / p for p in ratios), sum(1 - p for p in ratios)
             routes.append(FlowRoute(i, queues, path.rate_bps, path.rate_bps * packets_per_bps, tries, dispersion))

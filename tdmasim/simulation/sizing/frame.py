@@ -44,12 +44,17 @@ class FrameSizing(Sizing):
             busy_slots = len(np.unique(np.concatenate(slots))) / self.frame_slots
         return self._hops_per_slot() + self.active_share * (busy_links + 3 * busy_slots)
 
-    def flows_that_outrun_a_queue(self) -> set[int]:
-        """Return the flows that use a queue which is offered more, on average, than its cells deliver after errors."""
+    @cached_property
+    def _offered_by_queue(self) -> dict[QueueId, float]:
         offered: dict[QueueId, float] = defaultdict(float)
         for route, load in zip(self.routes, self._offered_rates, strict=True):
             for queue in route.queues:
                 offered[queue] += load
+        return offered
+
+    def flows_that_outrun_a_queue(self) -> set[int]:
+        """Return the flows that use a queue which is offered more, on average, than its cells deliver after errors."""
+        offered = self._offered_by_queue
         delivered = {
             queue: cells.packets.sum() / self.frame_slots * (1 - self.capacity.error_rate(queue.link))
             for queue, cells in self.cells.items()
@@ -72,6 +77,8 @@ class FrameSizing(Sizing):
             lag = float(np.ptp(slots - spacing * (sizes.cumsum() - sizes)) + spacing * sizes.max() + 1)
             wait[queue] = (lag + sharing[queue] * spacing / per_slot) / self.capacity.delivery_ratio(queue.link)
             backlog[queue] = lag * per_slot / spacing
+        for queue in self.wires:  # A wire may be far faster than all that it is offered.
+            backlog[queue] = min(backlog[queue], self._offered_by_queue[queue])
         latency = np.zeros(len(self.offers))
         bursts: dict[QueueId, float] = defaultdict(float)
         for route in self.routes:
