@@ -1,5 +1,6 @@
 """A user's MAC, the Gymnasium environment, and the queries that they build on."""
 
+import json
 import math
 from itertools import combinations, product
 
@@ -10,7 +11,7 @@ from hypothesis import given, settings
 import tdmasim
 from tests.macs.networks import ONE_PACKET_A_SLOT, longest_queue_first, routed, saturated, star
 from tests.radio_oracle import real_scenarios
-from tests.support import EDGE_BPS, chain, scenario_of
+from tests.support import EDGE_BPS, ROOT, chain, scenario_of
 
 BRIEF = ONE_PACKET_A_SLOT | {"duration_s": 0.1}
 
@@ -141,3 +142,11 @@ def test_gains_follow_the_law_of_distance_inside_the_lobe():
     assert table.loc[("b", "c"), ("b", "a")] == 0
     with pytest.raises(tdmasim.InputError, match="no positions"):
         tdmasim.gains(tdmasim.build_scenario([("a", "b")], flows=[("a", "b")]))
+
+
+def test_the_q_csma_notebook_runs():
+    cells, names = json.loads((ROOT / "scenarios" / "q-csma.ipynb").read_text("utf-8"))["cells"], {}
+    exec("\n".join("".join(cell["source"]) for cell in cells if cell["cell_type"] == "code"), names)
+    loads = names["loads"]
+    assert (names["plan"].optimal, names["result"].lost_tries) == (True, {})
+    assert loads["ALOHA"] < loads["Q-CSMA"] < loads["Max-weight"] <= 1.04
