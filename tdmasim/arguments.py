@@ -126,6 +126,8 @@ _REQUIREMENTS = {
     "plans": _Requirement(
         "a list of Plans, or of plan files' paths", _either(_is_path, _is_plan, _labelled(_either(_is_path, _is_plan)))
     ),
+    "mac": _Requirement('a name such as "csma", or a function from a SlotState to the links that send', _is_method),
+    "load": _Requirement('a number, or "max"', _is_number),
     "loads": _Requirement("a list of numbers, such as [0.5, 1, 2]", _list_of(_is_number)),
     "workers": _Requirement("a whole number of processes", _instance_of(Integral)),
     "dask_address": _DASK_ADDRESS,

@@ -150,7 +150,9 @@ def _fits_beside(slot: OpenSlot, net: Network, link: int, other: int) -> bool:
     if net.fixed_channel[link] < 0 and net.fixed_channel[other] == own[1] and slot.has_radios_for(other):
         if not _need_a_switch(net, [own, (net.links[other], own[1] + 1)]):
             return True
-    return any(slot.fits(other, c) and not _need_a_switch(net, [own, (net.links[other], c)]) for c in range(net.channels))
+    return any(
+        slot.fits(other, c) and not _need_a_switch(net, [own, (net.links[other], c)]) for c in range(net.channels)
+    )
 
 
 def _possible_conflicts(model: InterferenceModel, slot: OpenSlot, link: int, channel: int) -> list[int]:

@@ -56,9 +56,7 @@ class LinkRules:
             speeds = self.problem.speeds(links, rates_bps)
             return (speeds > 0) + _TIE_BREAK * speeds
 
-        slot = self._model.open_slot()
-        slot.fill(links, carries_something)
-        return slot.links
+        return self._model.first_fit(links, carries_something)
 
     def at_best_rates(self, channel_of: ChannelOf) -> list[Cell]:
         """Return links that fit together as cells, each at the best rate that it has among the others."""

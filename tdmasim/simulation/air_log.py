@@ -33,8 +33,8 @@ class AirLog:
         For each link of the network, its time on the air, the integral of its rate over that time, and the extremes.
     receiving
         For each node, the time in which some link sent to it.
-    excerpt
-        The first transmissions after the warm-up, in the order in which they ended.
+    excerpt, excerpt_is_full
+        The first transmissions after the warm-up, in the order in which they ended, and whether no more are taken.
     """
 
     def __init__(self, network: Network, warmup_slots: int) -> None:
@@ -44,7 +44,7 @@ class AirLog:
         self.receiving = np.zeros(len(network.ids))
         self.excerpt: list[Transmission] = []
         self._excerpt_slots: set[int] = set()
-        self._excerpt_is_full = False
+        self.excerpt_is_full = False
         # These wait for `flush`, which takes them faster in bulk: the cells, and the size and length of each group.
         self._cells: list[Cell] = []
         self._groups: list[tuple[int, float]] = []
@@ -57,7 +57,7 @@ class AirLog:
         self._groups.append((len(cells), end - start))
         if len(self._cells) > _CELLS_BUFFERED:
             self.flush()
-        if self._joins_excerpt(start):
+        if not self.excerpt_is_full and self._joins_excerpt(start):
             self.excerpt += [Transmission(start, end, cell, lost) for cell, lost in zip(cells, losses, strict=True)]
 
     def add_ack(self, start: float, end: float, cell: Cell, lost: Cause | None) -> None:
@@ -83,8 +83,8 @@ class AirLog:
 
     def _joins_excerpt(self, start: float) -> bool:
         """Return whether the excerpt has room for a transmission that starts then, and if so note its slot."""
-        if not self._excerpt_is_full and int(start) not in self._excerpt_slots:
+        if not self.excerpt_is_full and int(start) not in self._excerpt_slots:
             slots, transmissions = len(self._excerpt_slots), len(self.excerpt)
-            self._excerpt_is_full = slots >= _EXCERPT_SLOTS or transmissions >= _EXCERPT_TRANSMISSIONS
+            self.excerpt_is_full = slots >= _EXCERPT_SLOTS or transmissions >= _EXCERPT_TRANSMISSIONS
             self._excerpt_slots.add(int(start))
-        return not self._excerpt_is_full and len(self.excerpt) < 2 * _EXCERPT_TRANSMISSIONS
+        return not self.excerpt_is_full and len(self.excerpt) < 2 * _EXCERPT_TRANSMISSIONS

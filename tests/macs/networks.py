@@ -18,9 +18,14 @@ def star(count, simulation, radio=None, offered_bps=EDGE_BPS, distance_m=40, **s
     """Saturated senders a, b, ... on a circle around the node 0, on links of 10 Mbit/s."""
     senders = "abcdefghij"[:count]
     turns = [i * math.tau / count for i in range(count)]
-    circle = {name: (distance_m * math.cos(t), distance_m * math.sin(t)) for name, t in zip(senders, turns, strict=True)}
+    circle = {
+        name: (distance_m * math.cos(t), distance_m * math.sin(t)) for name, t in zip(senders, turns, strict=True)
+    }
     flows = [saturated(name, "0", offered_bps) for name in senders]
-    radio, simulation = {"max_rate_bps": EDGE_BPS} | (radio or {}), ONE_PACKET_A_SLOT | {"queue_packets": 5} | simulation
+    radio, simulation = (
+        {"max_rate_bps": EDGE_BPS} | (radio or {}),
+        ONE_PACKET_A_SLOT | {"queue_packets": 5} | simulation,
+    )
     scenario = scenario_of({"0": (0, 0)} | circle, flows, radio, simulation=simulation, **sections)
     return plan_of(scenario, [[name + "0"] for name in senders], [{name + "0": 1e5} for name in senders])
 

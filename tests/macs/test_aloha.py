@@ -46,7 +46,9 @@ def test_only_the_lost_fragments_of_a_packet_are_sent_again(packet_bytes):
 
 
 def test_a_retry_limit_drops_what_collides():
-    result = tdmasim.simulate(star(2, {"duration_s": 0.1, "retry_limit": 3}, mac={"attempt_probability": 1}), mac="aloha")
+    result = tdmasim.simulate(
+        star(2, {"duration_s": 0.1, "retry_limit": 3}, mac={"attempt_probability": 1}), mac="aloha"
+    )
     assert (result.lost_tries, result.packets["dropped"]["collision"]) == ({"collision": 200}, 200 // 4)
 
 

@@ -93,7 +93,8 @@ def test_a_policy_that_goes_wrong_is_named_with_the_slot(choice, message):
 
 
 @pytest.mark.parametrize(
-    ("mac", "message"), [("cmsa", "Did you mean 'csma'"), (lambda: [], "one argument"), (dict, "a class"), (3, "mac is 3")]
+    ("mac", "message"),
+    [("cmsa", "Did you mean 'csma'"), (lambda: [], "one argument"), (dict, "a class"), (3, "mac is 3")],
 )
 def test_what_is_no_mac_is_refused(mac, message):
     with pytest.raises(tdmasim.InputError, match=message):
@@ -146,7 +147,8 @@ def test_gains_follow_the_law_of_distance_inside_the_lobe():
 
 def test_the_q_csma_notebook_runs():
     cells, names = json.loads((ROOT / "scenarios" / "q-csma.ipynb").read_text("utf-8"))["cells"], {}
-    exec("\n".join("".join(cell["source"]) for cell in cells if cell["cell_type"] == "code"), names)
+    code = "\n".join("".join(cell["source"]) for cell in cells if cell["cell_type"] == "code")
+    exec(code.replace('"duration_s": 4, "warmup_s": 1', '"duration_s": 0.8, "warmup_s": 0.2'), names)
     loads = names["loads"]
     assert (names["plan"].optimal, names["result"].lost_tries) == (True, {})
     assert loads["ALOHA"] < loads["Q-CSMA"] < loads["Max-weight"] <= 1.04

@@ -60,6 +60,12 @@ class InterferenceModel(ABC):
         """
         return ()
 
+    def first_fit(self, links: Sequence[int], speeds: SpeedFunction) -> dict[int, int]:
+        """Fill an empty slot with these links in turn, as `OpenSlot.fill` does, and return its links' channels."""
+        slot = self.open_slot()
+        slot.fill(links, speeds)
+        return slot.links
+
     def schedulable(self, channel_of: Mapping[int, int]) -> bool:
         """Return whether these links may send together on these channels."""
         slot = self.open_slot()

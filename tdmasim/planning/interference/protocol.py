@@ -1,12 +1,14 @@
 """The protocol model, Eqs. (1), (2), (5) and (6): at most K beams reach a receiver, on the channels that it uses."""
 
 from collections import defaultdict
+from collections.abc import Sequence
 
 import numpy as np
 
+from tdmasim.model.mesh.channels import ANY_CHANNEL
 from tdmasim.model.network import Network
 from tdmasim.model.radio.beam_coverage import reach_matrix
-from tdmasim.planning.interference.base import InterferenceModel, OpenSlot
+from tdmasim.planning.interference.base import InterferenceModel, OpenSlot, SpeedFunction
 
 
 class ProtocolModel(InterferenceModel):
@@ -24,6 +26,37 @@ class ProtocolModel(InterferenceModel):
 
     def rates_bps(self, links: np.ndarray, channels: np.ndarray) -> np.ndarray:
         return self.network.capacity_bps[links]
+
+    def first_fit(self, links: Sequence[int], speeds: SpeedFunction) -> dict[int, int]:
+        """Do the same in one loop if there is one channel, since a MAC calls this in every slot."""
+        if self.network.channels > 1:
+            return super().first_fit(links, speeds)
+        senders, receivers, half_duplex, taken = self.senders, self.receivers, self.half_duplex, {}
+        beams_left, decoders_left = self.beams.copy(), self.decoders.copy()
+        sending: set[int] = set()
+        receiving: set[int] = set()
+        for link in links:
+            sender, receiver = senders[link], receivers[link]
+            if (
+                not beams_left[sender]
+                or decoders_left[receiver] <= 0
+                or self.fixed_channel[link] not in (ANY_CHANNEL, 0)
+            ):
+                continue
+            if (half_duplex[sender] and sender in receiving) or (half_duplex[receiver] and receiver in sending):
+                continue
+            reached = self.reached(link)
+            for node in reached:
+                if not decoders_left[node] and node in receiving:
+                    break
+            else:
+                if not self.wired[link]:
+                    taken[link], beams_left[sender] = 0, beams_left[sender] - 1
+                    sending.add(sender)
+                    receiving.add(receiver)
+                    for node in reached:
+                        decoders_left[node] -= 1
+        return taken
 
     def reached(self, link: int) -> list[int]:
         """Return the nodes at which the link's beam takes up a decoder."""

@@ -1,21 +1,19 @@
 """CSMA/CA: the distributed coordination function (DCF) of IEEE 802.11 with basic access, in continuous time.
 
-A tick is half a nanosecond. Every transmission starts on an even tick, and ends one tick early on an odd one, so one
-that ends never overlaps one that starts at the same instant.
+This module follows each try from its data to its ACK. `backoff.py` decides when a node sends, and defines the tick.
 """
 
-import math
-import random
 from collections import deque
-from collections.abc import Iterable, Iterator
-from dataclasses import replace
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
-import simpy
 
 from tdmasim import phrases
 from tdmasim.model.frame import Cell
 from tdmasim.simulation.forwarding import failure_of
+from tdmasim.simulation.macs.backoff import TICKS_A_SECOND, Backoffs, ticks
 from tdmasim.simulation.measurements import Measurements
 from tdmasim.simulation.media.continuous import Burst, Nodes, Signal, continuous_medium
 from tdmasim.simulation.network_state import LinkQueue, Node
@@ -23,81 +21,102 @@ from tdmasim.simulation.packets import Cause, Packet
 from tdmasim.simulation.replication import Hooks, Process, Replication
 from tdmasim.simulation.sizing.dynamic import DynamicSizing
 
-_TICKS_A_SECOND = 2_000_000_000
 
-
-class _Station:
-    """The state of one node's DCF. Times are in ticks.
+@dataclass(slots=True)
+class _Hop:
+    """A radio link that a route uses.
 
     Attributes
     ----------
-    packets, queue_of_route
-        Its one first-in, first-out queue, and the link on which each route leaves it.
-    is_active
-        Whether it is contending for the medium or sending.
-    holds
-        The number of things that keep its backoff frozen: transmissions that it senses, and ACKs that it waits for.
-    backoff, counts_from
-        The steps of backoff that were left when it was last frozen, and the time from which they count again.
-    window, retries
-        Its contention window, and the tries of its present packet that have had no ACK.
-    unacknowledged
-        The link and the packet, if its receiver has that packet already but no ACK came back.
-    latest
-        Its latest transmission.
-    wires
-        The queues of the wires that leave its node, which are no part of the DCF.
+    length
+        The ticks for which a packet lasts.
+    held_by_data, held_by_ack
+        The nodes whose backoffs each of its two signals freezes: the sender, and those that sense it.
     """
 
-    __slots__ = (
-        "backoff", "counts_from", "holds", "is_active", "latest", "node", "number", "packets", "queue_of_route",
-        "retries", "unacknowledged", "window", "wires",
-    )  # fmt: skip
+    queue: LinkQueue
+    data: Signal
+    ack: Signal
+    length: int
+    held_by_data: Nodes
+    held_by_ack: Nodes
 
-    def __init__(self, node: Node, number: int, window: int) -> None:
-        self.node, self.number, self.window = node, number, window
-        self.packets: deque[Packet] = deque()
-        self.queue_of_route: dict[int, LinkQueue] = {}
-        self.is_active = False
-        self.holds = self.backoff = self.counts_from = self.retries = 0
-        self.unacknowledged: tuple[LinkQueue, Packet] | None = None
-        self.latest: Burst | None = None
-        self.wires: list[LinkQueue] = []
+
+@dataclass(slots=True)
+class _Station:
+    """What one node has to send.
+
+    Attributes
+    ----------
+    packets, hop_of_route
+        Its one first-in, first-out queue, and the link on which each route leaves it.
+    wires
+        The queues of the wires that leave its node, which are no part of the DCF.
+    retries
+        The tries of its present packet that have had no ACK.
+    unacknowledged
+        The link and the packet, if its receiver has that packet already but no ACK came back.
+    sends_from, sends_until
+        The ticks of its latest transmission.
+    """
+
+    node: Node
+    number: int
+    packets: deque[Packet] = field(default_factory=deque)
+    hop_of_route: dict[int, _Hop] = field(default_factory=dict)
+    wires: list[LinkQueue] = field(default_factory=list)
+    retries: int = 0
+    unacknowledged: tuple[_Hop, Packet] | None = None
+    sends_from: int = 0
+    sends_until: int = 0
+
+
+@dataclass(slots=True)
+class _Try:
+    """One try of a packet. `held` has the nodes that it keeps silent, and `loss` is None for as long as all is well."""
+
+    station: _Station
+    hop: _Hop
+    packet: Packet
+    data: Burst
+    held: Nodes
+    loss: Cause | None = None
+    ack: Burst | None = None
 
 
 class CsmaRun(Replication):
-    """One replication under CSMA/CA, along the plan's routes."""
+    """One replication under CSMA/CA, along the plan's routes.
+
+    The steps of a try are callbacks of SimPy's timeouts, which take far less time than a process for each try.
+    """
 
     def __init__(self, sizing: DynamicSizing, number: int = 0, hooks: Hooks | None = None) -> None:
         super().__init__(sizing, number, hooks)
         state, mac = self._state, self._scenario.mac
-        self._ticks_a_slot = self._slot_s * _TICKS_A_SECOND
-        self._step, self._sifs, self._difs = map(_ticks, (mac.backoff_slot_s, mac.sifs_s, mac.difs_s))
-        self._ack, self._retry_limit = max(_ticks(mac.ack_s), 2), sizing.retry_limit
-        self._random = random.Random(state.mac_generator().bytes(16))  # It is quicker than numpy for single numbers.
-
-        self._stations = [_Station(node, i, mac.cw_min) for i, node in enumerate(state.nodes.values())]
-        self._station_of = {station.node: station for station in self._stations}
-        for route_number, route in enumerate(sizing.routes):
-            for queue in (state.queues[name] for name in route.queues if name.link not in sizing.capacity.wires_bps):
-                station = self._station_of[queue.sender]
-                station.queue_of_route[route_number], queue.packets = queue, station.packets
-
-        for queue in map(state.queues.__getitem__, sizing.wires):
-            self._station_of[queue.sender].wires.append(queue)
-        self._busy_wires: set[LinkQueue] = set()
-        rates_bps = dict(zip(sizing.links, state.medium.contending_rates_bps(sizing.links).tolist(), strict=True))
-        bits = 8 * (self._scenario.simulation.packet_bytes + mac.header_bytes)
-        self._lengths = {link: max(_ticks(mac.preamble_s + bits / bps), 2) for link, bps in rates_bps.items()}
-        cells = list(map(Cell, sizing.links, sizing.channels_of(sizing.links), rates_bps.values()))
+        self._ticks_a_slot, self._retry_limit = self._slot_s * TICKS_A_SECOND, sizing.retry_limit
+        self._sifs, self._ack_length = ticks(mac.sifs_s), max(ticks(mac.ack_s), 2)
+        self._backoffs = Backoffs(self._env, mac, len(state.nodes), state.mac_generator(), self._start_data)
+        rates_bps = state.medium.contending_rates_bps(sizing.links).tolist()
+        cells = list(map(Cell, sizing.links, sizing.channels_of(sizing.links), rates_bps))
         self._medium = continuous_medium(state.medium, cells, state.fades)
         self._on_air: list[Burst] = []
-        # One timer serves all stations, since most backoffs are frozen before they end.
-        self._due: dict[int, int] = {}  # It has the time at which each station that is counting down will send.
-        self._timer_at = math.inf
+        self._busy_wires: set[LinkQueue] = set()
+
+        self._stations = [_Station(node, number) for number, node in enumerate(state.nodes.values())]
+        self._station_of = {station.node: station for station in self._stations}
+        bits, hops = 8 * (self._scenario.simulation.packet_bytes + mac.header_bytes), {}
+        for link, bps in zip(sizing.links, rates_bps, strict=True):
+            queue, data, ack = state.queues_by_link[link][0], self._medium.data[link], self._medium.acks[link]
+            queue.packets, length = self._station_of[queue.sender].packets, max(ticks(mac.preamble_s + bits / bps), 2)
+            hops[link] = _Hop(queue, data, ack, length, data.sensed_by | {data.sender}, ack.sensed_by | {ack.sender})
+        for route_number, route in enumerate(sizing.routes):
+            for hop in (hops[queue.link] for queue in route.queues if queue.link in hops):
+                self._stations[hop.data.sender].hop_of_route[route_number] = hop
+        for queue in map(state.queues.__getitem__, sizing.wires):
+            self._station_of[queue.sender].wires.append(queue)
 
     def _tick(self, slots: float) -> int:
-        return _ticks(slots * self._slot_s)
+        return ticks(slots * self._slot_s)
 
     def _now(self) -> float:
         return self._env.now / self._ticks_a_slot
@@ -131,29 +150,18 @@ class CsmaRun(Replication):
             self._wake(self._station_of[node])
 
     def _wake(self, station: _Station, just_received: bool = False) -> None:
-        """Let an idle station contend for a packet that has come. It draws a backoff only if the medium is busy.
-
-        A relay that has `just_received` the packet has one hold, for its own ACK. That does not make the medium busy.
-        A packet may instead have come for one of the node's wires, which then starts to send.
-        """
+        """Start whichever of a node's radio and wires a packet has come for, unless it is at work already."""
         for queue in station.wires:
             if queue.packets and queue not in self._busy_wires:
                 self._busy_wires.add(queue)
                 self._env.process(self._drain(queue))
-        if station.is_active or not station.packets:
-            return
-        station.is_active = True
-        if station.holds > just_received:
-            station.backoff = station.backoff or self._random.randrange(station.window)
-        elif not station.holds:
-            now = int(self._env.now)
-            self._due[station.number] = due = max(now + now % 2, station.counts_from + station.backoff * self._step)
-            self._set_timer(due)
+        if station.packets and not self._backoffs.is_active[station.number]:
+            self._backoffs.contend(station.number, int(self._env.now), just_received)
 
     def _drain(self, queue: LinkQueue) -> Process:
         """Send the packets of a wire one after another, until its queue is empty."""
         bits = 8 * self._scenario.simulation.packet_bytes
-        length = max(_ticks(bits / self._sizing.capacity.wires_bps[queue.link]), 2)
+        length = max(ticks(bits / self._sizing.capacity.wires_bps[queue.link]), 2)
         while queue.packets:
             packet = queue.packets[0]
             if self._forwarding.on_event:
@@ -164,144 +172,96 @@ class CsmaRun(Replication):
                 self._wake(self._station_of[queue.receiver])
         self._busy_wires.remove(queue)
 
-    def _hold(self, nodes: Iterable[int]) -> None:
-        """Freeze the backoffs of these nodes. A node whose backoff ends at this very instant sends all the same."""
-        now, stations, due = int(self._env.now), self._stations, self._due
-        for number in nodes:
-            station = stations[number]
-            station.holds += 1
-            if station.holds == 1:
-                if now > station.counts_from and station.backoff:
-                    station.backoff = max(station.backoff - (now - station.counts_from) // self._step, 0)
-                if due.get(number, now) != now:
-                    del due[number]
-
-    def _release(self, nodes: Iterable[int]) -> None:
-        """Undo one hold on each of these nodes. Those that are then free count down after DIFS."""
-        counts_from, stations, due = int(self._env.now) + 1 + self._difs, self._stations, self._due
-        for number in nodes:
-            station = stations[number]
-            station.holds -= 1
-            if not station.holds:
-                station.counts_from = counts_from
-                if station.is_active:
-                    due[number] = counts_from + station.backoff * self._step
-        if due:
-            self._set_timer(min(due.values()))
-
-    def _set_timer(self, tick: int) -> None:
-        if tick < self._timer_at:
-            self._timer_at = tick
-            self._env.timeout(tick - self._env.now).callbacks.append(self._end_backoffs)
-
-    def _end_backoffs(self, _: simpy.Event) -> None:
-        """Let all stations whose backoffs end now send, and set the timer for the next."""
-        now, due = self._env.now, self._due
-        if now != self._timer_at:  # The timer has since been set again.
+    def _start_data(self, node: int, now: int) -> None:
+        """Put a node's first packet on the air. It stays in the queue until it has got through or is dropped."""
+        station = self._stations[node]
+        if station.node.failures or not (station.unacknowledged or station.packets):  # A failure emptied its queue.
+            station.unacknowledged, station.retries, self._backoffs.is_active[node] = None, 0, False
             return
-        self._timer_at = math.inf
-        for number in sorted([number for number, tick in due.items() if tick == now]):
-            del due[number]
-            station = self._stations[number]
-            station.backoff = 0
-            if station.node.failures:
-                station.unacknowledged, station.retries, station.window = None, 0, self._scenario.mac.cw_min
-            if station.unacknowledged or station.packets:
-                self._send(station)
-            else:
-                station.is_active = False
-        if due:
-            self._set_timer(min(due.values()))
-
-    def _send(self, station: _Station) -> None:
-        """Put the station's first packet on the air. It stays in the queue until it has got through or is dropped."""
-        queue, packet = station.unacknowledged or (station.queue_of_route[station.packets[0].route], station.packets[0])
-        signal = self._medium.data[queue.link]
-        held = signal.sensed_by | {station.number}
-        self._hold(held)
+        hop, packet = station.unacknowledged or (station.hop_of_route[station.packets[0].route], station.packets[0])
+        self._backoffs.hold(hop.held_by_data, now)
         if self._forwarding.on_event:
-            self._forwarding.report_sent([(queue, [packet])], self._now())
-        burst = self._start_burst(signal, self._lengths[queue.link])
-        self._env.process(self._finish_try(station, queue, packet, burst, held))
+            self._forwarding.report_sent([(hop.queue, [packet])], self._now())
+        attempt = _Try(station, hop, packet, self._start_burst(station, hop.data, now, hop.length), hop.held_by_data)
+        self._env.timeout(hop.length - 1, attempt).callbacks.append(self._end_data)
 
-    def _finish_try(self, station: _Station, queue: LinkQueue, packet: Packet, data: Burst, held: Nodes) -> Process:
-        """Follow a try from the end of its data to the moment at which its sender knows the outcome."""
-        timeout = self._env.timeout
-        yield timeout(data.end - data.start - 1)
-        loss, intact = self._end_burst(data)
-        silent = intact | {station.number}  # Whoever got the packet keeps silent until the ACK is over.
-        self._hold(silent - held)
-        self._release(held - silent)
-        is_repeat = station.unacknowledged is not None
-        loss = self._receive_data(station, queue, packet, data, loss)
-        arrived = loss is None
+    def _end_data(self, timeout: Any) -> None:
+        """Judge the data. Its sender, and whoever got it intact, keep silent until the time for the ACK is over."""
+        attempt: _Try = timeout.value
+        loss, intact = self._end_burst(attempt.data)
+        now, sensing = attempt.data.end - 1, attempt.held
+        attempt.held = intact | {attempt.station.number}
+        if attempt.held != sensing:
+            self._backoffs.hold(attempt.held - sensing, now)
+            self._backoffs.release(sensing - attempt.held, now)
+        attempt.loss = self._receive_data(attempt, loss)
+        if attempt.loss:
+            self._env.timeout(self._sifs + self._ack_length, attempt).callbacks.append(self._end_try)
+        else:
+            self._env.timeout(self._sifs + 1, attempt).callbacks.append(self._start_ack)
 
-        yield timeout(self._sifs + 1)
-        ack = self._start_ack(queue) if arrived else None
-        sensing_ack = (ack.signal.sensed_by | {ack.signal.sender}) - silent if ack else frozenset()
-        self._hold(sensing_ack)
-        yield timeout(self._ack - 1)
-        if arrived and not (ack and self._ack_arrives(ack)):
-            loss = "ack_lost"
-
-        tries_again = loss is not None and station.retries < self._retry_limit
-        if loss and (arrived or is_repeat):
-            self._forwarding.count_lost_repeat(queue, packet, loss, self._now(), tries_again)
-        station.unacknowledged = (queue, packet) if tries_again and (arrived or is_repeat) else None
-        self._draw_backoff(station, tries_again)
-        self._release(silent | sensing_ack)
-
-    def _draw_backoff(self, station: _Station, tries_again: bool) -> None:
-        """Draw a backoff after a try, from a doubled window if the same packet is sent again."""
-        mac = self._scenario.mac
-        station.retries = station.retries + 1 if tries_again else 0
-        station.window = min(2 * station.window, mac.cw_max) if tries_again else mac.cw_min
-        station.backoff = self._random.randrange(station.window)
-        station.is_active = bool(station.unacknowledged or station.packets)
-
-    def _receive_data(
-        self, station: _Station, queue: LinkQueue, packet: Packet, data: Burst, loss: Cause | None
-    ) -> Cause | None:
+    def _receive_data(self, attempt: _Try, loss: Cause | None) -> Cause | None:
         """Hand over a packet that got through, unless it is a duplicate. Return the cause if it was lost."""
-        start, end = data.start / self._ticks_a_slot, data.end / self._ticks_a_slot
+        station, queue = attempt.station, attempt.hop.queue
+        start, end = attempt.data.start / self._ticks_a_slot, attempt.data.end / self._ticks_a_slot
         if station.unacknowledged:
             queue.tries += 1
             by_chance = queue.error_rate and queue.draw() < queue.error_rate
             loss = failure_of(queue) or loss or ("packet_error" if by_chance else None)
-        elif station.packets and station.packets[0] is packet:
+        elif station.packets and station.packets[0] is attempt.packet:
             self._forwarding.receive([(queue, queue.send(1))], {queue.link: loss} if loss else None, int(end), end)
             loss = queue.last_loss if queue.last_loss_end == end else None
-            self._wake(self._station_of[queue.receiver], just_received=True)
+            if not loss:
+                self._wake(self._stations[attempt.hop.data.receiver], just_received=True)
         else:  # The sender failed while it was sending, and the packet has been dropped with its queue.
             loss, station.retries = "node_failure", self._retry_limit
-        self._state.air_log.add(start, end, [data.signal.cell], [loss])
+        self._state.air_log.add(start, end, (attempt.hop.data.cell,), (loss,))
         return loss
 
-    def _start_ack(self, queue: LinkQueue) -> Burst | None:
-        """Put the ACK for a link on the air, unless its sender is down or busy. ACKs that are due at once all go."""
-        station = self._station_of[queue.receiver]
-        is_sending = station.latest and station.latest.start < self._env.now < station.latest.end
-        if station.node.failures or is_sending:
-            return None
-        return self._start_burst(self._medium.acks[queue.link], self._ack)
+    def _start_ack(self, timeout: Any) -> None:
+        """Put the ACK on the air, unless its sender is down or busy. ACKs that are due at the same instant all go."""
+        attempt: _Try = timeout.value
+        hop, now = attempt.hop, attempt.data.end + self._sifs
+        station = self._stations[hop.ack.sender]
+        if not (station.node.failures or station.sends_from < now < station.sends_until):
+            attempt.ack = self._start_burst(station, hop.ack, now, self._ack_length)
+            self._backoffs.hold(hop.held_by_ack - attempt.held, now)
+            attempt.held |= hop.held_by_ack
+        self._env.timeout(self._ack_length - 1, attempt).callbacks.append(self._end_try)
+
+    def _end_try(self, timeout: Any) -> None:
+        """Let the sender learn the outcome of a try, and draw its next backoff."""
+        attempt: _Try = timeout.value
+        station, loss, ack = attempt.station, attempt.loss, attempt.ack
+        has_arrived = not loss or station.unacknowledged is not None
+        if not loss and not (ack and self._ack_arrives(ack)):
+            loss = "ack_lost"
+        tries_again = loss is not None and station.retries < self._retry_limit
+        if loss and has_arrived:
+            self._forwarding.count_lost_repeat(attempt.hop.queue, attempt.packet, loss, self._now(), tries_again)
+        station.unacknowledged = (attempt.hop, attempt.packet) if tries_again and has_arrived else None
+        station.retries = station.retries + 1 if tries_again else 0
+        self._backoffs.draw(station.number, doubled=tries_again)
+        self._backoffs.is_active[station.number] = bool(station.packets or station.unacknowledged)
+        self._backoffs.release(attempt.held, attempt.data.end + self._sifs + self._ack_length - 1)
 
     def _ack_arrives(self, ack: Burst) -> bool:
         """End an ACK, and return whether it got through."""
-        loss, cell = self._end_burst(ack)[0], ack.signal.cell
-        if self._state.link_failures[cell.link]:
+        loss, cell, log = self._end_burst(ack)[0], ack.signal.cell, self._state.air_log
+        if self._state.link_failures.get(cell.link):
             loss = "link_failure"
-        self._state.air_log.add_ack(ack.start / self._ticks_a_slot, ack.end / self._ticks_a_slot, cell, loss)
+        if not log.excerpt_is_full:
+            log.add_ack(ack.start / self._ticks_a_slot, ack.end / self._ticks_a_slot, cell, loss)
         return loss is None
 
-    def _start_burst(self, signal: Signal, length: int) -> Burst:
-        now, station = int(self._env.now), self._stations[signal.sender]
+    def _start_burst(self, station: _Station, signal: Signal, now: int, length: int) -> Burst:
         burst = Burst(signal, now, now + length, self._on_air.copy())
         for other in self._on_air:
             other.overlaps.append(burst)
         self._on_air.append(burst)
-        if not station.latest or station.latest.end <= now:
+        if station.sends_until <= now:
             station.node.tx_slots[0] += length / self._ticks_a_slot
-        station.latest = burst
+            station.sends_from, station.sends_until = now, now + length
         return burst
 
     def _end_burst(self, burst: Burst) -> tuple[Cause | None, Nodes]:
@@ -309,8 +269,3 @@ class CsmaRun(Replication):
         reception = self._medium.receive(burst, int(burst.start / self._ticks_a_slot))
         burst.overlaps.clear()  # Otherwise each burst would keep all earlier ones in memory.
         return reception
-
-
-def _ticks(seconds: float) -> int:
-    """Return the even number of ticks that is nearest to a time."""
-    return 2 * round(seconds * _TICKS_A_SECOND / 2)

@@ -41,15 +41,19 @@ class SetPreparer:
         A cell that holds no packet, or whose queue is empty, is left out. So unlike a frame's cell it does not keep a
         half-duplex node from receiving.
         """
-        medium, queue_to_send = self._state.medium, self._routing.queue_to_send
-        sent, ready = [], []
+        medium, queue_to_send, packets_in = self._state.medium, self._routing.queue_to_send, self._packets_in
+        receivers = {cell.link[1] for cell in cells}
+        grants: list[Grant] = []
+        sent = []
         for cell in medium.within_beam_limits(cells):
-            packets = self._packets_in(cell.rate_bps)
-            if packets and (queue := queue_to_send(cell.link, packets)).packets:
+            link, _, rate_bps, _ = cell
+            packets = packets_in(rate_bps)
+            if packets and (queue := queue_to_send(link, packets)).packets:
                 sent.append(cell)
-                ready.append((queue, packets))
-        receivers = {queue.receiver for queue, _ in ready}
-        grants: list[Grant] = [(queue, (), packets, queue.sender in receivers) for queue, packets in ready]
+                grants.append((queue, (), packets, link[0] in receivers))
+        if len(sent) < len(cells):
+            receivers = {cell.link[1] for cell in sent}
+            grants = [(queue, (), packets, queue.link[0] in receivers) for queue, _, packets, _ in grants]
         return PreparedSet(grants, lambda _, slot: medium.losses(sent, slot, self._state.fades), sent)
 
     def _count_packets(self, rate_bps: float) -> float:

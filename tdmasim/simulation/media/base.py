@@ -1,7 +1,6 @@
 """The interface `Medium`, and the rules that hold under every model: M beams, K decoders, duplex and channels."""
 
 from abc import ABC, abstractmethod
-from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
@@ -102,11 +101,14 @@ class Medium(ABC):
 
     def within_beam_limits(self, cells: Iterable[Cell]) -> list[Cell]:
         """Return the cells that can go on the air, which are each sender's first M, sender by sender."""
-        by_sender: dict[str, list[Cell]] = defaultdict(list)
+        by_sender: dict[str, list[Cell]] = {}
         for cell in cells:
-            by_sender[cell.link[0]].append(cell)
-        beams = self._beams
-        return list(chain.from_iterable([own[: beams[sender]] for sender, own in by_sender.items()]))
+            sender = cell.link[0]
+            if sender not in by_sender:
+                by_sender[sender] = [cell]
+            elif len(by_sender[sender]) < self._beams[sender]:
+                by_sender[sender].append(cell)
+        return list(chain.from_iterable(by_sender.values()))
 
     def losses(self, cells: Sequence[Cell], slot: int = 0, fades: Fades | None = None) -> Losses:
         """Return which of some simultaneous transmissions are lost, and why.

@@ -9,7 +9,7 @@ from abc import ABC, abstractmethod
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
-from functools import cache
+from functools import cache, lru_cache
 
 import numpy as np
 
@@ -26,6 +26,8 @@ from tdmasim.simulation.packets import Cause
 Nodes = frozenset[int]
 Reception = tuple[Cause | None, Nodes]  # Why the receiver lost a transmission, if it did, and who got it intact.
 
+_CACHED_JUDGEMENTS = 4096
+
 
 @dataclass(frozen=True, eq=False, slots=True)
 class Signal:
@@ -37,6 +39,8 @@ class Signal:
         Its position among the signals of its medium.
     sensed_by, decoded_by
         The nodes that sense it, and those that receive it when nothing else is on the air.
+    felt_by
+        The nodes of `decoded_by`, and its sender.
     """
 
     cell: Cell
@@ -45,6 +49,7 @@ class Signal:
     row: int
     sensed_by: Nodes
     decoded_by: Nodes
+    felt_by: Nodes
 
 
 @dataclass(eq=False, slots=True)
@@ -77,58 +82,65 @@ class ContinuousMedium(ABC):
             sensing, decoding = (
                 frozenset(tuned[cell.channel].intersection(nodes)) for nodes in self._hearers(row, cell)
             )
-            signals.append(Signal(cell, index[cell.link[0]], index[cell.link[1]], row, sensing, decoding))
+            sender, receiver = (index[node] for node in cell.link)
+            signals.append(Signal(cell, sender, receiver, row, sensing, decoding, decoding | {sender}))
         self.data: dict[LinkName, Signal] = {signal.cell.link: signal for signal in signals[: len(data)]}
         self.acks = dict(zip(self.data, signals[len(data) :], strict=True))
 
+    @abstractmethod
     def receive(self, burst: Burst, slot: int) -> Reception:
-        """Judge a burst that ends now. It meets the fades of `slot`."""
-        signal = burst.signal
-        # The ACKs that one node sends at once are one transmission, which has a beam for each of their receivers.
-        others = [other for other in burst.overlaps if other.signal.sender != signal.sender]
-        loss, intact = self._judge(burst, others, slot)
-        if others:
-            deaf = {other.signal.sender for other in others}
-            return "half_duplex" if signal.receiver in deaf else loss, intact - deaf
-        return loss, intact
+        """Judge a burst that ends now. It meets the fades of `slot`.
+
+        The ACKs that one node sends at once are one transmission with several beams, and do not disturb each other.
+        """
 
     @abstractmethod
     def _hearers(self, row: int, cell: Cell) -> tuple[Iterable[int], Iterable[int]]:
         """Return the nodes that would sense a cell, and those that would decode it, if they were on its channel."""
-
-    @abstractmethod
-    def _judge(self, burst: Burst, others: list[Burst], slot: int) -> Reception:
-        """Judge a burst among other nodes' bursts, as if every node could receive while it sends."""
 
 
 class _ContinuousReach(ContinuousMedium):
     """A node senses the beams that reach it, and receives one if at no time more than K of them do."""
 
     def __init__(self, medium: ReachMedium, data: Sequence[Cell]) -> None:
-        self._medium = medium
+        self._medium, self._judge = medium, lru_cache(_CACHED_JUDGEMENTS)(self._judge_at_once)
+        self._any_overlap_breaks = medium.network.decoders.max() == 1 and medium.network.channels == 1
         super().__init__(medium, data, [cell._replace(link=cell.link[::-1]) for cell in data])
 
     def _hearers(self, row: int, cell: Cell) -> tuple[Iterable[int], Iterable[int]]:
         reached = [self._medium.network.index[name] for name in self._medium.covered(cell.link)]
         return reached, reached
 
-    def _judge(self, burst: Burst, others: list[Burst], slot: int) -> Reception:
+    def receive(self, burst: Burst, slot: int) -> Reception:
         signal = burst.signal
-        intact = reached = signal.decoded_by
-        near = [other for other in others if not reached.isdisjoint(other.signal.decoded_by)]
+        near = [other for other in burst.overlaps if not signal.decoded_by.isdisjoint(other.signal.felt_by)]
+        loss, intact = self._judge(signal, *[other.signal for other in near])
+        if self._any_overlap_breaks or len(near) < 2 or intact == signal.decoded_by:
+            return loss, intact
+        # The others may never have been on the air all at once.
+        loss, intact = None, signal.decoded_by
         for moment in {max(other.start, burst.start) for other in near}:
-            on_air = [other.signal for other in near if other.start <= moment < other.end]
-            receiving = {(other.receiver, other.cell.channel) for other in on_air}
-            # A beam on another channel takes a decoder only at a node that is receiving on that channel too.
-            heard = {
-                (node, other.sender)
-                for other in on_air
-                for node in other.decoded_by & intact
-                if other.cell.channel == signal.cell.channel or (node, other.cell.channel) in receiving
-            }
-            counts = Counter(node for node, _ in heard)
-            intact = intact.difference([node for node, count in counts.items() if count >= self._decoders[node]])
-        return None if signal.receiver in intact else "collision", intact
+            then = self._judge(signal, *[other.signal for other in near if other.start <= moment < other.end])
+            loss, intact = loss if loss == "half_duplex" else then[0] or loss, intact & then[1]
+        return loss, intact
+
+    def _judge_at_once(self, signal: Signal, *others: Signal) -> Reception:
+        """Judge a signal while all of some others are on the air."""
+        senders = {other.sender for other in others} - {signal.sender}
+        receiving = {(other.receiver, other.cell.channel) for other in others}
+        # A beam on another channel takes a decoder only at a node that is receiving on that channel too.
+        heard = {
+            (node, other.sender)
+            for other in others
+            for node in other.decoded_by & signal.decoded_by
+            if other.sender in senders
+            and (other.cell.channel == signal.cell.channel or (node, other.cell.channel) in receiving)
+        }
+        jammed = [node for node, count in Counter(node for node, _ in heard).items() if count >= self._decoders[node]]
+        intact = signal.decoded_by.difference(senders, jammed)
+        if signal.receiver in intact:
+            return None, intact
+        return "half_duplex" if signal.receiver in senders else "collision", intact
 
 
 class _ContinuousSinr(ContinuousMedium):
@@ -165,7 +177,13 @@ class _ContinuousSinr(ContinuousMedium):
         least = as_ratio(np.array(self._medium.scenario.mac.sense_dbm - signals.noise_dbm))
         return nodes[snr >= least].tolist(), decoding
 
+    def receive(self, burst: Burst, slot: int) -> Reception:
+        others = [other for other in burst.overlaps if other.signal.sender != burst.signal.sender]
+        (loss, intact), deaf = self._judge(burst, others, slot), {other.signal.sender for other in others}
+        return "half_duplex" if burst.signal.receiver in deaf else loss, intact - deaf
+
     def _judge(self, burst: Burst, others: list[Burst], slot: int) -> Reception:
+        """Judge a burst among other nodes' bursts, as if every node could receive while it sends."""
         signal = burst.signal
         if not others and not self._fades:
             return None if signal.receiver in signal.decoded_by else "sinr", signal.decoded_by

@@ -4,6 +4,7 @@ import math
 from abc import abstractmethod
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Mapping, Sequence
+from functools import cache
 from itertools import chain, pairwise, product
 
 import numpy as np
@@ -25,18 +26,16 @@ class ReachMedium(Medium):
 
     def __init__(self, scenario: Scenario) -> None:
         super().__init__(scenario)
-        self._covered: dict[LinkName, list[str]] = {}
+        self.covered = cache(self._find_covered)
         # This holds the same by the nodes' numbers, for the links whose faults were marked.
         self._reached_by_ends: dict[tuple[int, int], np.ndarray] = {}
 
-    def covered(self, link: LinkName) -> list[str]:
-        """Return the nodes that the link's beam reaches."""
-        if link not in self._covered:
-            sender, receiver = (self.network.index[name] for name in link)
-            reached = self._reached_by_ends.get((sender, receiver))
-            reached = self._reached(sender, [receiver])[0] if reached is None else reached
-            self._covered[link] = [self.network.ids[i] for i in reached.tolist()]
-        return self._covered[link]
+    def _find_covered(self, link: LinkName) -> list[str]:
+        """Return the nodes that the link's beam reaches. `covered` does the same, and remembers the answer."""
+        sender, receiver = (self.network.index[name] for name in link)
+        reached = self._reached_by_ends.get((sender, receiver))
+        reached = self._reached(sender, [receiver])[0] if reached is None else reached
+        return [self.network.ids[i] for i in reached.tolist()]
 
     def capacities_bps(self, links: Sequence[LinkName]) -> np.ndarray:
         index, capacity_bps = self.network.link_index, self.network.capacity_bps
@@ -51,9 +50,10 @@ class ReachMedium(Medium):
             yield [(self._decoder_counts[cell.link[1]], np.bincount(reaching[cell.link[1]], minlength=len(cells)))]
 
     def _decoders_taken(self, cells: Sequence[Cell]) -> Mapping[str, int]:
-        if self.network.channels > 1 or any(cell.channel for cell in cells):
+        links, channels, _, _ = zip(*cells, strict=True)
+        if any(channels):
             return super()._decoders_taken(cells)
-        return Counter(chain.from_iterable([self.covered(cell.link) for cell in cells]))  # This is the same, faster.
+        return Counter(chain.from_iterable(map(self.covered, links)))  # On one channel this is the same, and faster.
 
     def _beams_heard(self, sent: Sequence[Beam | Cell]) -> dict[str, list[LinkName]]:
         tuned: dict[int, set[str]] = defaultdict(set)
