@@ -27,13 +27,15 @@ RADIOS = {"HD": (1, "half"), "M = 1": (1, "full"), "M = 2": (2, "full"), "M = 3"
 # An iteration limit, not a time limit, so that the study gives the same numbers on any machine.
 COLGEN = {"plan.gap_tolerance": 0.02, "plan.max_iterations": 20, "plan.time_limit_s": 3600}
 QUICK = {"topology.count": 8, "topology.width_m": 400, "topology.height_m": 400, "traffic.random_flows": 2}
+# Quick mode gives each radio only the values of K that a claim reads.
+QUICK_DECODERS = {"HD": [3, 5, 11], "M = 1": [3], "M = 2": [5], "M = 3": [3], "M = 5": [1, 5]}
 
 
-def sweep_grids(decoders: list[int]) -> list[tuple[str, dict[str, list[object]]]]:
+def sweep_grids(quick: bool) -> list[tuple[str, dict[str, list[object]]]]:
     """Return the sweeps that the panels need, each as a radio's name and a grid of settings."""
     found = []
     for radio in RADIOS:
-        both = radio in ("HD", "M = 2")
+        both, decoders = radio in ("HD", "M = 2"), QUICK_DECODERS[radio] if quick else DECODERS
         at_200 = {"radio.range_m": [200], "radio.beamwidth_deg": [60, 90, 180, 360] if both else [60]}
         found.append((radio, at_200 | {"plan.method": ["jrs", "colgen"], "radio.decoders": decoders}))
         if both:
@@ -45,7 +47,7 @@ def sweep_grids(decoders: list[int]) -> list[tuple[str, dict[str, list[object]]]
 def run_study(out: Path, networks: int, quick: bool, workers: int | None) -> pd.DataFrame:
     """Run all the sweeps, and return their rows with each throughput also as a share of RT-LP's optimum."""
     tables = []
-    todo = sweep_grids([1, 3, 5, 11] if quick else DECODERS)
+    todo = sweep_grids(quick)
     for number, (radio, grid) in enumerate(todo, 1):
         beams, duplex = RADIOS[radio]
         head = {"scenario": str(SCENARIO), "seeds": networks, "simulate": grid["radio.range_m"] == [200]}

@@ -86,7 +86,8 @@ def test_the_reference_has_every_scenario_key():
 
 
 def test_the_papers_study_in_quick_mode(quick_study, tmp_path):
-    assert "88 of 88 simulated plans pass" in quick_study("paper_study")
+    """Two methods run for three K at four beamwidths (HD), one K at four (M = 2), and four more K at one."""
+    assert "40 of 40 simulated plans pass" in quick_study("paper_study")
     assert {f"fig7{panel}-jrs.svg" for panel in "abcdef"} < {path.name for path in tmp_path.iterdir()}
 
 
