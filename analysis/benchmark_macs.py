@@ -102,8 +102,8 @@ def ns3() -> Rows:
 
 def optima() -> Rows:
     """Find the largest load of each MAC on the small networks, whose max-min optimum is known by enumeration."""
-    macs = [("max-weight", BACKPRESSURE), ("greedy", BACKPRESSURE), ("max-weight", {}), ("greedy", {})]
-    macs += [(name, {"simulation.duration_s": 5}) for name in ("aloha", "csma")]
+    macs = [("max-weight", BACKPRESSURE), ("greedy", {})]
+    macs += [(name, {"simulation.duration_s": 3}) for name in ("aloha", "csma")]
     found: list[list[tuple[float, float, int, bool]]] = [[] for _ in macs]
     for case in expected("small"):
         plan = tdmasim.plan(tdmasim.load_scenario(CASES / "small" / f"{case['case']}.toml"), "colgen", "max-min")

@@ -2,8 +2,6 @@
 
 from collections.abc import Sequence
 
-import numpy as np
-
 from tdmasim.model.frame import Cell
 from tdmasim.policies.link_rules import LinkRules
 from tdmasim.simulation.macs.base import SlottedMac
@@ -20,6 +18,5 @@ class LongestQueueFirst(SlottedMac):
 
     def select(self, slot: int) -> Sequence[Cell]:
         backlog = self._routing.backlog()
-        waiting = backlog.nonzero()[0]
-        longest_first = waiting[np.argsort(-backlog[waiting], kind="stable")].tolist()
+        longest_first = sorted(backlog.nonzero()[0].tolist(), key=backlog.tolist().__getitem__, reverse=True)
         return self._rules.at_best_rates(self._rules.take_each_that_fits(longest_first))

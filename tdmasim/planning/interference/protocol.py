@@ -1,11 +1,11 @@
 """The protocol model, Eqs. (1), (2), (5) and (6): at most K beams reach a receiver, on the channels that it uses."""
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import cache, cached_property
 
 import numpy as np
 
-from tdmasim.model.mesh.channels import ANY_CHANNEL
 from tdmasim.model.network import Network
 from tdmasim.model.radio.beam_coverage import reach_matrix
 from tdmasim.planning.interference.base import InterferenceModel, OpenSlot, SpeedFunction
@@ -31,32 +31,39 @@ class ProtocolModel(InterferenceModel):
         """Do the same in one loop if there is one channel, since a MAC calls this in every slot."""
         if self.network.channels > 1:
             return super().first_fit(links, speeds)
-        senders, receivers, half_duplex, taken = self.senders, self.receivers, self.half_duplex, {}
-        beams_left, decoders_left = self.beams.copy(), self.decoders.copy()
-        sending: set[int] = set()
-        receiving: set[int] = set()
+        beams_left, decoders_left, rows = self.beams.copy(), self.decoders.copy(), self._rows
+        is_sending, is_receiving, taken = [False] * len(beams_left), [False] * len(beams_left), {}
         for link in links:
-            sender, receiver = senders[link], receivers[link]
-            if (
-                not beams_left[sender]
-                or decoders_left[receiver] <= 0
-                or self.fixed_channel[link] not in (ANY_CHANNEL, 0)
+            sender, receiver, reached, has_half_duplex_end = rows(link)
+            if not beams_left[sender] or decoders_left[receiver] <= 0 or not reached:
+                continue
+            if has_half_duplex_end and (
+                (self.half_duplex[sender] and is_receiving[sender])
+                or (self.half_duplex[receiver] and is_sending[receiver])
             ):
                 continue
-            if (half_duplex[sender] and sender in receiving) or (half_duplex[receiver] and receiver in sending):
-                continue
-            reached = self.reached(link)
             for node in reached:
-                if not decoders_left[node] and node in receiving:
+                if is_receiving[node] and not decoders_left[node]:
                     break
             else:
-                if not self.wired[link]:
-                    taken[link], beams_left[sender] = 0, beams_left[sender] - 1
-                    sending.add(sender)
-                    receiving.add(receiver)
-                    for node in reached:
-                        decoders_left[node] -= 1
+                taken[link] = 0
+                is_sending[sender] = is_receiving[receiver] = True
+                beams_left[sender] -= 1
+                for node in reached:
+                    decoders_left[node] -= 1
         return taken
+
+    @cached_property
+    def _rows(self) -> Callable[[int], tuple[int, int, list[int], bool]]:
+        """The function that gives what `first_fit` reads of a link. One that cannot use channel 0 reaches nothing."""
+
+        @cache
+        def row(link: int) -> tuple[int, int, list[int], bool]:
+            sender, receiver = self.senders[link], self.receivers[link]
+            reached = self.reached(link) if self.open_slot().may_join(link, 0) else []
+            return sender, receiver, reached, self.half_duplex[sender] or self.half_duplex[receiver]
+
+        return row
 
     def reached(self, link: int) -> list[int]:
         """Return the nodes at which the link's beam takes up a decoder."""

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tdmasim.model.frame import Cell
+from tdmasim.simulation.forwarding import failure_of
 from tdmasim.simulation.macs.base import SlottedMac
 from tdmasim.simulation.network_state import LinkQueue, NetworkState
 from tdmasim.simulation.routing import Routing
@@ -41,18 +42,23 @@ class Aloha(SlottedMac):
         by_sender: dict[str, list[_Link]] = {}
         for cell, probability in zip(cells, probabilities, strict=True):
             by_sender.setdefault(cell.link[0], []).append(_Link(state.queues_by_link[cell.link][0], cell, probability))
-        self._senders = [(own, int(network.beams[network.index[name]])) for name, own in by_sender.items()]
-        self._highest = np.array([max(link.probability for link in own) for own, _ in self._senders])
+        self._senders = [
+            (own, int(network.beams[network.index[name]]), max(link.probability for link in own))
+            for name, own in by_sender.items()
+        ]
         self._channels, self._generator = 1 if network.keeps_channels else network.channels, state.mac_generator()
         self._collide = lru_cache(4096)(lambda own: bool(state.medium.losses(own)))
 
     def select(self, slot: int) -> Sequence[Cell]:
         cells: list[Cell] = []
-        draws = self._generator.random(len(self._senders))
-        may_send = (draws < self._highest).nonzero()[0]
-        for sender, draw in zip(may_send.tolist(), draws[may_send].tolist(), strict=True):
-            links, beams = self._senders[sender]
-            waiting = [link for link in links if link.queue.packets and _is_up(link.queue)]
+        draws, has_failures = (
+            self._generator.random(len(self._senders)).tolist(),
+            self._state.scenario.simulation.failures,
+        )
+        for (links, beams, highest), draw in zip(self._senders, draws, strict=True):
+            if draw >= highest:
+                continue
+            waiting = [link for link in links if link.queue.packets and not (has_failures and failure_of(link.queue))]
             if len(waiting) > 1:
                 waiting.sort(key=lambda link: link.queue.packets[0].created)
             own: tuple[Cell, ...] = ()
@@ -67,10 +73,6 @@ class Aloha(SlottedMac):
             else:
                 cells += own
         return cells
-
-
-def _is_up(queue: LinkQueue) -> bool:
-    return not (queue.failures or queue.receiver.failures)
 
 
 def _default_probabilities(state: NetworkState, cells: list[Cell]) -> list[float]:
