@@ -130,7 +130,7 @@ def test_what_if_ranks_first_the_changes_that_connect_sites():
     assert table["service"].tolist() == ["short", *["met"] * 4, "short", "short"]
     assert set(table["effect"][1:5]) == {"better"}
     assert table.loc[table["subject"] == "Relay", "headroom"].item() == pytest.approx(3.2, abs=0.05)
-    as_it_is, best = what_if_wording.about_changes(table, "colgen")[:2]
+    as_it_is, best = what_if_wording.about_changes(table, "colgen")[0].split(" Best gain: ")
     assert "3 sites are not connected" in as_it_is
     assert "connects 3 sites (V1, V2, V3)" in best
 

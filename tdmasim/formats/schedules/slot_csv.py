@@ -67,8 +67,8 @@ def _columns(records: Records, scenario: Scenario, warnings: list[str]) -> dict[
         column = columns.pop("flow")
         records.mark_used(column, "nothing")
         warnings.append(
-            f"The column {column.name} was ignored, and every slot serves every flow: cells can be kept only where all "
-            f"flows are periodic, and period_s is missing from {some(steady)}."
+            f"The column {column.name} was ignored, and every slot serves every flow: cells can be dedicated only "
+            f"where all flows are periodic, and period_s is missing from {some(steady)}."
         )
     return columns
 

@@ -93,7 +93,7 @@ def _warnings(best: CellSchedule, reached: float, bound: float, stop_reason: Sto
         names = phrases.some(scenario.flows[flow].id for flow in left_out)
         why = f"No {frame} was found that holds the whole load"
         if bound == 0 and not cut_off:
-            why = f"The load fits in no {frame} that keeps each cell for one flow"
+            why = f"The load fits in no {frame} with dedicated cells"
         yield (
             f"{why}, so {phrases.count(len(left_out), 'flow')} got no cells: {names}. "
             f"Lengthen the periods{changes}, or add channels or gateways.{searching}"
@@ -102,7 +102,7 @@ def _warnings(best: CellSchedule, reached: float, bound: float, stop_reason: Sto
         return
     if bound < 1 - 1e-9:
         yield (
-            f"No {frame} that keeps each cell for one flow meets every deadline. This one would if they were "
+            f"No {frame} with dedicated cells meets every deadline. This one would if they were "
             f"{phrases.rounded_up(1 / reached, 3):g} times as long. "
             f"Lengthen them{changes}, or add channels or gateways."
         )

@@ -90,7 +90,10 @@ def failure_table(table: pd.DataFrame) -> TextTable | None:
 
 
 def about_changes(table: pd.DataFrame, method: str) -> list[str]:
-    """Return the study's summary: the unchanged network, its single points of failure, the worst loss and best gain."""
+    """Return the study's summary: its single points of failure, the worst loss and the best gain.
+
+    The first line sets the first of those findings beside the unchanged network.
+    """
     by, (unchanged, *changes) = ranking_quantity(table), table.to_dict("records")
 
     def state(row: dict[Any, Any]) -> str:
@@ -114,18 +117,24 @@ def about_changes(table: pd.DataFrame, method: str) -> list[str]:
         change += " with its own demand" * (best["effect"] == "less demand")
         return f"{change}, and {state(best)}.{tie_note}"
 
-    lines = [] if unchanged["error"] else [f"As it is, {state(unchanged)}."]
+    def finding(label: str, rows: list[dict[Any, Any]]) -> str:
+        text = top_change(rows)
+        return f"{label}: {text}" if len(changes) > 1 else text[0].upper() + text[1:]
+
+    lines = []
     losses = [row for row in changes if row["change"] in LOSS_KINDS]
     if points := single_points_of_failure(table).to_dict("records"):
         named = phrases.some(f"{_subject_name(row)} ({_cut_off_words(row)})" for row in points)
         lines.append(f"{phrases.count(len(points), 'single point')} of failure: {named}.")
-    elif losses:
-        lines.append("None of these losses cuts off another site's flow.")
     if survived := [row for row in losses if row["flows"] and not row["cut_off"] and not row["error"]]:
-        lines.append(f"Worst {'other ' * bool(points)}loss: {top_change(survived)}")
+        lines.append(finding(f"Worst {'other ' * bool(points)}loss", survived))
+    if losses and not points:
+        lines.append(f"{'No loss cuts' if len(losses) > 1 else 'The loss does not cut'} off another site's flow.")
     if gains := [row for row in changes if row["change"] not in LOSS_KINDS and not row["error"]]:
         proven = any(row["effect"] == "better" for row in gains)
-        lines.append(f"Best gain: {top_change(gains)}" + " No gain is proven." * (not proven))
+        lines.append(finding("Best gain", gains) + " No gain is proven." * (not proven))
+    if not unchanged["error"]:
+        lines[:1] = [" ".join([f"As it is, {state(unchanged)}.", *lines[:1]])]
     if (widest := table["gap"].max()) > CLOSED_GAP:
         remedy = "A longer --time-limit" if method in ("colgen", "deadline") else "--method colgen"
         lines.append(

@@ -35,16 +35,16 @@ def plan_for_dedicated_cells(
     started, ids = time.monotonic(), [flow.id for flow in scenario.flows]
     for name in sorted({cell.flow for cells in slots for cell in cells if cell.flow is not None}.difference(ids)):
         hint = phrases.suggestion(name, ids) or f" The flows are {phrases.some(ids)}."
-        raise InputError(f"flow: a cell is kept for {name!r}, but the scenario has no such flow.{hint}")
+        raise InputError(f"flow: a cell is dedicated to {name!r}, but the scenario has no such flow.{hint}")
     if steady := [flow.id for flow in scenario.flows if flow.period_s is None]:
         raise InputError(
-            f"flow: cells can be kept only for periodic flows, and period_s is missing from {phrases.some(steady)}. "
-            "Add it, or remove the flow column."
+            f"flow: cells can be dedicated only to periodic flows, and period_s is missing from "
+            f"{phrases.some(steady)}. Add it, or remove the flow column."
         )
     if scenario.plan.objective != "deadline" and scenario.states("plan.objective"):
         warnings = (
             *warnings,
-            f"The cells are kept for flows, so the objective is deadline, not {scenario.plan.objective}.",
+            f"The cells are dedicated to flows, so the objective is deadline, not {scenario.plan.objective}.",
         )
     scenario = scenario.with_settings({"plan.method": "deadline", "plan.objective": None})
     frame = DedicatedFrame(scenario, dict(enumerate(slots)), len(slots))
@@ -73,7 +73,7 @@ def _warnings(scenario: Scenario, slots: Sequence[Sequence[Cell]], frame: Dedica
     routes = {flow.id: route for flow, route in zip(scenario.flows, frame.routes, strict=True)}
     if broken := [name for name, route in routes.items() if not route]:
         yield (
-            f"No route is made of the cells that are kept for {phrases.some(broken)}. Each hop needs a cell with the "
+            f"No route is made of the cells dedicated to {phrases.some(broken)}. Each hop needs a cell with the "
             "flow's name, on a link, at a rate that carries its packet."
         )
     if starved := [name for name, route in routes.items() if any(hop.capacity_ratio < 1 for hop in route.values())]:
