@@ -20,7 +20,8 @@ from tdmasim.planning.routing.compiled_paths import CompiledShortestPaths
 from tdmasim.planning.routing.kernels import exchange, rescale
 
 _PENALTY = {False: 0.5, True: 6.0}  # This is the first penalty of a row with a typical budget, under sum and max-min.
-_PROPORTIONAL_STRENGTH = 2.0  # Proportional-fair has no fixed scale of prices, so its penalties follow the load.
+_PROPORTIONAL_STRENGTH = 4.0  # Proportional-fair has no fixed scale of prices, so its penalties follow the load.
+_PROPORTIONAL_WORTH = 0.5  # Its flows pay about this for all their airtime: 1, less what those at their demands save.
 _TOLL = 0.0005  # The cost of airtime, as a share of the objective. It keeps paths from wandering.
 _UNLIMITED_DEMAND = 1e6  # This stands in for the demand of a flow that has none.
 _LIGHT_LOAD = 0.1  # Rows with less than this share of a typical load all get about the same penalty.
@@ -170,7 +171,8 @@ class AugmentedLagrangian:
         usual, multipliers = self._running_means
         busy = usual[supplied][usual[supplied] > 1e-3 * usual[supplied].mean()]
         if len(busy) and (airtime := load[: self.problem.link_count].sum()) > 0:
-            typical, mean_price = busy.mean(), (1 if self.problem.is_proportional else self.path_rates.sum()) / airtime
+            worth = _PROPORTIONAL_WORTH if self.problem.is_proportional else self.path_rates.sum()
+            typical, mean_price = busy.mean(), worth / airtime
             if self.problem.is_proportional:
                 self._toll = _TOLL * mean_price
             price_factor = 1 + multipliers / (_HIGH_PRICE_RATIO * mean_price)

@@ -35,6 +35,9 @@ _PROOF_STEPS = 250_000  # An epoch's searches are cheap if they take fewer steps
 _NEGLIGIBLE = 1e-3  # Prices below this share of a group's largest are left out of its cut.
 _STEP_TO_LP_PRICES = 0.8  # The multipliers move this share of the way to the prices of the pool's exact LP.
 _SMALL_CUTS_BELOW_GAIN = 0.08  # Small cuts are sought once an epoch lowers the bound by less than this share.
+# A geometric mean gains little from the first epochs, while most flows still get their demands, and less than the other
+# objectives from later ones. Under proportional-fair, small cuts wait for this many epochs and this much lower a gain.
+_PROPORTIONAL_EPOCHS, _PROPORTIONAL_GAIN = 3, 0.01
 _PROGRESS = 2e-4  # A bound that falls by less than this share is no better.
 _PATIENCE = 5  # After this many epochs in a row without a better bound, the prover stops for good.
 
@@ -55,8 +58,9 @@ class CutProver(StepwiseProver):
         yield from self._relaxation_rounds(_FIRST_ROUNDS, _PENALTY_STRENGTH)
         group_steps, spent, strength = _FIRST_GROUP_STEPS, 0, _PENALTY_STRENGTH
         fruitless, renews, gain, last_renewed = 0, True, 0.0, math.inf
+        epochs = 0
         while fruitless < _PATIENCE:
-            before = shared.bound
+            before, epochs = shared.bound, epochs + 1
             new, steps = (yield from relaxation.new_groups(group_steps)) if renews else ([], 0)
             relaxation.replace_groups(new)
             strength = _PENALTY_STRENGTH if renews else strength * _DAMPING
@@ -66,7 +70,8 @@ class CutProver(StepwiseProver):
             try:
                 if self._pool:
                     yield from self._solve_pool_and_adopt_prices(self._pool)
-                    yield from self._add_small_cuts(self._pool, before - shared.bound)
+                    if epochs > _PROPORTIONAL_EPOCHS or not problem.is_proportional:
+                        yield from self._add_small_cuts(self._pool, before - shared.bound)
             except (Stopped, SolverError):  # The decomposition gives bounds without it.
                 self._pool = None
             fruitless = 0 if shared.bound < before * (1 - _PROGRESS) else fruitless + 1
@@ -126,7 +131,8 @@ class CutProver(StepwiseProver):
         `epoch_gain` is the amount by which this epoch has lowered the bound.
         """
         shared, misses = self._shared, 0
-        while misses < 2 and epoch_gain < _SMALL_CUTS_BELOW_GAIN * shared.bound:
+        little = _PROPORTIONAL_GAIN if self._problem.is_proportional else _SMALL_CUTS_BELOW_GAIN
+        while misses < 2 and epoch_gain < little * shared.bound:
             before = shared.bound
             if (yield from pool.separate()):
                 yield from pool.solve()
