@@ -10,11 +10,15 @@ from tdmasim.errors import InputError
 from tdmasim.evaluation.result import LoadTrial
 from tdmasim.evaluation.tally import Tally
 from tdmasim.model.plan import Plan
+from tdmasim.simulation.sizing.base import Sizing
+from tdmasim.simulation.sizing.dynamic import DynamicSizing
 
 SUSTAINED_SHARE = 0.98  # A load is sustained if every flow delivers this share of what it offers.
 _ACCURACY = 1.02  # The search ends when a load that is sustained and one that is not are within this factor.
 _LEAST_LOAD, _MOST_LOAD = 0.01, 1e6
 _FEW_PACKETS = 200  # With fewer, the packets that are under way at any moment may be 2% of a flow's.
+_PILOTS_IN_A_RUN = 10  # A full run measures for as long as this many pilots.
+_WORTH_A_PILOT = 500_000  # A run of fewer packet-hops' work takes only a second or two.
 
 
 def require_a_scaled_flow(plan: Plan, scripted: Collection[str] = ()) -> None:
@@ -36,6 +40,24 @@ def require_a_scaled_flow(plan: Plan, scripted: Collection[str] = ()) -> None:
         )
 
 
+def pilot_settings(sizing: Sizing) -> dict[str, float]:
+    """Return the settings that cut a run to a short pilot, or none if a pilot would not pay or not be like the run.
+
+    A search on pilots finds roughly where the largest load is, and full runs then decide. A frame needs none: it
+    sustains about load 1, and has a compiled engine.
+    """
+    window = (sizing.duration_slots - sizing.warmup_slots) // _PILOTS_IN_A_RUN
+    is_steady = sizing.flows_always_on and not sizing.plan.scenario.simulation.failures
+    is_long = sizing.work_per_slot * sizing.duration_slots > _WORTH_A_PILOT and window >= sizing.warmup_slots / 2
+    if not (isinstance(sizing, DynamicSizing) and is_steady and is_long and window):
+        return {}
+    slot_s = sizing.plan.frame.slot_s
+    return {
+        "simulation.warmup_s": sizing.warmup_slots * slot_s,
+        "simulation.duration_s": (sizing.warmup_slots + window) * slot_s,
+    }
+
+
 def flows_not_sustained(tally: Tally) -> np.ndarray:
     """Return which flows delivered less than 98% of what they offered.
 
@@ -50,6 +72,8 @@ def flows_not_sustained(tally: Tally) -> np.ndarray:
 class LoadSearch:
     """The search for the largest sustained load. Making one runs it, by calling `run_at` with each load to try.
 
+    It begins at the load `first`, and needs only two or three runs if that is near the answer.
+
     Attributes
     ----------
     tally
@@ -58,10 +82,10 @@ class LoadSearch:
         Each load that was tried, in order.
     """
 
-    def __init__(self, run_at: Callable[[float], Tally]) -> None:
+    def __init__(self, run_at: Callable[[float], Tally], first: float = 1.0) -> None:
         self.trials: list[LoadTrial] = []
         self._low, self._high = 0.0, math.inf  # The largest load that was sustained, and the lowest that was not.
-        load: float | None = 1.0
+        load: float | None = first
         while load is not None:
             tally = run_at(load)
             offering = tally.generated > 0
@@ -72,6 +96,11 @@ class LoadSearch:
                 self.tally = tally
             self._low, self._high = (load, self._high) if sustained else (self._low, load)
             load = self._next_load()
+
+    @property
+    def sustained_load(self) -> float | None:
+        """The largest load that was sustained, or None if none was."""
+        return self._low or None
 
     def _next_load(self) -> float | None:
         """Return the load to try next, or None if the search is over.

@@ -12,7 +12,7 @@ from tdmasim import phrases
 from tdmasim.errors import InputError
 from tdmasim.evaluation.check import missing_routes_are_fatal, unrouted_flows
 from tdmasim.evaluation.engine_choice import choose_engine
-from tdmasim.evaluation.load_search import LoadSearch, require_a_scaled_flow
+from tdmasim.evaluation.load_search import LoadSearch, pilot_settings, require_a_scaled_flow
 from tdmasim.evaluation.mac_choice import MacChoice, choose_mac
 from tdmasim.evaluation.replications import run_compiled, run_under_simpy
 from tdmasim.evaluation.result import Reason, Result
@@ -98,7 +98,7 @@ def simulate(
         if wanted == "max":
             require_a_scaled_flow(plan, sources)
     if wanted == "max":
-        search = LoadSearch(lambda load: runner.run(load, simpy_only, lambda text: report(f"Load {load:g}. {text}")))
+        search = runner.search(simpy_only, report)
         tally, wanted = search.tally, search.tally.sizing.load
     if not search or trace or on_event:  # The hooks follow only the run that the result describes.
         with streamed_csv(trace, Event._fields) if trace else nullcontext() as write_row:
@@ -123,12 +123,31 @@ class _Runner:
         self.engines: dict[float, Engine] = {}
         self.wall_s = 0.0
 
+    def search(self, simpy_only: list[str], report: Callable[[str], None]) -> LoadSearch:
+        """Search for the largest load. Where runs are long, a search on short pilots first finds where to begin."""
+
+        def run_at(load: float, pilot: bool = False) -> Tally:
+            name = f"Load {load:g}{', briefly' * pilot}"
+            return self.run(load, simpy_only, lambda text: report(f"{name}. {text}"), pilot=pilot)
+
+        with errors_from(self._plan.scenario.name):
+            has_pilots = not self.sources and pilot_settings(self.mac.sizing(self._plan, 1.0))
+        estimate = LoadSearch(lambda load: run_at(load, pilot=True)).sustained_load if has_pilots else None
+        return LoadSearch(run_at, estimate or 1.0)
+
     def run(
-        self, load: float, simpy_only: list[str], report: Callable[[str], None], on_event: EventHook | None = None
+        self,
+        load: float,
+        simpy_only: list[str],
+        report: Callable[[str], None],
+        on_event: EventHook | None = None,
+        pilot: bool = False,
     ) -> Tally:
         """Run all replications at a load. `simpy_only` names the arguments that need the SimPy engine."""
         with errors_from(self._plan.scenario.name):
             sizing = self.mac.sizing(self._plan, load)
+            if pilot:
+                sizing = self.mac.sizing(self._plan.with_settings(pilot_settings(sizing)), load)
             engine = self.engines[load] = choose_engine(sizing, simpy_only)
         compile_times_s: list[float] = []
         uses_kernels = engine == "compiled" or self.mac.protocol == "max-weight"
