@@ -3,8 +3,6 @@
 A kernel that is missed here costs only time: it is compiled when a test first calls it.
 """
 
-import sys
-
 import tdmasim
 from tdmasim.planning.colgen.warm_up import warm_up
 
@@ -22,4 +20,5 @@ def compile_engine():
 
 
 if __name__ == "__main__":
-    {"planner": compile_planner, "engine": compile_engine}[sys.argv[1]]()
+    compile_planner()
+    compile_engine()
