@@ -1,7 +1,6 @@
 """Check a plan's frame against the rules of the radios and against its routes, without simulating it."""
 
 from collections import Counter, defaultdict
-from itertools import pairwise
 
 import numpy as np
 from scipy.sparse import csgraph
@@ -111,6 +110,7 @@ def unrouted_flows(plan: Plan) -> list[Unrouted]:
         return []
     capacity = FrameCapacity(plan)
     carrying = [link for link, queues in capacity.by_link.items() if any(cells.packets.any() for cells in queues)]
+    carrying += capacity.wires_bps
     scheduled_graph = network.graph(
         np.array([network.link_index[k] for k in carrying if k in network.link_index], dtype=int)
     )
@@ -136,14 +136,28 @@ def unrouted_flows(plan: Plan) -> list[Unrouted]:
     return unrouted
 
 
+def _overloaded_wire(routed_bps: dict[QueueId, float], capacity_bps: float) -> list[Violation]:
+    """Return a violation for a wire, or for each direction of an uplink, that is routed more than its capacity."""
+    violations = []
+    for (link, _, direction), bps in routed_bps.items():
+        if bps > capacity_bps * (1 + 1e-5):
+            name = f"the uplink of {link[0]}, going {direction}," if direction else f"the wire {link[0]}→{link[1]}"
+            message = f"{name} is routed {phrases.rate(bps)}, but carries {phrases.rate(capacity_bps)}."
+            beams = () if direction else (link,)
+            violations.append(
+                Violation(rule="capacity", node=link[0], beams=beams, slots=(), slot_count=0, message=message)
+            )
+    return violations
+
+
 def _capacity_violations(plan: Plan) -> list[Violation]:
     """Return a violation for each link that is routed more than its slots carry, as in a plan that was edited."""
     capacity = FrameCapacity(plan)
     routed_bps: dict[LinkName, dict[QueueId, float]] = defaultdict(lambda: defaultdict(float))
     for flow in plan.frame.flows:
         for path in flow.paths:
-            for link in pairwise(path.nodes):
-                routed_bps[link][capacity.queue_of(link, flow.id)] += path.rate_bps
+            for queue in capacity.queues_along(flow, path.nodes):
+                routed_bps[queue.link][queue] += path.rate_bps
     bps_per_packet = 8 * plan.scenario.simulation.packet_bytes / (plan.frame.slot_s * len(plan.frame.slots))
 
     def capacity_bps(queue: QueueId) -> float:
@@ -158,6 +172,9 @@ def _capacity_violations(plan: Plan) -> list[Violation]:
 
     violations = []
     for link, routed_by_queue in routed_bps.items():
+        if link in capacity.wires_bps:
+            violations += _overloaded_wire(routed_by_queue, capacity.wires_bps[link] * capacity.delivery_ratio(link))
+            continue
         # Other flows cannot use the spare capacity of a dedicated cell.
         dedicated = {
             queue: min(bps, capacity_bps(queue)) for queue, bps in routed_by_queue.items() if queue.flow is not None

@@ -145,14 +145,16 @@ def _fits_beside(slot: OpenSlot, net: Network, link: int, other: int) -> bool:
     """Return whether the other link can join the only one in a slot, on some channel."""
     if not net.keeps_channels:
         return slot.channel_for(other) is not None
-    own = net.links[link], slot.links[link]
-    # The slot's link took the first channel. If it is free to move, the other's pin leaves it a different one.
-    if net.fixed_channel[link] < 0 and net.fixed_channel[other] == own[1] and slot.has_radios_for(other):
-        if not _need_a_switch(net, [own, (net.links[other], own[1] + 1)]):
-            return True
-    return any(
-        slot.fits(other, c) and not _need_a_switch(net, [own, (net.links[other], c)]) for c in range(net.channels)
-    )
+    channel = slot.links[link]
+
+    def can_keep(own: int, its: int) -> bool:
+        return not _need_a_switch(net, [(net.links[link], own), (net.links[other], its)])
+
+    # The slot's link took the first channel. If it is free to move, it can make way for one that is pinned there.
+    can_make_way = net.fixed_channel[link] < 0 and net.fixed_channel[other] == channel and slot.has_radios_for(other)
+    if can_make_way and can_keep(channel + 1, channel):
+        return True
+    return any(slot.fits(other, its) and can_keep(channel, its) for its in range(net.channels))
 
 
 def _possible_conflicts(model: InterferenceModel, slot: OpenSlot, link: int, channel: int) -> list[int]:

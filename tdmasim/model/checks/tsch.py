@@ -36,6 +36,7 @@ def check_tsch(
             raise InputError(f"radio.{key}: got {getattr(radio, key)!r}, but {why}. Set it to {needed!r}.")
         if others := [node.id for node in topology.nodes if getattr(node, key) not in (None, needed)]:
             raise InputError(f"topology: the {key} of {some(others)} must be {needed!r}, since {why}. Change it.")
+    _refuse_mesh_features(topology, radio)
     if frame.packets_per_slot != 1:
         raise InputError(f"frame.packets_per_slot: got {frame.packets_per_slot}, but {why}. Set it to 1.")
     if radio.channels > tsch.offsets:
@@ -48,6 +49,25 @@ def check_tsch(
             f"simulation.retry_limit: under [tsch] the limit is tsch.max_tries, which is {tsch.max_tries}. Leave "
             f"retry_limit out, and set tsch.max_tries to {simulation.retry_limit + 1}."
         )
+
+
+def _refuse_mesh_features(topology: Topology, radio: Radio) -> None:
+    """Raise an InputError for channels that stay fixed, and for any hop that is not a TSCH cell."""
+    if radio.channel_switching == "none":
+        raise InputError(
+            "radio.channel_switching: got 'none', but under [tsch] every cell hops from channel to channel. Leave it "
+            "out, or give tsch.hopping a single channel."
+        )
+    why = "under [tsch] every hop is a radio cell, so there is no place for"
+    if topology.wires:
+        names = some(dict.fromkeys("–".join(sorted((wire.source, wire.target))) for wire in topology.wires))
+        raise InputError(
+            f"topology: {why} the wires {names}. Leave them out, or set topology.cables to 'ignore'. To join border "
+            "routers, list them all as the flows' destination."
+        )
+    for key in ("mast", "uplink_bps"):
+        if nodes := [node.id for node in topology.nodes if getattr(node, key)]:
+            raise InputError(f"topology: {why} the {key} of {some(nodes)}. Leave it out, or leave [tsch] out.")
 
 
 def require_acknowledgements(network: Network, ratios: HoppingRatios, flows: Sequence[Flow]) -> None:

@@ -1,19 +1,13 @@
 """Plan routes, slots and channels for every packet of periodic flows, and say where the plan falls short."""
 
-from collections import defaultdict
 from collections.abc import Iterator
-
-import numpy as np
 
 from tdmasim import phrases
 from tdmasim.errors import SolverError
-from tdmasim.model.frame import Cell
 from tdmasim.model.plan import Plan, StopReason
 from tdmasim.planning.clock import Clock
-from tdmasim.planning.deadline.dedicated.frame import DedicatedFrame
-from tdmasim.planning.deadline.instance import Instance
-from tdmasim.planning.deadline.schedule import CellSchedule, occupied_cells
-from tdmasim.planning.deadline.search import search_frame_lengths
+from tdmasim.planning.deadline.schedule import CellSchedule
+from tdmasim.planning.deadline.stages import best_schedule
 from tdmasim.planning.deadline.tsch.method import plan_for_tsch
 from tdmasim.planning.job import Job
 from tdmasim.planning.to_plan import assemble_plan
@@ -34,13 +28,12 @@ def plan_by_deadline(job: Job) -> Plan:
     if job.scenario.tsch:
         return plan_for_tsch(job)
     job.say("Routes and a first schedule")
-    instance, clock = Instance(job.scenario), Clock(job.started + job.scenario.plan.time_limit_s)
+    clock = Clock(job.started + job.scenario.plan.time_limit_s)
     with clock.catching_ctrl_c():
-        best, bound, search = search_frame_lengths(job, instance, clock)
-        frame = DedicatedFrame(job.scenario, _cells_by_slot(best), best.instance.frame_slots)
+        (best, frame, search, is_as_planned), bound = best_schedule(job, clock)
         fields = frame.plan_fields()
     reached = fields["objective_value"]
-    if not best.objective * (1 - 1e-9) <= reached <= bound * (1 + 1e-9):
+    if not best.objective * is_as_planned * (1 - 1e-9) <= reached <= bound * (1 + 1e-9):
         raise SolverError(
             f"the cells give an objective of {reached:g} against a bound of {bound:g}, which cannot be right."
         )
@@ -52,27 +45,6 @@ def plan_by_deadline(job: Job) -> Plan:
         warnings=(*_warnings(best, reached, bound, search.stop_reason), *frame.reliability_warnings()),
         started=job.started,
     )
-
-
-def _cells_by_slot(schedule: CellSchedule) -> dict[int, list[Cell]]:
-    """Return the cells of each slot that has any, with the names of their links and flows, and their rates."""
-    instance, interference = schedule.instance, schedule.instance.slot_rules.interference
-    owners: dict[int, dict[int, str]] = defaultdict(dict)
-    for flow, route, times in zip(instance.scenario.flows, schedule.routes, schedule.times, strict=True):
-        for link, slot in occupied_cells(route, times, instance.frame_slots) if route else ():
-            owners[slot][link] = flow.id
-    slots = {}
-    for slot, owner_of in owners.items():
-        links = sorted(owner_of)
-        channels = [schedule.channels[slot][link] for link in links]
-        rates_bps: list[float | None] = [None] * len(links)
-        if interference.rates_vary:
-            rates_bps = interference.rates_bps(np.array(links), np.array(channels)).tolist()
-        slots[slot] = [
-            Cell(instance.network.links[link], channel, bps, owner_of[link])
-            for link, channel, bps in zip(links, channels, rates_bps, strict=True)
-        ]
-    return slots
 
 
 def _warnings(best: CellSchedule, reached: float, bound: float, stop_reason: StopReason) -> Iterator[str]:
@@ -89,6 +61,7 @@ def _warnings(best: CellSchedule, reached: float, bound: float, stop_reason: Sto
     if cut_off := [flow for flow in best.unscheduled if instance.shortest_routes[flow] is None]:
         names = phrases.some(scenario.flows[flow].id for flow in cut_off)
         yield f"No route over links that can carry a packet was found for {names}. Add a link, a relay or a gateway."
+    wider = ", or raise the capacity of wires and uplinks" if instance.wire_room else ""
     if left_out := [flow for flow in best.unscheduled if instance.shortest_routes[flow]]:
         names = phrases.some(scenario.flows[flow].id for flow in left_out)
         why = f"No {frame} was found that holds the whole load"
@@ -96,7 +69,7 @@ def _warnings(best: CellSchedule, reached: float, bound: float, stop_reason: Sto
             why = f"The load fits in no {frame} with dedicated cells"
         yield (
             f"{why}, so {phrases.count(len(left_out), 'flow')} got no cells: {names}. "
-            f"Lengthen the periods{changes}, or add channels or gateways.{searching}"
+            f"Lengthen the periods{changes}, or add channels or gateways{wider}.{searching}"
         )
     if best.unscheduled:
         return

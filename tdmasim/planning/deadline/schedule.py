@@ -29,12 +29,19 @@ class CellAllocator:
         # Until cells are released, slots only fill up. So for each link and each slot that has refused it, this
         # remembers how many slots the next search can skip, like path compression in a disjoint-set forest.
         self._skips: dict[int, dict[int, int]] = defaultdict(dict)
+        self._wire_room = dict(instance.wire_room)
 
     def take_first_free(self, link: int, time: int, batch_size: int = 1, within: float = math.inf) -> int | None:
         """Give the link the first cell that fits from `time` on, and return the cell's time.
 
-        Return None if no cell fits less than `within` slots away, or anywhere in the frame.
+        Return None if no cell fits less than `within` slots away, or anywhere in the frame. A wire's cell is free at
+        once, unless the wire is full over the whole frame.
         """
+        if link in self._wire_room:
+            if within <= 0 or self._wire_room[link] < batch_size - 1e-9:
+                return None
+            self._wire_room[link] -= batch_size
+            return time
         frame_slots, direction, skips, slots = self._frame_slots, self.direction, self._skips[link], self.slots
         offset, passed, channel, within = 0, [], None, min(within, frame_slots)
         while offset < within:
@@ -59,10 +66,22 @@ class CellAllocator:
         if batch_size > 1:
             self._batch_sizes[slot][link] = batch_size
 
+    def load_wires(self, route: PacketRoute, times: CellTimes, sign: int = 1) -> None:
+        """Take from the wires' room what a flow's cells need, without checking it, or give it back if `sign` is −1."""
+        for batch in times if self._wire_room else ():
+            for link in route.cell_links[: len(batch)]:
+                if link in self._wire_room:
+                    self._wire_room[link] -= sign * route.batch_size
+
+    @property
+    def overloads_a_wire(self) -> bool:
+        return any(room < -1e-9 for room in self._wire_room.values())
+
     def release(self, route: PacketRoute, times: CellTimes) -> dict[tuple[int, int], int]:
         """Take a flow's cells out, and return the channel that each (link, slot) had."""
         cells = occupied_cells(route, times, self._frame_slots)
-        channels = {(link, slot): self.slots[slot].links[link] for link, slot in cells}
+        channels = {(link, slot): self.slots[slot].links[link] for link, slot in cells if link not in self._wire_room}
+        self.load_wires(route, times, -1)
         for link, slot in channels:
             self.slots[slot].remove(link)
             self._batch_sizes.get(slot, {}).pop(link, None)
@@ -115,7 +134,9 @@ class CellSchedule:
         for route, times in zip(self.routes, self.times, strict=True):
             if route:
                 for link, slot in occupied_cells(route, times, self.instance.frame_slots):
-                    allocator.occupy(link, slot, self.channels[slot][link], route.batch_size)
+                    if link not in self.instance.wire_room:
+                        allocator.occupy(link, slot, self.channels[slot][link], route.batch_size)
+                allocator.load_wires(route, times)
         return allocator
 
     @cached_property

@@ -46,7 +46,9 @@ def search_frame_lengths(job: Job, instance: Instance, clock: Clock) -> tuple[Ce
         if step_clock.deadline - time.monotonic() < _MIN_PASSES * multiple * first.pass_s or clock.should_stop():
             out_of_time = True
             break
-        search = _FrameSearch(job, Instance(job.scenario, multiple * instance.frame_slots), step_clock, search)
+        search = _FrameSearch(
+            job, Instance(job.scenario, multiple * instance.frame_slots, instance.given), step_clock, search
+        )
         record = search.run()
         out_of_time |= record.stop_reason == "time-limit"
         if record.stop_reason not in ("exhausted", "time-limit"):

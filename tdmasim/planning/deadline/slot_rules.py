@@ -5,6 +5,8 @@ from copy import copy
 
 import numpy as np
 
+from tdmasim.model.mesh.channels import ANY_CHANNEL
+from tdmasim.model.network import Network
 from tdmasim.model.scenario import Scenario
 from tdmasim.planning.interference.base import OpenSlot
 from tdmasim.planning.interference.models import interference_of
@@ -16,12 +18,17 @@ _ANY_POSITIVE_BPS = 1e-300
 class SlotRules:
     """The interference model's rules, and under SINR the rule that each cell keeps the rate that its packets need.
 
-    That rate is the one at which a try on the link fits in its `cells_per_try`.
+    That rate is the one at which a try on the link fits in its `cells_per_try`. `network` may be a copy of the
+    scenario's whose links are bound to other channels.
     """
 
-    def __init__(self, scenario: Scenario, cells_per_try: np.ndarray) -> None:
+    def __init__(self, scenario: Scenario, cells_per_try: np.ndarray, network: Network | None = None) -> None:
         self._whole_packets = scenario.whole_packets
-        self.interference, self.channels = interference_of(scenario.network), scenario.network.channels
+        network = network or scenario.network
+        self.interference, self.channels = interference_of(network), network.channels
+        self._on_any_channel = self.interference.on_network(
+            network.on_channels(np.full(len(cells_per_try), ANY_CHANNEL))
+        )
         bits, airtime_s = 8 * scenario.simulation.packet_bytes, scenario.frame.slot_s - scenario.frame.guard_s
         needed_bps = np.minimum(bits / cells_per_try / airtime_s, scenario.network.capacity_bps)
         self._needed_bps = np.maximum(needed_bps * (1 - 1e-14), _ANY_POSITIVE_BPS)
@@ -46,6 +53,8 @@ class SlotRules:
         """
         if not slot.has_radios_for(link):
             return None
+        if (fixed := self.interference.fixed_channel[link]) >= 0:
+            return fixed if self.fits(slot, link, fixed, batch_sizes) else None
         used = set(slot.links.values())
         if len(used) < self.channels:
             unused = min(set(range(len(used) + 1)) - used)
@@ -70,8 +79,10 @@ class SlotRules:
             if (steps_left := steps_left - 1) < 0:
                 raise TimeoutError
             link = links[position]
+            fixed = self.interference.fixed_channel[link]
             # Unused channels are interchangeable, so only one of them is tried.
-            for channel in reversed(range(min(self.channels, max(slot.links.values(), default=-1) + 2))):
+            open_to_it = range(min(self.channels, max(slot.links.values(), default=-1) + 2))
+            for channel in [fixed] if fixed >= 0 else reversed(open_to_it):
                 if slot.has_radios_for(link) and self.fits(slot, link, channel, {}):
                     slot.add(link, channel)
                     if assign_from(position + 1):
@@ -83,7 +94,7 @@ class SlotRules:
 
     def conflicts(self, link: int, others: np.ndarray, on_any_channel: bool = False) -> np.ndarray:
         """Return whether each of `others` cannot send with the link on its channel, or on any if `on_any_channel`."""
-        slot = self.interference.open_slot()
+        slot = self._on_any_channel.open_slot()
         slot.add(link)
         lacks_radio = np.array([not slot.has_radios_for(other) for other in others.tolist()], bool)
         if on_any_channel and self.channels > 1:

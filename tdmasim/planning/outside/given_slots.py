@@ -3,6 +3,7 @@
 import time
 from collections import Counter
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -14,6 +15,7 @@ from tdmasim.model.scenario import Scenario
 from tdmasim.model.slot_table import SlotTable
 from tdmasim.phrases import count, some
 from tdmasim.planning.deadline.dedicated.outside import plan_for_dedicated_cells
+from tdmasim.planning.deadline.stages import BY_RATES
 from tdmasim.planning.deadline.tsch.outside import plan_for_tsch_table
 from tdmasim.planning.headroom import headroom_in_airtime
 from tdmasim.planning.outside.rates import Slot, supplied_airtime, with_rates
@@ -21,9 +23,7 @@ from tdmasim.planning.outside.receivers import with_receivers
 from tdmasim.planning.problem import Problem
 from tdmasim.planning.routing.choice import solver_for
 from tdmasim.planning.to_plan import assemble_plan, frame_of, routed_flows, shared_sets
-
-# These settings judge a scenario with deadlines by its rates instead.
-_BY_RATES = {"plan.method": None, "plan.objective": "max-min", "plan.reliability": None}
+from tdmasim.planning.uplinks import plan_with_uplinks
 
 
 def plan_for_slots(scenario: Scenario, table: SlotTable, keep_hopeless: bool = True) -> Plan:
@@ -35,9 +35,16 @@ def plan_for_slots(scenario: Scenario, table: SlotTable, keep_hopeless: bool = T
     timing = {} if table.slot_s is None else {"frame.slot_s": table.slot_s, "frame.guard_s": table.guard_s}
     if scenario.tsch:
         return plan_for_tsch_table(scenario.with_settings(timing), table)
+    table = _without_wires(scenario, table, notes)
     scenario = scenario.with_settings(timing | _enough_channels(scenario, table, notes))
+    return plan_with_uplinks(scenario, lambda wired: _plan_for_table(wired, table, keep_hopeless, notes, started))
+
+
+def _plan_for_table(
+    scenario: Scenario, table: SlotTable, keep_hopeless: bool, notes: list[str], started: float
+) -> Plan:
     by_deadlines = scenario.plan.objective == "deadline"
-    problem = Problem(scenario.with_settings(_BY_RATES if by_deadlines else {}))
+    problem = Problem(scenario.with_settings(BY_RATES if by_deadlines else {}))
     open_slots, on_receivers = with_receivers(problem, table)
     slots, on_rates = with_rates(problem, open_slots, keep_hopeless)
     notes += on_receivers + on_rates
@@ -49,6 +56,16 @@ def plan_for_slots(scenario: Scenario, table: SlotTable, keep_hopeless: bool = T
             "of every demand that it carries, and the simulation measures its deadlines. A flow column keeps cells."
         )
     return _plan_with_best_routing(problem, slots, table.channel_labels, notes, started)
+
+
+def _without_wires(scenario: Scenario, table: SlotTable, notes: list[str]) -> SlotTable:
+    """Return the table without its transmissions between nodes that a wire joins, and add a note if it had any."""
+    wires = {link for link, wired in zip(scenario.network.links, scenario.network.wired, strict=True) if wired}
+    if not wires or not (given := {sent[:2] for slot in set(table.slots) for sent in slot} & wires):
+        return table
+    names = some(f"{sender}→{receiver}" for sender, receiver in sorted(given))
+    notes.append(f"A wire needs no slot, so the schedule's transmissions over {names} were left out.")
+    return replace(table, slots=tuple(tuple(sent for sent in slot if sent[:2] not in wires) for slot in table.slots))
 
 
 def _enough_channels(scenario: Scenario, table: SlotTable, notes: list[str]) -> dict[str, Any]:

@@ -170,7 +170,7 @@ class DelayRatioBound:
 
     def _add_cliques(self, load: np.ndarray, min_load: float, clock: Clock) -> bool:
         """Add the cliques round the busiest links whose load exceeds `min_load`, and return whether any was new."""
-        cliques = {}
+        cliques, load = {}, load * ~self._instance.network.wired
         for link in np.argsort(-load, kind="stable")[: min(_RESOURCES_TRIED, np.count_nonzero(load))].tolist():
             if clock.should_stop() or load.sum() <= min_load * self._instance.network.channels:
                 break
@@ -189,7 +189,7 @@ class DelayRatioBound:
 
     def _raise_from_prices(self, prices: np.ndarray) -> None:
         """Raise both bounds as far as these link prices prove. No slot's cells may cost more than 1 at them."""
-        if (key := prices.tobytes()) in self._tried_prices:
+        if (key := prices.tobytes()) in self._tried_prices or not prices.any():
             return
         self._tried_prices.add(key)
         instance, router, network = self._instance, self._instance.router, self._instance.network

@@ -17,15 +17,19 @@ def radio_resources(instance: Instance) -> sparse.csr_array:
     """Return a row for each node's beams and one for its decoders, which are a single row under half duplex.
 
     A link whose ends both have several radios also gets a row of its own, since it is active at most once in a slot.
+    Wires use no resource. Where all links are wires, there is one row of zeros.
     """
     network, nodes = instance.network, len(instance.network.ids)
-    senders, receivers, links = network.senders, network.receivers, np.arange(len(network.senders))
+    if not len(links := np.flatnonzero(~network.wired)):
+        return sparse.csr_array((1, instance.link_count))
+    senders, receivers = network.senders[links], network.receivers[links]
     beam_share = 1 / np.minimum(network.beams, np.bincount(senders, minlength=nodes))[senders]
     decoder_share = 1 / np.minimum(network.decoders, np.bincount(receivers, minlength=nodes))[receivers]
     uncapped = links[np.maximum(beam_share, decoder_share) < 1]
     rows = [senders, receivers + nodes * ~network.half_duplex[receivers], 2 * nodes + np.arange(len(uncapped))]
     entries = np.concatenate([beam_share, decoder_share, np.ones(len(uncapped))])
-    matrix = sparse.csr_array((entries, (np.concatenate(rows), np.concatenate([links, links, uncapped]))))
+    places = np.concatenate(rows), np.concatenate([links, links, uncapped])
+    matrix = sparse.csr_array((entries, places), shape=(2 * nodes + len(uncapped), instance.link_count))
     return matrix[np.diff(matrix.indptr) > 0]
 
 
@@ -47,7 +51,7 @@ def grow_clique(
 
 def clique_resource(instance: Instance, link: int, load: np.ndarray) -> sparse.csr_array:
     """Return the row of a clique of heavily loaded links around `link`, no two of which can share a channel."""
-    rules, usable = instance.slot_rules.relaxed(), np.flatnonzero(instance.router.usable)
+    rules, usable = instance.slot_rules.relaxed(), np.flatnonzero(instance.router.usable & ~instance.network.wired)
     members = grow_clique([link], usable[np.argsort(-load[usable], kind="stable")], rules.conflicts)
     entries = np.full(len(members), 1 / rules.channels)
     return sparse.csr_array((entries, np.sort(members), [0, len(members)]), shape=(1, len(load)))

@@ -30,7 +30,21 @@ class DedicatedHop:
         return len(self.slots) * self.packets_per_cell * self.period_slots / (self.cells_per_try * self.frame_slots)
 
 
-def worst_delay_slots(hops: Sequence[DedicatedHop], release_slot: int) -> int | None:
+@dataclass(frozen=True)
+class WireHop:
+    """A flow's hop over a wire, whose one queue it shares with other flows. `wire_delays.py` works out its figures."""
+
+    frame_slots: int
+    period_slots: int
+    capacity_ratio: float = math.inf  # The packets that the wire can carry, for each packet that its flows make.
+    delay_slots: int | None = 1  # The longest that a packet spends there, or None if no limit is known.
+    tries: int = 1
+
+
+Hop = DedicatedHop | WireHop
+
+
+def worst_delay_slots(hops: Sequence[Hop], release_slot: int) -> int | None:
     """Return the longest delay of any packet over the hops, or None if a hop's queue would grow without end.
 
     The first packet can leave in `release_slot`, and the delay counts from the start of that slot.
@@ -41,7 +55,12 @@ def worst_delay_slots(hops: Sequence[DedicatedHop], release_slot: int) -> int | 
     hyperperiod = math.lcm(period, hops[0].frame_slots)
     arrivals = list(range(release_slot, hyperperiod, period))
     for hop in hops:
-        arrivals = _departure_times(hop, arrivals, hyperperiod // hop.frame_slots * len(hop.slots))
+        if isinstance(hop, DedicatedHop):
+            arrivals = _departure_times(hop, arrivals, hyperperiod // hop.frame_slots * len(hop.slots))
+        elif hop.delay_slots is None:
+            return None
+        else:
+            arrivals = [arrival + hop.delay_slots for arrival in arrivals]
     return max(arrival - release_slot - k * period for k, arrival in enumerate(arrivals))
 
 

@@ -14,13 +14,14 @@ from tdmasim.model.elements import Flow
 from tdmasim.model.frame import Cell, RoutedFlow, RoutedPath
 from tdmasim.model.network import LinkName
 from tdmasim.model.scenario import Scenario
-from tdmasim.planning.deadline.dedicated.delays import DedicatedHop, worst_delay_slots
+from tdmasim.planning.deadline.dedicated.delays import DedicatedHop, Hop, WireHop, worst_delay_slots
 from tdmasim.planning.deadline.dedicated.shares import time_shared_sets
-from tdmasim.planning.deadline.instance import cell_sizes, periodic_tasks
+from tdmasim.planning.deadline.dedicated.wire_delays import settle_wire_hops
+from tdmasim.planning.deadline.instance import cell_sizes, periodic_tasks, wire_packets
 from tdmasim.planning.deadline.retries import max_tries
 from tdmasim.planning.to_plan import cell_rate_bps, frame_of
 
-_Hops = dict[LinkName, DedicatedHop]
+_Hops = dict[LinkName, Hop]
 
 
 class DedicatedFrame:
@@ -30,12 +31,26 @@ class DedicatedFrame:
     destination.
     """
 
-    def __init__(self, scenario: Scenario, slots: Mapping[int, Sequence[Cell]], frame_slots: int) -> None:
-        """Find each flow's route. `slots` maps a slot's number to its cells, and may leave out empty slots."""
+    def __init__(
+        self,
+        scenario: Scenario,
+        slots: Mapping[int, Sequence[Cell]],
+        frame_slots: int,
+        wires: Sequence[Sequence[LinkName]] | None = None,
+    ) -> None:
+        """Find each flow's route. `slots` maps a slot's number to its cells, and may leave out empty slots.
+
+        `wires` lists, for each flow, the wires that it may use. By default it may use all.
+        """
         self._scenario, self._slots, self._frame_slots = scenario, slots, frame_slots
         self._tasks = periodic_tasks(scenario)
         hops = self._hops_by_flow()
-        self.routes = [_choose_route(flow, hops[flow.id]) for flow in scenario.flows]
+        packets = {scenario.network.links[k]: own for k, own in wire_packets(scenario).items()}
+        self.routes: list[_Hops] = []
+        for i, (flow, task) in enumerate(zip(scenario.flows, self._tasks, strict=True)):
+            by_wire = dict.fromkeys(packets if wires is None else wires[i], WireHop(frame_slots, task.period_slots))
+            self.routes.append(_choose_route(flow, hops[flow.id] | by_wire))
+        settle_wire_hops(self.routes, [task.release_slot for task in self._tasks], packets)
 
     def plan_fields(self, channel_labels: tuple[str, ...] | None = None) -> dict[str, Any]:
         """Return the arguments of `assemble_plan` that follow from the cells, such as the frame and the objective."""

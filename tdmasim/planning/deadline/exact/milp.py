@@ -166,6 +166,8 @@ class TimeIndexedMilp:
         instance = self._instance
         travels_alone = instance.router.lossy | instance.slot_rules.interference.rates_vary
         for (link, slot), variables in crossings_by_cell.items():
+            if link in instance.wire_room:
+                continue
             may_share = several_packets and (self._relaxed or not travels_alone[link])
             if may_share and (capacity := instance.packets_per_cell[link]) > 1:
                 cell = self._new_variable()

@@ -39,7 +39,10 @@ class MilpScheduler:
     ) -> CellSchedule | None:
         """Return a schedule within those limits that has one route for each flow, or None if there is none."""
         milp = TimeIndexedMilp(self._instance, delay_ratio, relaxed=False)
-        return self._solve_with_cuts(milp, self._instance.slot_rules, resources, clock, fewer_cells_than)
+        found = self._solve_with_cuts(milp, self._instance.slot_rules, resources, clock, fewer_cells_than)
+        if found and self._instance.wire_room and found.to_allocator().overloads_a_wire:
+            raise MilpUndecided  # The program takes every wire to have room.
+        return found
 
     def relaxation_is_infeasible(self, delay_ratio: float, resources: sparse.csr_array, clock: Clock) -> bool:
         """Return whether the relaxation with a route for each packet is infeasible too.
@@ -82,6 +85,7 @@ class MilpScheduler:
                     (link, milp.slot_of(time))
                     for batch in times
                     for link, time in zip(route.cell_links, batch, strict=True)
+                    if link not in self._instance.wire_room
                 }
                 for link, slot in sorted(cells):
                     slots[slot].append(link)

@@ -69,7 +69,9 @@ def build_state_graph(
         node, cells_per_try, states = network.receivers.item(link), int(instance.cells_per_try[link]), {}
         for tries in retries.useful_tries(link):
             cells = tries * cells_per_try
-            if cells_before + cells + cells_to_go[node] > max_delay_slots or cells > max_cells_per_hop:
+            if cells_before + cells + cells_to_go[node] > max_delay_slots or (
+                cells > max_cells_per_hop and not network.wired[link]
+            ):
                 break
             if (risk := state.risk + retries.risk(link, tries)) <= router.risk_budgets[flow]:
                 # Rounding merges states whose risks differ only by the order of the additions.

@@ -35,6 +35,8 @@ def reinsert_flows(schedule: CellSchedule, clock: Clock, alternatives: FlowRoute
         else:
             for (link, slot), channel in released.items():
                 allocator.occupy(link, slot, channel, old.batch_size if old else 1)
+            if old:
+                allocator.load_wires(old, times[flow])
     return CellSchedule.from_allocator(instance, routes, times, allocator)
 
 

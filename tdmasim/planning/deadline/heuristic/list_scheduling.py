@@ -90,6 +90,9 @@ def time_window_priorities(
         latest[flow] = [[due - size + i for i in range(size)] for due in dues]
         for link, cells in zip(route.links[::direction], route.cells_per_hop[::direction], strict=True):
             node, cells_so_far = nodes.item(link), cells_so_far + cells
+            if link in instance.wire_room:
+                previous_cells = 0
+                continue
             # A half-duplex relay is also busy for the packet's previous hop.
             busy_slots = (cells + previous_cells * network.half_duplex.item(node)) / radios.item(node)
             hops_by_node[node] += [
@@ -145,7 +148,9 @@ def _place_in_order(
         previous = placed[-1] if placed else origins[flow][k]
         time = allocator.take_first_free(cell_links[flow][len(placed)], previous + direction, route.batch_size)
         if time is None:
-            allocator.release(PacketRoute(route.links[::direction], route.cells_per_hop[::direction]), times[flow])
+            allocator.release(
+                PacketRoute(route.links[::direction], route.cells_per_hop[::direction], route.batch_size), times[flow]
+            )
             times[flow] = []
         else:
             placed.append(time)
