@@ -1,6 +1,6 @@
 """Column generation against known values, and how the planners scale. Run it on an otherwise idle Linux machine.
 
-python analysis/benchmark_planners.py [small] [paper-size] [sinr-large] [meshes] [scale] [seeds]
+python analysis/benchmark_planners.py [small] [paper-size] [sinr-large] [meshes] [fixed-channels] [scale] [seeds]
 """
 
 import csv
@@ -125,6 +125,25 @@ def meshes() -> None:
     print(markdown_table(rows), f"Mean gap: {statistics.mean(gaps):.1%}\n")
 
 
+def fixed_channels() -> None:
+    scenario, rows = tdmasim.load_scenario(CASES / "meshes" / "wifi-150.toml"), []
+    for channels, beams, switching in ((1, 1, "slot"), (3, 2, "none"), (3, 2, "slot")):
+        radio = {"radio.channels": channels, "radio.beams": beams, "radio.channel_switching": switching}
+        plan = tdmasim.plan(scenario.with_settings(radio), "colgen")
+        rows.append(
+            {
+                "Channels": channels,
+                "Beams": beams,
+                "Switching": switching,
+                "Headroom": f"{plan.headroom:.3f}",
+                "Bound": f"{plan.headroom_bound:.3f}",
+                "Time (s)": f"{plan.planning_s:.1f}",
+                "Works": "yes" if works(plan) else "NO",
+            }
+        )
+    print(markdown_table(rows))
+
+
 def seeds() -> None:
     plans = {seed: tdmasim.plan(network_of(500, seed=seed), "colgen", time_limit_s=40) for seed in (1, 2, 3)}
     print(markdown_table([{f"Gap at 500 nodes, seed {seed}": f"{plan.gap:.1%}" for seed, plan in plans.items()}]))
@@ -165,6 +184,6 @@ def scale() -> None:
 
 if __name__ == "__main__":
     parts = {"small": small, "paper-size": paper_size, "sinr-large": sinr_large}
-    parts |= {"meshes": meshes, "scale": scale, "seeds": seeds}
+    parts |= {"meshes": meshes, "fixed-channels": fixed_channels, "scale": scale, "seeds": seeds}
     for name in sys.argv[1:] or parts:
         parts[name]()

@@ -49,9 +49,9 @@ def inspect(
     if draw:
         from tdmasim.reporting.charts.maps import draw_topology
 
-        draw_topology(
-            {name: contents.positions.get(name) for name in contents.ids}, contents.link_names, draw, contents.gateways
-        )
+        positions = {name: contents.positions.get(name) for name in contents.ids}
+        as_built = {"wires": contents.wire_names, "nodes": contents.sites, "beamwidths_deg": contents.beamwidths_deg}
+        draw_topology(positions, contents.link_names, draw, contents.gateways, **as_built)
     if json:
         terminal.json(contents.model_dump_json())
     else:

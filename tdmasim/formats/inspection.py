@@ -16,6 +16,7 @@ from tdmasim.formats.networks.context import ColumnUse, ReadContext, checked_map
 from tdmasim.formats.networks.topology_section import read_sites, resolve_topology
 from tdmasim.formats.networks.traffic_section import has_flows
 from tdmasim.formats.text import caching_files, decode, read_bytes
+from tdmasim.model.elements import Node
 from tdmasim.model.geometry import connecting_range, positions_of
 from tdmasim.model.network import LinkName
 from tdmasim.model.settings import with_overrides
@@ -44,7 +45,11 @@ class Inspection(Checked):
     columns: tuple[ColumnUse, ...]
     unread: tuple[str, ...]  # The columns that hold something and were not read.
     warnings: tuple[str, ...]
+    # The rest is for drawing.
     link_names: tuple[LinkName, ...] = Field(exclude=True, repr=False)
+    wire_names: tuple[LinkName, ...] = Field(exclude=True, repr=False)
+    sites: tuple[Node, ...] = Field(exclude=True, repr=False)
+    beamwidths_deg: tuple[float, ...] = Field(exclude=True, repr=False)
 
 
 def inspect(path: str | os.PathLike[str], overrides: dict[str, Any] | None = None) -> Inspection:
@@ -97,6 +102,11 @@ def _summarise(spec: ScenarioSpec, context: ReadContext, is_scenario: bool) -> I
         unread=tuple(name for names in context.unread_by_file().values() for name in names),
         warnings=tuple(dict.fromkeys(warnings)),
         link_names=tuple(network.links) if network else (),
+        wire_names=tuple((wire.source, wire.target) for wire in sites.wires),
+        sites=tuple(sites.nodes),
+        beamwidths_deg=tuple(
+            network.beamwidth_deg.tolist() if network else (n.beamwidth_deg or radio.beamwidth_deg for n in sites.nodes)
+        ),
     )
 
 

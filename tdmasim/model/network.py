@@ -28,6 +28,8 @@ class Network:
     ----------
     ids : list of str
         The id of each node. `index` maps an id back to its index.
+    nodes : tuple of Node
+        The nodes as the topology gives them.
     positions : numpy.ndarray
         Each node's x, y and z in metres. These are zeros unless `has_positions` is true.
     beams, decoders, half_duplex, beamwidth_deg, offline : numpy.ndarray
@@ -70,7 +72,7 @@ class Network:
         radio, nodes = radio_with_defaults(radio, phy, topology), topology.nodes
         check_radios(topology, radio, phy, antennas or {})
         self.interference, self.cancellation, self.channels = radio.interference, radio.cancellation, radio.channels
-        self.ids = [node.id for node in nodes]
+        self.nodes, self.ids = nodes, [node.id for node in nodes]
         self.index = {name: i for i, name in enumerate(self.ids)}
         self.has_positions = topology.has_positions
         self.positions = positions_of(nodes)

@@ -45,6 +45,7 @@ def read_addition(scenario: Scenario, path: Path, warnings: list[str]) -> Change
             nodes=tuple(added.nodes),
             antennas=read_antennas(patterns, scenario.phy, ReadContext(warnings=warnings)) if scenario.phy else {},
             links=_links_after_addition(scenario, added, path, warnings),
+            wires=tuple(added.wires),
             gateways=tuple(added.gateways),
             flows=tuple(_flows_of_new_sites(scenario, added)),
         )
@@ -57,7 +58,7 @@ def read_addition(scenario: Scenario, path: Path, warnings: list[str]) -> Change
 def _links_after_addition(
     scenario: Scenario, added: AddedSites, path: Path, warnings: list[str]
 ) -> tuple[ListedLink, ...] | None:
-    """Return every link of the enlarged network, or None if every pair of nodes in range is a link."""
+    """Return every radio link of the enlarged network, or None if every pair of nodes in range is a link."""
     old, new, network = scenario.topology.links, added.links, scenario.network
     ids = [*network.ids, *(node.id for node in added.nodes)]
     if new is None:
@@ -67,8 +68,9 @@ def _links_after_addition(
         pairs = pairs[pairs.max(axis=1, initial=0) >= len(network.ids)]
         new = [ListedLink(source=ids[a], target=ids[b]) for a, b in np.vstack([pairs, pairs[:, ::-1]]).tolist()]
         warnings.append(
-            f"{path.name} lists no links, so its sites were given one to every node within {network.range_m:,.0f} m, "
-            "as if all were in line of sight. List their links in it to use only those."
+            f"{path.name} lists no {'radio ' * bool(added.wires)}links, so its sites were given one to every node "
+            f"within {network.range_m:,.0f} m, as if all were in line of sight. List their links in it to use only "
+            "those."
         )
     if old is None:
         old = tuple(ListedLink(source=ids[a], target=ids[b]) for a, b in network.neighbours.tolist())
@@ -101,5 +103,5 @@ def _warn_of_unused_additions(changed: Scenario, added: AddedSites, path: Path, 
     if lacking := [f"{k.source}→{k.target}" for k in added.links or () if (k.source, k.target) not in links]:
         warnings.append(
             f"{path.name}: left out {count(len(lacking), 'link')} beyond the unchanged network's range, "
-            f"or too weak: {some(lacking)}."
+            f"or too weak{' or outside a fixed lobe' * bool(changed.network.outside_lobes)}: {some(lacking)}."
         )

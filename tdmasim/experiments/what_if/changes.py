@@ -19,8 +19,8 @@ class Change(Checked):
     """A lost node or link, added sites or a new gateway, as plain data that can be sent to a worker.
 
     `subject` is the node or link that changes, if there is only one. `gateways` lists the nodes that become gateways.
-    For an addition, `nodes`, `antennas` and `flows` hold what is new, and `links` lists every link of the enlarged
-    network, or is None if every pair in range is a link.
+    For an addition, `nodes`, `wires`, `antennas` and `flows` hold what is new, and `links` lists every radio link of
+    the enlarged network, or is None if every pair in range is a link.
     """
 
     kind: Literal["none", "lose-node", "lose-link", "add", "gateway"]
@@ -28,6 +28,7 @@ class Change(Checked):
     description: str
     nodes: tuple[Node, ...] = ()
     links: tuple[ListedLink, ...] | None = None
+    wires: tuple[ListedLink, ...] = ()
     antennas: dict[str, Antenna] | None = None
     gateways: tuple[str, ...] = ()
     flows: tuple[Flow, ...] = ()
@@ -56,10 +57,14 @@ def impact_of(scenario: Scenario, change: Change) -> Impact:
     flows = list({flow.id: flow for flow in (*scenario.flows, *(scenario.unserved or ()), *change.flows)}.values())
     if change.gateways:
         present = gateways_or_sink(scenario)
-        flows = [kept for flow in flows if (kept := _with_more_gateways(flow, present, change.gateways))]
+        nodes = (*scenario.topology.nodes, *change.nodes)
+        masts = {node.mast for node in nodes if node.mast and node.id in change.gateways}
+        beside = {*change.gateways, *(node.id for node in nodes if node.mast in masts)}
+        flows = [kept for flow in flows if (kept := _with_more_gateways(flow, present, change.gateways, beside))]
     settings: dict[str, Any] = {}
     if change.kind == "add":
-        update = {"nodes": (*scenario.topology.nodes, *change.nodes), "links": change.links}
+        wires = tuple({(k.source, k.target): k for k in (*(scenario.topology.wires or ()), *change.wires)}.values())
+        update = {"nodes": (*scenario.topology.nodes, *change.nodes), "links": change.links, "wires": wires or None}
         settings["topology"] = scenario.topology.model_copy(update=update).model_dump(exclude_none=True)
         settings["antennas"] = scenario.antennas | (change.antennas or {})
         if scenario.radio.range_m is None and scenario.radio.interference == "protocol":
@@ -84,16 +89,17 @@ def gateways_or_sink(scenario: Scenario) -> list[str]:
     return scenario.gateways or shared[:1]
 
 
-def _with_more_gateways(flow: Flow, present: list[str], new: tuple[str, ...]) -> Flow | None:
+def _with_more_gateways(flow: Flow, present: list[str], new: tuple[str, ...], beside: set[str]) -> Flow | None:
     """Return the flow with the `new` gateways added to the end at which it uses the `present` ones.
 
-    Return None if the flow's own site becomes a gateway, since its traffic then needs no radio.
+    Return None if the flow's own site becomes a gateway, since its traffic then needs no radio. `beside` has the new
+    gateways and the other sectors of their masts.
     """
     has_lists = any(isinstance(end, tuple) for end in (flow.source, flow.destination))
     for key, other in (("destination", flow.sources), ("source", flow.destinations)):
         end = getattr(flow, key)
         if isinstance(end, tuple) if has_lists else [end] == present:
-            return None if set(new) & set(other) else flow.model_copy(update={key: ends((*ends(end), *new))})
+            return None if beside & set(other) else flow.model_copy(update={key: ends((*ends(end), *new))})
     return flow
 
 

@@ -42,19 +42,24 @@ def requested_changes(
 
 
 def _all_changes_of_kind(scenario: Scenario, kind: str) -> Iterator[Change]:
-    """Yield the loss of each node, the loss of each link, or a gateway at each node that is not yet one."""
+    """Yield the loss of each node, the loss of each link, or a gateway at each site that is not yet one.
+
+    The wires within a mast are part of their site, and do not count as links here.
+    """
     network = scenario.network
     if kind == "node":
         yield from map(_node_loss, network.ids)
     elif kind == "link":
-        yield from (_link_loss(*link) for link in network.links)
+        yield from (
+            _link_loss(*link) for link, within in zip(network.links, network.unlimited, strict=True) if not within
+        )
     elif kind != "gateway":
         raise InputError(
             f"each: got {kind!r}, but it must be node, link or gateway.{suggestion(kind, _KINDS_FOR_EACH)}"
         )
-    elif present := set(gateways_or_sink(scenario)):
-        for name in network.ids:
-            if name not in present:
+    elif present := {network.site[network.index[name]] for name in gateways_or_sink(scenario)}:
+        for i, name in enumerate(network.ids):
+            if network.site[i] == i and i not in present:
                 yield Change(kind="gateway", subject=name, description=f"Gateway at {name}", gateways=(name,))
     else:
         raise InputError(

@@ -1,5 +1,6 @@
 """Describe a plan's sites and used links as map features, at the longitudes and latitudes that they were read with."""
 
+import math
 from collections import Counter
 from itertools import pairwise
 from typing import NamedTuple
@@ -7,7 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from tdmasim.errors import InputError
-from tdmasim.model.network import LinkName
+from tdmasim.model.mesh.installation import bearings_deg, channels_of_links
+from tdmasim.model.network import LinkName, Network
 from tdmasim.model.plan import Plan
 
 Vertex = tuple[float, ...]  # Longitude, latitude, and z if any site has one.
@@ -40,14 +42,20 @@ def plan_features(plan: Plan) -> tuple[list[PlanFeature], list[PlanFeature]]:
         sent.update({path.nodes[0]: path.rate_bps})
         received.update({path.nodes[-1]: path.rate_bps})
 
-    gateways, sites = set(scenario.gateways), []
+    gateways, sites, names = set(scenario.gateways), [], {node.id: node.name or node.id for node in nodes}
     for node in nodes:
         properties: dict[str, str | float | bool] = {"id": node.id, "gateway": node.id in gateways}
         properties |= {"altitude_m" if scenario.topology.altitudes else "height_m": node.z} if has_heights else {}
         properties |= {"sourced_bps": float(sent[node.id]), "delivered_bps": float(received[node.id])}
-        sites.append(PlanFeature(node.id, (vertices[node.id],), properties))
+        properties |= node.model_dump(include={"mast", "azimuth_deg"}, exclude_none=True)
+        properties |= {"uplink_capacity_bps": node.uplink_bps} if node.uplink_bps else {}
+        sites.append(PlanFeature(names[node.id], (vertices[node.id],), properties))
     links = [
-        PlanFeature(f"{a} → {b}", (vertices[a], vertices[b]), {"source": a, "target": b, "load_bps": load[a, b], **use})
+        PlanFeature(
+            f"{names[a]} → {names[b]}",
+            (vertices[a], vertices[b]),
+            {"source": a, "target": b, "load_bps": load[a, b], **use},
+        )
         for (a, b), use in _link_usage(plan, load).items()
     ]
     return sites, links
@@ -70,14 +78,23 @@ def line_parts(start: Vertex, end: Vertex) -> list[tuple[Vertex, Vertex]]:
     return [(start, (edge, *crossing)), ((-edge, *crossing), end)]
 
 
-def _link_usage(plan: Plan, load: Counter[LinkName]) -> dict[LinkName, dict[str, float]]:
-    """Return each loaded link's mean rate on the air, its share of the slots, their utilisation, and its length."""
+def _link_usage(plan: Plan, load: Counter[LinkName]) -> dict[LinkName, dict[str, str | float | bool]]:
+    """Return each loaded link's mean rate on the air, its share of the slots, their utilisation, and its settings.
+
+    The wires within a mast are left out, since they have no length and nothing to set.
+    """
     scenario, network, length = plan.scenario, plan.scenario.network, len(plan.frame.slots)
-    rates: dict[LinkName, Counter[float]] = {link: Counter() for link in network.links if load[link]}
+    rates: dict[LinkName, Counter[float]] = {
+        link: Counter()
+        for link, within in zip(network.links, network.unlimited, strict=True)
+        if load[link] and not within
+    }
     for cells, slots in plan.frame.used_cells:
         for cell in (cell for cell in cells if cell.link in rates):
             rates[cell.link][cell.rate_bps or float(network.capacity_bps[network.link_index[cell.link]])] += len(slots)
-    use = {}
+    use: dict[LinkName, dict[str, str | float | bool]] = {}
+    channels = channels_of_links(plan.frame)
+    all_numbers = all(label.isdecimal() for label in channels.values())
     for link, slots_at in rates.items():
         bps, counts = np.array(list(slots_at)), np.array(list(slots_at.values()))
         index = network.link_index[link]
@@ -88,4 +105,17 @@ def _link_usage(plan: Plan, load: Counter[LinkName]) -> dict[LinkName, dict[str,
             "utilisation": load[link] / capacity_bps if capacity_bps else 1.0,
             "length_m": float(network.length_m[index]),
         }
+        if network.wired[index]:
+            wire_bps = network.capacity_bps.item(index)
+            use[link] |= {"rate_bps": wire_bps, "utilisation": load[link] / wire_bps, "wired": True}
+        elif link in channels:
+            use[link] |= {"channel": int(channels[link]) if all_numbers else channels[link]} | _aiming(network, index)
     return use
+
+
+def _aiming(network: Network, link: int) -> dict[str, float]:
+    """Return a radio link's bearing and its SNR, as far as it has them."""
+    ends = network.senders[[link]], network.receivers[[link]]
+    snr = network.budget.snr(*ends).item() if network.budget else 0.0
+    figures = {"azimuth_deg": bearings_deg(network, [link]).item(), "snr_db": 10 * math.log10(snr or math.nan)}
+    return {key: value for key, value in figures.items() if math.isfinite(value)}

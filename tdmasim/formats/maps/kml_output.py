@@ -25,6 +25,8 @@ def kml_text(plan: Plan, warnings: list[str]) -> str:
         _add_children(SubElement(SubElement(document, "Style", id=name), "IconStyle"), scale=str(scale))
     for name, (_, colour, width) in _LINK_STYLES.items():
         _add_children(SubElement(SubElement(document, "Style", id=name), "LineStyle"), color=colour, width=str(width))
+    if any(link.properties.get("wired") for link in links):
+        _add_children(SubElement(SubElement(document, "Style", id="wire"), "LineStyle"), color="ff739e00", width="3")
     # Left to itself a viewer fills the balloon with names as HTML. Our descriptions hold figures only.
     for style in document.iterfind("Style"):
         _add_children(SubElement(style, "BalloonStyle"), text="$[description]")
@@ -55,6 +57,9 @@ def _add_placemark(folder: Element, feature: PlanFeature, datum: str) -> None:
         style = "gateway" if properties["gateway"] else "site"
         starts, ends = (phrases.rate(figures[key]) for key in ("sourced_bps", "delivered_bps"))
         description = f"Traffic of {starts} starts here, and {ends} ends here."
+    elif properties.get("wired"):
+        style = "wire"
+        description = f"Load {phrases.rate(figures['load_bps'])}, on a wire of {phrases.rate(figures['rate_bps'])}."
     else:
         style = next(style for style, (most, _, _) in _LINK_STYLES.items() if figures["airtime"] <= most)
         description = (

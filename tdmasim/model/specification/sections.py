@@ -73,6 +73,7 @@ class TopologySpec(Checked):
     wires: tuple[Annotated[ListedLink, BeforeValidator(_accept_id_pair)], ...] | None = None
     cables: Literal["ignore", "carry"] = "ignore"
     fixed_antennas: bool = False
+    uplink_bps: dict[str, Positive] | None = None  # These take the place of the nodes' own, by their ids.
     links_file: str | None = None
     directed: bool | None = None
     use_links: bool = True

@@ -8,8 +8,8 @@ from matplotlib import colormaps
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
-from matplotlib.collections import LineCollection
-from matplotlib.colors import ListedColormap, Normalize, to_rgb
+from matplotlib.collections import LineCollection, PolyCollection
+from matplotlib.colors import ListedColormap, Normalize, to_rgb, to_rgba
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import FuncFormatter, MaxNLocator
@@ -20,9 +20,11 @@ from tdmasim.model.network import LinkName
 from tdmasim.reporting.charts.figures import INK, SMALL_PT, WIDTH_IN
 from tdmasim.reporting.charts.layout import Layout
 from tdmasim.reporting.charts.map_labels import MapLabels
-from tdmasim.reporting.text.names import in_reading_order, short_names
+from tdmasim.reporting.text.names import in_reading_order
 
 FAINT = "#D5D5D5"  # The colour of links that are only a background.
+_WIRE, _SECTOR = "#00654A", "#B36B00"
+_WIRE_DASHES = (0, (2.5, 1.5))
 _MOST_VECTOR_LINKS = 5000  # More links than this are rasterised.
 _LIGHT_TO_DARK = ListedColormap(colormaps["magma_r"](np.linspace(0.08, 0.85, 64)))  # It works in greyscale too.
 
@@ -51,12 +53,16 @@ class BaseMap:
         self._radii_pt = dict.fromkeys(layout.at, self._dot_pt / 2)
         self._legend_entries: list[Artist] = []
         self._arrowheads = np.zeros((0, 2))
-        lines = [(layout.at[a], layout.at[b]) for a, b in layout.pairs]
+        wires = set(layout.wires)
+        lines = [(layout.at[a], layout.at[b]) for a, b in layout.pairs if (a, b) not in wires]
         many = len(lines) > _MOST_VECTOR_LINKS
         axes.add_collection(LineCollection(lines, colors=shade, linewidths=0.45, rasterized=many, zorder=1))
         x, y = layout.points.T
         axes.scatter(x, y, s=self._dot_pt**2, color=INK, linewidth=0, zorder=4)
         self._set_up_axes()
+        self._draw_wires()
+        self._draw_sectors()
+        self.mark(layout.strays, "far away, not to scale", "8", size_pt=7)
 
     @property
     def figure(self) -> Figure:
@@ -122,11 +128,12 @@ class BaseMap:
         )
         if many or not with_heads:  # The heads of so many would hide them.
             return
-        heads, head_in = starts + shift + 0.6 * (ends - starts), (2.6 + self._dot_pt) / 72
+        seen = (starts != ends).any(axis=1)  # A hop within a mast has no length.
+        heads, head_in = (starts + shift + 0.6 * (ends - starts))[seen], (2.6 + self._dot_pt) / 72
         shape: dict[str, Any] = {"width": head_in / 5, "headwidth": 4.6, "headlength": 5, "headaxislength": 4.4}
         place: dict[str, Any] = {"angles": "xy", "pivot": "mid", "units": "inches", "scale_units": "inches"}
         style: dict[str, Any] = {"color": 0.6 * np.array(to_rgb(colour)), "edgecolor": "white", "linewidth": 0.2}
-        self.axes.quiver(*heads.T, *directions.T, scale=1 / head_in, zorder=2.5, **shape, **place, **style)
+        self.axes.quiver(*heads.T, *directions[seen].T, scale=1 / head_in, zorder=2.5, **shape, **place, **style)
         self._arrowheads = np.vstack([self._arrowheads, heads])
 
     def finish(self, first: Iterable[str] = (), notes: Mapping[str, str] | None = None) -> Figure:
@@ -135,11 +142,13 @@ class BaseMap:
         Where not all names fit, the nodes in `first` have priority, and then those with the largest marks.
         """
         index = {name: i for i, name in enumerate(self.layout.at)}
-        names = short_names(index, 24 if len(index) <= 12 else 16)
-        names |= {name: in_reading_order(f"{names[name]}: {note}") for name, note in (notes or {}).items()}
+        most = 24 if len(index) <= 12 else 16
+        own, names = self.layout.labels(most), self.layout.place_labels(most)
+        names |= {name: in_reading_order(f"{own[name]}: {note}") for name, note in (notes or {}).items()}
         # Only so many names are tried. Interleave the nodes, or the first in the file might all be in one corner.
         spread = sorted(index, key=lambda name: index[name] % (1 + len(index) // 100))
-        order = dict.fromkeys((*first, *sorted(spread, key=lambda name: -self._radii_pt[name])))
+        wanted = dict.fromkeys((*first, *sorted(spread, key=lambda name: -self._radii_pt[name])))
+        order = [name for name in wanted if name in names]
         radii_pt = np.array(list(self._radii_pt.values()))
         MapLabels(
             self.axes, {index[name]: names[name] for name in order}, self.layout.points, radii_pt, self._arrowheads
@@ -147,6 +156,32 @@ class BaseMap:
         if self._legend_entries:
             self._add_legend()
         return self.figure
+
+    def _draw_wires(self) -> None:
+        """Draw the wires, over any routes that take them."""
+        if lines := [(self.layout.at[a], self.layout.at[b]) for a, b in self.layout.wires]:
+            for colour, dashes in (("white", "-"), (_WIRE, _WIRE_DASHES)):
+                self.axes.add_collection(
+                    LineCollection(lines, colors=colour, linewidths=0.8, linestyles=[dashes], zorder=2.2)
+                )
+            self.add_legend_entry("wire", color=_WIRE, linewidth=0.8, linestyle=_WIRE_DASHES)
+
+    def _draw_sectors(self) -> None:
+        """Draw each fixed antenna as a small wedge. It shows the direction and the width, and not the reach."""
+        if not self.layout.sectors:
+            return
+        radius, wedges = np.ptp(self.layout.points, axis=0).max() * (0.07 if len(self.layout.at) <= 40 else 0.025), []
+        for name, (azimuth_deg, width_deg) in self.layout.sectors.items():
+            angles = np.radians(azimuth_deg + np.linspace(-width_deg / 2, width_deg / 2, 24))
+            arc = radius * np.column_stack([np.sin(angles), np.cos(angles)])
+            wedges.append(self.layout.at[name] + np.vstack([arc, (0, 0)]))
+        fill = to_rgba(_SECTOR, 0.2)
+        self.axes.add_collection(
+            PolyCollection(wedges, facecolors=fill, edgecolors=_SECTOR, linewidths=0.3, zorder=1.4)
+        )
+        self.add_legend_entry(
+            "fixed antenna", linestyle="", marker="<", markerfacecolor=fill, markeredgewidth=0.3, color=_SECTOR
+        )
 
     def _set_up_axes(self) -> None:
         """Fit the axes to the nodes, and label them in metres or kilometres if the map is to scale."""

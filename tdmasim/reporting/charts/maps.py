@@ -5,7 +5,7 @@ from collections import Counter, defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from itertools import pairwise
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 from rich.cells import cell_len
@@ -36,16 +36,18 @@ def draw_topology(
     links: Sequence[LinkName],
     path: str | os.PathLike[str],
     gateways: Sequence[str] = (),
+    **as_built: Any,
 ) -> None:
     """Save a map of nodes and links, in the format of the path's suffix.
 
-    `positions` has every node, with None for each if the network has no positions.
+    `positions` has every node, with None for each if the network has no positions. `as_built` holds the further
+    arguments of `layout_from`.
     """
     format = Path(path).suffix.lower().lstrip(".")
     if format not in ("png", "svg", "pdf"):
         raise InputError(f"{path}: a drawing's name must end in .png, .svg or .pdf.")
     with styled():
-        base_map = BaseMap(layout_from(positions, links), shade=LINK_SHADE)
+        base_map = BaseMap(layout_from(positions, links, **as_built), shade=LINK_SHADE)
         mark_ends(base_map, (), gateways)
         write_file(path, rendered(base_map.finish(), format))
 
@@ -140,7 +142,7 @@ def route_map(plan: Plan) -> Chart:
     """Chart the routes of all the frame's flows."""
     base_map = BaseMap(layout_of(plan.scenario.network))
     draw_routes(base_map, plan, plan.frame.flows)
-    at = base_map.layout.at if base_map.layout.to_scale else dict.fromkeys(base_map.layout.at, (None, None))
+    at = {node.id: (node.x, node.y) for node in plan.scenario.topology.nodes}
     rows = [
         (flow.id, a, b, *at[a], *at[b], path.rate_bps)
         for flow in plan.frame.flows

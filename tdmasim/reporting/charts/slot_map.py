@@ -36,12 +36,14 @@ def draw_slot(base_map: BaseMap, plan: Plan, slot: int) -> None:
 
 
 def _draw_beam_outlines(base_map: BaseMap, plan: Plan, links: list[LinkName], colour: str) -> None:
-    """Shade each sender's lobe or antenna pattern, turned towards its receiver."""
+    """Shade each sender's lobe or antenna pattern, turned towards its receiver unless it is fixed."""
     (outlines, outline_of), reach_m = beam_outlines(plan), beam_reach_m(plan)
     shapes = []
     for sender, receiver in links if outlines else ():
         start, end = (complex(*base_map.layout.at[name]) for name in (sender, receiver))
         outline = outlines[outline_of[plan.scenario.network.index[sender]]] @ (1, 1j)
+        if sector := base_map.layout.sectors.get(sender):
+            end = start + abs(end - start) * np.exp(1j * np.radians(90 - sector[0]))
         if start != end:  # A vertical link has no bearing on the map.
             points = start + outline * (end - start) * (reach_m / abs(end - start) if reach_m else 1)
             shapes.append(np.column_stack([points.real, points.imag]))

@@ -78,6 +78,9 @@ def _layout_with_new_sites(analysis: WhatIfAnalysis) -> Layout:
     added = [change for change in analysis.changes if change.kind == "add"]
     nodes = [*scenario.topology.nodes, *(node for change in added for node in change.nodes)]
     impacts = (impact_of(scenario, change) for change in added)
-    links = [link for impact in impacts if impact.flows for link in impact.applied_to(scenario).network.links]
+    networks = [scenario.network, *(impact.applied_to(scenario).network for impact in impacts if impact.flows)]
+    links = [link for network in networks for link in network.links]
+    wires = [link for network in networks for link, wired in zip(network.links, network.wired, strict=True) if wired]
+    widths = {name: deg for network in networks for name, deg in zip(network.ids, network.beamwidth_deg, strict=True)}
     places = {node.id: None if node.x is None or node.y is None else (node.x, node.y) for node in nodes}
-    return layout_from(places, [*scenario.network.links, *links])
+    return layout_from(places, links, wires, nodes, [widths.get(node.id, 360) for node in nodes])

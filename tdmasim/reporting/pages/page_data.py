@@ -17,7 +17,6 @@ from tdmasim.reporting.charts.frame_charts import channel_names, slots_that_fit
 from tdmasim.reporting.charts.layout import layout_of
 from tdmasim.reporting.charts.mac_charts import is_continuous
 from tdmasim.reporting.charts.maps import carried_loads, limiting_nodes, link_loads
-from tdmasim.reporting.text.names import short_names
 from tdmasim.reporting.text.run_tables import flow_end_labels
 from tdmasim.simulation.media.evaluations import slot_evaluations
 
@@ -26,6 +25,7 @@ _FAULT_WORDS = {
     "beams": "no beam left",
     "no_link": "no link",
     "channel": "no such channel",
+    "channel_switch": "cannot switch channel",
     "half_duplex": "half duplex",
     "decoders": "collision",
     "rate": "too fast",
@@ -39,14 +39,19 @@ def network_data(plan: Plan, result: Result) -> dict[str, Any]:
     network = plan.scenario.network
     index, layout = network.index, layout_of(network)
     points = layout.points - layout.points.min(axis=0)
-    span = float(points.max()) or 1.0
+    span, most = float(points.max()) or 1.0, 32 if len(index) <= 12 else 20
+    labels, places = layout.labels(most), layout.place_labels(most)
     carried = [[index[a], index[b], _compact_number(bps)] for (a, b), bps in carried_loads(result).items()]
     return {
         "ids": network.ids,
-        "labels": list(short_names(network.ids, 32 if len(index) <= 12 else 20).values()),
+        "labels": list(labels.values()),
         "xy": (points / span).round(6).tolist(),
         "metres": span if layout.to_scale else None,  # The length of one unit of xy.
         "pairs": [index[name] for pair in layout.pairs for name in pair],
+        "wires": [index[name] for pair in layout.wires for name in pair],
+        "sectors": {index[name]: sector for name, sector in layout.sectors.items()},
+        # These replace the labels on a map. The later sectors of a mast have none.
+        "places": {index[name]: places.get(name) for name, label in labels.items() if places.get(name) != label},
         "gateways": [index[name] for name in plan.scenario.gateways],
         "limits": [index[name] for name in limiting_nodes(plan) if result.uses_frame],
         "carried": None if result.uses_frame else carried,  # The map shows this in place of all flows' routes.

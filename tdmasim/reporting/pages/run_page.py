@@ -73,7 +73,7 @@ def write_run_page(plan: Plan, result: Result, path: Path, figure_format: str) -
             versions=result.versions,
             network=network_data(plan, result),
             frame=frame_data(plan, result) if result.uses_frame else recording_data(plan, result),
-            layout_note=layout_of(plan.scenario.network).note,
+            layout_note=f"{(layout := layout_of(plan.scenario.network)).key} {layout.note}".strip(),
             pattern_depth_db=PATTERN_DEPTH_DB,
         )
 

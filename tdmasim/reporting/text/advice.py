@@ -9,6 +9,7 @@ from tdmasim.model.frame import RoutedFlow
 from tdmasim.model.plan import CLOSED_GAP, Bottlenecks, NodeLimit, Plan
 from tdmasim.model.scenario import Scenario
 from tdmasim.reporting.text.claims import SOLVER_NOISE, covered_schedules, demand_is_out_of_reach, headroom_gap
+from tdmasim.reporting.text.remedies import commands_that_measure
 
 if TYPE_CHECKING:
     from tdmasim.evaluation.result import Result
@@ -94,7 +95,18 @@ def about_limits(plan: Plan) -> list[str]:
         lines.append(f"Costliest interferers: {worst}; {_interference_remedy(limits, plan.scenario)} would help.")
     if limits.links and not (plan.headroom_limits and plan.headroom_limits.links):
         lines.append(f"Highest shadow prices, where more airtime would gain most: {_list_links(limits)}.")
-    return lines
+    return [*_about_full_wires(limits, plan.scenario), *lines, *commands_that_measure(limits, plan, lines)]
+
+
+def _about_full_wires(limits: Bottlenecks, scenario: Scenario) -> Iterator[str]:
+    """Yield a sentence on the uplinks, and one on the wires, that are among the limits."""
+    if limits.uplinks:
+        capacity_bps = scenario.uplinks.capacity_bps
+        full = (f"{one.gateway} ({phrases.rate(capacity_bps[one.gateway])} {one.direction})" for one in limits.uplinks)
+        yield f"The uplink is full at {phrases.some(full, _MOST_NAMED)}; a faster uplink would help."
+    network = scenario.network
+    if wires := ["→".join(one.link) for one in limits.links if network.wired[network.link_index[one.link]]]:
+        yield f"The wire is full on {phrases.some(wires, _MOST_NAMED)}; a faster one would help."
 
 
 def _about_connecting(plan: Plan) -> str:

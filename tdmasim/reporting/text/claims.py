@@ -26,6 +26,7 @@ _PROOFS = {
     "cuts": "cuts on groups of links that disturb each other",
     "branch-and-bound": "branch and bound for the heaviest set",
     "russian-dolls": "a Russian-doll search for the heaviest set",
+    "branch-and-price": "branch and price over the assignments of channels",
 }
 
 

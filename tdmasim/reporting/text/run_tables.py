@@ -144,7 +144,8 @@ def gateway_table(result: "Result") -> TextTable | None:
 def link_table(result: "Result") -> TextTable:
     """Return the table of the links in use, those with most airtime first."""
     links = result.links.sort_values(["airtime", "utilisation"], ascending=False, kind="stable")
-    links = links.assign(link=[f"{a}→{b}" for a, b in zip(links["sender"], links["receiver"], strict=True)])
+    ends = zip(links["sender"], links["receiver"], links["wired"].eq(True), strict=True)
+    links = links.assign(link=[f"{a}→{b}{' (wire)' * wired}" for a, b, wired in ends])
     links = links.assign(rate_bps=links["rate_mean_bps"], slowest_bps=links["rate_min_bps"])
     varied = bool((links["rate_min_bps"] < links["rate_max_bps"]).any())
     numbers: dict[str, Column] = {"airtime": ("Airtime", _format_share), "utilisation": ("Utilisation", _format_share)}
@@ -152,6 +153,8 @@ def link_table(result: "Result") -> TextTable:
     numbers |= _columns_with_values(
         links, snr_db=("SNR (dB)", spec_format(".1f")), sinr_min_db=("Lowest SINR (dB)", spec_format(".1f"))
     )
+    if links["channel"].nunique() > 1 and not links["channel"].astype(str).str.contains(" ").any():
+        numbers["channel"] = ("Channel", lambda label: label if isinstance(label, str) else "–")
     numbers |= {"peak_queue": ("Peak queue", spec_format(",.0f")), "dropped": ("Dropped", spec_format(",.0f"))}
     main = {"airtime", "carried_bps", "sinr_min_db" if "sinr_min_db" in numbers else "rate_bps"}
     table = text_table(links[:_MOST_ROWS_ON_A_PAGE].to_dict("records"), {"link": "Link"}, numbers, set(numbers) - main)

@@ -96,7 +96,9 @@ def read_links(records: Records, sites: Sites, directed: bool, warnings: list[st
     rows = [link_row(i, is_reverse=False) for i in indices]
     if ratios and back_ratios:
         rows += [link_row(i, is_reverse=True) for i in indices if back_ratios[i] is not None]
-    by_radio, by_wire = [row for row in rows if not row.wired], [row for row in rows if row.wired]
+    # A cable between two radios of one site is no fault of the file's, and the site needs none.
+    by_wire = [row for row in rows if row.wired and not (sites.site_of_radio and row.pair[0] == row.pair[1])]
+    by_radio = [row for row in rows if not row.wired]
     kept_states = states_kept_anyway([r.state for r in by_radio or by_wire if not r.fault], dead_columns, warnings)
     dropped: dict[str, list[str]] = {}
     kept, wires = (_select_links(own, kept_states, dropped) for own in (by_radio, by_wire))
@@ -119,7 +121,8 @@ def read_links(records: Records, sites: Sites, directed: bool, warnings: list[st
     ]
     if ratios and (empty := [f"{a}–{b}" for (a, b), link in kept.items() if link.delivery_ratio is None]):
         warnings.append(f"The delivery ratio is empty for {count(len(empty), 'link')} ({some(empty)}); 1 was used.")
-    sites.links_without_capacity = [pair for pair, link in kept.items() if capacities and link.capacity_bps is None]
+    is_for_radios = capacities and (not wires or any(row.capacity_bps is not None for row in by_radio))
+    sites.links_without_capacity = [pair for pair, link in kept.items() if is_for_radios and link.capacity_bps is None]
 
     def both_ways(links: list[ListedLink], own: list[_LinkRow]) -> list[ListedLink]:
         zero_pairs = {row.pair for row in own if row.fault in (_ZERO_CAPACITY, _ZERO_RATIO)}

@@ -99,13 +99,31 @@ class NetworkMap {
     this.radii = this.points.map(() => this.crowded ? 1.8 : 3);
     svg.setAttribute("viewBox", `0 0 ${width} ${height}`);
     svg.replaceChildren();
-    const d = network.pairs.map((node, i) => `${i % 2 ? "L" : "M"}${this.points[node].map(Math.round)}`).join("");
-    addSvg(svg, "path", {class: "links", d});
-    [this.under, this.nodes, this.over] = [0, 1, 2].map(() => addSvg(svg, "g"));
+    addSvg(svg, "path", {class: "links", d: this.pathOf(network.pairs)});
+    this.drawSectors();
+    this.under = addSvg(svg, "g");
+    for (const name of network.wires.length ? ["wires casing", "wires"] : []) addSvg(svg, "path", {class: name, d: this.pathOf(network.wires)});
+    [this.nodes, this.over] = [0, 1].map(() => addSvg(svg, "g"));
     this.points.forEach(([cx, cy], node) => {
       addSvg(addSvg(this.nodes, "circle", {class: "node", cx, cy, r: this.radii[node]}), "title", {}, network.ids[node]);
     });
     this.placeNames(this.paint(this), this.drawScaleBar());
+  }
+
+  // Return the outline of a path with a line between the two nodes of each pair.
+  pathOf(pairs) {
+    return pairs.map((node, i) => `${i % 2 ? "L" : "M"}${this.points[node].map(Math.round)}`).join("");
+  }
+
+  // Draw each fixed antenna as a small wedge, which shows its direction and its width.
+  drawSectors() {
+    const radius = this.crowded ? 11 : 26;
+    for (const [node, [azimuth, width]] of Object.entries(network.sectors)) {
+      const [x, y] = this.points[node], angles = Array.from({length: 25}, (_, i) => (azimuth + width * (i / 24 - 0.5)) * Math.PI / 180);
+      const points = [[x, y], ...angles.map((angle) => [x + radius * Math.sin(angle), y - radius * Math.cos(angle)])];
+      const wedge = addSvg(this.svg, "polygon", {class: "antenna", points: points.map((at) => at.map((v) => v.toFixed(1))).join(" ")});
+      addSvg(wedge, "title", {}, `${network.ids[node]} faces ${azimuth}°`);
+    }
   }
 
   inSight(node) {
@@ -155,14 +173,16 @@ class NetworkMap {
   // Place the nodes' names greedily, starting with those in `first`, and leave out any that finds no room.
   // `taken` lists the boxes that are already occupied, each as its centre and half its width and height.
   placeNames(first, taken) {
-    const nodes = [...new Set([...first.keys(), ...network.ids.keys()])].filter((node) => this.inSight(node));
+    const hasNews = (node) => first.has(node) && first.get(node) !== network.labels[node];
+    const textOf = (node) => hasNews(node) ? first.get(node) : node in network.places ? network.places[node] : network.labels[node];
+    const nodes = [...new Set([...first.keys(), ...network.ids.keys()])].filter((node) => this.inSight(node) && textOf(node) !== null);
     const distance = ([x, y, wide, high], [toX, toY]) => Math.hypot(
       Math.max(Math.abs(toX - x) - wide, 0), Math.max(Math.abs(toY - y) - high, 0));
     const layer = addSvg(this.svg, "g");
     nodes.slice(0, NetworkMap.MOST_NAMES).forEach((node, rank) => {
-      const text = first.get(node) ?? network.labels[node], [x, y] = this.points[node], size = NetworkMap.ruler.measureText(text);
+      const text = textOf(node), [x, y] = this.points[node], size = NetworkMap.ruler.measureText(text);
       const wide = size.width / 2 + 2, high = 9, around = [x, y, 2 * wide + 50, 70];
-      const others = nodes.filter((other) => other !== node && !distance(around, this.points[other]));
+      const others = nodes.filter((other) => other !== node && network.places[other] !== null && !distance(around, this.points[other]));
       const heads = this.heads.filter((head) => !distance(around, head));
       let best = null;
       for (const step of this.crowded && !first.has(node) ? [0] : [0, 10, 22]) {

@@ -50,7 +50,8 @@ const player = (() => {
     if (!frame.outlines.length) return null;
     const length = Math.hypot(toX - x, toY - y), reach = frame.range ? frame.range * map.scale / network.metres : length;
     if (!length) return addSvg(map.under, "circle", {class: `sector ${className}`, cx: x, cy: y, r: reach});
-    const [east, south] = [(toX - x) * reach / length, (toY - y) * reach / length];
+    const azimuth = network.sectors[from]?.[0] * Math.PI / 180;  // It is NaN unless the antenna is fixed.
+    const [east, south] = (isNaN(azimuth) ? [(toX - x) / length, (toY - y) / length] : [Math.sin(azimuth), -Math.cos(azimuth)]).map((part) => part * reach);
     const points = frame.outlines[frame.outlineOf[from]].map(([ahead, left]) => (
       [x + ahead * east + left * south, y + ahead * south - left * east].map((at) => at.toFixed(1))));
     return addSvg(map.under, "polygon", {class: `sector ${className}`, points: points.join(" ")});

@@ -1,0 +1,38 @@
+"""The commands that measure what the remedies in the advice would gain."""
+
+import json
+import shlex
+from collections.abc import Iterator, Sequence
+
+from tdmasim.model.plan import Bottlenecks, Plan
+from tdmasim.model.scenario import Scenario
+
+
+def commands_that_measure(limits: Bottlenecks, plan: Plan, advice: Sequence[str]) -> list[str]:
+    """Return a line with a command for the first remedy that the advice names, and the settings for the others."""
+    scenario = plan.scenario
+    settings = [f"--set {shlex.quote(setting)}" for setting in _settings(limits, scenario, " ".join(advice))]
+    if not settings:
+        return []
+    file = shlex.quote(scenario.name) if scenario.name.endswith(".toml") else "SCENARIO"
+    method = "" if plan.method in ("jrs", "outside") else f" --method {plan.method}"
+    others = f" Or try {', or '.join(settings[1:])}." if settings[1:] else ""
+    return [f"To measure the gain: `tdmasim run {file}{method} {settings[0]}`.{others}"]
+
+
+def _settings(limits: Bottlenecks, scenario: Scenario, advice: str) -> Iterator[str]:
+    """Yield each remedy as KEY=VALUE. One that the limiting nodes' own settings would override is left out."""
+    radio, nodes = scenario.radio, {node.id: node for node in scenario.topology.nodes}
+    if limits.uplinks:
+        faster = {one.gateway: 2 * scenario.uplinks.capacity_bps[one.gateway] for one in limits.uplinks}
+        entries = ",".join(f"{json.dumps(name, ensure_ascii=False)}={bps:.0f}" for name, bps in faster.items())
+        yield f"topology.uplink_bps={{{entries}}}"
+    more = {"duplex": ("full duplex", "full"), "beams": ("more beams", radio.beams + 1)}
+    for key, (words, value) in (more | {"decoders": ("more decoders", radio.decoders + 1)}).items():
+        limiting = [nodes[limit.node] for limit in limits.nodes if limit.resource == key]
+        if words in advice and not (limiting and all(getattr(node, key) for node in limiting)):
+            yield f"radio.{key}={value}"
+    if "more channels" in advice:
+        yield f"radio.channels={radio.channels + 1}"
+    if "narrower β" in advice:
+        yield f"radio.beamwidth_deg={radio.beamwidth_deg / 2:g}"
