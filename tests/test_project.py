@@ -7,6 +7,7 @@ import runpy
 import shutil
 import sys
 
+import pandas as pd
 import pytest
 
 import tdmasim
@@ -94,6 +95,13 @@ def test_the_papers_study_in_quick_mode(quick_study, tmp_path):
 def test_the_sinr_study_in_quick_mode(quick_study, tmp_path):
     assert "20 of 20 simulated plans pass" in quick_study("sinr_study")
     assert (tmp_path / "sinr-gains.svg").exists()
+
+
+def test_the_mac_study_in_quick_mode(quick_study, tmp_path):
+    assert "5 searches" in quick_study("mac_study")
+    shares = pd.read_csv(tmp_path / "results.csv").set_index("mac")["share"]
+    assert 0 < shares["aloha"] < 0.9 < shares["tdma"] < 1.02
+    assert (tmp_path / "mac-shares.svg").exists()
 
 
 @pytest.mark.parametrize("layer", MAY_IMPORT)
