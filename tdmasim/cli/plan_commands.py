@@ -119,9 +119,9 @@ def check(
 
 def export(
     file: opt.PlanOrScenario,
-    output: Annotated[Path, typer.Option("--output", "--out", "-o", metavar="FILE", help="The file to write.")],
+    output: Annotated[Path, typer.Option("--output", "--out", "-o", metavar="FILE", help="The file to write, or for a TSCH stack the folder.")],
     format: Annotated[
-        str | None, typer.Option(metavar="NAME", help="csv, emane, kml or geojson. By default, by the name of FILE.")
+        str | None, typer.Option(metavar="NAME", help="csv, emane, kml, geojson, tsch-sim or contiki-ng. By default, by the name of FILE.")
     ] = None,
     schedule: opt.Schedule = None,
     adapt_rates: opt.AdaptRates = False,
@@ -129,7 +129,8 @@ def export(
     json: opt.Json = False,
 ) -> None:
     """Write a frame for other tools, or a map of its links."""
-    opt.require_safe_output(output, file, schedule)
+    if not (format in ("tsch-sim", "contiki-ng") and output.is_dir()):
+        opt.require_safe_output(output, file, schedule)
     tdmasim.export(plan_from_files(file, schedule, opt.overrides(settings), adapt_rates), output, format)
     terminal.wrote(output, json)
 

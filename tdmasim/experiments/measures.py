@@ -127,7 +127,9 @@ def objective_unit(plan: Plan) -> str:
 
 def outcome_of(plan: Plan, result: Result | None) -> dict[str, Any]:
     """Return what a worker sends back: the measures, and separately the timings, which vary from run to run."""
-    return {"measures": measures_of(plan, result), "timings": timings_of(plan, result)}
+    cells = {"cells_per_s": plan.cells_per_s, "cells_per_s_bound": plan.cells_per_s_bound}
+    measures = measures_of(plan, result) | cells | {"breaks_rules": bool(result and result.violations)}
+    return {"measures": measures, "timings": timings_of(plan, result)}
 
 
 def timings_of(plan: Plan, result: Result | None) -> dict[str, float | None]:

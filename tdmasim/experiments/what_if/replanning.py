@@ -89,8 +89,11 @@ def plan_changes(
         | {"change_object": change}
         for key, change, impact in zip((unchanged_key, *keys), changes, impacts, strict=True)
     ]
-    rows = rank_changes(rows[0], rows[1:], value_column, bound_column)
+    ranked_by = ("economy", "economy_bound") if scenario.tsch else (value_column, bound_column)
+    rows = rank_changes(rows[0], rows[1:], *ranked_by)
     table = pd.DataFrame(rows, columns=_COLUMNS, dtype=object)
+    if scenario.tsch:
+        table["cells_per_s"] = pd.Series([row.get("cells_per_s") for row in rows], dtype="float64")
     dtypes = dict.fromkeys((*_FLOAT_COLUMNS, "cut_off_bps", "connected_bps"), "float64")
     dtypes |= {"rank": "Int64", "flows": "int64", "unreachable_sites": "int64"}
     return WhatIfAnalysis(
@@ -165,9 +168,21 @@ def _change_row(
         else _sites_with_unserved_flows(scenario, impact),
         "service": "short" if impact.unserved else measures.get("service"),
     }
+    if scenario.tsch and not (measures.get("breaks_rules") or row["error"]):
+        return row | _economy(measures) | {"cells_per_s": measures.get("cells_per_s")}
+    row |= dict.fromkeys(("economy", "economy_bound"))
     if row["gap"] is None and impact.flows:  # The slots break a rule, so they are not known to carry anything.
         return row | {value_column: None, "error": row["error"] or "the slots break a rule of the radios."}
     return row | {"gap": gap(row[value_column], row[bound_column]) if impact.flows else math.nan}
+
+
+def _economy(measures: dict[str, Any]) -> dict[str, float | None]:
+    """Return what ranks a change under [tsch], and its bound: 1 over the cells a second, or 0 if a flow is short."""
+    if not measures:
+        return dict.fromkeys(("economy", "economy_bound"))
+    if measures["objective_value"] < 1:
+        return {"economy": 0.0, "economy_bound": 1 / (measures["cells_per_s_bound"] or 1e-300)}
+    return {"economy": 1 / measures["cells_per_s"], "economy_bound": 1 / measures["cells_per_s_bound"]}
 
 
 def _sites_with_unserved_flows(scenario: Scenario, impact: Impact) -> int:

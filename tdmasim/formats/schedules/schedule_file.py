@@ -17,6 +17,7 @@ from tdmasim.formats.schedules.tsch.tsch_sim import tsch_sim_files
 from tdmasim.formats.text import decode, read_bytes
 from tdmasim.formats.unread_formats import refuse_unread_text
 from tdmasim.model import limits
+from tdmasim.model.checks.tsch import ideal_stack_notes
 from tdmasim.model.plan import Plan
 from tdmasim.model.scenario import Scenario
 from tdmasim.model.slot_table import SlotTable
@@ -74,6 +75,8 @@ def export(plan: Plan, path: str | os.PathLike[str], format: str | None = None) 
     match format or _BY_SUFFIX.get(suffix, "csv"):
         case "csv":
             write_slot_csv(plan, path)
+            scenario = plan.scenario
+            warnings += [] if scenario.tsch else ideal_stack_notes(scenario.radio, scenario.phy, scenario.frame)
         case "emane":
             write_file(path, emane_xml(plan, warnings))
         case "kml":

@@ -7,6 +7,7 @@ from tdmasim.model.checks.unserved import flow_reachability_test
 from tdmasim.model.elements import Flow, Radio, end_name
 from tdmasim.model.network import Network
 from tdmasim.model.radio.hopping import HoppingRatios
+from tdmasim.model.radio.phy import Phy
 from tdmasim.model.radio.tsch import TschSettings
 from tdmasim.model.settings import FrameSettings, PlanSettings, SimulationSettings
 from tdmasim.model.topology import Topology
@@ -83,6 +84,13 @@ def require_acknowledgements(network: Network, ratios: HoppingRatios, flows: Seq
                 f"{end_name(flow.destination)!r} whose links work both ways on a channel of tsch.hopping, as "
                 "acknowledgements need. List the reverse links too, or change tsch.hopping."
             )
+
+
+def ideal_stack_notes(radio: Radio, phy: Phy | None, frame: FrameSettings) -> list[str]:
+    """Return, for a scenario without [tsch], a line that says so if its radios are those of IEEE 802.15.4."""
+    if not ((phy and phy.rates == "802.15.4") or (radio.max_rate_bps == 250e3 and frame.packets_per_slot == 1)):
+        return []
+    return ["This plan assumes an ideal stack. For one that a real TSCH stack can run, add [tsch] to the scenario."]
 
 
 def tsch_notes(tsch: TschSettings, topology: Topology) -> Iterator[str]:

@@ -70,6 +70,8 @@ def headroom(plan: Plan, result: Result) -> Chart | None:
 
 def objective_stages(plan: Plan, result: Result) -> Chart | None:
     """Chart the objective at each stage: the bound, the prediction, the frame and the measurement."""
+    if plan.upper_bound is None:
+        return _cells_a_second(plan) if result.uses_frame else None
     flows, stages = result.flows, {"Proven bound": plan.upper_bound, "Predicted": plan.objective_value}
     if plan.objective == "deadline":
         if not result.uses_frame:  # The bound and the prediction are about frames only.
@@ -93,6 +95,16 @@ def objective_stages(plan: Plan, result: Result) -> Chart | None:
     xlabel, size = _objective_axis(plan, most)
     figure = _stage_bars(pd.Series(stages) / size, xlabel)
     return Chart("throughput", "From the bound to the measurement", caption, figure, data)
+
+
+def _cells_a_second(plan: Plan) -> Chart | None:
+    """Chart the cells that a plan under [tsch] uses, beside the fewest that any schedule could."""
+    if not plan.cells_per_s_bound or plan.planned_for_other_radios:
+        return None
+    stages = pd.Series({"Proven least": plan.cells_per_s_bound, "This schedule": plan.cells_per_s})
+    caption = "No schedule keeps the same flows on time with fewer than the upper bar. It may be that none comes near it."
+    data = stages.rename_axis("stage").reset_index(name="cells_per_s")
+    return Chart("throughput", "Cells in use", caption, _stage_bars(stages, "Cells a second"), data)
 
 
 def flow_rates(result: Result) -> Chart | None:
@@ -121,18 +133,22 @@ def flow_rates(result: Result) -> Chart | None:
 
 def deadlines(result: Result) -> Chart | None:
     """Chart the planned and measured worst delays of the tightest flows, as shares of their deadlines."""
-    data = result.flows[["id", "deadline_s", "worst_delay_s", "delay_max_s", "deadline_missed"]]
-    used = data[["worst_delay_s", "delay_max_s"]].div(data["deadline_s"], axis=0).dropna(how="all") * 100
+    planned = "reliable_delay_s" if "reliable_delay_s" in result.flows else "worst_delay_s"
+    data = result.flows[["id", "deadline_s", planned, "delay_max_s", "deadline_missed"]]
+    used = data[[planned, "delay_max_s"]].div(data["deadline_s"], axis=0).dropna(how="all") * 100
     if used.empty:
         return None
-    used = used.set_axis(["Worst delay, as planned", "Longest seen"], axis=1).dropna(axis=1, how="all")
+    name = "Worst delay" if planned == "worst_delay_s" else "Reliable delay"
+    used = used.set_axis([f"{name}, as planned", "Longest seen"], axis=1).dropna(axis=1, how="all")
     worst = used.loc[used.max(axis=1).nlargest(_MOST_DEADLINES).index]
     xlabel = "Delay" if used.shape[1] > 1 else used.columns[0]
     figure = bar_chart(_short_labels(data["id"][worst.index]), worst, f"{xlabel} (% of the deadline)", "Flow")
     figure.axes[0].axvline(100, color=INK, linestyle="--", linewidth=0.8)
     figure.axes[0].set_xlim(0, 1.05 * max(100, worst.max(axis=None)))
     caption = f"The {len(worst)} tightest of {len(used):,} flows. " * (len(worst) < len(used))
-    return Chart("deadlines", "Deadlines", f"{caption}Past the dashed line, a packet is late.", figure, data)
+    caption += "Past the dashed line, a packet is late."
+    caption += " The plan allows a few to be." * (planned != "worst_delay_s")
+    return Chart("deadlines", "Deadlines", caption, figure, data)
 
 
 def batteries(result: Result) -> Chart | None:

@@ -36,6 +36,8 @@ _TERMS = (
     ("p99", "p99|99th", "the delay that 99 packets in 100 stay within."),
     ("Jitter", "jitter", "how much the delay varies from one packet to the next."),
     ("Worst delay", "worst delay", "the planned delay that no packet exceeds in a run without losses."),
+    ("Reliable delay", "reliable delay", "the planned delay within which the share plan.reliability of a flow's "
+     "packets arrives."),
     ("Longest seen", "longest seen", "the longest delay of any packet that arrived in the simulation."),
     ("Delivered", "(?-i:Delivered)", "the share of a flow's packets that arrived and were not dropped."),
     ("Missed", "missed", "the share of packets that arrived after their deadline, or never."),
@@ -52,6 +54,7 @@ _TERMS = (
     ("SNR", "snr", "a link's signal over the noise, when it sends alone."),
     ("SINR", "sinr", "a link's signal over the noise and the other beams together. It decides the rate."),
     ("Duty cycle", "duty cycle", "the share of time in which a node's radio is on."),
+    ("Radio on", "radio on", "the share of the time for which a TSCH radio is on, which is only part of a slot."),
     ("Lifetime", "lifetime", "how long a node's battery lasts at its mean power."),
     ("Rank", "rank", "a change's place among the losses, worst first, or among the gains, best first. Changes that "
      "the gaps cannot tell apart share one (=)."),

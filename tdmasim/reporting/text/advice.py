@@ -37,6 +37,8 @@ def first_steps(plan: Plan, result: "Result | None" = None) -> list[str]:
     short = unserved if result is None else result.service == "short"
     if plan.planned_for_other_radios:
         lines = ["Plan the scenario again with the new settings, to see what they allow."]
+    elif plan.upper_bound is None:
+        lines = list(_advise_under_tsch(plan, short))
     elif plan.objective == "deadline" and plan.upper_bound < 1 - 1e-9:
         lines = list(_advise_longer_deadlines(plan))
     elif demand_is_out_of_reach(plan):
@@ -134,6 +136,17 @@ def _falls_short(plan: Plan, flows: Iterable[RoutedFlow]) -> bool:
     return any(flow.rate_bps < least_share * demand for flow, demand in wanted if demand)
 
 
+def _advise_under_tsch(plan: Plan, short: bool) -> Iterator[str]:
+    """Advise on a plan under [tsch]. The planner's own warnings give the remedy for each limit that it cannot keep."""
+    longer = _LONGER_SEARCH.get(plan.search.stop_reason) if plan.search else None
+    if plan.method == "outside" and short:
+        yield "First try planning with --method deadline: it may do better with the same radios."
+    elif short and plan.scenario.simulation.burst_s and not plan.unmet_limits:
+        yield "The plan takes losses to be independent. Against bursts, raise tsch.max_tries and plan.reliability."
+    elif longer and not plan.unmet_limits:
+        yield f"With {longer}, deadline may find a schedule with fewer cells."
+
+
 def _advise_longer_deadlines(plan: Plan) -> Iterator[str]:
     """Advise on deadlines that are proven not to fit, unless the planner's own warning already gives that advice."""
     if not any(_DEADLINE_REMEDY in warning for warning in plan.warnings):
@@ -149,7 +162,7 @@ def _advise_less_demand(plan: Plan) -> Iterator[str]:
         "The bound is below the demand, so no method can carry all of it on this network with these radios. "
         "Lower the demand, or add capacity: gateways, faster links or better radios."
     )
-    if plan.method != "colgen" and plan.objective != "deadline" and plan.gap > _NOTABLE_GAP:
+    if plan.method != "colgen" and plan.objective != "deadline" and (plan.gap or 0) > _NOTABLE_GAP:
         yield "The method colgen may carry more of it."
 
 
@@ -162,8 +175,8 @@ def _advise_better_search(plan: Plan, short: bool, broken: bool) -> Iterator[str
         prediction_short, gain = plan.objective_value < 1 - 1e-9, "shorten the worst delays"
     else:
         prediction_short = _falls_short(plan, plan.flows)
-        gain = "raise the objective" if plan.gap > _NOTABLE_GAP else "find more headroom"
-    widest_gap = max(plan.gap, headroom_gap(plan))
+        gain = "raise the objective" if (plan.gap or 0) > _NOTABLE_GAP else "find more headroom"
+    widest_gap = max(plan.gap or 0, headroom_gap(plan))
     curable = prediction_short and widest_gap > CLOSED_GAP
     if plan.method in ("colgen", "deadline"):
         longer = _LONGER_SEARCH.get(plan.search.stop_reason) if plan.search else None

@@ -2,6 +2,7 @@
 
 from tdmasim import phrases
 from tdmasim.model.plan import CLOSED_GAP, Plan, gap
+from tdmasim.reporting.text.tsch_wording import about_cell_bound
 
 SOLVER_NOISE = 1e-6  # A relative difference smaller than this is put down to the LP solver's rounding.
 
@@ -45,7 +46,7 @@ def demand_is_out_of_reach(plan: Plan) -> bool:
     scenario = plan.scenario
     if plan.headroom_bound is not None and plan.headroom_bound < 1 - SOLVER_NOISE:
         return True
-    if plan.objective == "deadline":
+    if plan.objective == "deadline" or plan.upper_bound is None:
         return False
     needed = scenario.objective_value(demand or 0 for demand in scenario.demands_bps)
     return plan.upper_bound < needed * (1 - SOLVER_NOISE)
@@ -75,6 +76,8 @@ def about_bound(plan: Plan, with_figures: bool = True, with_frame: bool = True) 
     Without `with_figures` they leave out the objective's value and the bound, for a summary that opens with those.
     Without `with_frame` they say nothing of what a frame of a fixed length loses, for a run that did not use it.
     """
+    if plan.upper_bound is None or plan.gap is None:
+        return about_cell_bound(plan)
     schedule, bound = covered_schedules(plan), format_objective(plan, plan.upper_bound)
     measure = objective_name(plan)
     if plan.planned_for_other_radios:

@@ -4,6 +4,7 @@ import math
 
 from tdmasim import phrases
 from tdmasim.model.plan import Plan
+from tdmasim.reporting.text import tsch_wording
 from tdmasim.reporting.text.claims import about_algorithm, about_bound, about_stop
 
 
@@ -31,6 +32,8 @@ def about_plan(plan: Plan, with_figures: bool = True) -> list[str]:
 
 def deadline_clause(plan: Plan) -> str:
     """Return a clause that says whether the planned worst delays meet the deadlines."""
+    if plan.scenario.tsch:
+        return tsch_wording.promise_clause(plan)
     if plan.planned_for_other_radios:
         return "the planned worst delays hold only for the settings that the plan was made with"
     planned = zip(plan.scenario.flows, (routed.worst_delay_s for routed in plan.frame.flows), strict=True)
@@ -42,6 +45,8 @@ def deadline_clause(plan: Plan) -> str:
 
 def tightest_flow_clause(plan: Plan) -> list[str]:
     """Return a clause on the flow whose planned worst delay is largest for its deadline, or none if no flow has one."""
+    if plan.scenario.tsch:
+        return tsch_wording.tightest_flow_clause(plan)
     planned = zip(plan.scenario.flows, (routed.worst_delay_s for routed in plan.frame.flows), strict=True)
     timed = [(worst / flow.due_s, worst, flow.due_s, flow.id) for flow, worst in planned if worst and flow.due_s]
     if not timed or plan.planned_for_other_radios:
@@ -63,7 +68,7 @@ def _about_frame(plan: Plan) -> str:
     line = f"The frame, which repeats, has {phrases.count(len(frame.slots), 'slot')} of {_exact_duration(frame.slot_s)}"
     used = [(cells, len(slots)) for cells, slots in frame.used_cells if cells]
     channels = len({cell.channel for cells, _ in used for cell in cells})
-    line += f" on {channels} channels" * (channels > 1)
+    line += f" on {channels} {'channel offsets' if plan.scenario.tsch else 'channels'}" * (channels > 1)
     if plan.throughput_bps and plan.method != "outside" and plan.objective != "deadline":
         line += f", and keeps {phrases.percent(frame.throughput_bps / plan.throughput_bps)} of the predicted total"
     busy_slots = sum(slots for _, slots in used)

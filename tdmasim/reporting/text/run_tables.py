@@ -30,7 +30,7 @@ if TYPE_CHECKING:
 MOST_UNFOLDED_ROWS = 12  # A run's page folds a longer table, so its worst rows must come first.
 _format_share = percent_format()
 _MOST_LIMITS = 8
-_PLANNED_TIMES = {"deadline_s": "Deadline", "worst_delay_s": "Worst delay"}
+_PLANNED_TIMES = {"deadline_s": "Deadline", "worst_delay_s": "Worst delay", "reliable_delay_s": "Reliable delay"}
 _MOST_ROWS_ON_A_PAGE = 2000  # A browser takes seconds to lay out more.
 # A phone shows the first three of these columns that a table has.
 _FIRST_ON_A_PHONE = (
@@ -107,7 +107,7 @@ def _flow_time_columns(result: "Result", delays: dict[str, str]) -> dict[str, Co
     flows = result.flows
     if not _has_deadlines(result):
         return time_columns(flows, delays)
-    planned = {key: header for key, header in _PLANNED_TIMES.items() if flows[key].notna().any()}
+    planned = {key: header for key, header in _PLANNED_TIMES.items() if key in flows and flows[key].notna().any()}
     times = time_columns(flows, planned | {"delay_max_s": "Longest seen"} | delays)
     return (
         {key: column for key, column in times.items() if key not in delays}
@@ -166,11 +166,10 @@ def node_table(result: "Result") -> TextTable | None:
     """Return each node's duty cycle, power and lifetime, busiest first, or None if the result has no such table."""
     if result.nodes is None:
         return None
-    nodes = result.nodes.sort_values(
-        "power_w" if "power_w" in result.nodes else "duty_cycle", ascending=False, kind="stable"
-    )
-    shares = {"tx_share": "Sending", "rx_share": "Receiving", "duty_cycle": "Duty cycle"}
-    numbers = {key: (header, percent_format(2)) for key, header in shares.items()}
+    busiest_by = next(key for key in ("power_w", "radio_on", "duty_cycle") if key in result.nodes)
+    nodes = result.nodes.sort_values(busiest_by, ascending=False, kind="stable")
+    shares = {"tx_share": "Sending", "rx_share": "Receiving", "duty_cycle": "Duty cycle", "radio_on": "Radio on"}
+    numbers = {key: (header, percent_format(2)) for key, header in shares.items() if key in nodes}
     lifetime: Column = ("Lifetime", lambda seconds: lifetime_words(seconds) if np.isfinite(seconds) else "–")
     unit, size = power_unit(nodes["power_w"].median() if "power_w" in nodes else 0)
     numbers |= _columns_with_values(nodes, power_w=(f"Power ({unit})", number_format(0, size)), lifetime_s=lifetime)

@@ -74,6 +74,8 @@ def about_batteries(result: "Result", with_lifetime: bool = True) -> list[str]:
     unit, size = phrases.power_unit(hungriest["power_w"])
     power, duty_cycle = phrases.short_number(hungriest["power_w"] / size), phrases.percent(hungriest["duty_cycle"])
     use = f"it draws {power} {unit}, at a duty cycle of {duty_cycle}"
+    if "radio_on" in nodes:
+        use = f"it draws {power} {unit}, with its radio on for {phrases.percent(hungriest['radio_on'], 2)} of the time"
     line = f"Node {hungriest['id']} needs most power: {use}."
     if result.first_to_die is None or result.lifetime_s is None:
         return [line]

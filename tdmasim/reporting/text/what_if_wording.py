@@ -47,7 +47,11 @@ def ranked_table(table: pd.DataFrame, brief: bool = False) -> TextTable:
     numbers: dict[str, Column] = {
         key: (header, lambda items: f"{len(items):,}") for key, header in lists.items() if any(table[key])
     }
-    numbers |= {by.column: by.table_column, "gap": ("Gap", spec_format(".1%"))}
+    numbers[by.column] = by.table_column
+    if "cells_per_s" in table:
+        numbers["cells_per_s"] = "Cells a second", spec_format(".1f")
+    else:
+        numbers["gap"] = "Gap", spec_format(".1%")
     numbers |= {key: (key.capitalize(), str) for key in ("verdict", "service")}
     names = {"description": "Change", "rank": "Rank"}
     if brief:
@@ -104,6 +108,9 @@ def about_changes(table: pd.DataFrame, method: str) -> list[str]:
             return "no flow needs the radios"
         if by.column == "headroom":
             return headroom_words(row["headroom"]).replace("of it", "of the demand")
+        if "cells_per_s" in row:
+            on_time = "every flow is on time" if row["objective_value"] >= 1 else "some flows are not on time"
+            return f"{on_time} with {phrases.short_number(row['cells_per_s'])} cells a second"
         return f"the {by.title.lower()} is {by.words(row[by.column])}"
 
     def top_change(rows: list[dict[Any, Any]]) -> str:

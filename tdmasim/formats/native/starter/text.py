@@ -10,6 +10,7 @@ from dataclasses import dataclass
 from tdmasim.formats.native.starter.presets import Equipment, Preset
 from tdmasim.formats.native.starter.survey import Survey
 from tdmasim.formats.networks.sites import Sites
+from tdmasim.model.radio.tsch import TschSettings
 from tdmasim.phrases import printable, rounded_up
 
 PLACEHOLDER = "PLACEHOLDER"
@@ -136,7 +137,7 @@ class StarterScenario:
             beams = max(beams, channels)
             lines.append(_commented_line('channel_switching = "none"', "links keep the channels that the file gives"))
         if self._is_tsch:
-            lines += ['duplex = "half"', "channels = 16"]
+            lines.append('duplex = "half"')
         else:
             decoders_comment = (
                 "links that a node may receive at once" if preset else "beams that may reach a node while it receives"
@@ -240,13 +241,27 @@ class StarterScenario:
         needed_s = 3 * tries * len(self.sites.nodes if self.sites else "") * _TSCH_SLOT_S
         return next((period for period in _PERIODS_S if period >= needed_s), _PERIODS_S[-1])
 
+    def _tsch_lines(self) -> list[str]:
+        """Return a stock stack's settings, with the channels on which the user's links were measured, if any were."""
+        stock, links = TschSettings(), (self.sites and self.sites.links) or ()
+        measured = {channel for link in links for channel in link.channel_ratios or ()}
+        hopping = [c for c in stock.hopping if c in measured] + sorted(measured - set(stock.hopping))[:240]
+        return [
+            _commented_line(f"hopping = {hopping or list(stock.hopping)}", "as measured" * bool(hopping)),
+            _commented_line(f"shared_slots = {stock.shared_slots}", "for beacons"),
+            _commented_line(f"max_tries = {stock.max_tries}", "on each hop"),
+            _commented_line("# max_cells = 32", "for each node; Contiki-NG's default"),
+        ]
+
     def _remaining_lines(self) -> list[str]:
         if self.preset and self._is_tsch:
             return [
                 "[plan]",
-                _commented_line('method = "deadline"', "routes, slots and channels for each packet"),
+                _commented_line('method = "deadline"', "routes and cells that keep each flow on time"),
                 _commented_line("reliability = 0.999", "the share on time, over lossy links"),
                 "time_limit_s = 60",
+                "\n[tsch]",
+                *self._tsch_lines(),
                 f"\n[frame]\nslot_s = {_TSCH_SLOT_S}\npackets_per_slot = 1",
                 f"\n[simulation]\npacket_bytes = {self.preset.packet_bytes}",
                 "\n[energy]",

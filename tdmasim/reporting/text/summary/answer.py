@@ -113,7 +113,7 @@ def _measured_clauses(plan: Plan, result: "Result") -> list[str]:
         against = (
             f"{format_objective(plan, plan.objective_value)} predicted for the settings that the plan was made with"
         )
-    elif plan.optimal:
+    elif plan.optimal or plan.upper_bound is None:
         against = f"{predicted}, which is the proven bound"
     else:
         against = f"{predicted} and a proven bound of {format_objective(plan, plan.upper_bound)}"
@@ -138,7 +138,7 @@ def _load_clauses(plan: Plan, result: "Result") -> list[str]:
         predicted = f"{rounded_to_safe_side(plan.headroom, up=False):,.12g}"
         proven = f"{rounded_to_safe_side(bound, up=True):,.12g}"
     else:
-        value, bound = objective_within_demands(plan.scenario, result.flows["measured_bps"]), plan.upper_bound
+        value, bound = objective_within_demands(plan.scenario, result.flows["measured_bps"]), plan.upper_bound or 0
         outcome = _outcome(plan, result)[0]
         predicted, proven = format_objective(plan, plan.objective_value), format_objective(plan, bound)
     share = phrases.percent(value / bound if bound else 0)
@@ -153,7 +153,7 @@ def _predicted_clauses(plan: Plan) -> list[str]:
     value = format_objective(plan, plan.objective_value)
     if plan.planned_for_other_radios:
         against = "for the settings that it was made with"
-    elif plan.optimal:
+    elif plan.optimal or plan.upper_bound is None:
         against = "which is the proven bound"
     else:
         against = f"against a proven bound of {format_objective(plan, plan.upper_bound)}"

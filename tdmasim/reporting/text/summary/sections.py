@@ -3,8 +3,9 @@
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
+from tdmasim.model.checks.tsch import ideal_stack_notes
 from tdmasim.model.plan import Plan
-from tdmasim.reporting.text import advice, plan_wording, run_wording
+from tdmasim.reporting.text import advice, plan_wording, run_wording, tsch_wording
 from tdmasim.reporting.text.claims import about_bound, has_room_to_grow
 from tdmasim.reporting.text.headroom import about_headroom
 from tdmasim.reporting.text.summary import mac_wording
@@ -64,7 +65,14 @@ def _advice_and_limits(plan: Plan, result: "Result | None") -> tuple[list[str], 
 
 
 def _facts_of_plan(plan: Plan, question: Question) -> list[str]:
-    return unserved_sentences(plan, plan.starved_flows) + (about_headroom(plan) if question != "headroom" else [])
+    facts = unserved_sentences(plan, plan.starved_flows) + (about_headroom(plan) if question != "headroom" else [])
+    return facts + _about_stack(plan)
+
+
+def _about_stack(plan: Plan) -> list[str]:
+    """Return what the schedule asks of a TSCH stack or, for 802.15.4 without [tsch], that it assumes an ideal one."""
+    scenario = plan.scenario
+    return tsch_wording.about_cells(plan) if scenario.tsch else ideal_stack_notes(scenario.radio, scenario.phy, scenario.frame)
 
 
 def _facts_of_run(plan: Plan, result: "Result", question: Question) -> list[str]:
@@ -76,6 +84,7 @@ def _facts_of_run(plan: Plan, result: "Result", question: Question) -> list[str]
         facts += about_headroom(plan)
     if result.uses_frame and plan.objective == "deadline" and result.deadline_missed is not None:
         facts += plan_wording.about_tightest_flow(plan)
+    facts += _about_stack(plan) if result.uses_frame else []
     if question != "deadlines":
         facts += run_wording.about_deadlines(result)
     facts += run_wording.about_batteries(result, with_lifetime=question != "deadlines")
