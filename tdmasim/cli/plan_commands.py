@@ -119,9 +119,17 @@ def check(
 
 def export(
     file: opt.PlanOrScenario,
-    output: Annotated[Path, typer.Option("--output", "--out", "-o", metavar="FILE", help="The file to write, or for a TSCH stack the folder.")],
+    output: Annotated[
+        Path,
+        typer.Option(
+            "--output", "--out", "-o", metavar="FILE", help="The file to write, or for a TSCH stack the folder."
+        ),
+    ],
     format: Annotated[
-        str | None, typer.Option(metavar="NAME", help="csv, emane, kml, geojson, tsch-sim or contiki-ng. By default, by the name of FILE.")
+        str | None,
+        typer.Option(
+            metavar="NAME", help="csv, emane, kml, geojson, tsch-sim or contiki-ng. By default, by the name of FILE."
+        ),
     ] = None,
     schedule: opt.Schedule = None,
     adapt_rates: opt.AdaptRates = False,

@@ -167,7 +167,7 @@ def _capacity_violations(plan: Plan) -> list[Violation]:
         used up, so its losses take no capacity from other packets.
         """
         cells = capacity.cells(queue)
-        ratio = 1.0 if capacity.is_cell_aligned(queue) else capacity.delivery_ratio(queue.link)
+        ratio = 1.0 if capacity.is_cell_aligned(queue) else capacity.packets_per_try(queue.link)
         return float(cells.packets.sum()) * bps_per_packet * ratio if cells else 0.0
 
     violations = []

@@ -35,6 +35,7 @@ class Margin:
         tolerance_bound = tolerated + z_score * math.sqrt(tolerated) * sizing.is_random
         # A periodic flow has no more packets under way than the periods that its longest delay spans.
         under_way = math.ceil(sizing.latency_slots[flow] * offer.rate - 1e-9) if offer.period else math.inf
+        under_way += 2 * offer.at_random  # Each edge of the window may cut a period before or after its packet.
         # A periodic flow with dedicated cells waits in no random queue, so it has no sampling error.
         if offer.period and not math.isnan(sizing.worst_delay_slots[flow]):
             self.in_flight = under_way * runs

@@ -19,6 +19,7 @@ from tdmasim.model.validation import Checked, errors_from
 from tdmasim.simulation.violations import Violation
 
 # Add new columns at the end, since programs may read them by position. With [energy], nodes have two more.
+# Under [tsch], flows and nodes end with further ones.
 TABLE_COLUMNS = {
     "flows": [
         "id", "source", "destination", "predicted_bps", "frame_bps", "offered_bps", "measured_bps", "measured_ci_bps",
@@ -187,6 +188,8 @@ class Result(Checked):
         The throughput in each interval of the run. `throughput_over_time` gives it as a DataFrame.
     method, objective, objective_value, upper_bound, headroom, headroom_bound, frame_slots
         The plan's attributes of those names, and the number of slots in its frame.
+    cells_per_s, cells_per_s_bound
+        Under [tsch], the plan's attributes of those names.
     mac, mac_is_policy, routing
         The name of the protocol or of the user's policy, which of the two it is, and the routing.
     approximate : bool
@@ -225,7 +228,9 @@ class Result(Checked):
     method: str
     objective: str
     objective_value: float
-    upper_bound: float
+    upper_bound: float | None
+    cells_per_s: float | None = None
+    cells_per_s_bound: float | None = None
     headroom: float | None = None
     headroom_bound: float | None = None
     unreachable: tuple[str, ...] = ()

@@ -1,6 +1,7 @@
 """Build a result's tables of flows, links, nodes and gateways, converting packets and slots to bit/s and seconds."""
 
 import math
+from collections import Counter
 from collections.abc import Iterator
 
 import numpy as np
@@ -16,6 +17,7 @@ from tdmasim.simulation.media.kept_channels import KeptChannels
 from tdmasim.simulation.media.signals import Signals, has_signals
 from tdmasim.simulation.sizing.dynamic import DynamicSizing
 from tdmasim.simulation.sizing.frame import FrameSizing
+from tdmasim.simulation.tsch.radio_time import radio_times_s
 
 # The columns that describe a link's time on the air, and the packets that this time could carry in all replications.
 _Airtime = tuple[dict[str, float], float]
@@ -52,6 +54,8 @@ def flows_table(tally: Tally) -> pd.DataFrame:
                 "deadline_missed": tally.deadline_misses[i] / (tally.deadline_trials[i] or math.nan),
             }
         )
+        if tally.sizing.tsch:
+            rows[-1] |= {"on_time": in_frame.on_time, "reliable_delay_s": in_frame.reliable_delay_s or math.nan}
     return pd.DataFrame(rows)
 
 
@@ -184,7 +188,8 @@ def _listening_slots(tally: Tally, only_sending: np.ndarray) -> np.ndarray:
     frame, beams = sizing.plan.frame, slot_evaluations(sizing.plan).beams
     set_occurrences = np.bincount(frame.slots, tally.slot_occurrences(np.arange(len(frame.slots))), len(frame.sets))
     _, first_of_each_receiver = np.unique(beams.set_node_keys(beams.receiver), return_index=True)
-    return np.bincount(
+    shared = tally.slot_occurrences(np.arange(min(sizing.tsch.shared_slots, len(frame.slots)))) if sizing.tsch else ()
+    return sum(shared) + np.bincount(
         beams.receiver[first_of_each_receiver], set_occurrences[beams.set[first_of_each_receiver]], len(only_sending)
     )
 
@@ -193,6 +198,7 @@ def nodes_table(tally: Tally) -> pd.DataFrame:
     """Return each node's duty cycle and, if the scenario has [energy], its power and its battery's lifetime.
 
     A sender's radio is on in a slot only if it has a packet to send. A receiver's is on whenever it has to listen.
+    Under [tsch] the radio is on for only a part of those slots, which gives `radio_on` and the power.
     """
     scenario, slots = tally.sizing.plan.scenario, tally.measured_slots
     network = scenario.network
@@ -200,11 +206,19 @@ def nodes_table(tally: Tally) -> pd.DataFrame:
     listening = _listening_slots(tally, only_sending)
     tx, rx, on = (only_sending + both) / slots, listening / slots, (only_sending + listening) / slots
     table = pd.DataFrame({"id": network.ids, "tx_share": tx, "rx_share": rx, "duty_cycle": on})
+    if tally.sizing.tsch:
+        sent, received = Counter[LinkName](), Counter[LinkName]()
+        for run in tally.runs:
+            sent.update({link: int(tries - run.at_warmup.sent[link]) for link, tries in run.at_end.sent.items()})
+            received.update(Counter(run.at_end.received) - Counter(run.at_warmup.received))
+        tx, rx = np.array(radio_times_s(scenario, listening, sent, received)) / (slots * tally.sizing.plan.frame.slot_s)
+        tx, rx = np.array([tx, rx]) / np.maximum(tx + rx, 1)  # Slots may be too short for this timing.
+        on = tx + rx
     if energy := scenario.energy:
         power_w = tx * energy.tx_w + rx * energy.rx_w + (1 - on) * energy.sleep_w
         lifetime_s = (energy.battery_j or math.nan) / np.where(power_w > 0, power_w, math.nan)
         table = table.assign(power_w=power_w, lifetime_s=lifetime_s)
-    return table
+    return table.assign(radio_on=on) if scenario.tsch else table
 
 
 def gateways_table(tally: Tally) -> pd.DataFrame:

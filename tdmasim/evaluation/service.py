@@ -37,7 +37,8 @@ def judge_service(tally: Tally, breaks_rules: bool, at_max_load: bool) -> Servic
     for, in which case a flow delivers enough if the search counts it as sustained.
     """
     scenario = tally.sizing.plan.scenario
-    service = ServiceJudgement(reasons=_unreachable_reasons(scenario), warnings=_precision_warnings(tally))
+    reasons = _unreachable_reasons(scenario) + _unmet_limit_reasons(tally)
+    service = ServiceJudgement(reasons=reasons, warnings=_precision_warnings(tally))
     undelivered = flows_not_sustained(tally) if at_max_load else _flows_that_fall_short(tally, breaks_rules)
     late = significantly_above(
         tally.deadline_misses, tally.deadline_trials, _share_allowed_late(scenario), tally.sizing.is_random
@@ -93,6 +94,25 @@ def _unreachable_reasons(scenario: Scenario) -> list[Reason]:
     return reasons
 
 
+def _unmet_limit_reasons(tally: Tally) -> list[Reason]:
+    """Return a reason for each flow that the planner could not keep on time under [tsch], with the node and limit."""
+    plan = tally.sizing.plan
+    if not tally.sizing.tsch or plan.planned_for_other_radios:
+        return []
+    positions = {flow.id: i for i, flow in enumerate(plan.flows)}
+    return [
+        Reason(
+            cause=unmet.limit,
+            message=f"{flow_name(tally, positions[name])} is not planned to be on time: {unmet.message}",
+            flow=name,
+            node=unmet.node,
+        )
+        for unmet in plan.unmet_limits or ()
+        for name in unmet.flows
+        if name in positions
+    ]
+
+
 def _flows_that_fall_short(tally: Tally, breaks_rules: bool) -> np.ndarray:
     """Return which flows delivered less than they offered.
 
@@ -102,7 +122,7 @@ def _flows_that_fall_short(tally: Tally, breaks_rules: bool) -> np.ndarray:
     offered, max_share = tally.generated, max(_MAX_EXCUSED_SHARE, settings.tolerance)
     missing, dropped = offered - tally.delivered, np.array([drops.total() for drops in tally.drops])
     # The effect of these on a queue is not known beforehand, so with them no queue is assumed to keep up.
-    has_unplanned_losses = breaks_rules or settings.failures or settings.fading_db
+    has_unplanned_losses = breaks_rules or settings.failures or settings.fading_db or settings.burst_s
     falling_behind = sizing.flows_that_outrun_a_queue()
     finished = np.maximum(offered, tally.delivered + dropped)
     short = significantly_above(dropped, finished, settings.tolerance, sizing.is_random)
@@ -144,7 +164,7 @@ def _precision_warnings(tally: Tally) -> list[str]:
     scenario = tally.sizing.plan.scenario
     settings, seen = scenario.simulation, int(tally.deadline_trials.sum())
     needed = round(_RULE_OF_THREE / (1 - scenario.plan.reliability))
-    unplanned = settings.packet_error_rate or settings.link_errors or settings.fading_db
+    unplanned = settings.packet_error_rate or settings.link_errors or settings.fading_db or settings.burst_s
     if scenario.plan.objective != "deadline" or not unplanned or seen >= needed:
         return []
     return [

@@ -19,7 +19,7 @@ from tdmasim.evaluation.result import Reason, Result
 from tdmasim.evaluation.result_tables import flows_table, gateways_table, links_table, nodes_table, transmissions_table
 from tdmasim.evaluation.service import judge_service
 from tdmasim.evaluation.tally import Tally
-from tdmasim.evaluation.verdict import judge_rates
+from tdmasim.evaluation.verdict import broken_promises, judge_rates
 from tdmasim.formats.tables.csv_output import streamed_csv
 from tdmasim.model.plan import Plan
 from tdmasim.model.settings import Engine, SimulationSettings
@@ -204,7 +204,7 @@ def _build_result(tally: Tally, runner: _Runner, search: LoadSearch | None, more
         stops = phrases.some((f"{u.flow} (stops at node {u.stops_at})" for u in unrouted), 20)
         warnings.append(f"The slots give no route to {phrases.count(len(unrouted), 'flow')}: {stops}.")
     rates = judge_rates(tally, runner.sources)
-    reasons += rates.reasons
+    reasons += rates.reasons + ([] if violations or runner.sources else broken_promises(tally))
     too_late = [f for f in scenario.simulation.failures if f.at_s >= sizing.duration_slots * slot_s]
     if too_late:
         warnings.append(
@@ -237,6 +237,8 @@ def _build_result(tally: Tally, runner: _Runner, search: LoadSearch | None, more
         objective=plan.objective,
         objective_value=plan.objective_value,
         upper_bound=plan.upper_bound,
+        cells_per_s=plan.cells_per_s,
+        cells_per_s_bound=plan.cells_per_s_bound,
         headroom=plan.headroom,
         headroom_bound=plan.headroom_bound,
         frame_slots=len(plan.frame.slots),
@@ -277,6 +279,11 @@ def _mac_warnings(tally: Tally) -> list[str]:
     warnings = list(dict.fromkeys(warning for run in tally.runs for warning in run.warnings))
     sizing = tally.sizing
     still_filling = tally.queue_growth.sum() > sizing.plan.scenario.simulation.tolerance * tally.generated.sum()
+    if sizing.plan.scenario.tsch and not sizing.tsch:
+        warnings.append(
+            "Only the plan's frame follows the rules of [tsch]. This MAC takes the routes and the traffic from the "
+            "plan, and has no channel hopping, no shared slots and none of TSCH's acknowledgements."
+        )
     if isinstance(sizing, DynamicSizing) and sizing.backpressure and not sizing.has_settled and still_filling:
         warnings.append(
             "Backpressure needs long queues before it flows, and they may not have filled in the warm-up. Raise "

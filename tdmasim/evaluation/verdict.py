@@ -4,8 +4,10 @@ import math
 from collections.abc import Collection
 from dataclasses import dataclass, field
 
+import numpy as np
+
 from tdmasim import phrases
-from tdmasim.evaluation.margins import Margin
+from tdmasim.evaluation.margins import Margin, significantly_above
 from tdmasim.evaluation.result import Reason
 from tdmasim.evaluation.tally import Tally
 from tdmasim.model.elements import short_end_name
@@ -38,20 +40,23 @@ def judge_rates(tally: Tally, scripted_ids: Collection[str]) -> RateVerdict:
     overloaded = {i for i, offer in enumerate(sizing.offers) if offer.rate > sizing.frame_rates[i] * (1 + 1e-6)}
     scripted = {i for i, flow in enumerate(flows) if flow.id in scripted_ids}
     excused = _with_flows_sharing_queues(sizing, overloaded | scripted)
+    # Under [tsch], the plan promises no rate to a flow that it cannot keep on time.
+    unpromised = set(np.flatnonzero(~_promised_on_time(sizing)).tolist()) if sizing.tsch else set()
     too_few, long_enough = [], False
     for i, (flow, offer) in enumerate(zip(flows, sizing.offers, strict=True)):
         expected = offer.expected(sizing.warmup_slots, sizing.duration_slots) * runs
         # A plan that gives each packet dedicated cells for retries promises only `plan.reliability`.
-        has_planned_retries = sizing.loss_dispersion[i] and not math.isnan(sizing.worst_delay_slots[i])
+        has_planned_retries = sizing.tsch or (sizing.loss_dispersion[i] and not math.isnan(sizing.worst_delay_slots[i]))
         margin = Margin(tally, i, expected, 1 - scenario.plan.reliability if has_planned_retries else 0.0)
         allowance = margin.with_all_variance
         measurable = expected > allowance
-        verdict.judged.append(bool(i not in excused and measurable))
-        long_enough |= i not in excused and expected > margin.with_own_variance
+        is_judged = i not in excused and i not in unpromised
+        verdict.judged.append(bool(is_judged and measurable))
+        long_enough |= is_judged and expected > margin.with_own_variance
         verdict.allowance_bps.append(allowance * tally.bps_per_packet if verdict.judged[-1] else math.nan)
         if i not in scripted and (late := _worst_delay_exceeded(tally, i)):
             verdict.reasons.append(late)
-        if i in excused or offer.rate == 0:
+        if not is_judged or offer.rate == 0:
             continue
         # Losses are counted exactly, so the source's own sampling error is no excuse for them.
         if abs(tally.delivered[i] - expected) > allowance or tally.drops[i].total() > margin.without_variance:
@@ -70,6 +75,35 @@ def judge_rates(tally: Tally, scripted_ids: Collection[str]) -> RateVerdict:
         else:
             verdict.reasons.append(Reason(cause="too_short", message=message))
     return verdict
+
+
+def _promised_on_time(sizing: Sizing) -> np.ndarray:
+    """Return whether a plan under [tsch] promises `plan.reliability` to each flow."""
+    shares = np.array([flow.on_time or 0 for flow in sizing.plan.frame.flows])
+    return shares >= sizing.plan.scenario.plan.reliability - 1e-12
+
+
+def broken_promises(tally: Tally) -> list[Reason]:
+    """Return a reason for each flow that a plan under [tsch] promises to keep on time, and that is late too often.
+
+    The promise does not cover faults that the plan does not know of, so a run with any gives no reason.
+    """
+    plan = tally.sizing.plan
+    settings, allowed = plan.scenario.simulation, 1 - plan.scenario.plan.reliability
+    faults = settings.packet_error_rate, settings.link_errors, settings.burst_s, settings.fading_db, settings.failures
+    if not tally.sizing.tsch or any(faults) or plan.planned_for_other_radios:
+        return []
+    flows = np.flatnonzero(_promised_on_time(tally.sizing))
+    late = flows[significantly_above(tally.deadline_misses[flows], tally.deadline_trials[flows], allowed, True)]
+    return [
+        Reason(
+            cause="late",
+            message=f"{flow_name(tally, i)} has {tally.deadline_misses[i]:,} of {tally.deadline_trials[i]:,} packets "
+            f"late or lost, and the plan promises at most {phrases.percent(allowed)}.",
+            flow=plan.flows[i].id,
+        )
+        for i in late.tolist()
+    ]
 
 
 def _judge_length_only(tally: Tally, scripted_ids: Collection[str]) -> RateVerdict:

@@ -19,6 +19,7 @@ class Forwarding:
         self.on_event = on_event
         self.delivered_by_route = [0] * len(state.sizing.route_ends)
         self.lost_tries: Counter[Cause] = Counter()
+        self.duplicates = 0  # This many of the entries in the queues are no packets but their duplicates.
         for queue in state.queues.values():
             queue.next_queues = routing.forwarding_table(queue)
         self._slot_s = state.sizing.plan.frame.slot_s
@@ -101,7 +102,7 @@ class Forwarding:
         decoded, retried = [], []
         for packet in batch:
             cause, queue.head_loss = queue.head_loss or slot_loss, None
-            if cause is None and queue.error_rate and queue.draw() < queue.error_rate:
+            if cause is None and queue.error_rate and queue.draw(end) < queue.error_rate:
                 cause = queue.last_loss = "packet_error"
                 queue.last_loss_end = end
             if cause is None:

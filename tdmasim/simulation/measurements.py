@@ -32,6 +32,8 @@ class Counts:
         The dropped packets, by cause and node.
     sent
         The tries on each link, with a fraction for a packet that is partly sent.
+    received
+        Under [tsch], the tries that got across each link, duplicates among them.
     """
 
     generated: np.ndarray
@@ -44,6 +46,7 @@ class Counts:
     tx_slots: np.ndarray
     drops: list[Counter[tuple[Cause, str]]]
     sent: dict[LinkName, float]
+    received: dict[LinkName, int]
 
     @property
     def least_queued_delay_slots(self) -> np.ndarray:

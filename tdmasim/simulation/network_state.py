@@ -1,6 +1,5 @@
 """The nodes and queues of one run under SimPy. Amounts are in packets."""
 
-import random
 from collections import Counter, deque
 from collections.abc import Callable, Mapping
 from itertools import repeat, starmap
@@ -8,11 +7,12 @@ from itertools import repeat, starmap
 import numpy as np
 
 from tdmasim.model.network import LinkName
-from tdmasim.model.scenario import Scenario, directions
+from tdmasim.model.scenario import directions
 from tdmasim.model.settings import Failure
 from tdmasim.model.streams import Stream, stream
 from tdmasim.simulation.air_log import AirLog
 from tdmasim.simulation.media.fading import fades_of
+from tdmasim.simulation.media.link_losses import LinkChance, burst_memory, error_generator
 from tdmasim.simulation.packets import PACKET_TOLERANCE, Cause, Packet
 from tdmasim.simulation.sizing.base import Sizing
 from tdmasim.simulation.sizing.capacity import QueueId
@@ -79,7 +79,7 @@ class LinkQueue(PacketQueue):
     failures
         The number of failures of the link that are under way.
     error_rate, draw
-        The chance that a try is lost at random, and the link's source of uniform random numbers.
+        The chance that a try is lost at random, and the function that gives the link's level at a time.
     tries
         The number of tries that have ended so far.
     last_loss, last_loss_end
@@ -102,7 +102,7 @@ class LinkQueue(PacketQueue):
         self.may_fail = False
         self.failures = 0
         self.error_rate = 0.0
-        self.draw: Callable[[], float] = float
+        self.draw: Callable[[float], float] = float
         self.tries = 0
         self.last_loss: Cause | None = None
         self.last_loss_end = -1.0
@@ -195,6 +195,7 @@ class NetworkState:
         self.queues_by_link: dict[LinkName, list[LinkQueue]] = {}
         self.link_is_up = np.ones(len(network.senders), bool)
         self.link_failures: Counter[LinkName] = Counter()  # Failures may overlap, so this counts those under way.
+        self._chances: dict[LinkName, LinkChance] = {}
         self.air_log = AirLog(network, sizing.warmup_slots)
 
     def add_queue(self, queue_id: QueueId, limit: int, retry_limit: int) -> LinkQueue:
@@ -206,11 +207,16 @@ class NetworkState:
         queue = self.queues[queue_id] = kind(self.nodes[link[0]], self.nodes[link[1]], limit, retry_limit)
         on_link = self.queues_by_link.setdefault(link, [])
         if error_rate := sizing.capacity.error_rate(link):
-            queue.may_fail, queue.error_rate = True, error_rate
-            # A link's queues share one stream of random numbers.
-            queue.draw = on_link[0].draw if on_link else error_generator(self.scenario, link, self.replication).random
+            queue.may_fail, queue.error_rate, queue.draw = True, error_rate, self.chance_of(link).level
         on_link.append(queue)
         return queue
+
+    def chance_of(self, link: LinkName) -> LinkChance:
+        """Return the chance that decides a link's losses, which all that is sent on the link shares."""
+        if link not in self._chances:
+            memory = burst_memory(self.sizing.plan, self.sizing.capacity.error_rate(link), self.sizing.in_slots)
+            self._chances[link] = LinkChance(error_generator(self.scenario, link, self.replication), memory)
+        return self._chances[link]
 
     def buffers(self) -> list[deque[Packet]]:
         """Return every container in which packets wait, each once. Several queues of a node may share one."""
@@ -237,12 +243,3 @@ class NetworkState:
         self.link_is_up[[network.link_index[link] for link in +self.link_failures if link in network.link_index]] = (
             False
         )
-
-
-def error_generator(scenario: Scenario, link: LinkName, replication: int) -> random.Random:
-    """Return the generator that decides which of a link's tries are lost at random.
-
-    It is Python's own, which is quicker than numpy's for one number at a time.
-    """
-    ends = (scenario.network.index[node] for node in link)
-    return random.Random(stream(scenario.seed, Stream.PACKET_ERRORS, replication, *ends).bytes(16))

@@ -100,3 +100,9 @@ class Packet:
         self.route = route
         self.created = created
         self.retries = 0  # This counts the retries on the present hop only.
+
+
+class Duplicate(Packet):
+    """A sender's copy of a packet that has got across, and whose acknowledgement was lost. No total counts it."""
+
+    __slots__ = ()

@@ -14,11 +14,12 @@ from tdmasim.simulation.backpressure import Backpressure
 from tdmasim.simulation.forwarding import Forwarding
 from tdmasim.simulation.measurements import Counts, Measurements, bin_edges
 from tdmasim.simulation.network_state import NetworkState
-from tdmasim.simulation.packets import SLOT_TOLERANCE, EventHook, FlowRecord
+from tdmasim.simulation.packets import SLOT_TOLERANCE, Duplicate, EventHook, FlowRecord
 from tdmasim.simulation.routing import SourceRouting
 from tdmasim.simulation.sizing.base import Sizing
 from tdmasim.simulation.sizing.dynamic import DynamicSizing
 from tdmasim.simulation.sources import TrafficSource, supplied_times
+from tdmasim.simulation.tsch.acknowledgements import AcknowledgedForwarding
 
 Process = Generator[simpy.Event, None, None]
 
@@ -53,7 +54,9 @@ class Replication(ABC):
         self._state = state = NetworkState(sizing, number)
         by_backpressure = isinstance(sizing, DynamicSizing) and sizing.backpressure
         self._routing = Backpressure(state) if by_backpressure else SourceRouting(state)
-        self._forwarding = Forwarding(state, self._routing, self._hooks.on_event)
+        self._forwarding = (AcknowledgedForwarding if sizing.tsch else Forwarding)(
+            state, self._routing, self._hooks.on_event
+        )
         self._edges = bin_edges(sizing.duration_slots, sizing.frame_slots)
         self._delivered_at_edges: list[list[int]] = []
         self._queued_at_edges: list[int] = []
@@ -116,7 +119,7 @@ class Replication(ABC):
         for slot in self._edges[:-1]:
             yield self._wait_until(slot)
             self._delivered_at_edges.append([flow.delivered for flow in self._flows])
-            self._queued_at_edges.append(sum(map(len, buffers)))
+            self._queued_at_edges.append(sum(map(len, buffers)) - self._forwarding.duplicates)
             progress(slot / self._sizing.duration_slots)
 
     def _measurements(self) -> Measurements:
@@ -148,7 +151,8 @@ class Replication(ABC):
         ages: dict[FlowRecord, list[float]] = {flow: [] for flow in self._flows}
         for buffer in state.buffers():
             for packet in buffer:  # They are counted, not inferred, so that a packet that vanished would show.
-                ages[packet.flow].append(slot - packet.created)
+                if not isinstance(packet, Duplicate):
+                    ages[packet.flow].append(slot - packet.created)
         return Counts(
             generated=np.array([flow.generated for flow in self._flows]),
             delivered=np.array([flow.delivered for flow in self._flows]),
@@ -160,6 +164,7 @@ class Replication(ABC):
             tx_slots=np.array([node.tx_slots for node in state.nodes.values()]),
             drops=[flow.drops.copy() for flow in self._flows],
             sent={link: sum(q.tries + q.head_sent for q in own) for link, own in state.queues_by_link.items()},
+            received=dict(self._forwarding.received) if isinstance(self._forwarding, AcknowledgedForwarding) else {},
         )
 
     def _creation_times(self, flow: int) -> Iterator[float]:

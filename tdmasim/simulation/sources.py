@@ -34,7 +34,9 @@ class OfferedTraffic:
     on, off
         The mean lengths of the bursts and pauses of an on-off source.
     period
-        If it is set, the source creates one packet at each multiple of it, and `arrivals` plays no part.
+        If it is set, the source creates one packet in each period, and `arrivals` plays no part.
+    phase, at_random
+        It does so this long after each multiple of the period, or else as a random one of the period's slots starts.
     """
 
     rate: float
@@ -44,6 +46,8 @@ class OfferedTraffic:
     start: float
     stop: float
     period: float | None = None
+    phase: float = 0.0
+    at_random: bool = False
 
     @property
     def dispersion(self) -> float:
@@ -59,7 +63,7 @@ class OfferedTraffic:
 
     def expected(self, since: float, until: float) -> float:
         """Return how many packets are expected to join their first queue from slot `since` to before slot `until`."""
-        if self.period:
+        if self.period and not self.at_random:
             first = max(self.first_period_from(self.start), self.first_period_from(since - 1 + 2 * SLOT_TOLERANCE))
             return max(0, self.first_period_from(min(self.stop, until - 1 + 2 * SLOT_TOLERANCE)) - first)
         return self.rate * max(0.0, min(until, self.stop) - max(since, self.start))
@@ -70,7 +74,11 @@ class OfferedTraffic:
             return iter(())
         endless: Iterator[float]
         if period := self.period:
-            endless = (k * period for k in itertools.count(self.first_period_from(self.start)))
+            periods = itertools.count(self.first_period_from(self.start))
+            if self.at_random:
+                endless = (float(math.floor((k + generator.random()) * period)) for k in periods)
+            else:
+                endless = (k * period + self.phase for k in periods)
         elif self.arrivals == "cbr":
             first = self.first_cbr_time(flow)
             endless = (first + k / self.rate for k in itertools.count())
@@ -96,9 +104,9 @@ class OfferedTraffic:
         return begins, generator.random() * interval, generator.exponential(self.on), interval
 
     def first_period_from(self, time: float) -> int:
-        """Return the number of the first period that begins at or after a time."""
+        """Return the number of the first period that begins, after the phase, at or after a time."""
         assert self.period
-        return math.ceil((time - SLOT_TOLERANCE) / self.period)
+        return math.ceil((time - self.phase - SLOT_TOLERANCE) / self.period)
 
     def _poisson(self, generator: np.random.Generator) -> Iterator[float]:
         now = self.start
@@ -130,6 +138,8 @@ def offers(plan: Plan, load: float) -> list[OfferedTraffic]:
             OfferedTraffic(
                 rate=1 / period if period else bps * slot_s / (8 * settings.packet_bytes),
                 period=period,
+                phase=_snap_to_whole((flow.phase_s or 0) / slot_s),
+                at_random=plan.scenario.tsch is not None and flow.phase_s is None,
                 arrivals="cbr" if period else flow.arrivals or settings.arrivals,
                 on=(flow.on_s or settings.on_s) / slot_s,
                 off=(flow.off_s or settings.off_s) / slot_s,
@@ -141,7 +151,7 @@ def offers(plan: Plan, load: float) -> list[OfferedTraffic]:
 
 
 def _snap_to_whole(slots: float) -> float:
-    """Round a period that is all but a whole number of slots, since its error would grow with every period."""
+    """Round a time that is all but a whole number of slots, since its error would grow with every period."""
     return float(round(slots)) if math.isclose(slots, round(slots), rel_tol=1e-9) else slots
 
 

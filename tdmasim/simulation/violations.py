@@ -17,8 +17,9 @@ from tdmasim.simulation.media.base import Beam, Medium, SlotEvaluation
 from tdmasim.simulation.media.beams import Fault
 from tdmasim.simulation.media.evaluations import SlotEvaluations, slot_evaluations
 from tdmasim.simulation.media.reach import fixed_lobes_hold
+from tdmasim.simulation.tsch.rules import StackRule, stack_breaches
 
-Rule = Literal[Fault, "capacity"]
+Rule = Literal[Fault, "capacity", StackRule]
 _Breach = tuple[Fault, str, tuple[LinkName, ...]]  # It holds a rule, the node that breaks it, and the beams.
 _SLOTS_LISTED = 100
 
@@ -33,8 +34,9 @@ class Violation(Checked):
     rule : str
         One of "beams" (more than M), "no_link", "channel", "channel_switch", "half_duplex", "decoders" (more than K),
         "rate", "sinr" and "capacity" (the routes claim more than a link's slots, a wire or an uplink can carry).
+        Under [tsch] there are also "frame_length", "shared_slot", "max_cells" and "next_hop".
     node : str
-        The node at which the rule is broken.
+        The node at which the rule is broken. It is empty for "frame_length".
     beams : tuple of (str, str)
         The links involved, each as its sender and receiver.
     slots : tuple of int
@@ -73,6 +75,11 @@ def find_violations(plan: Plan) -> list[Violation]:
         for breach, beam in breaches.items():
             found[breach].append((beam, slots))
     violations = [_violation(evaluations, breach, cases) for breach, cases in found.items()]
+    for rule, node, links, slots, message in stack_breaches(plan, plan.scenario.tsch) if plan.scenario.tsch else ():
+        listed = tuple(slots[:_SLOTS_LISTED])
+        violations.append(
+            Violation(rule=rule, node=node, beams=links, slots=listed, slot_count=len(slots), message=message)
+        )
     return sorted(violations, key=lambda violation: (violation.slots[0], violation.node, violation.rule))
 
 

@@ -102,7 +102,9 @@ def _cells_a_second(plan: Plan) -> Chart | None:
     if not plan.cells_per_s_bound or plan.planned_for_other_radios:
         return None
     stages = pd.Series({"Proven least": plan.cells_per_s_bound, "This schedule": plan.cells_per_s})
-    caption = "No schedule keeps the same flows on time with fewer than the upper bar. It may be that none comes near it."
+    caption = (
+        "No schedule keeps the same flows on time with fewer than the upper bar. It may be that none comes near it."
+    )
     data = stages.rename_axis("stage").reset_index(name="cells_per_s")
     return Chart("throughput", "Cells in use", caption, _stage_bars(stages, "Cells a second"), data)
 

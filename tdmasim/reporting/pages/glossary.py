@@ -53,7 +53,7 @@ _TERMS = (
     ("Shadow price", "shadow prices?", "how much more airtime on a link would raise the objective."),
     ("SNR", "snr", "a link's signal over the noise, when it sends alone."),
     ("SINR", "sinr", "a link's signal over the noise and the other beams together. It decides the rate."),
-    ("Duty cycle", "duty cycle", "the share of time in which a node's radio is on."),
+    ("Duty cycle", "duty cycle", "the share of time, by whole slots, in which a node sends or listens."),
     ("Radio on", "radio on", "the share of the time for which a TSCH radio is on, which is only part of a slot."),
     ("Lifetime", "lifetime", "how long a node's battery lasts at its mean power."),
     ("Rank", "rank", "a change's place among the losses, worst first, or among the gains, best first. Changes that "

@@ -15,6 +15,7 @@ from tdmasim.simulation.compiled.state import (
     NODE_FAILURE,
     PERIODIC,
     POISSON,
+    RANDOM_IN_PERIOD,
     QueueStore,
     Sources,
 )
@@ -25,12 +26,18 @@ from tdmasim.simulation.sources import POISSON_BLOCK
 def next_time(source: Any, streams: np.ndarray, draws: np.ndarray) -> float:
     """Return the time of the source's next packet, or infinity if it has stopped.
 
-    Return NaN if its draws, which are standard exponentials, run out first. It then carries on when it is asked again.
+    Return NaN if its draws run out first. It then carries on when it is asked again.
     """
     if source.kind == CBR:
         time = source.start + source.number / source.rate
     elif source.kind == PERIODIC:
-        time = source.number * source.interval
+        time = source.number * source.interval + source.start
+    elif source.kind == RANDOM_IN_PERIOD:
+        stream = streams[source.stream]
+        if stream.next == stream.end:
+            return math.nan
+        time = np.floor((source.number + draws[stream.next]) * source.interval)
+        stream.next += np.uint64(1)
     elif source.kind == POISSON:
         stream = streams[source.stream]
         if stream.next == stream.end:

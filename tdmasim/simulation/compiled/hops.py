@@ -9,7 +9,24 @@ from tdmasim.compiled import exact_helper
 from tdmasim.simulation.compiled.queues import append, drop, enqueue, pop, put_in_front, release
 from tdmasim.simulation.compiled.state import NO_LOSS, NO_QUEUE, PACKET_ERROR, Counters, QueueStore
 from tdmasim.simulation.delays import LOG_GROWTH
+from tdmasim.simulation.media import link_losses
 from tdmasim.simulation.packets import PACKET_TOLERANCE, SLOT_TOLERANCE
+
+next_level = exact_helper(link_losses.next_level)
+
+
+@exact_helper
+def draw_level(store: QueueStore, streams: np.ndarray, draws: np.ndarray, number: int) -> float:
+    """Return the present level of the link that has this stream, and ask for more draws if it is running out."""
+    stream, chance, run = streams[number], store.chances[number], store.run[0]
+    level = draws[stream.next]
+    stream.next += np.uint64(1)
+    if stream.end - stream.next < stream.reserve:
+        run.needs_draws = True
+    if chance.memory:
+        level = next_level(chance.level, level, chance.memory ** (run.slot - chance.last_time))
+        chance.level, chance.last_time = level, run.slot
+    return level
 
 
 @exact_helper
@@ -44,18 +61,16 @@ def apply_losses(store: QueueStore, streams: np.ndarray, draws: np.ndarray, queu
 
     The others are queued for a retry or dropped. `loss` is the medium's cause for losing them all, or NO_LOSS.
     """
-    run, packets, through, retried = store.run[0], store.packets, store.queues[-1], store.queues[-2]
-    stream, decoded = streams[queue.stream], 0
+    packets, through, retried, decoded = store.packets, store.queues[-1], store.queues[-2], 0
     if queue.failure_loss != NO_LOSS:
         loss = queue.failure_loss
     for _ in range(whole):
         packet = pop(queue, packets)
         cause = loss if queue.head_loss == NO_LOSS else queue.head_loss
         queue.head_loss = NO_LOSS
-        if cause == NO_LOSS and queue.error_rate:
-            if draws[stream.next] < queue.error_rate:
-                cause = PACKET_ERROR
-            stream.next += np.uint64(1)
+        may_err = cause == NO_LOSS and queue.error_rate > 0
+        if may_err and draw_level(store, streams, draws, queue.stream) < queue.error_rate:
+            cause = PACKET_ERROR
         if cause == NO_LOSS:
             packets[packet].retries = 0
             append(through, packets, packet)
@@ -70,8 +85,6 @@ def apply_losses(store: QueueStore, streams: np.ndarray, draws: np.ndarray, queu
         else:
             queue.dropped += 1
             drop(store, packet, np.uint32(packets[packet].step + 1), np.int64(cause))
-    if queue.error_rate and stream.end - stream.next < stream.reserve:
-        run.needs_draws = True
     if queue.head_sent > PACKET_TOLERANCE:  # Retries go first, after any packet that is half sent.
         append(through, packets, pop(queue, packets))
         if queue.head_loss == NO_LOSS:

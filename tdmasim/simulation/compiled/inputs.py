@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from tdmasim.model.network import LinkName
 from tdmasim.model.streams import Stream, stream
 from tdmasim.simulation.compiled import state
 from tdmasim.simulation.compiled.draws import DrawBuffer, as_numpy_generator
@@ -13,7 +14,7 @@ from tdmasim.simulation.delays import LOG_GROWTH
 from tdmasim.simulation.macs.cell_table import CellTable
 from tdmasim.simulation.media.evaluations import slot_evaluations
 from tdmasim.simulation.media.fading import Fades
-from tdmasim.simulation.network_state import error_generator
+from tdmasim.simulation.media.link_losses import burst_memory, error_generator
 from tdmasim.simulation.sources import OfferedTraffic, round_robin_intervals
 
 _NO_LIMIT = 2**62  # No run reaches this, and it fits in 64 bits.
@@ -34,7 +35,11 @@ class KernelInputs:
         self._cells = np.zeros(len(table.cells), state.CELL)
         self._cells["first"], self._cells["end"] = table.first_queue, table.first_queue + table.queue_count
         self._cells["packets"], self._cells["listening"] = table.packets, table.listening
-        self._cells["sender"] = beams.sender[table.cells]
+        self._cells["sender"], self._cells["offset"] = beams.sender[table.cells], beams.channel[table.cells]
+        self._hopping_errors = np.zeros((0, 2, 1))
+        if self.sizing.tsch and table.queues:
+            errors = self.sizing.capacity.hopping_error_rates
+            self._hopping_errors = np.array([(errors(queue.link), errors(queue.link[::-1])) for queue in table.queues])
         self._wires = np.zeros(len(self.sizing.wires), state.CELL)
         self._wires["first"] = [table.queue_numbers[queue] for queue in self.sizing.wires]
         self._wires["packets"] = [self.sizing.capacity.wire_packets(queue.link) for queue in self.sizing.wires]
@@ -79,21 +84,40 @@ class KernelInputs:
         queues["limit"][:-2] = [min(sizing.queue_limits[queue], _NO_LIMIT) for queue in table.queues]
         queues["retry_limit"][:-2] = [min(sizing.retry_limits[queue], _NO_LIMIT) for queue in table.queues]
         queues["cell_aligned"][:-2] = [sizing.capacity.is_cell_aligned(queue) for queue in table.queues]
-        for link in table.by_link:
-            if not (error_rate := sizing.capacity.error_rate(link)):
-                continue
-            first = table.queue_numbers[table.by_link[link][0]]
-            own = slice(first, first + len(table.by_link[link]))
-            largest = max((cells.packets.max() for cells in sizing.capacity.by_link.get(link, ())), default=0)
-            if link in sizing.capacity.wires_bps:
-                largest = sizing.capacity.wire_packets(link)
-            fill = as_numpy_generator(error_generator(self.scenario, link, replication)).random
-            queues["stream"][own] = draws.add(fill, self._expected_packets[own].sum(), np.ceil(largest) + 1)
-            queues["error_rate"][own], queues["may_fail"][own] = error_rate, True
+        chances = self._add_link_streams(queues, draws, replication)
         drops = np.zeros((len(self._steps), len(state.CAUSES)), int)
         packets = np.zeros(_FIRST_PACKETS, state.PACKET)
         first_drops, lost_tries = np.empty(drops.size, state.FIRST_DROP), np.zeros(len(state.CAUSES), int)
-        return QueueStore(run, queues, packets, self._steps, drops, first_drops, lost_tries)
+        return QueueStore(
+            run, queues, packets, self._steps, drops, first_drops, lost_tries, chances, self._hopping_errors
+        )
+
+    def _add_link_streams(self, queues: np.ndarray, draws: DrawBuffer, replication: int) -> np.ndarray:
+        """Give the queues their links' streams, under [tsch] both ways, and return the CHANCE records."""
+        table, capacity, memories = self.table, self.sizing.capacity, dict[int, float]()
+        numbers: dict[LinkName, int] = {}
+
+        def stream_of(link: LinkName, expected: float, most_at_once: float) -> int:
+            if link not in numbers:
+                fill = as_numpy_generator(error_generator(self.scenario, link, replication)).random
+                numbers[link] = draws.add(fill, expected, np.ceil(most_at_once) + 1)
+                memories[numbers[link]] = burst_memory(self.sizing.plan, capacity.error_rate(link))
+            return numbers[link]
+
+        for link, on_link in table.by_link.items():
+            own = slice(table.queue_numbers[on_link[0]], table.queue_numbers[on_link[0]] + len(on_link))
+            expected, back = self._expected_packets[own].sum(), (link[1], link[0])
+            if error_rate := capacity.error_rate(link):
+                largest = max((cells.packets.max() for cells in capacity.by_link.get(link, ())), default=1)
+                if link in capacity.wires_bps:
+                    largest = capacity.wire_packets(link)
+                queues["stream"][own] = stream_of(link, expected, largest)
+                queues["error_rate"][own], queues["may_fail"][own] = error_rate, True
+            if self.sizing.tsch and capacity.error_rate(back):
+                queues["ack_stream"][own], queues["ack_may_fail"][own] = stream_of(back, expected, 1), True
+        chances = np.zeros(max(memories, default=0) + 1, state.CHANCE)
+        chances["memory"][list(memories)], chances["last_time"] = list(memories.values()), -math.inf
+        return chances
 
     def sources(self, draws: DrawBuffer, replication: int) -> Sources:
         """Return the sources at time 0, and add a stream to `draws` for each that is random."""
@@ -115,14 +139,15 @@ class KernelInputs:
             return {"kind": state.PERIODIC, "stop": 0}
         own = {"stop": min(offer.cutoff, duration), "rate": offer.rate}
         if offer.period:
-            return own | {
-                "kind": state.PERIODIC,
-                "number": offer.first_period_from(offer.start),
-                "interval": offer.period,
-            }
-        if offer.arrivals == "cbr":
+            own |= {"number": offer.first_period_from(offer.start), "interval": offer.period}
+        if offer.period and not offer.at_random:
+            return own | {"kind": state.PERIODIC, "start": offer.phase}
+        if offer.arrivals == "cbr" and not offer.period:
             return own | {"kind": state.CBR, "start": offer.first_cbr_time(flow)}
         generator = stream(self.scenario.seed, Stream.ARRIVALS, replication, flow)
+        if offer.period:
+            number = draws.add(generator.random, offer.expected(0, duration), 1)
+            return own | {"kind": state.RANDOM_IN_PERIOD, "stream": number}
         if offer.arrivals == "poisson":
             number = draws.add(generator.standard_exponential, offer.expected(0, duration), 1)
             return own | {"kind": state.POISSON, "stream": number, "start": offer.start, "interval": 1 / offer.rate}

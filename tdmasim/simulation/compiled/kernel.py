@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from tdmasim.compiled import exact_kernel
+from tdmasim.simulation.compiled.acknowledgements import try_with_acknowledgement
 from tdmasim.simulation.compiled.arrivals import admit, heap_replace_top, next_time
 from tdmasim.simulation.compiled.hops import apply_losses, forward, queue_with_oldest_packet, send
 from tdmasim.simulation.compiled.queues import drop, pop
@@ -92,7 +93,10 @@ def advance(
             queue, whole = queues[own.queue], own.whole
             loss = frame.outcomes[own.cell].loss if now.may_lose and i < beams else np.uint8(NO_LOSS)
             work += whole
-            if loss != NO_LOSS or queue.may_fail or queue.head_loss != NO_LOSS:
+            if len(store.hopping_errors):
+                step = slot + frame.cells[own.cell].offset
+                whole = try_with_acknowledgement(store, streams, draws, own.queue, step, loss)
+            elif loss != NO_LOSS or queue.may_fail or queue.head_loss != NO_LOSS:
                 whole = apply_losses(store, streams, draws, queue, whole, loss)
             for _ in range(whole):
                 forward(store, counters, pop(queue, packets), slot + 1)
@@ -100,7 +104,7 @@ def advance(
         if count:
             run.last_active = slot
         # With no packet under way, or none that a whole frame could move, nothing happens before the next is created.
-        following = slot + now.gap if run.queued and slot - run.last_active < length else until
+        following = slot + now.gap if run.queued + run.duplicates and slot - run.last_active < length else until
         for number in range(len(frame.wires)):
             if queues[frame.wires[number].first].waiting > 0:
                 following = slot + 1
@@ -119,7 +123,9 @@ def flush(store: QueueStore, number: int) -> None:
     """Drop every packet in one queue of a node that fails."""
     queue = store.queues[number]
     queue.peak = max(queue.peak, queue.waiting)
-    queue.dropped += queue.waiting
+    queue.dropped += queue.waiting - (queue.duplicate_retries > 0)
+    store.run[0].duplicates -= queue.duplicate_retries > 0
+    queue.duplicate_retries = 0
     queue.waiting, queue.head_sent, queue.head_loss = 0, 0.0, NO_LOSS
     while queue.head != NO_PACKET:
         packet = pop(queue, store.packets)

@@ -107,6 +107,9 @@ class CompiledRun:
                 flush(self._store, number)
         for sender, receiver in directions(failure):
             self._queue_failures += change * ((self._senders == index[sender]) & (self._receivers == index[receiver]))
+            queues["reverse_failures"] += change * (
+                (self._senders == index[receiver]) & (self._receivers == index[sender])
+            )
         own = np.where(self._queue_failures, LINK_FAILURE, NO_LOSS)
         queues["failure_loss"] = np.where(self._node_failures[self._receivers], NODE_FAILURE, own)
         queues["may_fail"] |= queues["failure_loss"] != NO_LOSS
@@ -144,6 +147,7 @@ class CompiledRun:
             tx_slots=self._counters.tx_slots.copy(),
             drops=self._drops()[0],
             sent=self._by_link((store.queues["tries"] + store.queues["head_sent"])[:-2], sum),
+            received=self._by_link(store.queues["received"][:-2], sum) if self._sizing.tsch else {},
         )
 
     def _drops(self) -> tuple[list[Counter[tuple[Cause, str]]], list[dict[tuple[Cause, str], int]]]:

@@ -17,8 +17,8 @@ COLLISION, HALF_DUPLEX, SINR, RATE, CHANNEL, QUEUE_FULL, PACKET_ERROR, NODE_FAIL
         "link_failure", "no_route",
     ),
 )  # fmt: skip
-NO_LOSS = len(CAUSES)
-CBR, PERIODIC, POISSON, ON_OFF = range(4)
+ACK_LOST, NO_LOSS = CAUSES.index("ack_lost"), len(CAUSES)
+CBR, PERIODIC, RANDOM_IN_PERIOD, POISSON, ON_OFF = range(5)
 NO_PACKET = 0  # The first record of `packets` is never used, so that its position can end a list.
 NO_QUEUE = -1
 
@@ -32,6 +32,7 @@ RUN = _record(
     slot="i8",  # This slot is the next to be run.
     last_active="i8",  # This slot is the last in which a packet was created or sent.
     queued="i8",
+    duplicates="i8",  # This many queues have a duplicate at their head.
     free="u4",  # This packet heads the list of records that can be used again.
     used="i8",  # The packet records from here on have never been used.
     first_drops="i8",  # This many FIRST_DROP records are filled in.
@@ -42,7 +43,7 @@ RUN = _record(
 # A SLOT of the frame has `cells` cells from `first` on. Its gap is the distance to the next slot that has a cell.
 SLOT = _record(first="u4", cells="u4", gap="u4", may_lose="?")
 # A CELL serves a range of queues. Its fields are those of the CellTable.
-CELL = _record(packets="f8", first="u4", end="u4", sender="u4", listening="u1")
+CELL = _record(packets="f8", first="u4", end="u4", sender="u4", offset="u4", listening="u1")
 # A BEAM holds what decides whether a cell is received. There are none if no slot can lose anything.
 BEAM = _record(
     fixed_loss="u1",  # The cell is lost for this cause whatever else is sent.
@@ -84,6 +85,12 @@ QUEUE = _record(
     error_rate="f8",
     retry_limit="i8",
     dropped="i8",
+    # The rest are for [tsch]. A duplicate counts as `waiting`, and has had at least one retry.
+    duplicate_retries="i8",
+    received="i8",
+    ack_may_fail="?",
+    ack_stream="u4",
+    reverse_failures="i8",
 )
 # A PACKET is at one step of its route. A record that is free has step 0, which no route has.
 PACKET = _record(created="f8", retries="i8", step="u4", next="u4")
@@ -116,6 +123,8 @@ FLOW = _record(
 )  # fmt: skip
 # A STREAM has its range of unused random numbers in `draws`, and the most that it may need at once.
 STREAM = _record(next="u8", end="u8", reserve="u8")
+# A CHANCE is the state of the LinkChance that draws from the stream of the same number.
+CHANCE = _record(memory="f8", level="f8", last_time="f8")
 FIRST_DROP = _record(step="u4", cause="u1", slot="i8")
 
 
@@ -149,6 +158,9 @@ class QueueStore(NamedTuple):
     drops: np.ndarray  # It has a row for each step and a column for each cause.
     first_drops: np.ndarray  # They are in the order in which they happened.
     lost_tries: np.ndarray  # It has a count for each cause.
+    chances: np.ndarray
+    # Under [tsch], this has the error rates of each queue's link and of its reverse, along the hopping sequence.
+    hopping_errors: np.ndarray
 
 
 class Counters(NamedTuple):

@@ -206,7 +206,7 @@ class CsmaRun(Replication):
         start, end = attempt.data.start / self._ticks_a_slot, attempt.data.end / self._ticks_a_slot
         if station.unacknowledged:
             queue.tries += 1
-            by_chance = queue.error_rate and queue.draw() < queue.error_rate
+            by_chance = queue.error_rate and queue.draw(end) < queue.error_rate
             loss = failure_of(queue) or loss or ("packet_error" if by_chance else None)
         elif station.packets and station.packets[0] is attempt.packet:
             self._forwarding.receive([(queue, queue.send(1))], {queue.link: loss} if loss else None, int(end), end)

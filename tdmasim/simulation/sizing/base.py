@@ -9,6 +9,7 @@ import numpy as np
 from tdmasim.errors import InputError
 from tdmasim.model import limits
 from tdmasim.model.plan import Plan
+from tdmasim.model.radio.tsch import TschSettings
 from tdmasim.simulation.media.base import Medium
 from tdmasim.simulation.packets import SLOT_TOLERANCE
 from tdmasim.simulation.sizing.burstiness import Burstiness
@@ -51,6 +52,8 @@ class Sizing(ABC):
         That promise, or else a generous estimate of the time that the flow's packets take to fill its queues.
     loss_dispersion
         For each flow, the variance over the mean that lossy hops add to a long count of its deliveries.
+    tsch
+        The rules of the TSCH stack that runs the frame, or None under an ideal stack or another MAC.
     warmup_slots, duration_slots
         When the warm-up ends, and when the run does.
     """
@@ -62,6 +65,7 @@ class Sizing(ABC):
     latency_slots: np.ndarray
     warmup_slots: int
     duration_slots: int
+    tsch: TschSettings | None = None
     _wanted_packets = _WANTED_PACKETS
     _affordable_work: float = _AFFORDABLE_WORK
 
@@ -74,6 +78,9 @@ class Sizing(ABC):
         self.route_counts = np.bincount([route.flow for route in self.routes], minlength=len(self.offers))
         self.flows_always_on = all(offer.start == 0 and offer.stop == math.inf for offer in self.offers)
         self.loss_dispersion = loss_dispersions(self.routes, len(self.offers))
+        # The packets that meet the same burst share their fate, which multiplies the variance.
+        burst_slots = (plan.scenario.simulation.burst_s or 0) / plan.frame.slot_s
+        self.loss_dispersion *= 1 + 2 * burst_slots * np.array([offer.rate for offer in self.offers])
         self._offered_rates = np.array(
             [self.offers[route.flow].rate * route.rate / self.frame_rates[route.flow] for route in self.routes]
         )
@@ -84,7 +91,13 @@ class Sizing(ABC):
         """Whether chance has any part in the run."""
         settings = self.plan.scenario.simulation
         faults = settings.packet_error_rate or settings.link_errors or settings.fading_db
-        return bool(faults or self.loss_dispersion.any() or any(offer.dispersion for offer in self.offers))
+        sources = any(offer.dispersion or offer.at_random for offer in self.offers)
+        return bool(faults or sources or self.tsch or self.loss_dispersion.any())
+
+    @property
+    def in_slots(self) -> bool:
+        """Whether the MAC works in slots, and not in continuous time."""
+        return True
 
     @cached_property
     def wires(self) -> list[QueueId]:

@@ -145,6 +145,30 @@ class FrameCapacity(LinkCapacity):
             return QueueCells(self._every_slot, *(np.broadcast_to(x, len(self._every_slot)) for x in figures))
         return self._by_queue.get(queue)
 
+    def hopping_error_rates(self, link: LinkName, planned: bool = False) -> np.ndarray:
+        """Return, under [tsch], the chance that what is sent on a link is lost, at each step of the hopping sequence.
+
+        With `planned` it leaves out the errors that the plan does not know of. A pair that is no link loses everything.
+        """
+        scenario = self._plan.scenario
+        ratios, row = scenario.hopping_ratios.forward, scenario.network.link_index.get(link)
+        unplanned = 0 if planned else self._link_errors.get(link, scenario.simulation.packet_error_rate)
+        return np.ones(ratios.shape[1]) if row is None else 1 - (1 - unplanned) * ratios[row]
+
+    def error_rate(self, link: LinkName) -> float:
+        """Return the chance that a try is lost. Under [tsch] that is the mean over the hopping sequence."""
+        return float(self.hopping_error_rates(link).mean()) if self._plan.scenario.tsch else super().error_rate(link)
+
+    def packets_per_try(self, link: LinkName, planned: bool = True) -> float:
+        """Return the packets that leave a link's queue for each try, as far as the plan knows or else in truth.
+
+        Under [tsch] a packet leaves once it is acknowledged or has used up its tries.
+        """
+        if (tsch := self._plan.scenario.tsch) is None:
+            return self.delivery_ratio(link) if planned else 1 - self.error_rate(link)
+        there, back = (1 - self.hopping_error_rates(way, planned) for way in (link, (link[1], link[0])))
+        return 1 / float(((1 - (there * back).mean()) ** np.arange(tsch.max_tries)).sum())
+
     def is_cell_aligned(self, queue: QueueId) -> bool:
         """Return whether the queue's cells never carry the end of one packet and the start of the next.
 

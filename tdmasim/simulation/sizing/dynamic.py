@@ -131,6 +131,11 @@ class DynamicSizing(Sizing):
         index = self.plan.scenario.network.link_index
         return [max(self.channels.item(index[link]), 0) for link in links]
 
+    @property
+    def in_slots(self) -> bool:
+        """Whether the MAC works in slots, as all but CSMA do."""
+        return self.protocol != "csma"
+
     def flows_that_outrun_a_queue(self) -> set[int]:
         """Return all flows, since what the MAC gives a queue is not known beforehand."""
         return set(range(len(self.offers)))

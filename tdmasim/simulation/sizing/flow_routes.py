@@ -90,7 +90,7 @@ def retry_limits(plan: Plan, routes: list[FlowRoute], cells: dict[QueueId, Queue
     """
     scenario, frame = plan.scenario, plan.frame
     found = dict.fromkeys(cells, scenario.simulation.retry_limit)
-    if scenario.states("simulation.retry_limit"):
+    if scenario.tsch or scenario.states("simulation.retry_limit"):
         return found
     packets: dict[QueueId, float] = defaultdict(float)  # These are the packets due in one frame.
     for route in routes:

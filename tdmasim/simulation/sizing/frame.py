@@ -26,7 +26,7 @@ class FrameSizing(Sizing):
 
     def __init__(self, plan: Plan, load: float) -> None:
         super().__init__(plan, load, slot_evaluations(plan).medium, FrameCapacity(plan))
-        self.frame_slots = len(plan.frame.slots)
+        self.frame_slots, self.tsch = len(plan.frame.slots), plan.scenario.tsch
         queues = dict.fromkeys(queue for route in self.routes for queue in route.queues)
         self.cells = {queue: carrying_cells(plan, self.capacity, queue) for queue in queues}
         self.worst_delay_slots = np.array([flow.worst_delay_s for flow in plan.frame.flows], float) / plan.frame.slot_s
@@ -56,7 +56,7 @@ class FrameSizing(Sizing):
         """Return the flows that use a queue which is offered more, on average, than its cells deliver after errors."""
         offered = self._offered_by_queue
         delivered = {
-            queue: cells.packets.sum() / self.frame_slots * (1 - self.capacity.error_rate(queue.link))
+            queue: cells.packets.sum() / self.frame_slots * self.capacity.packets_per_try(queue.link, planned=False)
             for queue, cells in self.cells.items()
         }
         kept = 1 - self.plan.scenario.simulation.tolerance - 1e-5
@@ -75,7 +75,7 @@ class FrameSizing(Sizing):
             spacing, sizes = self.frame_slots / len(slots), packets / per_slot
             # This is how far the queue's cells can fall behind their average pace, in slots.
             lag = float(np.ptp(slots - spacing * (sizes.cumsum() - sizes)) + spacing * sizes.max() + 1)
-            wait[queue] = (lag + sharing[queue] * spacing / per_slot) / self.capacity.delivery_ratio(queue.link)
+            wait[queue] = (lag + sharing[queue] * spacing / per_slot) / self.capacity.packets_per_try(queue.link)
             backlog[queue] = lag * per_slot / spacing
         for queue in self.wires:  # A wire may be far faster than all that it is offered.
             backlog[queue] = min(backlog[queue], self._offered_by_queue[queue])

@@ -72,7 +72,11 @@ def _facts_of_plan(plan: Plan, question: Question) -> list[str]:
 def _about_stack(plan: Plan) -> list[str]:
     """Return what the schedule asks of a TSCH stack or, for 802.15.4 without [tsch], that it assumes an ideal one."""
     scenario = plan.scenario
-    return tsch_wording.about_cells(plan) if scenario.tsch else ideal_stack_notes(scenario.radio, scenario.phy, scenario.frame)
+    return (
+        tsch_wording.about_cells(plan)
+        if scenario.tsch
+        else ideal_stack_notes(scenario.radio, scenario.phy, scenario.frame)
+    )
 
 
 def _facts_of_run(plan: Plan, result: "Result", question: Question) -> list[str]:
