@@ -99,7 +99,7 @@ def _flow_rate_columns(result: "Result", *stages: str) -> dict[str, Column]:
 
 
 def _has_deadlines(result: "Result") -> bool:
-    return bool(result.flows[list(_PLANNED_TIMES)].notna().any(axis=None))
+    return bool(result.flows.filter(list(_PLANNED_TIMES)).notna().any(axis=None))
 
 
 def _flow_time_columns(result: "Result", delays: dict[str, str]) -> dict[str, Column]:

@@ -60,9 +60,7 @@ class KernelInputs:
     def counters(self) -> Counters:
         """Return counters at which nothing has been counted yet."""
         flows = np.zeros(len(self.scenario.flows), state.FLOW)
-        flows["deadline"] = [
-            (flow.deadline_s or math.inf) / self.sizing.plan.frame.slot_s for flow in self.scenario.flows
-        ]
+        flows["deadline"] = [(flow.due_s or math.inf) / self.sizing.plan.frame.slot_s for flow in self.scenario.flows]
         flows["min_delay"] = math.inf
         return Counters(
             flows,
