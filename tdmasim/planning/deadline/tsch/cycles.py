@@ -63,10 +63,11 @@ def choose_cycles(
     flows_by_link = problem.flows_by_link(paths)
     rates = {link: float((1 / problem.periods[flows]).sum()) for link, flows in flows_by_link.items()}
     routed = [flow for flow, path in enumerate(paths) if path]
+    most_packets = min([_MOST_PACKETS_IN_A_CYCLE, *problem.queue_limit])
     tightest, longest = deadlines[routed].min(), {}
     for flow in routed:
         spare = shape.spare if deadlines[flow] <= 2 * tightest else shape.others_spare
-        fits = _MOST_PACKETS_IN_A_CYCLE / max(rates[link] for link in paths[flow])
+        fits = most_packets / max(rates[link] for link in paths[flow])
         cycle = min((deadlines[flow] - spans[flow]) / (spare + 1), fits, MAX_SLOTFRAME)
         in_step = shape.in_step and not math.isnan(problem.phases[flow])
         longest[flow] = MAX_SLOTFRAME if in_step else max(math.floor(cycle + 1e-9), 1)

@@ -14,7 +14,7 @@ from tdmasim.planning.deadline.tsch.problem import Path, TschProblem
 from tdmasim.planning.deadline.tsch.routing import Preferences, Router
 from tdmasim.planning.stopping import StoppingRule
 
-_SPARE_CYCLES = (0, 1, 2, 3, 5, 8, 12)
+_SPARE_CYCLES = (0, 1, 2, 3, 5, 8, 12, 20, 35, 60)
 _SHORT_FRAME = 40  # A frame of fewer slots is also tried several times over.
 _TO_SAVE_CELLS = (Preferences(hop=0.0), Preferences(hop=0.5), Preferences(crowding=0.2), Preferences(hop=1.5))
 _TO_KEEP_DEADLINES = (
@@ -73,9 +73,12 @@ class Search:
         """Give the tightest of the flows that miss their goals ever longer ones, until a design meets them all."""
         latest, goals, preferences = self.best, self.best.goals, self._preferences
         for factor in _STRETCHES:
-            if not latest.misses_goal.any() or self.stop_reason():
+            # More time does not help a flow that loses too many packets to full queues.
+            overflow = np.array([sum(latest.analysis.overflow[link] for link in path) for path in latest.paths])
+            late = latest.misses_goal & (overflow <= latest.budgets)
+            if not late.any() or self.stop_reason():
                 return
-            tight = latest.misses_goal & (goals <= 2 * goals[latest.misses_goal].min())
+            tight = late & (goals <= 2 * goals[late].min())
             goals = np.where(tight, goals * factor, goals)
             latest = self._try_shapes(self._routes(goals, preferences), goals, preferences, True) or latest
 
@@ -98,7 +101,7 @@ class Search:
     ) -> Design | None:
         """Try ever more spare cycles until that stops helping, and return the design that misses the fewest goals."""
         nearest, worse = None, 0
-        for spare in _SPARE_CYCLES:
+        for spare in (spare for spare in _SPARE_CYCLES if spare <= goals.max()):
             before = self.best, nearest
             for shape in self._shapes(spare, goals):
                 design = self._try(paths, goals, shape, preferences)
