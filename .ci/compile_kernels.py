@@ -3,8 +3,12 @@
 A kernel that is missed here costs only time: it is compiled when a test first calls it.
 """
 
+import numpy as np
+
 import tdmasim
+from tdmasim.planning.colgen.bounding.russian_doll_search import RussianDollSearch
 from tdmasim.planning.colgen.warm_up import warm_up
+from tdmasim.planning.problem import smallest_problem
 
 LINK = tdmasim.build_scenario({"a": (0, 0), "b": (100, 0)}, radio={"range_m": 100}, flows=[("a", "b")])
 
@@ -12,6 +16,7 @@ LINK = tdmasim.build_scenario({"a": (0, 0), "b": (100, 0)}, radio={"range_m": 10
 def compile_planner():
     for interference in ("protocol", "sinr"):
         warm_up(LINK.with_settings({"radio.interference": interference}), exact=True, first_order=True)
+    RussianDollSearch(smallest_problem(), np.ones(2), np.arange(2)).solve(np.ones(2), 100)  # For max-weight.
 
 
 def compile_engine():
