@@ -325,7 +325,7 @@ class Result(Checked):
             "MAC": None if self.uses_frame else f"{self.mac}, which promises nothing that the verdict could judge",
             "Largest sustained load": f"{self.load:g}" if any(trial.sustained for trial in self.load_trials) else None,
             "Predicted": phrases.rate(self.predicted_bps),
-            "Frame": phrases.rate(self.frame_bps),
+            "Frame": phrases.rate(self.frame_bps) if self.uses_frame else None,
             "Measured": phrases.rate(self.measured_bps),
             "Mean delay": formatted(self.delay_mean_s, phrases.duration),
             "Deadlines missed": formatted(self.deadline_missed, phrases.percent),
@@ -334,10 +334,11 @@ class Result(Checked):
             "First battery empty": self.lifetime_s
             and f"{self.first_to_die}, after {self.lifetime_s / 86400:,.4g} days",
         }
+        given = "frame_bps" if self.uses_frame else "offered_bps"
         columns: dict[str, tuple[str, Callable[[float], str]]] = {
             "demand_bps": ("Demand", phrases.rate),
             "demand_met": ("Met", phrases.percent),
-            "frame_bps": ("Frame", phrases.rate),
+            given: (given.removesuffix("_bps").capitalize(), phrases.rate),
             "measured_bps": ("Measured", phrases.rate),
             "delay_mean_s": ("Mean delay", phrases.duration),
             "deadline_missed": ("Deadlines missed", phrases.percent),

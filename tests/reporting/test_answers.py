@@ -165,7 +165,7 @@ def test_under_another_mac_the_service_is_the_answer_and_no_frame_is_described(m
     assert lines[1].startswith("Service: short.")
     assert "Verdict: pass.  There was nothing to judge" in lines[2]
     assert ("No try was lost" in text) == (mac == "greedy")
-    assert "simulation.load=max" in text
+    assert "--load max" in text
     assert not re.search("frame|colgen|shadow price|would help|adapt-rates", text, re.IGNORECASE)
 
 

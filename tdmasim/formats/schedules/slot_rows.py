@@ -71,7 +71,7 @@ def _check_row(row: SlotRow, scenario: Scenario, flows: set[str]) -> None:
         hint = suggestion(row.flow, flows) or f" The flows are {some(repr(flow.id) for flow in scenario.flows)}."
         raise InputError(f"{row.place}, flow: there is no flow {row.flow!r}.{hint}")
     if row.flow and not row.receiver:
-        raise InputError(f"{row.place}: a cell that is kept for a flow must name its receiver. Add it.")
+        raise InputError(f"{row.place}: a cell that is dedicated to a flow must name its receiver. Add it.")
 
 
 def _number_channels(written: Iterable[str]) -> tuple[tuple[str, ...], dict[str, int]]:

@@ -128,7 +128,7 @@ def _flow_table(plan: Plan, result: "Result", numbers: dict[str, Column]) -> Tex
     rows = (flows.iloc[flow_rows_worst_first(result)] if long else flows).to_dict("records")
     minor = {"ends", *numbers}.difference([key for key in _FIRST_ON_A_PHONE if key in numbers][:3])
     table = text_table(rows, {"id": "Flow", "ends": "Ends"}, numbers, minor, total)
-    return replace(table, note=f"{len(flows):,} flows, the worst first." * long)
+    return replace(table, note="The worst flows come first." * long)
 
 
 def gateway_table(result: "Result") -> TextTable | None:

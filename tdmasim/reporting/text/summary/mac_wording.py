@@ -81,4 +81,4 @@ def mac_advice(plan: Plan, result: "Result") -> list[str]:
     scaled = {flow.id for flow in plan.scenario.flows if flow.offered_bps is None and flow.period_s is None}
     if result.load_trials or not behind & scaled:
         return []
-    return [f"To find the largest load that {mac_name(result)} sustains, add --set simulation.load=max."]
+    return [f"To find the largest load that {mac_name(result)} sustains, add --load max."]

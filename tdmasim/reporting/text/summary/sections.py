@@ -100,7 +100,9 @@ def _facts_of_run(plan: Plan, result: "Result", question: Question) -> list[str]
 
 def _method(plan: Plan, result: "Result | None", question: Question) -> list[str]:
     """Return how the plan was found, what its bound covers, and what was simulated."""
-    opens_with_objective = question == "throughput" or (question == "load" and not has_room_to_grow(plan))
+    # A headroom below 1 is the same figure as the smallest share of demand met.
+    same_figure = question == "load" or (question == "headroom" and plan.scenario.objective_is_a_share)
+    opens_with_objective = question == "throughput" or (same_figure and not has_room_to_grow(plan))
     with_figures = not opens_with_objective
     if result is None:
         return plan_wording.about_plan(plan, with_figures)
