@@ -28,6 +28,8 @@ def _objective_axis(plan: Plan, largest: float) -> tuple[str, float]:
     if plan.scenario.objective_is_a_share:
         return f"Smallest share {'at connected sites' if plan.unreachable else 'of demand met'} (%)", 0.01
     unit, size = rate_unit(largest)
+    if plan.objective == "proportional-fair":
+        return f"Geometric mean rate ({unit})", size
     weighted = "/weight" if set(plan.scenario.weights) != {1} else ""
     return f"Total throughput ({unit})" if plan.objective == "sum" else f"Smallest rate{weighted} ({unit})", size
 

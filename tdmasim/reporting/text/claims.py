@@ -66,6 +66,8 @@ def objective_name(plan: Plan) -> str:
     """Return what a sentence calls the plan's objective, such as "total" or "smallest rate"."""
     if plan.scenario.objective_is_a_share:
         return "smallest share"
+    if plan.objective == "proportional-fair":
+        return "weighted " * (len(set(plan.scenario.weights)) > 1) + _MEASURES[plan.objective]
     is_weighted = plan.objective == "max-min" and set(plan.scenario.weights) != {1}
     return _MEASURES[plan.objective] + " per weight" * is_weighted
 
@@ -93,7 +95,7 @@ def about_bound(plan: Plan, with_figures: bool = True, with_frame: bool = True) 
         proof = f"The prediction is optimal: no {schedule} does better."
     else:
         proof = f"The prediction is optimal: no {schedule} has a higher {measure}."
-        proof += " The total is not proven to be the highest." * (plan.objective != "sum" and len(plan.flows) > 1)
+        proof += " The total is not proven to be the highest." * (plan.objective == "max-min" and len(plan.flows) > 1)
     if with_figures:
         scope = " for the connected sites" * bool(plan.unreachable)
         against = f", against a proven bound of {bound}" * (not plan.optimal and not plan.planned_for_other_radios)
