@@ -56,10 +56,8 @@ def network(scenario: Scenario) -> nx.DiGraph:
         graph.add_node(node.id, **position, **({"z": node.z} if heights else {}))
     for link, bps, ratio in zip(net.links, net.capacity_bps.tolist(), net.delivery_ratio.tolist(), strict=True):
         graph.add_edge(*link, capacity_bps=bps, **({"delivery_ratio": ratio} if lossy else {}))
-    for link in np.flatnonzero(net.wired).tolist():
-        graph.edges[net.links[link]]["wired"] = True
-    for link in np.flatnonzero(net.fixed_channel >= 0).tolist():
-        graph.edges[net.links[link]]["channel"] = net.fixed_channel.item(link)
+    for link, wired, channel in zip(net.links, net.wired.tolist(), net.fixed_channel.tolist(), strict=True):
+        graph.edges[link].update({"wired": True} if wired else {"channel": channel} if channel >= 0 else {})
     return graph
 
 

@@ -13,7 +13,7 @@ def lookalike_warning(ids: Iterable[str]) -> list[str]:
     """Return a warning that names each group of nearly equal ids, or an empty list if there is none."""
     groups = defaultdict(list)
     for name in dict.fromkeys(ids):
-        groups[_folded(name)].append(name)
+        groups[folded(name)].append(name)
     alike = [" and ".join(map(repr, names)) for names in groups.values() if len(names) > 1]
     if not alike:
         return []
@@ -25,9 +25,9 @@ def lookalike_warning(ids: Iterable[str]) -> list[str]:
 
 def misspelling_warning(names: Iterable[str], ids: Collection[str]) -> list[str]:
     """Return a warning for those of `names` that are not among `ids` but nearly equal one, or an empty list."""
-    by_folding = {_folded(name): name for name in ids}
+    by_folding = {folded(name): name for name in ids}
     unknown = (name for name in dict.fromkeys(names) if name and name not in ids)
-    alike = [f"{name!r} is not {by_folding[_folded(name)]!r}" for name in unknown if _folded(name) in by_folding]
+    alike = [f"{name!r} is not {by_folding[folded(name)]!r}" for name in unknown if folded(name) in by_folding]
     if not alike:
         return []
     return [
@@ -36,7 +36,7 @@ def misspelling_warning(names: Iterable[str], ids: Collection[str]) -> list[str]
     ]
 
 
-def _folded(name: str) -> str:
+def folded(name: str) -> str:
     """Return the name without whatever a reader would overlook, invisible characters included."""
     normal = unicodedata.normalize("NFKC", name).casefold()
     letters = [c for c in normal if not c.isspace() and unicodedata.category(c) != "Cf"]

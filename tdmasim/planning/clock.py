@@ -85,7 +85,7 @@ class _PartClock(Clock):
         now, self._parent = time.monotonic(), parent
         super().__init__(now + share * (parent.end - now), interrupted=parent.interrupted)
 
-    @property  # type: ignore[override]
+    @property
     def interrupted(self) -> bool:
         return self._parent.interrupted
 

@@ -28,12 +28,13 @@ def plan_with_uplinks(scenario: Scenario, make_plan: Callable[[Scenario], Plan])
         ]
     for key in ("bottlenecks", "headroom_limits"):
         fields[key] = fields[key] and _with_uplink_prices(fields[key], gateways)
-    return Plan(**fields | {"scenario": _restored(plan.scenario, scenario), "frame": Frame(**frame)})
+    fields["scenario"], fields["frame"] = _restored(plan.scenario, scenario), Frame(**frame)
+    return Plan(**fields)
 
 
 def _far_ends(scenario: Scenario) -> dict[str, str]:
     """Return, for each gateway with an uplink, an id for its far end that no node has."""
-    far_ends = {}
+    far_ends: dict[str, str] = {}
     for gateway in scenario.uplinks.capacity_bps:
         name = f"the uplink of {gateway}"
         while name in scenario.network.index or name in far_ends.values():
@@ -59,7 +60,7 @@ def _with_wires(scenario: Scenario, far_ends: dict[str, str]) -> Scenario:
     flows = [
         f.model_copy(update={"source": moved(f.source), "destination": moved(f.destination)}) for f in scenario.flows
     ]
-    wired = {"nodes": tuple(nodes), "wires": tuple(wires), "uplink_ends": tuple(far_ends.values())}
+    wired: dict[str, Any] = {"nodes": tuple(nodes), "wires": tuple(wires), "uplink_ends": tuple(far_ends.values())}
     return _replaced(scenario, topology=type(topology)(**dict(topology) | wired), flows=flows, unserved=None)
 
 

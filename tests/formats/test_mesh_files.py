@@ -11,7 +11,7 @@ import pytest
 
 import tdmasim
 from tdmasim.reporting.charts.layout import layout_from, layout_of
-from tdmasim.reporting.text.advice import about_limits
+from tdmasim.reporting.text.advice import about_limits_and_commands
 from tests.support import ROOT, command
 
 EXAMPLE = ROOT / "scenarios" / "as-built.toml"
@@ -44,6 +44,11 @@ def test_uplink_alone_is_a_demand_and_uplink_capacity_is_a_limit(tmp_path):
     assert (scenario.topology.nodes[0].uplink_bps, scenario.flows[0].demand_bps) == (50e6, 2e6)
 
 
+def test_a_mast_may_be_spelt_in_several_ways(tmp_path):
+    sites = "id,x,y,Mast,gateway,Down (Mbit/s)\ng,0,0,Tower,yes,\nh,0,0,TOWER.,,\na,100,0,,,1\n"
+    assert [node.mast for node in scenario_from(tmp_path, sites).topology.nodes] == ["Tower", "Tower", None]
+
+
 def test_cables_are_wires_only_if_the_scenario_says_so(tmp_path):
     sites = "id,x,y,gateway,Down (Mbit/s)\ng,0,0,yes,\na,100,0,,1\nb,5000,0,,1\n"
     links = "from,to,type\ng,a,wireless\na,b,fibre\n"
@@ -57,7 +62,7 @@ def test_cables_are_wires_only_if_the_scenario_says_so(tmp_path):
 
 def test_the_example_is_limited_by_its_uplink_and_the_advice_measures_a_faster_one(plan):
     assert plan.headroom == pytest.approx(60 / 44)
-    advice = " ".join(about_limits(plan))
+    advice = " ".join(about_limits_and_commands(plan))
     assert "The uplink is full at Tower N (60" in advice
     done = command(*shlex.split(re.search("`tdmasim (.*?)`", advice)[1]), "--json", cwd=EXAMPLE.parent)
     assert json.loads(done.stdout)["headroom"] > 1.2 * plan.headroom

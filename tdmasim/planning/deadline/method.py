@@ -73,7 +73,9 @@ def _warnings(best: CellSchedule, reached: float, bound: float, stop_reason: Sto
         )
     if best.unscheduled:
         return
-    if bound < 1 - 1e-9:
+    if not reached:
+        yield "Wires that feed each other are so nearly full that no worst delay is known. Raise their capacity."
+    elif bound < 1 - 1e-9:
         yield (
             f"No {frame} with dedicated cells meets every deadline. This one would if they were "
             f"{phrases.rounded_up(1 / reached, 3):g} times as long. "

@@ -9,7 +9,7 @@ from tdmasim.model.frame import RoutedFlow
 from tdmasim.model.plan import CLOSED_GAP, Bottlenecks, NodeLimit, Plan
 from tdmasim.model.scenario import Scenario
 from tdmasim.reporting.text.claims import SOLVER_NOISE, covered_schedules, demand_is_out_of_reach, headroom_gap
-from tdmasim.reporting.text.remedies import commands_that_measure
+from tdmasim.reporting.text.remedies import commands_for_more_capacity, commands_that_measure
 
 if TYPE_CHECKING:
     from tdmasim.evaluation.result import Result
@@ -45,6 +45,7 @@ def first_steps(plan: Plan, result: "Result | None" = None) -> list[str]:
         lines = list(_advise_less_demand(plan)) if short else []
     else:
         lines = list(_advise_better_search(plan, short, bool(broken)))
+    lines += commands_for_more_capacity(plan, [*lines, *plan.warnings])
     if broken & {"sinr", "rate"}:
         lines.append("With --adapt-rates the frame keeps its slots, and gets rates and routes that they can carry.")
     unserved_advice = list(advise_on_unserved(plan))
@@ -97,7 +98,13 @@ def about_limits(plan: Plan) -> list[str]:
         lines.append(f"Costliest interferers: {worst}; {_interference_remedy(limits, plan.scenario)} would help.")
     if limits.links and not (plan.headroom_limits and plan.headroom_limits.links):
         lines.append(f"Highest shadow prices, where more airtime would gain most: {_list_links(limits)}.")
-    return [*_about_full_wires(limits, plan.scenario), *lines, *commands_that_measure(limits, plan, lines)]
+    return [*_about_full_wires(limits, plan.scenario), *lines]
+
+
+def about_limits_and_commands(plan: Plan) -> list[str]:
+    """Return the sentences of `about_limits`, and then the commands that measure what their remedies would gain."""
+    lines = about_limits(plan)
+    return [*lines, *commands_that_measure(bottlenecks_shown(plan), plan, lines)]
 
 
 def _about_full_wires(limits: Bottlenecks, scenario: Scenario) -> Iterator[str]:

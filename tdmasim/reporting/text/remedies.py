@@ -14,10 +14,24 @@ def commands_that_measure(limits: Bottlenecks, plan: Plan, advice: Sequence[str]
     settings = [f"--set {shlex.quote(setting)}" for setting in _settings(limits, scenario, " ".join(advice))]
     if not settings:
         return []
-    file = shlex.quote(scenario.name) if scenario.name.endswith(".toml") else "SCENARIO"
-    method = "" if plan.method in ("jrs", "outside") else f" --method {plan.method}"
     others = f" Or try {', or '.join(settings[1:])}." if settings[1:] else ""
-    return [f"To measure the gain: `tdmasim run {file}{method} {settings[0]}`.{others}"]
+    return [f"To measure the gain: {_command(plan, 'run', settings[0])}.{others}"]
+
+
+def commands_for_more_capacity(plan: Plan, advice: Sequence[str]) -> list[str]:
+    """Return a line with the commands that try another channel and another gateway, if the advice names those."""
+    scenario, text, commands = plan.scenario, " ".join(advice), []
+    if "add channels" in text and not scenario.tsch:
+        commands.append(_command(plan, "run", f"--set radio.channels={scenario.radio.channels + 1}"))
+    if ("or gateways" in text or "capacity: gateways" in text) and scenario.gateways:
+        commands.append(_command(plan, "what-if", "--each gateway"))
+    return [f"To measure the gain: {', or '.join(commands)}."] if commands else []
+
+
+def _command(plan: Plan, verb: str, options: str) -> str:
+    name = plan.scenario.name
+    method = "" if plan.method in ("jrs", "outside") else f" --method {plan.method}"
+    return f"`tdmasim {verb} {shlex.quote(name) if name.endswith('.toml') else 'SCENARIO'}{method} {options}`"
 
 
 def _settings(limits: Bottlenecks, scenario: Scenario, advice: str) -> Iterator[str]:

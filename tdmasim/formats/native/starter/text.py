@@ -83,11 +83,12 @@ class StarterScenario:
     def _topology_lines(self, files: list[str]) -> list[str]:
         if self.sites is not None:
             unusable = _commented_line("use_links = false", "none of the listed links is a usable radio link")
+            cables = _commented_line('cables = "carry"', 'cables and tunnels in the file become wires; or "ignore"')
             strays = _commented_line("largest_component = true", "leaves out a few far-off nodes")
             return [
                 "[topology]",
                 *files,
-                _commented_line('cables = "carry"', 'cables and tunnels in the file become wires; or "ignore"'),
+                *[cables] * (not self._is_tsch),
                 _commented_line("fixed_antennas = true", "azimuths in the file fix the antennas"),
                 *[unusable] * (self.sites.links == [] and self.sites.has_positions),
                 *[strays] * (self.survey.has_outliers and not self.sites.wires),

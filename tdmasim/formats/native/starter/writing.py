@@ -53,7 +53,7 @@ def _starter_for_file(
     """Read the user's network, and return a starter scenario that suits it."""
     context = ReadContext()
     topology = {"file": str(source), "links_file": links and str(links), "coordinates": coordinates}
-    as_built = {"cables": "carry", "fixed_antennas": True}
+    as_built = {"cables": "ignore" if preset and preset.is_tsch else "carry", "fixed_antennas": True}
     sites = read_sites(ScenarioSpec.model_validate({"topology": topology | as_built}), context)
     if not (sites.has_positions or sites.links or sites.wires):
         raise InputError("it has neither positions nor a usable link. Add one or the other.")

@@ -1,6 +1,8 @@
 """Convert a table's records to the radio links and the wires between known nodes."""
 
+import math
 import re
+import unicodedata
 from collections.abc import Collection
 from dataclasses import dataclass
 
@@ -17,7 +19,7 @@ from tdmasim.formats.networks.links.metrics import RowValues, means_by_link, rea
 from tdmasim.formats.networks.sites import Sites
 from tdmasim.formats.networks.status import CABLE, CABLES_REMEDY, read_link_states, states_kept_anyway
 from tdmasim.formats.tables.arrows import ARROW
-from tdmasim.formats.tables.records import Columns, Records, is_blank
+from tdmasim.formats.tables.records import Columns, Records, is_blank, parse_number
 from tdmasim.model import limits
 from tdmasim.model.elements import ListedLink, Node
 from tdmasim.model.network import LinkName
@@ -139,8 +141,16 @@ def _channel_labels(records: Records, columns: Columns) -> list[str | None]:
     own = [column for column in columns.get("channel", ()) if column.name.casefold() != "channels"][:1]
     for column in own:
         records.mark_used(column, "channel")
-    texts = (re.sub(r"(?i)^(?:ch(?:an(?:nel)?)?\.? ?)?(\d+)(?:\.0)?$", r"\1", text) for text in records.texts(own))
-    return [None if is_blank(text) or text.casefold() in ("auto", "any") else text for text in texts]
+    return [
+        None if is_blank(text) or text.casefold() in ("auto", "any") else _channel_label(text)
+        for text in records.texts(own)
+    ]
+
+
+def _channel_label(text: str) -> str:
+    plain = re.sub(r"(?i)^ch(?:an(?:nel)?)?\.? ?(?=\d)", "", unicodedata.normalize("NFKC", text))
+    number = parse_number(plain).get(".", math.nan)
+    return f"{number:.0f}" if number.is_integer() else text
 
 
 def _select_links(

@@ -4,6 +4,7 @@ from collections import defaultdict
 
 import numpy as np
 
+from tdmasim.formats.lookalikes import folded
 from tdmasim.formats.tables.rates import read_rates
 from tdmasim.formats.tables.records import Column, Columns, NumberParser, Records, display_name, is_blank, parse_bool
 from tdmasim.model.mesh.wires import WIDEST_MAST_M
@@ -65,8 +66,9 @@ def _masts(
     if it would put nodes that stand far apart on one mast.
     """
     texts, sectors = records.texts([column]), defaultdict(list)
+    spellings: dict[str, str] = {}  # Names that only look different, such as Tower and TOWER, are one mast.
     for row in (row for row in rows if not is_blank(texts[row])):
-        sectors[texts[row]].append(row)
+        sectors[spellings.setdefault(folded(texts[row]), texts[row])].append(row)
     if column.rank >= 0:
         if all(parse_bool(name) is not None and not name.isdecimal() for name in sectors):
             return {}

@@ -100,6 +100,8 @@ def export_warnings(plan: Plan, powers_vary: bool) -> Iterator[str]:
     remedy = "It needs a guard of {0} µs: set frame.guard_s = {0}e-6 or more, and plan again."
     yield from propagation_delay_warning(network, used, round(frame.guard_s * 1e6), remedy)
     yield from _datagram_size_warning(plan, powers_vary)
+    if network.wired.any() or scenario.uplinks.capacity_bps:
+        yield "An EMANE schedule has no wires, masts or uplinks. Set those up outside it, or routes will break there."
     if network.interference == "sinr" and (captured := list(dict.fromkeys(_captured_receivers(plan)))):
         yield (
             "An EMANE receiver locks onto the first signal above its noise, however weak, and may then drop the one "

@@ -59,7 +59,7 @@ def _advice_and_limits(plan: Plan, result: "Result | None") -> tuple[list[str], 
     if result and result.load_trials and not any(trial.sustained for trial in result.load_trials):
         return [], []  # More capacity is no cure where no load is sustained, and a warning gives the cause.
     if result is None or result.uses_frame:
-        return advice.first_steps(plan, result), advice.about_limits(plan)
+        return advice.first_steps(plan, result), advice.about_limits_and_commands(plan)
     # The plan's search, frame and bottlenecks say nothing about what another MAC needs.
     return [*advice.advise_on_unserved(plan), *mac_wording.mac_advice(plan, result)], []
 
