@@ -12,7 +12,7 @@ _TERMS = (
      "or share of demand; proportional-fair is the geometric mean rate; deadline is the smallest deadline ÷ worst "
      "delay."),
     ("Geometric mean rate", "geometric mean|proportional-fair", "the Nth root of the product of N flows' rates, where "
-     "a flow counts as often as its weight says. Raising it gives every flow a rate, and more to those that cost less."),
+     "a flow counts as often as its weight says. Raising it serves every flow, and favours those that cost less."),
     ("Bound", "bound", "a proven ceiling on one figure, the objective or the headroom, for the settings that were "
      "planned for. It may be that no schedule reaches it."),
     ("Gap", "gaps?", "how far the plan is below the bound, as a share of the bound. At 0% its objective is optimal."),
