@@ -17,7 +17,8 @@ SUSTAINED_SHARE = 0.98  # A load is sustained if every flow delivers this share 
 _ACCURACY = 1.02  # The search ends when a load that is sustained and one that is not are within this factor.
 _LEAST_LOAD, _MOST_LOAD = 0.01, 1e6
 _FEW_PACKETS = 200  # With fewer, the packets that are under way at any moment may be 2% of a flow's.
-_PILOTS_IN_A_RUN = 10  # A full run measures for as long as this many pilots.
+_PILOTS_IN_A_RUN = 10  # A full run measures for as long as up to this many pilots.
+_PILOT_PACKETS = 250  # A pilot measures at least this many packets of every flow.
 _WORTH_A_PILOT = 500_000  # A run of fewer packet-hops' work takes only a second or two.
 
 
@@ -46,10 +47,12 @@ def pilot_settings(sizing: Sizing) -> dict[str, float]:
     A search on pilots finds roughly where the largest load is, and full runs then decide. A frame needs none: it
     sustains about load 1, and has a compiled engine.
     """
-    window = (sizing.duration_slots - sizing.warmup_slots) // _PILOTS_IN_A_RUN
+    full = sizing.duration_slots - sizing.warmup_slots
+    slowest = min((offer.rate for offer in sizing.offers if offer.rate > 0), default=math.inf)
+    window = math.ceil(max(full / _PILOTS_IN_A_RUN, _PILOT_PACKETS / slowest, sizing.warmup_slots / 2))
     is_steady = sizing.flows_always_on and not sizing.plan.scenario.simulation.failures
-    is_long = sizing.work_per_slot * sizing.duration_slots > _WORTH_A_PILOT and window >= sizing.warmup_slots / 2
-    if not (isinstance(sizing, DynamicSizing) and is_steady and is_long and window):
+    is_long = sizing.work_per_slot * sizing.duration_slots > _WORTH_A_PILOT and full >= 3 * window
+    if not (isinstance(sizing, DynamicSizing) and is_steady and is_long):
         return {}
     slot_s = sizing.plan.frame.slot_s
     return {

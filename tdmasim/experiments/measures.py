@@ -64,7 +64,7 @@ def study_row(plan: Plan, result: Result | None, of_a_mac: bool = False) -> dict
         "load": result.load if result and scaled_flows(scenario) else None,
         "offered_bps": result and result.offered_bps,
         "measured_ci_bps": result and result.measured_ci_bps,
-        "measured_objective": result and measured_objective(scenario, result),
+        "measured_objective": result and measured_objective(plan, result, of_a_mac),
         "demand_fairness": result and demand_fairness(scenario, result),
         "flow_count": len(plan.flows),
         "stop_reason": plan.search and plan.search.stop_reason,
@@ -84,17 +84,19 @@ def study_row(plan: Plan, result: Result | None, of_a_mac: bool = False) -> dict
     return row
 
 
-def measured_objective(scenario: Scenario, result: Result) -> float:
-    """Return the scenario's objective at the measured rates, each capped at its flow's demand.
+def measured_objective(plan: Plan, result: Result, of_a_mac: bool) -> float:
+    """Return the plan's objective at the measured rates, each capped at its flow's demand.
 
     Under `deadline` it is the smallest deadline over the longest delay seen. Lost packets have no delay, so a flow that
-    delivers nothing, or loses so many packets that its service is short, counts as 0.
+    delivers nothing, or loses so many packets that its service is short, counts as 0. A frame gets no more than it
+    promises, since a run may be lucky enough not to meet the worst case.
     """
-    flows = result.flows
+    scenario, flows = plan.scenario, result.flows
     if scenario.plan.objective != "deadline":
         return scenario.objective_value(np.fmin(flows["measured_bps"], flows["demand_bps"]).tolist())
     loses_packets = flows["id"].isin({reason.flow for reason in result.service_reasons}) & (flows["dropped"] > 0)
-    return float((flows["deadline_s"] / flows["delay_max_s"]).mask(loses_packets).fillna(0.0).min())
+    seen = float((flows["deadline_s"] / flows["delay_max_s"]).mask(loses_packets).fillna(0.0).min())
+    return seen if of_a_mac else min(seen, plan.objective_value)
 
 
 def flow_rows(plan: Plan, result: Result | None, of_a_mac: bool) -> list[list[Any]]:

@@ -7,11 +7,11 @@ import pytest
 
 import tdmasim
 from tdmasim.formats.native.sweep_file import load_sweep
-from tdmasim.reporting.pages import rendering
 from tdmasim.reporting.text.quantities import Quantity
 from tdmasim.reporting.text.studies.comparison import about_comparison
 from tdmasim.reporting.text.studies.means import means_with_intervals, on_common_seeds, with_interval
 from tdmasim.reporting.text.studies.sweep import about_dropped_seeds, about_sweep
+from tests.experiments.figure_words import figures_as_words  # noqa: F401
 from tests.support import EDGE_BPS, chain, command
 
 BRIEF = {"duration_s": 0.6, "engine": "simpy"}
@@ -27,12 +27,6 @@ def every_third(_):
 
 def colliding(_):
     return [[("a", "b")], [("a", "b"), ("c", "d")]]
-
-
-@pytest.fixture
-def no_drawing(monkeypatch):
-    """Leave the figures empty, for the tests that read only their data."""
-    monkeypatch.setattr(rendering, "rendered", lambda *_: b"<svg/>")
 
 
 def test_methods_that_carry_the_same_in_a_sweep_have_the_same_gap():
@@ -119,7 +113,7 @@ def crashes_on_hard_seeds(scenario):
     return [[("a", "b")]] * 4 + [[]]
 
 
-def test_a_method_that_crashes_on_the_hard_seeds_does_not_rank_first(tmp_path, no_drawing):
+def test_a_method_that_crashes_on_the_hard_seeds_does_not_rank_first(tmp_path):
     methods = {"Crashes": crashes_on_hard_seeds, "Steady": idle_on_hard_seeds, "Never": lambda _: 1 / 0}
     wanted = {"scenario": chain("ab", simulation=BRIEF), "seeds": 4, "grid": {"plan.method": methods}}
     table = tdmasim.sweep(wanted, tmp_path, workers=1)
@@ -157,7 +151,7 @@ def fair_on_odd_seeds(scenario):
     return [[("a", "b")], [("c", "d")]] if scenario.seed % 2 else [[("a", "b")]]
 
 
-def test_jains_index_stays_between_its_limits_on_the_page_of_a_sweep(tmp_path, no_drawing):
+def test_jains_index_stays_between_its_limits_on_the_page_of_a_sweep(tmp_path):
     """It is 1, 1/2 and 1 on the three seeds, so Student's interval runs from 0.12 to 1.55."""
     grid = {"plan.method": [fair_on_odd_seeds], "radio.beams": [1, 2]}
     tdmasim.sweep({"scenario": PAIRS, "seeds": 3, "grid": grid}, tmp_path, workers=1)

@@ -10,7 +10,7 @@ import tdmasim
 from tdmasim.evaluation import load_search
 from tdmasim.experiments.common_traffic import with_traffic_of
 from tdmasim.reporting.text.studies.comparison import about_comparison
-from tests.browser import opened
+from tests.experiments.figure_words import figures_as_words  # noqa: F401
 from tests.support import EDGE_BPS, chain, command
 
 BRIEF = {"duration_s": 0.6, "warmup_s": 0.1, "packet_bytes": 1250}  # A slot holds one packet.
@@ -33,7 +33,7 @@ def a_quarter(_):
     return [[("a", "b")], [], [], []]
 
 
-def test_a_macs_row_is_measured_at_its_highest_load_on_the_best_plan(browser, tmp_path):
+def test_a_macs_row_is_measured_at_its_highest_load_on_the_best_plan(tmp_path):
     methods = {"Quarter": a_quarter, "Optimum": "jrs"}
     table = tdmasim.compare(LINK, methods, macs={"Half": every_other_slot, "Frame": "tdma"}, out=tmp_path)
     assert table["mac"].tolist() == ["tdma", "tdma", "Half", "Frame"]
@@ -43,9 +43,7 @@ def test_a_macs_row_is_measured_at_its_highest_load_on_the_best_plan(browser, tm
     assert half[["objective_value", "upper_bound"]].tolist() == pytest.approx([EDGE_BPS / 2, EDGE_BPS], rel=0.02)
     # Every row is offered 80% of a quarter, which is a packet every fifth slot. It waits half a slot for an even one.
     assert table["common_delay_s"][1:].tolist() == pytest.approx([0.001, 0.0015, 0.001], rel=0.02)
-    with opened(browser, tmp_path) as page:
-        assert "(50%) for Half" in page.inner_text(".lead")
-        assert page.locator("img").first.get_attribute("alt") == "Total throughput"
+    assert "(50%) for Half" in about_comparison(table)[0]
     assert "Proven bound" in (tmp_path / "figures" / "throughput.svg").read_text()
 
 
@@ -65,6 +63,17 @@ def test_periodic_flows_keep_their_traffic_under_a_mac_which_has_no_gap_under_de
     assert table["deadline_missed"].tolist() == pytest.approx([0, 1])
     assert table.loc[1, ["upper_bound", "gap", "load"]].isna().all()
     assert about_comparison(table)[0] == "No packet misses its deadline under deadline, against 100.0% under Slow."
+
+
+def test_a_frame_that_is_lucky_does_not_beat_its_bound_under_deadline():
+    """The plan keeps cells for a second try, which none of these few packets needs."""
+    links = [{"source": "a", "target": "b", "delivery_ratio": 0.9999}]
+    flows = [{"source": "a", "destination": "b", "period_s": 0.01}]
+    plan = {"method": "deadline", "reliability": 0.999999}
+    scenario = tdmasim.build_scenario({"links": links}, radio={"max_rate_bps": EDGE_BPS}, flows=flows, plan=plan)
+    settings = {f"simulation.{key}": value for key, value in BRIEF.items()}
+    row = tdmasim.compare(scenario.with_settings(settings), "deadline").iloc[0]
+    assert row[["delay_mean_s", "measured_objective", "upper_bound"]].tolist() == pytest.approx([0.001, 5, 5])
 
 
 def test_the_scenarios_mac_gets_a_row_and_backpressure_goes_only_to_the_macs_that_can_use_it():
@@ -134,9 +143,9 @@ def test_collisions_saturate_a_contending_mac_although_its_queues_stay_short():
 
 
 def test_short_pilots_leave_the_search_for_the_highest_load_few_full_runs(monkeypatch):
-    plan = tdmasim.plan(LINK.with_settings({"simulation.duration_s": 3}))
+    plan = tdmasim.plan(LINK.with_settings({"simulation.duration_s": 6}))
     monkeypatch.setattr(load_search, "_WORTH_A_PILOT", 0)
     result = tdmasim.simulate(plan, mac=OneSlotIn(7), load="max")
     assert result.load == pytest.approx(1 / 7 / 0.98, rel=0.021)
-    assert result.duration_s == pytest.approx(3)
+    assert result.duration_s == pytest.approx(6)
     assert result.load_trials[0].load == pytest.approx(result.load, rel=0.15)

@@ -17,15 +17,14 @@ def test_a_comparison_leads_with_what_was_maximised(browser, tmp_path):
     tdmasim.compare(RELAY, ["jrs", "round-robin"], out=tmp_path)
     with opened(browser, tmp_path) as page:
         assert page.inner_text(".lead") == (
-            "jrs does best, with a measured smallest share of demand met of 100.0% (100% of the proven bound), "
-            "against 62.5% (62%) for round-robin."
+            "jrs does best, with a measured smallest share of demand met of 100.0%, against 62.5% for round-robin."
         )
         assert page.locator("img").first.get_attribute("alt") == "Smallest share of demand met"
         assert "a headroom of 1.25 times the demand" in page.inner_text("main")
         assert "Gap:" in page.text_content(".terms")
         measured = page.locator("th", has_text="Measured").bounding_box()
         assert measured["x"] + measured["width"] <= 375
-    assert r"round-robin & pass & short & 62.5\% & 62.5\% & 5.000" in (tmp_path / "comparison.tex").read_text()
+    assert r"round-robin & pass & short & 62.5\% & 5.000" in (tmp_path / "comparison.tex").read_text()
 
 
 def test_a_sweep_has_words_on_its_axes(browser, tmp_path):

@@ -34,6 +34,8 @@ _WORDS = {
     "frame.slot_s": "Slot length",
     "frame.guard_s": "Guard time",
     "frame.lean": "Lean frame",
+    "mac": "MAC",
+    "mac.protocol": "MAC",
     "simulation.load": "Offered load (× frame rate)",
     "simulation.packet_bytes": "Packet size",
     "simulation.queue_packets": "Queue size",
@@ -82,6 +84,7 @@ def setting_words(key: str, value: object) -> str:
     label, size = key_words(key, [value])
     words, _, unit = label.removesuffix(")").partition(" (")
     words = words if words[:2].isupper() else words[0].lower() + words[1:]
+    unit = unit if isinstance(value, Real) and value == value else ""  # Labels and words such as "max" have none.
     if ", " in words and len(symbol := words.rsplit(", ", 1)[1]) == 1:
         words = f"{symbol} ="
     return f"{words} {value_words(value, size)}{'' if unit == '°' else ' '}{unit}".strip()

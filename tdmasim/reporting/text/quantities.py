@@ -19,7 +19,7 @@ _OBJECTIVES = {
     ("max-min", "bit/s per weight"): ("smallest_weighted_bps", "Smallest rate per weight", "Smallest rate/weight"),
     ("deadline", "ratio"): ("deadline_ratio", "Smallest deadline ÷ worst delay", "Deadline ÷ delay"),
 }
-_EDGE_EFFECT = 0.01  # Packets that cross the edges of the measured window may lift a rate this far above its bound.
+_AT_THE_BOUND = (0.9995, 1.01)  # Packets that cross the edges of the measured window move a share of 1 this much.
 
 
 @dataclass(frozen=True)
@@ -107,7 +107,7 @@ def objectives(table: pd.DataFrame, with_total: bool = False) -> list[Quantity]:
 def with_share_of_bound(table: pd.DataFrame, source: str) -> pd.DataFrame:
     """Add the column of `SHARE_OF_BOUND`: the objective in the column `source`, over the row's bound."""
     share = table[source] / table["upper_bound"].where(table["upper_bound"] > 0)
-    return table.assign(share_of_bound=share.mask(share.between(1 - CLOSED_GAP, 1 + _EDGE_EFFECT), 1.0))
+    return table.assign(share_of_bound=share.mask(share.between(*_AT_THE_BOUND), 1.0))
 
 
 def with_fairness_of_demand(table: pd.DataFrame) -> pd.DataFrame:
@@ -138,7 +138,7 @@ def other_measures(table: pd.DataFrame) -> list[Quantity]:
     shortest_s = table["lifetime_s"].min() if has("lifetime_s") else 0
     lifetime = ("days", 86400.0) if shortest_s >= 86400 else ("h", 3600.0) if shortest_s >= 3600 else ("s", 1.0)
     delay = usual_time_unit(table.filter(["delay_mean_s", "common_delay_s"]))
-    least_fairness = 1 / table["flow_count"].max() if has("flow_count") else 0.0
+    least_fairness = 1 / int(table["flow_count"].max()) if has("flow_count") else 0.0
     sensors = has("deadline_missed") or has("lifetime_s") or has("deadline_ratio")
     every = [
         HEADROOM,
@@ -146,8 +146,9 @@ def other_measures(table: pd.DataFrame) -> list[Quantity]:
         MISSED_DEADLINES,
         *[Quantity("cells", "Cells in the frame", "Cells", digits=0)] * sensors,
         Quantity("lifetime_s", "Lifetime of the first to die", "Lifetime", *lifetime, 1),
-        Quantity("common_delay_s", "Mean delay at equal traffic", "Delay at equal traffic", *delay, 1),
-        Quantity("fairness", "Fairness (Jain's index)", "Fairness", least=least_fairness, most=1.0),
+        Quantity("common_delay_s", "Mean delay at equal traffic", "Common delay", *delay, 1),
+        *[Quantity("fairness", "Fairness (Jain's index)", "Fairness", least=least_fairness, most=1.0)]
+        * (least_fairness < 1),
         Quantity("delay_mean_s", "Mean delay", "Mean delay", *delay, 1),
         Quantity("frame_slots", "Frame length (slots)", "Slots", digits=0, least=1.0),
         Quantity("planning_s", "Planning time", "Planning", "s", 1.0, 1),

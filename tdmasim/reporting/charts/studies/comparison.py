@@ -50,9 +50,8 @@ def _objective_chart(standings: Standings, objective: Quantity) -> Chart:
         bound=quantities.with_objective_columns(rows, "upper_bound")[objective.column]
     )
     caption = "As predicted for a plan that passes, and otherwise as" if standings.underloaded else "As"
-    caption += " measured in the simulator." + " Percentages are shares of the bound." * bool(data["bound"].any())
-    if objective.column == "deadline_ratio" and not standings.underloaded:
-        caption += " The bound is on the worst case, which a run may not meet."
+    caption += " measured in the simulator."
+    caption += " In brackets is the share of the bound." * bool(data["share_of_bound"].notna().any())
     return _bars(rows, data, objective, caption)
 
 
@@ -85,7 +84,7 @@ def _bars(rows: pd.DataFrame, data: pd.DataFrame, quantity: Quantity, caption: s
     axes.set_yticks(places, names)
     axes.set(xlabel=quantity.label, xlim=(0, None), ylim=(len(data) - 0.5, -0.5))
     axes.grid(False, axis="y")
-    axes.xaxis.set_major_locator(MaxNLocator(4, integer=quantity.whole, steps=[1, 2, 2.5, 5, 10]))
+    axes.xaxis.set_major_locator(MaxNLocator(5, integer=quantity.whole, steps=[1, 2, 2.5, 5, 10]))
     right = axes.secondary_yaxis("right")
     right.set_yticks(places, _value_labels(data, quantity))
     right.tick_params(length=0, pad=3)

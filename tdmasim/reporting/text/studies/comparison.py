@@ -1,17 +1,20 @@
 """The sentences and the table of a comparison."""
 
 import dataclasses
+import math
+from collections.abc import Callable
 from functools import cached_property
 
 import pandas as pd
 
 from tdmasim import phrases
 from tdmasim.experiments.compare import COMMON_LOAD
+from tdmasim.model.plan import CLOSED_GAP
 from tdmasim.reporting.text import quantities
 from tdmasim.reporting.text.headroom import among_connected, not_connected
 from tdmasim.reporting.text.quantities import HEADROOM, MISSED_DEADLINES, SHARE_OF_BOUND, Quantity
 from tdmasim.reporting.text.studies.means import measured_with_intervals
-from tdmasim.reporting.text.studies.ranking import listed, marked, who_does_best
+from tdmasim.reporting.text.studies.ranking import listed, marked, who_does_best, who_misses_deadlines
 from tdmasim.reporting.text.tables import TextTable, text_table
 
 _FULL_LOAD = 0.97  # A plan that is offered less than this share of its frame's rates does not show what it can carry.
@@ -37,6 +40,8 @@ class Standings:
         rows = quantities.with_objective_columns(quantities.with_fairness_of_demand(table), source)
         rows = quantities.with_share_of_bound(rows, source)
         names = [marked(name, not passed) for name, passed in zip(table["method"], passes, strict=True)]
+        if (rows["objective_unit"] == "share").all() and (rows["upper_bound"] > 1 - CLOSED_GAP).all():
+            rows["share_of_bound"] = math.nan  # It would repeat the share of the demand.
         self.rows = rows.drop(columns="delay_mean_s").set_axis(phrases.unique_names(names))
 
     @cached_property
@@ -69,6 +74,7 @@ def about_comparison(table: pd.DataFrame) -> list[str]:
         *first,
         *_about_outcomes(rows),
         *(line for lines in answers.values() for line in lines),
+        *_about_batteries(rows),
         *_about_delays(rows),
         *_about_loads(standings),
     ]
@@ -117,15 +123,22 @@ def _about_headroom(rows: pd.DataFrame) -> list[str]:
 
 
 def _about_deadlines(rows: pd.DataFrame) -> list[str]:
-    missed = rows["deadline_missed"].dropna().sort_values(kind="stable")
-    if missed.empty:
-        return []
-    late = listed(f"{phrases.percent(share)} under {name}" for name, share in missed[missed > 0].items())
-    if not missed.any():
-        return [f"No packet misses its deadline under {listed(missed.index, 6)}."]
-    if missed.all():
-        return [f"Packets miss their deadlines in every row: {late}."]
-    return [f"No packet misses its deadline under {listed(missed.index[missed == 0])}, against {late}."]
+    missed = rows["deadline_missed"].dropna()
+    return [f"{who_misses_deadlines(missed)}."] if len(missed) else []
+
+
+def _about_batteries(rows: pd.DataFrame) -> list[str]:
+    """Name the rows in which the first battery to die lasts the shortest and the longest."""
+    return [
+        f"The first battery to die lasts {_span(rows[quantity.column].dropna(), quantity.words)}."
+        for quantity in quantities.other_measures(rows[["lifetime_s"]])
+    ]
+
+
+def _span(values: pd.Series, words: Callable[[float], str]) -> str:
+    """Write the lowest and the highest value with their rows' names, or the one value that all rows have."""
+    low, high = words(values.min()), words(values.max())
+    return low if low == high else f"from {low} ({values.idxmin()}) to {high} ({values.idxmax()})"
 
 
 def _about_outcomes(rows: pd.DataFrame) -> list[str]:
@@ -150,9 +163,7 @@ def _about_delays(rows: pd.DataFrame) -> list[str]:
     if delays_s.empty:
         why = "no row passes" if (rows["verdict"] == "fail").all() else "no flow gets a rate in every row that passes"
         return [f"Delays are not compared, since {why}."]
-    low, high = (phrases.duration(value) for value in (delays_s.min(), delays_s.max()))
-    span = f"runs from {low} ({delays_s.idxmin()}) to {high} ({delays_s.idxmax()})"
-    return [f"At equal traffic, the mean delay {f'is {low}' if low == high else span}."]
+    return [f"At equal traffic, the mean delay is {_span(delays_s, phrases.duration)}."]
 
 
 def _about_loads(standings: Standings) -> list[str]:
@@ -198,9 +209,11 @@ def _table_note(standings: Standings) -> str:
     names = list(rows["objective"].unique())
     users = (f"{name} for {phrases.some(rows.loc[rows['objective'] == name, 'method'])}" for name in names)
     objective = f"the objective ({names[0]})" if len(names) == 1 else f"the row's own objective ({'; '.join(users)})"
-    notes = [f"The bound is the lowest that any method proved for {objective}."]
-    if rows["common_delay_s"].notna().any() and (rows["load"].notna().any() or rows["deadline_missed"].isna().all()):
-        notes.append(f"Equal traffic is {COMMON_LOAD:.0%} of the least that any passing row gives each flow.")
+    notes = [f"The bound is the lowest that any method proved for {objective}."] * bool(rows["upper_bound"].any())
+    if rows["common_delay_s"].notna().any():
+        traffic = f"each flow is offered {COMMON_LOAD:.0%} of the least that any passing row gives it"
+        periodic = ", or keeps its period" * bool(rows["deadline_missed"].notna().any())
+        notes.append(f"The common delay is the mean when {traffic}{periodic}.")
     if rows["measured_ci_bps"].notna().any():
         notes.append("Intervals are of 95%, over the replications.")
     return " ".join(notes)

@@ -37,3 +37,13 @@ def who_does_best(values: pd.Series, best_words: Callable[[str], str], other_wor
         return f"{subject} {best_words(top)}"
     against = listed((f"{other_words(name)} for {name}" for name in others), 3)
     return f"{listed(best)} {'does' if len(best) == 1 else 'do'} best, with {best_words(top)}, against {against}"
+
+
+def who_misses_deadlines(missed: pd.Series) -> str:
+    """Return a sentence, without its full stop, on the shares of packets that miss their deadlines, given by name."""
+    missed = missed.sort_values(kind="stable")
+    late = listed(f"{phrases.percent(share)} under {name}" for name, share in missed[missed > 0].items())
+    if missed.all():
+        return f"Packets miss their deadlines: {late}"
+    none = f"No packet misses its deadline under {listed(missed.index[missed == 0], 6)}"
+    return f"{none}, against {late}" if late else none

@@ -13,7 +13,7 @@ from tdmasim.experiments.sweep import SweepTables
 from tdmasim.reporting.text import quantities
 from tdmasim.reporting.text.headroom import among_connected, headroom_words
 from tdmasim.reporting.text.key_names import key_words, setting_words, value_words
-from tdmasim.reporting.text.quantities import HEADROOM, SHARE_OF_BOUND, Quantity
+from tdmasim.reporting.text.quantities import HEADROOM, MISSED_DEADLINES, SHARE_OF_BOUND, Quantity
 from tdmasim.reporting.text.studies.means import (
     group_numbers,
     means_with_intervals,
@@ -22,7 +22,7 @@ from tdmasim.reporting.text.studies.means import (
     varied_keys,
     with_interval,
 )
-from tdmasim.reporting.text.studies.ranking import listed, marked, who_does_best
+from tdmasim.reporting.text.studies.ranking import listed, marked, who_does_best, who_misses_deadlines
 from tdmasim.reporting.text.tables import TextTable, text_table
 
 _BRIEF_COLUMNS = ("headroom", "deadline_missed", "cells", "lifetime_s")  # The terminal's, besides the leading ones.
@@ -59,11 +59,12 @@ class Points:
     @property
     def objectives(self) -> list[Quantity]:
         """A quantity for each objective, whose title says whether it is measured or predicted."""
+        only_total = (self.counted["objective"] == "sum").all()
         return [
             dataclasses.replace(
                 quantity,
                 title=f"{self.basis.capitalize()} {quantity.title.lower()}",
-                header=self.basis.capitalize() if quantity.column == "throughput" else quantity.header,
+                header=self.basis.capitalize() if only_total else quantity.header,
             )
             for quantity in quantities.objectives(self.counted, with_total=True)
         ]
@@ -76,11 +77,17 @@ class Points:
         found = [*share, *self.objectives] if self.contenders else [*self.objectives, *share]
         if self.counted["objective"].ne("sum").any():
             found.append(quantities.total_throughput(self.counted, self.basis))
-        return found
+        return [MISSED_DEADLINES] * self.deadlines_lead + found
+
+    @property
+    def deadlines_lead(self) -> bool:
+        """Whether methods or MACs are told apart by the deadlines that they miss, since all get the same traffic."""
+        return bool(self.contenders and self.counted["deadline_missed"].any() and self.counted["load"].isna().all())
 
     def others(self, with_delay: bool) -> list[Quantity]:
         """Return the remaining measures that any counted point has."""
-        return [q for q in quantities.other_measures(self.counted) if with_delay or q.column != "delay_mean_s"]
+        left_out = ["delay_mean_s"] * (not with_delay) + [MISSED_DEADLINES.column] * self.deadlines_lead
+        return [quantity for quantity in quantities.other_measures(self.counted) if quantity.column not in left_out]
 
 
 def delays_are_comparable(tables: SweepTables) -> bool:
@@ -148,50 +155,54 @@ def about_sweep(table: pd.DataFrame) -> list[str]:
     points = Points(table)
     if points.counted.empty:
         why = "every point had an error" if table["error"].notna().all() else "on no seed did every method and MAC run"
-        return [f"There are no means, since {why}.", *_about_outcomes(table)]
+        return [f"There are no means, since {why}.", *_about_outcomes(table), *about_dropped_seeds(table)]
     answers = [*_about_contenders(points), *_about_extremes(points)]
     return [*answers[:1], *_about_outcomes(table), *about_dropped_seeds(table), *answers[1:], *_about_loads(points)]
 
 
 def _about_contenders(points: Points) -> list[str]:
-    """Rank the methods and MACs, over the points at which all of them ran."""
+    """Rank the methods and MACs by their shares of the bound, their headroom and their missed deadlines."""
+    if not points.contenders:
+        return []
+    lines, counted = [], points.counted
+    shares, over = _contenders_means(points, SHARE_OF_BOUND)
+    # Shares of the bounds of different objectives cannot be ranked.
+    same_objective = counted["objective"].groupby(group_numbers(counted, points.conditions)).nunique().max() == 1
+    if len(shares) and same_objective:
+        share = {name: phrases.percent(value, 0) for name, value in shares.items()}
+        what = points.objectives[0].title.lower() if len(points.objectives) == 1 else f"{points.basis} objective"
+        best = who_does_best(shares, lambda name: f"a {what} of {share[name]} of the proven bound", share.__getitem__)
+        lines.append(f"{best}{over}.")
+    headrooms, over = _contenders_means(points, HEADROOM)
+    if len(headrooms):
+        room = {name: HEADROOM.words(value) for name, value in headrooms.items()}
+        best = who_does_best(headrooms, lambda name: f"a headroom of {room[name]} times the demand", room.__getitem__)
+        # The objective cannot tell apart the methods that meet every demand.
+        lines.insert(0 if (headrooms >= 1).sum() > 1 else len(lines), f"{best}{over}.")
+    missed, over = _contenders_means(points, MISSED_DEADLINES)
+    if len(missed):
+        lines.insert(0 if counted["load"].isna().all() else len(lines), f"{who_misses_deadlines(missed)}{over}.")
+    return lines
+
+
+def _contenders_means(points: Points, quantity: Quantity) -> tuple[pd.Series, str]:
+    """Return each method's or MAC's mean, from the highest, and a clause that says over what it is taken.
+
+    Only those settings and seeds count at which all of them have the quantity. One that never has it is left out.
+    """
     counted = points.counted
-    if (
-        not points.contenders
-        or counted["objective"].nunique()
-        > counted.groupby(group_numbers(counted, points.contenders))["objective"].nunique().min()
-    ):
-        return []  # Shares of different objectives' bounds cannot be ranked.
     names = counted[points.contenders].map(value_words).agg(" / ".join, axis=1)
     fails = (counted["verdict"] == "fail").groupby(names).transform("any")
     names = pd.Series(map(marked, names, fails), names.index)
     network = group_numbers(counted, [*points.conditions, "seed"])
-
-    def means_of(column: str) -> tuple[pd.Series, str]:
-        values = counted[column].set_axis(pd.MultiIndex.from_arrays([network, names])).unstack()
-        values = values[names.unique()].dropna(axis=1, how="all").dropna()
-        seeds = counted.loc[network.isin(values.index), "seed"].nunique()
-        dropped = " on which all ran" * (seeds < points.table["seed"].nunique())
-        over = ["the other settings"] * bool(points.conditions)
-        over += [f"the {phrases.count(seeds, 'seed')}{dropped}"] * (seeds > 1 or bool(dropped))
-        ranked = values.mean().dropna().sort_values(ascending=False, kind="stable")
-        return ranked, f", on average over {listed(over)}" if over else ""
-
-    (shares, over_shares), (headrooms, over_headrooms) = means_of("share_of_bound"), means_of("headroom")
-    lines = []
-    if len(shares):
-        share = {name: phrases.percent(value, 0) for name, value in shares.items()}
-        what = counted["objective"].nunique() == 1 and points.objectives[0].title.lower()
-        best = f"a {what or f'{points.basis} objective'} of {{}} of the proven bound"
-        lines.append(f"{who_does_best(shares, lambda name: best.format(share[name]), share.__getitem__)}{over_shares}.")
-    if len(headrooms):
-        room = {name: HEADROOM.words(value) for name, value in headrooms.items()}
-        sentence = who_does_best(
-            headrooms, lambda name: f"a headroom of {room[name]} times the demand", room.__getitem__
-        )
-        # The objective cannot tell apart the methods that meet every demand.
-        lines.insert(0 if (shares >= 0.995).sum() > 1 else len(lines), f"{sentence}{over_headrooms}.")
-    return lines
+    values = counted[quantity.column].groupby([network, names]).mean().unstack()
+    values = values[names.unique()].dropna(axis=1, how="all").dropna()
+    seeds = counted.loc[network.isin(values.index), "seed"].nunique()
+    dropped = " on which all ran" * (seeds < points.table["seed"].nunique())
+    over = ["the other settings"] * bool(points.conditions)
+    over += [f"the {phrases.count(seeds, 'seed')}{dropped}"] * (seeds > 1 or bool(dropped))
+    ranked = values.mean().dropna().sort_values(ascending=False, kind="stable")
+    return ranked, f", on average over {listed(over)}" if over else ""
 
 
 def _about_outcomes(table: pd.DataFrame) -> list[str]:
