@@ -38,13 +38,13 @@ def run_tsch_sim(checkout: Path, plan: tdmasim.Plan) -> dict[str, dict]:
 def packets_on_time(plan: tdmasim.Plan, nodes: dict[str, dict]) -> int:
     """Count the packets that TSCH-Sim delivered on time.
 
-    It lists delays by destination, so each is held to the tightest deadline of the flows that end there. It stops
-    its clock as the delivering slot begins, so that slot is added.
+    It lists delays by source, so each is held to the tightest deadline of the flows that start there. It stops its
+    clock as the delivering slot begins, so that slot is added.
     """
     deadlines_s: dict[str, float] = {}
     for flow, routed in zip(plan.scenario.flows, plan.frame.flows, strict=True):
         for path in routed.paths:
-            deadlines_s[path.nodes[-1]] = min(deadlines_s.get(path.nodes[-1], np.inf), flow.deadline_s or flow.period_s)
+            deadlines_s[path.nodes[0]] = min(deadlines_s.get(path.nodes[0], np.inf), flow.deadline_s or flow.period_s)
     return sum(
         delay_s + plan.frame.slot_s <= deadline_s + 1e-6
         for node, deadline_s in deadlines_s.items()
@@ -69,6 +69,7 @@ def compare(checkout: Path, path: Path, cascade_cells_per_s: float | None) -> di
         "Bound": f"{plan.cells_per_s_bound:.1f}",
         "On time in TSCH-Sim": f"{packets_on_time(plan, theirs):,} of {packets:,}",
         "Mean delay, s": f"{delay_s:.3f}, {ours.delay_mean_s:.3f} ({ours.delay_mean_s / delay_s - 1:+.1%})",
+        "With the last slot counted in both": f"{ours.delay_mean_s / (delay_s + plan.frame.slot_s) - 1:+.1%}",
         "Busiest sensor's radio": f"{radio_on:.2%}, {our_radio_on:.2%} ({our_radio_on / radio_on - 1:+.1%})",
     }
 

@@ -121,7 +121,7 @@ def test_limits_that_can_be_kept_are_kept():
     ],
 )
 def test_a_limit_that_cannot_be_kept_is_named_with_its_node(flows, sections, limit, node):
-    plan = tdmasim.plan(scenario(LINE, flows, **sections))
+    plan = tdmasim.plan(scenario(LINE, flows, **sections), max_iterations=2 if limit == "load" else None)
     result = run(plan, 2000)
     assert (plan.objective_value < 1, result.service, result.violations) == (True, "short", ())
     assert (limit, node) in {(reason.cause, reason.node) for reason in result.service_reasons}

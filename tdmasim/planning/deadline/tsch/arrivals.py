@@ -131,9 +131,13 @@ def _own_earlier_packets(spans: np.ndarray, batches: np.ndarray, counts: np.ndar
     The time back to the k-th packet before it is k periods, give or take a triangular distribution of one period.
     """
     reach = spans[:, None] - batches[:, None] * _PLACES_IN_BATCH
-    beyond = np.clip(reach[:, :, None] - (counts + 1), -1, 1)
+    fewest = np.maximum(np.floor(reach.min(axis=1, keepdims=True)).astype(int) - 1, 0)
+    possible = fewest + np.arange(math.ceil(batches.max()) + 4)  # Only these counts have any chance.
+    beyond = np.clip(reach[:, :, None] - (possible[:, None] + 1), -1, 1)
     more_than = np.where(beyond < 0, (1 + beyond) ** 2 / 2, 1 - (1 - beyond) ** 2 / 2).mean(axis=1)
-    return -np.diff(more_than, axis=1, prepend=1)
+    chances = np.zeros((len(spans), max(len(counts), possible.max() + 1)))
+    np.put_along_axis(chances, possible, -np.diff(more_than, axis=1, prepend=1), axis=1)
+    return chances[:, : len(counts)]
 
 
 def _sum_of(parts: list[np.ndarray]) -> np.ndarray:

@@ -6,6 +6,7 @@ V(w) is also at most c(w + 1) + x. So the sum over w of P(c(w) + x < V(w) ≤ c(
 above x. This is the method of Beneš (1963), without the factor for finding the queue empty.
 """
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -17,6 +18,7 @@ from tdmasim.planning.deadline.tsch.service import Service
 
 _MOST_PACKETS = 2000  # The look back stops at this many packets or runs, and what lies beyond is allowed for.
 _TABLE_ENTRIES = 1_000_000  # The runs are taken in groups whose tables have about this many entries.
+_MOST_PRODUCTS = 1e8  # One look back may take about this many multiplications.
 _DEPTHS = np.array([2, 3, 4, 6, 8, 12, 16, 24, 32, 48, 64, 128, 256, 512, 1024])
 _SMALL_ARRIVALS = 0.05  # A run of cells ends once this many packets are expected to have arrived during it.
 
@@ -52,16 +54,26 @@ def queue_wait(
     packets = float(arrivals.sum())
     if packets * problem.mean_work[link] > cells * (1 + 1e-9):
         return QueueWait(np.zeros(cells, int), np.zeros((classes, 1, 1)), np.zeros((len(sizes), classes, 1)))
-    firsts = _first_cells_of_runs(arrivals.sum(axis=1))
-    deepest = max(int(_MOST_PACKETS * min(len(firsts) / packets, 1)), 2)
-    depth = min(_first_depth(problem, link, arrivals, len(firsts)), deepest)
+    arriving, run_packets = arrivals.sum(axis=1), 0.0
+    firsts = _first_cells_of_runs(arriving, run_packets)
+    depth = _first_depth(problem, link, arrivals, len(firsts))
     while True:
+        deepest = max(int(_MOST_PACKETS * min(len(firsts) / packets, 1)), 2)
+        depth = min(depth, deepest)
+        frames = depth / len(firsts)
+        products = classes * len(firsts) * depth * (frames * packets) * (frames * cells)
+        if products > _MOST_PRODUCTS and 3 * run_packets < packets and len(firsts) > 1:
+            # A nearly full queue needs a long look back. Longer runs make that affordable, and err on the safe side.
+            run_packets = min(1.5 * max(run_packets, packets / len(firsts)), 0.9 * packets)
+            firsts = _first_cells_of_runs(arriving, run_packets)
+            depth = max(math.ceil(frames * len(firsts)), 2)
+            continue
         group = max(int(_TABLE_ENTRIES / (depth * classes * (depth * cells / len(firsts) + 50))), 1)
         groups = [np.arange(start, min(start + group, len(firsts))) for start in range(0, len(firsts), group)]
         parts = [_backlog(service, traffic, arrivals, firsts, runs, depth, sizes) for runs in groups]
         if depth >= deepest or max(last[..., 0].max() for _, last, _ in parts) <= problem.negligible:
             break
-        depth = min(2 * depth, deepest)
+        depth *= 2
     tails = np.zeros((classes, len(firsts), max(tail.shape[2] for tail, _, _ in parts)))
     for runs, (tail, last, _) in zip(groups, parts, strict=True):
         unsettled = last[..., 0].max() > problem.negligible
@@ -76,12 +88,15 @@ def queue_wait(
     return QueueWait((np.searchsorted(firsts, np.arange(cells), "right") - 1) % len(firsts), crossing, overflow)
 
 
-def _first_cells_of_runs(arriving: np.ndarray) -> np.ndarray:
-    """Divide a link's cells into runs during which next to nothing arrives, and return the first cell of each."""
-    firsts, since, notable = [], 0.0, arriving.mean() / 4
+def _first_cells_of_runs(arriving: np.ndarray, run_packets: float) -> np.ndarray:
+    """Divide a link's cells into runs during which next to nothing arrives, or `run_packets` if that is more.
+
+    Return the first cell of each.
+    """
+    firsts, since, notable = [], 0.0, max(arriving.mean() / 4, run_packets)
     for cell, packets in enumerate(arriving.tolist()):
         since += packets
-        if packets >= notable or since >= _SMALL_ARRIVALS:
+        if packets >= notable or since >= max(_SMALL_ARRIVALS, run_packets):
             firsts.append(cell)
             since = 0.0
     return np.array(firsts)
