@@ -47,9 +47,11 @@ function add_source(flow) {
     const config = state.config;
     const start_s = Math.max(flow.start_s, 2 * slot_s); /* The cells and routes are there from slot 1. */
     const cooldown_s = flow.stop_s === null ? 0 : config.SIMULATION_DURATION_SEC - flow.stop_s;
-    const source = new state.ps.PacketSource(state.network.get_node(flow.source), state.network.get_node(flow.destination), {
-        APP_PACKET_PERIOD_SEC: flow.phase_s === null ? flow.period_s : 0,
-        APP_WARMUP_PERIOD_SEC: start_s,
+    const node = state.network.get_node(flow.source);
+    /* A source takes the time of its first packet from its node's settings. One with a phase never starts by itself. */
+    node.config.APP_WARMUP_PERIOD_SEC = flow.phase_s === null ? start_s : config.SIMULATION_DURATION_SEC + 1;
+    const source = new state.ps.PacketSource(node, state.network.get_node(flow.destination), {
+        APP_PACKET_PERIOD_SEC: flow.period_s,
         APP_COOLDOWN_PERIOD_SEC: Math.max(cooldown_s, config.APP_COOLDOWN_PERIOD_SEC),
     });
     if (flow.phase_s !== null) {
