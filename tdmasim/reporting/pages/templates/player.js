@@ -142,5 +142,6 @@ const player = (() => {
   slider.oninput = () => jump(slider.valueAsNumber);
   slider.max = frame.length - 1;
   show(0);
+  if (!beamsOf(0).length) show(nextWith(() => true));  // A TSCH frame begins with slots that have no data cell.
   return {jump, listen};
 })();
