@@ -22,13 +22,13 @@ MEASURE_COLUMNS = (
 # Comparisons and sweeps end with these, after their own columns, since programs may read columns by position.
 RUN_COLUMNS = (
     "mac", "load", "offered_bps", "measured_ci_bps", "measured_objective", "demand_fairness", "flow_count",
-    "stop_reason", "warnings",
+    "cells_per_s", "stop_reason", "warnings",
 )  # fmt: skip
 FLOW_COLUMNS = (
     "id", "source", "destination", "demand_bps", "predicted_bps", "frame_bps", "offered_bps", "measured_bps",
     "delay_mean_s",
 )  # fmt: skip
-_OF_THE_FRAME = ("predicted_bps", "frame_bps", "frame_slots", "cells", "active_degree")
+_OF_THE_FRAME = ("predicted_bps", "frame_bps", "frame_slots", "cells", "cells_per_s", "active_degree")
 _FROM_RESULT = (
     "verdict", "service", "measured_bps", "fairness", "delay_mean_s", "delay_p99_s", "deadline_missed", "lifetime_s",
 )  # fmt: skip
@@ -67,6 +67,7 @@ def study_row(plan: Plan, result: Result | None, of_a_mac: bool = False) -> dict
         "measured_objective": result and measured_objective(plan, result, of_a_mac),
         "demand_fairness": result and demand_fairness(scenario, result),
         "flow_count": len(plan.flows),
+        "cells_per_s": plan.cells_per_s,
         "stop_reason": plan.search and plan.search.stop_reason,
         "warnings": " ".join(warnings) or None,
     }
@@ -88,13 +89,19 @@ def measured_objective(plan: Plan, result: Result, of_a_mac: bool) -> float:
     """Return the plan's objective at the measured rates, each capped at its flow's demand.
 
     Under `deadline` it is the smallest deadline over the longest delay seen. Lost packets have no delay, so a flow that
-    delivers nothing, or loses so many packets that its service is short, counts as 0. A frame gets no more than it
+    delivers nothing, or loses packets and misses more deadlines than it may, counts as 0. A frame gets no more than it
     promises, since a run may be lucky enough not to meet the worst case.
     """
     scenario, flows = plan.scenario, result.flows
     if scenario.plan.objective != "deadline":
-        return scenario.objective_value(np.fmin(flows["measured_bps"], flows["demand_bps"]).tolist())
-    loses_packets = flows["id"].isin({reason.flow for reason in result.service_reasons}) & (flows["dropped"] > 0)
+        # The measured window may hold a few periods only, so a periodic flow counts with the share that it delivers.
+        periodic = (flows["offered_bps"] > 0) & np.array([flow.period_s is not None for flow in scenario.flows])
+        rates_bps = flows["measured_bps"].mask(
+            periodic, flows["demand_bps"] * flows["measured_bps"] / flows["offered_bps"]
+        )
+        return scenario.objective_value(np.fmin(rates_bps, flows["demand_bps"]).tolist())
+    too_late = {reason.flow for reason in result.service_reasons if reason.cause == "deadline"}
+    loses_packets = flows["id"].isin(too_late) & (flows["dropped"] > 0)
     seen = float((flows["deadline_s"] / flows["delay_max_s"]).mask(loses_packets).fillna(0.0).min())
     return seen if of_a_mac else min(seen, plan.objective_value)
 

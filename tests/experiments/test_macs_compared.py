@@ -76,6 +76,18 @@ def test_a_frame_that_is_lucky_does_not_beat_its_bound_under_deadline():
     assert row[["delay_mean_s", "measured_objective", "upper_bound"]].tolist() == pytest.approx([0.001, 5, 5])
 
 
+def test_a_tsch_schedule_is_compared_without_a_bound(tmp_path):
+    flows = [{"source": "a", "destination": "b", "period_s": 0.5}]
+    sections = {"frame": {"slot_s": 0.01}, "simulation": {"duration_s": 20, "packet_bytes": 100, "engine": "simpy"}}
+    scenario = chain("ab", flows, {"duplex": "half"}, tsch={}, plan={"method": "deadline"}, **sections)
+    table = tdmasim.compare(scenario, macs="aloha", out=tmp_path)
+    assert table[["method", "deadline_missed"]].to_numpy().tolist() == [["deadline", 0], ["aloha", 0]]
+    assert table[["upper_bound", "gap"]].isna().all(axis=None)
+    assert table["cells_per_s"][0] >= 2  # The flow makes two packets a second.
+    swept = tdmasim.sweep({"scenario": scenario, "grid": {"tsch.max_tries": [1, 2]}}, tmp_path, workers=1)
+    assert (swept["gap"].isna().all(), swept["error"].isna().all()) == (True, True)
+
+
 def test_the_scenarios_mac_gets_a_row_and_backpressure_goes_only_to_the_macs_that_can_use_it():
     scenario = LINK.with_settings({"mac.protocol": "greedy", "mac.routing": "backpressure"})
     assert tdmasim.compare(scenario, "jrs")["mac"].tolist() == ["tdma", "greedy"]

@@ -87,6 +87,7 @@ def test_every_branch_of_every_template_is_rendered(monkeypatch, tmp_path):
     tdmasim.what_if(line, each="node", out=tmp_path / "lost", workers=1)
     tdmasim.what_if(chain("abc", ["ab"]), lose=["c"], out=tmp_path / "spare", workers=1)
     tdmasim.compare(line, ["jrs"], out=tmp_path / "compared")
+    tdmasim.load_curve(tdmasim.plan(line), [1], out=tmp_path / "loaded")
 
     untaken = environment.loader.untaken(environment)
     assert not untaken, "\n".join(untaken)

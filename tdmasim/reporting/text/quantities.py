@@ -145,6 +145,7 @@ def other_measures(table: pd.DataFrame) -> list[Quantity]:
         Quantity("gap", "Gap to the bound", "Gap", "%", 0.01, 1, most=1.0),
         MISSED_DEADLINES,
         *[Quantity("cells", "Cells in the frame", "Cells", digits=0)] * sensors,
+        Quantity("cells_per_s", "Cells a second", "Cells/s", digits=1),
         Quantity("lifetime_s", "Lifetime of the first to die", "Lifetime", *lifetime, 1),
         Quantity("common_delay_s", "Mean delay at equal traffic", "Common delay", *delay, 1),
         *[Quantity("fairness", "Fairness (Jain's index)", "Fairness", least=least_fairness, most=1.0)]

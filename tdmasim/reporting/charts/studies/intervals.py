@@ -14,7 +14,7 @@ from tdmasim.reporting.text.names import short_names
 
 FAILS = "Verdict fails"
 BOUND = "Proven bound"
-BOUND_LOOK: dict[str, Any] = {"color": INK, "linestyle": (0, (3, 1.5)), "linewidth": 0.8}
+BOUND_LOOK: dict[str, Any] = {"color": INK, "linestyle": (0, (3, 1.5)), "linewidth": 0.8, "zorder": 3.5}
 
 
 def series_looks(count: int) -> list[dict[str, Any]]:

@@ -3,7 +3,6 @@
 import textwrap
 from collections.abc import Iterator
 
-import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
@@ -18,6 +17,7 @@ from tdmasim.reporting.text.studies.means import means_with_intervals
 from tdmasim.reporting.text.studies.sweep import Points, settings_words
 
 _MOST_PANELS = 12
+_LEVEL = 0.995  # A chart whose lowest value is this share of its highest has nothing to show.
 _SHOWN_EVEN_IF_LEVEL = ("gap", "headroom", "delay_mean_s")
 _CAPTIONS = {
     "share_of_bound": "Each point is divided by the bound on its own network.",
@@ -38,9 +38,8 @@ def sweep_charts(table: pd.DataFrame, with_delay: bool) -> Iterator[Chart]:
     keys = [*others[:1], *points.contenders, *others[1:]]
     for quantity in (*leading, *points.others(with_delay)):
         data = _with_bound(points, quantity, points.means(quantity))
-        level = (
-            np.allclose(data["mean"], data["mean"].max(), rtol=1e-3, atol=0) and not data["high"].gt(data["low"]).any()
-        )
+        drawn = data[["mean", "low", "high"]]
+        level = drawn.min(axis=None) >= _LEVEL * drawn.max(axis=None)
         if len(data) and (not level or quantity in leading or quantity.column in _SHOWN_EVEN_IF_LEVEL):
             yield _quantity_chart(table, data, keys, quantity)
     if len(data := table[[*dict.fromkeys((*keys, "seed")), "verdict", "predicted_bps", "measured_bps"]].dropna()):
