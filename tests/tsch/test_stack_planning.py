@@ -104,7 +104,8 @@ def test_a_dead_channel_in_a_k7_trace_costs_no_flow_its_reliability(tmp_path):
 def test_limits_that_can_be_kept_are_kept():
     flows = [(node, "a", 300, 300) for node in "bcd"]
     plan = tdmasim.plan(
-        scenario(LINE, flows, tsch={"max_cells": 7, "shared_slots": 2}, simulation={"queue_packets": 4})
+        scenario(LINE, flows, tsch={"max_cells": 7, "shared_slots": 2}, simulation={"queue_packets": 4}),
+        max_iterations=8,
     )
     held = Counter(node for number in plan.frame.slots for link in plan.frame.sets[number] for node in link)
     assert (plan.objective_value >= 1, max(held.values()) <= 5, plan.unmet_limits) == (True, True, ())

@@ -1,7 +1,7 @@
 """The method `deadline` under [tsch], where each link has one first-in, first-out queue that all its cells serve.
 
-`method.py` is the entry point. `search.py` tries routes from `routing.py`, and for each has `sizing.py` choose how many
-cells each link gets and `placement.py` put them into slots. `analysis.py` then works out what the cells promise, and it
+`method.py` is the entry point. `search.py` tries routes from `routing.py`, and for each has `construction/` choose how
+many cells each link gets and put them into slots. `analysis.py` then works out what the cells promise, and it
 alone decides whether a plan is good enough. It rests on `queueing.py`, `arrivals.py` and `service.py`. `bound.py`
 proves how few cells any schedule could do with.
 

@@ -12,7 +12,7 @@ from tdmasim.model.radio.tsch import MAX_SLOTFRAME
 from tdmasim.planning.clock import Clock
 from tdmasim.planning.deadline.tsch.analysis import Analysis
 from tdmasim.planning.deadline.tsch.bound import cells_per_slot_bound
-from tdmasim.planning.deadline.tsch.design import Design
+from tdmasim.planning.deadline.tsch.construction.design import Design
 from tdmasim.planning.deadline.tsch.problem import TschProblem
 from tdmasim.planning.deadline.tsch.routing import POOR_ETX
 from tdmasim.planning.deadline.tsch.search import Search

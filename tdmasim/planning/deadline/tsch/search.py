@@ -8,8 +8,8 @@ import numpy as np
 
 from tdmasim.model.plan import StopReason
 from tdmasim.planning.clock import Clock
-from tdmasim.planning.deadline.tsch.cycles import Shape
-from tdmasim.planning.deadline.tsch.design import Design, Designer
+from tdmasim.planning.deadline.tsch.construction.cycles import Shape
+from tdmasim.planning.deadline.tsch.construction.design import Design, Designer
 from tdmasim.planning.deadline.tsch.problem import Path, TschProblem
 from tdmasim.planning.deadline.tsch.routing import Preferences, Router
 from tdmasim.planning.stopping import StoppingRule

@@ -9,7 +9,7 @@ import numpy as np
 from tdmasim import phrases
 from tdmasim.model.plan import Limit, UnmetLimit
 from tdmasim.planning.deadline.tsch.analysis import Analysis
-from tdmasim.planning.deadline.tsch.design import Design
+from tdmasim.planning.deadline.tsch.construction.design import Design
 from tdmasim.planning.deadline.tsch.problem import Path, TschProblem
 from tdmasim.planning.deadline.tsch.routing import NextHops
 

@@ -13,7 +13,7 @@ import networkx as nx
 import numpy as np
 
 from tdmasim.planning.deadline.slot_rules import SlotRules
-from tdmasim.planning.deadline.tsch.cycles import Cycles
+from tdmasim.planning.deadline.tsch.construction.cycles import Cycles
 from tdmasim.planning.deadline.tsch.problem import Path, Slotframe, TschProblem
 from tdmasim.planning.interference.base import OpenSlot
 

@@ -12,7 +12,7 @@ import numpy as np
 from scipy import special
 
 from tdmasim.planning.deadline.tsch.arrivals import LinkTraffic
-from tdmasim.planning.deadline.tsch.cycles import Cycles
+from tdmasim.planning.deadline.tsch.construction.cycles import Cycles
 from tdmasim.planning.deadline.tsch.problem import Path, TschProblem
 from tdmasim.planning.deadline.tsch.queueing import queue_wait
 

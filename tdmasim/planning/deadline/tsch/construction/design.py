@@ -10,11 +10,11 @@ import numpy as np
 
 from tdmasim.planning.clock import Clock
 from tdmasim.planning.deadline.tsch.analysis import Analysis
-from tdmasim.planning.deadline.tsch.cycles import Cycles, Shape, choose_cycles
-from tdmasim.planning.deadline.tsch.placement import Placement, SlotFinder
+from tdmasim.planning.deadline.tsch.construction.cycles import Cycles, Shape, choose_cycles
+from tdmasim.planning.deadline.tsch.construction.placement import Placement, SlotFinder
+from tdmasim.planning.deadline.tsch.construction.sizing import BlockModel, Sizing, fewest_cells
 from tdmasim.planning.deadline.tsch.problem import Path, Slotframe, TschProblem
 from tdmasim.planning.deadline.tsch.routing import POOR_ETX
-from tdmasim.planning.deadline.tsch.sizing import BlockModel, Sizing, fewest_cells
 
 _MOST_LAYOUTS = 5  # Cycles, cells and spans depend on each other, and are worked out in turn at most this often.
 _MOST_CORRECTIONS = 6
