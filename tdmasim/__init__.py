@@ -11,11 +11,11 @@ from tdmasim.errors import InputError, InputWarning, SolverError
 
 if TYPE_CHECKING:  # Editors and type checkers read the signatures and docstrings through these imports.
     from tdmasim.evaluation.check import check
-    from tdmasim.evaluation.mac_choice import env
     from tdmasim.evaluation.outside_schedules import adapt_rates, load_schedule
     from tdmasim.evaluation.plan import plan
     from tdmasim.evaluation.queries import conflict_graph, gains, network, rates
     from tdmasim.evaluation.result import Result, load_result
+    from tdmasim.evaluation.running.mac_choice import env
     from tdmasim.evaluation.simulate import simulate
     from tdmasim.formats.native.plan_file import load_plan
     from tdmasim.formats.native.scenario_file import build_scenario, load_scenario
@@ -41,7 +41,7 @@ _MODULE_OF = {
     "compare": "studies",
     "conflict_graph": "evaluation.queries",
     "draw": "reporting.charts.drawing",
-    "env": "evaluation.mac_choice",
+    "env": "evaluation.running.mac_choice",
     "export": "formats.schedules.schedule_file",
     "gains": "evaluation.queries",
     "load_curve": "studies",

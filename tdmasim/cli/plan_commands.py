@@ -31,7 +31,7 @@ def run(
     json: opt.Json = False,
 ) -> None:
     """Plan a scenario, simulate the plan and judge it."""
-    from tdmasim.evaluation.mac_choice import choose_mac
+    from tdmasim.evaluation.running.mac_choice import choose_mac
     from tdmasim.model.validation import errors_from
 
     settings = opt.mac_settings(settings, mac, load)

@@ -9,9 +9,9 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from tdmasim import phrases
-from tdmasim.evaluation.load_search import flows_not_sustained
 from tdmasim.evaluation.margins import Margin, significantly_above
 from tdmasim.evaluation.result import Reason
+from tdmasim.evaluation.running.load_search import flows_not_sustained
 from tdmasim.evaluation.tally import Tally
 from tdmasim.evaluation.verdict import explain_shortfall, flow_name
 from tdmasim.model.scenario import Scenario

@@ -11,12 +11,12 @@ from typing import TYPE_CHECKING, Literal
 from tdmasim import phrases
 from tdmasim.errors import InputError
 from tdmasim.evaluation.check import missing_routes_are_fatal, unrouted_flows
-from tdmasim.evaluation.engine_choice import choose_engine
-from tdmasim.evaluation.load_search import LoadSearch, pilot_settings, require_a_scaled_flow
-from tdmasim.evaluation.mac_choice import MacChoice, choose_mac
-from tdmasim.evaluation.replications import run_compiled, run_under_simpy
 from tdmasim.evaluation.result import Reason, Result
 from tdmasim.evaluation.result_tables import flows_table, gateways_table, links_table, nodes_table, transmissions_table
+from tdmasim.evaluation.running.engine_choice import choose_engine
+from tdmasim.evaluation.running.load_search import LoadSearch, pilot_settings, require_a_scaled_flow
+from tdmasim.evaluation.running.mac_choice import MacChoice, choose_mac
+from tdmasim.evaluation.running.replications import run_compiled, run_under_simpy
 from tdmasim.evaluation.service import judge_service
 from tdmasim.evaluation.tally import Tally
 from tdmasim.evaluation.verdict import broken_promises, judge_rates

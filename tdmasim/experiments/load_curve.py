@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 
 from tdmasim.errors import InputError
-from tdmasim.evaluation.load_search import SUSTAINED_SHARE
 from tdmasim.evaluation.plan import method_name
 from tdmasim.evaluation.result import Result
+from tdmasim.evaluation.running.load_search import SUSTAINED_SHARE
 from tdmasim.experiments.common_traffic import flow_ends, offering, with_traffic_of
 from tdmasim.experiments.labels import labelled
 from tdmasim.experiments.macs import check_macs, simulate_under

@@ -4,8 +4,8 @@ from collections.abc import Callable
 from typing import Any
 
 from tdmasim.errors import InputError
-from tdmasim.evaluation.mac_choice import choose_mac
 from tdmasim.evaluation.result import Result
+from tdmasim.evaluation.running.mac_choice import choose_mac
 from tdmasim.evaluation.simulate import simulate
 from tdmasim.model.plan import Plan
 from tdmasim.model.scenario import Scenario

@@ -9,8 +9,8 @@ from typing import Any
 import pandas as pd
 
 from tdmasim.errors import InputError, warn
-from tdmasim.evaluation.mac_choice import choose_mac
 from tdmasim.evaluation.plan import method_name, plan
+from tdmasim.evaluation.running.mac_choice import choose_mac
 from tdmasim.evaluation.simulate import simulate
 from tdmasim.experiments.batch import TIMING_COLUMNS, Batch, cache_key, outcome_or_error, scenario_json
 from tdmasim.experiments.bounds import objective_key, problem_key, share_bounds

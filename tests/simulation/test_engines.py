@@ -13,7 +13,7 @@ from hypothesis import Phase, given, settings
 from hypothesis import strategies as st
 
 import tdmasim
-from tdmasim.evaluation import replications
+from tdmasim.evaluation.running import replications
 from tdmasim.process_pool import process_pool
 from tdmasim.simulation.sizing.frame import FrameSizing
 from tests.radio_oracle import real_scenarios

@@ -8,8 +8,8 @@ import pandas as pd
 from matplotlib.collections import PolyCollection
 from matplotlib.ticker import MaxNLocator, NullFormatter, StrMethodFormatter
 
-from tdmasim.evaluation.load_search import SUSTAINED_SHARE
 from tdmasim.evaluation.result import Result
+from tdmasim.evaluation.running.load_search import SUSTAINED_SHARE
 from tdmasim.phrases import time_unit
 from tdmasim.reporting.charts.figures import (
     BLUE,

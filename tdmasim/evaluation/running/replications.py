@@ -11,8 +11,8 @@ from concurrent.futures import BrokenExecutor, CancelledError, Future, ThreadPoo
 from contextlib import suppress
 from dataclasses import replace
 
-from tdmasim.evaluation.engine_choice import simpy_cost
-from tdmasim.evaluation.mac_choice import MacChoice
+from tdmasim.evaluation.running.engine_choice import simpy_cost
+from tdmasim.evaluation.running.mac_choice import MacChoice
 from tdmasim.model.plan import Plan
 from tdmasim.process_pool import process_pool
 from tdmasim.simulation.macs.cell_table import CellTable
