@@ -18,6 +18,7 @@ from tdmasim.reporting.text.tables import MOST_ROWS
 _MOST_BARS = 12
 _MOST_DEADLINES = 6  # This chart may lead the page, where it must fit on a phone's first screen.
 _STEADY = 0.05  # A throughput that stays within this share of its mean draws a flat line.
+_PARTS_OF_A_RUN = 5
 _VISIBLE_SHARE = 0.01  # A bar shorter than this share of the longest one cannot be seen.
 
 
@@ -209,7 +210,10 @@ def throughput_over_time(result: Result) -> Chart | None:
     data = result.throughput_over_time
     total = data.sum(axis=1)
     measured = total[np.array(result.timeline.edges_s[:-1]) >= result.warmup_s * (1 - 1e-9)]
-    if not ((measured - measured.mean()).abs() > _STEADY * measured.mean()).any():
+    # An interval may hold only a few packets, so the run is judged by longer parts. Those could hide a brief failure.
+    parts = np.array([part.mean() for part in np.array_split(measured.to_numpy(), _PARTS_OF_A_RUN) if len(part)])
+    has_failure = any(cause.endswith("_failure") for cause in (*result.packets["dropped"], *(result.lost_tries or ())))
+    if not has_failure and np.allclose(parts, measured.mean(), rtol=_STEADY, atol=0):
         return None
     level, level_bps = ("Frame", result.frame_bps) if result.uses_frame else ("Offered", result.offered_bps)
     unit, size = rate_unit(max(total.max(), level_bps))

@@ -23,6 +23,7 @@ from tdmasim.versions import versions
 _UNBROKEN = re.compile(
     r"((?<![\w-])\d[\d,.]*(?: ± [\d.]+)?(?:%| (?:[kMG]?bit/s|[nµm]?s|minutes|hours|days|years|times)\b)|--[a-z-]+)"
 )
+_COMMAND = re.compile("`(tdmasim [^`]*)`")
 
 _TEMPLATES = jinja2.Environment(
     loader=jinja2.PackageLoader("tdmasim.reporting.pages"),
@@ -32,7 +33,9 @@ _TEMPLATES = jinja2.Environment(
     lstrip_blocks=True,
     finalize=lambda value: in_reading_order(value) if type(value) is str else value,
 )
-_TEMPLATES.globals.update(in_reading_order=in_reading_order, cell_len=cell_len, split_unbroken=_UNBROKEN.split)
+_TEMPLATES.globals.update(
+    in_reading_order=in_reading_order, cell_len=cell_len, split_unbroken=_UNBROKEN.split, split_commands=_COMMAND.split
+)
 _TEMPLATES.policies["json.dumps_kwargs"] = {"separators": (",", ":")}
 
 
