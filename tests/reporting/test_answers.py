@@ -137,6 +137,13 @@ def test_a_site_without_a_path_is_named_once_and_has_a_share_of_nothing():
     assert ": 0.500 " in summary.fairness[0]  # Jain's index of the shares 1 and 0.
 
 
+def test_a_warning_is_left_out_only_if_the_service_gives_its_explanation():
+    plan = planned(one_link(2e7))
+    result = tdmasim.simulate(plan)
+    warnings = (f"It does not fit: {result.service_reasons[0].message[5:]}", "Another matter: f0")
+    assert summarise(plan, result.model_copy(update={"warnings": warnings})).warnings == ["Another matter: f0"]
+
+
 def test_a_message_counts_many_gateways_instead_of_listing_them():
     places = {"s": (0, 0), "g1": (100, 0), "g2": (0, 100), "g3": (-100, 0), "g4": (0, -100)}
     flows = [{"source": list(places)[1:], "destination": "s", "demand_bps": 2e7}]

@@ -1,5 +1,6 @@
 """Put together the summary of a plan or a run. Each fact goes into one section only."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
@@ -40,19 +41,30 @@ def summarise(plan: Plan, result: "Result | None" = None) -> Summary:
     first_steps, limits = _advice_and_limits(plan, result)
     if result and not result.uses_frame:
         label = f"{mac_wording.mac_name(result)}, on the plan of {label}"
-    warnings = result.warnings if result else plan.warnings
+    judged = statuses(plan, result) if result else []
     return Summary(
         label=label,
         question=question,
         answer=answer(plan, result),
-        statuses=statuses(plan, result) if result else [],
-        warnings=[line for line in warnings if not line.startswith(_WARNING_OF_UNREACHABLE_SITES)],
+        statuses=judged,
+        warnings=_new_warnings(result.warnings if result else plan.warnings, judged),
         facts=_facts_of_run(plan, result, question) if result else _facts_of_plan(plan, question),
         advice=first_steps,
         limits=limits,
         fairness=run_wording.about_fairness(plan.scenario, result) if result else [],
         method=_method(plan, result, question),
     )
+
+
+def _new_warnings(warnings: Iterable[str], judged: list[Status]) -> list[str]:
+    """Leave out the warnings that the summary gives in other words, or whose explanation a status already has."""
+
+    def is_told(warning: str) -> bool:
+        explanation = warning.partition(": ")[2]
+        is_sentence = len(explanation.split()) > 5  # A list of a few names could match by chance.
+        return is_sentence and any(explanation in status.text for status in judged)
+
+    return [line for line in warnings if not line.startswith(_WARNING_OF_UNREACHABLE_SITES) and not is_told(line)]
 
 
 def _advice_and_limits(plan: Plan, result: "Result | None") -> tuple[list[str], list[str]]:
