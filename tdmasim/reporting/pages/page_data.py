@@ -49,6 +49,8 @@ def network_data(plan: Plan, result: Result) -> dict[str, Any]:
         "metres": span if layout.to_scale else None,  # The length of one unit of xy.
         "pairs": [index[name] for pair in layout.pairs for name in pair],
         "wires": [index[name] for pair in layout.wires for name in pair],
+        "names": {index[node]: name for node, name in layout.names.items() if name != node},
+        "strays": [index[name] for name in layout.strays],
         "sectors": {index[name]: sector for name, sector in layout.sectors.items()},
         # These replace the labels on a map. The later sectors of a mast have none.
         "places": {index[name]: places.get(name) for name, label in labels.items() if places.get(name) != label},

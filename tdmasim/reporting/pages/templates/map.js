@@ -175,7 +175,7 @@ class NetworkMap {
   placeNames(first, taken) {
     const hasNews = (node) => first.has(node) && first.get(node) !== network.labels[node];
     const textOf = (node) => hasNews(node) ? first.get(node) : node in network.places ? network.places[node] : network.labels[node];
-    const nodes = [...new Set([...first.keys(), ...network.ids.keys()])].filter((node) => this.inSight(node) && textOf(node) !== null);
+    const nodes = [...new Set([...network.strays.slice(0, 3), ...first.keys(), ...network.ids.keys()])].filter((node) => this.inSight(node) && textOf(node) !== null);
     const distance = ([x, y, wide, high], [toX, toY]) => Math.hypot(
       Math.max(Math.abs(toX - x) - wide, 0), Math.max(Math.abs(toY - y) - high, 0));
     const layer = addSvg(this.svg, "g");

@@ -22,10 +22,11 @@ const player = (() => {
   const beamsOf = (slot) => setOfSlot[slot]?.beams ?? [];
   const decibels = (value) => value?.toFixed(1) ?? "–";
   const nameSpan = (textContent) => Object.assign(document.createElement("span"), {textContent, className: textContent.length > 8 ? "long" : ""});
+  const nameOf = (node) => network.names[node] ?? network.ids[node];
   const decoderUse = (beam) => `${beam.heard}/${frame.decoders[beam.to]}`;
   const outcome = (beam) => (beam.fault || "decoded") + (/SINR/.test(beam.fault) && beam.needed ? `: needs ${decibels(beam.needed)} dB` : "");
   const columns = [
-    ["Link", "", (beam) => [nameSpan(network.ids[beam.from]), "→", nameSpan(network.ids[beam.to])]],
+    ["Link", "", (beam) => [nameSpan(nameOf(beam.from)), "→", nameSpan(nameOf(beam.to))]],
     frame.channels.length && ["Ch.", "number", (beam) => frame.channels[beam.channel]],
     frame.continuous && ["Kind", "", (beam) => beam.isAck ? "ACK" : "data"],
     frame.continuous && ["Lasts (µs)", "number", (beam) => Math.round(1000 * (beam.end - beam.start)).toLocaleString("en")],
