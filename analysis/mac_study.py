@@ -22,7 +22,7 @@ from tdmasim.reporting.charts.figures import canvas, rendered, styled
 
 MACS = {"tdma": "Planned frame", "max-weight": "Max-weight", "greedy": "Greedy", "aloha": "ALOHA", "csma": "CSMA/CA"}
 # Each radio is (M, K, β). The first is the reference, and each other but the last changes one of the three.
-RADIOS = [(2, 3, 60), (2, 1, 60), (2, 5, 60), (1, 3, 60), (3, 3, 60), (2, 3, 180), (2, 3, 360), (1, 1, 360)]
+RADIOS = [(2, 3, 60), (2, 1, 60), (1, 3, 60), (2, 3, 360), (1, 1, 360)]
 
 
 def radio_name(radio: tuple[int, int, int]) -> str:

@@ -131,3 +131,8 @@ def test_the_command_line_names_a_mac_and_a_load():
     done = command("run", ROOT / "scenarios" / "relay-chain.toml", *options)
     result = json.loads(done.stdout)
     assert (done.returncode, result["mac"], len(result["load_trials"]) > 1) == (0, "greedy", True)
+
+
+def test_a_search_on_too_few_packets_says_so():
+    result = tdmasim.simulate(routed(chain("ab", simulation={"duration_s": 0.1}), "ab"), mac="csma", load="max")
+    assert any("too few packets of f0" in warning for warning in result.warnings)

@@ -64,12 +64,30 @@ def pilot_settings(sizing: Sizing) -> dict[str, float]:
 def flows_not_sustained(tally: Tally) -> np.ndarray:
     """Return which flows delivered less than 98% of what they offered.
 
-    A flow with very few packets may have two of them, and one for each of its paths, still under way instead.
+    A flow with very few packets may instead lack as many as chance can leave under way.
     """
     allowed = (1 - SUSTAINED_SHARE) * tally.generated + 1e-9
-    under_way = (2 + tally.sizing.route_counts) * len(tally.runs) * (tally.generated < _FEW_PACKETS * len(tally.runs))
+    under_way = _packets_left_by_chance(tally) * (tally.generated < _FEW_PACKETS * len(tally.runs))
     dropped = np.array([drops.total() for drops in tally.drops])
     return (tally.generated - tally.delivered > np.maximum(allowed, under_way)) | (dropped > allowed)
+
+
+def _packets_left_by_chance(tally: Tally) -> np.ndarray:
+    """Return by how many packets each flow's queues may grow in a run, although they keep up.
+
+    By Little's law a flow has rate × delay packets under way. This allows two standard deviations of the change in a
+    Poisson count of that mean, and at least two packets and one for each path.
+    """
+    runs, delays = len(tally.runs), np.nan_to_num([delays.mean for delays in tally.delays])
+    under_way = tally.delivered * delays / tally.measured_slots * runs
+    return np.maximum(2 * np.sqrt(2 * under_way), (2 + tally.sizing.route_counts) * runs)
+
+
+def _flows_short_by_chance(tally: Tally) -> list[int]:
+    """Return the flows that were not sustained, if chance can explain the shortfall of every one of them."""
+    failing = flows_not_sustained(tally)
+    explained = (tally.queue_growth <= _packets_left_by_chance(tally)) & [not drops for drops in tally.drops]
+    return np.flatnonzero(failing).tolist() if explained[failing].all() else []
 
 
 class LoadSearch:
@@ -88,6 +106,7 @@ class LoadSearch:
     def __init__(self, run_at: Callable[[float], Tally], first: float = 1.0) -> None:
         self.trials: list[LoadTrial] = []
         self._low, self._high = 0.0, math.inf  # The largest load that was sustained, and the lowest that was not.
+        self._doubtful: list[int] = []  # These flows may have fallen short by chance at that lowest load.
         load: float | None = first
         while load is not None:
             tally = run_at(load)
@@ -97,6 +116,8 @@ class LoadSearch:
             self.trials.append(LoadTrial(load=load, least_delivered=share, sustained=sustained))
             if sustained or not self._low:
                 self.tally = tally
+            if not sustained:
+                self._doubtful = _flows_short_by_chance(tally)
             self._low, self._high = (load, self._high) if sustained else (self._low, load)
             load = self._next_load()
 
@@ -135,11 +156,12 @@ class LoadSearch:
             ]
         offering = np.array([offer.rate > 0 for offer in tally.sizing.offers])
         few = np.flatnonzero(offering & (tally.generated < _FEW_PACKETS * len(tally.runs))).tolist()
-        if not few:
+        if not (few or self._doubtful):
             return []
+        doubt = "may be much higher" if self._doubtful else "may be off by more than 2%"
         return [
-            f"The largest load may be off by more than 2%: fewer than {_FEW_PACKETS} packets were measured for "
-            f"{phrases.some(flows[i].id for i in few)}. Raise simulation.duration_s."
+            f"The largest load {doubt}, since the runs measured too few packets of "
+            f"{phrases.some(flows[i].id for i in self._doubtful or few)}. Raise simulation.duration_s."
         ]
 
 

@@ -41,7 +41,7 @@ class _Work(NamedTuple):
 
 _WORK = {
     "aloha": _Work(3, 15, 0.5),
-    "csma": _Work(25, 0, 0),
+    "csma": _Work(40, 0, 0),
     "greedy": _Work(3, 20, 1),
     "max-weight": _Work(3, 60, 1),
     POLICY: _Work(3, 40, 2),
