@@ -38,6 +38,21 @@ def test_azimuths_count_only_if_the_scenario_says_so(tmp_path, header, cell):
         assert scenario_from(tmp_path, sites).topology.nodes[0].azimuth_deg is None
 
 
+def test_an_event_log_gives_azimuths_only_if_the_scenario_says_so(tmp_path):
+    events = [
+        "1 location gps 40,-74,3",
+        "2 location gps 40.001,-74,3",
+        "1 pathloss nem:2,80",
+        "1 antennaprofile 1,15,0",
+    ]
+    (tmp_path / "net.eel").write_text("".join(f"0.0 nem:{event}\n" for event in events))
+    topology, flows = {"file": str(tmp_path / "net.eel")}, [{"source": "1", "destination": "2"}]
+    sections = {"phy": {"frequency_hz": 5e9, "tx_power_dbm": 20}, "flows": flows}
+    assert tdmasim.build_scenario(topology | {"fixed_antennas": True}, **sections).topology.nodes[0].azimuth_deg == 15
+    with pytest.warns(UserWarning, match=r"topology\.fixed_antennas"):
+        assert tdmasim.build_scenario(topology, **sections).topology.nodes[0].azimuth_deg is None
+
+
 def test_uplink_alone_is_a_demand_and_uplink_capacity_is_a_limit(tmp_path):
     sites = "id,x,y,gateway,Uplink (Mbit/s),Uplink capacity (Mbit/s)\ng,0,0,yes,,50\na,100,0,,2,\n"
     scenario = scenario_from(tmp_path, sites)

@@ -123,7 +123,7 @@ def test_received_power_goes_by_each_nodes_own_radio_and_the_loss_holds_both_way
     ("text", "said"),
     [
         ("0 nem:1 pathloss nem:2,80\n7 nem:1 pathloss nem:2,90\n", "change over time, first at 7 s"),
-        ("0 nem:1 pathloss nem:2,80\n0 nem:1 antennaprofile 1,0,0\n", "set topology.fixed_antennas = true"),
+        ("0 nem:1 pathloss nem:2,80\n0 nem:1 velocity 0,0,5\n", "and not velocity"),
         ("tx,rx,loss\n1,2,80\n1,9,80\n", "1 unknown node: 9"),
         ("tx,rx,loss\n1,2,80\n", "No loss is given for 3"),
     ],
