@@ -20,7 +20,7 @@ def try_with_acknowledgement(
     """
     queue: Any = store.queues[number]
     place = np.uint64(step % store.hopping_errors.shape[2])
-    cause = np.int64(loss if queue.failure_loss == NO_LOSS else queue.failure_loss)
+    cause: Any = np.int64(loss if queue.failure_loss == NO_LOSS else queue.failure_loss)
     if cause == NO_LOSS and queue.error_rate:
         lost = draw_level(store, streams, draws, queue.stream) < store.hopping_errors[number, 0, place]
         cause = PACKET_ERROR if lost else NO_LOSS

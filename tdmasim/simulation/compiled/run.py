@@ -42,12 +42,12 @@ class CompiledRun:
         sizing, flows = self._sizing, self._counters.flows
         edges, slot_s = bin_edges(sizing.duration_slots, sizing.frame_slots), sizing.plan.frame.slot_s
         agenda: dict[int, list[Callable[[], None]]] = defaultdict(list, {sizing.warmup_slots: [self._end_warm_up]})
-        for slot in edges:
-            agenda[slot].append(self._sample)
         for failure in sizing.plan.scenario.simulation.failures:
             for time_s, change in ((failure.at_s, 1), (failure.recover_s, -1)):
                 if time_s is not None and (slot := whole_slots(time_s / slot_s)) < sizing.duration_slots:
                     agenda[slot].append(partial(self._change_failure, failure, change))
+        for slot in edges:  # As on SimPy, the queues are sampled after a failure in the same slot has emptied them.
+            agenda[slot].append(self._sample)
         for slot in sorted(agenda):
             self._run_until(slot, progress)
             for action in agenda[slot]:

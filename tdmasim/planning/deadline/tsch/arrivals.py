@@ -76,8 +76,8 @@ class LinkTraffic:
             parts = [_own_earlier_packets(bunched[:, members].max(axis=1), batches[:, members].min(axis=1), counts)]
             if len(members) > 1:  # The flow with the fewest packets stands for the last packet's own.
                 others = np.argsort(own_means, axis=1)[:, 1:]
-                rest = (np.take_along_axis(values, others, axis=1) for values in (own_means, own_spans))
-                parts.append(_random_packets(*rest, counts))
+                rest = [np.take_along_axis(values, others, axis=1) for values in (own_means, own_spans)]
+                parts.append(_random_packets(rest[0], rest[1], counts))
             seen_from_within.append(parts)
         if self._phased.any():
             whole.append((counts == fixed[:, None]).astype(float))

@@ -160,7 +160,7 @@ class Router:
 
         The result is None if they lead nowhere, to a node in `visited`, or round a loop.
         """
-        links, seen = [], set()
+        links, seen = list[int](), set[int]()
         while node not in visited and node not in seen:
             if node == end:
                 return tuple(links)
