@@ -4,7 +4,6 @@ import math
 from abc import abstractmethod
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Mapping, Sequence
-from functools import cache
 from itertools import chain, pairwise, product
 
 import numpy as np
@@ -26,16 +25,18 @@ class ReachMedium(Medium):
 
     def __init__(self, scenario: Scenario) -> None:
         super().__init__(scenario)
-        self.covered = cache(self._find_covered)
+        self._covered: dict[LinkName, list[str]] = {}
         # This holds the same by the nodes' numbers, for the links whose faults were marked.
         self._reached_by_ends: dict[tuple[int, int], np.ndarray] = {}
 
-    def _find_covered(self, link: LinkName) -> list[str]:
-        """Return the nodes that the link's beam reaches. `covered` does the same, and remembers the answer."""
-        sender, receiver = (self.network.index[name] for name in link)
-        reached = self._reached_by_ends.get((sender, receiver))
-        reached = self._reached(sender, [receiver])[0] if reached is None else reached
-        return [self.network.ids[i] for i in reached.tolist()]
+    def covered(self, link: LinkName) -> list[str]:
+        """Return the nodes that the link's beam reaches."""
+        if (known := self._covered.get(link)) is None:
+            sender, receiver = (self.network.index[name] for name in link)
+            reached = self._reached_by_ends.get((sender, receiver))
+            reached = self._reached(sender, [receiver])[0] if reached is None else reached
+            known = self._covered[link] = [self.network.ids[i] for i in reached.tolist()]
+        return known
 
     def capacities_bps(self, links: Sequence[LinkName]) -> np.ndarray:
         index, capacity_bps = self.network.link_index, self.network.capacity_bps
