@@ -107,7 +107,7 @@ class ExactSearch:
         if self.candidate is not None and self.estimated_gap < 0.1 and not np.isfinite(problem.demands).any():
             on_air, wired = self.candidate.prices, self.candidate.wire_prices
             best = dataclasses.replace(
-                best, prices=(on_air + wired) * self.value / (self.candidate.heaviest + wired.sum())
+                best, prices=(on_air + wired) * self.value / (self.candidate.heaviest + np.sum(wired))
             )
         return best
 

@@ -55,7 +55,7 @@ class CandidatePrices:
     prices: np.ndarray
     bound: PriceBound
     heaviest: float
-    wire_prices: np.ndarray
+    wire_prices: np.ndarray | float = 0.0
 
     @property
     def estimated_bound(self) -> float:
