@@ -201,7 +201,7 @@ class Result(Checked):
     engine : {"simpy", "compiled"}
         The engine that ran. Files that do not say were made when SimPy was the only one.
     packet_hops : int
-        The number of times that a packet crossed a link, in all replications.
+        The number of tries to send a packet over a link, lost ones too, in all replications.
     simulation_wall_s : float
         The wall-clock time that the simulation took, without compiling or loading the engine.
     versions : dict

@@ -8,6 +8,7 @@ from hypothesis import Phase, given, settings
 from hypothesis import strategies as st
 
 import tdmasim
+from tdmasim.reporting.charts.mac_charts import lost_tries
 from tests.macs.networks import ALL_MACS, ONE_PACKET_A_SLOT, longest_queue_first, routed, saturated, star, with_events
 from tests.simulation.test_engines import troubled_scenarios
 from tests.support import EDGE_BPS, ROOT, adds_up, chain, command
@@ -136,3 +137,10 @@ def test_the_command_line_names_a_mac_and_a_load():
 def test_a_search_on_too_few_packets_says_so():
     result = tdmasim.simulate(routed(chain("ab", simulation={"duration_s": 0.1}), "ab"), mac="csma", load="max")
     assert any("too few packets of f0" in warning for warning in result.warnings)
+
+
+def test_the_chart_of_tries_adds_up_to_what_was_sent():
+    plan = star(3, {"duration_s": 0.1})
+    result = tdmasim.simulate(plan, mac="aloha")
+    tries = lost_tries(result).data.set_index("outcome")["tries"]
+    assert (tries["got through"], tries.sum()) == (result.packets["delivered"], result.packet_hops)

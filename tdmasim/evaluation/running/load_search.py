@@ -158,7 +158,7 @@ class LoadSearch:
         few = np.flatnonzero(offering & (tally.generated < _FEW_PACKETS * len(tally.runs))).tolist()
         if not (few or self._doubtful):
             return []
-        doubt = "may be much higher" if self._doubtful else "may be off by more than 2%"
+        doubt = "may be higher" if self._doubtful else "may be off by more than 2%"
         return [
             f"The largest load {doubt}, since the runs measured too few packets of "
             f"{phrases.some(flows[i].id for i in self._doubtful or few)}. Raise simulation.duration_s."

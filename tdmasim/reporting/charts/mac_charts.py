@@ -35,10 +35,11 @@ def is_continuous(result: Result) -> bool:
 
 
 def lost_tries(result: Result) -> Chart | None:
-    """Chart the tries that were lost by cause, beside the number of times that a packet crossed a link."""
+    """Chart the tries that were lost by cause, beside those that got through."""
     if not result.lost_tries:
         return None
-    data = pd.DataFrame({"got through": result.packet_hops, **result.lost_tries}.items(), columns=["outcome", "tries"])
+    got_through = result.packet_hops - sum(result.lost_tries.values())
+    data = pd.DataFrame({"got through": got_through, **result.lost_tries}.items(), columns=["outcome", "tries"])
     figure = bar_chart(list(data["outcome"]), data[["tries"]], "Tries", "", whole=True)
     axes = figure.axes[0]
     for bar in axes.patches[1:]:

@@ -195,13 +195,16 @@ def queues(result: Result) -> Chart | None:
     """Chart the peak length of the longest queues, unless they are all alike or no packet waits behind another."""
     if result.links.empty:
         return None
-    data = result.links.nlargest(_MOST_BARS, "peak_queue")[
-        ["sender", "receiver", "peak_queue", "queue_packets", "utilisation"]
-    ]
+    # Under CSMA/CA and backpressure a queue belongs to a node, and each of its links reports the same one.
+    by_node = result.routing == "backpressure" or (result.mac == "csma" and not result.mac_is_policy)
+    longest = result.links.sort_values("peak_queue", ascending=False, kind="stable")
+    longest = longest.drop_duplicates("sender") if by_node else longest
+    data = longest[:_MOST_BARS][["sender", "receiver", "peak_queue", "queue_packets", "utilisation"]]
     if data["peak_queue"].nunique() < 2 or data["peak_queue"].max() < 2:
         return None
     names = link_names(list(zip(data["sender"], data["receiver"], strict=True)))
-    figure = bar_chart(names, data[["peak_queue"]], "Peak queue (packets)", "Link", whole=True)
+    names = list(short_names(list(data["sender"])).values()) if by_node else names
+    figure = bar_chart(names, data[["peak_queue"]], "Peak queue (packets)", "Node" if by_node else "Link", whole=True)
     return Chart("queues", "Longest queues", "Over the whole run.", figure, data)
 
 

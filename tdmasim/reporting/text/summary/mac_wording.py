@@ -47,7 +47,7 @@ def about_lost_tries(result: "Result") -> list[str]:
     if not result.lost_tries:
         return ["No try was lost on the air."]
     causes = ", ".join(f"{tries:,} {cause}" for cause, tries in result.lost_tries.items())
-    return [f"Lost tries: {causes}. Packets crossed a link {phrases.count(result.packet_hops, 'time')}."]
+    return [f"Lost tries: {causes}, out of {result.packet_hops:,} in all."]
 
 
 def about_queues(result: "Result") -> list[str]:
