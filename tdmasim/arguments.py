@@ -180,6 +180,16 @@ def checks_arguments(function: Callable[P, R]) -> Callable[P, R]:
     return wrapper
 
 
+def require_one_argument(function: Callable[..., Any], place: str, argument: str) -> None:
+    """Raise InputError unless a user's function can be called with one argument, which `argument` describes."""
+    try:
+        inspect.signature(function).bind(None)
+    except TypeError as error:
+        raise InputError(f"{place}: it must take one argument, {argument} ({error}).") from None
+    except ValueError:  # A compiled function may have no signature.
+        pass
+
+
 def _describe(value: Any) -> str:
     """Describe a wrong argument briefly: a model, an array or a table by its type, and anything else by its repr."""
     return f"a {type(value).__name__}" if _is_model(value) or hasattr(value, "shape") else reprlib.repr(value)

@@ -1,11 +1,11 @@
 """Plan a scenario with a built-in method or with the user's own scheduler."""
 
-import inspect
 import reprlib
 import time
 from collections.abc import Callable, Iterable
 from typing import Any
 
+from tdmasim.arguments import require_one_argument
 from tdmasim.errors import InputError
 from tdmasim.model.plan import Plan
 from tdmasim.model.scenario import Scenario
@@ -83,12 +83,7 @@ def _plan_with_scheduler(scheduler: Scheduler, scenario: Scenario) -> Plan:
     from tdmasim.evaluation.outside_schedules import load_schedule  # Slow to import, and seldom needed.
 
     started, name = time.monotonic(), method_name(scheduler)
-    try:
-        inspect.signature(scheduler).bind(scenario)
-    except TypeError as error:
-        raise InputError(f"method {name}: it must take one argument, the scenario ({error}).") from None
-    except ValueError:  # A compiled function may have no signature.
-        pass
+    require_one_argument(scheduler, f"method {name}", "the scenario")
     slots = scheduler(scenario)
     if isinstance(slots, Plan):
         raise InputError(

@@ -7,6 +7,7 @@ from functools import partial
 from typing import TYPE_CHECKING, Any, get_args
 
 from tdmasim import phrases
+from tdmasim.arguments import require_one_argument
 from tdmasim.errors import InputError
 from tdmasim.model.plan import Plan
 from tdmasim.model.scenario import Scenario
@@ -88,7 +89,9 @@ def choose_mac(scenario: Scenario, mac: "str | Policy | None") -> MacChoice:
     """Return the MAC that `mac` names, or else the scenario's own, and raise InputError if it cannot run there."""
     if callable(mac):
         choice = MacChoice(phrases.function_name(mac), mac)
-        _require_one_argument(mac, choice.name)
+        if inspect.isclass(mac):
+            raise InputError(f"mac {choice.name}: this is a class. Pass an instance of it, as in mac={choice.name}().")
+        require_one_argument(mac, f"mac {choice.name}", "the state of the slot")
         return choice
     name, protocols = scenario.mac.protocol if mac is None else mac, get_args(MacProtocol)
     if name not in protocols:
@@ -105,17 +108,6 @@ def choose_mac(scenario: Scenario, mac: "str | Policy | None") -> MacChoice:
             "listen. Set radio.channel_switching to 'none', so that each link keeps one, or radio.channels to 1."
         )
     return MacChoice(name)
-
-
-def _require_one_argument(policy: "Policy", name: str) -> None:
-    if inspect.isclass(policy):
-        raise InputError(f"mac {name}: this is a class. Pass an instance of it, as in mac={name}().")
-    try:
-        inspect.signature(policy).bind(None)
-    except TypeError as error:
-        raise InputError(f"mac {name}: it must take one argument, the state of the slot ({error}).") from None
-    except ValueError:  # A compiled function may have no signature.
-        pass
 
 
 def env(plan: Plan) -> "gymnasium.Env[Any, Any]":
