@@ -152,7 +152,7 @@ def speed(duration_s: float = 5) -> Rows:
     ]
 
 
-def memory(durations_s: tuple[float, ...] = (3, 12)) -> Rows:
+def memory(durations_s: tuple[float, ...] = (2, 8)) -> Rows:
     """Measure the peak of the memory that Python allocates during a run and during one that is four times as long."""
     rows: dict[tuple[str, str], dict[str, object]] = {}
     for duration_s in durations_s:

@@ -6,6 +6,7 @@ Points are kept as they finish, so the command can be stopped and run again.
 """
 
 import os
+import sys
 from itertools import product
 from pathlib import Path
 
@@ -40,7 +41,7 @@ def run_point(out: Path, seed: int, radio: tuple[int, int, int], quick: bool) ->
         for mac in MACS:
             result = tdmasim.simulate(plan, mac=mac, load="max")
             point = {"seed": seed, "radio": radio_name(radio), "mac": mac, "upper_bound": plan.upper_bound}
-            measured = {"least_bps": result.flows["measured_bps"].min(), "load": result.load}
+            measured = {"least_bps": result.flows["measured_bps"].min(), "load": result.load, "verdict": result.verdict}
             rows.append(point | measured | {"approximate": result.approximate, "warnings": " ".join(result.warnings)})
         write_csv(kept, pd.DataFrame(rows))
     return pd.read_csv(kept)
@@ -87,6 +88,7 @@ def main() -> None:
     draw(table, options.out / "mac-shares.svg")
     write_file(options.out / "findings.md", text := findings(table))
     print(text)
+    sys.exit(int((table["verdict"] == "fail").any()))
 
 
 if __name__ == "__main__":

@@ -69,7 +69,7 @@ def claims(table: pd.DataFrame) -> str:
 
     def curves(method: str, range_m: int = 200) -> Curve:
         def curve(radio: str, beta: int = 60, measure: str = "share") -> pd.DataFrame:
-            chosen = (table[["method", "R", "radio", "beta"]] == (method, range_m, radio, beta)).all(axis=1)
+            chosen = (table[["method", "R", "radio", "beta"]] == [method, range_m, radio, beta]).all(axis=1)
             return table[chosen].pivot(index="seed", columns="K", values=measure)
 
         return curve

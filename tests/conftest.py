@@ -5,6 +5,8 @@ import os
 
 # The tests already fill every core, so more threads would only spin. This must be set before numpy is imported.
 os.environ.update(dict.fromkeys(("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"), "1"))
+# A worker inherits the COLUMNS that readline sets in its parent, and commands would then wrap their sentences.
+os.environ.pop("COLUMNS", None)
 
 from hypothesis import HealthCheck, settings
 

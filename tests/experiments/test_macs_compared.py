@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 import tdmasim
-from tdmasim.evaluation import load_search
+from tdmasim.evaluation.running import load_search
 from tdmasim.experiments.common_traffic import with_traffic_of
 from tdmasim.reporting.text.studies.comparison import about_comparison
 from tests.experiments.figure_words import figures_as_words  # noqa: F401

@@ -109,7 +109,7 @@ def test_files_of_format_version_2_open_whole(name, kind, load):
 
 
 @pytest.mark.parametrize(("kind", "load"), [("plan", tdmasim.load_plan), ("result", tdmasim.load_result)])
-@pytest.mark.parametrize("name", ["cut-off", "bursts"])
+@pytest.mark.parametrize("name", ["cut-off", "bursts", "csma", "tsch", "as-built"])
 def test_files_of_format_version_3_open_whole(name, kind, load):
     """These are frozen too."""
     path = ROOT / "tests" / "formats" / "version-3" / f"{name}-{kind}.json"
