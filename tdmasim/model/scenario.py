@@ -317,6 +317,8 @@ class Scenario(Checked):
         if "network" in self.__dict__:  # It is already checked; pydantic validates it again inside each plan.
             return self
         self._fill_in_defaults()
+        if (guard_s := self.frame.guard_s) >= (slot_s := self.frame.slot_s):  # [tsch] changes the default slot.
+            raise InputError(f"frame: guard_s is {guard_s:g}, but it must be less than slot_s ({slot_s:g}).")
         if self.tsch:
             check_tsch(self.tsch, self.topology, self.radio, self.plan, self.frame, self.simulation, self.states)
         require_links(self.network)

@@ -72,12 +72,6 @@ class FrameSettings(Checked):
     packets_per_slot: Count | None = None
     lean: bool = False
 
-    @model_validator(mode="after")
-    def _guard_fits(self) -> Self:
-        if self.guard_s >= self.slot_s:
-            raise ValueError(f"guard_s is {self.guard_s:g}, but it must be less than slot_s ({self.slot_s:g}).")
-        return self
-
 
 class MacSettings(Checked):
     """The [mac] section, which chooses who sends in a simulation, and where a packet goes next.

@@ -7,6 +7,7 @@ from collections import Counter
 import pytest
 
 import tdmasim
+from tdmasim.reporting.text.tsch_wording import about_cells
 from tests.planning.sensors import tsch as ideal_scenario
 from tests.support import CASES, expected
 from tests.tsch.networks import SLOT_S, routes, run, scenario, with_cells
@@ -62,13 +63,27 @@ def test_fewer_cells_than_a_plain_cascade(case):
 
 
 def test_the_bound_on_one_link_is_the_tries_within_the_deadline(tmp_path):
-    # Three tries at 90% reach 99.9%, and they must start within the deadline less the slot that they take.
-    plan = tdmasim.plan(scenario({"ab": 0.9}, [("a", "b", 1e5, 101)]))
+    # Three tries at 90% reach 99.9%, and they must lie in the 100 slots from a packet's creation to its deadline.
+    plan = tdmasim.plan(scenario({"ab": 0.9}, [("a", "b", 1e5, 100)]))
     assert plan.cells_per_s_bound == pytest.approx(3.0, rel=1e-6)
     assert plan.cells_per_s <= 4.2
     plan.save(tmp_path / "plan.json")
     assert json.loads((tmp_path / "plan.json").read_text())["upper_bound"] is None
     assert (tdmasim.load_plan(tmp_path / "plan.json").gap, plan.optimal) == (None, False)
+
+
+@pytest.mark.parametrize(("source", "deadline"), [("b", 3), ("a", 4)])
+def test_the_bound_holds_for_a_table_that_the_simulator_finds_on_time(source, deadline):
+    made = scenario({"ab": 1.0, "bc": 1.0}, [(source, "c", 30, deadline)])
+    table = with_cells(made, 3, {2: "bc"} | ({1: "ab"} if source == "a" else {}))
+    assert run(table, 3000).flows["deadline_missed"][0] == 0
+    assert tdmasim.plan(made, max_iterations=0).cells_per_s_bound <= table.cells_per_s
+
+
+def test_no_size_of_queue_is_said_to_do_for_an_overloaded_link():
+    made = scenario({"ab": 1.0}, [("a", "b", 10, 100)])
+    assert "no queue is long enough" in about_cells(with_cells(made, 11, {1: "ab"}))[0]
+    assert "queues need room for" in about_cells(with_cells(made, 5, {1: "ab"}))[0]
 
 
 def test_the_bound_under_heavy_load_is_the_work():
@@ -166,6 +181,19 @@ def test_a_start_within_a_period_points_to_the_phase():
 def test_what_no_stack_can_do_is_refused(overrides, words):
     with pytest.raises(tdmasim.InputError, match=words):
         tdmasim.plan(scenario({"ab": 1.0}, [("a", "b", 100, 100)]).with_settings(overrides))
+
+
+def test_a_guard_time_is_held_against_the_slot_of_the_stack():
+    made = scenario({"ab": 1.0}, [("a", "b", 100, 100)], frame={"guard_s": 0.002})
+    assert (made.frame.slot_s, made.frame.guard_s) == (SLOT_S, 0.002)
+    with pytest.raises(tdmasim.InputError, match=r"less than slot_s \(0.01\)"):
+        made.with_settings({"frame.guard_s": SLOT_S})
+
+
+def test_csma_is_refused_with_a_remedy_that_the_stack_allows():
+    plan = with_cells(scenario({"ab": 1.0}, [("a", "b", 100, 100)]), 3, {1: "ab"})
+    with pytest.raises(tdmasim.InputError, match=r"Set radio\.channels to 1"):
+        tdmasim.simulate(plan, mac="csma")
 
 
 def test_an_exported_table_is_read_back_with_the_same_promise(tmp_path):

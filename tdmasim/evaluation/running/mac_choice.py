@@ -103,9 +103,10 @@ def choose_mac(scenario: Scenario, mac: "str | Policy | None") -> MacChoice:
             "Use the protocol 'greedy' or 'max-weight' or a policy, or the routing 'plan'."
         )
     if name == "csma" and scenario.radio.channels > 1 and not scenario.network.keeps_channels:
+        kept = "" if scenario.tsch else "radio.channel_switching to 'none', so that each link keeps one, or "
         raise InputError(
             f"mac.protocol: a node under csma has no way to learn on which of {scenario.radio.channels} channels to "
-            "listen. Set radio.channel_switching to 'none', so that each link keeps one, or radio.channels to 1."
+            f"listen. Set {kept}radio.channels to 1."
         )
     return MacChoice(name)
 

@@ -46,9 +46,14 @@ def about_cells(plan: Plan) -> list[str]:
         for node in link:
             held[node] += len(slots)
     busiest = max(held, key=held.__getitem__)
+    demands = zip(plan.frame.flows, plan.scenario.demands_bps, strict=True)
+    if any(flow.paths and flow.rate_bps < (bps or 0) * (1 - 1e-6) for flow, bps in demands):
+        queues = "some links have too few cells for their load, so no queue is long enough"
+    else:
+        queues = f"queues need room for {phrases.count(plan.queue_packets or 1, 'packet')}"
     return [
         f"The schedule uses {phrases.short_number(plan.cells_per_s)} cells a second. Node {busiest} holds the most, "
-        f"{held[busiest]:,}, and queues need room for {phrases.count(plan.queue_packets or 1, 'packet')}."
+        f"{held[busiest]:,}, and {queues}."
     ]
 
 

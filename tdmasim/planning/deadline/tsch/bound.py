@@ -49,10 +49,11 @@ def _deadline_needs(problem: TschProblem, flows: np.ndarray, links: np.ndarray) 
     cells = whole + (loss**whole - risk) / (loss**whole * (1 - loss))
     fewest_hops = NextHops(problem, np.where(problem.usable, 1.0, np.inf))
     hops = np.array([len(fewest_hops.shortest_path(flow)) for flow in flows.tolist()])
-    # Each hop takes a slot, so the cell must start within this time. A packet with a fixed phase may find the cells
-    # waiting for it, and then only the packets whose times overlap can share them.
-    window, periods = np.maximum(problem.deadlines[flows] - hops, 1), problem.periods[flows]
-    window = np.where(np.isnan(problem.phases[flows]), window, periods * np.ceil((window + 1) / periods))
+    # Each hop takes a slot, so the cell must start within this time. A packet that is made as a slot starts, as in the
+    # simulator, can use the slots at both ends of it. A packet with a fixed phase may find the cells waiting for it,
+    # and then only the packets whose times overlap can share them.
+    window, periods = np.maximum(problem.deadlines[flows] - hops, 0) + 1, problem.periods[flows]
+    window = np.where(np.isnan(problem.phases[flows]), window, periods * np.ceil(window / periods))
     return cells / window[:, None]
 
 
