@@ -64,6 +64,28 @@ def test_a_mast_may_be_spelt_in_several_ways(tmp_path):
     assert [node.mast for node in scenario_from(tmp_path, sites).topology.nodes] == ["Tower", "Tower", None]
 
 
+@pytest.mark.parametrize(("header", "cell"), [("Mast", "12"), ("Pole", "wood")])
+def test_nodes_that_stand_apart_are_not_joined_into_a_mast_in_silence(tmp_path, header, cell):
+    sites = f"id,x,y,{header},gateway,Down (Mbit/s)\ng,0,0,{cell},yes,\nh,40,0,{cell},,\na,100,0,,,1\n"
+    with pytest.warns(UserWarning, match="taken for the sectors of a mast"):
+        scenario_from(tmp_path, sites)
+
+
+def test_the_uplink_of_a_site_that_is_no_gateway_does_not_limit_its_own_traffic(tmp_path):
+    sites = "id,x,y,gateway,Down (Mbit/s),Uplink capacity (Mbit/s)\ng,0,0,yes,,8\na,100,0,,4,1\n"
+    with pytest.warns(UserWarning, match="uplink_bps of a has no effect"):
+        scenario = scenario_from(tmp_path, sites)
+    assert tdmasim.plan(scenario).headroom == pytest.approx(8 / 4)
+
+
+def test_a_map_export_counts_the_retries_on_a_lossy_wire(tmp_path):
+    sites = "id,latitude,longitude,gateway,Down (Mbit/s)\ng,47,8,yes,\na,47.01,8,,2\n"
+    wires = 'wires = [{source = "g", target = "a", capacity_bps = 8e6, delivery_ratio = 0.5}]'
+    tdmasim.export(tdmasim.plan(scenario_from(tmp_path, sites, settings=wires)), tmp_path / "map.geojson")
+    wire = json.loads((tmp_path / "map.geojson").read_text())["features"][-1]["properties"]
+    assert wire["utilisation"] == pytest.approx(2 / (8 * 0.5))
+
+
 def test_cables_are_wires_only_if_the_scenario_says_so(tmp_path):
     sites = "id,x,y,gateway,Down (Mbit/s)\ng,0,0,yes,\na,100,0,,1\nb,5000,0,,1\n"
     links = "from,to,type\ng,a,wireless\na,b,fibre\n"

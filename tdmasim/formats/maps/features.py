@@ -107,7 +107,8 @@ def _link_usage(plan: Plan, load: Counter[LinkName]) -> dict[LinkName, dict[str,
         }
         if network.wired[index]:
             wire_bps = network.capacity_bps.item(index)
-            use[link] |= {"rate_bps": wire_bps, "utilisation": load[link] / wire_bps, "wired": True}
+            utilisation = load[link] / scenario.usable_bps.item(index)
+            use[link] |= {"rate_bps": wire_bps, "utilisation": utilisation, "wired": True}
         elif link in channels:
             use[link] |= {"channel": int(channels[link]) if all_numbers else channels[link]} | _aiming(network, index)
     return use

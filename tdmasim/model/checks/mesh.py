@@ -30,7 +30,7 @@ def mesh_notes(topology: Topology, radio: Radio, network: Network, uplinks: Upli
     yield from _wire_notes(topology, network)
     yield from _antenna_notes(network)
     if uplinks.unused:
-        yield f"The uplink_bps of {some(uplinks.unused)} has no effect, since no flow begins or ends there."
+        yield f"The uplink_bps of {some(uplinks.unused)} has no effect, since no flow has a gateway there."
     yield from _channel_notes(topology, radio, network)
 
 

@@ -14,8 +14,8 @@ class Uplinks:
     """The uplinks that limit some flow.
 
     A flow crosses the uplink of a site at which it begins or ends, if that end is a list of gateways. Where no list
-    names the site, as with a single sink, every flow that begins or ends there does. The sectors of a mast share one
-    uplink.
+    names the site or serves it, as with a single sink, every flow that begins or ends there does. The sectors of a mast
+    share one uplink.
 
     Attributes
     ----------
@@ -35,7 +35,10 @@ class Uplinks:
             if node.uplink_bps:
                 stating.setdefault(self._site[node.id], []).append(node)
         used = dict.fromkeys(end for flow in flows for end in (flow.source, flow.destination)) if stating else {}
-        self._listed = {self._site[name] for end in used if not isinstance(end, str) for name in end}
+        # A site that a list of gateways serves is not a gateway, although it may state the uplink that it could have.
+        pairs = {(flow.source, flow.destination) for flow in flows} if stating else set()
+        beside_lists = {end for pair in pairs if not all(isinstance(end, str) for end in pair) for end in pair}
+        self._listed_or_served = {self._site[name] for end in beside_lists for name in ends(end)}
         crossing: dict[int, list[_End]] = {site: [] for site in stating}
         for end in used:
             for site in {self._site[name] for name in ends(end)} & crossing.keys():
@@ -54,7 +57,7 @@ class Uplinks:
         return self._gateway.get(site) if self._is_gateway_end(end, site) else None
 
     def _is_gateway_end(self, end: _End, site: int) -> bool:
-        return not isinstance(end, str) or site not in self._listed
+        return not isinstance(end, str) or site not in self._listed_or_served
 
     def _common_sector(self, network: Network, site: int, crossing: list[_End]) -> str:
         """Return the first node of the site that all these ends name, preferring one that is online."""

@@ -12,6 +12,7 @@ from tdmasim.phrases import some
 
 _COMPASS = ("n", "nne", "ne", "ene", "e", "ese", "se", "sse", "s", "ssw", "sw", "wsw", "w", "wnw", "nw", "nnw")
 _NOT_FIXED = ("omni", "omnidirectional", "any", "auto", "steered", "steerable")
+_SURELY_ONE_MAST_M = 5  # Nodes that are further apart than this may have only a height or a make in common.
 FIXED_ANTENNAS_REMEDY = "To fix the antennas there, set topology.fixed_antennas = true."
 
 RowFields = dict[int, dict[str, object]]  # These are the fields of `Node` that each row gives.
@@ -63,7 +64,7 @@ def _masts(
     """Return the mast of each row that names one.
 
     A column of that name may instead hold heights, makes, or yes and no. Unless the user mapped it, it is left unread
-    if it would put nodes that stand far apart on one mast.
+    if it would put nodes that stand far apart on one mast, and it gets a warning unless they stand together.
     """
     texts, sectors = records.texts([column]), defaultdict(list)
     spellings: dict[str, str] = {}  # Names that only look different, such as Tower and TOWER, are one mast.
@@ -72,11 +73,18 @@ def _masts(
     if column.rank >= 0:
         if all(parse_bool(name) is not None and not name.isdecimal() for name in sectors):
             return {}
-        if wide := [name for name, own in sectors.items() if np.ptp(metres[own, :2], axis=0).max() > WIDEST_MAST_M]:
+        widths_m = {name: np.ptp(metres[own, :2], axis=0).max() for name, own in sectors.items() if own[1:]}
+        if wide := [name for name, width_m in widths_m.items() if width_m > WIDEST_MAST_M]:
             warnings.append(
                 f"The column {display_name(column.name)!r} was not taken for masts, since nodes that share "
                 f'{some(map(repr, wide), 3)} stand over {WIDEST_MAST_M} m apart. If it names them, map it to "mast".'
             )
             return {}
+        if doubtful := [name for name, width_m in widths_m.items() if not width_m <= _SURELY_ONE_MAST_M]:
+            warnings.append(
+                f"The nodes that share {some(map(repr, doubtful), 3)} in the column {display_name(column.name)!r} are "
+                "not given one position, but were taken for the sectors of a mast and joined by wires of no limit. "
+                'Map the column to "mast" if that is right, and otherwise to "ignore".'
+            )
     records.mark_used(column, "mast")
     return {row: name for name, own in sectors.items() for row in own}
