@@ -1,13 +1,21 @@
 """A scenario's nodes, with the links and path losses that the user gave for them."""
 
-from typing import Self
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, Self
 
 from pydantic import model_validator
 
+from tdmasim.errors import InputError
 from tdmasim.model import limits
 from tdmasim.model.elements import ListedLink, MeasuredLoss, Node
-from tdmasim.model.validation import Checked, Id, refuse_repeats
-from tdmasim.phrases import count, some
+from tdmasim.model.validation import Checked, Id, Positive, refuse_repeats
+from tdmasim.phrases import count, some, suggestion
+
+
+class _UplinkSetting(Checked):
+    """The key `topology.uplink_bps`, which is kept in the nodes that it names."""
+
+    uplink_bps: dict[Id, Positive] | None
 
 
 class Topology(Checked):
@@ -49,6 +57,23 @@ class Topology(Checked):
         """Whether the nodes have `x` and `y`. Either all of them do, or none does."""
         return self.nodes[0].x is not None
 
+    @classmethod
+    def _unknown_key_hint(cls, key: str, value: Any) -> str:
+        if key in ("cables", "fixed_antennas"):
+            return " It says how files are read, so set it where the scenario is loaded from them."
+        return ""
+
+    @model_validator(mode="wrap")
+    @classmethod
+    def _take_uplinks(cls, data: Any, validate: Callable[[Any], Self]) -> Self:
+        """Accept `uplink_bps` as a scenario file does, so that it can be set on a scenario or a plan already made."""
+        if not isinstance(data, Mapping) or "uplink_bps" not in data:
+            return validate(data)
+        setting = _UplinkSetting.model_validate({"uplink_bps": data["uplink_bps"]})
+        topology = validate({key: value for key, value in data.items() if key != "uplink_bps"})
+        topology.__dict__["nodes"] = tuple(with_uplinks(topology.nodes, setting.uplink_bps or {}))
+        return topology
+
     @model_validator(mode="after")
     def _check_consistency(self) -> Self:
         limits.enforce(len(self.nodes), limits.NODES, "nodes", "Plan a part of the network.")
@@ -82,3 +107,18 @@ class Topology(Checked):
         if wires:
             self.__dict__["wires"] = tuple(wire.model_copy(update={"wired": True}) for wire in wires)
             self.__dict__["links"] = self.links and tuple(link for link in self.links if not link.wired)
+
+
+def with_uplinks(nodes: Sequence[Node], capacities_bps: Mapping[str, float]) -> list[Node]:
+    """Return the nodes with these uplinks, by their ids, in place of any that they or their masts had."""
+    masts = {node.id: node.mast for node in nodes}
+    for name, bps in capacities_bps.items():
+        if name not in masts:
+            raise InputError(f"uplink_bps: there is no node {name!r}.{suggestion(name, masts)}")
+        nodes = [
+            node.model_copy(update={"uplink_bps": bps if node.id == name else None})
+            if node.id == name or (node.mast and node.mast == masts[name])
+            else node
+            for node in nodes
+        ]
+    return list(nodes)

@@ -105,6 +105,18 @@ def test_the_example_is_limited_by_its_uplink_and_the_advice_measures_a_faster_o
     assert json.loads(done.stdout)["headroom"] > 1.2 * plan.headroom
 
 
+def test_an_uplink_can_be_set_on_a_scenario_or_a_plan_that_is_already_made(plan):
+    faster = plan.scenario.with_settings({"topology.uplink_bps": {"Tower SE": 120e6}})
+    assert faster.uplinks.capacity_bps == {"Tower N": 120e6}
+    slower = plan.with_settings({"topology.uplink_bps.Tower N": 30e6})  # The sites ask for 44 Mbit/s down and 16 up.
+    assert ([found.rule for found in tdmasim.check(slower).violations], slower.headroom) == (["capacity"], None)
+    for setting, words in (({"Towr N": 1e6}, "Did you mean 'Tower N'"), ({"Tower N": -1}, "above 0")):
+        with pytest.raises(tdmasim.InputError, match=words):
+            plan.with_settings({"topology.uplink_bps": setting})
+    with pytest.raises(tdmasim.InputError, match="how files are read"):
+        plan.scenario.with_settings({"topology.cables": "ignore"})
+
+
 def test_a_map_export_says_what_to_configure_and_reads_back(plan, tmp_path):
     tdmasim.export(plan, tmp_path / "mesh.geojson")
     features = {

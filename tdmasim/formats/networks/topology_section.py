@@ -7,7 +7,6 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.sparse import csgraph
 
-from tdmasim.errors import InputError
 from tdmasim.formats.lookalikes import lookalike_warning
 from tdmasim.formats.networks.context import ReadContext, resolve_path
 from tdmasim.formats.networks.links.reader import sites_named, with_reverse_links
@@ -23,8 +22,9 @@ from tdmasim.model.radio.phy import Phy
 from tdmasim.model.specification.generators import generator_range_m
 from tdmasim.model.specification.sections import ScenarioSpec, SiteSpec, TopologySpec
 from tdmasim.model.specification.traffic import SiteTraffic
+from tdmasim.model.topology import with_uplinks
 from tdmasim.model.validation import errors_from
-from tdmasim.phrases import count, rate, some, suggestion
+from tdmasim.phrases import count, rate, some
 
 
 def topology_options(spec: ScenarioSpec) -> TopologyOptions:
@@ -53,7 +53,8 @@ def read_sites(spec: ScenarioSpec, context: ReadContext) -> Sites:
     if _reads_links(topology) and topology.links_file is not None and topology.has_nodes:
         read_links_file(resolve_path(context.folder, topology.links_file), sites, topology.directed, context)
     _add_listed_links(sites, topology)
-    _set_uplinks(sites, topology.uplink_bps or {})
+    with errors_from("topology"):
+        sites.nodes = with_uplinks(sites.nodes, topology.uplink_bps or {})
     sites.altitudes = sites.altitudes if topology.altitudes is None else topology.altitudes
     add_radio_files(sites, topology, spec.radio, spec.phy, context)
     if sites.links is None and sites.wires and not sites.has_positions and sites.losses is None:
@@ -62,20 +63,6 @@ def read_sites(spec: ScenarioSpec, context: ReadContext) -> Sites:
     with errors_from("topology"):
         sites.topology()
     return sites
-
-
-def _set_uplinks(sites: Sites, capacities_bps: dict[str, float]) -> None:
-    """Give nodes the uplinks that the scenario states for them, in place of any that they or their masts had."""
-    for name, bps in capacities_bps.items():
-        masts = {node.id: node.mast for node in sites.nodes}
-        if name not in masts:
-            raise InputError(f"topology.uplink_bps: there is no node {name!r}.{suggestion(name, masts)}")
-        sites.nodes = [
-            node.model_copy(update={"uplink_bps": bps if node.id == name else None})
-            if node.id == name or (node.mast and node.mast == masts[name])
-            else node
-            for node in sites.nodes
-        ]
 
 
 def _add_listed_links(sites: Sites, topology: TopologySpec) -> None:
