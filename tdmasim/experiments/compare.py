@@ -27,6 +27,7 @@ from tdmasim.phrases import unique_names
 
 Progress = Callable[[str], None]
 COMMON_LOAD = 0.8  # Delays are compared at this share of the least rate that any passing row gives each flow.
+_MANY_PACKETS = 1_000_000  # Far fewer measure a mean delay well.
 _COLUMNS = ("method", *MEASURE_COLUMNS, "planning_s", *RUN_COLUMNS, "common_delay_s", "routes_from")
 
 
@@ -204,10 +205,23 @@ def _common_delays_s(runs: dict[str, _Run], settings: MacSettings, progress: Pro
         result = run.result
         if not all(flow.period_s for flow in flows):
             say = _prefixed(f"{name}, at equal traffic", progress)
-            result = simulate_under(offering(run.plan, rates_bps), run.mac, settings, say)
+            plan = _of_bearable_length(offering(run.plan, rates_bps), run.result)
+            result = simulate_under(plan, run.mac, settings, say)
         counted = result.flows[(least_bps > 0) & (result.flows["delivered"] > 0)]
         delays_s[name] = np.average(counted["delay_mean_s"], weights=counted["delivered"]) if len(counted) else None
     return delays_s
+
+
+def _of_bearable_length(plan: Plan, own: Result) -> Plan:
+    """Return a plan at the common traffic, with a run of the default length if the stated one is for far less traffic.
+
+    A day of a sensor's trickle is quick to simulate, and a day at 80% of what its frame carries is not.
+    """
+    settings, offered_bps = plan.scenario.simulation, sum(flow.offered_bps or 0 for flow in plan.scenario.flows)
+    packets = (settings.duration_s or 0) * offered_bps / (8 * settings.packet_bytes)
+    if packets > _MANY_PACKETS and offered_bps > 2 * own.offered_bps:
+        return plan.with_settings({"simulation.duration_s": None, "simulation.warmup_s": None})
+    return plan
 
 
 def _prefixed(name: str, progress: Progress) -> Progress:

@@ -30,8 +30,10 @@ from tdmasim.formats.native.sweep_file import Sweep, names_a_contender
 from tdmasim.model.scenario import Scenario
 from tdmasim.phrases import unique_names
 from tdmasim.planning.planner import compile_for, plan_from
+from tdmasim.simulation.violations import find_violations
 
 Point = tuple[int, int]  # The index of a cell of the grid, and a seed.
+_REFUTED = ("objective_value", "gap", "headroom")  # These rank a point, and assume that its slots break no rule.
 _PARTS = ("flows", "problem", "objective", "warnings")  # What a point's outcome has besides measures and timings.
 
 
@@ -102,13 +104,21 @@ def run_point(task: Task) -> Outcome:
         planned = plan(point, scheduler) if scheduler else plan_from(point, None)
         result = simulate(planned, mac=policy) if action == "simulate" else None
         of_a_mac = result is not None and not result.uses_frame
+        measures = study_row(planned, result, of_a_mac)
+        warnings = list(result.warnings if result else (*planned.scenario.warnings, *planned.warnings))
+        if scheduler and result is None and find_violations(planned):
+            measures |= dict.fromkeys(_REFUTED)
+            warnings.append(
+                "The slots break a rule of the radios, so they do not carry what they predict, and the point has no "
+                "objective. Remove simulate = false to measure it."
+            )
         return {
-            "measures": study_row(planned, result, of_a_mac),
+            "measures": measures,
             "timings": timings_of(planned, result),
             "flows": flow_rows(planned, result, of_a_mac),
             "problem": problem_key(planned.scenario),
             "objective": objective_key(planned.scenario),
-            "warnings": list(result.warnings if result else (*planned.scenario.warnings, *planned.warnings)),
+            "warnings": warnings,
         }
 
     return outcome_or_error(work)

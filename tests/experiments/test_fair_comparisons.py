@@ -70,6 +70,32 @@ def test_a_failed_point_of_a_sweep_stands_at_what_was_measured_and_is_marked(tmp
     assert not (tmp_path / "figures" / "delay_mean_s.csv").exists()  # The two were offered different traffic.
 
 
+def test_a_schedule_that_collides_is_not_ranked_by_its_prediction_in_a_sweep_that_only_plans():
+    grid = {"plan.method": {"Ours": colliding, "Turns": "round-robin"}}
+    table = tdmasim.sweep({"scenario": PAIRS, "grid": grid, "simulate": False}, workers=1)
+    assert table.loc[0, ["objective_value", "gap"]].isna().all()
+    assert "break a rule" in table.loc[0, "warnings"]
+    assert table.loc[1, "objective_value"] == pytest.approx(EDGE_BPS)
+    assert about_sweep(table)[0].startswith("Turns has")
+
+
+def test_a_long_run_of_a_trickle_is_not_repeated_at_the_common_traffic():
+    """At 80% of the link it would have 7 billion packets. Each waits for the next slot, and then takes that slot."""
+    simulation = {"duration_s": 900_000, "packet_bytes": 125, "engine": "simpy"}
+    scenario = chain("ab", simulation=simulation).with_settings({"flows.0.offered_bps": 1})
+    table = tdmasim.compare(scenario, [], schedules=[[[("a", "b")]]])
+    assert table["common_delay_s"][0] == pytest.approx(0.0015, rel=0.1)
+
+
+@pytest.mark.parametrize("fixed", [{"flows.0.offered_bps": 1e6}, {"flows.0.period_s": 0.01}])
+def test_a_mac_that_carries_all_of_a_fixed_traffic_is_not_said_to_do_worse(fixed):
+    scenario = chain("ab", simulation=BRIEF).with_settings(fixed)
+    summary = " ".join(about_comparison(tdmasim.compare(scenario, ["round-robin"], macs=["greedy"])))
+    assert "round-robin has a" in summary
+    assert "for greedy" not in summary
+    assert "the figures of greedy may understate" in summary
+
+
 def test_delays_are_compared_at_equal_traffic():
     """One schedule has the other's slot and one more, so it can only be quicker at the same traffic.
 

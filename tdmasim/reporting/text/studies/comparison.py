@@ -86,6 +86,11 @@ def _in_order_of_interest(rows: pd.DataFrame, column: str) -> pd.Series:
     return known.assign(plan=known["routes_from"].isna()).sort_values(["plan", column], ascending=[True, False])[column]
 
 
+def _has_unknown_capacity(rows: pd.DataFrame) -> pd.Series:
+    """Return which rows are of MACs that carried all of a fixed traffic, and so did not show the most that they can."""
+    return rows["routes_from"].notna() & rows["load"].isna() & (rows["service"] == "met")
+
+
 def _about_objective(standings: Standings, objective: Quantity) -> list[str]:
     rows = standings.rows
 
@@ -102,13 +107,15 @@ def _about_objective(standings: Standings, objective: Quantity) -> list[str]:
         kind = "predicted" if predicted else "measured"
         return f"a {kind} {objective.title.lower()} of {figure(name)}{share(name, ' of the proven bound')}"
 
-    values = _in_order_of_interest(rows, objective.column)
+    ranked = rows[~_has_unknown_capacity(rows)] if standings.underloaded else rows
+    values = _in_order_of_interest(ranked, objective.column)
     sentence = who_does_best(values, in_full, lambda name: figure(name) + share(name))
     sites = int(rows["unreachable_sites"].max())
     return [f"{sentence}{f', but {not_connected(sites)}' if sites else ''}."]
 
 
 def _about_headroom(rows: pd.DataFrame) -> list[str]:
+    rows = rows[~_has_unknown_capacity(rows)]
     if rows["headroom"].isna().all():
         return []
 
@@ -173,6 +180,8 @@ def _about_loads(standings: Standings) -> list[str]:
         subject = macs["method"].iloc[0] if len(macs) == 1 else "Each MAC"
         sustained = ", and runs at the highest load that it sustains" * bool(macs["load"].notna().all())
         lines.append(f"{subject} starts from the plan of {macs['routes_from'].iloc[0]}{sustained}.")
+    if len(names := rows.loc[_has_unknown_capacity(rows), "method"]):
+        lines.append(f"The traffic is fixed, so the figures of {listed(names)} may understate what can be carried.")
     if standings.underloaded:
         lines.append("Plans were offered less than their frames carry, so those that pass stand at their prediction.")
     return lines
