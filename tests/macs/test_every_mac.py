@@ -122,6 +122,15 @@ def test_where_no_load_is_sustained_a_warning_gives_the_cause():
     assert any("No load down to 0.01" in text and "packet_error" in text for text in result.warnings)
 
 
+@pytest.mark.parametrize(("mac", "failures"), [(lambda _: [], []), ("greedy", [{"node": "b", "at_s": 0.15}])])
+def test_a_load_is_not_sustained_just_because_few_packets_are_stuck(mac, failures):
+    """At load 0.01 a packet is made every 0.1 s, so only two or three are ever left waiting."""
+    simulation = ONE_PACKET_A_SLOT | {"duration_s": 0.38, "warmup_s": 0.05, "failures": failures}
+    result = tdmasim.simulate(routed(chain("ab", simulation=simulation), "ab"), mac=mac, load="max")
+    assert (result.load, result.service) == (0.01, "short")
+    assert any("No load down to 0.01" in text for text in result.warnings)
+
+
 def test_the_largest_load_is_refused_where_the_load_scales_no_flow():
     with pytest.raises(tdmasim.InputError, match="scales no flow"):
         tdmasim.simulate(routed(chain("ab", [saturated(*"ab")]), "ab"), load="max")

@@ -17,6 +17,7 @@ SUSTAINED_SHARE = 0.98  # A load is sustained if every flow delivers this share 
 _ACCURACY = 1.02  # The search ends when a load that is sustained and one that is not are within this factor.
 _LEAST_LOAD, _MOST_LOAD = 0.01, 1e6
 _FEW_PACKETS = 200  # With fewer, the packets that are under way at any moment may be 2% of a flow's.
+_STUCK_DELAYS = 10  # A packet may be stuck once it has waited for this many of its flow's mean delays.
 _PILOTS_IN_A_RUN = 10  # A full run measures for as long as up to this many pilots.
 _PILOT_PACKETS = 250  # A pilot measures at least this many packets of every flow.
 _WORTH_A_PILOT = 500_000  # A run of fewer packet-hops' work takes only a second or two.
@@ -76,11 +77,14 @@ def _packets_left_by_chance(tally: Tally) -> np.ndarray:
     """Return by how many packets each flow's queues may grow in a run, although they keep up.
 
     By Little's law a flow has rate × delay packets under way. This allows two standard deviations of the change in a
-    Poisson count of that mean, and at least two packets and one for each path.
+    Poisson count of that mean, and at least two packets and one for each path. A flow is allowed none if one of its
+    packets has waited far longer than any should take, since that packet is stuck and not under way.
     """
     runs, delays = len(tally.runs), np.nan_to_num([delays.mean for delays in tally.delays])
     under_way = tally.delivered * delays / tally.measured_slots * runs
-    return np.maximum(2 * np.sqrt(2 * under_way), (2 + tally.sizing.route_counts) * runs)
+    oldest_slots = np.max([run.at_end.oldest_age_slots for run in tally.runs], axis=0)
+    moving = oldest_slots <= np.maximum(tally.sizing.latency_slots, _STUCK_DELAYS * delays)
+    return np.maximum(2 * np.sqrt(2 * under_way), (2 + tally.sizing.route_counts) * runs) * moving
 
 
 def _flows_short_by_chance(tally: Tally) -> list[int]:
