@@ -9,10 +9,12 @@ however many packets move in it.
 
 import heapq
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import Any
 
+from tdmasim.model.frame import Cell
+from tdmasim.simulation.forwarding import OnAir
 from tdmasim.simulation.macs.base import SlottedMac
 from tdmasim.simulation.macs.prepared_sets import PreparedSet, SetPreparer
 from tdmasim.simulation.measurements import Measurements
@@ -102,12 +104,12 @@ class SlottedRun(Replication):
             if on_air:
                 if forwarding.on_event:
                     forwarding.report_sent(on_air, slot)
-                reception = prepared.reception
-                lost = reception(tuple([queue.link for queue, _ in on_air]), slot) if reception else None
-                forwarding.receive(on_air, lost, slot, slot + 1)
                 if prepared.cells:
-                    losses = [queue.last_loss if queue.last_loss_end > slot else None for queue, _ in on_air]
-                    mac.observe(slot, prepared.cells, losses)
+                    self._end_chosen_slot(slot, prepared.cells, on_air)
+                else:
+                    reception = prepared.reception
+                    lost = reception(tuple([queue.link for queue, _ in on_air]), slot) if reception else None
+                    forwarding.receive(on_air, lost, slot, slot + 1)
             if on_wires:
                 if forwarding.on_event:
                     forwarding.report_sent(on_wires, slot)
@@ -116,6 +118,12 @@ class SlottedRun(Replication):
                 step = mac.next_active_slot(slot, self._next_arrival_slot) - slot
             slot += step
             yield timeout(step * _TICKS)
+
+    def _end_chosen_slot(self, slot: int, cells: Sequence[Cell], on_air: OnAir) -> None:
+        """Judge cells that were chosen during the run, forward their packets, and tell the MAC the outcome."""
+        self._forwarding.receive(on_air, self._state.medium.losses(cells, slot, self._state.fades), slot, slot + 1)
+        losses = [queue.last_loss if queue.last_loss_end > slot else None for queue, _ in on_air]
+        self.mac.observe(slot, cells, losses)
 
 
 def _head_creation_time(queue: LinkQueue) -> float:

@@ -72,6 +72,8 @@ class LinkQueue(PacketQueue):
         The routing's forwarding table for the packets that cross the link from this queue.
     head_sent
         The share of the first packet that has been sent already.
+    head_received
+        Under a MAC without a frame, what that share was before the latest slot.
     head_loss
         The cause for which a fragment of the first packet was lost, if any was. The whole packet is then lost.
     may_fail
@@ -87,8 +89,8 @@ class LinkQueue(PacketQueue):
     """
 
     __slots__ = (
-        "draw", "error_rate", "failures", "head_loss", "head_sent", "last_loss", "last_loss_end", "link", "may_fail",
-        "next_queues", "retry_limit", "tries",
+        "draw", "error_rate", "failures", "head_loss", "head_received", "head_sent", "last_loss", "last_loss_end",
+        "link", "may_fail", "next_queues", "retry_limit", "tries",
     )  # fmt: skip
     receiver: Node
 
@@ -97,7 +99,7 @@ class LinkQueue(PacketQueue):
         self.receiver, self.retry_limit = receiver, retry_limit
         self.link: LinkName = sender.id, receiver.id
         self.next_queues: Mapping[int, PacketQueue | None] = {}
-        self.head_sent = 0.0
+        self.head_sent = self.head_received = 0.0
         self.head_loss: Cause | None = None
         self.may_fail = False
         self.failures = 0
@@ -157,18 +159,9 @@ class SelectiveRepeatQueue(LinkQueue):
     """A queue that, when a slot is lost, sends again only the fragments that were in that slot.
 
     A MAC that loses slots as a matter of course needs this, or a packet that spans several would seldom get through.
-
-    Attributes
-    ----------
-    head_received
-        The share of the first packet that had got through before the latest slot.
     """
 
-    __slots__ = ("head_received",)
-
-    def send(self, capacity: float) -> list[Packet]:
-        self.head_received = self.head_sent
-        return super().send(capacity)
+    __slots__ = ()
 
 
 class NetworkState:

@@ -20,7 +20,7 @@ Grant = tuple[LinkQueue, Sequence[LinkQueue], float, bool]
 class PreparedSet:
     """The grants of one slot, sender by sender, and the function that finds their losses, or None if none can occur.
 
-    A set that was chosen during the run also has the cell of each grant.
+    A set that was chosen during the run has the cell of each grant in place of that function.
     """
 
     grants: list[Grant]
@@ -46,15 +46,15 @@ class SetPreparer:
         grants: list[Grant] = []
         sent = []
         for cell in medium.within_beam_limits(cells):
-            link, _, rate_bps, _ = cell
-            packets = packets_in(rate_bps)
+            link, packets = cell.link, packets_in(cell.rate_bps)
             if packets and (queue := queue_to_send(link, packets)).packets:
+                queue.head_received = queue.head_sent
                 sent.append(cell)
                 grants.append((queue, (), packets, link[0] in receivers))
         if len(sent) < len(cells):
             receivers = {cell.link[1] for cell in sent}
             grants = [(queue, (), packets, queue.link[0] in receivers) for queue, _, packets, _ in grants]
-        return PreparedSet(grants, lambda _, slot: medium.losses(sent, slot, self._state.fades), sent)
+        return PreparedSet(grants, None, sent)
 
     def _count_packets(self, rate_bps: float) -> float:
         return self._state.sizing.capacity.packets_at(np.array(rate_bps)).item()

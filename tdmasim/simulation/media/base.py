@@ -1,7 +1,7 @@
 """The interface `Medium`, and the rules that hold under every model: M beams, K decoders, duplex and channels."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
 from itertools import chain, compress
@@ -118,7 +118,7 @@ class Medium(ABC):
         """
         if not cells:
             return {}
-        lost, taken = self._rate_losses(cells, slot, fades), self._decoders_taken(cells)
+        lost, heard = self._rate_losses(cells, slot, fades), self._beams_heard(cells)
         deaf = self._half_duplex and self._half_duplex.intersection([cell.link[0] for cell in cells])
         channels, decoders = range(self.network.channels), self._decoder_counts
         for link, channel, _, _ in cells:
@@ -127,7 +127,7 @@ class Medium(ABC):
                 lost[link] = "channel"
             elif receiver in deaf:
                 lost[link] = "half_duplex"
-            elif taken[receiver] > decoders[receiver]:
+            elif len(heard[receiver]) > decoders[receiver]:
                 lost[link] = "collision"
         return lost
 
@@ -219,10 +219,6 @@ class Medium(ABC):
 
     # An interference model answers two questions, each for one slot and for a whole table: which beams take up a
     # receiver's decoders, and which are sent faster than they can be received.
-
-    def _decoders_taken(self, cells: Sequence[Cell]) -> Mapping[str, int]:
-        """Return, for each receiver of one slot, the number of beams that count against its K decoders."""
-        return {receiver: len(links) for receiver, links in self._beams_heard(cells).items()}
 
     @abstractmethod
     def _beams_heard(self, sent: Sequence[Beam | Cell]) -> dict[str, list[LinkName]]:

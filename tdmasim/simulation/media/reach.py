@@ -2,9 +2,11 @@
 
 import math
 from abc import abstractmethod
-from collections import Counter, defaultdict
-from collections.abc import Iterator, Mapping, Sequence
-from itertools import chain, pairwise, product
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from functools import cached_property
+from itertools import pairwise, product
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -18,6 +20,32 @@ from tdmasim.simulation.media.beams import BeamTable
 from tdmasim.simulation.media.fading import Fades
 
 _COUNTS_AT_ONCE = 5_000_000
+
+
+class _Reach(NamedTuple):
+    """A link with the numbers of its ends and of the nodes that its beam reaches, and the radio of its receiver."""
+
+    link: LinkName
+    sender: int
+    receiver: int
+    nodes: list[int]
+    decoders: int
+    is_half_duplex: bool
+
+
+class _ReachOfCell(dict[Cell, _Reach | None]):
+    """The reach of each cell, worked out on demand. It is None unless the cell is on channel 0 at a rate that works."""
+
+    def __init__(self, medium: "ReachMedium") -> None:
+        self._medium = medium
+
+    def __missing__(self, cell: Cell) -> _Reach | None:
+        network, self[cell] = self._medium.network, None
+        if cell.channel == 0 and not self._medium._rate_losses([cell], 0, None):
+            sender, receiver, *nodes = (network.index[name] for name in (*cell.link, *self._medium.covered(cell.link)))
+            radio = int(network.decoders[receiver]), bool(network.half_duplex[receiver])
+            self[cell] = _Reach(cell.link, sender, receiver, nodes, *radio)
+        return self[cell]
 
 
 class ReachMedium(Medium):
@@ -50,11 +78,27 @@ class ReachMedium(Medium):
         for cell in cells:
             yield [(self._decoder_counts[cell.link[1]], np.bincount(reaching[cell.link[1]], minlength=len(cells)))]
 
-    def _decoders_taken(self, cells: Sequence[Cell]) -> Mapping[str, int]:
-        links, channels, _, _ = zip(*cells, strict=True)
-        if any(channels):
-            return super()._decoders_taken(cells)
-        return Counter(chain.from_iterable(map(self.covered, links)))  # On one channel this is the same, and faster.
+    def losses(self, cells: Sequence[Cell], slot: int = 0, fades: Fades | None = None) -> Losses:
+        """Judge the cells in two loops if all are on the first channel, since a MAC asks this in every slot."""
+        taken, senders = [0] * len(self.network.ids), set()
+        reaches = list(map(self._reach_of_cell.__getitem__, cells))
+        for reach in reaches:
+            if reach is None:
+                return super().losses(cells, slot, fades)
+            senders.add(reach.sender)
+            for node in reach.nodes:
+                taken[node] += 1
+        lost: Losses = {}
+        for link, _, receiver, _, decoders, is_half_duplex in filter(None, reaches):
+            if is_half_duplex and receiver in senders:
+                lost[link] = "half_duplex"
+            elif taken[receiver] > decoders:
+                lost[link] = "collision"
+        return lost
+
+    @cached_property
+    def _reach_of_cell(self) -> "_ReachOfCell":
+        return _ReachOfCell(self)
 
     def _beams_heard(self, sent: Sequence[Beam | Cell]) -> dict[str, list[LinkName]]:
         tuned: dict[int, set[str]] = defaultdict(set)
