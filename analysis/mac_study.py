@@ -16,7 +16,6 @@ from paper_study import COLGEN, QUICK, SCENARIO, parse_arguments
 
 import tdmasim
 from tdmasim.atomic import write_file
-from tdmasim.evaluation.tally import confidence_half_width
 from tdmasim.formats.tables.csv_output import write_csv
 from tdmasim.process_pool import process_pool
 from tdmasim.reporting.charts.figures import canvas, rendered, styled
@@ -48,13 +47,13 @@ def run_point(out: Path, seed: int, radio: tuple[int, int, int], quick: bool) ->
 
 
 def findings(table: pd.DataFrame) -> str:
-    """Return a Markdown table of the mean bound, and of each MAC's share of it with its 95% interval."""
+    """Return a Markdown table of the mean bound, and of each MAC's share of it with its range over the networks."""
     rows = []
     for radio, own in table.groupby("radio", sort=False):
         row = {"Radio": radio, "Bound (Mbit/s)": f"{own['upper_bound'].mean() / 1e6:.2f}"}
         for mac, label in MACS.items():
             shares = 100 * own.loc[own["mac"] == mac, "share"]
-            row[f"{label} (%)"] = f"{shares.mean():.0f} ± {confidence_half_width(shares):.0f}"
+            row[f"{label} (%)"] = f"{shares.mean():.0f} ({shares.min():.0f}–{shares.max():.0f})"
         rows.append(row)
     warned = table["warnings"].notna().sum()
     return f"{markdown_table(rows)}\n{len(table)} searches, of which {warned} gave a warning.\n"
