@@ -14,11 +14,12 @@ from tdmasim.evaluation.outside_schedules import load_schedule
 from tdmasim.evaluation.plan import Scheduler, method_name
 from tdmasim.evaluation.plan import plan as make_plan
 from tdmasim.evaluation.result import Result
+from tdmasim.evaluation.running.load_search import scaled_flows
 from tdmasim.experiments.bounds import objective_key, problem_key, share_bounds
 from tdmasim.experiments.common_traffic import flow_ends, offering, with_traffic_of
 from tdmasim.experiments.labels import Labelled, labelled
 from tdmasim.experiments.macs import Mac, check_macs, simulate_under
-from tdmasim.experiments.measures import MEASURE_COLUMNS, RUN_COLUMNS, scaled_flows, study_row, with_column_types
+from tdmasim.experiments.measures import MEASURE_COLUMNS, RUN_COLUMNS, study_row, with_column_types
 from tdmasim.formats.native.plan_file import load_plan
 from tdmasim.model.plan import Plan
 from tdmasim.model.scenario import Scenario

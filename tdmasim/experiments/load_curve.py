@@ -10,11 +10,10 @@ import pandas as pd
 from tdmasim.errors import InputError
 from tdmasim.evaluation.plan import method_name
 from tdmasim.evaluation.result import Result
-from tdmasim.evaluation.running.load_search import SUSTAINED_SHARE
+from tdmasim.evaluation.running.load_search import SUSTAINED_SHARE, scaled_flows
 from tdmasim.experiments.common_traffic import flow_ends, offering, with_traffic_of
 from tdmasim.experiments.labels import labelled
 from tdmasim.experiments.macs import check_macs, simulate_under
-from tdmasim.experiments.measures import scaled_flows
 from tdmasim.model.plan import Plan
 from tdmasim.model.scenario import Scenario
 from tdmasim.model.validation import errors_from

@@ -5,7 +5,7 @@ from typing import Any
 
 from tdmasim.errors import InputError
 from tdmasim.evaluation.result import Result
-from tdmasim.evaluation.running.mac_choice import choose_mac
+from tdmasim.evaluation.running.mac_choice import can_use_backpressure, choose_mac
 from tdmasim.evaluation.simulate import simulate
 from tdmasim.model.plan import Plan
 from tdmasim.model.scenario import Scenario
@@ -27,7 +27,7 @@ def check_macs(scenario: Scenario, macs: list[Mac]) -> list[str]:
             )
     unused = [choice.unused_settings(scenario) for choice in choices]
     warnings = [warning for own in unused for warning in own] if all(unused) else []
-    if scenario.mac.routing == "backpressure" and not any(map(_can_use_backpressure, macs)):
+    if scenario.mac.routing == "backpressure" and not any(map(can_use_backpressure, macs)):
         warnings.append(
             "mac.routing is 'backpressure', which none of these MACs can use. All follow the plans' routes."
         )
@@ -49,8 +49,4 @@ def simulate_under(
 
 def _settings_for(settings: MacSettings, mac: Mac) -> MacSettings:
     """Return the [mac] section for one of the MACs. One that cannot use backpressure follows the plan's routes."""
-    return settings if _can_use_backpressure(mac) else settings.model_copy(update={"routing": "plan"})
-
-
-def _can_use_backpressure(mac: Mac) -> bool:
-    return callable(mac) or mac in ("greedy", "max-weight")
+    return settings if can_use_backpressure(mac) else settings.model_copy(update={"routing": "plan"})

@@ -9,9 +9,9 @@ import pandas as pd
 
 from tdmasim.evaluation.fairness import demand_fairness
 from tdmasim.evaluation.result import Result
+from tdmasim.evaluation.running.load_search import scaled_flows
 from tdmasim.model.elements import end_name
 from tdmasim.model.plan import Plan, gap
-from tdmasim.model.scenario import Scenario
 
 MEASURE_COLUMNS = (
     "verdict", "service", "predicted_bps", "frame_bps", "measured_bps", "objective_value", "upper_bound", "gap",
@@ -117,11 +117,6 @@ def flow_rows(plan: Plan, result: Result | None, of_a_mac: bool) -> list[list[An
         measured = [None if math.isnan(value := seen.get(key, math.nan)) else value for key in FLOW_COLUMNS[-3:]]
         rows.append([flow.id, end_name(flow.source), end_name(flow.destination), demand_bps, *promised, *measured])
     return rows
-
-
-def scaled_flows(scenario: Scenario) -> list[str]:
-    """Return the ids of the flows that `simulation.load` scales: all but periodic ones and those with `offered_bps`."""
-    return [flow.id for flow in scenario.flows if flow.offered_bps is None and flow.period_s is None]
 
 
 def objective_unit(plan: Plan) -> str:

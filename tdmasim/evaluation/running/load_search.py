@@ -10,6 +10,7 @@ from tdmasim.errors import InputError
 from tdmasim.evaluation.result import LoadTrial
 from tdmasim.evaluation.tally import Tally
 from tdmasim.model.plan import Plan
+from tdmasim.model.scenario import Scenario
 from tdmasim.simulation.sizing.base import Sizing
 from tdmasim.simulation.sizing.dynamic import DynamicSizing
 
@@ -23,13 +24,15 @@ _PILOT_PACKETS = 250  # A pilot measures at least this many packets of every flo
 _WORTH_A_PILOT = 500_000  # A run of fewer packet-hops' work takes only a second or two.
 
 
+def scaled_flows(scenario: Scenario) -> list[str]:
+    """Return the ids of the flows that `simulation.load` scales: all but periodic ones and those with `offered_bps`."""
+    return [flow.id for flow in scenario.flows if flow.offered_bps is None and flow.period_s is None]
+
+
 def require_a_scaled_flow(plan: Plan, scripted: Collection[str] = ()) -> None:
     """Raise InputError unless the load changes what some flow offers."""
-    free = [
-        routed
-        for flow, routed in zip(plan.scenario.flows, plan.frame.flows, strict=True)
-        if flow.offered_bps is None and flow.period_s is None and flow.id not in scripted
-    ]
+    scaled = set(scaled_flows(plan.scenario)).difference(scripted)
+    free = [routed for routed in plan.frame.flows if routed.id in scaled]
     if not free:
         raise InputError(
             "simulation.load is 'max', but the load scales no flow: each is periodic, has an offered_bps, or has a "

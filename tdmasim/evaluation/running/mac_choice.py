@@ -85,6 +85,11 @@ class MacChoice:
         return Aloha
 
 
+def can_use_backpressure(mac: "str | Policy") -> bool:
+    """Return whether a MAC picks its links by their backlogs, as backpressure needs. A policy is taken to."""
+    return callable(mac) or mac in ("greedy", "max-weight")
+
+
 def choose_mac(scenario: Scenario, mac: "str | Policy | None") -> MacChoice:
     """Return the MAC that `mac` names, or else the scenario's own, and raise InputError if it cannot run there."""
     if callable(mac):
@@ -97,7 +102,7 @@ def choose_mac(scenario: Scenario, mac: "str | Policy | None") -> MacChoice:
     if name not in protocols:
         hint = phrases.suggestion(name, protocols) or f" Give one of {', '.join(protocols)}, or a function."
         raise InputError(f"mac: there is no protocol {name!r}.{hint}")
-    if scenario.mac.routing == "backpressure" and name not in ("greedy", "max-weight"):
+    if scenario.mac.routing == "backpressure" and not can_use_backpressure(name):
         raise InputError(
             f"mac.routing is 'backpressure', which picks links by their backlogs, and {name} does not. "
             "Use the protocol 'greedy' or 'max-weight' or a policy, or the routing 'plan'."

@@ -44,16 +44,24 @@ def deadline_clause(plan: Plan) -> str:
 
 
 def tightest_flow_clause(plan: Plan) -> list[str]:
-    """Return a clause on the flow whose planned worst delay is largest for its deadline, or none if no flow has one."""
-    if plan.scenario.tsch:
-        return tsch_wording.tightest_flow_clause(plan)
-    planned = zip(plan.scenario.flows, (routed.worst_delay_s for routed in plan.frame.flows), strict=True)
-    timed = [(worst / flow.due_s, worst, flow.due_s, flow.id) for flow, worst in planned if worst and flow.due_s]
+    """Return a clause on the flow whose promised delay is largest for its deadline, or none if no flow has one.
+
+    That delay is the worst one or, under [tsch], the one within which `plan.reliability` of the packets arrive.
+    """
+    tsch = plan.scenario.tsch
+    delays = (routed.reliable_delay_s if tsch else routed.worst_delay_s for routed in plan.frame.flows)
+    planned = zip(plan.scenario.flows, delays, strict=True)
+    timed = [(delay / flow.due_s, delay, flow.due_s, flow.id) for flow, delay in planned if delay and flow.due_s]
     if not timed or plan.planned_for_other_radios:
         return []
-    _, worst, due, name = max(timed)
+    _, delay, due, name = max(timed)
+    if tsch:
+        return [
+            f"the tightest flow is {name}, which gets {tsch_wording.reliability_words(plan)} through in "
+            f"{phrases.duration(delay, 4)} against a deadline of {phrases.duration(due, 6)}"
+        ]
     return [
-        f"the tightest flow is {name}, with a worst delay of {_exact_duration(worst)} against {_exact_duration(due)}"
+        f"the tightest flow is {name}, with a worst delay of {_exact_duration(delay)} against {_exact_duration(due)}"
     ]
 
 

@@ -24,19 +24,6 @@ def promise_clause(plan: Plan) -> str:
     return f"the plan keeps at least {reliability_words(plan)} of every flow's packets on time"
 
 
-def tightest_flow_clause(plan: Plan) -> list[str]:
-    """Return a clause on the flow whose reliable delay is largest for its deadline, or none if no flow has one."""
-    planned = zip(plan.scenario.flows, (routed.reliable_delay_s for routed in plan.frame.flows), strict=True)
-    timed = [(delay / flow.due_s, delay, flow.due_s, flow.id) for flow, delay in planned if delay and flow.due_s]
-    if not timed or plan.planned_for_other_radios:
-        return []
-    _, delay, due, name = max(timed)
-    return [
-        f"the tightest flow is {name}, which gets {reliability_words(plan)} through in {phrases.duration(delay, 4)} "
-        f"against a deadline of {phrases.duration(due, 6)}"
-    ]
-
-
 def about_cells(plan: Plan) -> list[str]:
     """Return the sentence with the plan's cells a second and the busiest node's, or none without [tsch]."""
     if plan.scenario.tsch is None or plan.cells_per_s is None:
